@@ -1,0 +1,190 @@
+"""The command line. Heavy modules are imported inside the commands, so that --help is quick."""
+
+import functools
+import itertools
+import json
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavesim import __version__
+from wavesim.errors import WavesimError, WavesimWarning, about
+
+if TYPE_CHECKING:
+    from wavesim.bench import Bench
+    from wavesim.result import Result
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+def _friendly(command: Callable[..., None]) -> Callable[..., None]:
+    """Show wavesim's warnings as plain lines on stderr, and its errors with no traceback."""
+
+    @functools.wraps(command)
+    def wrapped(**options: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", WavesimWarning)
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            try:
+                command(**options)
+            except WavesimError as error:
+                raise _BadInput(str(error)) from None
+
+    return wrapped
+
+
+_scene = click.argument("scene")
+_set = click.option(
+    "--set", "changes", multiple=True, metavar="PART.FIELD=VALUE", help="Change a field. May be repeated."
+)
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
+
+
+def _bench(scene: str, changes: tuple[str, ...]) -> "Bench":
+    from wavesim.bench import load
+    from wavesim.scene.change import parse_assignment
+
+    bench = load(scene)
+    with about("--set"):
+        return bench.set(dict(map(parse_assignment, changes)))
+
+
+def _unused(path: Path) -> Path:
+    numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in itertools.count(2))
+    return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="wavesim")
+def main() -> None:
+    """Simulate an optical table. SCENE is the name of a built-in scene or the path of a scene file."""
+
+
+@main.command()
+@_scene
+@_set
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]")
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For the noise. [default: drawn, and recorded]")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
+@click.option("--engine", type=click.Choice(["auto", "sampled"]), default="auto", show_default=True)
+@click.option("--device", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", show_default=True)
+@click.option("--precision", type=click.Choice(["single", "double"]), default="single", show_default=True)
+@click.option("--accuracy", type=float, default=1e-3, show_default=True, help="Relative error for smooth beams.")
+@click.option("--memory-limit", default="4 GB", show_default=True, metavar="SIZE")
+@_overwrite
+@_friendly
+def run(
+    scene: str, changes: tuple[str, ...], out: Path | None, as_json: bool, overwrite: bool, **settings: Any
+) -> None:
+    """Run a scene, and write its frames, results and report."""
+    from wavesim.files import refuse_taken
+    from wavesim.store import FILES
+
+    bench = _bench(scene, changes)
+    out = out or _unused(Path("results") / Path(scene).stem.replace(".", "_"))
+    refuse_taken(out, [] if overwrite else FILES)
+    with about(scene):
+        result = bench.run(**settings)
+        summary = result.summary()
+    result.save(out, overwrite)
+    if as_json:
+        click.echo(json.dumps(summary | {"out": str(out)}))
+    else:
+        _print_result(result)
+        click.echo(f"Report: {out / 'report.html'}")
+
+
+def _print_table(heads: list[str], rows: list[list[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*heads, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False).print(table)
+
+
+def _print_result(result: "Result") -> None:
+    from wavesim.units import pretty
+
+    click.echo(f"{result.title} (seed {result.settings['seed']})")
+    if result:
+        _print_table(
+            ["detector", "power"],
+            [[name, pretty(float(data.power), "power")] for name, data in result.items()],
+        )
+    if state := result.state:
+        rows = [[row[0], *("-" if value is None else f"{value:.5f}" for value in row[1:])] for row in state.comparison]
+        _print_table(["", "closed form", "noiseless", "from frames"], rows)
+        click.echo(f"Fidelity {state.fidelity:.6f} (root {state.root_fidelity:.6f}), purity {state.purity:.5f}")
+
+
+@main.command()
+@_friendly
+def scenes() -> None:
+    """List the built-in scenes."""
+    from wavesim.scene import library
+
+    titles = library.scenes()
+    for name, title in titles.items():
+        click.echo(f"{name:{max(map(len, titles)) + 2}}{title}")
+
+
+@main.command()
+@_scene
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="[default: SCENE.toml]")
+@_overwrite
+@_friendly
+def init(scene: str, out: Path | None, overwrite: bool) -> None:
+    """Copy a built-in scene to a file that you can edit."""
+    from wavesim.files import read_text, staged
+    from wavesim.model import pick
+    from wavesim.scene.library import built_in
+
+    source = pick(built_in(), scene.removesuffix(".toml"), "built-in scene")
+    out = (out or Path()) / source.name if out is None or out.is_dir() else out
+    with staged(out.parent, overwrite) as scratch:
+        (scratch / out.name).write_text(read_text(source), encoding="utf-8")
+    click.echo(f"Wrote {out}. Edit it, then: wavesim run {out}")
+
+
+@main.command()
+@_scene
+@_set
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A .png, .svg or .pdf. [default: SCENE.png]",
+)
+@_overwrite
+@_friendly
+def show(scene: str, changes: tuple[str, ...], out: Path | None, overwrite: bool) -> None:
+    """Draw the table from above with its beams, and list where each part stands."""
+    from wavesim.files import staged
+    from wavesim.trace.layout import lay_out
+
+    bench = _bench(scene, changes)
+    out = out or _unused(Path(f"{Path(scene).stem}.png"))
+    if out.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise WavesimError(f"{out}: the picture's name must end in .png, .svg or .pdf.")
+    with about(scene):
+        figure, placed = bench.show(), lay_out(bench.parts).placed
+    with staged(out.parent, overwrite) as scratch:
+        figure.savefig(scratch / out.name, dpi=150)
+
+    def vector(values: Any, digits: int) -> str:
+        return ", ".join(f"{round(value, digits) + 0:g}" for value in values)
+
+    rows = [
+        [name, one.part.type, vector(1e3 * one.pose.origin, 3), vector(one.pose.normal, 4)]
+        for name, one in placed.items()
+    ]
+    _print_table(["part", "type", "at (mm)", "normal"], rows)
+    click.echo(f"Picture: {out}")

@@ -1,0 +1,197 @@
+"""The irradiance of interfering waves, averaged over each pixel.
+
+A frame is Σ W[a, b] E_a E_b*. Each product is a smooth envelope times a known carrier, so it is sampled only as
+finely as the envelope needs, and the carrier's fringes are integrated over each pixel one axis at a time.
+"""
+
+import cmath
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+from wavesim.detect.waves import Wave, crop
+from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
+from wavesim.propagate.banded import Banded, PixelRule
+from wavesim.propagate.profiles import GaussianProfile, SampledProfile
+from wavesim.settings import Settings
+
+_MANY = 12  # past this many waves, fields are summed before squaring if they fit on one grid
+_CACHED_PAIRS = 500
+_REMEDY = "Use a smaller detector, loosen accuracy"
+
+
+class Pair:
+    """The mean of E_a E_b* over each pixel on which both have light."""
+
+    def __init__(self, a: Wave, b: Wave, pixels: Grid, settings: Settings) -> None:
+        self.a, self.b, self.settings, self.backend = a, b, settings, settings.backend
+        self.box = a.box & b.box
+        self.rows, self.columns, self.pixels = crop(pixels, self.box)
+        self.gradient, self.curvature = a.gradient - b.gradient, a.curvature - b.curvature
+        self.constant = cmath.exp(1j * (a.phase - b.phase))
+        one, other = a.profile.support, b.profile.support
+        twist = abs(self.curvature[0, 1])
+        self.band = np.maximum(one.band + other.core, one.core + other.band) + twist * self.box.half[::-1] / math.tau
+        self.separable = isinstance(a.profile, GaussianProfile) and isinstance(b.profile, GaussianProfile)
+        for wave in (a, b):
+            if isinstance(wave.profile, GaussianProfile):
+                seen = self.box.moved(-wave.origin)
+                cross = 2 * abs(wave.profile.decay[0, 1]) * (np.abs(seen.centre) + seen.half).prod()
+                self.separable &= cross + twist * self.box.half.prod() < settings.accuracy / 100
+
+    def _rule(self, i: int) -> PixelRule:
+        fastest = self.band[i] + self.a.beat(self.b, self.box)[i]
+        return PixelRule.build(self.pixels[i], self.box.low[i], self.box.high[i], fastest)
+
+    def _carrier(self, i: int, t: np.ndarray) -> np.ndarray:
+        """The phase along one axis, through the box's centre; the rest is the twist about that centre."""
+        centre = self.box.centre
+        linear = self.gradient[i] + self.curvature[0, 1] * centre[1 - i]
+        return (linear + self.curvature[i, i] / 2 * t) * t - self.curvature[0, 1] * centre.prod() / 2
+
+    @functools.cached_property
+    def factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """For two Gaussians whose axes lie along the pixels', the product is one factor in x times one in y."""
+        a, b = self.a.profile, self.b.profile
+        assert isinstance(a, GaussianProfile) and isinstance(b, GaussianProfile)
+
+        def factor(i: int, t: np.ndarray) -> np.ndarray:
+            decay = a.decay[i, i] * (t - self.a.origin[i]) ** 2 + b.decay[i, i] * (t - self.b.origin[i]) ** 2
+            return np.exp(-decay) if self.a is self.b else np.exp(1j * self._carrier(i, t) - decay)
+
+        x, y = (self._rule(i).mean(functools.partial(factor, i)) for i in range(2))
+        return x, y * (self.constant * a.beam.amplitude * b.beam.amplitude.conjugate())
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        if self.a is self.b and isinstance(self.a.profile, SampledProfile):
+            x, y = (axis.mapped(1, self.a.origin[i]) for i, axis in enumerate(self.a.profile.grid))
+            return x, y
+        grid = self.box.grid(PASSBAND / np.maximum(self.band, 0.5 / self.box.half), REACH)
+        size = 4 * self.backend.complex_bytes * float(grid[0].size) * grid[1].size
+        self.settings.afford(size, "the interference of two beams", _REMEDY)
+        return grid
+
+    @functools.cached_property
+    def _means(self) -> list[Banded]:
+        means = []
+        for i in range(2):
+            nodes, weights = self._rule(i)
+            carrier = 1 if self.a is self.b else np.exp(1j * self._carrier(i, nodes))
+            means.append(Banded(self.grid[i], nodes, weights * carrier, self.backend))
+        return means
+
+    def image(self, weight: complex) -> Array:
+        """`weight` times the pixel means. It is real for a wave with itself."""
+        backend, xp = self.backend, self.backend.xp
+        if self.separable:
+            x, y = self.factors
+            return backend.along(y * weight, 1) * backend.along(x + 0j, 0)
+        product = self.a.envelope(self.grid, backend)
+        if self.a is self.b:
+            product = _squared(product, backend) * weight.real
+        else:
+            product = product * xp.conj(self.b.envelope(self.grid, backend))
+            product *= self.constant * weight
+            if abs(self.curvature[0, 1]) * self.box.half.prod() > 1e-7:
+                x, y = backend.mesh(*(self.grid[i].points - self.box.centre[i] for i in range(2)))
+                product *= backend.phasor(float(self.curvature[0, 1]) * x * y)
+        return _averaged(product, self.grid, self._means)
+
+
+def _squared(values: Array, backend: Backend) -> Array:
+    return backend.xp.real(values) ** 2 + backend.xp.imag(values) ** 2
+
+
+def _averaged(values: Array, grid: Grid, means: Sequence[Banded]) -> Array:
+    for i in sorted(range(2), key=lambda i: means[i].size / grid[i].size):
+        values = means[i].apply(values, i)
+    return values
+
+
+class Image:
+    """Waves on a grid of pixels. Whatever does not depend on the weights is worked out once."""
+
+    def __init__(self, waves: Sequence[Wave | None], pixels: Grid, settings: Settings) -> None:
+        self.lit = [i for i, wave in enumerate(waves) if wave is not None and not wave.box.empty]
+        self.waves = [wave for wave in waves if wave is not None and not wave.box.empty]
+        self.pixels, self.settings = pixels, settings
+        self._pairs: dict[tuple[int, int], Pair] = {}
+
+    def irradiance(self, weights: np.ndarray) -> Array:
+        """Σ weights[a, b] E_a E_b* on the device, as [y, x]."""
+        weights = weights[np.ix_(self.lit, self.lit)]
+        common = self._common_grid() if len(self.waves) > _MANY else None
+        frame = self._by_pairs(weights) if common is None else self._by_modes(weights, *common)
+        return self.settings.backend.at_least_zero(frame)
+
+    def _by_pairs(self, weights: np.ndarray) -> Array:
+        backend, xp, (x, y) = self.settings.backend, self.settings.backend.xp, self.pixels
+        strength = np.sqrt(np.abs(np.diag(weights)))
+        outer: list[tuple[Pair, complex]] = []
+        others: list[tuple[Pair, complex]] = []
+        for a, b in itertools.combinations_with_replacement(range(len(self.waves)), 2):
+            if abs(weights[a, b]) <= 1e-9 * strength[a] * strength[b] or (self.waves[a].box & self.waves[b].box).empty:
+                continue
+            pair = self._pairs.get((a, b)) or Pair(self.waves[a], self.waves[b], self.pixels, self.settings)
+            if len(self._pairs) < _CACHED_PAIRS:
+                self._pairs[a, b] = pair
+            (outer if pair.separable else others).append((pair, complex(weights[a, b]) * (1 if a == b else 2)))
+
+        # Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ, so all the separable pairs together are one real matrix product.
+        left, right = np.zeros((y.size, 2 * len(outer))), np.zeros((2 * len(outer), x.size))
+        for n, (pair, weight) in enumerate(outer):
+            along_x, along_y = pair.factors[0], pair.factors[1] * weight
+            left[pair.rows, 2 * n], left[pair.rows, 2 * n + 1] = along_y.real, -along_y.imag
+            right[2 * n, pair.columns], right[2 * n + 1, pair.columns] = along_x.real, along_x.imag
+        for factor in (left, right):  # denormal numbers are very slow
+            factor[np.abs(factor) < 1e-15 * np.abs(factor).max(initial=0)] = 0
+        frame = backend.put(left) @ backend.put(right) if outer else backend.zeros((y.size, x.size), backend.real)
+        for pair, weight in others:
+            image = pair.image(weight)
+            frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image
+        return frame
+
+    def _common_grid(self) -> tuple[Box, np.ndarray, Grid] | None:
+        """A grid that holds every wave, carrier and all, if that is less work than taking them in pairs."""
+        box = Box.holding([wave.box for wave in self.waves])
+        bands = [wave.profile.support.band + wave.beat(self.waves[0], wave.box) for wave in self.waves]
+        band = np.maximum(2 * np.max(bands, axis=0), 0.5 / box.half)
+        grid = box.grid(PASSBAND / band, REACH)
+        return (box, band, grid) if grid[0].size * grid[1].size < min(2e4 * len(self.waves), 4e6) else None
+
+    def _by_modes(self, weights: np.ndarray, box: Box, band: np.ndarray, grid: Grid) -> Array:
+        """Σ_m |Σ_a c[a, m] E_a|², where weights = c c†."""
+        backend = self.settings.backend
+        modes = coherent_modes(weights)
+        shape = modes.shape[1], grid[1].size, grid[0].size
+        self.settings.afford(2.0 * math.prod(shape) * backend.complex_bytes, "the sum of the beams", _REMEDY)
+        fields = backend.zeros(shape, backend.complex)
+        for wave, shares in zip(self.waves, modes, strict=True):
+            touches_border = np.isclose([wave.box.low, wave.box.high], [box.low, box.high], rtol=1e-9, atol=0)
+            margin = touches_border * REACH * np.array([axis.step for axis in grid])
+            rows, columns, part = crop(grid, Box(wave.box.low - margin[0], wave.box.high + margin[1]))
+            fields[:, rows, columns] += backend.put(shares[:, None, None]) * wave.field(part, backend, self.waves[0])
+        rows, columns, pixels = crop(self.pixels, box)
+        means = [
+            Banded(grid[i], *PixelRule.build(pixels[i], box.low[i], box.high[i], band[i]), backend) for i in range(2)
+        ]
+        frame = backend.zeros((self.pixels[1].size, self.pixels[0].size), backend.real)
+        frame[rows, columns] = _averaged(backend.xp.sum(_squared(fields, backend), axis=0), grid, means)
+        return frame
+
+
+def coherent_modes(weights: np.ndarray) -> np.ndarray:
+    """Columns c with weights = c c†, as few as will do (a pivoted Cholesky factor)."""
+    left = np.diag(weights).real.copy()
+    floor = 1e-12 * left.max(initial=0)
+    columns = np.zeros((len(weights), 0), complex)
+    while columns.shape[1] < len(weights) and left[pivot := int(np.argmax(left))] > floor:
+        column = (weights[:, pivot] - columns @ columns[pivot].conj()) / math.sqrt(left[pivot])
+        columns = np.column_stack([columns, column])
+        left -= np.abs(column) ** 2
+    return columns if columns.size else np.zeros((len(weights), 1), complex)

@@ -1,0 +1,62 @@
+"""From irradiance to counts, by the linear camera model of EMVA 1288."""
+
+import functools
+
+import numpy as np
+
+from wavesim.backend import on_threads
+from wavesim.parts.detectors import Camera, Sensor
+
+PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
+_TILE = 2**16  # pixels to a random stream; fixed, so that a frame does not depend on the number of threads
+
+
+def electron_rate(camera: Camera, irradiance: dict[float, np.ndarray]) -> np.ndarray:
+    """Photoelectrons per second and pixel, from the irradiance at each wavelength."""
+    assert camera.sensor is not None
+    per_watt = camera.sensor.quantum_efficiency * camera.pitch[0] * camera.pitch[1] / PLANCK_TIMES_C
+    rate = np.zeros(camera.pixels[::-1], np.float32)
+    for wavelength, frame in irradiance.items():
+        rate += frame * (per_watt * wavelength)
+    return rate
+
+
+def exposure_for(camera: Camera, peak_rate: float) -> float:
+    """The camera's own exposure, or that which fills the brightest pixel to half of saturation."""
+    assert camera.sensor is not None
+    return camera.exposure or (0.5 * camera.sensor.saturation / peak_rate if peak_rate > 0 else 1e-3)
+
+
+def expose(rate: np.ndarray, exposure: float, sensor: Sensor, seed: np.random.SeedSequence) -> np.ndarray:
+    """One frame: shot noise, read noise, the full well, gain, offset, rounding and clipping, in that order."""
+    flat = rate.ravel()
+    counts = np.empty(
+        flat.size, np.uint8 if sensor.bit_depth <= 8 else np.uint16 if sensor.bit_depth <= 16 else np.uint32
+    )
+    work = np.float32 if sensor.bit_depth <= 16 else np.float64
+    response = _pattern(sensor.pattern_seed, 0, flat.size) if sensor.gain_nonuniformity else None
+    dark = _pattern(sensor.pattern_seed, 1, flat.size) if sensor.dark_nonuniformity else None
+
+    def fill(start: int) -> None:
+        tile = slice(start, start + _TILE)
+        stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, start // _TILE))
+        rng = np.random.Generator(np.random.SFC64(stream))
+        mean = flat[tile] * np.float64(exposure)
+        if response is not None:
+            mean *= np.maximum(1 + sensor.gain_nonuniformity * response[tile], 0)
+        mean += sensor.dark_current * exposure
+        charge = rng.poisson(np.minimum(mean, 2 * sensor.full_well + 100)).astype(work)
+        if sensor.read_noise:
+            charge += sensor.read_noise * rng.standard_normal(charge.size, work)
+        if dark is not None:
+            charge += sensor.dark_nonuniformity * dark[tile]
+        level = np.minimum(charge, sensor.full_well) * sensor.counts_per_electron + sensor.offset
+        counts[tile] = np.clip(np.rint(level), 0, sensor.top)
+
+    on_threads(fill, range(0, flat.size, _TILE))
+    return counts.reshape(rate.shape)
+
+
+@functools.lru_cache(maxsize=4)
+def _pattern(seed: int, which: int, size: int) -> np.ndarray:
+    return np.random.default_rng([seed, which]).standard_normal(size, np.float32)

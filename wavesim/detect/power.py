@@ -1,0 +1,141 @@
+"""The power of a set of paths, their interference included."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wavesim.detect.image import Image, Pair
+from wavesim.detect.waves import Light, Wave
+from wavesim.optics.apertures import Aperture
+from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
+from wavesim.optics.geometry import Plane
+from wavesim.optics.grid import Box
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Stop, carry
+from wavesim.propagate.plan import Target
+from wavesim.settings import Log, Settings
+
+_CELLS = 512
+_SAME_WAY = math.cos(0.1)  # paraxial beams further apart in direction than this do not overlap
+
+
+def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
+    """G[a, b] = ∫E_a E_b* d²r in closed form, for Gaussian rays that stand on `plane`."""
+    forms, linears, constants, powers = [], [], [], []
+    for ray in rays:
+        beam = ray.beam_on(plane).guide
+        if radius := ray.beam.counted_radius:  # a plane wave counts as a Gaussian of the same area
+            narrowing = PLANE_WAVE_WAIST**2 / (2 * radius**2)
+            beam = beam._replace(
+                **{
+                    name: complex(q.real, q.imag * narrowing)
+                    for name, q in zip(("xx", "xy", "yy"), beam[:3], strict=True)
+                }
+            )
+        origin, slope = plane.local(ray.position), ray.n * (plane.axes @ ray.direction)
+        form = -1j * beam.k * beam.matrix
+        forms.append(form)
+        linears.append(form @ origin + 1j * beam.k * slope)
+        constants.append(
+            np.log(beam.amplitude) + 1j * (ray.phase - beam.k * slope @ origin) - origin @ form @ origin / 2
+        )
+        powers.append(beam.power)
+
+    def paired(values: Sequence[complex] | np.ndarray) -> np.ndarray:
+        return np.add.outer(values, np.conj(values))
+
+    # ∫exp(−rᵀMr/2 + β·r + γ) d²r = 2π/√det M · exp(βᵀM⁻¹β/2 + γ)
+    m, beta = np.array(forms), np.array(linears)
+    xx, xy, yy, bx, by = map(paired, (m[:, 0, 0], m[:, 0, 1], m[:, 1, 1], beta[:, 0], beta[:, 1]))
+    det = xx * yy - xy * xy
+    overlaps = (
+        math.tau
+        / np.sqrt(det)
+        * np.exp((yy * bx * bx - 2 * xy * bx * by + xx * by * by) / (2 * det) + paired(constants))
+    )
+    np.fill_diagonal(overlaps, powers)
+    return overlaps
+
+
+class PowerMeter:
+    """Exact for Gaussian paths. Diffracted ones are integrated on grids, to a few parts in a thousand."""
+
+    def __init__(self, light: Light, settings: Settings, log: Log) -> None:
+        self.light, self.settings, self.log = light, dataclasses.replace(settings, engine="auto"), log
+        self._passed: dict[Stop, float] = {}
+
+    def total(self, rays: Sequence[Ray]) -> float:
+        """The power, over the whole plane, of rays that are at one part."""
+        power = 0.0
+        while rays:
+            lead = rays[0]
+            along = [ray.source == lead.source and ray.direction @ lead.direction > _SAME_WAY for ray in rays]
+            plane = Plane(lead.position, lead.axes, lead.direction)
+            group = [ray.to(plane) for ray in itertools.compress(rays, along)]
+            weights = self.light.weights(group)
+            power += float(np.sum(weights * self._overlaps(group, plane, weights)).real)
+            rays = [ray for ray, taken in zip(rays, along, strict=True) if not taken]
+        return power
+
+    def through(self, rays: Sequence[Ray], plane: Plane, aperture: Aperture, name: str) -> float:
+        """The power that passes an aperture, of rays that stand on its plane."""
+        lit = [ray.beam_on(plane).lit().moved(plane.local(ray.position)) for ray in rays]
+        window = Box.holding(lit) & aperture.box
+        if window.empty:
+            return 0.0
+        target = Target(name, window, 2 * window.half / _CELLS)
+        waves = [Wave.on(plane, ray, target, self.settings, self.log) for ray in rays]
+        return self._integral(waves, self.light.weights(rays), window, aperture)
+
+    def _integral(self, waves: Sequence[Wave | None], weights: np.ndarray, window: Box, aperture: Aperture) -> float:
+        backend, cells = self.settings.backend, window.pixels(_CELLS)
+        passed = Image(waves, cells, self.settings).irradiance(weights) * aperture.transmittance(cells, backend)
+        return float(backend.xp.sum(passed, dtype=backend.xp.float64)) * cells[0].step * cells[1].step
+
+    def _diffracted_power(self, beam: Beam) -> float:
+        """∫|E|², which has not changed since the last stop."""
+        stop = beam.stops[-1]
+        if stop not in self._passed:
+            steps = beam.steps[: next(i for i, step in enumerate(beam.steps) if step is stop)]
+            before = beam._replace(steps=steps, guide=carry(beam.start, steps))
+            window = stop.box.moved(stop.offset)
+            target = Target(stop.part, window, 2 * window.half / _CELLS)
+            wave = Wave.of(before, stop.offset, np.zeros(2), 0.0, target, self.settings, self.log)
+            self._passed[stop] = self._integral([wave], np.ones((1, 1)), window, stop.aperture)
+        return self._passed[stop]
+
+    def _overlaps(self, rays: list[Ray], plane: Plane, weights: np.ndarray) -> np.ndarray:
+        overlaps = np.zeros((len(rays), len(rays)), complex)
+        smooth = [i for i, ray in enumerate(rays) if ray.beam.diffracted is None]
+        cut = [i for i, ray in enumerate(rays) if ray.beam.diffracted is not None]
+        if smooth:
+            overlaps[np.ix_(smooth, smooth)] = gaussian_overlaps([rays[i] for i in smooth], plane)
+        for i in cut:
+            overlaps[i, i] = self._diffracted_power(rays[i].beam)
+        pairs = [
+            (a, b)
+            for a, b in itertools.combinations(range(len(rays)), 2)
+            if (a in cut or b in cut) and abs(weights[a, b]) > 1e-12
+        ]
+        if not pairs:
+            return overlaps
+
+        window = Box.holding([rays[i].beam_on(plane).lit().moved(plane.local(rays[i].position)) for i in cut])
+        target = Target(rays[0].route[-1], window, 2 * window.half)
+        waves = {i: Wave.on(plane, rays[i], target, self.settings, self.log) for i in set(itertools.chain(*pairs))}
+
+        def integral(a: int, b: int) -> complex:
+            one, other, xp = waves[a], waves[b], self.settings.backend.xp
+            if one is None or other is None or (one.box & other.box).empty:
+                return 0
+            return complex(xp.sum(Pair(one, other, window.pixels(1), self.settings).image(1))) * 4 * window.half.prod()
+
+        # Grids leave out the faintest scattered light. Scaling to each path's known power keeps dark ports dark.
+        scale = {i: math.sqrt(overlaps[i, i].real / (integral(i, i).real or math.inf)) for i in cut if i in waves}
+        for a, b in pairs:
+            overlaps[a, b] = integral(a, b) * (scale[a] * scale[b] if a in cut and b in cut else 1)
+            overlaps[b, a] = overlaps[a, b].conjugate()
+        return overlaps

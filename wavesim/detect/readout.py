@@ -1,0 +1,247 @@
+"""What each kind of detector records, as labelled arrays."""
+
+import functools
+import math
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from wavesim import units
+from wavesim.detect.image import Image, coherent_modes
+from wavesim.detect.noise import electron_rate, expose, exposure_for
+from wavesim.detect.power import PowerMeter
+from wavesim.detect.waves import Light, Wave
+from wavesim.optics.geometry import Plane
+from wavesim.optics.grid import Axis, Box, Grid
+from wavesim.optics.polarization import stokes
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Focus, Stop
+from wavesim.parts.detectors import Camera, Detector, Photodetector, Probe
+from wavesim.propagate.plan import Target
+from wavesim.settings import Log, Settings
+from wavesim.trace.tracer import Trace
+
+_PROBE_SAMPLES = 256, 1024  # the fewest and the most that a probe is given along an axis
+
+
+def stream(seed: int, *labels: str | int) -> np.random.SeedSequence:
+    """A random stream that depends on the seed and the labels alone."""
+    key = tuple(zlib.crc32(label.encode()) if isinstance(label, str) else label for label in labels)
+    return np.random.SeedSequence(seed, spawn_key=key)
+
+
+@functools.lru_cache(maxsize=8)
+def coordinates(grid: Grid) -> xr.Coordinates:
+    return xr.Coordinates(
+        {name: (name, axis.points, {"units": "m"}) for name, axis in zip("yx", grid[::-1], strict=True)}
+    )
+
+
+class View:
+    """The paths at one detector. It can be read for any state of the sources."""
+
+    def __init__(self, name: str, traced: Trace, settings: Settings, log: Log) -> None:
+        placed = traced.table.placed[name]
+        assert isinstance(placed.part, Detector)
+        self.name, self.part, self.settings, self.log = name, placed.part, settings, log
+        self.plane = placed.pose.rolled(placed.part.angle)
+        self.rays = traced.traffic[name].recorded
+        for ray in self.rays[:50]:
+            self._check_validity(ray)
+
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        raise NotImplementedError
+
+    def lit(self, light: Light) -> bool:
+        """Whether a beam with any power falls on it, however dark interference may leave it."""
+        if not self.rays:
+            return False
+        aimed = [ray for ray in self.rays if ray.clearance(self.plane, self.part.sensitive()) > -ray.beam.sigmas]
+        return bool(np.trace(light.weights(aimed)).real > 1e-24)
+
+    def waves(self, box: Box, pitch: np.ndarray) -> list[Wave | None]:
+        target = Target(self.name, box, pitch)
+        return [Wave.on(self.plane, ray, target, self.settings, self.log) for ray in self.rays]
+
+    def _check_validity(self, ray: Ray) -> None:
+        """Warn where the paraxial model, or the taking of the detector as one plane of the beam, would show."""
+        beam, accuracy = ray.beam, self.settings.accuracy
+        if beam.diffracted is None and not beam.unbounded:
+            guide, steepest = beam.start, _divergence(beam.start.moments())
+            for step in beam.steps if any(isinstance(step, Focus) for step in beam.steps) else ():
+                if not isinstance(step, Stop):
+                    guide = step.move(guide)
+                if isinstance(step, Focus):
+                    steepest = max(steepest, _divergence(guide.moments()))
+            here = _divergence(beam.guide.moments())
+        else:
+            here = steepest = _divergence(beam.envelope().covariance) * beam.sigmas / 2
+            accuracy = self.settings.edge_accuracy
+            if not any(isinstance(step, Focus) for step in beam.steps):
+                steepest = 0.0  # without lenses, propagation uses the exact kernel or says why not
+        if steepest**2 / 2 > accuracy:
+            self.log.warn(
+                f"part '{self.name}': a beam on its way here converges or spreads by {steepest:.2g} rad, where the "
+                f"paraxial model errs by about {steepest**2 / 2:.1%}. Use a wider waist or a longer focal length, "
+                "or loosen accuracy to accept that."
+            )
+        cosine = float(ray.direction @ self.plane.normal)
+        if (error := min(here, 0.1) * math.sqrt(max(1 - cosine**2, 0)) / cosine / 2) > accuracy:
+            self.log.warn(
+                f"part '{self.name}': a spreading beam meets it at {math.degrees(math.acos(cosine)):.0f}°, and the "
+                f"change of focus across it is left out (an error of about {error:.1%}). Turn it to face the beam."
+            )
+
+
+def _divergence(moments: np.ndarray) -> float:
+    """The 1/e² half-angle."""
+    return 2 * math.sqrt(max(moments[2, 2], moments[3, 3]))
+
+
+class CameraView(View):
+    part: Camera
+
+    @functools.cached_property
+    def _image(self) -> Image:
+        x, y = self.part.pixels
+        self.settings.afford(
+            3.0 * x * y * self.settings.backend.complex_bytes,
+            f"a frame of {x} × {y} pixels",
+            "Use fewer pixels",
+        )
+        return Image(self.waves(Box.of(self.part.grid), np.array(self.part.pitch)), self.part.grid, self.settings)
+
+    def irradiance(self, light: Light) -> dict[float, np.ndarray]:
+        """The noiseless frame at each wavelength."""
+        weights, image = light.weights(self.rays), self._image
+        wavelengths = np.array([ray.wavelength for ray in self.rays])
+        return {
+            wavelength: self.settings.backend.get(image.irradiance(weights * (wavelengths == wavelength)))
+            for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
+        }
+
+    def counts(self, rate: np.ndarray, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
+        sensor = self.part.sensor
+        assert sensor is not None
+        if float(rate.max()) * exposure > sensor.saturation:
+            self.log.warn(
+                f"part '{self.name}': pixels saturate at an exposure of {units.pretty(exposure, 'time')}. Shorten it, or lower the power."
+            )
+        return expose(rate, exposure, sensor, seed)
+
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        frames = self.irradiance(light)
+        frame = functools.reduce(np.add, frames.values())
+        power = float(frame.sum(axis=1).sum(dtype=float)) * math.prod(self.part.pitch)
+        data = {"irradiance": (("y", "x"), frame, {"units": "W/m²"}), "power": ((), power, {"units": "W"})}
+        if self.part.sensor is not None:
+            rate = electron_rate(self.part, frames)
+            exposure = exposure_for(self.part, float(rate.max()))
+            data["counts"] = (
+                ("y", "x"),
+                self.counts(rate, exposure, stream(seed, self.name)),
+                {"units": "counts"},
+            )
+            data["exposure"] = ((), exposure, {"units": "s"})
+        return xr.Dataset(data, coordinates(self.part.grid))
+
+
+class PhotodetectorView(View):
+    part: Photodetector
+
+    def power(self, light: Light) -> float:
+        meter, area = PowerMeter(light, self.settings, self.log), self.part.sensitive()
+        smooth = all(ray.beam.diffracted is None and not ray.beam.unbounded for ray in self.rays)
+        if smooth and all(ray.clearance(self.plane, area) > ray.beam.sigmas for ray in self.rays):
+            return max(meter.total(self.rays), 0.0)
+        return meter.through(self.rays, self.plane, area, self.name)
+
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        return xr.Dataset({"power": ((), self.power(light), {"units": "W"})})
+
+
+class ProbeView(View):
+    part: Probe
+
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        grid, waves = self._sampled()
+        backend, (x, y) = self.settings.backend, grid
+        shares = self._shares(light)
+        self.settings.afford(
+            4.0 * shares[0].size * x.size * y.size * backend.complex_bytes if len(shares) else 0,
+            f"a field of {x.size} × {y.size} samples",
+            "Use fewer pixels",
+        )
+        fields = backend.zeros((shares.shape[1], 2, y.size, x.size), backend.complex)
+        for wave, share in zip(waves, shares, strict=True):
+            if wave is not None and not wave.box.empty:
+                rows, columns, part = wave.crop(grid)
+                fields[..., rows, columns] += backend.put(share[:, :, None, None]) * wave.field(part, backend)
+        modes = backend.get(fields)
+        vector = sum(stokes(mode) for mode in modes)
+        data = {
+            "stokes": (("component", "y", "x"), vector, {"units": "W/m²"}),
+            "irradiance": (("y", "x"), vector[0], {"units": "W/m²"}),
+            "power": ((), float(vector[0].sum(dtype=float)) * x.step * y.step, {"units": "W"}),
+        }
+        dims = ("mode", "polarization", "y", "x")
+        data["field"] = (dims[1:], modes[0], {"units": "√W/m"}) if len(modes) == 1 else (dims, modes, {"units": "√W/m"})
+        return xr.Dataset(data, coordinates(grid)).assign_coords(
+            polarization=["H", "V"], component=["S0", "S1", "S2", "S3"]
+        )
+
+    def _shares(self, light: Light) -> np.ndarray:
+        """[ray, mode, (H, V)]: each ray's Jones vector, along x′ and y′, in each mutually incoherent mode."""
+        blocks = [np.zeros((len(self.rays), 0, 2), complex)]
+        for name, source in light.sources.items():
+            own = [i for i, ray in enumerate(self.rays) if ray.source == name]
+            if own:
+                delays = np.array([self.rays[i].group_path for i in own])
+                spectral = coherent_modes(source.coherence(delays[:, None] - delays) + 0j)
+                jones = np.array([_square_on(self.rays[i], self.plane) @ light.modes[name] for i in own])
+                block = np.zeros((len(self.rays), spectral.shape[1] * jones.shape[2], 2), complex)
+                block[own] = np.einsum("as,apm->asmp", spectral, jones).reshape(len(own), -1, 2)
+                blocks.append(block)
+        return np.concatenate(blocks, axis=1) if len(blocks) > 1 else np.zeros((len(self.rays), 1, 2), complex)
+
+    def _sampled(self) -> tuple[Grid, Sequence[Wave | None]]:
+        fewest, most = _PROBE_SAMPLES
+        if self.part.pixels and self.part.pitch:
+            grid = (
+                Axis(self.part.pixels[0], self.part.pitch[0]),
+                Axis(self.part.pixels[1], self.part.pitch[1]),
+            )
+            return grid, self.waves(Box.of(grid), np.array(self.part.pitch) / 2)
+        window = self.part.sensitive().box
+        if self.rays:
+            spots = [
+                ray.beam_on(self.plane)
+                .envelope()
+                .box(ray.beam.sigmas * (1.5 if ray.beam.diffracted else 1.1))
+                .moved(self.plane.local(ray.position))
+                for ray in self.rays
+            ]
+            window = window if (window & Box.holding(spots)).empty else window & Box.holding(spots)
+        waves = self.waves(window, window.half / fewest)
+        lit = [wave for wave in waves if wave is not None and not wave.box.empty]
+        band = np.max([np.zeros(2), *(wave.profile.support.core + wave.beat(lit[0], wave.box) for wave in lit)], axis=0)
+        wanted = np.ceil(8 * band * window.half).astype(int)
+        if wanted.max() > 2 * most:
+            self.log.warn(
+                f"part '{self.name}': its {most} samples across do not resolve the pattern. Give it 'pixels' and 'pitch'."
+            )
+        x, y = (window.pixels(int(count) | 1)[i] for i, count in enumerate(np.clip(wanted, fewest, most)))
+        return (x, y), waves
+
+
+def _square_on(ray: Ray, plane: Plane) -> np.ndarray:
+    """A ray's field, turned the shortest way to face a plane, along that plane's axes."""
+    return plane.axes @ ray.turned_field(plane.normal)
+
+
+def view_of(name: str, traced: Trace, settings: Settings, log: Log) -> View:
+    part = traced.table.placed[name].part
+    kind = CameraView if isinstance(part, Camera) else ProbeView if isinstance(part, Probe) else PhotodetectorView
+    return kind(name, traced, settings, log)

@@ -1,0 +1,110 @@
+"""Paths as waves on a detector's plane, and the weights with which they interfere."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+from wavesim.optics.beam import Beam
+from wavesim.optics.geometry import Plane
+from wavesim.optics.grid import Box, Grid
+from wavesim.optics.ray import Ray
+from wavesim.parts.sources import Source
+from wavesim.propagate.plan import Target, propagate
+from wavesim.propagate.profiles import Profile, quadratic_phasor
+from wavesim.settings import Log, Settings
+
+
+class Wave(NamedTuple):
+    """E(r) = envelope(r − origin)·exp(i(phase + gradient·r + rᵀ·curvature·r/2)), in a plane's coordinates."""
+
+    profile: Profile
+    origin: np.ndarray
+    box: Box
+    phase: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        beam: Beam,
+        origin: np.ndarray,
+        slope: np.ndarray,
+        phase: float,
+        target: Target,
+        settings: Settings,
+        log: Log,
+    ) -> "Wave | None":
+        """A beam whose chief ray meets the plane at `origin`, with this slope and phase, within the target."""
+        profile = propagate(beam, target._replace(box=target.box.moved(-origin)), settings, log)
+        if profile is None:
+            return None
+        support, k = profile.support, beam.start.k
+        centre = origin + support.centre
+        phase += k * float(centre @ support.curvature @ centre / 2 - support.slope @ centre - slope @ origin)
+        gradient = k * (slope + support.slope - support.curvature @ centre)
+        return cls(profile, origin, support.box.moved(origin) & target.box, phase, gradient, k * support.curvature)
+
+    @classmethod
+    def on(cls, plane: Plane, ray: Ray, target: Target, settings: Settings, log: Log) -> "Wave | None":
+        """A ray that stands on `plane`."""
+        slope = ray.n * (plane.axes @ ray.direction)
+        return cls.of(ray.beam_on(plane), plane.local(ray.position), slope, ray.phase, target, settings, log)
+
+    def envelope(self, grid: Grid, backend: Backend) -> Array:
+        return self.profile.envelope((grid[0].mapped(1, -self.origin[0]), grid[1].mapped(1, -self.origin[1])), backend)
+
+    def crop(self, grid: Grid) -> tuple[slice, slice, Grid]:
+        return crop(grid, self.box)
+
+    def field(self, grid: Grid, backend: Backend, like: "Wave | None" = None) -> Array:
+        """E at a grid's points; with `like`, divided by that wave's carrier."""
+        curvature, gradient = self.curvature, self.gradient
+        if like is not None:
+            curvature, gradient = curvature - like.curvature, gradient - like.gradient
+        values = quadratic_phasor(
+            self.envelope(grid, backend), grid[0].points, grid[1].points, curvature, gradient, backend
+        )
+        values *= complex(math.cos(self.phase), math.sin(self.phase))
+        return values
+
+    def beat(self, other: "Wave", box: Box) -> np.ndarray:
+        """The highest spatial frequency (x, y), within `box`, of the fringes between two waves' carriers."""
+        curvature = self.curvature - other.curvature
+        at_centre = self.gradient - other.gradient + curvature @ box.centre
+        return (np.abs(at_centre) + np.abs(curvature) @ box.half) / math.tau
+
+
+def crop(grid: Grid, box: Box) -> tuple[slice, slice, Grid]:
+    """The rows, columns and grid of the cells that overlap a box."""
+    (columns, x), (rows, y) = (grid[i].within(box.low[i], box.high[i]) for i in range(2))
+    return rows, columns, (x, y)
+
+
+class Light:
+    """What the sources emit. It is kept apart from the trace, which serves every state alike."""
+
+    def __init__(self, sources: Mapping[str, Source], modes: Mapping[str, np.ndarray] | None = None) -> None:
+        self.sources = sources
+        self.modes = {name: source.modes for name, source in sources.items()} | dict(modes or {})
+
+    @property
+    def power(self) -> float:
+        return sum(source.emitted_power for source in self.sources.values())
+
+    def weights(self, rays: Sequence[Ray]) -> np.ndarray:
+        """W[a, b] = Tr(J_a ρ J_b†)·γ(τ_a − τ_b), so that the irradiance is Σ W[a, b] E_a E_b*."""
+        weights = np.zeros((len(rays), len(rays)), complex)
+        for name, source in self.sources.items():
+            own = [i for i, ray in enumerate(rays) if ray.source == name]
+            if own:
+                vectors = np.array([(rays[i].field @ self.modes[name]).ravel() for i in own])
+                block = vectors @ vectors.conj().T
+                if source.linewidth:
+                    delays = np.array([rays[i].group_path for i in own])
+                    block *= source.coherence(delays[:, None] - delays)
+                weights[np.ix_(own, own)] = block
+        return weights

@@ -1,0 +1,114 @@
+"""What a scene's [analysis] table is, and what it gives back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from wavesim.detect.noise import electron_rate, exposure_for
+from wavesim.detect.readout import CameraView, stream
+from wavesim.errors import SceneError, about
+from wavesim.model import Model, pick
+from wavesim.parts.base import Part
+from wavesim.reconstruct.metrics import fidelity, purity, root_fidelity
+from wavesim.simulation import Simulation
+
+ANALYSES: dict[str, type["Analysis"]] = {}
+
+
+class Comparison(NamedTuple):
+    quantity: str
+    closed_form: float | None
+    noiseless: float | None
+    measured: float | None
+    """From the frames as recorded, noise and all."""
+
+    @property
+    def difference(self) -> float | None:
+        """Noiseless simulation less closed form, the short way round for an angle."""
+        if self.closed_form is None or self.noiseless is None:
+            return None
+        gap = self.noiseless - self.closed_form
+        return math.remainder(gap, math.tau) if self.quantity.endswith("(rad)") else gap
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A reconstructed state, beside the one that was prepared."""
+
+    method: str
+    rho: np.ndarray
+    prepared: np.ndarray
+    basis: tuple[str, ...]
+    figures: dict[str, Any]
+    """The method's own numbers, ready for JSON."""
+    comparison: tuple[Comparison, ...]
+    fit: xr.Dataset = field(repr=False)
+    """`data` and `model` along one coordinate, for plotting."""
+    frames: dict[str, np.ndarray] = field(repr=False)
+    """Everything that reconstruction saw, each as [frame, y, x]."""
+    calibration: str = field(repr=False)
+    """As JSON."""
+
+    @property
+    def fidelity(self) -> float:
+        return fidelity(self.rho, self.prepared)
+
+    @property
+    def root_fidelity(self) -> float:
+        return root_fidelity(self.rho, self.prepared)
+
+    @property
+    def purity(self) -> float:
+        return purity(self.rho)
+
+
+class Analysis(Model):
+    method: ClassVar[str] = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__dict__.get("method"):
+            ANALYSES[cls.method] = cls
+
+    def check(self, parts: Mapping[str, Part]) -> None:
+        """Refuse a bench that lacks a part that this names."""
+
+    def run(self, simulation: Simulation, seed: int) -> Outcome:
+        raise NotImplementedError
+
+
+def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: type[Part]) -> str:
+    """The exact name of the part that a field of an analysis refers to."""
+    with about(f"field '{field_name}'"):
+        name = pick({key: key for key in parts}, name, "part")
+        if kinds and not isinstance(parts[name], kinds):
+            wanted = " or ".join(kind.type or kind.__name__.lower() for kind in kinds)
+            raise SceneError(f"'{name}' is a {parts[name].type}, and a {wanted} is needed.")
+    return name
+
+
+class Recorder:
+    """Takes frames with one camera at one exposure, as a lab must for a calibration to hold."""
+
+    def __init__(self, view: CameraView, scenes: list[dict[float, np.ndarray]], seed: int) -> None:
+        self.view, self.seed, self.exposure = view, seed, 0.0
+        if view.part.sensor is not None:
+            peak = max(float(electron_rate(view.part, scene).max()) for scene in scenes)
+            self.exposure = exposure_for(view.part, peak)
+
+    def take(self, label: str, irradiance: dict[float, np.ndarray], count: int = 1) -> np.ndarray:
+        """[frame, y, x], in counts; or the one noiseless frame, if the camera has no sensor."""
+        if self.view.part.sensor is None:
+            return noiseless(irradiance)[None]
+        rate = electron_rate(self.view.part, irradiance)
+        streams = (stream(self.seed, self.view.name, label, i) for i in range(count))
+        return np.stack([self.view.counts(rate, self.exposure, one) for one in streams])
+
+
+def noiseless(irradiance: dict[float, np.ndarray]) -> np.ndarray:
+    first, *others = irradiance.values()
+    return sum(others, first)

@@ -1,0 +1,242 @@
+"""Quantum state interferography on any two-path bench: spatial fringes on a camera, or a scanned phase."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from wavesim.detect.readout import CameraView, PhotodetectorView
+from wavesim.detect.waves import Light
+from wavesim.errors import ReconstructionError, SceneError, about
+from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, noiseless
+from wavesim.model import KEYWORD, OR_NONE, pick, whole
+from wavesim.optics.polarization import KETS, qubit_angles
+from wavesim.parts.base import Part
+from wavesim.parts.detectors import Camera, Photodetector
+from wavesim.parts.plates import PhaseShifter
+from wavesim.parts.sources import Source
+from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes, fit_scan, pixel_coordinates
+from wavesim.reconstruct.qsi import (
+    QsiCalibration,
+    QubitEstimate,
+    bloch,
+    calibrate_qsi,
+    ideal_fringes,
+    reconstruct_qsi,
+)
+from wavesim.reconstruct.slices import fit_slices
+from wavesim.simulation import Simulation
+
+UNKNOWN = "measurement"
+
+
+class _Data(NamedTuple):
+    """The fits for the unknown state and for each reference."""
+
+    measured: dict[str, Fringes]
+    noiseless: dict[str, Fringes]
+    frames: dict[str, np.ndarray]
+    fit: xr.Dataset
+
+
+class QsiAnalysis(Analysis):
+    method: ClassVar = "qsi"
+
+    detector: str
+    prepared_after: str
+    """The state is that of the beam as it first leaves this part. Reference states are put in there."""
+    references: tuple[str, ...] = ("H", "V", "D", "R")
+    frames: Annotated[int, *whole(1, 200)] = 5
+    estimator: Annotated[Literal["fast", "slices"], KEYWORD] = "fast"
+    calibrate_contrast: bool = True
+    scan: Annotated[str | None, OR_NONE] = None
+    """A phase shifter to step through one turn, in place of fringes across the camera."""
+    steps: Annotated[int, *whole(4, 1000)] = 16
+
+    def check(self, parts: Mapping[str, Part]) -> None:
+        named_part(parts, "detector", self.detector, *((Camera, Photodetector) if self.scan else (Camera,)))
+        named_part(parts, "prepared_after", self.prepared_after)
+        if self.scan:
+            named_part(parts, "scan", self.scan, PhaseShifter)
+        if sum(isinstance(part, Source) for part in parts.values()) != 1:
+            raise SceneError("method 'qsi' needs exactly one source. Remove the others.")
+        with about("field 'references'"):
+            for reference in self.references:
+                pick(KETS, reference, "state")
+
+    def run(self, simulation: Simulation, seed: int) -> Outcome:
+        parts = simulation.parts
+        detector = named_part(parts, "detector", self.detector)
+        simulation = simulation.prepared_after(named_part(parts, "prepared_after", self.prepared_after))
+        if len(simulation.traced.prepared) != 1:
+            raise SceneError(
+                f"field 'prepared_after': {len(simulation.traced.prepared)} beams leave '{self.prepared_after}', and "
+                "one is needed. Name the last part before the interferometer, and check that light reaches it."
+            )
+        ray, sources = simulation.traced.prepared[0], simulation.light.sources
+        modes = ray.jones @ simulation.light.modes[ray.source]
+        strength = float(np.linalg.norm(modes))
+        if strength < 1e-9 or not simulation.views[detector].rays:
+            raise ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")
+        prepared = modes @ modes.conj().T / strength**2
+        states = {name.upper(): strength * np.array(pick(KETS, name, "state"))[:, None] for name in self.references}
+        lights = {label: Light(sources, {ray.source: state}) for label, state in {**states, UNKNOWN: modes}.items()}
+
+        view = simulation.views[detector]
+        if self.scan:
+            data = self._scan(simulation, detector, lights, seed)
+        else:
+            assert isinstance(view, CameraView)
+            data = self._fringes(view, lights, seed)
+        calibration, estimate = self._reconstruct(data.measured)
+        ideal_calibration, ideal = self._reconstruct(data.noiseless)
+        for warning in (*estimate.warnings, *(w for fit in data.measured.values() for w in fit.warnings)):
+            simulation.log.warn(f"analysis: {warning}")
+
+        comparison = _compare(prepared, ideal, estimate, ideal_calibration.carrier)
+        if isinstance(view, CameraView) and ideal_calibration.carrier and calibration.carrier:
+            periods = (_period(one, view.part) for one in (ideal_calibration.carrier, calibration.carrier))
+            comparison.append(Comparison("fringe period (µm)", _crossing_period(view), *periods))
+        names = "theta", "theta_error", "phi", "phi_error", "mu", "mu_error", "mean", "visibility", "phase"
+        figures = {name: getattr(estimate, name) for name in names} | {
+            "rho_real_error": estimate.rho_error.real.tolist(),
+            "rho_imag_error": estimate.rho_error.imag.tolist(),
+            "contrast": calibration.contrast,
+        }
+        frames = {
+            label if label == UNKNOWN or label == "dark" else f"reference_{label}": f
+            for label, f in data.frames.items()
+        }
+        return Outcome(
+            self.method,
+            estimate.rho,
+            prepared,
+            ("H", "V"),
+            figures,
+            tuple(comparison),
+            data.fit,
+            frames,
+            calibration.to_json(),
+        )
+
+    def _reconstruct(self, fits: dict[str, Fringes]) -> tuple[QsiCalibration, QubitEstimate]:
+        references = [(label, fit) for label, fit in fits.items() if label != UNKNOWN]
+        calibration = calibrate_qsi(references, self.calibrate_contrast)
+        return calibration, reconstruct_qsi(fits[UNKNOWN], calibration)
+
+    def _fringes(self, view: CameraView, lights: dict[str, Light], seed: int) -> _Data:
+        scenes = {label: view.irradiance(light) for label, light in lights.items()}
+        recorder = Recorder(view, list(scenes.values()), seed)
+        frames = {
+            label: recorder.take(label, scene, self.frames if label == UNKNOWN else 1)
+            for label, scene in scenes.items()
+        }
+        clearest = max(
+            (label for label in lights if label != UNKNOWN),
+            key=lambda label: abs(bloch(label)[0]),
+            default=UNKNOWN,
+        )
+
+        def fit_all(stacks: dict[str, np.ndarray], estimator: str) -> dict[str, Fringes]:
+            found = fit_fringes(stacks[clearest])
+            assert found.carrier is not None
+            if not found.significant or math.hypot(*np.multiply(found.carrier[:2], found.sigma)) < 2:
+                raise ReconstructionError(
+                    f"the frame of the reference state {clearest} shows fewer than two fringes across the beam. Check "
+                    "that the beams overlap and cross at an angle, with a period above two pixels."
+                )
+            fit = fit_slices if estimator == "slices" else fit_fringes
+            return {label: fit(stack, found.carrier) for label, stack in stacks.items()}
+
+        measured = fit_all(frames, self.estimator)
+        clean = (
+            measured
+            if view.part.sensor is None
+            else fit_all({label: noiseless(s) for label, s in scenes.items()}, "fast")
+        )
+        return _Data(measured, clean, frames, _cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part))
+
+    def _scan(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
+        shifter = named_part(simulation.parts, "scan", self.scan or "")
+        phases = np.arange(self.steps) * math.tau / self.steps
+        views = [simulation.changed(shifter, phase=float(phase)).views[detector] for phase in phases]
+        frames: dict[str, np.ndarray] = {}
+        if isinstance(views[0], CameraView):
+            cameras = [view for view in views if isinstance(view, CameraView)]
+            size = 12.0 * math.prod(cameras[0].part.pixels) * self.steps * len(lights)
+            simulation.settings.afford(size, "the frames of the scan", "Use fewer steps or pixels")
+            scenes = {label: [view.irradiance(light) for view in cameras] for label, light in lights.items()}
+            recorder = Recorder(cameras[0], [scene for row in scenes.values() for scene in row], seed)
+            for label, row in scenes.items():
+                frames[label] = np.concatenate([recorder.take(f"{label} {i}", scene) for i, scene in enumerate(row)])
+            darkness = {1.0: np.zeros(cameras[0].part.pixels[::-1], np.float32)}
+            dark = recorder.take("dark", darkness, self.steps)
+            signals = {
+                label: stack.mean(axis=(1, 2), dtype=float) - dark.mean(dtype=float) for label, stack in frames.items()
+            }
+            clean = {
+                label: np.array([noiseless(scene).mean(dtype=float) for scene in row]) for label, row in scenes.items()
+            }
+            frames["dark"] = dark
+            unit = "counts per pixel" if cameras[0].part.sensor else "W/m²"
+        else:
+            meters = [view for view in views if isinstance(view, PhotodetectorView)]
+            clean = signals = {
+                label: np.array([meter.power(light) for meter in meters]) for label, light in lights.items()
+            }
+            unit = "W"
+        measured = {label: fit_scan(phases, signal) for label, signal in signals.items()}
+        curve = measured[UNKNOWN].level + (measured[UNKNOWN].amplitude.conjugate() * np.exp(1j * phases)).real
+        fit = xr.Dataset(
+            {"data": ("phase", signals[UNKNOWN], {"units": unit}), "model": ("phase", curve)},
+            {"phase": ("phase", phases, {"units": "rad"})},
+        )
+        return _Data(measured, {label: fit_scan(phases, signal) for label, signal in clean.items()}, frames, fit)
+
+
+def _cut(frame: np.ndarray, fit: Fringes, camera: Camera) -> xr.Dataset:
+    """The line of pixels through the beam's centre that runs most nearly across the fringes."""
+    assert fit.carrier is not None
+    along = int(abs(fit.carrier.ky) > abs(fit.carrier.kx))
+    lines = frame.T if along else frame
+    t, heights = pixel_coordinates(lines.shape[1]), pixel_coordinates(len(lines))
+    index = int(np.argmin(np.abs(heights - fit.centre[1 - along])))
+    model = fit.model(heights[index], t) if along else fit.model(t, heights[index])
+    name = "xy"[along]
+    return xr.Dataset(
+        {
+            "data": (name, lines[index], {"units": "counts" if camera.sensor else "W/m²"}),
+            "model": (name, model),
+        },
+        {name: (name, t * camera.pitch[along], {"units": "m"})},
+    )
+
+
+def _compare(
+    prepared: np.ndarray, ideal: QubitEstimate, estimate: QubitEstimate, carrier: Carrier | None
+) -> list[Comparison]:
+    mean, visibility, phase = ideal_fringes(prepared)
+    theta, _, mu = qubit_angles(prepared)
+    averaging = float(np.prod(np.sinc(np.array(carrier[:2]) / math.tau))) if carrier else 1.0
+    return [
+        Comparison("mean", mean, ideal.mean, estimate.mean),
+        Comparison("visibility", visibility * averaging, ideal.visibility, estimate.visibility),
+        Comparison("phase φ (rad)", phase if visibility > 1e-6 else None, ideal.phi, estimate.phi),
+        Comparison("θ (rad)", theta, ideal.theta, estimate.theta),
+        Comparison("μ", mu if math.sin(theta) > 1e-6 else None, ideal.mu, estimate.mu),
+    ]
+
+
+def _period(carrier: Carrier, camera: Camera) -> float:
+    return 1e6 * math.tau / math.hypot(carrier.kx / camera.pitch[0], carrier.ky / camera.pitch[1])
+
+
+def _crossing_period(view: CameraView) -> float | None:
+    """λ over the angle between the two strongest beams, if they cross."""
+    rays = sorted(view.rays, key=lambda ray: -float(np.linalg.norm(ray.field)))
+    if len(rays) < 2:
+        return None
+    crossing = float(np.linalg.norm(view.plane.axes @ (rays[0].direction - rays[1].direction)))
+    return 1e6 * rays[0].wavelength / crossing if crossing > 1e-9 else None

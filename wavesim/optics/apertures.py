@@ -1,0 +1,183 @@
+"""Openings and outlines, centred on the origin of their own plane."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+from wavesim.optics.grid import Box, Grid, band_limited_step, covered_fraction
+
+_ANGLES = np.linspace(0, math.tau, 64, endpoint=False)
+_DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
+
+
+class Aperture(Protocol):
+    """A complex transmission that is zero outside `box`."""
+
+    @property
+    def box(self) -> Box: ...
+
+    @property
+    def least_band(self) -> np.ndarray:
+        """The spatial frequency (x, y) that a grid must hold for `amplitude` to be right."""
+
+    @property
+    def band(self) -> np.ndarray:
+        """The spatial frequency (x, y) up to which its pattern, edges aside, sends light."""
+
+    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Lit edge length per lit area (x, y) under a Gaussian spot: how much the edges scatter.
+
+        The share of the power scattered past the spatial frequency F is edges/(2π²F).
+        """
+
+    def amplitude(self, grid: Grid, backend: Backend) -> Array:
+        """The transmission at the grid's points, limited to the grid's band."""
+
+    def transmittance(self, grid: Grid, backend: Backend) -> Array:
+        """The mean of |transmission|² over each of the grid's cells."""
+
+
+def edge_density(half: np.ndarray, clearance: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """`Aperture.edges` for edges `clearance` standard deviations beyond the spot's centre."""
+    density = np.maximum(2 / half, (1 + np.abs(clearance)) / sigma)
+    return density * np.exp(-(np.maximum(clearance, 0) ** 2) / 2)
+
+
+class Outline:
+    """A convex opening, described by its support function."""
+
+    band = np.zeros(2)
+    box: Box
+    inner: float
+    """The radius of the largest circle inside."""
+    outer: float
+    """The radius of the smallest circle around."""
+
+    def support(self, directions: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
+        """How many standard deviations a spot's centre lies inside the edge; negative outside."""
+        directions = _DIRECTIONS
+        if centre.any():
+            directions = np.vstack([directions, centre / math.hypot(*centre)])
+        sigma = np.sqrt(np.einsum("ij,jk,ik->i", directions, covariance, directions))
+        return float(np.min((self.support(directions) - directions @ centre) / sigma))
+
+
+@dataclass(frozen=True)
+class Circle(Outline):
+    radius: float
+
+    @property
+    def inner(self) -> float:  # type: ignore[override]
+        return self.radius
+
+    outer = inner  # type: ignore[assignment]
+
+    @property
+    def box(self) -> Box:  # type: ignore[override]
+        return Box.around(np.zeros(2), np.full(2, self.radius))
+
+    @property
+    def least_band(self) -> np.ndarray:
+        return np.full(2, 20 / self.radius)  # the edge must be nearly straight over the kernel's width
+
+    def support(self, directions: np.ndarray) -> np.ndarray:
+        return np.full(len(directions), self.radius)
+
+    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        clearance = np.full(2, self.clearance(centre, covariance))
+        return edge_density(self.box.half, clearance, np.sqrt(np.diag(covariance)))
+
+    def amplitude(self, grid: Grid, backend: Backend) -> Array:
+        return band_limited_step(self._depth(grid, backend), backend)
+
+    def transmittance(self, grid: Grid, backend: Backend) -> Array:
+        return covered_fraction(self._depth(grid, backend), backend)
+
+    def _depth(self, grid: Grid, backend: Backend) -> Array:
+        """How many samples each point lies inside the edge, counted along the edge's normal."""
+        xp = backend.xp
+        x, y = backend.mesh(grid[0].points, grid[1].points)
+        dx, dy = abs(float(grid[0].step)), abs(float(grid[1].step))
+        r = xp.sqrt(x * x + y * y)
+        if math.isclose(dx, dy, rel_tol=0.02):
+            return (self.radius - r) / max(dx, dy)
+        tiny = 1e-9 * min(dx, dy)
+        return (self.radius - r) * (r + tiny) / (xp.sqrt((x * dx) ** 2 + (y * dy) ** 2) + tiny * dx)
+
+
+@dataclass(frozen=True)
+class Rectangle(Outline):
+    width: float
+    height: float
+
+    least_band = np.zeros(2)
+
+    @property
+    def inner(self) -> float:  # type: ignore[override]
+        return min(self.width, self.height) / 2
+
+    @property
+    def outer(self) -> float:  # type: ignore[override]
+        return math.hypot(self.width, self.height) / 2
+
+    @property
+    def box(self) -> Box:  # type: ignore[override]
+        return Box.around(np.zeros(2), np.array([self.width, self.height]) / 2)
+
+    def support(self, directions: np.ndarray) -> np.ndarray:
+        return np.abs(directions) @ self.box.half
+
+    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        half, sigma = self.box.half, np.sqrt(np.diag(covariance))
+        return edge_density(half, (half - np.abs(centre)) / sigma, sigma)
+
+    def amplitude(self, grid: Grid, backend: Backend) -> Array:
+        return Bars((0.0,), self.width, self.height).amplitude(grid, backend)
+
+    def transmittance(self, grid: Grid, backend: Backend) -> Array:
+        return Bars((0.0,), self.width, self.height).transmittance(grid, backend)
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Equal rectangles side by side along x."""
+
+    centres: tuple[float, ...]
+    width: float
+    height: float
+
+    least_band = np.zeros(2)
+
+    @property
+    def box(self) -> Box:
+        half = np.array([self.width, self.height]) / 2
+        return Box(np.array([min(self.centres), 0]) - half, np.array([max(self.centres), 0]) + half)
+
+    @property
+    def band(self) -> np.ndarray:
+        return np.array([3 / self.width, 0.0])
+
+    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        nearest = min(self.centres, key=lambda x: abs(x - centre[0]))
+        one = Rectangle(self.width, self.height)
+        return one.edges(centre - np.array([nearest, 0]), covariance)
+
+    def amplitude(self, grid: Grid, backend: Backend) -> Array:
+        return self._product(grid, backend, band_limited_step)
+
+    def transmittance(self, grid: Grid, backend: Backend) -> Array:
+        return self._product(grid, backend, covered_fraction)
+
+    def _product(self, grid: Grid, backend: Backend, step: Array) -> Array:
+        def bar(index: int, centre: float, size: float) -> np.ndarray:
+            t, pitch = grid[index].points - centre, abs(grid[index].step)
+            return step((t + size / 2) / pitch) - step((t - size / 2) / pitch)
+
+        row = np.sum([bar(0, centre, self.width) for centre in self.centres], axis=0)
+        return backend.put(bar(1, 0.0, self.height)[:, None]) * backend.put(row[None, :])

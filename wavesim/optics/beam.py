@@ -1,0 +1,111 @@
+"""A path's transverse profile as the trace knows it: its history, and a bound on where its light is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.optics.apertures import Aperture
+from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.geometry import inverse
+from wavesim.optics.grid import Box
+from wavesim.optics.steps import Linear, Step, Stop
+
+PLANE_WAVE_WAIST = 1e3
+"""A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
+
+
+def clear_sigmas(accuracy: float) -> float:
+    """An edge this many standard deviations from a Gaussian cuts off an amplitude of accuracy/2 at most."""
+    return 2 * math.sqrt(math.log(2 / accuracy))
+
+
+class Envelope(NamedTuple):
+    """A Gaussian in (x, y, px, py) that holds the bulk of the light within `Beam.sigmas` of its centre."""
+
+    centre: np.ndarray
+    covariance: np.ndarray
+
+    def through(self, matrix: np.ndarray) -> "Envelope":
+        return Envelope(matrix @ self.centre, matrix @ self.covariance @ matrix.T)
+
+    def box(self, sigmas: float) -> Box:
+        return Box.around(self.centre[:2], sigmas * np.sqrt(np.diag(self.covariance)[:2]))
+
+
+class Beam(NamedTuple):
+    start: Gaussian
+    """The profile at the source."""
+    guide: Gaussian
+    """The profile here, had no stop been met."""
+    sigmas: float
+    steps: tuple[Step, ...] = ()
+    counted_radius: float | None = None
+    """For a plane wave, the radius at the source within which its power is counted."""
+    diffracted: Envelope | None = None
+    """Set once a stop has cut the beam, after which it is no longer Gaussian."""
+
+    @property
+    def unbounded(self) -> bool:
+        return self.counted_radius is not None and self.diffracted is None
+
+    @property
+    def stops(self) -> list[Stop]:
+        """The stops that cut the bulk of the beam."""
+        return [step for step in self.steps if isinstance(step, Stop) and not step.rim]
+
+    def envelope(self) -> Envelope:
+        if self.diffracted is not None:
+            return self.diffracted
+        covariance = self.guide.moments()
+        if self.counted_radius is not None:
+            covariance *= (2 * self.counted_radius / (self.sigmas * PLANE_WAVE_WAIST)) ** 2
+        return Envelope(np.zeros(4), covariance)
+
+    def lit(self) -> Box:
+        """Where there may be light, the faint wings that edges scatter included."""
+        if self.unbounded:
+            return Envelope(np.zeros(4), self.guide.moments()).box(self.sigmas)
+        return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
+
+    def then(self, step: Linear) -> "Beam":
+        diffracted = self.diffracted and self.diffracted.through(step.ray_matrix())
+        steps = (*self.steps, step)
+        return Beam(self.start, step.move(self.guide), self.sigmas, steps, self.counted_radius, diffracted)
+
+    def past_rim(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam":
+        opening, bulk = aperture.box.moved(-offset), self.envelope().box(self.sigmas)
+        margin = max(float(np.min([opening.high - bulk.high, bulk.low - opening.low])), 0.0)
+        stop = Stop(aperture, offset, part, 2 / opening.half, opening, margin)
+        return self._replace(steps=(*self.steps, stop))
+
+    def cut(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam | None":
+        """The beam behind an aperture that its chief ray meets at `offset`; None if no light falls on it."""
+        opening = aperture.box.moved(-offset) & self.lit()
+        if opening.empty:
+            return None
+        centre, covariance = self.envelope()
+        spot = covariance[:2, :2]
+        bulk = opening & Envelope(centre, covariance).box(self.sigmas)
+        if self.unbounded or bulk.empty:
+            bulk = opening
+        if self.unbounded:
+            edges = aperture.edges(offset, self.guide.moments()[:2, :2])
+        elif self.diffracted is None:
+            edges = aperture.edges(offset, spot)
+        else:  # a diffracted beam may be bright right up to the border of its envelope
+            edges = aperture.edges(offset + bulk.centre, spot * self.sigmas**2)
+
+        # Keep the wavefront's curvature and its spread of slopes; add the slopes that the aperture scatters.
+        curvature = covariance[2:, :2] @ inverse(spot)
+        spread = np.maximum(np.diag(covariance[2:, 2:] - curvature @ covariance[:2, 2:]), 0)
+        scattered = math.tau / self.guide.k * np.maximum(aperture.band, 1.5 * edges)
+        own = np.concatenate([bulk.half, np.minimum(scattered, 1.0)]) ** 2 / self.sigmas**2
+        own[2:] += spread
+        shear = np.eye(4)
+        shear[2:, :2] = curvature
+        moved = np.concatenate([bulk.centre, centre[2:] + curvature @ (bulk.centre - centre[:2])])
+        return self._replace(
+            steps=(*self.steps, Stop(aperture, offset, part, edges, opening)),
+            diffracted=Envelope(moved, shear @ np.diag(own) @ shear.T),
+        )

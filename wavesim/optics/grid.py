@@ -1,0 +1,145 @@
+"""Regular grids, and the one filter kernel that interpolates on them and band-limits hard edges."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+
+PASSBAND = 0.4
+"""The kernel is flat to about 1e-6 up to this many cycles per sample, and as near zero from 1 − PASSBAND."""
+REACH = 20
+"""The kernel's half-width in samples."""
+_TABLE_STEPS = 1024
+
+
+class Axis(NamedTuple):
+    """`size` evenly spaced points, symmetric about `centre`."""
+
+    size: int
+    step: float
+    centre: float = 0.0
+
+    @classmethod
+    def covering(cls, low: float, high: float, step: float, margin: int = 0) -> "Axis":
+        return cls(math.ceil((high - low) / step) + 1 + 2 * margin, step, (low + high) / 2)
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.centre + (np.arange(self.size) - (self.size - 1) / 2) * self.step
+
+    @property
+    def first(self) -> float:
+        return self.centre - (self.size - 1) / 2 * self.step
+
+    @property
+    def half(self) -> float:
+        """The distance from the centre to the outer edge of the last cell."""
+        return self.size * abs(self.step) / 2
+
+    def mapped(self, scale: float, offset: float = 0.0) -> "Axis":
+        """The axis of the points scale·x + offset."""
+        return Axis(self.size, self.step * scale, self.centre * scale + offset)
+
+    def within(self, low: float, high: float) -> "tuple[slice, Axis]":
+        """The cells that overlap the range from `low` to `high`, as a slice and as an axis."""
+        start = min(max(math.floor((low - self.first) / self.step + 0.5), 0), self.size)
+        stop = max(min(math.ceil((high - self.first) / self.step + 0.5), self.size), start)
+        return slice(start, stop), Axis(stop - start, self.step, self.first + (start + stop - 1) / 2 * self.step)
+
+
+Grid = tuple[Axis, Axis]  # (x, y); arrays on it are indexed [y, x]
+
+
+class Box(NamedTuple):
+    """A rectangle aligned with the axes, by its corners (x, y)."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def around(cls, centre: np.ndarray, half: np.ndarray) -> "Box":
+        return cls(centre - half, centre + half)
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Box":
+        return cls.around(np.array([axis.centre for axis in grid]), np.array([axis.half for axis in grid]))
+
+    @classmethod
+    def holding(cls, boxes: "list[Box]") -> "Box":
+        return cls(np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0))
+
+    @property
+    def centre(self) -> np.ndarray:
+        return (self.low + self.high) / 2
+
+    @property
+    def half(self) -> np.ndarray:
+        return (self.high - self.low) / 2
+
+    @property
+    def empty(self) -> bool:
+        return not (self.high[0] > self.low[0] and self.high[1] > self.low[1])
+
+    def __and__(self, other: "Box") -> "Box":
+        return Box(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+
+    def moved(self, offset: np.ndarray) -> "Box":
+        return Box(self.low + offset, self.high + offset)
+
+    def mapped(self, matrix: np.ndarray) -> "Box":
+        """The smallest box that holds this one's image under a linear map."""
+        return Box.around(matrix @ self.centre, np.abs(matrix) @ self.half)
+
+    def grid(self, step: np.ndarray, margin: int = 0) -> Grid:
+        x, y = (Axis.covering(self.low[i], self.high[i], float(step[i]), margin) for i in range(2))
+        return x, y
+
+    def pixels(self, count: int) -> Grid:
+        """The box divided into `count` × `count` cells."""
+        x, y = (Axis(count, 2 * self.half[i] / count, self.centre[i]) for i in range(2))
+        return x, y
+
+
+@functools.cache
+def _tables() -> tuple[np.ndarray, np.ndarray]:
+    """A Kaiser-windowed sinc and its integral, from −REACH to REACH."""
+    t = np.linspace(-REACH, REACH, 2 * REACH * _TABLE_STEPS + 1)
+    values = np.sinc(t) * np.kaiser(t.size, 12.0)
+    values[[0, -1]] = 0
+    integral = np.cumsum(values) - values / 2
+    return values, integral / integral[-1]
+
+
+def _look_up(table: np.ndarray, t: Array, backend: Backend) -> Array:
+    xp = backend.xp
+    position = xp.reshape((xp.clip(t, -REACH, REACH) + REACH) * _TABLE_STEPS, (-1,))
+    whole = xp.floor(position)
+    index = xp.astype(whole, xp.int64)
+    value = xp.take(backend.put(table), index)
+    slope = xp.take(backend.put(np.diff(table, append=table[-1])), index)
+    return xp.reshape(value + slope * xp.astype(position - whole, backend.real), t.shape)
+
+
+HOST = Backend(precision="double")
+
+
+def kernel(t: np.ndarray) -> np.ndarray:
+    """The weight of a sample `t` samples away."""
+    return _look_up(_tables()[0], t, HOST)
+
+
+def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
+    """A unit step at t = 0 with the spatial frequencies that a grid of unit pitch cannot hold removed.
+
+    Summing a smooth field against it gives the integral over the opening to the kernel's accuracy, wherever
+    the edge falls between samples.
+    """
+    return _look_up(_tables()[1], t, backend)
+
+
+def covered_fraction(t: Array, backend: Backend = HOST) -> Array:
+    """The part of a unit cell centred at `t` that lies at t > 0."""
+    return backend.xp.astype(backend.xp.clip(t + 0.5, 0.0, 1.0), backend.real)

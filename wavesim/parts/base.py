@@ -1,0 +1,101 @@
+"""What every part has: a place on the table, an outline, and a way of acting on a ray."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import model_validator
+
+from wavesim.errors import SceneError
+from wavesim.model import (
+    OR_NONE,
+    Angle,
+    Coordinate,
+    Distance,
+    Model,
+    Number,
+    Offset,
+    Size,
+    SmallAngle,
+    several,
+)
+from wavesim.optics.apertures import Circle, Outline
+from wavesim.optics.geometry import Plane, Vector
+from wavesim.optics.ray import Ray
+
+PART_TYPES: dict[str, type["Part"]] = {}
+
+Exits = Iterator[tuple[str, Ray]]
+"""The rays that leave a part, each with the name of its port."""
+
+
+class Face(NamedTuple):
+    """A surface by which light can enter a part."""
+
+    plane: Plane
+    outline: Outline
+
+
+class Part(Model):
+    """Subclass this, set `type` and write `interact` to add a part; scene files can then name it."""
+
+    type: ClassVar[str] = ""
+    ports: ClassVar[tuple[str, ...]] = ("transmitted",)
+    """`after = "name"` follows the first of these."""
+    mounted: ClassVar[bool] = True
+    """Whether a mount catches the wings of a beam that is aimed at the part but overfills it."""
+    focuses: ClassVar[bool] = False
+
+    at: Annotated[Annotated[tuple[Coordinate, Coordinate, Coordinate], several("x", "y", "z")] | None, OR_NONE] = None
+    normal: Annotated[Annotated[tuple[Number, Number, Number], several("x", "y", "z")] | None, OR_NONE] = None
+    after: Annotated[str | None, OR_NONE] = None
+    distance: Annotated[Distance | None, OR_NONE] = None
+    tilt: Annotated[tuple[SmallAngle, SmallAngle], several("yaw", "pitch", single=lambda yaw: [yaw, 0])] = (
+        0,
+        0,
+    )
+    shift: Annotated[tuple[Offset, Offset, Offset], several("x", "y", "z", least=2)] = (0, 0, 0)
+    diameter: Size = 0.0254
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__dict__.get("type"):
+            PART_TYPES[cls.type] = cls
+
+    @model_validator(mode="after")
+    def _placed_once(self) -> "Part":
+        if self.at is not None and self.after is not None:
+            raise SceneError("fields 'at' and 'after' both place it. Remove one.")
+        if self.distance is not None and self.after is None:
+            raise SceneError("field 'distance' is measured from the part named by 'after'. Give 'after' too.")
+        if self.normal is not None and max(map(abs, self.normal)) < 1e-30:
+            raise SceneError("field 'normal' is zero. Give a direction, such as [0, 0, 1].")
+        return self
+
+    @property
+    def loss(self) -> str | None:
+        """What the ledger calls the light that goes in and does not come out; None for a lossless part."""
+        return "absorbed"
+
+    def default_normal(self, direction: Vector) -> Vector:
+        """The normal of a part that is placed in a beam along `direction` with none given."""
+        return direction
+
+    def nominal(self) -> "Part":
+        """The part without the errors that must not move the parts after it."""
+        return self
+
+    def outline(self) -> Outline:
+        return Circle(self.diameter / 2)
+
+    def faces(self, pose: Plane) -> list[Face]:
+        return [Face(pose, self.outline())]
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        """The rays that leave when `ray` arrives on `face`. For a thin part, `face` is `pose`."""
+        raise NotImplementedError
+
+
+class Turnable(Part):
+    """A part with a direction in its own plane, at `angle` from x′ toward y′."""
+
+    angle: Angle = 0.0

@@ -1,0 +1,53 @@
+"""Ideal thin lenses."""
+
+import math
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import AfterValidator
+
+from wavesim.errors import SceneError
+from wavesim.model import Coordinate
+from wavesim.optics.geometry import Plane
+from wavesim.optics.ray import Ray
+from wavesim.parts.base import Exits, Turnable
+
+
+def _not_zero(length: float) -> float:
+    if abs(length) < 1e-9:
+        raise SceneError("a focal length cannot be zero. Remove the lens, or give a length such as '100 mm'.")
+    return length
+
+
+class Lens(Turnable):
+    """Adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus."""
+
+    type: ClassVar = "lens"
+    focuses: ClassVar = True
+
+    focal_length: Annotated[Coordinate, AfterValidator(_not_zero)]
+
+    @property
+    def loss(self) -> None:
+        return None
+
+    def _projector(self) -> np.ndarray:
+        """Onto the directions in which it focuses."""
+        return np.eye(2)
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        f, projector = self.focal_length, self._projector()
+        r = projector @ pose.local(ray.position)
+        slant = math.copysign(math.hypot(f, *r), f)
+        power = (projector - np.outer(r, r) / slant**2) / slant
+        yield "transmitted", ray.screen(pose, -float(r @ r) / (f + slant), -r / slant, power)
+
+
+class CylindricalLens(Lens):
+    """Focuses along the direction `angle` alone."""
+
+    type: ClassVar = "cylindrical_lens"
+
+    def _projector(self) -> np.ndarray:
+        direction = np.array([math.cos(self.angle), math.sin(self.angle)])
+        return np.outer(direction, direction)

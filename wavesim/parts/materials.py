@@ -1,0 +1,73 @@
+"""Transparent materials and their dispersion."""
+
+import functools
+import math
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from wavesim import units
+from wavesim.errors import SceneError
+from wavesim.model import Model, Number, Wavelength, several
+from wavesim.parts.catalogue import look_up
+
+
+class Sellmeier(Model):
+    """n² = a + Σ b·λ²/(λ² − c), with λ in µm."""
+
+    a: Number = 1.0
+    b: tuple[Number, ...] = ()
+    c: tuple[Number, ...] = ()
+
+    @model_validator(mode="after")
+    def _paired(self) -> "Sellmeier":
+        if len(self.b) != len(self.c):
+            raise SceneError(f"b has {len(self.b)} terms and c has {len(self.c)}. Give one c for each b.")
+        return self
+
+    def indices(self, wavelength: float) -> tuple[float, float]:
+        """The phase index n and the group index n − λ dn/dλ."""
+        square = (wavelength / units.um) ** 2
+        terms = [(b, c, square - c) for b, c in zip(self.b, self.c, strict=True)]
+        n_squared = self.a + sum(b * square / gap if gap else math.inf for b, _, gap in terms)
+        if not 1 <= n_squared < 100:
+            raise SceneError(
+                f"field 'material': n² is {n_squared:.4g} at {units.pretty(wavelength, 'length')}. "
+                "Check the coefficients, which take λ in µm."
+            )
+        n = math.sqrt(n_squared)
+        return n, n + sum(b * c * square / gap**2 for b, c, gap in terms) / n
+
+
+class Material(Model):
+    ordinary: Sellmeier
+    range: Annotated[tuple[Wavelength, Wavelength], several("shortest", "longest")] | None = None
+    source: str = ""
+
+    def indices(self, wavelength: float) -> tuple[float, float]:
+        """The phase and group index."""
+        if self.range and not self.range[0] <= wavelength <= self.range[1]:
+            low, high, used = (units.pretty(value, "length") for value in (*self.range, wavelength))
+            raise SceneError(
+                f"field 'material': its formula holds from {low} to {high}, and the light is {used}. "
+                "Choose another material, or give its refractive index as a number."
+            )
+        return self.ordinary.indices(wavelength)
+
+
+def _material(value: Any) -> Any:
+    if units.is_bare(value):
+        n = units.parse(value, "number")
+        if not 1 <= n < 10:
+            raise SceneError(f"a refractive index of {n:g} is not from 1 to 10.")
+        return {"ordinary": {"a": n * n}}
+    return look_up("material", value) if isinstance(value, str) else value
+
+
+MaterialField = Annotated[Material, BeforeValidator(_material)]
+"""A name from the catalogue, a refractive index, or a table of coefficients."""
+
+
+def material(name: str) -> Any:
+    """The default of a `MaterialField`, read from the catalogue when first needed."""
+    return Field(default_factory=functools.cache(lambda: Material(**look_up("material", name))))

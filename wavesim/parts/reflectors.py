@@ -1,0 +1,170 @@
+"""Mirrors and splitters. They work from both sides."""
+
+import cmath
+import math
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, model_validator
+
+from wavesim import units
+from wavesim.errors import SceneError, shown
+from wavesim.model import OR_NONE, Angle, Fraction, Phase, Size
+from wavesim.optics.apertures import Rectangle
+from wavesim.optics.geometry import Plane, Vector, transverse_axes, turn, unit
+from wavesim.optics.ray import Ray
+from wavesim.parts.base import Exits, Face, Part
+from wavesim.parts.materials import MaterialField, material
+
+
+def _leak(value: Any) -> float:
+    if isinstance(value, str) and value.count(":") == 1:
+        low, high = sorted(units.parse(side, "number") for side in value.split(":"))
+        number = low / high if high > 0 else -1
+    else:
+        number = units.parse(value, "number")
+    if number < 0:
+        raise SceneError(f"{shown(value)} is negative. Write an extinction like '1000:1', 1000 or 0.001.")
+    return 1 / number if number > 1 else number
+
+
+Extinction = Annotated[float, BeforeValidator(_leak)]
+"""Unwanted power over wanted power. "1000:1", 1000 and 0.001 say the same; 0 is ideal."""
+
+
+class Reflector(Part):
+    default_turn: ClassVar[float]
+
+    turn: Annotated[Angle | None, OR_NONE] = None
+    """With `after` and no `normal`: the angle by which the reflected beam turns, from its direction toward H."""
+    phase_s: Phase = 0.0
+    phase_p: Phase = 0.0
+
+    @model_validator(mode="after")
+    def _aimed_once(self) -> "Reflector":
+        if self.turn is not None:
+            if self.after is None or self.normal is not None:
+                raise SceneError("field 'turn' aims a part that has 'after' and no 'normal'. Remove one.")
+            if abs(math.remainder(self.turn, math.tau)) < 1e-2:
+                raise SceneError("field 'turn': a reflection cannot leave the beam unturned. Try '90 deg'.")
+        return self
+
+    def default_normal(self, direction: Vector) -> Vector:
+        angle = self.default_turn if self.turn is None else self.turn
+        return unit(turn(direction, transverse_axes(direction)[1], angle) - direction)
+
+
+class Mirror(Reflector):
+    type: ClassVar = "mirror"
+    ports: ClassVar = ("reflected",)
+    default_turn: ClassVar = math.pi
+
+    reflectance: Fraction = 1.0
+    reflectance_s: Annotated[Fraction | None, OR_NONE] = None
+    reflectance_p: Annotated[Fraction | None, OR_NONE] = None
+
+    @property
+    def loss(self) -> str | None:
+        return None if _reflectances(self) == (1, 1) else "absorbed"
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        s, p = map(math.sqrt, _reflectances(self))
+        yield "reflected", ray.reflect(pose, cmath.rect(s, self.phase_s), cmath.rect(p, self.phase_p))
+
+
+def _reflectances(part: "Mirror | BeamSplitter") -> tuple[float, float]:
+    s, p = (part.reflectance if value is None else value for value in (part.reflectance_s, part.reflectance_p))
+    return s, p
+
+
+class Splitter(Reflector):
+    """t = √(1 − R), and r_s = i√R e^{±i·phase_s}: plus on the side that the normal points to.
+
+    The opposite signs keep it unitary and reciprocal. `cube` puts the coating on the diagonal of a glass cube.
+    """
+
+    ports: ClassVar = ("transmitted", "reflected")
+    default_turn: ClassVar = math.pi / 2
+
+    absorption: Fraction = 0.0
+    cube: Annotated[Size | None, OR_NONE] = None
+    material: MaterialField = material("N-BK7")
+
+    def reflectances(self) -> tuple[float, float]:
+        """(R_s, R_p), of the light that is not absorbed."""
+        raise NotImplementedError
+
+    @property
+    def loss(self) -> str | None:
+        return "absorbed" if self.absorption else None
+
+    def faces(self, pose: Plane) -> list[Face]:
+        if self.cube is None:
+            return super().faces(pose)
+        sides = (pose.tilted(math.pi / 4 + i * math.pi / 2, 0) for i in range(4))
+        return [Face(side.moved(z=self.cube / 2), Rectangle(self.cube, self.cube)) for side in sides]
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        if self.cube is None:
+            yield from self._split(ray, pose)
+            return
+        inside = ray.refract(face, *self.material.indices(ray.wavelength))
+        if inside.direction @ face.normal > 0 or abs(inside.direction @ pose.normal) < 0.2:
+            raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
+        straight = face._replace(origin=2 * pose.origin - face.origin)
+        normal = face.normal - 2 * (face.normal @ pose.normal) * pose.normal
+        side = Plane.facing(pose.origin - normal * self.cube / 2, normal)
+        for port, out in self._split(inside.to(pose), pose):
+            exit_face = straight if port == "transmitted" else side
+            yield port, out.to(exit_face).refract(exit_face)
+
+    def _split(self, ray: Ray, pose: Plane) -> Exits:
+        kept = 1 - self.absorption
+        s, p = self.reflectances()
+        side = -math.copysign(1.0, ray.direction @ pose.normal)
+        yield (
+            "transmitted",
+            ray.filtered(ray.s_direction(pose), math.sqrt(kept * (1 - s)), math.sqrt(kept * (1 - p))),
+        )
+        r_s = -1j * cmath.rect(math.sqrt(kept * s), side * self.phase_s)
+        r_p = -1j * cmath.rect(math.sqrt(kept * p), side * self.phase_p)
+        yield "reflected", ray.reflect(pose, r_s, r_p)
+
+
+class BeamSplitter(Splitter):
+    type: ClassVar = "beam_splitter"
+
+    reflectance: Fraction = 0.5
+    reflectance_s: Annotated[Fraction | None, OR_NONE] = None
+    reflectance_p: Annotated[Fraction | None, OR_NONE] = None
+
+    def reflectances(self) -> tuple[float, float]:
+        return _reflectances(self)
+
+
+class PolarizingBeamSplitter(Splitter):
+    """Transmits p and reflects s. `extinction` is T_s/T_p, and `reflected_extinction` is R_p/R_s."""
+
+    type: ClassVar = "polarizing_beam_splitter"
+
+    extinction: Extinction = 0.0
+    reflected_extinction: Extinction = 0.0
+    reflectance_s: Annotated[Fraction | None, OR_NONE] = None
+    reflectance_p: Annotated[Fraction | None, OR_NONE] = None
+
+    @model_validator(mode="after")
+    def _polarizes(self) -> "PolarizingBeamSplitter":
+        if (self.extinction or self.reflected_extinction) and (self.reflectance_s, self.reflectance_p) != (
+            None,
+            None,
+        ):
+            raise SceneError("its extinctions and its s and p reflectances say the same thing twice. Give one kind.")
+        if self.extinction * self.reflected_extinction == 1:
+            raise SceneError("an extinction of 1 in both ports does not polarize. Use a beam_splitter.")
+        return self
+
+    def reflectances(self) -> tuple[float, float]:
+        s = (1 - self.extinction) / (1 - self.extinction * self.reflected_extinction)
+        return (
+            s if self.reflectance_s is None else self.reflectance_s,
+            self.reflected_extinction * s if self.reflectance_p is None else self.reflectance_p,
+        )

@@ -1,0 +1,131 @@
+"""Sources of light. Different sources never interfere with one another, and a source blocks nothing."""
+
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator, PlainSerializer, model_validator
+
+from wavesim import units
+from wavesim.errors import SceneError, shown
+from wavesim.model import XY, Size, Wavelength, quantity
+from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
+from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.geometry import Plane, transverse_axes
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Remap
+from wavesim.parts.base import Face, Turnable
+from wavesim.parts.states import Polarization, PolarizationField
+
+SPEED_OF_LIGHT = 299_792_458.0
+_LONGEST_WIDTH = 1e-3  # a linewidth below this many SI units is a length, and above it a frequency
+
+
+def _linewidth(value: Any) -> float:
+    frequency = isinstance(value, str) and value.strip().lower().endswith(("hz", "hertz"))
+    width = units.parse(value, "frequency" if frequency else "length")
+    if width < 0 or (width and not units.is_bare(value) and frequency != (width >= _LONGEST_WIDTH)):
+        raise SceneError(f"{shown(value)} is not a linewidth. Write it like '3 nm' or '1 GHz'.")
+    if units.is_bare(value) and _LONGEST_WIDTH <= width < 1e3:
+        raise SceneError(f"{width:g} has no unit, so it would be {width:g} Hz. Did you mean '{width:g} nm'?")
+    return width
+
+
+def _write_linewidth(width: float) -> str | float:
+    return units.write(width, "length" if width < _LONGEST_WIDTH else "frequency")
+
+
+class Source(Turnable):
+    ports: ClassVar = ("output",)
+
+    wavelength: Wavelength
+    polarization: PolarizationField = Polarization()
+    linewidth: Annotated[float, BeforeValidator(_linewidth), PlainSerializer(_write_linewidth)] = 0.0
+    """The full width at half maximum of a Gaussian spectrum, as a wavelength or a frequency."""
+
+    @model_validator(mode="after")
+    def _not_after(self) -> "Source":
+        if self.after is not None:
+            raise SceneError("field 'after': a source cannot follow a beam. Place it with 'at' and 'normal'.")
+        return self
+
+    @property
+    def relative_linewidth(self) -> float:
+        """Δν/ν."""
+        if self.linewidth < _LONGEST_WIDTH:
+            return self.linewidth / self.wavelength
+        return self.linewidth * self.wavelength / SPEED_OF_LIGHT
+
+    @property
+    def modes(self) -> np.ndarray:
+        """The state that the source emits, as columns that add incoherently."""
+        return self.polarization.modes
+
+    def coherence(self, group_path: np.ndarray) -> np.ndarray:
+        """|γ(τ)| = exp(−(πΔν τ)²/(4 ln 2)) at the delay τ = group_path/c."""
+        return np.exp(-((math.pi * self.relative_linewidth * group_path / self.wavelength) ** 2) / math.log(16))
+
+    def faces(self, pose: Plane) -> list[Face]:
+        return []
+
+    def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
+        """The rays that leave it."""
+        return [self.chief_ray(name, pose, sigmas)]
+
+    def chief_ray(self, name: str, pose: Plane, sigmas: float) -> Ray:
+        """The ray along its normal. `angle` turns the beam's shape and polarization together."""
+        own, axes = pose.rolled(self.angle).axes, transverse_axes(pose.normal)
+        beam = self.profile(sigmas)
+        if not np.array_equal(own, axes):
+            beam = beam.then(Remap(axes @ own.T))
+        return Ray(pose.origin, pose.normal, axes, own.T.astype(complex), beam, name, self.wavelength, route=(name,))
+
+    @property
+    def emitted_power(self) -> float:
+        raise NotImplementedError
+
+    def profile(self, sigmas: float) -> Beam:
+        raise NotImplementedError
+
+
+class Laser(Source):
+    """A Gaussian beam with its waist at the part."""
+
+    type: ClassVar = "laser"
+
+    waist: Annotated[tuple[Size, Size], XY]
+    power: Annotated[float, *quantity("power", 0)] = 1e-3
+
+    @model_validator(mode="after")
+    def _wider_than_a_wavelength(self) -> "Laser":
+        if min(self.waist) < self.wavelength / 2:
+            raise SceneError(
+                f"field 'waist': {units.pretty(min(self.waist), 'length')} is less than half the wavelength "
+                f"of {units.pretty(self.wavelength, 'length')}. Check the units of both."
+            )
+        return self
+
+    @property
+    def emitted_power(self) -> float:
+        return self.power
+
+    def profile(self, sigmas: float) -> Beam:
+        wx, wy = self.waist
+        start = Gaussian.at_waist(wx, wy, 2 * self.power / (math.pi * wx * wy), self.wavelength)
+        return Beam(start, start, sigmas)
+
+
+class PlaneWave(Source):
+    """An ideal wave with no edge. The ledger counts the power within `diameter`."""
+
+    type: ClassVar = "plane_wave"
+
+    irradiance: Annotated[float, *quantity("irradiance", 0)] = 1.0
+
+    @property
+    def emitted_power(self) -> float:
+        return self.irradiance * math.pi * self.diameter**2 / 4
+
+    def profile(self, sigmas: float) -> Beam:
+        start = Gaussian.at_waist(PLANE_WAVE_WAIST, PLANE_WAVE_WAIST, self.irradiance, self.wavelength)
+        return Beam(start, start, sigmas, counted_radius=self.diameter / 2)

@@ -1,0 +1,99 @@
+"""A source's polarization, in the ways that users write it."""
+
+import cmath
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from wavesim import units
+from wavesim.errors import SceneError, shown
+from wavesim.model import Angle, Fraction, Model, complex_number, pick, plain_keys
+from wavesim.optics.polarization import KETS, qubit, qubit_angles
+
+
+class Polarization(Model):
+    """cos(θ/2) H + e^{iφ} sin(θ/2) V, times e^{i·phase}, with its coherence scaled by μ."""
+
+    theta: Angle = 0.0
+    phi: Angle = 0.0
+    mu: Fraction = 1.0
+    phase: Angle = 0.0
+
+    @property
+    def density(self) -> np.ndarray:
+        return qubit(self.theta, self.phi, self.mu)
+
+    @property
+    def modes(self) -> np.ndarray:
+        """Jones vectors, as columns, that add incoherently to `density`: one for a pure state."""
+        h, v = math.cos(self.theta / 2), math.sin(self.theta / 2)
+        pure = np.array([[h], [v * cmath.exp(1j * self.phi)]]) * cmath.exp(1j * self.phase)
+        if self.mu == 1 or abs(h * v) < 1e-12:
+            return pure
+        flipped = pure * np.array([[1], [-1]])
+        return np.hstack([math.sqrt((1 + self.mu) / 2) * pure, math.sqrt((1 - self.mu) / 2) * flipped])
+
+
+def density_matrix(rows: Any, size: int) -> np.ndarray:
+    """`rows` as a Hermitian, positive matrix of unit trace."""
+    rows = rows.tolist() if isinstance(rows, np.ndarray) else rows
+    lines = [rows, *rows] if isinstance(rows, list | tuple) else [rows]
+    if not all(isinstance(line, list | tuple) and len(line) == size for line in lines):
+        raise SceneError(f"the density matrix must be {size} × {size}, written as a list of rows.")
+    rho = np.array([[complex_number(entry) for entry in row] for row in rows])
+    trace = np.trace(rho).real
+    if not trace > 0 or np.abs(rho - rho.conj().T).max() > 1e-6 * trace:
+        raise SceneError("the density matrix must be Hermitian, with a positive trace.")
+    rho = (rho + rho.conj().T) / (2 * trace)
+    if (least := np.linalg.eigvalsh(rho)[0]) < -1e-6:
+        raise SceneError(f"the density matrix has the negative eigenvalue {least:.3g}. Reduce its coherences.")
+    return rho
+
+
+def _from_density(rho: np.ndarray) -> dict[str, float]:
+    theta, phi, mu = qubit_angles(rho)
+    return {"theta": theta, "phi": phi, "mu": 1.0 if mu > 1 - 1e-12 else mu}
+
+
+def _from_jones(entries: Any) -> dict[str, float]:
+    h, v = map(complex_number, entries)
+    if h == v == 0:
+        raise SceneError("the Jones vector is zero. Give a direction, such as [1, 0].")
+    phi = math.remainder(cmath.phase(v) - cmath.phase(h), math.tau) if h and v else 0.0
+    return {"theta": 2 * math.atan2(abs(v), abs(h)), "phi": phi, "phase": cmath.phase(h or v)}
+
+
+def _from_stokes(entries: Any) -> dict[str, float]:
+    if not isinstance(entries, list | tuple | np.ndarray) or len(entries) != 4:
+        raise SceneError("'stokes' takes four numbers: [S0, S1, S2, S3].")
+    s0, s1, s2, s3 = (units.parse(entry, "number") for entry in entries)
+    return _from_density(density_matrix([[s0 + s1, s2 - 1j * s3], [s2 + 1j * s3, s0 - s1]], 2))
+
+
+NAMED_STATES = {name: _from_jones(ket) for name, ket in KETS.items()} | {
+    "unpolarized": {"theta": math.pi / 2, "mu": 0.0}
+}
+
+
+def _polarization(value: Any) -> Any:
+    if isinstance(value, str):
+        return pick(NAMED_STATES, value, "polarization")
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple) and len(value) == 2:
+        matrix = isinstance(value[0], list | tuple)
+        return _from_density(density_matrix(value, 2)) if matrix else _from_jones(value)
+    if isinstance(value, dict):
+        table = plain_keys(value)
+        return _from_stokes(table["stokes"]) if table.keys() == {"stokes"} else table
+    if isinstance(value, Polarization):
+        return value
+    raise SceneError(
+        f"{shown(value)} is not a polarization. Give one of H V D A R L, a Jones vector, a 2 × 2 density "
+        "matrix, {theta, phi, mu} or {stokes}."
+    )
+
+
+PolarizationField = Annotated[Polarization, BeforeValidator(_polarization)]

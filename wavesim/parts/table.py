@@ -1,0 +1,21 @@
+"""Parts to and from the tables of a scene file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from wavesim.errors import SceneError, shown
+from wavesim.model import pick, plain_keys
+from wavesim.parts.base import PART_TYPES, Part
+
+
+def part_from_table(table: Any) -> Part:
+    if not isinstance(table, Mapping):
+        raise SceneError(f"{shown(table)} is not a part. Give a table of fields with a 'type'.")
+    fields = plain_keys(table)
+    if "type" not in fields:
+        raise SceneError(f"field 'type' is missing. Choose from: {', '.join(sorted(PART_TYPES))}.")
+    return pick(PART_TYPES, fields.pop("type"), "type")(**fields)
+
+
+def part_to_table(part: Part) -> dict[str, Any]:
+    return {"type": part.type, **part.given()}

@@ -1,0 +1,104 @@
+"""Linear maps along one axis of an array: interpolation, and the mean over pixels.
+
+Here and in the rest of the package, axis 0 is x (an array's last index) and axis 1 is y.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+from wavesim.errors import LimitError
+from wavesim.optics.grid import REACH, Axis, kernel
+
+_BLOCK = 96
+_MAX_NODES = 4_000_000
+_TAPS = np.arange(1 - REACH, REACH + 1)
+
+
+class Banded:
+    """A matrix whose row j is Σ_q weights[j, q] × (the interpolation of samples on `source` at nodes[j, q]).
+
+    It is kept as dense blocks along its band, so that applying it is a few matrix products.
+    """
+
+    def __init__(self, source: Axis, nodes: np.ndarray, weights: np.ndarray, backend: Backend) -> None:
+        self.backend, self.size, self.is_complex = backend, len(nodes), np.iscomplexobj(weights)
+        self.blocks: list[tuple[slice, slice, Array]] = []
+        position = (nodes - source.first) / source.step
+        per_row = abs(position[-1, -1] - position[0, 0]) / len(nodes)
+        rows_at_once = int(min(max(_BLOCK / max(per_row, 1e-9), 16), 4 * _BLOCK))
+        for start in range(0, self.size, rows_at_once):
+            rows = slice(start, min(start + rows_at_once, self.size))
+            columns = np.floor(position[rows]).astype(np.int64)[..., None] + _TAPS
+            low, high = int(columns.min()), int(columns.max()) + 1
+            if high <= 0 or low >= source.size:
+                continue
+            entries = (kernel(position[rows][..., None] - columns) * weights[rows][..., None]).ravel()
+            shape = rows.stop - start, high - low
+            index = (columns - low + shape[1] * np.arange(shape[0])[:, None, None]).ravel()
+            block = np.bincount(index, entries.real, math.prod(shape))
+            if self.is_complex:
+                block = block + 1j * np.bincount(index, entries.imag, math.prod(shape))
+            kept = slice(max(low, 0), min(high, source.size))
+            block = block.reshape(shape)[:, kept.start - low : kept.stop - low]
+            self.blocks.append((rows, kept, backend.put(block)))
+
+    def apply(self, values: Array, axis: int) -> Array:
+        xp = self.backend.xp
+        dtype = self.backend.complex if self.is_complex else values.dtype
+        values = xp.astype(values, dtype, copy=False)
+        shape = list(values.shape)
+        shape[-1 - axis] = self.size
+        out = self.backend.zeros(tuple(shape), dtype)
+        for rows, columns, block in self.blocks:
+            block = xp.astype(block, dtype, copy=False)
+            if axis == 0:
+                out[..., rows] = values[..., columns] @ block.T
+            else:
+                out[..., rows, :] = block @ values[..., columns, :]
+        return out
+
+
+def interpolate(values: Array, source: Axis, target: Axis, axis: int, backend: Backend) -> Array:
+    """Band-limited samples on `source` at the points of `target`, taking them as zero beyond `source`."""
+    skipped = (target.first - source.first) / source.step
+    start = round(skipped)
+    if target.step == source.step and abs(skipped - start) < 1e-9 and 0 <= start <= source.size - target.size:
+        kept = slice(start, start + target.size)
+        return values[..., kept] if axis == 0 else values[..., kept, :]
+    return Banded(source, target.points[:, None], np.ones((target.size, 1)), backend).apply(values, axis)
+
+
+class PixelRule(NamedTuple):
+    """The mean of f over pixel j is Σ_q weights[j, q]·f(nodes[j, q])."""
+
+    nodes: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def build(cls, pixels: Axis, low: float, high: float, frequency: float) -> "PixelRule":
+        """Gauss-Legendre rules for an f that is zero outside `low` to `high`, with no frequency above that given."""
+        left = np.clip(pixels.points - pixels.step / 2, low, high)
+        width = np.clip(pixels.points + pixels.step / 2, low, high) - left
+        turn = math.pi * frequency * float(width.max())
+        pieces = max(math.ceil(turn / 30), 1)
+        order = math.ceil(turn / pieces / 2 + 2.5 * (turn / pieces) ** (1 / 3) + 1.5)
+        if pixels.size * pieces * order > _MAX_NODES:
+            raise LimitError("the fringes are too fine, over too wide a detector, to integrate. Make it smaller.")
+        t, w = _gauss_legendre(order)
+        t = ((np.arange(pieces)[:, None] + t) / pieces).ravel()
+        w = np.tile(w / pieces, pieces)
+        return cls(left[:, None] + width[:, None] * t, width[:, None] / pixels.step * w)
+
+    def mean(self, f: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return np.einsum("jq,jq->j", self.weights, f(self.nodes))
+
+
+@functools.cache
+def _gauss_legendre(order: int) -> tuple[np.ndarray, np.ndarray]:
+    t, w = np.polynomial.legendre.leggauss(order)
+    return (t + 1) / 2, w / 2

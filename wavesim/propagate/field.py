@@ -1,0 +1,224 @@
+"""A sampled field for direct use: make one from an array, apply thin parts, propagate."""
+
+import cmath
+import copy
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from wavesim import units
+from wavesim.backend import Array, Backend, choose_backend
+from wavesim.errors import WavesimError, about
+from wavesim.model import XY, Coordinate, Model, Pitch, Wavelength
+from wavesim.optics.beam import Beam, Envelope
+from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.geometry import Plane
+from wavesim.optics.grid import REACH, Axis, Box, Grid
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Focus, Stop, ray_matrix
+from wavesim.parts.base import Part
+from wavesim.parts.detectors import PixelCount
+from wavesim.parts.lenses import Lens
+from wavesim.parts.plates import PhaseShifter, Plate
+from wavesim.parts.states import PolarizationField
+from wavesim.parts.stops import Obstacle, Screen
+from wavesim.propagate.banded import interpolate
+from wavesim.propagate.hop import fold_values
+from wavesim.propagate.sheet import Sheet, advance
+from wavesim.propagate.transforms import resample
+from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Settings
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class _Description(Model):
+    pitch: Annotated[tuple[Pitch, Pitch], XY]
+    wavelength: Wavelength
+    polarization: PolarizationField | None = None
+
+
+class _Request(Model):
+    distance: Coordinate
+    pixels: Annotated[tuple[PixelCount, PixelCount], XY] | None = None
+    pitch: Annotated[tuple[Pitch, Pitch], XY] | None = None
+
+
+class Field:
+    """An immutable field on a plane, travelling along +z, in √(W/m²).
+
+    `values` is [y, x] for a scalar field or [2, y, x] for the H and V parts of a Jones field, on a grid that is
+    symmetric about the axis. The phases of lenses and wedges are held apart from the array, so they never alias.
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        pitch: Any,
+        wavelength: Any,
+        *,
+        polarization: Any = None,
+        precision: str = "single",
+        device: str = "auto",
+        accuracy: float = DEFAULT_ACCURACY,
+        memory_limit: Any = DEFAULT_MEMORY_LIMIT,
+    ) -> None:
+        with about("Field"):
+            given = _Description(pitch=pitch, wavelength=wavelength, polarization=polarization)
+            backend = choose_backend(device, precision)
+            self._settings = Settings("auto", accuracy, units.parse(memory_limit, "memory"), backend)
+            values = np.asarray(values)
+            if values.dtype.kind not in "biufc" or not np.isfinite(values).all():
+                raise WavesimError("the values must all be finite numbers.")
+            if values.shape[:-2] not in ((), (2,)) or values.ndim < 2 or min(values.shape[-2:]) < 2:
+                raise WavesimError(f"the values have the shape {values.shape}. Give [y, x] or [2, y, x].")
+            if given.polarization is not None:
+                modes = given.polarization.modes
+                if values.ndim == 3 or modes.shape[1] > 1:
+                    raise WavesimError("'polarization' takes a pure state, and values of the shape [y, x].")
+                values = modes[:, :, None] * values
+        grid = Axis(values.shape[-1], given.pitch[0]), Axis(values.shape[-2], given.pitch[1])
+        envelope = backend.padded(backend.put(values, backend.complex), *values.shape[-2:])
+        self._sheet = Sheet(envelope, grid, given.wavelength)
+
+    @property
+    def wavelength(self) -> float:
+        return self._sheet.wavelength
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._sheet.grid[0].points
+
+    @property
+    def y(self) -> np.ndarray:
+        return self._sheet.grid[1].points
+
+    @property
+    def pitch(self) -> tuple[float, float]:
+        return float(self._sheet.grid[0].step), float(self._sheet.grid[1].step)
+
+    @property
+    def values(self) -> np.ndarray:
+        """The whole complex field at the grid's points, exp(ikz) included, as a read-only host array."""
+        sheet, backend = self._sheet, self._settings.backend
+        whole = sheet.envelope
+        if not sheet.flat:
+            whole = fold_values(whole, sheet.grid, sheet.support, sheet.wavelength, backend)
+        view = backend.get(whole).view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def irradiance(self) -> "xarray.DataArray":
+        """|E|² at the grid's points."""
+        import xarray
+
+        squared = np.abs(self._settings.backend.get(self._sheet.envelope)) ** 2
+        coords = {"y": ("y", self.y, {"units": "m"}), "x": ("x", self.x, {"units": "m"})}
+        total = squared.sum(axis=0) if squared.ndim == 3 else squared
+        return xarray.DataArray(total, coords, ("y", "x"), "irradiance", {"units": "W/m²"})
+
+    @property
+    def power(self) -> float:
+        return float(self._settings.backend.marginals(self._sheet.envelope)[1].sum() * self._sheet.pitch.prod())
+
+    def __repr__(self) -> str:
+        kind = "Jones" if self._sheet.envelope.ndim == 3 else "scalar"
+        x, y, wavelength = (units.pretty(length, "length") for length in (*self.pitch, self.wavelength))
+        return f"<{kind} Field, {self.x.size} × {self.y.size} samples at {x} × {y}, λ = {wavelength}>"
+
+    def apply(self, *parts: Part) -> "Field":
+        """The field behind thin parts that stand square to it, in this plane. Their rims are ignored."""
+        sheet = self._sheet
+        for part in parts:
+            with about(f"Field.apply({getattr(part, 'type', type(part).__name__)})"):
+                if not isinstance(part, Lens | Plate | PhaseShifter | Screen | Obstacle):
+                    raise WavesimError("only lenses, plates, stops and masks act on a Field. Put others on a Bench.")
+                if any(part.tilt) or part.shift[2] or (part.at, part.after, part.normal) != (None, None, None):
+                    raise WavesimError("a part acts in the field's own plane. Move it with shift = [x, y] alone.")
+                sheet = _behind(sheet, part, self._settings.backend)
+        return self._holding(sheet)
+
+    def propagate(
+        self,
+        distance: Any,
+        *,
+        pixels: Any = None,
+        pitch: Any = None,
+        paraxial: bool = False,
+        periodic: bool = False,
+    ) -> "Field":
+        """The field `distance` further on, or back if that is negative.
+
+        The grid stays as it is while it holds the light, and otherwise grows or follows the beam. Give `pixels` and
+        `pitch` for a window of your own, centred on the axis. With `periodic`, the array is one cell of an endless
+        pattern: light that leaves on one side comes back on the other.
+        """
+        with about("Field.propagate"):
+            ask = _Request(distance=distance, pixels=pixels, pitch=pitch)
+            out: Grid | None = None
+            if ask.pixels or ask.pitch:
+                sizes, steps = ask.pixels or (self.x.size, self.y.size), ask.pitch or self.pitch
+                out = Axis(sizes[0], steps[0]), Axis(sizes[1], steps[1])
+            if periodic and (out or not self._sheet.flat):
+                raise WavesimError("a periodic field keeps its grid, and cannot carry the phase of a lens or wedge.")
+            log = Log()
+            sheet = advance(self._sheet, ask.distance, out, paraxial, periodic, self._settings, log)
+        log.announce()
+        return self._holding(sheet)
+
+    def _holding(self, sheet: Sheet) -> "Field":
+        field = copy.copy(self)
+        field._sheet = sheet
+        return field
+
+
+def _behind(sheet: Sheet, part: Part, backend: Backend) -> Sheet:
+    """Send one ray through the part, and do to the array what the part does to that ray."""
+    box = Box.of(sheet.grid)
+    pose = Plane.facing(np.array(part.shift, float), np.array([0.0, 0.0, 1.0]))
+    guide = Gaussian.at_waist(box.half[0], box.half[1], 1.0, sheet.wavelength)
+    beam = Beam(guide, guide, 1.0, diffracted=Envelope(np.zeros(4), np.diag([*(2 * box.half**2), 0, 0])))
+    ray = Ray(np.append(box.centre, 0), pose.normal, pose.axes, pose.axes.T + 0j, beam, "", sheet.wavelength)
+    ray = ray._replace(route=(part.type,))
+    if isinstance(part, Obstacle):
+        inside = ray.through(*part.faces(pose)[0])
+        rays = [ray] if inside is None else [ray, inside.scaled(-1)]
+    else:
+        rays = [out for _, out in part.interact(ray, pose, pose)]
+
+    total = backend.zeros(sheet.envelope.shape, backend.complex)
+    for out in rays:
+        values = _polarized(sheet.envelope, out.jones * cmath.exp(1j * out.phase), backend)
+        for index, step in enumerate(out.beam.steps):
+            if isinstance(step, Stop):
+                values *= _aperture(step, ray_matrix(out.beam.steps[:index])[:2, :2], sheet.grid, backend)
+        total += values
+    if len(rays) != 1:
+        return sheet._replace(envelope=total)
+    power = sum(step.power for step in rays[0].beam.steps if isinstance(step, Focus))
+    return sheet._replace(envelope=total, curvature=sheet.curvature - power, slope=sheet.slope + rays[0].direction[:2])
+
+
+def _polarized(values: Array, jones: np.ndarray, backend: Backend) -> Array:
+    if values.ndim == 3:
+        return backend.xp.stack([complex(h) * values[0, ...] + complex(v) * values[1, ...] for h, v in jones])
+    if np.abs(jones - jones[0, 0] * np.eye(2)).max() > 1e-3:
+        raise WavesimError("it acts on polarization, and this field has none. Make the Field with 'polarization'.")
+    return values * complex(jones[0, 0])
+
+
+def _aperture(stop: Stop, turn: np.ndarray, grid: Grid, backend: Backend) -> Array:
+    """A stop's amplitude on a grid, whose offsets r from its centre are turn·r + offset to the stop."""
+    x, y = (axis._replace(centre=0.0) for axis in grid)
+    if abs(turn[0, 1]) < 1e-9:
+        return stop.aperture.amplitude(
+            (x.mapped(turn[0, 0], stop.offset[0]), y.mapped(turn[1, 1], stop.offset[1])), backend
+        )
+    own = Box.of((x, y)).mapped(turn).moved(stop.offset).grid(np.full(2, max(x.step, y.step)), 2 * REACH)
+    values, order = stop.aperture.amplitude(own, backend), [0, 1]
+    if abs(turn[0, 1]) > abs(turn[0, 0]):
+        values, own, order = values.T, (own[1], own[0]), [1, 0]
+    finer = Axis(2 * own[1].size, own[1].step / 2, own[1].centre)
+    values = interpolate(values, own[1], finer, 1, backend)
+    return resample(values, (own[0], finer), turn[order], stop.offset[order], (x, y), backend)

@@ -1,0 +1,239 @@
+"""One hop of a sampled field through a whole run of spaces and lenses: the Collins integral.
+
+Along each axis the integral is a sum over one variable s, of the input's spectrum or of the input itself:
+
+    near:  s is the slope.     ∫ ũ(s) exp(ik(+s ξ − S s²/2)) ds,   the angular spectrum, by FFT
+    far:   s is the position.  ∫ u(s) exp(ik(−s ξ − S s²/2)) ds,    by chirp-z or matrix transform
+
+With the ray matrix [[A, B], [C, D]], the input's curvature folded into A and C, let V take its column from A
+for a near axis and from B for a far one, and W the other way about. Then ξ = V⁻¹r′, S = ±V⁻¹W, and the output
+has the curvature V′V⁻¹, where V′ is made from C and D as V is from A and B. One of the four choices always has
+an invertible V, so images, foci and turned cylinders are all covered.
+"""
+
+import cmath
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+from wavesim.optics.gaussian import Gaussian, root_of_determinant
+from wavesim.optics.geometry import inverse
+from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
+from wavesim.optics.steps import Space, Step, carry, ray_matrix
+from wavesim.propagate.banded import interpolate
+from wavesim.propagate.profiles import Support, quadratic_phasor
+from wavesim.propagate.transforms import cis, fourier_sum, periodic_axis, resample, roll_off, uses_matrix
+
+_STOPBAND = 1.5  # a near axis is filtered to nothing at this multiple of its band
+
+
+class Run:
+    """A run of steps, as light of a given curvature sees it."""
+
+    def __init__(self, steps: Sequence[Step], curvature: np.ndarray, wavelength: float) -> None:
+        self.steps, self.curvature, self.wavelength = steps, curvature, wavelength
+        self.matrix = ray_matrix(steps)
+        self.b, self.d = self.matrix[:2, 2:], self.matrix[2:, 2:]
+        self.a = self.matrix[:2, :2] + self.b @ curvature
+        self.c = self.matrix[2:, :2] + self.d @ curvature
+
+    def central_ray(self, source: Support) -> np.ndarray:
+        return self.matrix @ np.concatenate([source.centre, source.slope])
+
+    def useful_band(self, source: Support, target: Box) -> np.ndarray:
+        """The highest spatial frequency that goes from anywhere in `source` to anywhere in `target`."""
+        left, sizes, right = np.linalg.svd(self.b)
+        back = right.T @ np.diag(1 / np.maximum(sizes, 1e-15)) @ left.T
+        seen = target.moved(-self.central_ray(source)[:2]).mapped(back)
+        slopes = np.abs(seen.centre) + seen.half + np.abs(back @ self.a) @ source.box.half
+        fresnel_zone = np.sqrt(np.abs(back @ self.a).sum(axis=1) / self.wavelength)
+        return slopes / self.wavelength + 4 * fresnel_zone
+
+    def beyond_paraxial(self, slope_squared: Array, xp: object = np) -> Array:
+        """The optical path that the paraxial kernel leaves out of Σ L√(n² − p²), for p² < n²."""
+        total = 0 * slope_squared
+        for n, length in self._lengths.items():
+            root = xp.sqrt(n * n - slope_squared)  # type: ignore[attr-defined]
+            total = total - length * slope_squared**2 / (2 * n * (n + root) ** 2)
+        return total
+
+    @functools.cached_property
+    def _lengths(self) -> dict[float, float]:
+        lengths: dict[float, float] = {}
+        for step in self.steps:
+            if isinstance(step, Space):
+                lengths[float(step.n)] = lengths.get(step.n, 0.0) + float(step.length)
+        return lengths
+
+
+class Hop:
+    """The plan of one hop, for one choice of near and far axes. It allocates nothing until `apply`."""
+
+    def __init__(self, run: Run, source: Support, target: Box, far: tuple[bool, ...], exact: bool = False) -> None:
+        self.run, self.source, self.far, self.exact = run, source, np.array(far), exact
+        wavelength, half = run.wavelength, source.box.half
+        self.k = math.tau / wavelength
+        v = np.where(self.far, run.b, run.a)
+        self.to_xi = inverse(v)
+        self.mixing = self.to_xi @ np.where(self.far, run.a, run.b)
+        self.landing = run.central_ray(source)
+
+        slopes = wavelength * source.band
+        self.spread = np.abs(self.mixing) @ np.where(self.far, half, _STOPBAND * slopes)
+        if exact:
+            self.spread = self.spread / math.sqrt(1 - min(_STOPBAND**2 * float(slopes @ slopes), 0.9))
+        reach = np.where(self.far, slopes, half) + np.abs(self.mixing) @ np.where(self.far, half, slopes)
+        if exact:
+            reach = half + self.spread / _STOPBAND
+        box = target & Box.around(self.landing[:2], np.abs(v) @ reach)
+        self.xi_box = box.moved(-self.landing[:2]).mapped(self.to_xi)
+        farthest = np.abs(self.xi_box.centre) + self.xi_box.half
+        self.needed_band = np.where(self.far, (farthest + self.spread) / wavelength, source.band)
+        """The spatial frequencies of the input that the sum reads."""
+
+        self.xi_band = np.where(self.far, half / wavelength, source.band)
+        xi_core = np.where(self.far, half / wavelength, source.core)
+        curvature = np.where(self.far, run.d, run.c) @ self.to_xi
+        stretch = np.abs(self.to_xi).T
+        arriving = Support(
+            box,
+            stretch @ self.xi_band,
+            stretch @ xi_core,
+            (curvature + curvature.T) / 2,
+            self.landing[2:],
+            self.landing[:2],
+        )
+        self.support, self._recentring = arriving.on(box, self.k)
+
+    @classmethod
+    def choices(cls, run: Run, source: Support, target: Box) -> "list[Hop]":
+        hops = []
+        for far in itertools.product((False, True), repeat=2):
+            v = np.where(far, run.b, run.a)
+            lengths = np.linalg.norm(v, axis=0)
+            if lengths.min() > 1e-14 and abs(np.linalg.det(v / lengths)) > 1e-6:
+                hops.append(cls(run, source, target, far))
+        return hops
+
+    @property
+    def _order(self) -> list[int]:
+        """Which ξ axis lies mostly along the output's x, and which along its y."""
+        (a, b), (c, d) = self.to_xi.tolist()
+        return [0, 1] if abs(a * d) >= abs(b * c) else [1, 0]
+
+    def _xi_grid(self, out: Grid) -> tuple[Grid, np.ndarray | None]:
+        """The grid of ξ for the output grid, and the matrix to resample by if their axes do not line up."""
+        order, box = self._order, Box.of(out).moved(-self.landing[:2])
+        matrix = self.to_xi[order]
+        stray = np.abs([matrix[0, 1], matrix[1, 0]]) * (np.abs(box.centre) + box.half)[::-1] * self.xi_band[order]
+        if stray.max() < 1e-6:
+            axes = [out[i].mapped(1, -self.landing[i]).mapped(matrix[i, i]) for i in range(2)]
+            return (axes[order[0]], axes[order[1]]), None
+        band = self.xi_band.copy()
+        band[order[1]] += abs(matrix[0, 1] / matrix[1, 1]) * band[order[0]]
+        return box.mapped(self.to_xi).grid(PASSBAND / band, 2 * REACH), matrix
+
+    def _period(self, grid: Grid, xi: Grid, i: int) -> Axis:
+        ringing = 2 * REACH * PASSBAND / self.source.band[i]
+        return periodic_axis(grid[i].mapped(1, -self.source.centre[i]), xi[i], self.spread[i] + ringing)
+
+    def samples(self, grid: Grid, out: Grid) -> float:
+        """The size of the largest array on the way from `grid` to `out`."""
+        xi, skew = self._xi_grid(out)
+        sizes = []
+        for i in range(2):
+            if self.far[i]:
+                both = grid[i].size, xi[i].size
+                sizes.append(max(both) if uses_matrix(*both) else sum(both))
+            elif self.spread[i] / grid[i].step + xi[i].size + grid[i].size > 1e9:
+                return math.inf
+            else:
+                sizes.append(max(self._period(grid, xi, i).size, xi[i].size))
+        return max(float(sizes[0]) * sizes[1] * (1 if skew is None else 2), float(out[0].size) * out[1].size)
+
+    def method(self, grid: Grid, out: Grid) -> str:
+        xi, skew = self._xi_grid(out)
+        names = [
+            f"Collins integral by {'matrix' if uses_matrix(grid[i].size, xi[i].size) else 'chirp-z'} transform"
+            if self.far[i]
+            else f"{'non-paraxial' if self.exact else 'paraxial'} angular spectrum"
+            for i in range(2)
+        ]
+        text = names[0] if names[0] == names[1] else f"{names[0]} in x, {names[1]} in y"
+        return text if skew is None else text + ", turned onto the next part's axes"
+
+    def apply(self, values: Array, grid: Grid, out: Grid, backend: Backend) -> Array:
+        """The output's envelope on `out`, from the input's on `grid`."""
+        wavelength, xp = self.run.wavelength, backend.xp
+        xi, skew = self._xi_grid(out)
+        local = [grid[i].mapped(1, -self.source.centre[i]) for i in range(2)]
+        lines = [local[i] if self.far[i] else self._period(grid, xi, i) for i in range(2)]
+        near = tuple(-1 - i for i in range(2) if not self.far[i])
+        work = backend.fft(backend.padded(values, lines[1].size, lines[0].size), near)
+
+        form = -self.k * np.where(self.far, -1, 1)[:, None] * self.mixing
+        s = [local[i].points if self.far[i] else wavelength * np.fft.fftfreq(*lines[i][:2]) for i in range(2)]
+        for i in range(2):
+            factor = np.exp(0.5j * form[i, i] * s[i] ** 2) * (self._constant(form) if i == 0 else 1)
+            if self.far[i]:
+                factor *= local[i].step
+            else:
+                frequency, nyquist = s[i] / wavelength, 0.5 / local[i].step
+                keep = min(self.source.band[i], 2 * PASSBAND * nyquist)
+                factor *= roll_off(frequency, keep, min(_STOPBAND * keep, nyquist))
+                factor *= cis(frequency * (lines[i].first - local[i].first))
+            work *= backend.along(factor, i)
+        if self.exact or abs(form[0, 1]) * np.abs(s[0]).max() * np.abs(s[1]).max() > 1e-7:
+            row, column = backend.mesh(s[0], s[1])
+            phase = float(form[0, 1]) * row * column
+            if self.exact:
+                squared = row * row + column * column
+                phase = phase + self.k * self.run.beyond_paraxial(xp.clip(squared, None, 1.0), xp)
+                if np.abs(s[0]).max() ** 2 + np.abs(s[1]).max() ** 2 > 0.9:
+                    work *= xp.astype(xp.clip((1 - squared) * 10, 0.0, 1.0), backend.real)
+            work *= backend.phasor(phase)
+
+        work = backend.fft(work, near, inverse=True)
+        for i in sorted(range(2), key=lambda i: xi[i].size / lines[i].size):
+            if self.far[i]:
+                work = fourier_sum(work, local[i], xi[i].mapped(1 / wavelength), i, backend)
+            else:
+                work = interpolate(work, lines[i], xi[i], i, backend)
+        first, second = self._order
+        if first == 1:
+            work = xp.matrix_transpose(work)
+        if skew is None:
+            return work
+        return resample(work, (xi[first], xi[second]), skew, -skew @ self.landing[:2], out, backend)
+
+    def _constant(self, form: np.ndarray) -> complex:
+        """The integral's prefactor, with the sign that counts every focus on the way.
+
+        It is whatever makes the sum carry a pilot Gaussian as the closed form does, step by step.
+        """
+        wavelength = self.run.wavelength
+        (a, b), (_, d) = self.run.curvature.tolist()
+        pilot = carry(Gaussian(a + 1j, b + 0j, d + 1j, 1, self.k), self.run.steps).amplitude
+        weight = np.eye(2) - 1j * form / self.k
+        root = root_of_determinant(np.trace(weight), weight[0, 0] * weight[1, 1] - weight[0, 1] * weight[1, 0])
+        summed = wavelength ** (self.far.sum() / 2) / root
+        displaced = self.landing[:2] @ self.landing[2:] - self.source.centre @ self.source.slope
+        return pilot / summed * cmath.exp(1j * (self.k * displaced / 2 + self._recentring))
+
+
+def fold_curvature(source: Support, wavelength: float) -> Support:
+    """The support of the same light with its curvature and slope counted as part of the envelope."""
+    extra = (np.abs(source.curvature) @ source.box.half + np.abs(source.slope)) / wavelength
+    flat = {"curvature": np.zeros((2, 2)), "slope": np.zeros(2)}
+    return source._replace(band=source.band + extra, core=source.core + extra, **flat)
+
+
+def fold_values(values: Array, grid: Grid, source: Support, wavelength: float, backend: Backend) -> Array:
+    """An envelope times its own curvature and slope: the whole field."""
+    k = math.tau / wavelength
+    x, y = (grid[i].points - source.centre[i] for i in range(2))
+    return quadratic_phasor(values, x, y, k * source.curvature, k * source.slope, backend)

@@ -1,0 +1,85 @@
+"""The two forms of a transverse profile, behind one interface.
+
+    E(r) = envelope(r) · exp(ik(ΔᵀCΔ/2 + p·Δ)),   Δ = r − centre
+
+The curvature C and the slope p stay analytic, so the envelope is as smooth as it can be.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wavesim.backend import Array, Backend
+from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.grid import Box, Grid
+from wavesim.propagate.banded import interpolate
+
+
+class Support(NamedTuple):
+    """Where a profile lies, in space and in spatial frequency. Pairs are (x, y)."""
+
+    box: Box
+    band: np.ndarray
+    """The envelope's highest spatial frequency."""
+    core: np.ndarray
+    """The same for the bulk of its light, without the faint part that edges scatter."""
+    curvature: np.ndarray
+    slope: np.ndarray
+    centre: np.ndarray
+
+    def on(self, box: Box, k: float) -> "tuple[Support, float]":
+        """The same light seen within `box` and described about its centre, and the phase that this adds."""
+        move = box.centre - self.centre
+        phase = k * float(self.slope @ move + move @ self.curvature @ move / 2)
+        return self._replace(box=box, slope=self.slope + self.curvature @ move, centre=box.centre), phase
+
+
+class Profile(Protocol):
+    @property
+    def support(self) -> Support: ...
+
+    def envelope(self, grid: Grid, backend: Backend) -> Array: ...
+
+
+class GaussianProfile:
+    def __init__(self, beam: Gaussian, accuracy: float) -> None:
+        self.beam = beam
+        self.decay = beam.k / 2 * beam.matrix.imag
+        """The envelope is amplitude·exp(−rᵀ·decay·r)."""
+        (a, b), (_, d) = self.decay.tolist()
+        half = np.sqrt(np.array([d, a]) / (a * d - b * b) * -math.log(accuracy / 1000))
+        band = np.sqrt(np.array([a, d]) * -math.log(accuracy / 30)) / math.pi
+        self.support = Support(Box(-half, half), band, band, beam.matrix.real, np.zeros(2), np.zeros(2))
+
+    def envelope(self, grid: Grid, backend: Backend) -> Array:
+        xp = backend.xp
+        (a, b), (_, d) = self.decay.tolist()
+        x, y = backend.mesh(grid[0].points, grid[1].points)
+        exponent = xp.astype(-(a * x * x) - (d * y + 2 * b * x) * y, backend.real)
+        # The floor keeps later products clear of denormal numbers, which are very slow.
+        return xp.astype(xp.exp(xp.clip(exponent, -25.0, None)), backend.complex) * complex(self.beam.amplitude)
+
+
+class SampledProfile(NamedTuple):
+    values: Array
+    grid: Grid
+    support: Support
+
+    def envelope(self, grid: Grid, backend: Backend) -> Array:
+        values = self.values
+        for axis in sorted(range(2), key=lambda i: grid[i].size / self.grid[i].size):
+            values = interpolate(values, self.grid[axis], grid[axis], axis, backend)
+        return values
+
+
+def quadratic_phasor(
+    values: Array, x: np.ndarray, y: np.ndarray, form: np.ndarray, linear: np.ndarray, backend: Backend
+) -> Array:
+    """`values` times exp(i(rᵀ·form·r/2 + linear·r)), as a new array."""
+    values = values * backend.along(np.exp(1j * (form[0, 0] / 2 * x + linear[0]) * x), 0)
+    values *= backend.along(np.exp(1j * (form[1, 1] / 2 * y + linear[1]) * y), 1)
+    if abs(form[0, 1]) * np.abs(x).max() * np.abs(y).max() > 1e-7:
+        row, column = backend.mesh(x, y)
+        values *= backend.phasor(float(form[0, 1]) * row * column)
+    return values

@@ -1,0 +1,83 @@
+"""Frames, fits and density matrices as figures."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from wavesim.experiments.base import Outcome
+
+_LENGTHS = ((1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"))
+
+
+def _length_unit(extent: float) -> tuple[float, str]:
+    return next((entry for entry in _LENGTHS if extent >= entry[0]), _LENGTHS[-1])
+
+
+def frame_figure(name: str, reading: xr.Dataset) -> Figure:
+    panels = [("irradiance (W/m²)", reading.irradiance.values, "inferno", (0, None))]
+    if "counts" in reading:
+        panels.append(("counts", reading.counts.values, "gray", (None, None)))
+    if "field" in reading and reading.field.ndim == 3:
+        field = max(reading.field.values, key=lambda part: float(np.abs(part).max()))
+        phase = np.where(np.abs(field) > 1e-2 * np.abs(field).max(), np.angle(field), np.nan)
+        panels.append(("phase of the stronger component (rad)", phase, "twilight", (-np.pi, np.pi)))  # type: ignore[arg-type]
+    x, y = reading.x.values, reading.y.values
+    halves = [np.ptp(t) / max(t.size - 1, 1) / 2 or 1e-6 for t in (x, y)]
+    factor, unit = _length_unit(max(np.ptp(x), np.ptp(y)))
+    extent = np.array([x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1]]) / factor
+    shape = (extent[3] - extent[2]) / (extent[1] - extent[0])
+    figure = Figure((5.4 * len(panels), 0.9 + 3.8 * float(np.clip(shape, 0.45, 1.1))), layout="constrained")
+    for axes, (label, values, colours, (low, high)) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        picture = axes.imshow(
+            values, colours, origin="lower", extent=tuple(extent), vmin=low, vmax=high if values.any() else 1,
+            aspect="equal" if 0.2 < shape < 5 else "auto",
+        )  # fmt: skip
+        axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+        figure.colorbar(picture, label=label, shrink=0.85)
+    figure.suptitle(name, parse_math=False)
+    return figure
+
+
+def fit_figure(fit: xr.Dataset) -> Figure:
+    (name,) = fit["data"].dims
+    t, unit = fit[name].values, fit[name].attrs["units"]
+    if unit == "m":
+        factor, unit = _length_unit(float(np.ptp(t)))
+        t = t / factor
+    figure = Figure((9, 4), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    size = 2 if t.size > 100 else 7
+    top.plot(t, fit["data"], ".", markersize=size, color="#2b7bba", label="recorded")
+    top.plot(t, fit["model"], linewidth=1, color="#d62728", label="fit")
+    top.set(ylabel=fit["data"].attrs["units"])
+    top.legend()
+    bottom.plot(t, fit["data"] - fit["model"], ".", markersize=size, color="#555555")
+    bottom.set(xlabel=f"{name} ({unit})", ylabel="residual")
+    return figure
+
+
+def state_figure(state: Outcome) -> Figure:
+    size = len(state.rho)
+    limit = float(max(np.abs(state.rho).max(), np.abs(state.prepared).max()))
+    figure = Figure((10, 2.9) if size < 4 else (9, 7.6), layout="constrained")
+    panels = figure.subplots(1, 4) if size < 4 else figure.subplots(2, 2).ravel()
+    matrices = {
+        f"{part} ρ, {label}": take(rho)
+        for part, take in (("Re", np.real), ("Im", np.imag))
+        for label, rho in (("reconstructed", state.rho), ("prepared", state.prepared))
+    }
+    for axes, (title, values) in zip(panels, matrices.items(), strict=True):
+        picture = axes.imshow(values, "RdBu_r", vmin=-limit, vmax=limit)
+        axes.set_title(title, fontsize=10)
+        axes.set_xticks(range(size), state.basis, parse_math=False)
+        axes.set_yticks(range(size), state.basis, parse_math=False)
+        for (row, column), value in np.ndenumerate(values if size <= 8 else np.empty((0, 0))):
+            text, colour = (
+                f"{round(value, 4) + 0:.{4 if size < 4 else 3}f}",
+                "white" if abs(value) > 0.6 * limit else "black",
+            )
+            axes.text(column, row, text, ha="center", va="center", fontsize=10 if size < 4 else 7, color=colour)
+    figure.colorbar(picture, ax=panels, shrink=0.8)
+    return figure

@@ -1,0 +1,1 @@
+"""Scene files: finding, reading, changing and writing them."""

@@ -1,0 +1,27 @@
+"""The built-in scenes."""
+
+from pathlib import Path
+
+from wavesim.errors import SceneError, suggest
+from wavesim.files import data_folder, read_toml
+from wavesim.model import plain
+
+
+def built_in() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(data_folder("scenes").glob("*.toml"))}
+
+
+def scenes() -> dict[str, str]:
+    """The name and title of each built-in scene."""
+    return {name: read_toml(path).get("title", "") for name, path in built_in().items()}
+
+
+def locate(scene: str | Path) -> Path:
+    """The file of a built-in name, or a path."""
+    path, known = Path(scene), built_in()
+    if isinstance(scene, str) and plain(scene) in known:
+        return known[plain(scene)]
+    if path.exists() or path.suffix or len(path.parts) > 1:
+        return path
+    beside = [file.name for file in Path().glob("*.toml")]
+    raise SceneError(f"'{scene}' is neither a built-in scene nor a file. {suggest(str(scene), [*known, *beside])}")

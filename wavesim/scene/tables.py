@@ -1,0 +1,114 @@
+"""A scene to and from the tables of its TOML file."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from wavesim.errors import LimitError, SceneError, about, shown, suggest
+from wavesim.experiments import ANALYSES, Analysis
+from wavesim.files import read_toml
+from wavesim.model import pick, plain, plain_keys
+from wavesim.parts.base import Part
+from wavesim.parts.states import NAMED_STATES, Polarization
+from wavesim.parts.table import part_from_table
+
+FORMAT = 1
+MAX_PARTS = 1000
+ANALYSIS = "analysis"
+_SECTIONS = ("format", "title", "description", "parts", ANALYSIS)
+_FILE_FIELDS = ("array",)
+
+
+def read_scene(path: Path) -> dict[str, Any]:
+    """The arguments of `Bench` that a scene file holds."""
+    data = plain_keys(read_toml(path))
+    version = data.pop("format", None)
+    if version is None:
+        raise SceneError(f"it does not say its format. Put 'format = {FORMAT}' on its first line.")
+    if version not in (FORMAT, str(FORMAT)) or version is True:
+        raise SceneError(f"its format is {shown(version)}, and this wavesim reads format {FORMAT}. Upgrade wavesim.")
+    for section in data.keys() - _SECTIONS:
+        raise SceneError(f"there is no section {shown(section)}. {suggest(section, _SECTIONS)}")
+    parts = data.setdefault("parts", {})
+    for table in parts.values() if isinstance(parts, dict) else ():
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if plain(key) in _FILE_FIELDS and isinstance(value, str):
+                table[key] = path.parent / value
+    return data
+
+
+def read_parts(parts: Any) -> dict[str, Part]:
+    if not isinstance(parts, Mapping) or not parts:
+        raise SceneError("there are no parts. Give each a name and a table of its own, such as [parts.laser].")
+    if len(parts) > MAX_PARTS:
+        raise LimitError(f"{len(parts):,} parts is past the limit of {MAX_PARTS:,}.")
+    out = {}
+    for name, part in parts.items():
+        if (
+            not isinstance(name, str)
+            or not re.fullmatch(r"[^.=]{1,100}", name)
+            or not name.isprintable()
+            or plain(name) == ANALYSIS
+        ):
+            raise SceneError(
+                f"{shown(name)} cannot name a part. Use up to 100 characters, with no '.' or '=', and not 'analysis'."
+            )
+        with about(f"part '{name}'"):
+            out[name] = part if isinstance(part, Part) else part_from_table(part)
+    return out
+
+
+def read_analysis(table: Any) -> Analysis | None:
+    if table is None or isinstance(table, Analysis):
+        return table
+    if not isinstance(table, Mapping) or "method" not in (fields := plain_keys(table)):
+        raise SceneError(f"field 'method' is missing. Choose from: {', '.join(ANALYSES)}.")
+    return pick(ANALYSES, fields.pop("method"), "method")(**fields)
+
+
+def file_names(names: Iterable[str]) -> dict[str, str]:
+    """For each of a user's names, one that is safe for a file on any system and differs from the others."""
+    out: dict[str, str] = {}
+    for name in names:
+        stem = candidate = re.sub(r"[^\w-]+", "_", name).strip("-") or "part"
+        for number in range(2, len(out) + 3):
+            if candidate.lower() not in map(str.lower, out.values()):
+                break
+            candidate = f"{stem}_{number}"
+        out[name] = candidate
+    return out
+
+
+def write_scene(data: dict[str, Any], stem: str) -> tuple[str, dict[str, np.ndarray]]:
+    """The TOML text, and the arrays that it names as files beside it."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def storable(value: Any, file: str, key: str = "") -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[name := f"{file}.npy" if f"{file}.npy" not in arrays else f"{file}.{len(arrays)}.npy"] = value
+            return name
+        if callable(value):
+            raise SceneError(f"field '{key}': a scene file holds no code. Give the pattern as an array to save it.")
+        if isinstance(value, dict):
+            if key == "polarization":
+                state = Polarization(**value)
+                letters = (name for name, fields in NAMED_STATES.items() if Polarization(**fields) == state)
+                if letter := next(letters, None):
+                    return letter
+            return {name: storable(item, file, name) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [storable(item, file) for item in value]
+        if isinstance(value, complex):
+            return repr(value).strip("()")
+        return "none" if value is None else value
+
+    parts = {}
+    for name, file in file_names(data["parts"]).items():
+        with about(f"part '{name}'"):
+            parts[name] = storable(data["parts"][name], f"{stem}.{file}")
+    rest = {key: storable(value, stem) for key, value in data.items() if key != "parts" and value}
+    return tomli_w.dumps({"format": FORMAT, "parts": parts, **rest}), arrays

@@ -1,0 +1,122 @@
+"""Results on disk. result.nc holds everything; the other files are views of it for other programs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavesim.detect.ledger import Entry, Ledger
+from wavesim.errors import SceneError, WavesimError
+from wavesim.experiments.base import Comparison, Outcome
+from wavesim.files import staged
+from wavesim.images import write_frame
+from wavesim.result import FORMAT, Result, SimulatedResult
+from wavesim.scene.tables import file_names, write_scene
+
+FILES = ["result.nc", "report.html", "summary.json"]
+_PARTS = "complex"  # the dimension (real, imaginary) that stands in for complex numbers, which netCDF lacks
+_SETTINGS = ("seed", "engine", "device", "precision", "accuracy", "version")
+
+
+def save_result(result: Result, folder: Path, overwrite: bool) -> None:
+    from wavesim.report.page import render
+
+    summary, state = result.summary(), result.state
+    scene, arrays = "", {}
+    if isinstance(result, SimulatedResult):
+        try:
+            scene, arrays = write_scene(result.scene(), "scene")
+        except SceneError as error:
+            summary["warnings"] = [*summary["warnings"], f"the scene was not saved with the result: {error}"]
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
+    names = file_names(result)
+    groups = {"/": xr.Dataset(attrs={"format": FORMAT, "summary": text, "scene": scene})}
+    frames: dict[str, np.ndarray] = {}
+    for name, reading in result.items():
+        groups[names[name]] = reading.map(_split, keep_attrs=True).assign_attrs(part=name)
+        if "irradiance" in reading:
+            frames[names[name]] = reading.get("counts", reading.irradiance).values
+        if "counts" in reading:
+            frames[f"{names[name]}.irradiance"] = reading.irradiance.values
+    if state is not None:
+        groups["analysis"] = xr.Dataset(attrs={"calibration": state.calibration, "figures": json.dumps(state.figures)})
+        groups["analysis/fit"] = state.fit
+        for label, stack in state.frames.items():
+            groups[f"analysis/frames/{label}"] = xr.Dataset({"frames": (("frame", "y", "x"), stack)})
+            frames[f"analysis.{label}"] = stack
+
+    with staged(folder, overwrite, last="summary.json") as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch / "result.nc", engine="h5netcdf")
+        for name, frame in frames.items():
+            write_frame(scratch / f"{name}.tif", frame)
+        for name, array in arrays.items():
+            np.save(scratch / name, array)
+        texts = {"summary.json": text, "report.html": render(result, summary), "scene.toml": scene}
+        for name, content in (texts | {"calibration.json": state.calibration if state else ""}).items():
+            if content:
+                (scratch / name).write_text(content, encoding="utf-8")
+
+
+def _split(array: xr.DataArray) -> xr.DataArray:
+    return xr.concat([array.real, array.imag], _PARTS, combine_attrs="override") if array.dtype.kind == "c" else array
+
+
+def _join(array: xr.DataArray) -> xr.DataArray:
+    return array[0].copy(data=array.values[0] + 1j * array.values[1]) if _PARTS in array.dims else array
+
+
+def load_result(path: str | Path) -> Result:
+    """A saved result, from its folder or its result.nc."""
+    path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
+            if (version := tree.attrs["format"]) != FORMAT:
+                raise WavesimError(
+                    f"{path}: its format is {version}, and this wavesim reads {FORMAT}. Upgrade wavesim."
+                )
+            return _from_tree(tree.load())
+    except WavesimError:
+        raise
+    except (OSError, ValueError, KeyError):
+        cause = "it is damaged, or was not written by wavesim" if path.exists() else "there is no such file"
+        raise WavesimError(f"{path}: cannot be read as a result: {cause}.") from None
+
+
+def _from_tree(tree: xr.DataTree) -> Result:
+    summary: dict[str, Any] = json.loads(tree.attrs["summary"])
+    result = Result()
+    result.title, result.warnings, result.sampling = (
+        summary["title"],
+        summary["warnings"],
+        summary["sampling"],
+    )
+    result.settings = {key: summary[key] for key in _SETTINGS}
+    result.ledger = Ledger(
+        summary["ledger"]["launched"], tuple(Entry(**entry) for entry in summary["ledger"]["entries"])
+    )
+    nodes = {node.attrs["part"]: node for node in tree.children.values() if "part" in node.attrs}
+    result.readings = {
+        name: nodes[name].to_dataset().map(_join, keep_attrs=True).drop_attrs(deep=False)
+        for name in summary["detectors"]
+    }
+    result.state = None
+    if "method" in summary:
+        node = tree.children["analysis"]
+        stacks = node.children["frames"].children if "frames" in node.children else {}
+        rho, prepared = (
+            np.array(summary[f"{name}_real"]) + 1j * np.array(summary[f"{name}_imag"]) for name in ("rho", "prepared")
+        )
+        result.state = Outcome(
+            summary["method"],
+            rho,
+            prepared,
+            tuple(summary["basis"]),
+            json.loads(node.attrs["figures"]),
+            tuple(Comparison(**row) for row in summary["comparison"]),
+            node.children["fit"].to_dataset(),
+            {label: stack["frames"].values for label, stack in stacks.items()},
+            node.attrs["calibration"],
+        )
+    return result

@@ -1,0 +1,151 @@
+"""Turn `at`, `after` and `distance` into poses, along the nominal beam."""
+
+import heapq
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from wavesim.errors import SceneError, about
+from wavesim.model import pick
+from wavesim.optics.geometry import Plane, Vector
+from wavesim.optics.ray import Ray
+from wavesim.parts.base import Part
+from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import Source
+from wavesim.parts.stops import Obstacle, Screen
+from wavesim.trace.table import Placed, Table
+
+_Z = np.array([0.0, 0.0, 1.0])
+_SEARCH_STEPS = 2000
+_THIN = 1e-6  # the width, in standard deviations, of the nominal beam: only its chief ray counts
+
+
+def references(parts: Mapping[str, Part]) -> dict[str, tuple[str, str]]:
+    """For each part with `after`, the part and port that it follows. Checks that all can be placed."""
+    follows = {}
+    names = {name: name for name in parts}
+    for name, part in parts.items():
+        with about(f"part '{name}'"):
+            if part.after is None:
+                if part.at is None and not isinstance(part, Source):
+                    raise SceneError("it has no place. Give 'after' and 'distance', or 'at' and 'normal'.")
+                continue
+            with about("field 'after'"):
+                target, _, port = part.after.partition(".")
+                target = pick(names, target, "part")
+                if not parts[target].ports:
+                    raise SceneError(f"no beam leaves the {parts[target].type} '{target}'. Follow another part.")
+                ports = {port: port for port in parts[target].ports}
+                follows[name] = target, pick(ports, port, "port") if port else parts[target].ports[0]
+    for name in follows:
+        chain = [name]
+        while chain[-1] in follows:
+            chain.append(follows[chain[-1]][0])
+            if chain[-1] in chain[:-1]:
+                circle = chain[chain.index(chain[-1]) :]
+                raise SceneError(
+                    f"part '{circle[0]}': field 'after' goes in a cycle: {' → '.join(circle)}. "
+                    "Make one of them follow a source, or place it with 'at'."
+                )
+    for name in follows:
+        if parts[name].distance is None:
+            raise SceneError(f"part '{name}': field 'distance' is missing. Give one, or 0 for parts in contact.")
+    return follows
+
+
+def lay_out(parts: Mapping[str, Part]) -> Table:
+    """The table, with each part's `tilt` and `shift` applied to that part alone."""
+    follows = references(parts)
+    order = _ranked(parts, follows)
+    nominal: dict[str, Placed] = {}
+    for name, part in parts.items():
+        if name not in follows:
+            normal = _Z if part.normal is None else np.array(part.normal)
+            pose = Plane.facing(np.array(part.at or (0.0, 0.0, 0.0)), normal)
+            nominal[name] = Placed(name, part.nominal(), pose, pose.normal)
+
+    def place_followers(name: str, leaving: dict[str, Ray]) -> None:
+        pending = [(name, leaving)]
+        while pending:
+            name, leaving = pending.pop()
+            for follower in [key for key, (target, _) in follows.items() if target == name]:
+                part, ray = parts[follower], leaving[follows.pop(follower)[1]]
+                normal = part.default_normal(ray.direction) if part.normal is None else np.array(part.normal)
+                pose = Plane.facing(ray.position + (part.distance or 0.0) * ray.direction, normal)
+                nominal[follower] = placed = Placed(follower, part.nominal(), pose, ray.direction)
+                if any(target == follower for target, _ in follows.values()):
+                    pending.append((follower, _leaving(ray, placed)))
+
+    starts = []
+    for name, placed in list(nominal.items()):
+        if isinstance(placed.part, Source):
+            starts.append(placed.part.chief_ray(name, placed.pose, _THIN))
+            place_followers(name, {"output": starts[-1]})
+    while follows:
+        awaited = {target for target, _ in follows.values() if target in nominal}
+        arrival = next(((r, p) for r, p in _arrivals(Table(nominal), starts) if p.name in awaited), None)
+        if arrival is None:
+            name, (target, _) = next(item for item in follows.items() if item[1][0] in awaited)
+            raise SceneError(
+                f"part '{name}': field 'after': no nominal beam reaches '{target}'. Check where '{target}' "
+                f"stands, or place '{name}' with 'at'."
+            )
+        ray, placed = arrival
+        nominal[placed.name] = placed._replace(forward=ray.direction)
+        place_followers(placed.name, _leaving(ray, placed))
+
+    return Table({name: _with_errors(nominal[name], parts[name]) for name in order})
+
+
+def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -> list[str]:
+    """The parts as they were listed, but each later than the one that it follows."""
+    order: dict[str, None] = {}
+    for name in parts:
+        chain = [name]
+        while chain[-1] in follows and chain[-1] not in order:
+            chain.append(follows[chain[-1]][0])
+        order.update(dict.fromkeys(reversed(chain)))
+    return list(order)
+
+
+def _with_errors(placed: Placed, part: Part) -> Placed:
+    pose = placed.pose.moved(*part.shift) if any(part.shift) else placed.pose
+    return placed._replace(part=part, pose=pose.tilted(*part.tilt) if any(part.tilt) else pose)
+
+
+def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
+    """The chief rays that leave a part, by port. A screen or an obstacle lets the chief ray by."""
+    with about(f"part '{placed.name}'"):
+        faces = [face.plane for face in placed.part.faces(placed.pose) if abs(face.plane.normal @ ray.direction) > 1e-6]
+        if not faces:
+            raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
+        if len(faces) > 2:  # a cube: the two faces most nearly square to the beam
+            faces = sorted(faces, key=lambda plane: -abs(plane.normal @ ray.direction))[:2]
+        face = min(faces, key=ray.distance_to)
+        ray = ray.to(face)._replace(route=(placed.name,))
+        if isinstance(placed.part, Screen | Obstacle):
+            return {"transmitted": ray}
+        return dict(placed.part.interact(ray, face, placed.pose))
+
+
+def _arrivals(table: Table, starts: list[Ray]) -> Iterator[tuple[Ray, Placed]]:
+    """Chief rays arriving at parts, nearest to the source first."""
+    order = itertools.count()
+    queue = [(0.0, next(order), hit) for ray in starts if (hit := table.next_hit(ray, None))]
+    for _ in range(_SEARCH_STEPS):
+        if not queue:
+            return
+        hit = heapq.heappop(queue)[2]
+        yield hit.ray, hit.placed
+        if isinstance(hit.placed.part, Detector) and not hit.placed.part.ports:
+            continue
+        for out in _leaving(hit.ray, hit.placed).values():
+            if onward := table.next_hit(out._replace(beam=starts[0].beam), hit.number):
+                heapq.heappush(queue, (onward.ray.optical_path, next(order), onward))
+
+
+def nearest_approach(ray: Ray, length: float, point: Vector) -> float:
+    """How close the next `length` of a ray comes to a point."""
+    along = np.clip((point - ray.position) @ ray.direction, 0, length)
+    return float(np.linalg.norm(ray.position + along * ray.direction - point))

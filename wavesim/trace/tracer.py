@@ -1,0 +1,197 @@
+"""The non-sequential trace. No interferometer has code of its own: a loop is a splitter met twice."""
+
+import math
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.errors import LimitError, about
+from wavesim.optics.beam import clear_sigmas
+from wavesim.optics.geometry import inverse
+from wavesim.optics.ray import Ray
+from wavesim.parts.detectors import Detector, Probe
+from wavesim.parts.sources import Source
+from wavesim.parts.stops import Screen
+from wavesim.settings import Log
+from wavesim.trace.table import HALO, Hit, Table
+
+MAX_MEETINGS = 20_000
+"""Of a path with a part, in all."""
+MAX_DEPTH = 3000
+"""Parts met by one path."""
+MAX_STOPS = 12
+"""Edges that cut one path."""
+_NOTHING = 1e-9  # an amplitude, relative to the source's, that only rounding leaves
+
+
+class Segment(NamedTuple):
+    ray: Ray
+    length: float
+    """Infinite where the ray leaves the table."""
+
+
+@dataclass
+class Traffic:
+    """The rays at one part. Those in one list interfere."""
+
+    arriving: list[Ray] = field(default_factory=list)
+    recorded: list[Ray] = field(default_factory=list)
+    """Those that a detector's sensitive area may see."""
+    unclipped: list[Ray] = field(default_factory=list)
+    """What is left of `arriving` once the mount has taken its share."""
+    leaving: list[Ray] = field(default_factory=list)
+    dropped: list[Ray] = field(default_factory=list)
+    """Those that leave too, but are not followed."""
+    escaped: list[Ray] = field(default_factory=list)
+    """Those of `leaving` that meet nothing more."""
+    clipped: bool = False
+
+
+@dataclass
+class Trace:
+    table: Table
+    traffic: dict[str, Traffic] = field(default_factory=lambda: defaultdict(Traffic))
+    segments: list[Segment] = field(default_factory=list)
+    prepared: list[Ray] = field(default_factory=list)
+    """The rays that first left the part `prepare_after`, before their state was replaced."""
+
+
+def trace(table: Table, accuracy: float, log: Log, prepare_after: str | None = None) -> Trace:
+    """Follow every path to its end.
+
+    With `prepare_after`, Jones matrices start afresh where light first leaves that part, so that any state can
+    be put in there.
+    """
+    return _Tracer(table, accuracy, log, prepare_after).run()
+
+
+class _Tracer:
+    def __init__(self, table: Table, accuracy: float, log: Log, prepare_after: str | None) -> None:
+        self.table, self.accuracy, self.log, self.prepare_after = table, accuracy, log, prepare_after
+        self.out = Trace(table)
+        self.queue: deque[tuple[Ray, int | None, tuple[tuple[int, Ray], ...]]] = deque()
+
+    def run(self) -> Trace:
+        for name, placed in self.table.placed.items():
+            if isinstance(placed.part, Source):
+                for ray in placed.part.emit(name, placed.pose, clear_sigmas(self.accuracy)):
+                    if ray.beam.start.amplitude:
+                        self.send(ray, None, ())
+        for _ in range(MAX_MEETINGS):
+            if not self.queue:
+                return self.out
+            ray, last, past = self.queue.popleft()
+            hit = self.table.next_hit(ray, last)
+            if hit is None:
+                self.out.traffic[ray.route[-1]].escaped.append(ray)
+                self.out.segments.append(Segment(ray, math.inf))
+                continue
+            self.out.segments.append(Segment(ray, (hit.ray.optical_path - ray.optical_path) / ray.n))
+            with about(f"part '{hit.placed.name}'"):
+                for out in self.meet(hit._replace(ray=hit.ray._replace(route=(*ray.route, hit.placed.name)))):
+                    self.send(out, hit.number, past)
+        busiest = sorted(self.out.traffic, key=lambda name: -len(self.out.traffic[name].arriving))[:3]
+        raise LimitError(
+            f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
+            f"{_names(busiest)}. Tilt a part or add a beam dump to break the loop, or loosen accuracy."
+        )
+
+    def meet(self, hit: Hit) -> list[Ray]:
+        """The rays that leave a part, or pass beside it."""
+        ray, part, (plane, outline) = hit.ray, hit.placed.part, hit.face
+        traffic = self.out.traffic[hit.placed.name]
+        traffic.arriving.append(ray)
+        if isinstance(part, Detector) and ray.direction @ plane.normal > 0:
+            clearance = ray.clearance(plane.rolled(part.angle), part.sensitive())
+            if clearance > -ray.beam.sigmas * (HALO if ray.beam.diffracted or ray.beam.unbounded else 1.2):
+                traffic.recorded.append(ray)
+
+        inside: Ray | None = ray
+        beside: list[Ray] = []
+        if isinstance(part, Probe):
+            pass
+        elif hit.whole or self.fills(hit):
+            faint_light = ray.beam.diffracted is not None or (ray.beam.unbounded and part.focuses)
+            if faint_light and part.mounted and not isinstance(part, Screen | Detector):
+                inside = ray.past_rim(plane, outline)
+        elif not (part.mounted and self.aimed(hit)):
+            # Babinet: what passes beside the outline is the whole beam less the part of it that falls inside.
+            inside = ray.through(plane, outline)
+            beside = [ray] if inside is None else [ray, inside.scaled(-1)]
+            if isinstance(part, Screen) and inside is not None:
+                inside = ray  # its opening lies within its outline
+            if part.mounted and not isinstance(part, Detector):
+                self.log.warn(
+                    f"part '{hit.placed.name}': a beam straddles its edge, and part of it passes by. If that is "
+                    "not meant, move the part or change its diameter."
+                )
+        elif not isinstance(part, Screen | Detector):
+            inside = ray.through(plane, outline)
+            traffic.clipped = True
+            self.log.warn(
+                f"part '{hit.placed.name}': the beam is wide enough for its rim to clip and diffract. If that is "
+                "not meant, raise its diameter."
+            )
+        if inside is None:
+            traffic.unclipped += beside
+            return beside
+        traffic.unclipped.append(ray if beside else inside)
+        return beside + [out for _, out in part.interact(inside, plane, hit.placed.pose)]
+
+    @staticmethod
+    def aimed(hit: Hit) -> bool:
+        """Whether the beam's centre lies in the inner half of the outline."""
+        ray, (plane, outline) = hit.ray, hit.face
+        centre = plane.local(ray.position) + inverse(ray.view(plane)) @ ray.beam.envelope().centre[:2]
+        return math.hypot(*centre) < outline.inner / 2
+
+    def fills(self, hit: Hit) -> bool:
+        """Whether this is a plane wave on a part that is as wide as the wave is taken to be."""
+        beam = hit.ray.beam
+        if not (beam.unbounded and hit.placed.part.mounted and self.aimed(hit)):
+            return False
+        return float(beam.envelope().box(beam.sigmas).half.min()) <= 1.001 * hit.face.outline.inner
+
+    def send(self, ray: Ray, face: int | None, past: tuple[tuple[int, Ray], ...]) -> None:
+        """Queue a ray that has just left a part, unless it is too weak to matter or would never end."""
+        name = ray.route[-1]
+        if name == self.prepare_after and ray.route.count(name) == 1:
+            self.out.prepared.append(ray)
+            ray = ray._replace(field=ray.axes.T.astype(complex))
+        traffic = self.out.traffic[name]
+        amplitude = math.sqrt(np.vdot(ray.field, ray.field).real)
+        if amplitude < _NOTHING:
+            return
+        looping = ray.route.count(name) > 2
+        if looping and amplitude < self.accuracy / 100:
+            traffic.dropped.append(ray)
+            return
+        endless = looping and (len(ray.route) > MAX_DEPTH or _repeats(ray, face, past))
+        if endless or (ray.beam.diffracted and len(ray.beam.stops) > MAX_STOPS):
+            traffic.dropped.append(ray)
+            parts = _names(sorted(set(ray.route[-20:]) - {ray.source}))
+            self.log.warn(
+                f"light is trapped among {parts}, and was dropped: frames lack it. Tilt one of them, or lower a "
+                "reflectance."
+                if endless
+                else f"a path was dropped after {MAX_STOPS} edges had cut it, among {parts}: frames lack it. "
+                "Raise the diameters of parts that should not clip."
+            )
+            return
+        traffic.leaving.append(ray)
+        self.queue.append((ray, face, past if face is None else (*past[-63:], (face, ray))))
+
+
+def _repeats(ray: Ray, face: int | None, past: tuple[tuple[int, Ray], ...]) -> bool:
+    """Whether the path has been just here before, no stronger than it is now."""
+    for number, before in reversed(past):
+        if number == face and before.direction @ ray.direction > 1 - 1e-15:
+            same_place = np.abs(before.position - ray.position).max() < 1e-12
+            return bool(same_place and np.linalg.norm(ray.field) > (1 - 1e-9) * np.linalg.norm(before.field))
+    return False
+
+
+def _names(names: list[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names)
