@@ -78,10 +78,10 @@ class Backend:
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
         return self.xp.zeros(shape, dtype=dtype, device=self.device)
 
-    def in_strips(self, work: Callable[[slice], T], shape: tuple[int, ...]) -> list[T]:
+    def in_strips(self, work: Callable[[slice], T], shape: tuple[int, ...], stretch: int = 1) -> list[T]:
         """`work` on the rows of an array of this shape: in cache-sized strips on threads, or at once on a GPU."""
         rows = shape[-2]
-        height = max(_STRIP_SAMPLES // shape[-1], 1) if self.xp is np else rows
+        height = max(stretch * _STRIP_SAMPLES // shape[-1], 1) if self.xp is np else rows
         strips = [slice(start, min(start + height, rows)) for start in range(0, rows, height)]
         return on_threads(work, strips) if len(strips) > 3 else [work(strip) for strip in strips]
 
@@ -95,7 +95,7 @@ class Backend:
         def fill(strip: slice) -> None:
             out[..., below + strip.start : below + strip.stop, left : left + values.shape[-1]] = values[..., strip, :]
 
-        self.in_strips(fill, values.shape)
+        self.in_strips(fill, values.shape, 32)
         return out
 
     def scale(self, values: Array, along_x: np.ndarray, along_y: np.ndarray) -> None:
@@ -105,7 +105,7 @@ class Backend:
         def multiply(strip: slice) -> None:
             values[..., strip, :] *= column[strip, :] * row
 
-        self.in_strips(multiply, values.shape)
+        self.in_strips(multiply, values.shape, 4)
 
     def fft(self, values: Array, axes: tuple[int, ...], inverse: bool = False) -> Array:
         """The discrete Fourier transform along `axes`. It may overwrite `values`."""
@@ -116,28 +116,49 @@ class Backend:
             return transform(values, axes=axes, overwrite_x=True, workers=THREADS)
         return (self.xp.fft.ifftn if inverse else self.xp.fft.fftn)(values, axes=axes)
 
-    def marginals(self, values: Array) -> tuple[np.ndarray, np.ndarray]:
-        """Σ|values|² for each column and for each row, on the host."""
-        if self.xp is np:
+    def fft_into(self, values: Array, rows: slice, columns: slice, axis: int, inverse: bool = False) -> None:
+        """Replace one block of `values` by its transform along x (axis 0) or y (axis 1)."""
+        block = values[..., rows, columns]
+        out = self.fft(block, (-1 - axis,), inverse)
+        if self.xp is not np or not np.may_share_memory(out, block):
+            values[..., rows, columns] = out
 
-            def sums(strip: slice) -> tuple[np.ndarray, np.ndarray]:
-                parts = np.square(values[..., strip, :].view(self.real))
-                parts = parts.sum(axis=0) if parts.ndim == 3 else parts
-                return parts.sum(axis=0), parts.sum(axis=1)
-
-            if values.strides[-1] != values.itemsize:
-                values = np.ascontiguousarray(values)
-            columns, rows = zip(*self.in_strips(sums, values.shape), strict=True)
-            return np.sum(columns, axis=0, dtype=float).reshape(-1, 2).sum(axis=1), np.concatenate(rows, dtype=float)
+    def power_along(self, values: Array, axis: int) -> np.ndarray:
+        """Σ|values|² at each x (axis 0) or each y (axis 1), on the host."""
         xp = self.xp
-        power = xp.sum(xp.reshape(xp.abs(values) ** 2, (-1, *values.shape[-2:])), axis=0)
-        return self.get(xp.sum(power, axis=0)).astype(float), self.get(xp.sum(power, axis=1)).astype(float)
+        if xp is not np:
+            others = (*range(values.ndim - 2), values.ndim - 2 + axis)
+            return self.get(xp.sum(xp.abs(values) ** 2, axis=others)).astype(float)
+        values = values if values.strides[-1] == values.itemsize else np.ascontiguousarray(values)
+
+        def sums(strip: slice) -> np.ndarray:
+            parts = values[..., strip, :].view(self.real)
+            total = np.vecdot(parts, parts) if axis else np.einsum("...ij,...ij->...j", parts, parts)
+            return total.reshape(-1, total.shape[-1]).sum(axis=0, dtype=float)
+
+        strips = self.in_strips(sums, values.shape, 32)
+        return np.concatenate(strips) if axis else np.sum(strips, axis=0).reshape(-1, 2).sum(axis=1)
 
     def at_least_zero(self, values: Array) -> Array:
-        """`values` with the negative ones that rounding leaves set to zero. It may overwrite them."""
+        """`values` without the negative ones that rounding leaves. It may overwrite them."""
         if self.xp is np:
-            return np.maximum(values, 0, out=values)
+            return np.abs(values, out=values)  # as good, for errors of rounding, and quicker
         return self.xp.clip(values, 0.0, None)
+
+    def thin_product(self, left: Array, right: Array, clean: bool) -> Array:
+        """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`."""
+        (rows, inner), columns = left.shape, right.shape[1]
+        if inner == 0:
+            return self.zeros((rows, columns), self.real)
+        if self.xp is not np or inner > 32:
+            return self.at_least_zero(left @ right) if clean else left @ right
+        # The work is all in writing the result. Small strips stay in cache, and do not wake BLAS's threads.
+        out, height = np.empty((rows, columns), self.real), max(2**19 // (inner * columns), 1)
+        for start in range(0, rows, height):
+            strip = np.matmul(left[start : start + height], right, out=out[start : start + height])
+            if clean:
+                self.at_least_zero(strip)
+        return out
 
     def along(self, factor: np.ndarray, axis: int) -> Array:
         """A 1-D host array on the device, shaped to multiply along x (axis 0) or y (axis 1)."""

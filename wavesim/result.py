@@ -126,7 +126,14 @@ class SimulatedResult(Result):
     def ledger(self) -> Ledger:  # type: ignore[override]
         simulation = self.simulation
         detected = {name: float(reading.power) for name, reading in self.items() if simulation.parts[name].loss}
-        return account(simulation.traced, simulation.light, detected, simulation.settings)
+        ledger = account(simulation.traced, simulation.light, detected, simulation.settings)
+        if abs(ledger.imbalance) > 0.02:
+            simulation.log.warn(
+                f"the power ledger is out by {ledger.imbalance:.1%}. It follows the interference of only so many "
+                "diffracted paths, and counts a plane wave only within its diameter. Frames are not affected."
+            )
+            simulation.log.announce()
+        return ledger
 
     @functools.cached_property
     def state(self) -> Outcome | None:  # type: ignore[override]
@@ -139,5 +146,5 @@ class SimulatedResult(Result):
 
     @property
     def warnings(self) -> list[str]:  # type: ignore[override]
-        """Those of the analysis are among them once `state` has been asked for."""
+        """Those of the ledger and of the state are among them once these have been asked for."""
         return self.simulation.log.warnings

@@ -24,7 +24,8 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
     from wavesim.report.page import render
 
     summary, state = result.summary(), result.state
-    scene, arrays = "", {}
+    scene = ""
+    arrays: dict[str, np.ndarray] = {}
     if isinstance(result, SimulatedResult):
         try:
             scene, arrays = write_scene(result.scene(), "scene")
@@ -116,7 +117,7 @@ def _from_tree(tree: xr.DataTree) -> Result:
             json.loads(node.attrs["figures"]),
             tuple(Comparison(**row) for row in summary["comparison"]),
             node.children["fit"].to_dataset(),
-            {label: stack["frames"].values for label, stack in stacks.items()},
+            {label: stack.to_dataset()["frames"].values for label, stack in stacks.items()},
             node.attrs["calibration"],
         )
     return result

@@ -35,17 +35,22 @@ class Pair:
         self.constant = cmath.exp(1j * (a.phase - b.phase))
         one, other = a.profile.support, b.profile.support
         twist = abs(self.curvature[0, 1])
-        self.band = np.maximum(one.band + other.core, one.core + other.band) + twist * self.box.half[::-1] / math.tau
+        self.band = np.maximum(one.band + other.core, one.core + other.band)
         self.separable = isinstance(a.profile, GaussianProfile) and isinstance(b.profile, GaussianProfile)
-        for wave in (a, b):
-            if isinstance(wave.profile, GaussianProfile):
-                seen = self.box.moved(-wave.origin)
-                cross = 2 * abs(wave.profile.decay[0, 1]) * (np.abs(seen.centre) + seen.half).prod()
-                self.separable &= cross + twist * self.box.half.prod() < settings.accuracy / 100
+        if twist or any(isinstance(wave.profile, GaussianProfile) and wave.profile.decay[0, 1] for wave in (a, b)):
+            self.band = self.band + twist * self.box.half[::-1] / math.tau
+            self.separable &= twist * self.box.half.prod() + self._skew(a) + self._skew(b) < settings.accuracy / 100
+        self.fastest = self.band if a is b else self.band + a.beat(b, self.box)
+
+    def _skew(self, wave: Wave) -> float:
+        """The most that the xy term of a Gaussian's envelope adds to its exponent."""
+        if not isinstance(wave.profile, GaussianProfile):
+            return 0.0
+        seen = self.box.moved(-wave.origin)
+        return 2 * abs(wave.profile.decay[0, 1]) * float((np.abs(seen.centre) + seen.half).prod())
 
     def _rule(self, i: int) -> PixelRule:
-        fastest = self.band[i] + self.a.beat(self.b, self.box)[i]
-        return PixelRule.build(self.pixels[i], self.box.low[i], self.box.high[i], fastest)
+        return PixelRule.build(self.pixels[i], float(self.box.low[i]), float(self.box.high[i]), float(self.fastest[i]))
 
     def _carrier(self, i: int, t: np.ndarray) -> np.ndarray:
         """The phase along one axis, through the box's centre; the rest is the twist about that centre."""
@@ -126,8 +131,7 @@ class Image:
         """Σ weights[a, b] E_a E_b* on the device, as [y, x]."""
         weights = weights[np.ix_(self.lit, self.lit)]
         common = self._common_grid() if len(self.waves) > _MANY else None
-        frame = self._by_pairs(weights) if common is None else self._by_modes(weights, *common)
-        return self.settings.backend.at_least_zero(frame)
+        return self._by_pairs(weights) if common is None else self._by_modes(weights, *common)
 
     def _by_pairs(self, weights: np.ndarray) -> Array:
         backend, xp, (x, y) = self.settings.backend, self.settings.backend.xp, self.pixels
@@ -150,11 +154,11 @@ class Image:
             right[2 * n, pair.columns], right[2 * n + 1, pair.columns] = along_x.real, along_x.imag
         for factor in (left, right):  # denormal numbers are very slow
             factor[np.abs(factor) < 1e-15 * np.abs(factor).max(initial=0)] = 0
-        frame = backend.put(left) @ backend.put(right) if outer else backend.zeros((y.size, x.size), backend.real)
+        frame = backend.thin_product(backend.put(left), backend.put(right), clean=not others)
         for pair, weight in others:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image
-        return frame
+        return backend.at_least_zero(frame) if others else frame
 
     def _common_grid(self) -> tuple[Box, np.ndarray, Grid] | None:
         """A grid that holds every wave, carrier and all, if that is less work than taking them in pairs."""
@@ -182,7 +186,7 @@ class Image:
         ]
         frame = backend.zeros((self.pixels[1].size, self.pixels[0].size), backend.real)
         frame[rows, columns] = _averaged(backend.xp.sum(_squared(fields, backend), axis=0), grid, means)
-        return frame
+        return backend.at_least_zero(frame)
 
 
 def coherent_modes(weights: np.ndarray) -> np.ndarray:

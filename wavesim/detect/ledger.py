@@ -49,15 +49,18 @@ class Ledger:
 
 
 def account(traced: Trace, light: Light, detected: Mapping[str, float], settings: Settings) -> Ledger:
-    meter = PowerMeter(light, dataclasses.replace(settings, cheap_samples=256), Log())
+    coarse = dataclasses.replace(settings, accuracy=max(settings.accuracy, 3e-3), cheap_samples=256)
+    meter = PowerMeter(light, coarse, Log())
     launched, entries = light.power, []
     for name, placed in traced.table.placed.items():
         traffic = traced.traffic[name]
         found = {"detected": detected.get(name, 0.0), "escaped": meter.total(traffic.escaped)}
-        loss = None if isinstance(placed.part, Source) else placed.part.loss
+        loss = placed.part.loss
         if traffic.clipped:
             found["blocked"] = meter.total(traffic.arriving) - meter.total(traffic.unclipped)
-        if loss or traffic.dropped:
+        if isinstance(placed.part, Source):
+            found["blocked"] = meter.total(traffic.arriving)
+        elif loss or traffic.dropped:
             onward = meter.total(traffic.leaving + traffic.dropped)
             if traffic.dropped:
                 found["dropped"] = onward - meter.total(traffic.leaving)

@@ -19,6 +19,7 @@ from wavesim.propagate.plan import Target
 from wavesim.settings import Log, Settings
 
 _CELLS = 512
+_MOST_PAIRS = 60  # of diffracted paths at one part; weaker ones are left to show in the imbalance
 _SAME_WAY = math.cos(0.1)  # paraxial beams further apart in direction than this do not overlap
 
 
@@ -29,12 +30,8 @@ def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
         beam = ray.beam_on(plane).guide
         if radius := ray.beam.counted_radius:  # a plane wave counts as a Gaussian of the same area
             narrowing = PLANE_WAVE_WAIST**2 / (2 * radius**2)
-            beam = beam._replace(
-                **{
-                    name: complex(q.real, q.imag * narrowing)
-                    for name, q in zip(("xx", "xy", "yy"), beam[:3], strict=True)
-                }
-            )
+            xx, xy, yy = (complex(q.real, q.imag * narrowing) for q in beam[:3])
+            beam = beam._replace(xx=xx, xy=xy, yy=yy)
         origin, slope = plane.local(ray.position), ray.n * (plane.axes @ ray.direction)
         form = -1j * beam.k * beam.matrix
         forms.append(form)
@@ -115,11 +112,15 @@ class PowerMeter:
             overlaps[np.ix_(smooth, smooth)] = gaussian_overlaps([rays[i] for i in smooth], plane)
         for i in cut:
             overlaps[i, i] = self._diffracted_power(rays[i].beam)
+        sizes = np.sqrt(np.abs(np.diag(overlaps)))
+        most = np.abs(weights) * np.outer(sizes, sizes)
+        most[np.ix_(smooth, smooth)] = 0
         pairs = [
             (a, b)
-            for a, b in itertools.combinations(range(len(rays)), 2)
-            if (a in cut or b in cut) and abs(weights[a, b]) > 1e-12
+            for a, b in np.argwhere(np.triu(most, 1) > 1e-4 * most.max()).tolist()
+            if most[a, b] > 1e-7 * self.light.power
         ]
+        pairs = sorted(pairs, key=lambda pair: -most[pair])[:_MOST_PAIRS]
         if not pairs:
             return overlaps
 

@@ -58,7 +58,7 @@ class View:
         """Whether a beam with any power falls on it, however dark interference may leave it."""
         if not self.rays:
             return False
-        aimed = [ray for ray in self.rays if ray.clearance(self.plane, self.part.sensitive()) > -ray.beam.sigmas]
+        aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
         return bool(np.trace(light.weights(aimed)).real > 1e-24)
 
     def waves(self, box: Box, pitch: np.ndarray) -> list[Wave | None]:
@@ -127,14 +127,15 @@ class CameraView(View):
         assert sensor is not None
         if float(rate.max()) * exposure > sensor.saturation:
             self.log.warn(
-                f"part '{self.name}': pixels saturate at an exposure of {units.pretty(exposure, 'time')}. Shorten it, or lower the power."
+                f"part '{self.name}': pixels saturate at an exposure of {units.pretty(exposure, 'time')}. "
+                "Shorten it, or lower the power."
             )
         return expose(rate, exposure, sensor, seed)
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
         frames = self.irradiance(light)
         frame = functools.reduce(np.add, frames.values())
-        power = float(frame.sum(axis=1).sum(dtype=float)) * math.prod(self.part.pitch)
+        power = float(np.vecdot(frame, np.ones_like(frame[0])).sum(dtype=float)) * math.prod(self.part.pitch)
         data = {"irradiance": (("y", "x"), frame, {"units": "W/m²"}), "power": ((), power, {"units": "W"})}
         if self.part.sensor is not None:
             rate = electron_rate(self.part, frames)
@@ -180,7 +181,7 @@ class ProbeView(View):
                 rows, columns, part = wave.crop(grid)
                 fields[..., rows, columns] += backend.put(share[:, :, None, None]) * wave.field(part, backend)
         modes = backend.get(fields)
-        vector = sum(stokes(mode) for mode in modes)
+        vector = functools.reduce(np.add, map(stokes, modes))
         data = {
             "stokes": (("component", "y", "x"), vector, {"units": "W/m²"}),
             "irradiance": (("y", "x"), vector[0], {"units": "W/m²"}),
@@ -230,7 +231,8 @@ class ProbeView(View):
         wanted = np.ceil(8 * band * window.half).astype(int)
         if wanted.max() > 2 * most:
             self.log.warn(
-                f"part '{self.name}': its {most} samples across do not resolve the pattern. Give it 'pixels' and 'pitch'."
+                f"part '{self.name}': its {most} samples across do not resolve the pattern. "
+                "Give it 'pixels' and 'pitch'."
             )
         x, y = (window.pixels(int(count) | 1)[i] for i, count in enumerate(np.clip(wanted, fewest, most)))
         return (x, y), waves

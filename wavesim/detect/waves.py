@@ -80,7 +80,7 @@ class Wave(NamedTuple):
 
 def crop(grid: Grid, box: Box) -> tuple[slice, slice, Grid]:
     """The rows, columns and grid of the cells that overlap a box."""
-    (columns, x), (rows, y) = (grid[i].within(box.low[i], box.high[i]) for i in range(2))
+    (columns, x), (rows, y) = (grid[i].within(float(box.low[i]), float(box.high[i])) for i in range(2))
     return rows, columns, (x, y)
 
 

@@ -1,13 +1,14 @@
 """Openings and outlines, centred on the origin of their own plane."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from wavesim.backend import Array, Backend
-from wavesim.optics.grid import Box, Grid, band_limited_step, covered_fraction
+from wavesim.optics.grid import REACH, Box, Grid, band_limited_step, covered_fraction
 
 _ANGLES = np.linspace(0, math.tau, 64, endpoint=False)
 _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
@@ -46,18 +47,26 @@ def edge_density(half: np.ndarray, clearance: np.ndarray, sigma: np.ndarray) -> 
     return density * np.exp(-(np.maximum(clearance, 0) ** 2) / 2)
 
 
-class Outline:
+class Outline(Aperture):
     """A convex opening, described by its support function."""
 
-    band = np.zeros(2)
-    box: Box
-    inner: float
-    """The radius of the largest circle inside."""
-    outer: float
-    """The radius of the smallest circle around."""
+    @property
+    def band(self) -> np.ndarray:
+        return np.zeros(2)
 
+    @property
+    @abstractmethod
+    def inner(self) -> float:
+        """The radius of the largest circle inside."""
+
+    @property
+    @abstractmethod
+    def outer(self) -> float:
+        """The radius of the smallest circle around."""
+
+    @abstractmethod
     def support(self, directions: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+        """How far it reaches in each direction."""
 
     def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
         """How many standard deviations a spot's centre lies inside the edge; negative outside."""
@@ -73,13 +82,15 @@ class Circle(Outline):
     radius: float
 
     @property
-    def inner(self) -> float:  # type: ignore[override]
+    def inner(self) -> float:
         return self.radius
 
-    outer = inner  # type: ignore[assignment]
+    @property
+    def outer(self) -> float:
+        return self.radius
 
     @property
-    def box(self) -> Box:  # type: ignore[override]
+    def box(self) -> Box:
         return Box.around(np.zeros(2), np.full(2, self.radius))
 
     @property
@@ -94,21 +105,35 @@ class Circle(Outline):
         return edge_density(self.box.half, clearance, np.sqrt(np.diag(covariance)))
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
-        return band_limited_step(self._depth(grid, backend), backend)
+        return self._filled(grid, backend, band_limited_step)
 
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
-        return covered_fraction(self._depth(grid, backend), backend)
+        return self._filled(grid, backend, covered_fraction)
 
-    def _depth(self, grid: Grid, backend: Backend) -> Array:
-        """How many samples each point lies inside the edge, counted along the edge's normal."""
-        xp = backend.xp
-        x, y = backend.mesh(grid[0].points, grid[1].points)
+    def _filled(self, grid: Grid, backend: Backend, step: Array) -> Array:
+        """`step` of how many samples each point lies inside the edge, counted along the edge's normal."""
+        xp, x, y = backend.xp, grid[0].points, grid[1].points
         dx, dy = abs(float(grid[0].step)), abs(float(grid[1].step))
-        r = xp.sqrt(x * x + y * y)
-        if math.isclose(dx, dy, rel_tol=0.02):
-            return (self.radius - r) / max(dx, dy)
-        tiny = 1e-9 * min(dx, dy)
-        return (self.radius - r) * (r + tiny) / (xp.sqrt((x * dx) ** 2 + (y * dy) ** 2) + tiny * dx)
+        ring, tiny = REACH * max(dx, dy), 1e-9 * min(dx, dy)
+        out = backend.zeros((y.size, x.size), backend.real)
+
+        def span(radius: float, height: float) -> slice:
+            """The columns within `radius` of the centre at that height."""
+            inside = np.flatnonzero(np.abs(x) < math.sqrt(max(max(radius, 0) ** 2 - height**2, 0)))
+            return slice(int(inside[0]), int(inside[-1]) + 1) if inside.size else slice(0, 0)
+
+        def fill(rows: slice) -> None:
+            heights = np.abs(y[rows])
+            lit, full = span(self.radius + ring, heights.min()), span(self.radius - ring, heights.max())
+            out[rows, full] = 1.0
+            for columns in [slice(lit.start, full.start), slice(full.stop, lit.stop)] if full.stop else [lit]:
+                u, v = backend.mesh(x[columns], y[rows])
+                r = xp.sqrt(u * u + v * v)
+                pitch = (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
+                out[rows, columns] = step((self.radius - r) / pitch, backend)
+
+        backend.in_strips(fill, out.shape, 8)
+        return out
 
 
 @dataclass(frozen=True)
@@ -119,15 +144,15 @@ class Rectangle(Outline):
     least_band = np.zeros(2)
 
     @property
-    def inner(self) -> float:  # type: ignore[override]
+    def inner(self) -> float:
         return min(self.width, self.height) / 2
 
     @property
-    def outer(self) -> float:  # type: ignore[override]
+    def outer(self) -> float:
         return math.hypot(self.width, self.height) / 2
 
     @property
-    def box(self) -> Box:  # type: ignore[override]
+    def box(self) -> Box:
         return Box.around(np.zeros(2), np.array([self.width, self.height]) / 2)
 
     def support(self, directions: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from wavesim.optics.steps import Linear, Step, Stop
 
 PLANE_WAVE_WAIST = 1e3
 """A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
+_ON_AXIS = np.zeros(4)
 
 
 def clear_sigmas(accuracy: float) -> float:
@@ -60,7 +61,7 @@ class Beam(NamedTuple):
         covariance = self.guide.moments()
         if self.counted_radius is not None:
             covariance *= (2 * self.counted_radius / (self.sigmas * PLANE_WAVE_WAIST)) ** 2
-        return Envelope(np.zeros(4), covariance)
+        return Envelope(_ON_AXIS, covariance)
 
     def lit(self) -> Box:
         """Where there may be light, the faint wings that edges scatter included."""

@@ -6,13 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 Vector = np.ndarray
-UP = np.array([0.0, 1.0, 0.0])
 
 
 def cross(a: Vector, b: Vector) -> Vector:
     """a × b, many times faster than `numpy.cross` for one pair."""
     (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
     return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
+
+
+def dot(a: Vector, b: Vector) -> float:
+    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
+    return ax * bx + ay * by + az * bz
 
 
 def unit(a: Vector) -> Vector:
@@ -57,7 +61,7 @@ class Plane(NamedTuple):
 
     def local(self, point: Vector) -> np.ndarray:
         """The coordinates (x′, y′) of a point."""
-        return self.axes @ (point - self.origin)
+        return self.axes.dot(point - self.origin)
 
     def along(self, angle: float) -> Vector:
         """The direction in the plane at `angle` from x′ toward y′."""
@@ -71,11 +75,12 @@ class Plane(NamedTuple):
 
     def moved(self, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> "Plane":
         """The plane shifted along its own x′, y′ and normal."""
-        return self._replace(origin=self.origin + x * self.axes[0] + y * self.axes[1] + z * self.normal)
+        origin = self.origin + z * self.normal
+        return Plane(origin + np.dot((x, y), self.axes) if x or y else origin, self.axes, self.normal)
 
     def tilted(self, yaw: float, pitch: float) -> "Plane":
         """The plane with its normal turned toward x′ by `yaw`, then toward y′ by `pitch`."""
-        (x, y), n = self.axes, self.normal
-        x, n = x * math.cos(yaw) - n * math.sin(yaw), n * math.cos(yaw) + x * math.sin(yaw)
-        y, n = y * math.cos(pitch) - n * math.sin(pitch), n * math.cos(pitch) + y * math.sin(pitch)
-        return Plane(self.origin, np.array([x, y]), n)
+        cy, sy, cp, sp = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
+        turned = np.array([[cy, 0, -sy], [-sy * sp, cp, -cy * sp], [sy * cp, sp, cy * cp]])
+        frame = turned.dot([*self.axes.tolist(), self.normal.tolist()])
+        return Plane(self.origin, frame[:2], frame[2])

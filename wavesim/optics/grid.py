@@ -113,13 +113,18 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     return values, integral / integral[-1]
 
 
-def _look_up(table: np.ndarray, t: Array, backend: Backend) -> Array:
+@functools.lru_cache(maxsize=16)
+def _table_on(which: int, backend: Backend) -> tuple[Array, Array]:
+    table = _tables()[which]
+    return backend.put(table), backend.put(np.diff(table, append=table[-1]))
+
+
+def _look_up(which: int, t: Array, backend: Backend) -> Array:
     xp = backend.xp
     position = xp.reshape((xp.clip(t, -REACH, REACH) + REACH) * _TABLE_STEPS, (-1,))
     whole = xp.floor(position)
     index = xp.astype(whole, xp.int64)
-    value = xp.take(backend.put(table), index)
-    slope = xp.take(backend.put(np.diff(table, append=table[-1])), index)
+    value, slope = (xp.take(table, index) for table in _table_on(which, backend))
     return xp.reshape(value + slope * xp.astype(position - whole, backend.real), t.shape)
 
 
@@ -128,7 +133,7 @@ HOST = Backend(precision="double")
 
 def kernel(t: np.ndarray) -> np.ndarray:
     """The weight of a sample `t` samples away."""
-    return _look_up(_tables()[0], t, HOST)
+    return _look_up(0, t, HOST)
 
 
 def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
@@ -137,7 +142,7 @@ def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
     Summing a smooth field against it gives the integral over the opening to the kernel's accuracy, wherever
     the edge falls between samples.
     """
-    return _look_up(_tables()[1], t, backend)
+    return _look_up(1, t, backend)
 
 
 def covered_fraction(t: Array, backend: Backend = HOST) -> Array:

@@ -1,4 +1,7 @@
-"""One path of light: a chief ray that carries a polarization map, an optical path and a beam profile."""
+"""One path of light: a chief ray that carries a polarization map, an optical path and a beam profile.
+
+The arrays here are tiny, so the busiest methods use `dot` and plain floats, which cost a third of `@`.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,7 +11,7 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline
 from wavesim.optics.beam import Beam
-from wavesim.optics.geometry import Plane, Vector, cross, inverse, transverse_axes, unit
+from wavesim.optics.geometry import Plane, Vector, cross, dot, inverse, transverse_axes, unit
 from wavesim.optics.steps import Focus, Remap, Space
 
 
@@ -30,6 +33,8 @@ class Ray(NamedTuple):
     n_group: float = 1.0
     route: tuple[str, ...] = ()
     """The parts met so far."""
+    s_axes: dict[str, list[Vector]] | None = None
+    """Shared by all the rays of a trace: the s directions in use at each part."""
 
     @property
     def jones(self) -> np.ndarray:
@@ -44,33 +49,37 @@ class Ray(NamedTuple):
     def advance(self, distance: float) -> "Ray":
         if distance == 0:
             return self
-        return self._replace(
-            position=self.position + distance * self.direction,
-            beam=self.beam.then(Space(distance, self.n)),
-            optical_path=self.optical_path + self.n * distance,
-            group_path=self.group_path + self.n_group * distance,
-        )
+        position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group, *rest = self
+        position, beam = position + distance * direction, beam.then(Space(distance, n))
+        optical, group = optical + n * distance, group + n_group * distance
+        return Ray(position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group, *rest)
 
     def distance_to(self, plane: Plane) -> float:
-        return float(plane.normal @ (plane.origin - self.position)) / float(plane.normal @ self.direction)
+        return dot(plane.normal, plane.origin - self.position) / dot(plane.normal, self.direction)
 
     def to(self, plane: Plane) -> "Ray":
         return self.advance(self.distance_to(plane))
 
     def view(self, plane: Plane) -> np.ndarray:
         """The 2 × 2 matrix from a plane's coordinates to the beam's."""
-        return self.axes @ plane.axes.T
+        return self.axes.dot(plane.axes.T)
 
     def beam_on(self, plane: Plane) -> Beam:
         """The profile in the coordinates of a plane through the ray's position, with |E|² per area of it."""
         return self.beam.then(Remap(inverse(self.view(plane))))
 
-    def clearance(self, plane: Plane, outline: Outline, widen: float = 1.0) -> float:
+    def clearance(self, plane: Plane, outline: Outline) -> float:
         """How many standard deviations the beam's centre lies inside an outline; negative outside."""
         centre, covariance = self.beam.envelope()
         onto = inverse(self.view(plane))
-        spot = onto @ covariance[:2, :2] @ onto.T * widen**2
+        spot = onto @ covariance[:2, :2] @ onto.T
         return outline.clearance(plane.local(self.position) + onto @ centre[:2], spot)
+
+    def near(self, plane: Plane, outline: Outline, sigmas: float) -> bool:
+        """Whether the beam's centre lies inside an outline, or within so many standard deviations of it."""
+        if self.beam.diffracted is None and math.hypot(*plane.local(self.position).tolist()) < outline.inner:
+            return True
+        return self.clearance(plane, outline) > -sigmas
 
     def scaled(self, factor: complex) -> "Ray":
         return self._replace(field=self.field * factor)
@@ -79,25 +88,38 @@ class Ray(NamedTuple):
         """The field's component along `first`, as seen by the ray, times `along`; the other times `across`."""
         if along == across:
             return self if along == 1 else self.scaled(along)
-        axis = unit(first - self.direction * (self.direction @ first))
-        return self._replace(field=across * self.field + (along - across) * axis[:, None] * (axis @ self.field))
+        axis = unit(first - self.direction * dot(self.direction, first))
+        return self._replace(field=across * self.field + (along - across) * axis[:, None] * axis.dot(self.field))
 
     def s_direction(self, plane: Plane) -> Vector:
-        """The normal to the plane of incidence; y′ at normal incidence."""
+        """The normal to the plane of incidence; y′ at normal incidence.
+
+        Beams that overlap in angle share one. A coating that treated them differently would not conserve energy.
+        """
         s = cross(self.direction, plane.normal)
-        return unit(s) if s @ s > 1e-18 else plane.axes[1]
+        s = unit(s) if dot(s, s) > 1e-18 else plane.axes[1]
+        if self.s_axes is not None:
+            known = self.s_axes.setdefault(self.route[-1], [])
+            shared = min(10 * math.sqrt(self.beam.start.xx.imag / self.beam.start.k), 2e-3)
+            for other in known[:32]:
+                if 1 - dot(s, other) ** 2 < shared**2:
+                    return other
+            known.append(s)
+        return s
 
     def reflect(self, plane: Plane, s: complex = 1, p: complex = 1) -> "Ray":
         """Reflection by a perfect conductor (r_s = −1), times the factors `s` and `p`."""
         normal = plane.normal
         field = (self.scaled(s) if s == p else self.filtered(self.s_direction(plane), s, p)).field
-        direction = self.direction - 2 * (self.direction @ normal) * normal
-        return self.redirect(plane, direction, 2 * normal[:, None] * (normal @ field) - field)
+        direction = self.direction - 2 * dot(self.direction, normal) * normal
+        return self.redirect(plane, direction, (2 * normal)[:, None] * normal.dot(field) - field)
 
     def refract(self, plane: Plane, n: float = 1.0, n_group: float = 1.0) -> "Ray":
         """Snell's law at a surface with a perfect anti-reflection coating."""
-        direction = self.direction_for(plane, self.n * (plane.axes @ self.direction) / n)
-        return self.redirect(plane, direction)._replace(n=n, n_group=n_group)
+        tangential = plane.axes.dot(self.direction)
+        square_on = max(map(abs, tangential.tolist())) < 1e-14
+        out = self if square_on else self.redirect(plane, self.direction_for(plane, tangential * (self.n / n)))
+        return out._replace(n=n, n_group=n_group)
 
     def screen(self, plane: Plane, path: float, gradient: np.ndarray, power: np.ndarray | None = None) -> "Ray":
         """A thin phase screen, by the optical path that it adds here, its gradient, and minus its Hessian."""
@@ -107,19 +129,19 @@ class Ray(NamedTuple):
 
     def direction_for(self, plane: Plane, tangential: np.ndarray) -> Vector:
         """The onward direction that has the given components along x′ and y′."""
-        remainder = 1 - float(tangential @ tangential)
+        remainder = 1 - math.hypot(*tangential.tolist()) ** 2
         if remainder <= 1e-6:
             raise SceneError(
                 f"part '{self.route[-1]}': the beam meets it so steeply that no light gets through. "
                 "Check its normal and tilt."
             )
-        sign = math.copysign(1.0, self.direction @ plane.normal)
-        return tangential @ plane.axes + sign * math.sqrt(remainder) * plane.normal
+        onward = math.copysign(math.sqrt(remainder), dot(self.direction, plane.normal))
+        return tangential.dot(plane.axes) + onward * plane.normal
 
     def turned_field(self, direction: Vector) -> np.ndarray:
         """The field, turned with the ray by the shortest way to a new direction."""
-        mean = (self.direction + direction) / (1 + self.direction @ direction)
-        return self.field - mean[:, None] * (direction @ self.field)
+        mean = (self.direction + direction) / (1 + dot(self.direction, direction))
+        return self.field - mean[:, None] * direction.dot(self.field)
 
     def redirect(
         self,
@@ -135,12 +157,12 @@ class Ray(NamedTuple):
         if field is None:
             field = self.turned_field(direction)
         axes = transverse_axes(direction)
-        onto, off = inverse(self.view(plane)), axes @ plane.axes.T
+        onto, off = inverse(self.view(plane)), axes.dot(plane.axes.T)
         if power is None:
-            beam = self.beam.then(Remap(off @ onto))
+            beam = self.beam.then(Remap(off.dot(onto)))
         else:
             beam = self.beam.then(Remap(onto)).then(Focus(power)).then(Remap(off))
-        return self._replace(direction=direction, axes=axes, field=field, beam=beam)
+        return Ray(self.position, direction, axes, field, beam, *self[5:])
 
     def through(self, plane: Plane, aperture: Aperture) -> "Ray | None":
         """The ray behind an aperture in `plane`; None if nothing passes."""

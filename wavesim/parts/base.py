@@ -14,8 +14,8 @@ from wavesim.model import (
     Model,
     Number,
     Offset,
-    Size,
     SmallAngle,
+    quantity,
     several,
 )
 from wavesim.optics.apertures import Circle, Outline
@@ -33,6 +33,8 @@ class Face(NamedTuple):
 
     plane: Plane
     outline: Outline
+    least_cosine: float = 1e-6
+    """Light that meets it more nearly edge on than this passes by."""
 
 
 class Part(Model):
@@ -54,7 +56,7 @@ class Part(Model):
         0,
     )
     shift: Annotated[tuple[Offset, Offset, Offset], several("x", "y", "z", least=2)] = (0, 0, 0)
-    diameter: Size = 0.0254
+    diameter: Annotated[float, *quantity("length", 1e-12, 100, bare=2, usual="mm")] = 0.0254
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -83,6 +85,10 @@ class Part(Model):
     def nominal(self) -> "Part":
         """The part without the errors that must not move the parts after it."""
         return self
+
+    def setback(self) -> float:
+        """How far before the point where a beam leaves it the next part's `distance` is measured from."""
+        return 0.0
 
     def outline(self) -> Outline:
         return Circle(self.diameter / 2)

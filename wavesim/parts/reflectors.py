@@ -10,7 +10,7 @@ from wavesim import units
 from wavesim.errors import SceneError, shown
 from wavesim.model import OR_NONE, Angle, Fraction, Phase, Size
 from wavesim.optics.apertures import Rectangle
-from wavesim.optics.geometry import Plane, Vector, transverse_axes, turn, unit
+from wavesim.optics.geometry import Plane, Vector, dot, transverse_axes, turn, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part
 from wavesim.parts.materials import MaterialField, material
@@ -97,22 +97,26 @@ class Splitter(Reflector):
     def loss(self) -> str | None:
         return "absorbed" if self.absorption else None
 
+    def setback(self) -> float:
+        return (self.cube or 0.0) / 2
+
     def faces(self, pose: Plane) -> list[Face]:
         if self.cube is None:
             return super().faces(pose)
-        sides = (pose.tilted(math.pi / 4 + i * math.pi / 2, 0) for i in range(4))
-        return [Face(side.moved(z=self.cube / 2), Rectangle(self.cube, self.cube)) for side in sides]
+        outline, sides = Rectangle(self.cube, self.cube), [pose.tilted(yaw, 0) for yaw in (math.pi / 4, -math.pi / 4)]
+        return [Face(side.moved(z=z), outline, 0.3) for side in sides for z in (self.cube / 2, -self.cube / 2)]
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if self.cube is None:
             yield from self._split(ray, pose)
             return
         inside = ray.refract(face, *self.material.indices(ray.wavelength))
-        if inside.direction @ face.normal > 0 or abs(inside.direction @ pose.normal) < 0.2:
+        outward = face.origin - pose.origin
+        if dot(inside.direction, outward) > 0 or abs(dot(inside.direction, pose.normal)) < 0.2:
             raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
-        straight = face._replace(origin=2 * pose.origin - face.origin)
-        normal = face.normal - 2 * (face.normal @ pose.normal) * pose.normal
-        side = Plane.facing(pose.origin - normal * self.cube / 2, normal)
+        straight = Plane(pose.origin - outward, face.axes, face.normal)
+        mirrored = 2 * dot(outward, pose.normal) * pose.normal - outward
+        side = Plane.facing(pose.origin + mirrored, mirrored)
         for port, out in self._split(inside.to(pose), pose):
             exit_face = straight if port == "transmitted" else side
             yield port, out.to(exit_face).refract(exit_face)
@@ -120,11 +124,9 @@ class Splitter(Reflector):
     def _split(self, ray: Ray, pose: Plane) -> Exits:
         kept = 1 - self.absorption
         s, p = self.reflectances()
-        side = -math.copysign(1.0, ray.direction @ pose.normal)
-        yield (
-            "transmitted",
-            ray.filtered(ray.s_direction(pose), math.sqrt(kept * (1 - s)), math.sqrt(kept * (1 - p))),
-        )
+        side = -math.copysign(1.0, dot(ray.direction, pose.normal))
+        t_s, t_p = math.sqrt(kept * (1 - s)), math.sqrt(kept * (1 - p))
+        yield "transmitted", ray.scaled(t_s) if s == p else ray.filtered(ray.s_direction(pose), t_s, t_p)
         r_s = -1j * cmath.rect(math.sqrt(kept * s), side * self.phase_s)
         r_p = -1j * cmath.rect(math.sqrt(kept * p), side * self.phase_p)
         yield "reflected", ray.reflect(pose, r_s, r_p)

@@ -1,4 +1,4 @@
-"""Sources of light. Different sources never interfere with one another, and a source blocks nothing."""
+"""Sources of light. Different sources never interfere with one another. A source blocks light that comes back."""
 
 import math
 from typing import Annotated, Any, ClassVar
@@ -14,7 +14,7 @@ from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, transverse_axes
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Remap
-from wavesim.parts.base import Face, Turnable
+from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -65,8 +65,12 @@ class Source(Turnable):
         """|γ(τ)| = exp(−(πΔν τ)²/(4 ln 2)) at the delay τ = group_path/c."""
         return np.exp(-((math.pi * self.relative_linewidth * group_path / self.wavelength) ** 2) / math.log(16))
 
-    def faces(self, pose: Plane) -> list[Face]:
-        return []
+    @property
+    def loss(self) -> str:
+        return "blocked"
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        yield from ()
 
     def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
         """The rays that leave it."""

@@ -4,6 +4,7 @@ Here and in the rest of the package, axis 0 is x (an array's last index) and axi
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -81,21 +82,26 @@ class PixelRule(NamedTuple):
 
     @classmethod
     def build(cls, pixels: Axis, low: float, high: float, frequency: float) -> "PixelRule":
-        """Gauss-Legendre rules for an f that is zero outside `low` to `high`, with no frequency above that given."""
-        left = np.clip(pixels.points - pixels.step / 2, low, high)
-        width = np.clip(pixels.points + pixels.step / 2, low, high) - left
-        turn = math.pi * frequency * float(width.max())
+        """Gauss-Legendre rules for an f that is zero outside `low` to `high`, with no frequency above that given.
+
+        Only the first and last of `pixels` may reach beyond that range.
+        """
+        borders = Axis(pixels.size + 1, pixels.step, pixels.centre).points
+        borders[0], borders[-1] = max(borders[0], low), min(borders[-1], high)
+        left, width = borders[:-1], np.maximum(borders[1:] - borders[:-1], 0)
+        turn = math.pi * frequency * min(pixels.step, high - low)
         pieces = max(math.ceil(turn / 30), 1)
-        order = math.ceil(turn / pieces / 2 + 2.5 * (turn / pieces) ** (1 / 3) + 1.5)
+        # n nodes integrate exp(iωt) over −1 to 1 with an error of about (eω/4n)^2n.
+        order = next(n for n in itertools.count(1) if (math.e * turn / pieces / (4 * n)) ** (2 * n) < 1e-6)
         if pixels.size * pieces * order > _MAX_NODES:
             raise LimitError("the fringes are too fine, over too wide a detector, to integrate. Make it smaller.")
         t, w = _gauss_legendre(order)
-        t = ((np.arange(pieces)[:, None] + t) / pieces).ravel()
-        w = np.tile(w / pieces, pieces)
-        return cls(left[:, None] + width[:, None] * t, width[:, None] / pixels.step * w)
+        if pieces > 1:
+            t, w = ((np.arange(pieces)[:, None] + t) / pieces).ravel(), np.tile(w / pieces, pieces)
+        return cls((left + t[:, None] * width).T, ((w / pixels.step)[:, None] * width).T)
 
     def mean(self, f: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        return np.einsum("jq,jq->j", self.weights, f(self.nodes))
+        return (self.weights.T * f(self.nodes.T)).sum(axis=0)
 
 
 @functools.cache

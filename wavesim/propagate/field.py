@@ -78,6 +78,8 @@ class Field:
                     raise WavesimError("'polarization' takes a pure state, and values of the shape [y, x].")
                 values = modes[:, :, None] * values
         grid = Axis(values.shape[-1], given.pitch[0]), Axis(values.shape[-2], given.pitch[1])
+        size = np.abs(values)
+        values = np.where(size > 1e-18 * size.max(), values, 0)  # denormal numbers are very slow
         envelope = backend.padded(backend.put(values, backend.complex), *values.shape[-2:])
         self._sheet = Sheet(envelope, grid, given.wavelength)
 
@@ -120,7 +122,7 @@ class Field:
 
     @property
     def power(self) -> float:
-        return float(self._settings.backend.marginals(self._sheet.envelope)[1].sum() * self._sheet.pitch.prod())
+        return float(self._settings.backend.power_along(self._sheet.envelope, 1).sum() * self._sheet.pitch.prod())
 
     def __repr__(self) -> str:
         kind = "Jones" if self._sheet.envelope.ndim == 3 else "scalar"
@@ -182,7 +184,7 @@ def _behind(sheet: Sheet, part: Part, backend: Backend) -> Sheet:
     ray = Ray(np.append(box.centre, 0), pose.normal, pose.axes, pose.axes.T + 0j, beam, "", sheet.wavelength)
     ray = ray._replace(route=(part.type,))
     if isinstance(part, Obstacle):
-        inside = ray.through(*part.faces(pose)[0])
+        inside = ray.through(*part.faces(pose)[0][:2])
         rays = [ray] if inside is None else [ray, inside.scaled(-1)]
     else:
         rays = [out for _, out in part.interact(ray, pose, pose)]

@@ -228,8 +228,7 @@ class Hop:
 def fold_curvature(source: Support, wavelength: float) -> Support:
     """The support of the same light with its curvature and slope counted as part of the envelope."""
     extra = (np.abs(source.curvature) @ source.box.half + np.abs(source.slope)) / wavelength
-    flat = {"curvature": np.zeros((2, 2)), "slope": np.zeros(2)}
-    return source._replace(band=source.band + extra, core=source.core + extra, **flat)
+    return Support(source.box, source.band + extra, source.core + extra, np.zeros((2, 2)), np.zeros(2), source.centre)
 
 
 def fold_values(values: Array, grid: Grid, source: Support, wavelength: float, backend: Backend) -> Array:

@@ -6,7 +6,7 @@ lesser of what can reach the next window and what the edges' error allows to be 
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
-from wavesim.optics.steps import Focus, Step, Stop, carry, ray_matrix
+from wavesim.optics.steps import Focus, Stop, carry, ray_matrix
 from wavesim.propagate.hop import Hop, Run, fold_curvature, fold_values
 from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, Support
 from wavesim.settings import Log, Settings
@@ -128,6 +128,7 @@ class _Planner:
         self.wavelength = math.tau / beam.start.k
         self.stops = {i: step for i, step in enumerate(beam.steps) if isinstance(step, Stop)}
         self.rims_kept: dict[str, float] = {}
+        self._lens_ahead = False
 
     def first_stop(self) -> int | None:
         """The first stop that matters. A plane wave is cut by a lens's rim if the next window sees that rim."""
@@ -173,6 +174,7 @@ class _Planner:
             onward, next_edges = self._next_stop(last, scatterers if rims else [])
             window = self.target.box if onward is None else self.stops[onward].box
             run = Run(self.steps[index:onward], source.curvature, self.wavelength)
+            self._lens_ahead = any(isinstance(step, Focus) for step in self.steps[index:])
             name = stops[0][0].part if stops else "the source"
             station = self._station(name, stops, source, phase, edges, pixel, run, window)
             if station is None:
@@ -247,6 +249,8 @@ class _Planner:
         def grid(hop: Hop) -> Grid:
             folded = hop.source.band - band
             needed = hop.needed_band + (arriving.core + folded) * (1 if stops else hop.far)
+            if stops:  # the margin of the next grid, too, must lie clear of the filtered edges' transition band
+                needed = needed + hop.far * REACH * PASSBAND / half
             return source.box.grid(PASSBAND / np.maximum(needed, least + folded), REACH)
 
         def cost(hop: Hop) -> float:
@@ -255,7 +259,7 @@ class _Planner:
         hops = Hop.choices(run, source, window)
         if any(hop.support.box.empty for hop in hops):
             return None
-        hop = self._beyond_paraxial(min(hops, key=cost), name, window, cost, bool(stops))
+        hop = self._beyond_paraxial(min(hops, key=cost), name, window, cost, edges, pixel)
         if not stops or not edges.any():
             reason = "the beam's own spectrum"
         elif np.all(useful <= present):
@@ -264,7 +268,9 @@ class _Planner:
             reason = f"the edges, whose error is held below {settings.edge_accuracy:g}"
         return Station(name, stops, source, phase, hop, grid(hop), reason)
 
-    def _beyond_paraxial(self, hop: Hop, name: str, window: Box, cost: Callable[[Hop], float], hard: bool) -> Hop:
+    def _beyond_paraxial(
+        self, hop: Hop, name: str, window: Box, cost: Callable[[Hop], float], edges: np.ndarray, pixel: np.ndarray
+    ) -> Hop:
         """The hop with the exact kernel in place of the paraxial one, where that matters and can be done."""
         run, source, settings = hop.run, hop.source, self.settings
         k, half = math.tau / self.wavelength, float(source.box.half.max())
@@ -276,10 +282,15 @@ class _Planner:
         # An ideal lens has no aberration, and nor has the wave that it makes: both are paraxial by definition.
         flat = fold_curvature(source, self.wavelength)
         bent = self.wavelength * float(np.max(flat.band - source.band))
-        if _has_lens(run.steps) or error(bent) > settings.accuracy or not _nearly_round(run.matrix):
+        if self._lens_ahead or error(bent) > settings.accuracy or not _nearly_round(run.matrix):
             return hop
-        bulk_error = 0.3 * error(self.wavelength * float(source.core.max()) * (1 if hard else 0.4))
-        if error(self.wavelength * float(source.band.max())) < settings.accuracy:
+        hard = bool(edges.any())
+        bands = source.band * np.array([[1], [0.8], [0.6], [0.4], [0.2]])
+        bulk_error = max(
+            0.3 * error(self.wavelength * float(source.core.max()) * (1 if hard else 0.4)),
+            *(float(edge_error(edges, f, pixel).max()) * min(error(self.wavelength * f.max()), 1) for f in bands),
+        )
+        if bulk_error < settings.accuracy / 2:
             return hop
         exact = Hop(Run(run.steps, flat.curvature, self.wavelength), flat, window, (False, False), exact=True)
         needed = bulk_error > (settings.edge_accuracy if hard else settings.accuracy)
@@ -293,10 +304,6 @@ class _Planner:
                 "Use a smaller detector or a wider opening, or raise memory_limit."
             )
         return hop
-
-
-def _has_lens(steps: Sequence[Step]) -> bool:
-    return any(isinstance(step, Focus) for step in steps)
 
 
 def _nearly_round(matrix: np.ndarray) -> bool:

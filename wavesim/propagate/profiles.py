@@ -55,7 +55,11 @@ class GaussianProfile:
     def envelope(self, grid: Grid, backend: Backend) -> Array:
         xp = backend.xp
         (a, b), (_, d) = self.decay.tolist()
-        x, y = backend.mesh(grid[0].points, grid[1].points)
+        x, y = grid[0].points, grid[1].points
+        if abs(b) * np.abs(x).max() * np.abs(y).max() < 1e-8:
+            row, column = np.exp(-np.minimum(a * x * x, 20)), np.exp(-np.minimum(d * y * y, 20))
+            return backend.along(column * self.beam.amplitude, 1) * backend.along(row + 0j, 0)
+        x, y = backend.mesh(x, y)
         exponent = xp.astype(-(a * x * x) - (d * y + 2 * b * x) * y, backend.real)
         # The floor keeps later products clear of denormal numbers, which are very slow.
         return xp.astype(xp.exp(xp.clip(exponent, -25.0, None)), backend.complex) * complex(self.beam.amplitude)

@@ -48,42 +48,85 @@ class Sheet(NamedTuple):
         return math.tau * math.remainder(distance / self.wavelength, 1.0)
 
 
+class _Spectrum:
+    """A sheet's 2-D FFT. Rows and columns that hold next to nothing are not transformed."""
+
+    def __init__(self, sheet: Sheet, row_power: np.ndarray, settings: Settings) -> None:
+        backend, (x, y) = settings.backend, sheet.grid
+        self.sheet, self.settings = sheet, settings
+        nothing = 1e-13 if backend.precision == "single" else (1e-4 * settings.accuracy) ** 2
+        bottom, top = _extent(row_power, nothing)
+        self.values = backend.padded(sheet.envelope[..., bottom : top + 1, :], y.size, x.size, (bottom, 0))
+        backend.fft_into(self.values, slice(bottom, top + 1), slice(None), 0)
+        power = [np.fft.fftshift(backend.power_along(self.values[..., bottom : top + 1, :], 0)), np.zeros(y.size)]
+
+        low, high = (index - x.size // 2 for index in _extent(power[0], nothing))
+        self.blocks = [slice(0, x.size)]
+        if high - low < 0.9 * x.size and low < 0 <= high:
+            self.blocks = [slice(0, high + 1), slice(x.size + low, x.size)]
+            self.values[..., bottom : top + 1, high + 1 : x.size + low] = 0
+        for columns in self.blocks:
+            backend.fft_into(self.values, slice(None), columns, 1)
+            power[1] += np.fft.fftshift(backend.power_along(self.values[..., columns], 1))
+        cells = np.array([_extent(side, _share(settings)) for side in power])
+        self.frequencies = (cells - sheet.sizes[:, None] // 2) / (sheet.sizes * sheet.pitch)[:, None]
+        """The lowest and highest that matter, along x and along y."""
+
+    def advanced(self, distance: float, paraxial: bool) -> Sheet:
+        """Multiply by exp(ikz√(1 − p²)), p = λf, and transform back. Evanescent waves decay, whichever way z runs.
+
+        The kernel is one factor for each axis. The rest, kz·px²py²/4 at first, is added only where it counts.
+        """
+        sheet, backend = self.sheet, self.settings.backend
+        kz, carrier = math.tau * distance / sheet.wavelength, sheet.carrier(distance)
+        px, py = (sheet.wavelength * np.fft.fftfreq(axis.size, axis.step) for axis in sheet.grid)
+        steepest = (sheet.wavelength * np.abs(self.frequencies).max(axis=1)) ** 2
+        separable = paraxial or (abs(kz) * steepest.prod() / 4 < self.settings.accuracy and steepest.sum() < 0.1)
+        for columns in self.blocks:
+            block = self.values[..., columns]
+            if separable:
+                lags = (p**2 / (2 if paraxial else 1 + np.sqrt(np.maximum(1 - p**2, 0))) for p in (px[columns], py))
+                backend.scale(block, *(np.exp(1j * (carrier / 2 - kz * lag)) for lag in lags))
+            else:
+                _exact_kernel(block, [px[columns], py], kz, carrier, backend)
+            backend.fft_into(self.values, slice(None), columns, 1, inverse=True)
+        return sheet._replace(envelope=backend.fft(self.values, (-1,), inverse=True))
+
+
 def advance(
-    sheet: Sheet,
-    distance: float,
-    out: Grid | None,
-    paraxial: bool,
-    periodic: bool,
-    settings: Settings,
-    log: Log,
+    sheet: Sheet, distance: float, out: Grid | None, paraxial: bool, periodic: bool, settings: Settings, log: Log
 ) -> Sheet:
     """By the angular spectrum on the sheet's own lattice, padded if need be; failing that, by a `Hop`."""
     backend, (x, y) = settings.backend, sheet.grid
-    share = (settings.accuracy / 4) ** 2
-    spectrum = backend.fft(backend.padded(sheet.envelope, y.size, x.size), (-2, -1))
-    shifted = [_extent(np.fft.fftshift(power), share) for power in backend.marginals(spectrum)]
-    frequencies = (np.array(shifted) - sheet.sizes[:, None] // 2) / (sheet.sizes * sheet.pitch)[:, None]
+    row_power = backend.power_along(sheet.envelope, 1)
+    spectrum = _Spectrum(sheet, row_power, settings)
     if periodic:
-        band = np.abs(frequencies).max(axis=1)
-        return _angular_spectrum(sheet, spectrum, distance, band, paraxial, settings)
+        return spectrum.advanced(distance, paraxial)
 
-    cells = np.array([_extent(power, share) for power in backend.marginals(sheet.envelope)])
+    cells = np.array(
+        [_extent(power, _share(settings)) for power in (backend.power_along(sheet.envelope, 0), row_power)]
+    )
     # Light at the array's border has an edge there, which the unpadded spectrum does not show.
     at_border = (cells[:, 0] == 0) | (cells[:, 1] == sheet.sizes - 1)
-    frequencies[at_border] = np.outer(0.5 / sheet.pitch, [-1, 1])[at_border]
+    frequencies = np.where(at_border[:, None], np.outer(0.5 / sheet.pitch, [-1, 1]), spectrum.frequencies)
     band = np.abs(frequencies).max(axis=1)
     sines = np.clip(sheet.wavelength * frequencies, -0.99, 0.99)
     reached = cells + np.sort(distance * sines / np.sqrt(1 - sines**2), axis=1) / sheet.pitch[:, None]
     margins = np.maximum(np.maximum(-reached[:, 0], reached[:, 1] - sheet.sizes + 1), 0)
     if out is None and sheet.flat and not margins.any():
-        return _angular_spectrum(sheet, spectrum, distance, band, paraxial, settings)
+        return spectrum.advanced(distance, paraxial)
     del spectrum
     if out is None and sheet.flat and np.all(2 * margins <= (_MOST_GROWTH - 1) * sheet.sizes):
         sheet = _widened(sheet, margins, settings)
-        return _angular_spectrum(sheet, backend.fft(sheet.envelope, (-2, -1)), distance, band, paraxial, settings)
+        return _Spectrum(sheet, backend.power_along(sheet.envelope, 1), settings).advanced(distance, paraxial)
     first = np.array([x.first, y.first])
     lit = Box(first + (cells[:, 0] - 0.5) * sheet.pitch, first + (cells[:, 1] + 0.5) * sheet.pitch)
     return _hop(sheet, distance, out, lit, np.maximum(band, 1 / lit.half), paraxial, settings, log)
+
+
+def _share(settings: Settings) -> float:
+    """The part of the power that may be misplaced on one side."""
+    return (settings.accuracy / 10) ** 2
 
 
 def _extent(power: np.ndarray, share: float) -> tuple[int, int]:
@@ -114,25 +157,6 @@ def _widened(sheet: Sheet, margins: np.ndarray, settings: Settings) -> Sheet:
     return sheet._replace(envelope=envelope, grid=(x._replace(size=sizes[0]), y._replace(size=sizes[1])))
 
 
-def _angular_spectrum(
-    sheet: Sheet, spectrum: Array, distance: float, band: np.ndarray, paraxial: bool, settings: Settings
-) -> Sheet:
-    """Multiply by exp(ikz√(1 − p²)), p = λf, and transform back. Evanescent waves decay, whichever way z runs.
-
-    The kernel is one factor for each axis. The rest of it, kz·px²py²/4 at first, is added only where it counts.
-    """
-    backend = settings.backend
-    kz, carrier = math.tau * distance / sheet.wavelength, sheet.carrier(distance)
-    slopes = [sheet.wavelength * np.fft.fftfreq(axis.size, axis.step) for axis in sheet.grid]
-    steepest = (sheet.wavelength * band) ** 2
-    if paraxial or (abs(kz) * steepest.prod() / 4 < settings.accuracy and steepest.sum() < 0.1):
-        lags = [p**2 / (2 if paraxial else 1 + np.sqrt(np.maximum(1 - p**2, 0))) for p in slopes]
-        backend.scale(spectrum, *(np.exp(1j * (carrier / 2 - kz * lag)) for lag in lags))
-    else:
-        _exact_kernel(spectrum, slopes, kz, carrier, backend)
-    return sheet._replace(envelope=backend.fft(spectrum, (-2, -1), inverse=True))
-
-
 def _exact_kernel(spectrum: Array, slopes: list[np.ndarray], kz: float, carrier: float, backend: Backend) -> None:
     xp = backend.xp
     row, column = backend.mesh(*slopes)
@@ -146,7 +170,7 @@ def _exact_kernel(spectrum: Array, slopes: list[np.ndarray], kz: float, carrier:
             factor *= xp.astype(xp.exp(-abs(kz) * xp.sqrt(p2 - real)), backend.real)
         spectrum[..., rows, :] *= factor
 
-    backend.in_strips(multiply, spectrum.shape)
+    backend.in_strips(multiply, spectrum.shape, 2)
 
 
 def _hop(

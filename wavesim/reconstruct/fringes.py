@@ -218,8 +218,11 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None) -> Fringes:
         linear = np.linalg.lstsq(model.products(basis, basis), np.tensordot(basis, seen, 2), rcond=1e-13)[0]
         fitted = model.value(linear[0], linear[1], complex(*linear[2:]))
         jacobian = model.jacobian(linear[1], complex(*linear[2:]), carrier is None)
-        inverse = np.linalg.pinv(model.products(jacobian, jacobian), rcond=1e-13, hermitian=True)
-        step = inverse @ (np.tensordot(jacobian, seen, 2) - model.products(jacobian, fitted[None])[:, 0])
+        # The envelope is fitted to the light between and under the fringes alike. If the beam is not quite
+        # Gaussian, the misfit is then the same at every visibility, and calibration removes it.
+        probes = np.concatenate([model.jacobian(linear[1], 0, False), jacobian[8:]])
+        inverse = np.linalg.pinv(model.products(probes, jacobian), rcond=1e-13)
+        step = inverse @ (np.tensordot(probes, seen, 2) - model.products(probes, fitted[None])[:, 0])
         size = float(np.abs(step[4:]).max())
         if size < 2e-5 or iteration == 39:
             break
@@ -234,7 +237,7 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None) -> Fringes:
     area = math.tau * float(sigma.prod()) * scale
     to_totals = np.zeros((3, len(jacobian)))
     to_totals[:, 1:4], to_totals[:, 6:8] = np.eye(3), linear[1:, None]
-    covariance = _scatter(frame, model, fitted, np.tensordot(area * to_totals @ inverse, jacobian, 1))
+    covariance = _scatter(frame, model, fitted, np.tensordot(area * to_totals @ inverse, probes, 1))
     warnings = saturation_warnings(stack)
     if size > 1e-2:
         warnings += ("the fit of the envelope did not settle: the beam is far from Gaussian, or overfills the frame.",)

@@ -10,7 +10,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.fringes import Carrier, Fringes, as_stack, fit_fringes, pixel_coordinates
@@ -82,6 +81,8 @@ def _fit_frame(frame: np.ndarray, whole: Fringes, count: int, least_r2: float) -
 
 def _fit_line(t: np.ndarray, line: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, float]:
     """The parameters (B, A, m, √2c, v cos ϕ, v sin ϕ, k) and the adjusted R²."""
+    import scipy.optimize
+
     tether = 0.01 / start[3]  # holds k near its start where there are no fringes to fix it
 
     def pieces(p: np.ndarray) -> tuple[np.ndarray, ...]:

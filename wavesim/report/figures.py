@@ -14,13 +14,14 @@ def _length_unit(extent: float) -> tuple[float, str]:
 
 
 def frame_figure(name: str, reading: xr.Dataset) -> Figure:
+    panels: list[tuple[str, np.ndarray, str, tuple[float | None, float | None]]]
     panels = [("irradiance (W/m²)", reading.irradiance.values, "inferno", (0, None))]
     if "counts" in reading:
         panels.append(("counts", reading.counts.values, "gray", (None, None)))
     if "field" in reading and reading.field.ndim == 3:
         field = max(reading.field.values, key=lambda part: float(np.abs(part).max()))
         phase = np.where(np.abs(field) > 1e-2 * np.abs(field).max(), np.angle(field), np.nan)
-        panels.append(("phase of the stronger component (rad)", phase, "twilight", (-np.pi, np.pi)))  # type: ignore[arg-type]
+        panels.append(("phase of the stronger component (rad)", phase, "twilight", (-np.pi, np.pi)))
     x, y = reading.x.values, reading.y.values
     halves = [np.ptp(t) / max(t.size - 1, 1) / 2 or 1e-6 for t in (x, y)]
     factor, unit = _length_unit(max(np.ptp(x), np.ptp(y)))
@@ -31,9 +32,15 @@ def frame_figure(name: str, reading: xr.Dataset) -> Figure:
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
         picture = axes.imshow(
-            values, colours, origin="lower", extent=tuple(extent), vmin=low, vmax=high if values.any() else 1,
+            values,
+            colours,
+            origin="lower",
+            interpolation_stage="data",
+            extent=tuple(extent),
+            vmin=low,
+            vmax=high if values.any() else 1,
             aspect="equal" if 0.2 < shape < 5 else "auto",
-        )  # fmt: skip
+        )
         axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
         figure.colorbar(picture, label=label, shrink=0.85)
     figure.suptitle(name, parse_math=False)

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from wavesim import units
 from wavesim.errors import SceneError, about
 from wavesim.model import pick
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
-from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.trace.table import Placed, Table
@@ -72,7 +72,13 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
             for follower in [key for key, (target, _) in follows.items() if target == name]:
                 part, ray = parts[follower], leaving[follows.pop(follower)[1]]
                 normal = part.default_normal(ray.direction) if part.normal is None else np.array(part.normal)
-                pose = Plane.facing(ray.position + (part.distance or 0.0) * ray.direction, normal)
+                onward = (part.distance or 0.0) - parts[name].setback()
+                if onward < part.setback() - 1e-12:
+                    raise SceneError(
+                        f"part '{follower}': field 'distance' puts it into '{name}'. It runs from a cube's centre, "
+                        f"so make it at least {units.pretty(part.setback() + parts[name].setback(), 'length')}."
+                    )
+                pose = Plane.facing(ray.position + onward * ray.direction, normal)
                 nominal[follower] = placed = Placed(follower, part.nominal(), pose, ray.direction)
                 if any(target == follower for target, _ in follows.values()):
                     pending.append((follower, _leaving(ray, placed)))
@@ -117,12 +123,11 @@ def _with_errors(placed: Placed, part: Part) -> Placed:
 def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
     """The chief rays that leave a part, by port. A screen or an obstacle lets the chief ray by."""
     with about(f"part '{placed.name}'"):
-        faces = [face.plane for face in placed.part.faces(placed.pose) if abs(face.plane.normal @ ray.direction) > 1e-6]
-        if not faces:
+        faces = placed.part.faces(placed.pose)
+        planes = [face.plane for face in faces if abs(face.plane.normal @ ray.direction) > face.least_cosine]
+        if not planes:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
-        if len(faces) > 2:  # a cube: the two faces most nearly square to the beam
-            faces = sorted(faces, key=lambda plane: -abs(plane.normal @ ray.direction))[:2]
-        face = min(faces, key=ray.distance_to)
+        face = min(planes, key=ray.distance_to)
         ray = ray.to(face)._replace(route=(placed.name,))
         if isinstance(placed.part, Screen | Obstacle):
             return {"transmitted": ray}
@@ -138,7 +143,7 @@ def _arrivals(table: Table, starts: list[Ray]) -> Iterator[tuple[Ray, Placed]]:
             return
         hit = heapq.heappop(queue)[2]
         yield hit.ray, hit.placed
-        if isinstance(hit.placed.part, Detector) and not hit.placed.part.ports:
+        if isinstance(hit.placed.part, Source) or not hit.placed.part.ports:
             continue
         for out in _leaving(hit.ray, hit.placed).values():
             if onward := table.next_hit(out._replace(beam=starts[0].beam), hit.number):

@@ -4,12 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from wavesim.optics.geometry import Plane, Vector
+from wavesim.optics.geometry import Plane, Vector, dot
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Face, Part
 from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import Source
 
 CONTACT = 1e-11
 """Surfaces closer than this, in metres, are in contact and are met in the order of their `after` chain."""
@@ -40,44 +39,38 @@ class Table:
     def __init__(self, placed: Mapping[str, Placed]) -> None:
         self.placed = dict(placed)
         self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
-        self._origins = np.array([face.plane.origin for _, face in self._faces]).reshape(-1, 3)
-        self._normals = np.array([face.plane.normal for _, face in self._faces]).reshape(-1, 3)
+        self._planes = [(*face.plane.origin.tolist(), *face.plane.normal.tolist()) for _, face in self._faces]
+        self._outer = [face.outline.outer for _, face in self._faces]
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
-        offsets = self._origins - ray.position
-        cosines = (self._normals @ ray.direction).tolist()
-        heights = (offsets * self._normals).sum(axis=1).tolist()
-        seen = (offsets @ ray.axes.T).tolist()
-        depths = (offsets @ ray.direction).tolist()
+        (sx, sy, sz), (dx, dy, dz) = ray.position.tolist(), ray.direction.tolist()
+        (hx, hy, hz), (vx, vy, vz) = ray.axes.tolist()
         centre, covariance = ray.beam.envelope()
         x, y, px, py = centre.tolist()
-        moments = covariance.tolist()
-        xx, xp, pp = (
-            moments[0][0] + moments[1][1],
-            moments[0][2] + moments[1][3],
-            moments[2][2] + moments[3][3],
-        )
-
-        def spot(z: float, u: float, v: float) -> tuple[float, float]:
-            """At the depth z, the beam's radius and its centre's distance from the point (u, v)."""
-            radius = ray.beam.sigmas * math.sqrt(max(xx + z * (2 * xp + z * pp), 0))
-            return radius, math.hypot(x + z * px - u, y + z * py - v)
+        m, sigmas, diffracted = covariance.tolist(), ray.beam.sigmas, ray.beam.diffracted is not None
+        left = None if last is None else self._faces[last][0]
 
         candidates = []
-        for number, (placed, face) in enumerate(self._faces):
-            if abs(cosines[number]) < 1e-6 or (last is not None and self._faces[last][0] is placed):
+        for number, (ox, oy, oz, nx, ny, nz) in enumerate(self._planes):
+            ox, oy, oz, cosine = ox - sx, oy - sy, oz - sz, nx * dx + ny * dy + nz * dz
+            if abs(cosine) < 1e-6 or (distance := (ox * nx + oy * ny + oz * nz) / cosine) < -CONTACT:
                 continue
-            distance = heights[number] / cosines[number]
-            if distance < -CONTACT:
+            placed, face = self._faces[number]
+            z = ox * dx + oy * dy + oz * dz
+            apart = math.hypot(x + z * px - ox * hx - oy * hy - oz * hz, y + z * py - ox * vx - oy * vy - oz * vz)
+            widest = max(m[0][0] + z * (2 * m[0][2] + z * m[2][2]), m[1][1] + z * (2 * m[1][3] + z * m[3][3]), 0)
+            radius = sigmas * math.sqrt(widest + abs(m[0][1] + z * (m[0][3] + m[1][2] + z * m[2][3])))
+            widen = HALO if diffracted and isinstance(placed.part, Detector) else 1.0
+            if apart > self._outer[number] + widen * radius or placed is left or abs(cosine) < face.least_cosine:
                 continue
-            widen = HALO if ray.beam.diffracted and isinstance(placed.part, Detector) else 1.0
-            radius, apart = spot(depths[number], *seen[number])
-            if apart > face.outline.outer + widen * radius:
+            if isinstance(placed.part, Source):  # its housing takes whole beams, and none at its own exit
+                if distance > CONTACT and apart < self._outer[number]:
+                    candidates.append((distance, number, number, widen, True))
                 continue
-            sense = 1 if ray.direction @ placed.forward > 0 else -1
+            sense = 1 if dot(ray.direction, placed.forward) > 0 else -1
             if distance > CONTACT or last is None or (number - last) * sense > 0:
-                inside = (apart + radius) / abs(cosines[number]) < 0.95 * face.outline.inner
+                inside = (apart + radius) / abs(cosine) < 0.99 * face.outline.inner
                 candidates.append((distance, number * sense, number, widen, inside))
 
         candidates.sort()

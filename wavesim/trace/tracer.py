@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesim.errors import LimitError, about
 from wavesim.optics.beam import clear_sigmas
-from wavesim.optics.geometry import inverse
+from wavesim.optics.geometry import dot, inverse
 from wavesim.optics.ray import Ray
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
@@ -71,18 +71,19 @@ class _Tracer:
     def __init__(self, table: Table, accuracy: float, log: Log, prepare_after: str | None) -> None:
         self.table, self.accuracy, self.log, self.prepare_after = table, accuracy, log, prepare_after
         self.out = Trace(table)
-        self.queue: deque[tuple[Ray, int | None, tuple[tuple[int, Ray], ...]]] = deque()
+        self.queue: deque[tuple[Ray, int | None]] = deque()
 
     def run(self) -> Trace:
+        s_axes: dict[str, list[np.ndarray]] = {}
         for name, placed in self.table.placed.items():
             if isinstance(placed.part, Source):
                 for ray in placed.part.emit(name, placed.pose, clear_sigmas(self.accuracy)):
                     if ray.beam.start.amplitude:
-                        self.send(ray, None, ())
+                        self.send(ray._replace(s_axes=s_axes), None)
         for _ in range(MAX_MEETINGS):
             if not self.queue:
                 return self.out
-            ray, last, past = self.queue.popleft()
+            ray, last = self.queue.popleft()
             hit = self.table.next_hit(ray, last)
             if hit is None:
                 self.out.traffic[ray.route[-1]].escaped.append(ray)
@@ -91,7 +92,7 @@ class _Tracer:
             self.out.segments.append(Segment(ray, (hit.ray.optical_path - ray.optical_path) / ray.n))
             with about(f"part '{hit.placed.name}'"):
                 for out in self.meet(hit._replace(ray=hit.ray._replace(route=(*ray.route, hit.placed.name)))):
-                    self.send(out, hit.number, past)
+                    self.send(out, hit.number)
         busiest = sorted(self.out.traffic, key=lambda name: -len(self.out.traffic[name].arriving))[:3]
         raise LimitError(
             f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
@@ -100,17 +101,17 @@ class _Tracer:
 
     def meet(self, hit: Hit) -> list[Ray]:
         """The rays that leave a part, or pass beside it."""
-        ray, part, (plane, outline) = hit.ray, hit.placed.part, hit.face
+        ray, part, (plane, outline, _) = hit.ray, hit.placed.part, hit.face
         traffic = self.out.traffic[hit.placed.name]
         traffic.arriving.append(ray)
-        if isinstance(part, Detector) and ray.direction @ plane.normal > 0:
-            clearance = ray.clearance(plane.rolled(part.angle), part.sensitive())
-            if clearance > -ray.beam.sigmas * (HALO if ray.beam.diffracted or ray.beam.unbounded else 1.2):
+        if isinstance(part, Detector) and dot(ray.direction, plane.normal) > 0:
+            reach = ray.beam.sigmas * (HALO if ray.beam.diffracted or ray.beam.unbounded else 1.2)
+            if ray.near(plane.rolled(part.angle), part.sensitive(), reach):
                 traffic.recorded.append(ray)
 
         inside: Ray | None = ray
         beside: list[Ray] = []
-        if isinstance(part, Probe):
+        if isinstance(part, Probe | Source):
             pass
         elif hit.whole or self.fills(hit):
             faint_light = ray.beam.diffracted is not None or (ray.beam.unbounded and part.focuses)
@@ -143,7 +144,7 @@ class _Tracer:
     @staticmethod
     def aimed(hit: Hit) -> bool:
         """Whether the beam's centre lies in the inner half of the outline."""
-        ray, (plane, outline) = hit.ray, hit.face
+        ray, (plane, outline, _) = hit.ray, hit.face
         centre = plane.local(ray.position) + inverse(ray.view(plane)) @ ray.beam.envelope().centre[:2]
         return math.hypot(*centre) < outline.inner / 2
 
@@ -154,7 +155,7 @@ class _Tracer:
             return False
         return float(beam.envelope().box(beam.sigmas).half.min()) <= 1.001 * hit.face.outline.inner
 
-    def send(self, ray: Ray, face: int | None, past: tuple[tuple[int, Ray], ...]) -> None:
+    def send(self, ray: Ray, face: int | None) -> None:
         """Queue a ray that has just left a part, unless it is too weak to matter or would never end."""
         name = ray.route[-1]
         if name == self.prepare_after and ray.route.count(name) == 1:
@@ -164,11 +165,10 @@ class _Tracer:
         amplitude = math.sqrt(np.vdot(ray.field, ray.field).real)
         if amplitude < _NOTHING:
             return
-        looping = ray.route.count(name) > 2
-        if looping and amplitude < self.accuracy / 100:
+        if amplitude < self.accuracy / 100 and ray.route.count(name) > 2:
             traffic.dropped.append(ray)
             return
-        endless = looping and (len(ray.route) > MAX_DEPTH or _repeats(ray, face, past))
+        endless = len(ray.route) > MAX_DEPTH
         if endless or (ray.beam.diffracted and len(ray.beam.stops) > MAX_STOPS):
             traffic.dropped.append(ray)
             parts = _names(sorted(set(ray.route[-20:]) - {ray.source}))
@@ -181,16 +181,7 @@ class _Tracer:
             )
             return
         traffic.leaving.append(ray)
-        self.queue.append((ray, face, past if face is None else (*past[-63:], (face, ray))))
-
-
-def _repeats(ray: Ray, face: int | None, past: tuple[tuple[int, Ray], ...]) -> bool:
-    """Whether the path has been just here before, no stronger than it is now."""
-    for number, before in reversed(past):
-        if number == face and before.direction @ ray.direction > 1 - 1e-15:
-            same_place = np.abs(before.position - ray.position).max() < 1e-12
-            return bool(same_place and np.linalg.norm(ray.field) > (1 - 1e-9) * np.linalg.norm(before.field))
-    return False
+        self.queue.append((ray, face))
 
 
 def _names(names: list[str]) -> str:

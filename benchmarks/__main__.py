@@ -1,0 +1,18 @@
+"""python -m benchmarks [NAME]…  Exits with 1 if a target is missed."""
+
+import importlib
+import importlib.metadata
+import platform
+import sys
+
+from wavesim.backend import THREADS
+
+NAMES = ("hop", "sagnac")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
+packages = ("numpy", "scipy", "prysm", "hcipy", "LightPipes")
+print(f"{THREADS} threads on {platform.machine()}, Python {platform.python_version()}")
+print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages))
+results = [importlib.import_module(f"benchmarks.{name}").run() for name in sys.argv[1:] or NAMES]
+sys.exit(0 if all(results) else 1)

@@ -1,0 +1,50 @@
+"""Timing, memory and the printing of results."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+
+def race(entries: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """Median seconds for each entry. They take turns, so that a busy spell slows all alike."""
+    times: dict[str, list[float]] = {name: [] for name in entries}
+    for _ in range(rounds):
+        for name, work in entries.items():
+            spent: list[float] = []
+            while not spent or (sum(spent) < 0.3 and len(spent) < 15):
+                start = time.perf_counter()
+                work()
+                spent.append(time.perf_counter() - start)
+            times[name].append(statistics.median(spent))
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def error(actual: Any, expected: Any) -> float:
+    """The relative L2 error."""
+    return float(np.linalg.norm(np.asarray(actual) - expected) / np.linalg.norm(expected))
+
+
+def peak_memory(code: str) -> float:
+    """The peak resident bytes of a fresh interpreter that runs `code`, its imports included. Linux only."""
+    report = "\nprint(next(line for line in open('/proc/self/status') if line.startswith('VmHWM')).split()[1])"
+    output = subprocess.run([sys.executable, "-c", code + report], check=True, capture_output=True, text=True).stdout
+    return 1024.0 * float(output.split()[-1])
+
+
+def show(title: str, times: Mapping[str, float], errors: Mapping[str, float]) -> None:
+    print(f"\n{title}")
+    for name, seconds in times.items():
+        accuracy = f"error {errors[name]:.1e}" if name in errors else ""
+        print(f"  {name:44} {1e3 * seconds:9.1f} ms   {accuracy}")
+
+
+def verdict(what: str, value: float, target: float, unit: str = "×", at_most: bool = False) -> bool:
+    met = value <= target if at_most else value >= target
+    bound = "at most" if at_most else "at least"
+    print(f"  → {what}: {value:.3g}{unit} (target: {bound} {target:g}{unit}) {'met' if met else 'MISSED'}")
+    return met

@@ -1,0 +1,1 @@
+"""Closed forms that wavesim is checked against. They import nothing from it."""
