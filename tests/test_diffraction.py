@@ -219,13 +219,75 @@ def test_a_tight_focus_warns_of_the_paraxial_limit():
 
 
 def test_a_grid_past_the_memory_limit_is_refused_before_it_is_allocated():
-    wide = {"radius": 0.2, "diameter": 1}
-    bench = line(
-        ws.PlaneWave(wavelength=WAVELENGTH, diameter=1),
-        (0, ws.Iris, wide),
-        (1e-3, *camera(100, 10 * nm, shift=[0.2, 0], diameter=1)),
-    )
+    bench = line(WAVE, (0, ws.Iris, {"radius": 10 * mm}), (0.01, *camera(2000, 5 * um, shift=[5 * mm, 0])))
     with pytest.raises(ws.LimitError, match=r"iris0.*memory limit.*memory_limit"):
         bench.run(memory_limit="100 MB")
     with pytest.raises(ws.LimitError, match=r"part 'end'.*100000 × 100000 pixels"):
         line(WAVE, (0.1, *camera(100_000, 10 * nm))).run()
+
+
+def orders(result, centres):
+    frame = result["end"].irradiance.astype(float)
+    area = float((frame.x[1] - frame.x[0]) * (frame.y[1] - frame.y[0]))
+    return [float(frame.sel(x=slice(centre - 0.3 * mm, centre + 0.3 * mm)).sum()) * area for centre in centres]
+
+
+def far_field(*mask, focal_length=0.1, gap=0.05, pixels=(800, 16)):
+    laser = ws.Laser(wavelength=WAVELENGTH, waist=0.5 * mm, power=1)
+    return line(
+        laser, (0.01, *mask), (gap, ws.Lens, {"focal_length": focal_length}), (focal_length, *camera(pixels, 20 * um))
+    ).run()
+
+
+def test_every_order_of_a_stepped_grating_reaches_the_focal_plane():
+    result = far_field(
+        ws.Mask, {"array": np.tile(np.arange(400) % 4 / 4, (400, 1)), "pitch": 8 * um, "values": "waves"}
+    )
+    place = WAVELENGTH * 0.1 / (32 * um)
+    assert orders(result, [place, -3 * place]) == pytest.approx(np.sinc([1 / 4, 3 / 4]) ** 2, rel=1e-3)
+
+
+def test_high_orders_of_slits_arrive_unless_the_lens_misses_them():
+    slits, place = (ws.Slits, {"count": 40, "width": 50 * um, "separation": 100 * um}), WAVELENGTH * 0.1 / (100 * um)
+    assert orders(far_field(*slits), [7 * place, 9 * place]) == pytest.approx(
+        1 / (np.pi * np.array([7, 9])) ** 2, rel=2e-3
+    )
+    with pytest.warns(ws.WavesimWarning, match="rim"):
+        passed, missed = orders(far_field(*slits, gap=0.25), [7 * place, 9 * place])
+    assert passed == pytest.approx(1 / (7 * np.pi) ** 2, rel=0.01) and missed < 1e-5
+
+
+@pytest.mark.parametrize("period", [16 * um, 12.5 * um, 8 * um, 6 * um])
+def test_a_fine_function_does_not_alias(period):
+    result = far_field(ws.Mask, {"function": lambda x, y: x / period, "values": "waves"}, focal_length=0.05, gap=0.01)
+    assert orders(result, [WAVELENGTH * 0.05 / period]) == pytest.approx([1], rel=1e-3)
+
+
+@pytest.mark.parametrize("radius", [5 * um, 0.5 * mm])
+def test_a_sharp_function_acts_as_the_stop_that_it_describes(radius):
+    laser = ws.Laser(wavelength=WAVELENGTH, waist=1 * mm)
+    parts = (
+        (ws.Mask, {"function": lambda x, y: np.hypot(x - 0.1 * mm, y - 0.2 * mm) < radius}),
+        (ws.Iris, {"radius": radius, "shift": [0.1 * mm, 0.2 * mm]}),
+    )
+    assert (
+        error(*(line(laser, (0, *part), (0.1, *camera(100, 20 * um))).run()["end"].irradiance for part in parts)) < 1e-2
+    )
+
+
+@pytest.mark.parametrize(("z", "pitch"), [(0.2, 10 * um), (0.002, 1 * um)])
+def test_a_knife_edge_gives_fresnels_fringes(z, pitch):
+    frame = line(WAVE, (0.1, ws.KnifeEdge, {}), (z, *camera([300, 4], pitch))).run()["end"].irradiance[0]
+    expected = pixel_mean(lambda x: abs(exact.fresnel_slit(x, -1e3, 0, WAVELENGTH, z)) ** 2, frame.x.values)
+    assert error(frame, expected) < 1e-2
+
+
+def test_a_small_camera_on_the_edge_of_a_wide_opening():
+    steps = (0.1, ws.Iris, {"radius": 10 * mm}), (0.001, *camera([80, 10], 8 * um, shift=[10 * mm, 0], diameter=0.1))
+    frame = line(WAVE, *steps).run()["end"].irradiance[5]
+    assert (
+        error(
+            frame, pixel_mean(lambda x: abs(exact.fresnel_slit(x, -1e3, 0, WAVELENGTH, 0.001)) ** 2, frame.x.values, 60)
+        )
+        < 1e-2
+    )

@@ -119,3 +119,17 @@ def test_a_field_is_immutable_and_owns_its_array():
 def test_bad_input_is_named(act, message):
     with pytest.raises(ws.WavesimError, match=message):
         act()
+
+
+def test_a_coarse_field_is_refined_for_what_is_applied_to_it():
+    start = gaussian(0.7 * mm, 20 * um, (256, 256))
+    slits = ws.Slits(count=2, width=30 * um, separation=0.2 * mm)
+    laser = ws.Laser(wavelength=WAVELENGTH, waist=0.7 * mm, power=1)
+    bench = line(laser, (0, ws.Slits, slits.given()), (0.2, *probe([200, 20], 0.1 * mm))).run()["end"]
+    assert (
+        error(start.apply(slits).propagate(0.2, pixels=[200, 20], pitch=0.1 * mm).irradiance, bench.irradiance) < 1e-2
+    )
+    turned = start.apply(ws.Mask(function=lambda x, y: x / (30 * um), values="waves")).propagate(0.1)
+    assert moments(turned.irradiance)[0][0] == pytest.approx(0.1 * WAVELENGTH / (30 * um), rel=1e-3)
+    rimmed = start.apply(ws.Lens(focal_length=1, diameter=1 * mm))
+    assert rimmed.power == pytest.approx(1 - math.exp(-2 * (0.5 / 0.7) ** 2), abs=3e-3)

@@ -202,3 +202,9 @@ def test_masks_come_from_pictures_and_are_saved_beside_the_scene(load, tmp_path)
             bench.set({"mask.array": tmp_path / name})
     with pytest.raises(ws.SceneError, match=r"part 'mask'.*holds no code"):
         bench.set({"mask.array": None, "mask.function": np.hypot}).save(tmp_path / "code.toml")
+
+
+def test_a_logarithmic_unit_is_not_a_factor():
+    assert [units.parse(text, "power") for text in ("10 dBm", "0 dBm", "-30 dBm")] == pytest.approx([1e-2, 1e-3, 1e-6])
+    with pytest.raises(ws.SceneError, match="dBW"):
+        units.parse("10 dBW", "power")

@@ -24,9 +24,9 @@ _HOMES = {
     "bench": "Bench load",
     "errors": "LimitError ReconstructionError SceneError WavesimError WavesimWarning",
     "parts": (
-        "BeamSplitter Camera CylindricalLens Disc HalfWavePlate Iris Laser Lens Mask Mirror Part PhaseShifter "
-        "Photodetector PlaneWave Polarizer PolarizingBeamSplitter Probe QuarterWavePlate Sensor Slits WavePlate "
-        "Window"
+        "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc HalfWavePlate Iris KnifeEdge "
+        "Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter Probe "
+        "QuarterWavePlate Sensor Slits WavePlate Window"
     ),
     "propagate.field": "Field",
     "result": "Result",

@@ -1,7 +1,7 @@
 """A bench: named parts, and optionally the analysis of what they record."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from wavesim.experiments import Analysis
 from wavesim.files import staged
 from wavesim.model import pick, plain
 from wavesim.parts.base import Part
+from wavesim.parts.catalogue import Entries, including, read_catalogue
 from wavesim.parts.sources import Source
 from wavesim.parts.table import part_from_table, part_to_table
 from wavesim.result import Result, SimulatedResult
@@ -30,7 +31,10 @@ if TYPE_CHECKING:
 
 
 class Bench:
-    """Immutable. `parts` maps names to parts, or to tables as a scene file has them."""
+    """Immutable. `parts` maps names to parts, or to tables as a scene file has them.
+
+    `catalogue` lists files of materials, sensors and parts that those tables, and later changes, may name.
+    """
 
     def __init__(
         self,
@@ -38,8 +42,12 @@ class Bench:
         analysis: Analysis | Mapping[str, Any] | None = None,
         title: str = "",
         description: str = "",
+        catalogue: Sequence[str | Path | Entries] | str | Path = (),
     ) -> None:
-        self.parts: Mapping[str, Part] = MappingProxyType(read_parts(parts))
+        listed = [catalogue] if isinstance(catalogue, str | Path) else catalogue
+        self._catalogue = [one if isinstance(one, dict) else read_catalogue(Path(one)) for one in listed]
+        with including(self._catalogue):
+            self.parts: Mapping[str, Part] = MappingProxyType(read_parts(parts))
         self.title, self.description = str(title), str(description)
         if not any(isinstance(part, Source) for part in self.parts.values()):
             raise SceneError("there is no source of light. Add a laser or a plane_wave.")
@@ -56,7 +64,7 @@ class Bench:
         return f"<Bench {self.title!r}: {', '.join(self.parts)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bench, (dict(self.parts), self.analysis, self.title, self.description)
+        return Bench, (dict(self.parts), self.analysis, self.title, self.description, self._catalogue)
 
     def set(self, changes: Mapping[str, Any]) -> "Bench":
         """A new bench with each `"part.field"` given its value. `"analysis.field"` reaches the analysis."""
@@ -65,7 +73,7 @@ class Bench:
         for address, value in changes.items():
             name, path = split_address(address)
             name = pick(names, name, "part")
-            with about(ANALYSIS if name == ANALYSIS else f"part '{name}'"):
+            with about(ANALYSIS if name == ANALYSIS else f"part '{name}'"), including(self._catalogue):
                 model = self.analysis if self.analysis and name == ANALYSIS else self.parts[name]
                 if name not in tables:
                     tables[name] = _table(model)
@@ -74,7 +82,7 @@ class Bench:
                     tables[name] = _table(model)
                 change(tables[name], model, path, value)
         analysis = tables.pop(ANALYSIS, self.analysis)
-        return Bench({**self.parts, **tables}, analysis, self.title, self.description)
+        return Bench({**self.parts, **tables}, analysis, self.title, self.description, self._catalogue)
 
     def run(
         self,
@@ -89,7 +97,7 @@ class Bench:
         """Trace the table and read every detector. With no seed, one is drawn and kept in the result."""
         seed = secrets.randbits(32) if seed is None else seed
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
-            raise WavesimError(f"seed is {shown(seed)}. Give a whole number, zero or more.")
+            raise WavesimError(f"seed is {shown(seed)}. Give a whole number from 0 to 2^63 − 1.")
         with about("memory_limit"):
             limit = units.parse(memory_limit, "memory")
         settings = Settings(plain(engine), accuracy, limit, choose_backend(plain(device), plain(precision)))

@@ -123,6 +123,11 @@ def _print_result(result: "Result") -> None:
         rows = [[row[0], *("-" if value is None else f"{value:.5f}" for value in row[1:])] for row in state.comparison]
         _print_table(["", "closed form", "noiseless", "from frames"], rows)
         click.echo(f"Fidelity {state.fidelity:.6f} (root {state.root_fidelity:.6f}), purity {state.purity:.5f}")
+        if "published" in state.figures:
+            click.echo(f"Published: {state.figures['published']}")
+        if "angles_deg" in state.figures:
+            angles = ("lens out" if angle is None else f"{angle:.2f}°" for angle in state.figures["angles_deg"])
+            click.echo(f"Lens angles: {', '.join(angles)}")
 
 
 @main.command()
@@ -134,6 +139,16 @@ def scenes() -> None:
     titles = library.scenes()
     for name, title in titles.items():
         click.echo(f"{name:{max(map(len, titles)) + 2}}{title}")
+
+
+@main.command()
+@_friendly
+def catalogue() -> None:
+    """List the named materials, sensors and parts."""
+    from wavesim.parts.catalogue import KINDS, entries
+
+    rows = [[name, kind[:-1], str(entry.get("source", ""))] for kind in KINDS for name, entry in entries(kind).items()]
+    _print_table(["name", "kind", "source"], rows)
 
 
 @main.command()

@@ -102,7 +102,7 @@ def staged(folder: Path, overwrite: bool, last: str = "") -> Iterator[Path]:
             shutil.rmtree(holder, ignore_errors=True)
     except OSError as error:
         raise WavesimError(
-            f"{folder}: cannot be written ({error.strerror or error}). Free some space or choose another place."
+            f"{folder}: cannot be written ({error.strerror or error}). Mend that, or choose another place."
         ) from None
 
 

@@ -40,6 +40,14 @@ def write_frame(path: Path, frame: np.ndarray) -> None:
     tifffile.imwrite(path, np.ascontiguousarray(frame[..., ::-1, :]), photometric="minisblack")
 
 
+def read_stack(path: Path) -> np.ndarray:
+    """A TIFF of `write_frame`'s, as [n, y, x]."""
+    import tifffile
+
+    pages = tifffile.imread(path)
+    return pages.reshape(-1, *pages.shape[-2:])[:, ::-1]
+
+
 def _check_size(path: Path, pixels: int) -> None:
     if pixels > MAX_PIXELS:
         raise LimitError(f"{path}: {pixels:,} pixels is past the limit of {MAX_PIXELS:,}. Crop or bin it.")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 import pydantic
@@ -46,6 +46,9 @@ class Model(pydantic.BaseModel):
         frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True, allow_inf_nan=False
     )
 
+    displaces: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """The fields that `set` clears when it sets a field, because they would say the same thing another way."""
+
     def __init__(self, /, **fields: Any) -> None:
         fields = plain_keys(fields)
         known = type(self).model_fields
@@ -54,7 +57,7 @@ class Model(pydantic.BaseModel):
         try:
             super().__init__(**fields)
         except pydantic.ValidationError as error:
-            raise SceneError(" ".join(_describe(problem) for problem in error.errors()[:3])) from None
+            raise SceneError(" ".join(dict.fromkeys(map(_describe, error.errors()[:3])))) from None
 
     def given(self) -> dict[str, Any]:
         """The fields that were given, as a scene file holds them."""

@@ -110,6 +110,7 @@ class SimulatedResult(Result):
             "version": __version__,
         }
         self.sampling, self.readings = log.sampling, {}
+        _ = simulation.traced  # even with no detector, a table that cannot be traced is refused now
         for name, view in simulation.views.items():
             with about(f"part '{name}'"):
                 self.readings[name] = view.read(simulation.light, seed)
@@ -142,6 +143,8 @@ class SimulatedResult(Result):
         with about("analysis"):
             outcome = self._analysis.run(self.simulation, self.settings["seed"])
         self.simulation.log.announce()
+        if self._analysis.published:
+            outcome.figures["published"] = self._analysis.published
         return outcome
 
     @property

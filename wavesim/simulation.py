@@ -1,36 +1,53 @@
 """One trace of a set of parts, and the detectors' views of it."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 
-from wavesim.detect.readout import View, view_of
+from wavesim.detect.readout import CameraView, View, view_of
 from wavesim.detect.waves import Light
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.settings import Log, Settings
 from wavesim.trace.layout import lay_out
-from wavesim.trace.tracer import trace
+from wavesim.trace.tracer import Trace, trace
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
 class Simulation:
-    def __init__(
-        self, parts: Mapping[str, Part], settings: Settings, log: Log, prepare_after: str | None = None
-    ) -> None:
-        self.parts, self.settings, self.log, self.prepare_after = parts, settings, log, prepare_after
-        self.traced = trace(lay_out(parts), settings.accuracy, log, prepare_after)
-        self.light = Light({name: part for name, part in parts.items() if isinstance(part, Source)})
+    parts: Mapping[str, Part]
+    settings: Settings
+    log: Log
+    prepare_after: str | None = None
+    dark_paths: bool = False
+
+    @functools.cached_property
+    def traced(self) -> Trace:
+        return trace(lay_out(self.parts), self.settings.accuracy, self.log, self.prepare_after, self.dark_paths)
+
+    @functools.cached_property
+    def light(self) -> Light:
+        return Light({name: part for name, part in self.parts.items() if isinstance(part, Source) and part.present})
 
     @functools.cached_property
     def views(self) -> dict[str, View]:
-        names = [name for name, part in self.parts.items() if isinstance(part, Detector)]
+        names = [name for name, part in self.parts.items() if isinstance(part, Detector) and part.present]
         return {name: view_of(name, self.traced, self.settings, self.log) for name in names}
+
+    def camera(self, name: str) -> CameraView:
+        view = self.views[name]
+        assert isinstance(view, CameraView)
+        return view
 
     def changed(self, name: str, **fields: object) -> "Simulation":
         """The simulation with some fields of one part replaced, unchecked."""
-        parts = {**self.parts, name: self.parts[name].model_copy(update=fields)}
-        return Simulation(parts, self.settings, self.log, self.prepare_after)
+        return dataclasses.replace(self, parts={**self.parts, name: self.parts[name].model_copy(update=fields)})
 
     def prepared_after(self, name: str) -> "Simulation":
         """The simulation in which any state can be put in where light first leaves that part."""
-        return Simulation(self.parts, self.settings, self.log, name)
+        return dataclasses.replace(self, prepare_after=name)
+
+    def with_dark_paths(self) -> "Simulation":
+        """The simulation that keeps the paths which other settings of the plates would light."""
+        return dataclasses.replace(self, dark_paths=True)

@@ -1,4 +1,4 @@
-"""Results on disk. result.nc holds everything; the other files are views of it for other programs."""
+"""Results on disk. result.nc holds everything but the frames of an analysis, which are large and stay in TIFF."""
 
 import json
 from pathlib import Path
@@ -11,7 +11,7 @@ from wavesim.detect.ledger import Entry, Ledger
 from wavesim.errors import SceneError, WavesimError
 from wavesim.experiments.base import Comparison, Outcome
 from wavesim.files import staged
-from wavesim.images import write_frame
+from wavesim.images import read_stack, write_frame
 from wavesim.result import FORMAT, Result, SimulatedResult
 from wavesim.scene.tables import file_names, write_scene
 
@@ -42,10 +42,15 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
         if "counts" in reading:
             frames[f"{names[name]}.irradiance"] = reading.irradiance.values
     if state is not None:
-        groups["analysis"] = xr.Dataset(attrs={"calibration": state.calibration, "figures": json.dumps(state.figures)})
+        groups["analysis"] = xr.Dataset(
+            attrs={
+                "calibration": state.calibration,
+                "figures": json.dumps(state.figures),
+                "frames": json.dumps(list(state.frames)),
+            }
+        )
         groups["analysis/fit"] = state.fit
         for label, stack in state.frames.items():
-            groups[f"analysis/frames/{label}"] = xr.Dataset({"frames": (("frame", "y", "x"), stack)})
             frames[f"analysis.{label}"] = stack
 
     with staged(folder, overwrite, last="summary.json") as scratch:
@@ -77,7 +82,7 @@ def load_result(path: str | Path) -> Result:
                 raise WavesimError(
                     f"{path}: its format is {version}, and this wavesim reads {FORMAT}. Upgrade wavesim."
                 )
-            return _from_tree(tree.load())
+            return _from_tree(tree.load(), path.parent)
     except WavesimError:
         raise
     except (OSError, ValueError, KeyError):
@@ -85,7 +90,7 @@ def load_result(path: str | Path) -> Result:
         raise WavesimError(f"{path}: cannot be read as a result: {cause}.") from None
 
 
-def _from_tree(tree: xr.DataTree) -> Result:
+def _from_tree(tree: xr.DataTree, folder: Path) -> Result:
     summary: dict[str, Any] = json.loads(tree.attrs["summary"])
     result = Result()
     result.title, result.warnings, result.sampling = (
@@ -105,7 +110,7 @@ def _from_tree(tree: xr.DataTree) -> Result:
     result.state = None
     if "method" in summary:
         node = tree.children["analysis"]
-        stacks = node.children["frames"].children if "frames" in node.children else {}
+        files = {label: folder / f"analysis.{Path(label).name}.tif" for label in json.loads(node.attrs["frames"])}
         rho, prepared = (
             np.array(summary[f"{name}_real"]) + 1j * np.array(summary[f"{name}_imag"]) for name in ("rho", "prepared")
         )
@@ -117,7 +122,7 @@ def _from_tree(tree: xr.DataTree) -> Result:
             json.loads(node.attrs["figures"]),
             tuple(Comparison(**row) for row in summary["comparison"]),
             node.children["fit"].to_dataset(),
-            {label: stack.to_dataset()["frames"].values for label, stack in stacks.items()},
+            {label: read_stack(file) for label, file in files.items() if file.exists()},
             node.attrs["calibration"],
         )
     return result

@@ -102,7 +102,7 @@ def _tidy(text: str) -> str:
 
 def _parse_text(text: str, dimension: str) -> float:
     match = _QUANTITY.fullmatch(_tidy(text)) if len(text) < 100 else None
-    if match is None or re.match(r"[\d.,]", match[2]):
+    if match is None or re.match(r"[\d.,]|[x×*]\s*\d", match[2]):
         raise SceneError(f"{shown(text)} is not one number and a unit. Write it like {_EXAMPLES[dimension]}.")
     digits, unit = match[1], match[2].replace(" ", "")
     if _THOUSANDS.fullmatch(digits):
@@ -110,6 +110,8 @@ def _parse_text(text: str, dimension: str) -> float:
             f"in {shown(text)} the comma could mark thousands or decimals. "
             f"Write {digits.replace(',', '')} or {digits.replace(',', '.')}."
         )
+    if unit == "dBm" and dimension == "power":
+        return mW * 10 ** min(float(digits.replace(",", ".")) / 10, 300)
     found, factor = _look_up(unit, dimension) if unit else (dimension, 1.0)
     if found != dimension:
         raise SceneError(
@@ -133,6 +135,8 @@ def _look_up(unit: str, dimension: str) -> tuple[str, float]:
         registry = pint.get_application_registry()
         try:
             base = registry.Quantity(1.0, unit).to_root_units()
+            if registry.Quantity(0.0, unit).to_root_units().magnitude:
+                raise ValueError("a logarithmic or offset unit is not a factor")
         except (pint.PintError, ValueError):
             pass
         else:

@@ -27,9 +27,9 @@ _REMEDY = "Use a smaller detector, loosen accuracy"
 class Pair:
     """The mean of E_a E_b* over each pixel on which both have light."""
 
-    def __init__(self, a: Wave, b: Wave, pixels: Grid, settings: Settings) -> None:
+    def __init__(self, a: Wave, b: Wave, box: Box, pixels: Grid, settings: Settings) -> None:
         self.a, self.b, self.settings, self.backend = a, b, settings, settings.backend
-        self.box = a.box & b.box
+        self.box = box
         self.rows, self.columns, self.pixels = crop(pixels, self.box)
         self.gradient, self.curvature = a.gradient - b.gradient, a.curvature - b.curvature
         self.constant = cmath.exp(1j * (a.phase - b.phase))
@@ -125,7 +125,7 @@ class Image:
         self.lit = [i for i, wave in enumerate(waves) if wave is not None and not wave.box.empty]
         self.waves = [wave for wave in waves if wave is not None and not wave.box.empty]
         self.pixels, self.settings = pixels, settings
-        self._pairs: dict[tuple[int, int], Pair] = {}
+        self._pairs: dict[tuple[int, int], Pair | None] = {}
 
     def irradiance(self, weights: np.ndarray) -> Array:
         """Σ weights[a, b] E_a E_b* on the device, as [y, x]."""
@@ -139,12 +139,8 @@ class Image:
         outer: list[tuple[Pair, complex]] = []
         others: list[tuple[Pair, complex]] = []
         for a, b in itertools.combinations_with_replacement(range(len(self.waves)), 2):
-            if abs(weights[a, b]) <= 1e-9 * strength[a] * strength[b] or (self.waves[a].box & self.waves[b].box).empty:
-                continue
-            pair = self._pairs.get((a, b)) or Pair(self.waves[a], self.waves[b], self.pixels, self.settings)
-            if len(self._pairs) < _CACHED_PAIRS:
-                self._pairs[a, b] = pair
-            (outer if pair.separable else others).append((pair, complex(weights[a, b]) * (1 if a == b else 2)))
+            if abs(weights[a, b]) > 1e-9 * strength[a] * strength[b] and (pair := self._pair(a, b)):
+                (outer if pair.separable else others).append((pair, complex(weights[a, b]) * (1 if a == b else 2)))
 
         # Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ, so all the separable pairs together are one real matrix product.
         left, right = np.zeros((y.size, 2 * len(outer))), np.zeros((2 * len(outer), x.size))
@@ -159,6 +155,15 @@ class Image:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image
         return backend.at_least_zero(frame) if others else frame
+
+    def _pair(self, a: int, b: int) -> Pair | None:
+        if (a, b) in self._pairs:
+            return self._pairs[a, b]
+        box = self.waves[a].shared(self.waves[b], self.settings.accuracy)
+        pair = None if box.empty else Pair(self.waves[a], self.waves[b], box, self.pixels, self.settings)
+        if len(self._pairs) < _CACHED_PAIRS:
+            self._pairs[a, b] = pair
+        return pair
 
     def _common_grid(self) -> tuple[Box, np.ndarray, Grid] | None:
         """A grid that holds every wave, carrier and all, if that is less work than taking them in pairs."""

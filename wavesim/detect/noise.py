@@ -8,6 +8,8 @@ from wavesim.backend import on_threads
 from wavesim.parts.detectors import Camera, Sensor
 
 PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
+LONGEST_EXPOSURE = 1e4
+"""In seconds, for a camera that chooses its own; without a bound it would turn rounding error into counts."""
 _TILE = 2**16  # pixels to a random stream; fixed, so that a frame does not depend on the number of threads
 
 
@@ -24,11 +26,11 @@ def electron_rate(camera: Camera, irradiance: dict[float, np.ndarray]) -> np.nda
 def exposure_for(camera: Camera, peak_rate: float) -> float:
     """The camera's own exposure, or that which fills the brightest pixel to half of saturation."""
     assert camera.sensor is not None
-    return camera.exposure or (0.5 * camera.sensor.saturation / peak_rate if peak_rate > 0 else 1e-3)
+    return camera.exposure or min(0.5 * camera.sensor.saturation / max(peak_rate, 1e-30), LONGEST_EXPOSURE)
 
 
 def expose(rate: np.ndarray, exposure: float, sensor: Sensor, seed: np.random.SeedSequence) -> np.ndarray:
-    """One frame: shot noise, read noise, the full well, gain, offset, rounding and clipping, in that order."""
+    """One frame: shot noise, any EM gain, read noise, the full well, gain, offset, rounding and clipping."""
     flat = rate.ravel()
     counts = np.empty(
         flat.size, np.uint8 if sensor.bit_depth <= 8 else np.uint16 if sensor.bit_depth <= 16 else np.uint32
@@ -44,8 +46,12 @@ def expose(rate: np.ndarray, exposure: float, sensor: Sensor, seed: np.random.Se
         mean = flat[tile] * np.float64(exposure)
         if response is not None:
             mean *= np.maximum(1 + sensor.gain_nonuniformity * response[tile], 0)
-        mean += sensor.dark_current * exposure
+        mean += sensor.dark_current * exposure + sensor.clock_induced_charge
         charge = rng.poisson(np.minimum(mean, 2 * sensor.full_well + 100)).astype(work)
+        if sensor.em_gain > 1:
+            # The register multiplies the variance by F² = 2 − 1/G as well as by G².
+            excess = 1 - 1 / sensor.em_gain
+            charge = rng.standard_gamma(charge / excess, dtype=work) * (sensor.em_gain * excess)
         if sensor.read_noise:
             charge += sensor.read_noise * rng.standard_normal(charge.size, work)
         if dark is not None:

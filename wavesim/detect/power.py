@@ -30,8 +30,8 @@ def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
         beam = ray.beam_on(plane).guide
         if radius := ray.beam.counted_radius:  # a plane wave counts as a Gaussian of the same area
             narrowing = PLANE_WAVE_WAIST**2 / (2 * radius**2)
-            xx, xy, yy = (complex(q.real, q.imag * narrowing) for q in beam[:3])
-            beam = beam._replace(xx=xx, xy=xy, yy=yy)
+            qxx, qxy, qyy = (complex(q.real, q.imag * narrowing) for q in beam[:3])
+            beam = beam._replace(xx=qxx, xy=qxy, yy=qyy)
         origin, slope = plane.local(ray.position), ray.n * (plane.axes @ ray.direction)
         form = -1j * beam.k * beam.matrix
         forms.append(form)
@@ -132,7 +132,11 @@ class PowerMeter:
             one, other, xp = waves[a], waves[b], self.settings.backend.xp
             if one is None or other is None or (one.box & other.box).empty:
                 return 0
-            return complex(xp.sum(Pair(one, other, window.pixels(1), self.settings).image(1))) * 4 * window.half.prod()
+            return (
+                complex(xp.sum(Pair(one, other, one.box & other.box, window.pixels(1), self.settings).image(1)))
+                * 4
+                * window.half.prod()
+            )
 
         # Grids leave out the faintest scattered light. Scaling to each path's known power keeps dark ports dark.
         scale = {i: math.sqrt(overlaps[i, i].real / (integral(i, i).real or math.inf)) for i in cut if i in waves}

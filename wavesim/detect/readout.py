@@ -12,12 +12,12 @@ from wavesim import units
 from wavesim.detect.image import Image, coherent_modes
 from wavesim.detect.noise import electron_rate, expose, exposure_for
 from wavesim.detect.power import PowerMeter
-from wavesim.detect.waves import Light, Wave
+from wavesim.detect.waves import Light, Wave, coherence
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.optics.polarization import stokes
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Focus, Stop
+from wavesim.optics.steps import Focus, Stop, ray_matrix
 from wavesim.parts.detectors import Camera, Detector, Photodetector, Probe
 from wavesim.propagate.plan import Target
 from wavesim.settings import Log, Settings
@@ -61,9 +61,9 @@ class View:
         aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
         return bool(np.trace(light.weights(aimed)).real > 1e-24)
 
-    def waves(self, box: Box, pitch: np.ndarray) -> list[Wave | None]:
+    def waves(self, rays: Sequence[Ray], box: Box, pitch: np.ndarray) -> list[Wave | None]:
         target = Target(self.name, box, pitch)
-        return [Wave.on(self.plane, ray, target, self.settings, self.log) for ray in self.rays]
+        return [Wave.on(self.plane, ray, target, self.settings, self.log) for ray in rays]
 
     def _check_validity(self, ray: Ray) -> None:
         """Warn where the paraxial model, or the taking of the detector as one plane of the beam, would show."""
@@ -81,10 +81,15 @@ class View:
             accuracy = self.settings.edge_accuracy
             if not any(isinstance(step, Focus) for step in beam.steps):
                 steepest = 0.0  # without lenses, propagation uses the exact kernel or says why not
+            elif beam.stops:  # only the light that reaches this detector counts
+                start = next(i for i, step in enumerate(beam.steps) if step is beam.stops[-1])
+                (a, b), (c, d) = np.abs(ray_matrix(beam.steps[start:])).reshape(2, 2, 2, 2).max(axis=(1, 3))
+                opening, window = beam.stops[-1].box.half.max(), self.part.sensitive().box.half.max()
+                steepest = min(steepest, (c * opening + d * (window + a * opening) / max(b, 1e-15)) / 2)
         if steepest**2 / 2 > accuracy:
             self.log.warn(
                 f"part '{self.name}': a beam on its way here converges or spreads by {steepest:.2g} rad, where the "
-                f"paraxial model errs by about {steepest**2 / 2:.1%}. Use a wider waist or a longer focal length, "
+                f"paraxial model errs by about {steepest**2 / 2:.1%}. Use wider beams or longer focal lengths, "
                 "or loosen accuracy to accept that."
             )
         cosine = float(ray.direction @ self.plane.normal)
@@ -111,16 +116,43 @@ class CameraView(View):
             f"a frame of {x} × {y} pixels",
             "Use fewer pixels",
         )
-        return Image(self.waves(Box.of(self.part.grid), np.array(self.part.pitch)), self.part.grid, self.settings)
+        return Image(
+            self.waves(self.beams, Box.of(self.part.grid), np.array(self.part.pitch)), self.part.grid, self.settings
+        )
 
-    def irradiance(self, light: Light) -> dict[float, np.ndarray]:
-        """The noiseless frame at each wavelength."""
-        weights, image = light.weights(self.rays), self._image
-        wavelengths = np.array([ray.wavelength for ray in self.rays])
+    @functools.cached_property
+    def _twins(self) -> list[list[int]]:
+        """The rays, in groups that differ only in polarization or in time, and so have one profile."""
+        groups: dict[tuple[object, ...], list[int]] = {}
+        for index, ray in enumerate(self.rays):
+            stops = tuple(stop.aperture for stop in ray.beam.stops)
+            key = ray.route, ray.position.tobytes(), ray.direction.tobytes(), ray.optical_path, ray.beam.guide, stops
+            groups.setdefault(key, []).append(index)
+        return list(groups.values())
+
+    @property
+    def beams(self) -> list[Ray]:
+        """One ray for each distinct profile."""
+        return [self.rays[group[0]] for group in self._twins]
+
+    def weights(self, light: Light) -> np.ndarray:
+        """`Light.weights` among `beams`."""
+        weights = light.weights(self.rays)
+        if len(self._twins) == len(self.rays):
+            return weights
+        members = np.array([np.isin(range(len(self.rays)), group) for group in self._twins], float)
+        return members @ weights @ members.T
+
+    def weighted(self, weights: np.ndarray) -> dict[float, np.ndarray]:
+        """The noiseless frame at each wavelength, for any weights among `beams`."""
+        image, wavelengths = self._image, np.array([ray.wavelength for ray in self.beams])
         return {
             wavelength: self.settings.backend.get(image.irradiance(weights * (wavelengths == wavelength)))
             for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
         }
+
+    def irradiance(self, light: Light) -> dict[float, np.ndarray]:
+        return self.weighted(self.weights(light))
 
     def counts(self, rate: np.ndarray, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
         sensor = self.part.sensor
@@ -196,11 +228,10 @@ class ProbeView(View):
     def _shares(self, light: Light) -> np.ndarray:
         """[ray, mode, (H, V)]: each ray's Jones vector, along x′ and y′, in each mutually incoherent mode."""
         blocks = [np.zeros((len(self.rays), 0, 2), complex)]
-        for name, source in light.sources.items():
+        for name in light.sources:
             own = [i for i, ray in enumerate(self.rays) if ray.source == name]
             if own:
-                delays = np.array([self.rays[i].group_path for i in own])
-                spectral = coherent_modes(source.coherence(delays[:, None] - delays) + 0j)
+                spectral = coherent_modes(coherence([self.rays[i] for i in own]) + 0j)
                 jones = np.array([_square_on(self.rays[i], self.plane) @ light.modes[name] for i in own])
                 block = np.zeros((len(self.rays), spectral.shape[1] * jones.shape[2], 2), complex)
                 block[own] = np.einsum("as,apm->asmp", spectral, jones).reshape(len(own), -1, 2)
@@ -214,7 +245,7 @@ class ProbeView(View):
                 Axis(self.part.pixels[0], self.part.pitch[0]),
                 Axis(self.part.pixels[1], self.part.pitch[1]),
             )
-            return grid, self.waves(Box.of(grid), np.array(self.part.pitch) / 2)
+            return grid, self.waves(self.rays, Box.of(grid), np.array(self.part.pitch) / 2)
         window = self.part.sensitive().box
         if self.rays:
             spots = [
@@ -225,7 +256,7 @@ class ProbeView(View):
                 for ray in self.rays
             ]
             window = window if (window & Box.holding(spots)).empty else window & Box.holding(spots)
-        waves = self.waves(window, window.half / fewest)
+        waves = self.waves(self.rays, window, window.half / fewest)
         lit = [wave for wave in waves if wave is not None and not wave.box.empty]
         band = np.max([np.zeros(2), *(wave.profile.support.core + wave.beat(lit[0], wave.box) for wave in lit)], axis=0)
         wanted = np.ceil(8 * band * window.half).astype(int)

@@ -8,12 +8,12 @@ import numpy as np
 
 from wavesim.backend import Array, Backend
 from wavesim.optics.beam import Beam
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, inverse
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Source
 from wavesim.propagate.plan import Target, propagate
-from wavesim.propagate.profiles import Profile, quadratic_phasor
+from wavesim.propagate.profiles import GaussianProfile, Profile, quadratic_phasor
 from wavesim.settings import Log, Settings
 
 
@@ -71,6 +71,16 @@ class Wave(NamedTuple):
         values *= complex(math.cos(self.phase), math.sin(self.phase))
         return values
 
+    def shared(self, other: "Wave", accuracy: float) -> Box:
+        """Where the product of two waves counts. For Gaussians it is a Gaussian, narrower than either."""
+        box, a, b = self.box & other.box, self.profile, other.profile
+        if not (isinstance(a, GaussianProfile) and isinstance(b, GaussianProfile)):
+            return box
+        spread, pull = inverse(a.decay + b.decay), b.decay.dot(other.origin - self.origin)
+        move = spread.dot(pull)
+        room = -math.log(accuracy * 1e-5) - float(pull.dot(other.origin - self.origin - move))
+        return box & Box.around(self.origin + move, np.sqrt(spread.diagonal() * max(room, 0)))
+
     def beat(self, other: "Wave", box: Box) -> np.ndarray:
         """The highest spatial frequency (x, y), within `box`, of the fringes between two waves' carriers."""
         curvature = self.curvature - other.curvature
@@ -82,6 +92,23 @@ def crop(grid: Grid, box: Box) -> tuple[slice, slice, Grid]:
     """The rows, columns and grid of the cells that overlap a box."""
     (columns, x), (rows, y) = (grid[i].within(float(box.low[i]), float(box.high[i])) for i in range(2))
     return rows, columns, (x, y)
+
+
+def coherence(rays: Sequence[Ray]) -> np.ndarray:
+    """γ[a, b] for paths from one source: what is left of their interference after averaging over time.
+
+    A Gaussian spectrum gives exp(−(πΔν τ)²/(4 ln 2)) at the delay τ. Paths that belong to different stages of a
+    part's motion never meet, and a path that belongs to one of n stages carries an amplitude of 1/√n.
+    """
+    out = np.ones((len(rays), len(rays)))
+    if rays[0].linewidth:
+        cycles = np.array([ray.group_path for ray in rays]) / rays[0].wavelength
+        out = np.exp(-((math.pi * rays[0].linewidth * (cycles[:, None] - cycles)) ** 2) / math.log(16))
+    for part, count in {(part, count) for ray in rays for part, _, count in ray.instants}:
+        stages = np.array([next((i for name, i, _ in ray.instants if name == part), -1) for ray in rays])
+        always = stages < 0
+        out *= np.where(always[:, None] != always, count**-0.5, stages[:, None] == stages)
+    return out
 
 
 class Light:
@@ -96,15 +123,11 @@ class Light:
         return sum(source.emitted_power for source in self.sources.values())
 
     def weights(self, rays: Sequence[Ray]) -> np.ndarray:
-        """W[a, b] = Tr(J_a ρ J_b†)·γ(τ_a − τ_b), so that the irradiance is Σ W[a, b] E_a E_b*."""
+        """W[a, b] = Tr(J_a ρ J_b†)·γ[a, b], so that the irradiance is Σ W[a, b] E_a E_b*."""
         weights = np.zeros((len(rays), len(rays)), complex)
-        for name, source in self.sources.items():
+        for name in self.sources:
             own = [i for i, ray in enumerate(rays) if ray.source == name]
             if own:
                 vectors = np.array([(rays[i].field @ self.modes[name]).ravel() for i in own])
-                block = vectors @ vectors.conj().T
-                if source.linewidth:
-                    delays = np.array([rays[i].group_path for i in own])
-                    block *= source.coherence(delays[:, None] - delays)
-                weights[np.ix_(own, own)] = block
+                weights[np.ix_(own, own)] = vectors @ vectors.conj().T * coherence([rays[i] for i in own])
         return weights

@@ -1,6 +1,8 @@
 """Experiments: simulate a measurement and its calibration, hand the frames to reconstruction, and score it."""
 
 from wavesim.experiments.base import ANALYSES, Analysis, Outcome
+from wavesim.experiments.paths import PathAnalysis
 from wavesim.experiments.qsi import QsiAnalysis
+from wavesim.experiments.qudit import QuditAnalysis
 
-__all__ = ["ANALYSES", "Analysis", "Outcome", "QsiAnalysis"]
+__all__ = ["ANALYSES", "Analysis", "Outcome", "PathAnalysis", "QsiAnalysis", "QuditAnalysis"]

@@ -13,6 +13,8 @@ from wavesim.detect.readout import CameraView, stream
 from wavesim.errors import SceneError, about
 from wavesim.model import Model, pick
 from wavesim.parts.base import Part
+from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import Source
 from wavesim.reconstruct.metrics import fidelity, purity, root_fidelity
 from wavesim.simulation import Simulation
 
@@ -49,7 +51,7 @@ class Outcome:
     fit: xr.Dataset = field(repr=False)
     """`data` and `model` along one coordinate, for plotting."""
     frames: dict[str, np.ndarray] = field(repr=False)
-    """Everything that reconstruction saw, each as [frame, y, x]."""
+    """What reconstruction saw, each as [frame, y, x]."""
     calibration: str = field(repr=False)
     """As JSON."""
 
@@ -68,6 +70,9 @@ class Outcome:
 
 class Analysis(Model):
     method: ClassVar[str] = ""
+
+    published: str = ""
+    """A published figure, to be printed beside the result."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -88,7 +93,16 @@ def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: ty
         if kinds and not isinstance(parts[name], kinds):
             wanted = " or ".join(kind.type or kind.__name__.lower() for kind in kinds)
             raise SceneError(f"'{name}' is a {parts[name].type}, and a {wanted} is needed.")
+        if isinstance(parts[name], Detector) and not parts[name].present:
+            raise SceneError(f"'{name}' is not present. Put it back, or name another detector.")
     return name
+
+
+def one_source(parts: Mapping[str, Part], method: str) -> str:
+    names = [name for name, part in parts.items() if isinstance(part, Source) and part.present]
+    if len(names) != 1:
+        raise SceneError(f"method '{method}' needs exactly one source, and there are {len(names)}.")
+    return names[0]
 
 
 class Recorder:

@@ -7,16 +7,16 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.image import coherent_modes
 from wavesim.detect.readout import CameraView, PhotodetectorView
-from wavesim.detect.waves import Light
+from wavesim.detect.waves import Light, coherence
 from wavesim.errors import ReconstructionError, SceneError, about
-from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, noiseless
+from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, noiseless, one_source
 from wavesim.model import KEYWORD, OR_NONE, pick, whole
 from wavesim.optics.polarization import KETS, qubit_angles
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.parts.plates import PhaseShifter
-from wavesim.parts.sources import Source
 from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes, fit_scan, pixel_coordinates
 from wavesim.reconstruct.qsi import (
     QsiCalibration,
@@ -60,8 +60,7 @@ class QsiAnalysis(Analysis):
         named_part(parts, "prepared_after", self.prepared_after)
         if self.scan:
             named_part(parts, "scan", self.scan, PhaseShifter)
-        if sum(isinstance(part, Source) for part in parts.values()) != 1:
-            raise SceneError("method 'qsi' needs exactly one source. Remove the others.")
+        one_source(parts, self.method)
         with about("field 'references'"):
             for reference in self.references:
                 pick(KETS, reference, "state")
@@ -70,13 +69,17 @@ class QsiAnalysis(Analysis):
         parts = simulation.parts
         detector = named_part(parts, "detector", self.detector)
         simulation = simulation.prepared_after(named_part(parts, "prepared_after", self.prepared_after))
-        if len(simulation.traced.prepared) != 1:
+        rays, sources = simulation.traced.prepared, simulation.light.sources
+        if len({(ray.position.round(6) + 0).tobytes() for ray in rays}) != 1:
             raise SceneError(
-                f"field 'prepared_after': {len(simulation.traced.prepared)} beams leave '{self.prepared_after}', and "
-                "one is needed. Name the last part before the interferometer, and check that light reaches it."
+                f"field 'prepared_after': {len(rays)} beams leave '{self.prepared_after}', and one is needed. Name the "
+                "last part before the interferometer, and check that light reaches it."
             )
-        ray, sources = simulation.traced.prepared[0], simulation.light.sources
-        modes = ray.jones @ simulation.light.modes[ray.source]
+        ray = rays[0]
+        jones = np.array(
+            [one.jones @ simulation.light.modes[ray.source] * np.exp(1j * (one.phase - ray.phase)) for one in rays]
+        )
+        modes = np.einsum("as,apm->psm", coherent_modes(coherence(rays) + 0j), jones).reshape(2, -1)
         strength = float(np.linalg.norm(modes))
         if strength < 1e-9 or not simulation.views[detector].rays:
             raise ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")
@@ -88,8 +91,7 @@ class QsiAnalysis(Analysis):
         if self.scan:
             data = self._scan(simulation, detector, lights, seed)
         else:
-            assert isinstance(view, CameraView)
-            data = self._fringes(view, lights, seed)
+            data = self._fringes(simulation.camera(detector), lights, seed)
         calibration, estimate = self._reconstruct(data.measured)
         ideal_calibration, ideal = self._reconstruct(data.noiseless)
         for warning in (*estimate.warnings, *(w for fit in data.measured.values() for w in fit.warnings)):
@@ -156,7 +158,7 @@ class QsiAnalysis(Analysis):
             if view.part.sensor is None
             else fit_all({label: noiseless(s) for label, s in scenes.items()}, "fast")
         )
-        return _Data(measured, clean, frames, _cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part))
+        return _Data(measured, clean, frames, fringe_cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part))
 
     def _scan(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
         shifter = named_part(simulation.parts, "scan", self.scan or "")
@@ -196,7 +198,7 @@ class QsiAnalysis(Analysis):
         return _Data(measured, {label: fit_scan(phases, signal) for label, signal in clean.items()}, frames, fit)
 
 
-def _cut(frame: np.ndarray, fit: Fringes, camera: Camera) -> xr.Dataset:
+def fringe_cut(frame: np.ndarray, fit: Fringes, camera: Camera) -> xr.Dataset:
     """The line of pixels through the beam's centre that runs most nearly across the fringes."""
     assert fit.carrier is not None
     along = int(abs(fit.carrier.ky) > abs(fit.carrier.kx))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import scipy.special
 
 from wavesim.backend import Array, Backend
-from wavesim.optics.grid import REACH, Box, Grid, band_limited_step, covered_fraction
+from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
 
 _ANGLES = np.linspace(0, math.tau, 64, endpoint=False)
 _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
@@ -141,7 +142,9 @@ class Rectangle(Outline):
     width: float
     height: float
 
-    least_band = np.zeros(2)
+    @property
+    def least_band(self) -> np.ndarray:
+        return np.zeros(2)
 
     @property
     def inner(self) -> float:
@@ -167,6 +170,33 @@ class Rectangle(Outline):
 
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
         return Bars((0.0,), self.width, self.height).transmittance(grid, backend)
+
+
+@dataclass(frozen=True)
+class Blade(Rectangle):
+    """A rectangle that is sharp only on its −x side. The others fade out, as if far away, and scatter no light."""
+
+    @property
+    def band(self) -> np.ndarray:
+        return 25 / self.box.half
+
+    @property
+    def least_band(self) -> np.ndarray:
+        return self.band
+
+    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        return super().edges(centre, covariance) * [1, 0]
+
+    def amplitude(self, grid: Grid, backend: Backend) -> Array:
+        (x, y), (a, b) = (axis.points for axis in grid), self.box.half
+        row = band_limited_step((x + a) / abs(grid[0].step)) * scipy.special.ndtr((0.85 - x / a) / 0.035)
+        return backend.along(scipy.special.ndtr((0.85 - np.abs(y) / b) / 0.035), 1) * backend.along(row, 0)
+
+    def transmittance(self, grid: Grid, backend: Backend) -> Array:
+        fade = self.amplitude((Axis(1, self.width / 100), grid[1]), backend) ** 2
+        x, a = grid[0].points, self.box.half[0]
+        row = covered_fraction((x + a) / abs(grid[0].step)) * scipy.special.ndtr((0.85 - x / a) / 0.035) ** 2
+        return fade * backend.along(row, 0)
 
 
 @dataclass(frozen=True)

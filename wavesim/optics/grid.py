@@ -12,6 +12,7 @@ PASSBAND = 0.4
 """The kernel is flat to about 1e-6 up to this many cycles per sample, and as near zero from 1 − PASSBAND."""
 REACH = 20
 """The kernel's half-width in samples."""
+TAPS = np.arange(1 - REACH, REACH + 1)
 _TABLE_STEPS = 1024
 
 
@@ -113,27 +114,28 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     return values, integral / integral[-1]
 
 
-@functools.lru_cache(maxsize=16)
-def _table_on(which: int, backend: Backend) -> tuple[Array, Array]:
-    table = _tables()[which]
+@functools.cache
+def _kernel_rows() -> tuple[np.ndarray, np.ndarray]:
+    """[fraction, tap], and its change from one fraction to the next."""
+    rows = _tables()[0][np.arange(_TABLE_STEPS + 1)[:, None] + (REACH - TAPS) * _TABLE_STEPS]
+    return rows, np.diff(rows, axis=0, append=rows[-1:])
+
+
+def kernel(fraction: np.ndarray) -> np.ndarray:
+    """[..., tap]: the weights of the samples at TAPS, for a point that lies `fraction` past sample 0."""
+    position = fraction * _TABLE_STEPS
+    index = position.astype(np.int64)
+    rows, slopes = _kernel_rows()
+    return rows[index] + slopes[index] * (position - index)[..., None]
+
+
+@functools.lru_cache(maxsize=8)
+def _step_table(backend: Backend) -> tuple[Array, Array]:
+    table = _tables()[1]
     return backend.put(table), backend.put(np.diff(table, append=table[-1]))
 
 
-def _look_up(which: int, t: Array, backend: Backend) -> Array:
-    xp = backend.xp
-    position = xp.reshape((xp.clip(t, -REACH, REACH) + REACH) * _TABLE_STEPS, (-1,))
-    whole = xp.floor(position)
-    index = xp.astype(whole, xp.int64)
-    value, slope = (xp.take(table, index) for table in _table_on(which, backend))
-    return xp.reshape(value + slope * xp.astype(position - whole, backend.real), t.shape)
-
-
 HOST = Backend(precision="double")
-
-
-def kernel(t: np.ndarray) -> np.ndarray:
-    """The weight of a sample `t` samples away."""
-    return _look_up(0, t, HOST)
 
 
 def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
@@ -142,7 +144,12 @@ def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
     Summing a smooth field against it gives the integral over the opening to the kernel's accuracy, wherever
     the edge falls between samples.
     """
-    return _look_up(1, t, backend)
+    xp = backend.xp
+    position = xp.reshape((xp.clip(t, -REACH, REACH) + REACH) * _TABLE_STEPS, (-1,))
+    whole = xp.floor(position)
+    index = xp.astype(whole, xp.int64)
+    value, slope = (xp.take(table, index) for table in _step_table(backend))
+    return xp.reshape(value + slope * xp.astype(position - whole, backend.real), t.shape)
 
 
 def covered_fraction(t: Array, backend: Backend = HOST) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline
 from wavesim.optics.beam import Beam
+from wavesim.optics.crystal import Passage
 from wavesim.optics.geometry import Plane, Vector, cross, dot, inverse, transverse_axes, unit
 from wavesim.optics.steps import Focus, Remap, Space
 
@@ -33,6 +34,10 @@ class Ray(NamedTuple):
     n_group: float = 1.0
     route: tuple[str, ...] = ()
     """The parts met so far."""
+    linewidth: float = 0.0
+    """Δν/ν of the source."""
+    instants: tuple[tuple[str, int, int], ...] = ()
+    """(part, i, n): the path exists only during the i-th of n equal stages of that part's motion."""
     s_axes: dict[str, list[Vector]] | None = None
     """Shared by all the rays of a trace: the s directions in use at each part."""
 
@@ -49,10 +54,10 @@ class Ray(NamedTuple):
     def advance(self, distance: float) -> "Ray":
         if distance == 0:
             return self
-        position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group, *rest = self
+        position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group = self[:11]
         position, beam = position + distance * direction, beam.then(Space(distance, n))
         optical, group = optical + n * distance, group + n_group * distance
-        return Ray(position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group, *rest)
+        return Ray(position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group, *self[11:])
 
     def distance_to(self, plane: Plane) -> float:
         return dot(plane.normal, plane.origin - self.position) / dot(plane.normal, self.direction)
@@ -163,6 +168,19 @@ class Ray(NamedTuple):
         else:
             beam = self.beam.then(Remap(onto)).then(Focus(power)).then(Remap(off))
         return Ray(self.position, direction, axes, field, beam, *self[5:])
+
+    def across(self, near: Plane, far: Plane, passage: Passage) -> "Ray":
+        """The ray on the far face of a slab, going the way that it came in."""
+        values, vectors = np.linalg.eigh(passage.spreading)
+        mean, n = math.sqrt(values.prod()), float(np.linalg.norm(passage.wave_vector))
+        stretch = (vectors * np.sqrt(values / mean)) @ vectors.T  # spreading = mean·stretch²
+        onto = inverse(self.view(near) @ stretch)
+        return self._replace(
+            position=self.position + passage.offset @ near.axes + far.origin - near.origin,
+            beam=self.beam.then(Remap(onto)).then(Space(mean * n, n)).then(Remap(inverse(onto))),
+            optical_path=self.optical_path + passage.optical_path,
+            group_path=self.group_path + passage.group_path,
+        )
 
     def through(self, plane: Plane, aperture: Aperture) -> "Ray | None":
         """The ray behind an aperture in `plane`; None if nothing passes."""

@@ -1,22 +1,27 @@
 """The parts of an optical table. Importing a part's class makes its `type` known to scene files."""
 
 from wavesim.parts.base import Part
+from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
-from wavesim.parts.slabs import Window
+from wavesim.parts.slabs import BeamDisplacer, Window
 from wavesim.parts.sources import Laser, PlaneWave
-from wavesim.parts.stops import Disc, Iris, Slits
+from wavesim.parts.stops import BeamBlock, Disc, Iris, KnifeEdge, Slits
 
 __all__ = [
+    "BeamArray",
+    "BeamBlock",
+    "BeamDisplacer",
     "BeamSplitter",
     "Camera",
     "CylindricalLens",
     "Disc",
     "HalfWavePlate",
     "Iris",
+    "KnifeEdge",
     "Laser",
     "Lens",
     "Mask",

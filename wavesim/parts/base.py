@@ -46,6 +46,12 @@ class Part(Model):
     mounted: ClassVar[bool] = True
     """Whether a mount catches the wings of a beam that is aimed at the part but overfills it."""
     focuses: ClassVar[bool] = False
+    displaces: ClassVar = {
+        "at": ("after", "distance", "turn"),
+        "after": ("at",),
+        "normal": ("turn",),
+        "turn": ("normal",),
+    }
 
     at: Annotated[Annotated[tuple[Coordinate, Coordinate, Coordinate], several("x", "y", "z")] | None, OR_NONE] = None
     normal: Annotated[Annotated[tuple[Number, Number, Number], several("x", "y", "z")] | None, OR_NONE] = None
@@ -57,6 +63,8 @@ class Part(Model):
     )
     shift: Annotated[tuple[Offset, Offset, Offset], several("x", "y", "z", least=2)] = (0, 0, 0)
     diameter: Annotated[float, *quantity("length", 1e-12, 100, bare=2, usual="mm")] = 0.0254
+    present: bool = True
+    """False lifts it off the table. The parts after it stay where they are."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

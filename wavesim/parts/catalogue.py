@@ -1,22 +1,66 @@
-"""The catalogue of named materials, sensors and parts, kept as data in the `elements` folder."""
+"""The catalogue of named materials, sensors and parts: the `elements` folder, and any files that users add."""
 
+import contextlib
+import contextvars
 import functools
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
+from wavesim.errors import SceneError, about, shown, suggest
 from wavesim.files import data_folder, read_toml
-from wavesim.model import pick
+from wavesim.model import pick, plain, plain_keys
+
+FORMAT = 1
+KINDS = ("materials", "sensors", "parts")
+VARIABLE = "WAVESIM_CATALOGUE"
+
+Entries = dict[str, dict[str, dict[str, Any]]]
+"""By kind, then by name."""
+
+_added: contextvars.ContextVar[tuple[Entries, ...]] = contextvars.ContextVar("catalogues", default=())
+
+
+def read_catalogue(path: Path) -> Entries:
+    with about(str(path)):
+        data = plain_keys(read_toml(path))
+        if data.pop("format", None) != FORMAT:
+            raise SceneError(f"a catalogue starts with 'format = {FORMAT}'. If it is a newer one, upgrade wavesim.")
+        for kind, table in data.items():
+            if kind not in KINDS:
+                raise SceneError(f"there is no section {shown(kind)}. {suggest(kind, KINDS)}")
+            if not isinstance(table, dict) or not all(isinstance(entry, dict) for entry in table.values()):
+                raise SceneError(f"each of its {kind} needs a table of its own, such as [{kind}.NAME].")
+        return data
 
 
 @functools.cache
-def _built_in() -> dict[str, dict[str, Any]]:
-    entries: dict[str, dict[str, Any]] = {}
-    for path in sorted(data_folder("elements").glob("*.toml")):
-        for kind, table in read_toml(path).items():
-            if kind != "format":
-                entries.setdefault(kind, {}).update(table)
-    return entries
+def built_in() -> tuple[Entries, ...]:
+    return tuple(read_catalogue(path) for path in sorted(data_folder("elements").glob("*.toml")))
 
 
-def look_up(kind: str, name: str) -> dict[str, Any]:
+@contextlib.contextmanager
+def including(catalogues: Sequence[Entries]) -> Iterator[None]:
+    """Let names be looked up in these as well."""
+    token = _added.set((*_added.get(), *catalogues))
+    try:
+        yield
+    finally:
+        _added.reset(token)
+
+
+def entries(kind: str) -> dict[str, dict[str, Any]]:
+    """All of one kind. A user's entry takes the place of a built-in one with the same name."""
+    listed = [read_catalogue(Path(path)) for path in os.environ.get(VARIABLE, "").split(os.pathsep) if path]
+    found = {
+        plain(name): (name, entry)
+        for one in (*built_in(), *listed, *_added.get())
+        for name, entry in one.get(kind, {}).items()
+    }
+    return dict(found.values())
+
+
+def look_up(kind: str, name: Any) -> dict[str, Any]:
     """The fields of the material, sensor or part called `name`."""
-    return dict(pick(_built_in().get(kind + "s", {}), name, kind))
+    return plain_keys(pick(entries(kind + "s"), name, f"{kind} in the catalogue called"))

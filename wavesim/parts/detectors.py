@@ -16,6 +16,7 @@ from wavesim.model import (
     Positive,
     Size,
     plain,
+    quantity,
     whole,
 )
 from wavesim.optics.apertures import Circle, Outline, Rectangle
@@ -47,6 +48,10 @@ class Sensor(Model):
     """The pixel-to-pixel standard deviation of the dark level (DSNU)."""
     pattern_seed: Annotated[int, *whole(0, 2**63 - 1)] = 0
     """Fixes the two non-uniformities, which belong to the chip and do not change with a run's seed."""
+    em_gain: Annotated[float, *quantity("number", 1, 1e5)] = 1.0
+    """The mean gain of an EMCCD's register. `full_well` and `read_noise` are counted after it."""
+    clock_induced_charge: NonNegative = 0.0
+    """Per pixel and frame."""
     source: str = ""
 
     @model_validator(mode="after")
@@ -67,8 +72,8 @@ class Sensor(Model):
 
     @property
     def saturation(self) -> float:
-        """The charge at which the well or the converter is full."""
-        return min(self.full_well, (self.top - self.offset) / self.counts_per_electron)
+        """The photoelectrons at which the well or the converter is full."""
+        return min(self.full_well, (self.top - self.offset) / self.counts_per_electron) / self.em_gain
 
 
 def _sensor(value: Any) -> Any:

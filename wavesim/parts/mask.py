@@ -15,7 +15,7 @@ from wavesim.images import read_array
 from wavesim.model import KEYWORD, OR_NONE, XY, Pitch, complex_number
 from wavesim.optics.apertures import Circle
 from wavesim.optics.geometry import Plane
-from wavesim.optics.patterns import Formula, Pixels
+from wavesim.optics.patterns import Pixels, survey
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits
 from wavesim.parts.stops import Screen
@@ -47,6 +47,7 @@ class Mask(Screen):
     """Multiplies the field by `array` (with `pitch`) or by `function(x, y)`, and is opaque outside it."""
 
     type: ClassVar = "mask"
+    displaces: ClassVar = {**Screen.displaces, "array": ("function",), "function": ("array",)}
 
     array: Annotated[ArrayField | None, OR_NONE] = None
     pitch: Annotated[tuple[Pitch, Pitch], XY] | None = None
@@ -103,11 +104,12 @@ class Mask(Screen):
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         plane = pose.rolled(self.angle)
         if (function := self.function) is not None:
-            lit = ray.beam_on(plane).lit().moved(plane.local(ray.position))
-            formula = Formula(
-                lambda x, y: self._amplitude(function(x, y)), Circle(self.diameter / 2), lit, ray.route[-1]
-            )
-            if not formula.box.empty and (out := ray.through(plane, formula)):
+            beam = ray.beam_on(plane)
+            lit = beam.lit() if beam.diffracted is None else beam.envelope().box(4 * beam.sigmas)
+            sigma = None if beam.diffracted or beam.unbounded else np.sqrt(beam.envelope().covariance.diagonal()[:2])
+            lit, rim = lit.moved(plane.local(ray.position)), Circle(self.diameter / 2)
+            aperture = survey(lambda x, y: self._amplitude(function(x, y)), rim, lit, sigma, ray.wavelength)
+            if aperture and (out := ray.through(plane, aperture)):
                 yield "transmitted", out
             return
         for matrix, pixels in self._entries:

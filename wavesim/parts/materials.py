@@ -4,12 +4,12 @@ import functools
 import math
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.model import Model, Number, Wavelength, several
-from wavesim.parts.catalogue import look_up
+from wavesim.parts.catalogue import built_in, look_up
 
 
 class Sellmeier(Model):
@@ -41,10 +41,12 @@ class Sellmeier(Model):
 
 class Material(Model):
     ordinary: Sellmeier
+    extraordinary: Sellmeier | None = None
+    """For a uniaxial crystal."""
     range: Annotated[tuple[Wavelength, Wavelength], several("shortest", "longest")] | None = None
     source: str = ""
 
-    def indices(self, wavelength: float) -> tuple[float, float]:
+    def indices(self, wavelength: float, extraordinary: bool = False) -> tuple[float, float]:
         """The phase and group index."""
         if self.range and not self.range[0] <= wavelength <= self.range[1]:
             low, high, used = (units.pretty(value, "length") for value in (*self.range, wavelength))
@@ -52,7 +54,7 @@ class Material(Model):
                 f"field 'material': its formula holds from {low} to {high}, and the light is {used}. "
                 "Choose another material, or give its refractive index as a number."
             )
-        return self.ordinary.indices(wavelength)
+        return (self.extraordinary if extraordinary and self.extraordinary else self.ordinary).indices(wavelength)
 
 
 def _material(value: Any) -> Any:
@@ -64,10 +66,27 @@ def _material(value: Any) -> Any:
     return look_up("material", value) if isinstance(value, str) else value
 
 
-MaterialField = Annotated[Material, BeforeValidator(_material)]
+def _glass(value: Material) -> Material:
+    if value.extraordinary:
+        raise SceneError("it is birefringent, and this part needs a glass. For a crystal, use a beam_displacer.")
+    return value
+
+
+def _crystal(value: Material) -> Material:
+    if not value.extraordinary:
+        raise SceneError("it is not birefringent. Choose a crystal, such as 'calcite', 'quartz' or 'YVO4'.")
+    return value
+
+
+GlassField = Annotated[Material, BeforeValidator(_material), AfterValidator(_glass)]
 """A name from the catalogue, a refractive index, or a table of coefficients."""
+CrystalField = Annotated[Material, BeforeValidator(_material), AfterValidator(_crystal)]
 
 
 def material(name: str) -> Any:
-    """The default of a `MaterialField`, read from the catalogue when first needed."""
-    return Field(default_factory=functools.cache(lambda: Material(**look_up("material", name))))
+    """The default of a material field, read from the catalogue when first needed."""
+    return Field(
+        default_factory=functools.cache(
+            lambda: Material(**next(one["materials"] for one in built_in() if "materials" in one)[name])
+        )
+    )

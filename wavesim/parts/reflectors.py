@@ -13,7 +13,7 @@ from wavesim.optics.apertures import Rectangle
 from wavesim.optics.geometry import Plane, Vector, dot, transverse_axes, turn, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part
-from wavesim.parts.materials import MaterialField, material
+from wavesim.parts.materials import GlassField, material
 
 
 def _leak(value: Any) -> float:
@@ -87,7 +87,7 @@ class Splitter(Reflector):
 
     absorption: Fraction = 0.0
     cube: Annotated[Size | None, OR_NONE] = None
-    material: MaterialField = material("N-BK7")
+    material: GlassField = material("N-BK7")
 
     def reflectances(self) -> tuple[float, float]:
         """(R_s, R_p), of the light that is not absorbed."""

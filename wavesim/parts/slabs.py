@@ -1,13 +1,17 @@
 """Thick parts with parallel faces. They are placed by their entrance face, and reflect nothing."""
 
+import math
 from typing import ClassVar
 
+import numpy as np
+
 from wavesim.errors import SceneError
-from wavesim.model import Size
-from wavesim.optics.geometry import Plane
+from wavesim.model import Angle, Size
+from wavesim.optics.crystal import through_crystal
+from wavesim.optics.geometry import Plane, cross, unit
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Face, Part
-from wavesim.parts.materials import MaterialField, material
+from wavesim.parts.base import Exits, Face, Part, Turnable
+from wavesim.parts.materials import CrystalField, GlassField, material
 
 
 class Slab(Part):
@@ -37,7 +41,7 @@ class Window(Slab):
     type: ClassVar = "window"
 
     thickness: Size
-    material: MaterialField = material("N-BK7")
+    material: GlassField = material("N-BK7")
 
     @property
     def depth(self) -> float:
@@ -46,3 +50,46 @@ class Window(Slab):
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         far = self.far_face(ray, face, pose)
         yield "transmitted", ray.refract(face, *self.material.indices(ray.wavelength)).to(far).refract(far)
+
+
+class BeamDisplacer(Slab, Turnable):
+    """A uniaxial crystal. Light polarized along `angle` is extraordinary, and walks off in that direction.
+
+    `cut` is the angle between the optic axis and the normal.
+    """
+
+    type: ClassVar = "beam_displacer"
+    ports: ClassVar = ("transmitted", "displaced")
+
+    length: Size
+    material: CrystalField = material("calcite")
+    cut: Angle = math.pi / 4
+
+    @property
+    def depth(self) -> float:
+        return self.length
+
+    @property
+    def loss(self) -> str:  # type: ignore[override]
+        return "blocked"
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        far = self.far_face(ray, face, pose)
+        o, e = (self.material.indices(ray.wavelength, extraordinary) for extraordinary in (False, True))
+        # Energy leans away from the axis of a negative crystal, and toward that of a positive one.
+        lean = math.copysign(1, e[0] - o[0]) * math.sin(self.cut)
+        optic_axis = math.cos(self.cut) * pose.normal + lean * pose.along(self.angle)
+        frame = np.vstack([face.axes, unit(far.origin - face.origin)])
+        tangential, axis = face.axes @ ray.direction, frame @ optic_axis
+        ordinary, extraordinary = (through_crystal(tangential, self.length, axis, o, across) for across in (o, e))
+
+        inside = unit(ordinary.wave_vector @ frame)
+        polarization = cross(inside, optic_axis)
+        if polarization @ polarization < 1e-18:  # along the axis the two waves are one
+            polarization = pose.along(self.angle + math.pi / 2)
+        polarization = ray._replace(direction=inside, field=unit(polarization)[:, None]).turned_field(ray.direction)[
+            :, 0
+        ]
+        for port, passage, shares in (("transmitted", ordinary, (1, 0)), ("displaced", extraordinary, (0, 1))):
+            if out := ray.filtered(polarization, *shares).across(face, far, passage).through(far, self.outline()):
+                yield port, out

@@ -61,10 +61,6 @@ class Source(Turnable):
         """The state that the source emits, as columns that add incoherently."""
         return self.polarization.modes
 
-    def coherence(self, group_path: np.ndarray) -> np.ndarray:
-        """|γ(τ)| = exp(−(πΔν τ)²/(4 ln 2)) at the delay τ = group_path/c."""
-        return np.exp(-((math.pi * self.relative_linewidth * group_path / self.wavelength) ** 2) / math.log(16))
-
     @property
     def loss(self) -> str:
         return "blocked"
@@ -82,7 +78,17 @@ class Source(Turnable):
         beam = self.profile(sigmas)
         if not np.array_equal(own, axes):
             beam = beam.then(Remap(axes @ own.T))
-        return Ray(pose.origin, pose.normal, axes, own.T.astype(complex), beam, name, self.wavelength, route=(name,))
+        return Ray(
+            pose.origin,
+            pose.normal,
+            axes,
+            own.T.astype(complex),
+            beam,
+            name,
+            self.wavelength,
+            route=(name,),
+            linewidth=self.relative_linewidth,
+        )
 
     @property
     def emitted_power(self) -> float:

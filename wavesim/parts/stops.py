@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, PlainSerializer, model_validator
 from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.model import OR_NONE, Size, whole
-from wavesim.optics.apertures import Bars, Circle, Outline
+from wavesim.optics.apertures import Bars, Blade, Circle, Outline, Rectangle
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Part, Turnable
+from wavesim.parts.base import Exits, Face, Part, Turnable
 from wavesim.parts.plates import PhaseShifter, Plate
 from wavesim.parts.table import part_from_table, part_to_table
 
@@ -66,6 +66,31 @@ class Disc(Obstacle):
 
     def outline(self) -> Outline:
         return Circle(self.radius)
+
+
+class BeamBlock(Obstacle, Turnable):
+    type: ClassVar = "beam_block"
+
+    width: Size
+    height: Size
+
+    def outline(self) -> Outline:
+        return Rectangle(self.width, self.height)
+
+    def faces(self, pose: Plane) -> list[Face]:
+        return [Face(pose.rolled(self.angle), self.outline())]
+
+
+class KnifeEdge(Obstacle, Turnable):
+    """A square blade of side `diameter`. It covers the side toward `angle`, with its edge on the part's centre."""
+
+    type: ClassVar = "knife_edge"
+
+    def outline(self) -> Outline:
+        return Blade(self.diameter, self.diameter)
+
+    def faces(self, pose: Plane) -> list[Face]:
+        return [Face(pose.rolled(self.angle).moved(x=self.diameter / 2), self.outline())]
 
 
 def _element(value: Any) -> Part | None:

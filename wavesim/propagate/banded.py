@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wavesim.backend import Array, Backend
 from wavesim.errors import LimitError
@@ -17,7 +18,6 @@ from wavesim.optics.grid import REACH, Axis, kernel
 
 _BLOCK = 96
 _MAX_NODES = 4_000_000
-_TAPS = np.arange(1 - REACH, REACH + 1)
 
 
 class Banded:
@@ -34,16 +34,20 @@ class Banded:
         rows_at_once = int(min(max(_BLOCK / max(per_row, 1e-9), 16), 4 * _BLOCK))
         for start in range(0, self.size, rows_at_once):
             rows = slice(start, min(start + rows_at_once, self.size))
-            columns = np.floor(position[rows]).astype(np.int64)[..., None] + _TAPS
-            low, high = int(columns.min()), int(columns.max()) + 1
+            whole = np.floor(position[rows]).astype(np.int64)
+            low, high = int(whole.min()) + 1 - REACH, int(whole.max()) + 1 + REACH
             if high <= 0 or low >= source.size:
                 continue
-            entries = (kernel(position[rows][..., None] - columns) * weights[rows][..., None]).ravel()
+            entries = kernel(position[rows] - whole) * weights[rows][..., None]
             shape = rows.stop - start, high - low
-            index = (columns - low + shape[1] * np.arange(shape[0])[:, None, None]).ravel()
-            block = np.bincount(index, entries.real, math.prod(shape))
-            if self.is_complex:
-                block = block + 1j * np.bincount(index, entries.imag, math.prod(shape))
+            firsts = whole + (1 - REACH - low) + shape[1] * np.arange(shape[0])[:, None]
+            block = np.zeros(math.prod(shape), entries.dtype)
+            spans = sliding_window_view(block, 2 * REACH, writeable=True)
+            if whole.shape[1] <= 16:
+                for node in range(whole.shape[1]):
+                    spans[firsts[:, node]] += entries[:, node]
+            else:
+                np.add.at(block, (firsts[..., None] + np.arange(2 * REACH)).ravel(), entries.ravel())
             kept = slice(max(low, 0), min(high, source.size))
             block = block.reshape(shape)[:, kept.start - low : kept.stop - low]
             self.blocks.append((rows, kept, backend.put(block)))
@@ -91,8 +95,8 @@ class PixelRule(NamedTuple):
         left, width = borders[:-1], np.maximum(borders[1:] - borders[:-1], 0)
         turn = math.pi * frequency * min(pixels.step, high - low)
         pieces = max(math.ceil(turn / 30), 1)
-        # n nodes integrate exp(iωt) over −1 to 1 with an error of about (eω/4n)^2n.
-        order = next(n for n in itertools.count(1) if (math.e * turn / pieces / (4 * n)) ** (2 * n) < 1e-6)
+        # n nodes integrate exp(iωt) over −1 to 1 with an error below (eω/4n)^2n, and far below at lower ω.
+        order = next(n for n in itertools.count(1) if (math.e * turn / pieces / (4 * n)) ** (2 * n) < 1e-5)
         if pixels.size * pieces * order > _MAX_NODES:
             raise LimitError("the fringes are too fine, over too wide a detector, to integrate. Make it smaller.")
         t, w = _gauss_legendre(order)

@@ -2,6 +2,7 @@
 
 import cmath
 import copy
+import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from wavesim.model import XY, Coordinate, Model, Pitch, Wavelength
 from wavesim.optics.beam import Beam, Envelope
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane
-from wavesim.optics.grid import REACH, Axis, Box, Grid
+from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Focus, Stop, ray_matrix
 from wavesim.parts.base import Part
@@ -24,6 +25,7 @@ from wavesim.parts.states import PolarizationField
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.propagate.banded import interpolate
 from wavesim.propagate.hop import fold_values
+from wavesim.propagate.profiles import SampledProfile
 from wavesim.propagate.sheet import Sheet, advance
 from wavesim.propagate.transforms import resample
 from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Settings
@@ -130,15 +132,22 @@ class Field:
         return f"<{kind} Field, {self.x.size} × {self.y.size} samples at {x} × {y}, λ = {wavelength}>"
 
     def apply(self, *parts: Part) -> "Field":
-        """The field behind thin parts that stand square to it, in this plane. Their rims are ignored."""
+        """The field behind thin parts that stand square to it, in this plane.
+
+        A part has a rim only if its `diameter` is given. The grid is refined if an opening or a pattern needs that.
+        """
         sheet = self._sheet
         for part in parts:
             with about(f"Field.apply({getattr(part, 'type', type(part).__name__)})"):
                 if not isinstance(part, Lens | Plate | PhaseShifter | Screen | Obstacle):
                     raise WavesimError("only lenses, plates, stops and masks act on a Field. Put others on a Bench.")
+                if isinstance(part, Plate) and part.spinning:
+                    raise WavesimError("a spinning plate makes a mixture, and a Field is coherent. Put it on a Bench.")
+                if not part.present:
+                    continue
                 if any(part.tilt) or part.shift[2] or (part.at, part.after, part.normal) != (None, None, None):
                     raise WavesimError("a part acts in the field's own plane. Move it with shift = [x, y] alone.")
-                sheet = _behind(sheet, part, self._settings.backend)
+                sheet = _behind(sheet, part, self._settings)
         return self._holding(sheet)
 
     def propagate(
@@ -175,9 +184,9 @@ class Field:
         return field
 
 
-def _behind(sheet: Sheet, part: Part, backend: Backend) -> Sheet:
+def _behind(sheet: Sheet, part: Part, settings: Settings) -> Sheet:
     """Send one ray through the part, and do to the array what the part does to that ray."""
-    box = Box.of(sheet.grid)
+    backend, box = settings.backend, Box.of(sheet.grid)
     pose = Plane.facing(np.array(part.shift, float), np.array([0.0, 0.0, 1.0]))
     guide = Gaussian.at_waist(box.half[0], box.half[1], 1.0, sheet.wavelength)
     beam = Beam(guide, guide, 1.0, diffracted=Envelope(np.zeros(4), np.diag([*(2 * box.half**2), 0, 0])))
@@ -187,19 +196,57 @@ def _behind(sheet: Sheet, part: Part, backend: Backend) -> Sheet:
         inside = ray.through(*part.faces(pose)[0][:2])
         rays = [ray] if inside is None else [ray, inside.scaled(-1)]
     else:
-        rays = [out for _, out in part.interact(ray, pose, pose)]
+        inside = ray.through(pose, part.outline()) if "diameter" in part.model_fields_set else ray
+        rays = [out for _, out in part.interact(inside, pose, pose)] if inside else []
 
+    stops = [
+        [
+            (step, ray_matrix(out.beam.steps[:i])[:2, :2])
+            for i, step in enumerate(out.beam.steps)
+            if isinstance(step, Stop)
+        ]
+        for out in rays
+    ]
+    sheet = _refined(sheet, [[(stop, turn) for stop, turn in path if not stop.rim] for path in stops], settings)
     total = backend.zeros(sheet.envelope.shape, backend.complex)
-    for out in rays:
+    for out, path in zip(rays, stops, strict=True):
         values = _polarized(sheet.envelope, out.jones * cmath.exp(1j * out.phase), backend)
-        for index, step in enumerate(out.beam.steps):
-            if isinstance(step, Stop):
-                values *= _aperture(step, ray_matrix(out.beam.steps[:index])[:2, :2], sheet.grid, backend)
+        for stop, turn in path:
+            values *= _aperture(stop, turn, sheet.grid, backend)
         total += values
     if len(rays) != 1:
         return sheet._replace(envelope=total)
     power = sum(step.power for step in rays[0].beam.steps if isinstance(step, Focus))
     return sheet._replace(envelope=total, curvature=sheet.curvature - power, slope=sheet.slope + rays[0].direction[:2])
+
+
+def _refined(sheet: Sheet, paths: list[list[tuple[Stop, np.ndarray]]], settings: Settings) -> Sheet:
+    """The sheet on a grid that holds the light which these stops scatter, cropped to their openings if finer."""
+    bands = [
+        np.abs(turn).T
+        @ np.maximum(stop.aperture.least_band, stop.aperture.band + stop.edges / (2 * settings.edge_accuracy))
+        for path in paths
+        for stop, turn in path
+    ]
+    factors = np.ceil(np.max([np.zeros(2), *bands], axis=0) * sheet.pitch / PASSBAND - 1e-9)
+    if factors.max() <= 1:
+        return sheet
+    half, factors = Box.of(sheet.grid).half, np.maximum(factors, 1)
+    if all(paths):
+        opening = Box.holding([path[0][0].box.mapped(path[0][1].T) for path in paths])
+        half = np.minimum(half, np.abs(opening.centre) + opening.half + 2 * REACH * sheet.pitch / factors)
+    x, y = (
+        Axis(math.ceil(2 * half[i] * factors[i] / axis.step), axis.step / factors[i], axis.centre)
+        for i, axis in enumerate(sheet.grid)
+    )
+    size = 6.0 * x.size * y.size * settings.backend.complex_bytes * (sheet.envelope.ndim - 1)
+    settings.afford(
+        size, f"a grid fine enough for it ({x.size} × {y.size})", "Start from a smaller field, loosen accuracy"
+    )
+    return sheet._replace(
+        envelope=SampledProfile(sheet.envelope, sheet.grid, sheet.support).envelope((x, y), settings.backend),
+        grid=(x, y),
+    )
 
 
 def _polarized(values: Array, jones: np.ndarray, backend: Backend) -> Array:

@@ -1,13 +1,7 @@
-"""Choose the method, window and pitch of every hop on a path, from the one `accuracy` setting.
-
-A path is sampled at each stop that cuts it. The window there is the lit part of the opening. The band is the
-lesser of what can reach the next window and what the edges' error allows to be left out.
-"""
+"""Follow one path to a detector: find the stops that matter, plan a hop from each, and carry them out."""
 
 import cmath
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +10,12 @@ from wavesim import units
 from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
-from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
+from wavesim.optics.grid import Box, Grid
 from wavesim.optics.steps import Focus, Stop, carry, ray_matrix
-from wavesim.propagate.hop import Hop, Run, fold_curvature, fold_values
+from wavesim.propagate.hop import Run, fold_values
 from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, Support
+from wavesim.propagate.station import COPIES, Site, Station, detector_grid, edge_error, scattered_share, thrown_clear
 from wavesim.settings import Log, Settings
-
-DETECTOR_MARGIN = 30
-_COPIES = 6  # arrays of the largest size that are alive at once, float64 phases included
 
 
 class Target(NamedTuple):
@@ -32,35 +24,6 @@ class Target(NamedTuple):
     name: str
     box: Box
     pitch: np.ndarray
-
-
-@dataclass
-class Station:
-    """A plane on which the field is sampled, and the hop that leaves it."""
-
-    name: str
-    stops: list[tuple[Stop, np.ndarray]]
-    """Stops in contact, each with the scale (x, y) from this plane's coordinates to its own."""
-    source: Support
-    phase: float
-    """Added by describing the arriving light about the centre of this window."""
-    hop: Hop
-    grid: Grid
-    reason: str
-
-
-def edge_error(edges: np.ndarray, band: np.ndarray, pixel: np.ndarray) -> np.ndarray:
-    """The relative L2 error of a frame that lacks the light which edges scatter beyond `band`.
-
-    That light's share of the power is edges/(2π²·band); pixels average out the part that is finer than they are.
-    """
-    return np.sqrt(edges / (2 * math.pi**2 * band)) * np.minimum(1, 0.3 / np.sqrt(band * pixel))
-
-
-def edge_band(edges: np.ndarray, error: float, pixel: np.ndarray) -> np.ndarray:
-    """The inverse of `edge_error`."""
-    tail = edges / (2 * math.pi**2)
-    return np.minimum(tail / error**2, 0.3 * np.sqrt(tail / pixel) / error)
 
 
 def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profile | None:
@@ -87,15 +50,12 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
     return _execute(origin, stations, planner) if stations else None
 
 
-def detector_grid(support: Support) -> Grid:
-    """A grid fine enough for |E|²."""
-    return support.box.grid(PASSBAND / (support.band + support.core), DETECTOR_MARGIN)
-
-
 def _execute(origin: GaussianProfile, stations: list[Station], planner: "_Planner") -> SampledProfile:
     backend = planner.settings.backend
     values = origin.envelope(stations[0].grid, backend)
     for station, (name, out) in zip(stations, planner.ends(stations), strict=True):
+        for warning in station.warnings:
+            planner.log.warn(f"part '{station.name}': on the way to '{planner.target.name}', {warning}")
         values *= cmath.exp(1j * station.phase)
         for stop, scale in station.stops:
             x, y = (station.grid[i].mapped(scale[i], stop.offset[i]) for i in range(2))
@@ -118,8 +78,10 @@ def describe(grid: Grid) -> str:
 class _Scatterer(NamedTuple):
     index: int  # type: ignore[assignment]
     edges: np.ndarray
-    core: np.ndarray
+    source: Support
     pixel: np.ndarray
+    onward: Run
+    """To the detector."""
 
 
 class _Planner:
@@ -128,7 +90,6 @@ class _Planner:
         self.wavelength = math.tau / beam.start.k
         self.stops = {i: step for i, step in enumerate(beam.steps) if isinstance(step, Stop)}
         self.rims_kept: dict[str, float] = {}
-        self._lens_ahead = False
 
     def first_stop(self) -> int | None:
         """The first stop that matters. A plane wave is cut by a lens's rim if the next window sees that rim."""
@@ -164,19 +125,19 @@ class _Planner:
                 (stop.edges * np.abs(scale) for stop, scale in stops if stop is not self.stops.get(index)),
                 edges,
             )
-            source, phase = arriving.on(box, math.tau / self.wavelength)
+            source = arriving.on(box, 1)[0]
             to_detector = Run(self.steps[index:], source.curvature, self.wavelength)
             pixel = 1 / np.maximum((np.abs(to_detector.a) / self.target.pitch[:, None]).max(axis=0), 1e-9)
             if np.min(edges * box.half) >= 1:
                 scatterers.clear()
-            scatterers.append(_Scatterer(index, edges, source.core + 1.5 * edges, pixel))
+            scatterers.append(_Scatterer(index, edges, source, pixel, to_detector))
 
             onward, next_edges = self._next_stop(last, scatterers if rims else [])
             window = self.target.box if onward is None else self.stops[onward].box
             run = Run(self.steps[index:onward], source.curvature, self.wavelength)
-            self._lens_ahead = any(isinstance(step, Focus) for step in self.steps[index:])
+            lens_ahead = any(isinstance(step, Focus) for step in self.steps[index:])
             name = stops[0][0].part if stops else "the source"
-            station = self._station(name, stops, source, phase, edges, pixel, run, window)
+            station = Site(name, stops, arriving, box, edges, pixel, run, window, lens_ahead, self.settings).station()
             if station is None:
                 return []
             stations.append(station)
@@ -186,7 +147,7 @@ class _Planner:
 
         for station, (name, out) in zip(stations, self.ends(stations), strict=True):
             self.settings.afford(
-                station.hop.samples(station.grid, out) * self.settings.backend.complex_bytes * _COPIES,
+                station.hop.samples(station.grid, out) * self.settings.backend.complex_bytes * COPIES,
                 f"the field from '{station.name}' to '{name}' ({describe(station.grid)})",
                 "Narrow the opening or the detector, use larger pixels, loosen accuracy",
             )
@@ -218,95 +179,12 @@ class _Planner:
                 return index, stop.edges
             for one in scatterers:
                 throw = np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]).max(axis=0)
-                passed = one.core + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
+                passed = one.source.core + 1.5 * one.edges + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
                 error = float(edge_error(one.edges, passed, one.pixel).max())
+                shows = thrown_clear(one.onward, one.source.box.half, passed)
+                shows &= passed < one.onward.useful_band(one.source, self.target.box)
+                error = max(error, 4 * float(np.sum(scattered_share(one.edges, passed) * shows)))
                 if error > 0.8 * self.settings.edge_accuracy:
                     self.rims_kept[stop.part] = error
-                    return index, stop.edges * float(np.max(one.edges / passed)) / (2 * math.pi**2)
+                    return index, stop.edges * float(scattered_share(one.edges, passed).max())
         return None, np.zeros(2)
-
-    def _station(
-        self,
-        name: str,
-        stops: list[tuple[Stop, np.ndarray]],
-        arriving: Support,
-        phase: float,
-        edges: np.ndarray,
-        pixel: np.ndarray,
-        run: Run,
-        window: Box,
-    ) -> Station | None:
-        settings, half = self.settings, arriving.box.half
-        pattern = sum((stop.aperture.band * np.abs(scale) for stop, scale in stops), np.zeros(2))
-        least = np.max([arriving.band, *(stop.aperture.least_band * np.abs(scale) for stop, scale in stops)], axis=0)
-        cheap = np.where(edges * half > settings.accuracy**2, PASSBAND * settings.cheap_samples / (2 * half), 0)
-        scattered = np.maximum(cheap, edge_band(edges, settings.edge_accuracy / 2, pixel))
-        present = np.maximum(arriving.band + pattern, arriving.core + scattered)
-        useful = np.minimum(run.useful_band(arriving, window), 1 / self.wavelength)
-        band = np.minimum(present, useful)
-        source = arriving._replace(band=band, core=np.minimum(band, arriving.core + np.maximum(pattern, 1.5 * edges)))
-
-        def grid(hop: Hop) -> Grid:
-            folded = hop.source.band - band
-            needed = hop.needed_band + (arriving.core + folded) * (1 if stops else hop.far)
-            if stops:  # the margin of the next grid, too, must lie clear of the filtered edges' transition band
-                needed = needed + hop.far * REACH * PASSBAND / half
-            return source.box.grid(PASSBAND / np.maximum(needed, least + folded), REACH)
-
-        def cost(hop: Hop) -> float:
-            return hop.samples(grid(hop), detector_grid(hop.support))
-
-        hops = Hop.choices(run, source, window)
-        if any(hop.support.box.empty for hop in hops):
-            return None
-        hop = self._beyond_paraxial(min(hops, key=cost), name, window, cost, edges, pixel)
-        if not stops or not edges.any():
-            reason = "the beam's own spectrum"
-        elif np.all(useful <= present):
-            reason = "the steepest ray that reaches the next window"
-        else:
-            reason = f"the edges, whose error is held below {settings.edge_accuracy:g}"
-        return Station(name, stops, source, phase, hop, grid(hop), reason)
-
-    def _beyond_paraxial(
-        self, hop: Hop, name: str, window: Box, cost: Callable[[Hop], float], edges: np.ndarray, pixel: np.ndarray
-    ) -> Hop:
-        """The hop with the exact kernel in place of the paraxial one, where that matters and can be done."""
-        run, source, settings = hop.run, hop.source, self.settings
-        k, half = math.tau / self.wavelength, float(source.box.half.max())
-
-        def error(slope: float) -> float:
-            """The phase left out, or its change across the opening plus the obliquity factor if that is less."""
-            return min(-k * float(run.beyond_paraxial(min(slope**2, 1.0))), k * half * slope**3 / 2 + 2 * slope**2)
-
-        # An ideal lens has no aberration, and nor has the wave that it makes: both are paraxial by definition.
-        flat = fold_curvature(source, self.wavelength)
-        bent = self.wavelength * float(np.max(flat.band - source.band))
-        if self._lens_ahead or error(bent) > settings.accuracy or not _nearly_round(run.matrix):
-            return hop
-        hard = bool(edges.any())
-        bands = source.band * np.array([[1], [0.8], [0.6], [0.4], [0.2]])
-        bulk_error = max(
-            0.3 * error(self.wavelength * float(source.core.max()) * (1 if hard else 0.4)),
-            *(float(edge_error(edges, f, pixel).max()) * min(error(self.wavelength * f.max()), 1) for f in bands),
-        )
-        if bulk_error < settings.accuracy / 2:
-            return hop
-        exact = Hop(Run(run.steps, flat.curvature, self.wavelength), flat, window, (False, False), exact=True)
-        needed = bulk_error > (settings.edge_accuracy if hard else settings.accuracy)
-        affordable = settings.memory_limit / (settings.backend.complex_bytes * _COPIES)
-        if cost(exact) < (affordable if needed else min(4 * settings.cheap_samples**2, affordable)):
-            return exact
-        if needed:
-            self.log.warn(
-                f"part '{name}': light leaves it at angles too steep for the paraxial method (an error of about "
-                f"{min(bulk_error, 1):.1%} at '{self.target.name}'), and the exact one would pass the memory limit. "
-                "Use a smaller detector or a wider opening, or raise memory_limit."
-            )
-        return hop
-
-
-def _nearly_round(matrix: np.ndarray) -> bool:
-    """Whether a lens-free run starts on a plane that is nearly square to the beam."""
-    sizes = np.linalg.svd(inverse(matrix[:2, :2]) @ matrix[:2, 2:], compute_uv=False)
-    return bool(sizes[0] <= 1.05 * sizes[1])

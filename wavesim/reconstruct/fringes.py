@@ -132,17 +132,16 @@ def find_carrier(frame: np.ndarray) -> tuple[float, float]:
     return sign * math.tau * fx, sign * math.tau * fy
 
 
-def first_envelope(frame: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """A rough background, centre (x, y) and σ (x, y), from the row and column sums."""
-    centre, sigma, floors = [], [], []
+def first_envelope(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A rough centre (x, y) and σ (x, y), from the row and column sums."""
+    centre, sigma = [], []
     for axis in range(2):
         profile = frame.mean(axis=axis).astype(float)
-        floors.append(profile.min())
         weight = np.maximum(profile - profile.min() - 0.05 * np.ptp(profile), 0) + 1e-300
         t = pixel_coordinates(profile.size)
         centre.append(np.average(t, weights=weight))
         sigma.append(max(1.15 * math.sqrt(np.average((t - centre[-1]) ** 2, weights=weight)), 1.0))
-    return min(floors), np.array(centre), np.array(sigma)
+    return np.array(centre), np.array(sigma)
 
 
 class _Model:
@@ -194,18 +193,21 @@ class _Model:
         )
 
 
-def fit_fringes(frames: Any, carrier: Carrier | None = None) -> Fringes:
+def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = None) -> Fringes:
     """The fast estimator, on the mean of the frames. `level` is the light under the whole envelope.
 
     With `carrier`, the fringes' spacing and direction are taken as known, which holds up at any visibility.
+    With `envelope` too, a centre and a σ, so is the beam's shape, which holds up even in the dark.
     """
     stack = as_stack(frames)
     frame = stack[0].astype(np.float32) if len(stack) == 1 else stack.mean(axis=0, dtype=np.float32)
     scale = float(frame.max() - frame.min())
+    if scale == 0 and envelope is not None:
+        return Fringes(0.0, 0j, np.zeros((3, 3)), carrier, float(frame.min()), *envelope)
     if scale == 0:
         raise ReconstructionError("the frame is blank: every pixel has the same value.")
     frame = (frame - (floor := float(frame.min()))) / np.float32(scale)
-    _, centre, sigma = first_envelope(frame)
+    centre, sigma = first_envelope(frame) if envelope is None else np.array(envelope, float)
     k = np.array(carrier[:2] if carrier else find_carrier(frame))
     origin = np.array(carrier[2:]) if carrier else centre
     widest = 20.0 * np.array(frame.shape[::-1])
@@ -217,13 +219,13 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None) -> Fringes:
         basis = model.jacobian(0, 0, False)[:4]
         linear = np.linalg.lstsq(model.products(basis, basis), np.tensordot(basis, seen, 2), rcond=1e-13)[0]
         fitted = model.value(linear[0], linear[1], complex(*linear[2:]))
-        jacobian = model.jacobian(linear[1], complex(*linear[2:]), carrier is None)
+        jacobian = model.jacobian(linear[1], complex(*linear[2:]), carrier is None)[: 4 if envelope else None]
         # The envelope is fitted to the light between and under the fringes alike. If the beam is not quite
         # Gaussian, the misfit is then the same at every visibility, and calibration removes it.
-        probes = np.concatenate([model.jacobian(linear[1], 0, False), jacobian[8:]])
+        probes = np.concatenate([model.jacobian(linear[1], 0, False)[: len(jacobian)], jacobian[8:]])
         inverse = np.linalg.pinv(model.products(probes, jacobian), rcond=1e-13)
         step = inverse @ (np.tensordot(probes, seen, 2) - model.products(probes, fitted[None])[:, 0])
-        size = float(np.abs(step[4:]).max())
+        size = float(np.abs(step[4:]).max(initial=0))
         if size < 2e-5 or iteration == 39:
             break
         step *= min(1, 0.5 / size)
@@ -231,7 +233,7 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None) -> Fringes:
             k = k + step[8:] / sigma
         centre = np.clip(centre + step[4:6] * sigma, -widest, widest)
         sigma = np.clip(sigma * np.exp(step[6:8]), 0.5, widest)
-    if not linear[1] > 0:
+    if not (linear[1] > 0 or envelope):
         raise ReconstructionError("the frame shows no beam: no bright spot stands above the background.")
 
     area = math.tau * float(sigma.prod()) * scale

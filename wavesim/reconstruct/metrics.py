@@ -37,3 +37,10 @@ def fidelity(rho: Any, sigma: Any) -> float:
 def purity(rho: Any) -> float:
     """Tr ρ²."""
     return float(np.sum(np.abs(density(rho)) ** 2))
+
+
+def nearest_state(matrix: np.ndarray) -> np.ndarray:
+    """The density matrix nearest to a Hermitian one of unit trace: its eigenvalues, projected on the simplex."""
+    values, vectors = np.linalg.eigh(matrix)
+    shifts = (np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)
+    return (vectors * np.maximum(values - shifts.max(), 0)) @ vectors.conj().T

@@ -8,23 +8,20 @@ The mean gives cosθ, and the complex fringe amplitude gives μ sinθ e^{iφ}: t
 """
 
 import cmath
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from wavesim.errors import ReconstructionError, SceneError, about
-from wavesim.files import read_text, staged
-from wavesim.model import Model, NonNegative, Number, Positive, pick
+from wavesim.errors import ReconstructionError
+from wavesim.model import NonNegative, Number, Positive, pick
 from wavesim.optics.polarization import KETS
+from wavesim.reconstruct.calibration import Calibration
 from wavesim.reconstruct.fringes import Carrier, Fringes
 from wavesim.reconstruct.metrics import density, purity
 
-FORMAT = 1
 _DRAWS = 4000
 
 
@@ -42,8 +39,10 @@ def ideal_fringes(state: Any) -> tuple[float, float, float]:
     return (3 + z) / 8, 2 * abs(coherence) / (3 + z), cmath.phase(coherence)
 
 
-class QsiCalibration(Model):
+class QsiCalibration(Calibration):
     """A fit's level is scale·mean; its amplitude is scale·contrast·e^{i·phase_zero} times the ideal one."""
+
+    method: ClassVar = "qsi"
 
     scale: Positive
     contrast: Positive = 1.0
@@ -62,28 +61,6 @@ class QsiCalibration(Model):
         """The mean and the complex amplitude, on the formula's scale. The contrast is left in."""
         amplitude = fringes.amplitude.conjugate() if self.mirrored else fringes.amplitude
         return fringes.level / self.scale, amplitude * cmath.exp(-1j * self.phase_zero) / self.scale
-
-    def to_json(self) -> str:
-        return json.dumps({"format": FORMAT, "method": "qsi", **self.model_dump()}, indent=2)
-
-    def save(self, path: str | Path, overwrite: bool = False) -> None:
-        path = Path(path)
-        with staged(path.parent, overwrite) as scratch:
-            (scratch / path.name).write_text(self.to_json(), encoding="utf-8")
-
-    @classmethod
-    def load(cls, path: str | Path) -> "QsiCalibration":
-        with about(str(path)):
-            try:
-                data = json.loads(read_text(Path(path)))
-            except (json.JSONDecodeError, RecursionError) as error:
-                raise SceneError(f"not valid JSON: {error}.") from None
-            if not isinstance(data, dict) or (data.pop("format", None), data.pop("method", None)) != (
-                FORMAT,
-                "qsi",
-            ):
-                raise SceneError(f"not a 'qsi' calibration of format {FORMAT}. If it is a newer one, upgrade wavesim.")
-            return cls(**data)
 
 
 def calibrate_qsi(references: Sequence[tuple[Any, Fringes]], contrast: bool = True) -> QsiCalibration:

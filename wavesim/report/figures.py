@@ -13,6 +13,34 @@ def _length_unit(extent: float) -> tuple[float, str]:
     return next((entry for entry in _LENGTHS if extent >= entry[0]), _LENGTHS[-1])
 
 
+def _binned(values: np.ndarray, most: int) -> np.ndarray:
+    """Block means, so that a frame far larger than its picture is quick to draw."""
+    step = max(min(values.shape) // most, 1)
+    height, width = (size // step for size in values.shape)
+    if step == 1:
+        return values
+    return (
+        values[: height * step, : width * step]
+        .reshape(height, step, -1)
+        .mean(axis=1, dtype=np.float32)
+        .reshape(height, width, step)
+        .mean(axis=2)
+    )
+
+
+def gallery_figure(frames: np.ndarray, angles: list[float | None]) -> Figure:
+    """The frames of a lens's settings, on one grey scale each."""
+    shown, columns = min(len(frames), 24), min(len(frames), 4)
+    rows = -(-shown // columns)
+    figure = Figure((2.6 * columns, (2.6 * min(frames.shape[1] / frames.shape[2], 1.5) + 0.3) * rows))
+    figure.subplots_adjust(0.01, 0.01, 0.99, 1 - 0.13 / rows, 0.03, 0.18)
+    for index, (frame, angle) in enumerate(zip(frames[:shown], angles, strict=False)):
+        axes = figure.add_subplot(rows, columns, index + 1, xticks=[], yticks=[])
+        axes.imshow(_binned(frame, 300), "gray", origin="lower", interpolation_stage="data")
+        axes.set_title("lens out" if angle is None else f"{angle:.2f}°", fontsize=10)
+    return figure
+
+
 def frame_figure(name: str, reading: xr.Dataset) -> Figure:
     panels: list[tuple[str, np.ndarray, str, tuple[float | None, float | None]]]
     panels = [("irradiance (W/m²)", reading.irradiance.values, "inferno", (0, None))]
@@ -32,14 +60,14 @@ def frame_figure(name: str, reading: xr.Dataset) -> Figure:
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
         picture = axes.imshow(
-            values,
+            values if colours == "twilight" else _binned(values, 500),
             colours,
             origin="lower",
             interpolation_stage="data",
             extent=tuple(extent),
             vmin=low,
             vmax=high if values.any() else 1,
-            aspect="equal" if 0.2 < shape < 5 else "auto",
+            aspect="equal" if 0.15 < shape < 7 else "auto",
         )
         axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
         figure.colorbar(picture, label=label, shrink=0.85)

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from wavesim import units
-from wavesim.report.figures import fit_figure, frame_figure, state_figure
+from wavesim.report.figures import fit_figure, frame_figure, gallery_figure, state_figure
 from wavesim.report.table import top_view
 from wavesim.result import Result, SimulatedResult
 
@@ -42,5 +42,8 @@ def render(result: Result, summary: dict[str, Any]) -> str:
             name: _embedded(frame_figure(name, reading)) for name, reading in result.items() if "irradiance" in reading
         },
         fit=state and _embedded(fit_figure(state.fit)),
+        gallery=state
+        and "angles_deg" in summary
+        and _embedded(gallery_figure(state.frames["measurement"], summary["angles_deg"])),
         matrices=state and _embedded(state_figure(state)),
     )

@@ -9,7 +9,6 @@ from wavesim.errors import SceneError, shown
 from wavesim.model import Model, pick, plain
 
 _POSITIONS = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
-_DISPLACES = {"at": ("after", "distance", "turn"), "after": ("at",), "normal": ("turn",), "turn": ("normal",)}
 
 
 def split_address(address: Any) -> tuple[str, list[str]]:
@@ -22,14 +21,14 @@ def split_address(address: Any) -> tuple[str, list[str]]:
 def change(table: dict[str, Any], model: Model, path: Sequence[str], value: Any) -> None:
     """Put `value` at `path` in the table of `model`, which supplies the fields that the table leaves at default."""
     field, *deeper = path
-    for displaced in _DISPLACES.get(field, ()) if deeper or not _is_none(value) else ():
+    for displaced in model.displaces.get(field, ()) if deeper or not _is_none(value) else ():
         table.pop(displaced, None)
     if not deeper:
         table[field] = value
         return
     pick(type(model).model_fields, field, "field")
     current = table[field] if field in table else model.model_dump(include={field})[field]
-    table[field] = _replaced(current, field, deeper, value)
+    table[field] = _replaced({} if current is None and field == "sensor" else current, field, deeper, value)
 
 
 def _is_none(value: Any) -> bool:

@@ -11,15 +11,19 @@ import tomli_w
 from wavesim.errors import LimitError, SceneError, about, shown, suggest
 from wavesim.experiments import ANALYSES, Analysis
 from wavesim.files import read_toml
-from wavesim.model import pick, plain, plain_keys
+from wavesim.model import Model, pick, plain, plain_keys
 from wavesim.parts.base import Part
+from wavesim.parts.catalogue import built_in
+from wavesim.parts.detectors import Sensor
+from wavesim.parts.materials import Material
 from wavesim.parts.states import NAMED_STATES, Polarization
 from wavesim.parts.table import part_from_table
 
 FORMAT = 1
 MAX_PARTS = 1000
 ANALYSIS = "analysis"
-_SECTIONS = ("format", "title", "description", "parts", ANALYSIS)
+_SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS)
+_CATALOGUED: dict[str, type[Model]] = {"material": Material, "sensor": Sensor}
 _FILE_FIELDS = ("array",)
 
 
@@ -33,6 +37,9 @@ def read_scene(path: Path) -> dict[str, Any]:
         raise SceneError(f"its format is {shown(version)}, and this wavesim reads format {FORMAT}. Upgrade wavesim.")
     for section in data.keys() - _SECTIONS:
         raise SceneError(f"there is no section {shown(section)}. {suggest(section, _SECTIONS)}")
+    if "catalogue" in data:
+        listed = data["catalogue"] if isinstance(data["catalogue"], list) else [data["catalogue"]]
+        data["catalogue"] = [path.parent / str(name) for name in listed]
     parts = data.setdefault("parts", {})
     for table in parts.values() if isinstance(parts, dict) else ():
         for key, value in table.items() if isinstance(table, dict) else ():
@@ -99,6 +106,16 @@ def write_scene(data: dict[str, Any], stem: str) -> tuple[str, dict[str, np.ndar
                 letters = (name for name, fields in NAMED_STATES.items() if Polarization(**fields) == state)
                 if letter := next(letters, None):
                     return letter
+            if key in _CATALOGUED:
+                kind, entry = _CATALOGUED[key], _CATALOGUED[key](**value)
+                names = (
+                    name
+                    for one in built_in()
+                    for name, known in one.get(key + "s", {}).items()
+                    if kind(**known) == entry
+                )
+                if name := next(names, ""):
+                    return name
             return {name: storable(item, file, name) for name, item in value.items()}
         if isinstance(value, list | tuple):
             return [storable(item, file) for item in value]

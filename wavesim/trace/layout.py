@@ -101,7 +101,7 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
         nominal[placed.name] = placed._replace(forward=ray.direction)
         place_followers(placed.name, _leaving(ray, placed))
 
-    return Table({name: _with_errors(nominal[name], parts[name]) for name in order})
+    return Table({name: _with_errors(nominal[name], parts[name]) for name in order if parts[name].present})
 
 
 def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -> list[str]:

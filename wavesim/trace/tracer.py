@@ -58,19 +58,19 @@ class Trace:
     """The rays that first left the part `prepare_after`, before their state was replaced."""
 
 
-def trace(table: Table, accuracy: float, log: Log, prepare_after: str | None = None) -> Trace:
+def trace(table: Table, accuracy: float, log: Log, prepare_after: str | None = None, dark: bool = False) -> Trace:
     """Follow every path to its end.
 
     With `prepare_after`, Jones matrices start afresh where light first leaves that part, so that any state can
-    be put in there.
+    be put in there. With `dark`, paths that the present settings leave without light are followed too.
     """
-    return _Tracer(table, accuracy, log, prepare_after).run()
+    return _Tracer(table, accuracy, log, prepare_after, dark).run()
 
 
 class _Tracer:
-    def __init__(self, table: Table, accuracy: float, log: Log, prepare_after: str | None) -> None:
+    def __init__(self, table: Table, accuracy: float, log: Log, prepare_after: str | None, dark: bool) -> None:
         self.table, self.accuracy, self.log, self.prepare_after = table, accuracy, log, prepare_after
-        self.out = Trace(table)
+        self.out, self.dark = Trace(table), dark
         self.queue: deque[tuple[Ray, int | None]] = deque()
 
     def run(self) -> Trace:
@@ -160,10 +160,12 @@ class _Tracer:
         name = ray.route[-1]
         if name == self.prepare_after and ray.route.count(name) == 1:
             self.out.prepared.append(ray)
-            ray = ray._replace(field=ray.axes.T.astype(complex))
+            if len(self.out.prepared) > 1:  # the others differ from the first only in the state that is replaced
+                return
+            ray = ray._replace(field=ray.axes.T.astype(complex), instants=())
         traffic = self.out.traffic[name]
         amplitude = math.sqrt(np.vdot(ray.field, ray.field).real)
-        if amplitude < _NOTHING:
+        if amplitude < _NOTHING and not self.dark:
             return
         if amplitude < self.accuracy / 100 and ray.route.count(name) > 2:
             traffic.dropped.append(ray)
