@@ -19,7 +19,8 @@ from wavesim.propagate.banded import Banded, PixelRule
 from wavesim.propagate.profiles import GaussianProfile, SampledProfile
 from wavesim.settings import Settings
 
-_MANY = 12  # past this many waves, fields are summed before squaring if they fit on one grid
+_MANY = 12  # past this many waves, the cost of taking them in pairs is guessed
+_PIXEL_COST = 0.2  # of averaging onto one pixel, beside that of working out one sample
 _CACHED_PAIRS = 500
 _REMEDY = "Use a smaller detector, loosen accuracy"
 
@@ -41,6 +42,11 @@ class Pair:
             self.band = self.band + twist * self.box.half[::-1] / math.tau
             self.separable &= twist * self.box.half.prod() + self._skew(a) + self._skew(b) < settings.accuracy / 100
         self.fastest = self.band if a is b else self.band + a.beat(b, self.box)
+
+    @property
+    def cost(self) -> float:
+        samples = float(np.prod(2 * self.box.half * self.band / PASSBAND + 2 * REACH))
+        return (1 if self.a is self.b else 2) * (2 * samples + _PIXEL_COST * self.pixels[0].size * self.pixels[1].size)
 
     def _skew(self, wave: Wave) -> float:
         """The most that the xy term of a Gaussian's envelope adds to its exponent."""
@@ -130,8 +136,7 @@ class Image:
     def irradiance(self, weights: np.ndarray) -> Array:
         """Σ weights[a, b] E_a E_b* on the device, as [y, x]."""
         weights = weights[np.ix_(self.lit, self.lit)]
-        common = self._common_grid() if len(self.waves) > _MANY else None
-        return self._by_pairs(weights) if common is None else self._by_modes(weights, *common)
+        return self._by_pairs(weights) if self._common is None else self._common.irradiance(weights)
 
     def _by_pairs(self, weights: np.ndarray) -> Array:
         backend, xp, (x, y) = self.settings.backend, self.settings.backend.xp, self.pixels
@@ -165,33 +170,62 @@ class Image:
             self._pairs[a, b] = pair
         return pair
 
-    def _common_grid(self) -> tuple[Box, np.ndarray, Grid] | None:
+    @functools.cached_property
+    def _common(self) -> "CommonGrid | None":
         """A grid that holds every wave, carrier and all, if that is less work than taking them in pairs."""
-        box = Box.holding([wave.box for wave in self.waves])
-        bands = [wave.profile.support.band + wave.beat(self.waves[0], wave.box) for wave in self.waves]
-        band = np.maximum(2 * np.max(bands, axis=0), 0.5 / box.half)
-        grid = box.grid(PASSBAND / band, REACH)
-        return (box, band, grid) if grid[0].size * grid[1].size < min(2e4 * len(self.waves), 4e6) else None
+        count = len(self.waves)
+        by_pairs = 2e4 * count**2
+        if count <= _MANY:
+            pairs = (self._pair(a, b) for a, b in itertools.combinations_with_replacement(range(count), 2))
+            by_pairs = sum(pair.cost for pair in pairs if pair and not pair.separable)
+        if count < 2 or not by_pairs:
+            return None
+        common = CommonGrid(self.waves, self.pixels, self.settings)
+        return common if common.cost < by_pairs and common.samples < 4e6 else None
 
-    def _by_modes(self, weights: np.ndarray, box: Box, band: np.ndarray, grid: Grid) -> Array:
-        """Σ_m |Σ_a c[a, m] E_a|², where weights = c c†."""
-        backend = self.settings.backend
+
+class CommonGrid:
+    """Σ_m |Σ_a c[a, m] E_a|², where the weights are c c†."""
+
+    def __init__(self, waves: Sequence[Wave], pixels: Grid, settings: Settings) -> None:
+        self.waves, self.pixels, self.settings = waves, pixels, settings
+        self.box = Box.holding([wave.box for wave in waves])
+        lowest, highest = [], []
+        for wave in waves:
+            curvature = (wave.curvature - waves[0].curvature) / math.tau
+            carrier = (wave.gradient - waves[0].gradient) / math.tau + curvature @ wave.box.centre
+            width = wave.profile.support.band + np.abs(curvature) @ wave.box.half
+            lowest.append(carrier - width)
+            highest.append(carrier + width)
+        self.band = np.maximum(np.max(highest, axis=0) - np.min(lowest, axis=0), 0.5 / self.box.half)
+        self.grid = self.box.grid(PASSBAND / self.band, REACH)
+        self.rows, self.columns, self.lit_pixels = crop(pixels, self.box)
+        self.samples = float(self.grid[0].size) * self.grid[1].size
+        shares = sum(float(np.prod(wave.box.half / self.box.half)) for wave in waves)
+        self.cost = self.samples * (2 + shares) + _PIXEL_COST * self.lit_pixels[0].size * self.lit_pixels[1].size
+
+    @functools.cached_property
+    def _means(self) -> list[Banded]:
+        rules = (PixelRule.build(self.lit_pixels[i], self.box.low[i], self.box.high[i], self.band[i]) for i in range(2))
+        return [Banded(axis, *rule, self.settings.backend) for axis, rule in zip(self.grid, rules, strict=True)]
+
+    def irradiance(self, weights: np.ndarray) -> Array:
+        backend, box, (x, y) = self.settings.backend, self.box, self.grid
         modes = coherent_modes(weights)
-        shape = modes.shape[1], grid[1].size, grid[0].size
-        self.settings.afford(2.0 * math.prod(shape) * backend.complex_bytes, "the sum of the beams", _REMEDY)
-        fields = backend.zeros(shape, backend.complex)
+        self.settings.afford(2 * modes.shape[1] * self.samples * backend.complex_bytes, "the sum of the beams", _REMEDY)
+        fields = backend.zeros((modes.shape[1], y.size, x.size), backend.complex)
         for wave, shares in zip(self.waves, modes, strict=True):
-            touches_border = np.isclose([wave.box.low, wave.box.high], [box.low, box.high], rtol=1e-9, atol=0)
-            margin = touches_border * REACH * np.array([axis.step for axis in grid])
-            rows, columns, part = crop(grid, Box(wave.box.low - margin[0], wave.box.high + margin[1]))
+            # Where the detector's border has cut a wave short, it goes on smoothly into the grid's margin.
+            at_border = np.isclose([wave.box.low, wave.box.high], [box.low, box.high], rtol=1e-9, atol=0)
+            margin = at_border * REACH * np.array([x.step, y.step])
+            rows, columns, part = crop(self.grid, Box(wave.box.low - margin[0], wave.box.high + margin[1]))
             fields[:, rows, columns] += backend.put(shares[:, None, None]) * wave.field(part, backend, self.waves[0])
-        rows, columns, pixels = crop(self.pixels, box)
-        means = [
-            Banded(grid[i], *PixelRule.build(pixels[i], box.low[i], box.high[i], band[i]), backend) for i in range(2)
-        ]
+        lines = self._means[0].apply(backend.xp.sum(_squared(fields, backend), axis=0), 0)
         frame = backend.zeros((self.pixels[1].size, self.pixels[0].size), backend.real)
-        frame[rows, columns] = _averaged(backend.xp.sum(_squared(fields, backend), axis=0), grid, means)
-        return backend.at_least_zero(frame)
+        for rows, columns, block in self._means[1].blocks:
+            shifted = slice(self.rows.start + rows.start, self.rows.start + rows.stop)
+            frame[shifted, self.columns] = backend.at_least_zero(block @ lines[columns, :])
+        return frame
 
 
 def coherent_modes(weights: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class Banded:
         self.blocks: list[tuple[slice, slice, Array]] = []
         position = (nodes - source.first) / source.step
         per_row = abs(position[-1, -1] - position[0, 0]) / len(nodes)
-        rows_at_once = int(min(max(_BLOCK / max(per_row, 1e-9), 16), 4 * _BLOCK))
+        rows_at_once = int(min(max(_BLOCK / max(per_row, 1e-9), 16), 2 * _BLOCK))
         for start in range(0, self.size, rows_at_once):
             rows = slice(start, min(start + rows_at_once, self.size))
             whole = np.floor(position[rows]).astype(np.int64)
