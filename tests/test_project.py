@@ -19,6 +19,7 @@ LAYERS = [
     "units",
     "backend",
     "files",
+    "tables",
     "images",
     "settings",
     "model",

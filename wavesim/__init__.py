@@ -26,7 +26,7 @@ _HOMES = {
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc HalfWavePlate Iris KnifeEdge "
         "Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter Probe "
-        "QuarterWavePlate Sensor Slits WavePlate Window"
+        "QuarterWavePlate Sensor Slits Slm WavePlate Window"
     ),
     "propagate.field": "Field",
     "result": "Result",

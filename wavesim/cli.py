@@ -203,3 +203,102 @@ def show(scene: str, changes: tuple[str, ...], out: Path | None, overwrite: bool
     ]
     _print_table(["part", "type", "at (mm)", "normal"], rows)
     click.echo(f"Picture: {out}")
+
+
+@main.command()
+@_scene
+@_set
+@click.option(
+    "--states", type=click.IntRange(1, 100_000), default=200, show_default=True, help="Random states in each case."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]")
+@_overwrite
+@_friendly
+def study(scene: str, changes: tuple[str, ...], states: int, seed: int, out: Path | None, overwrite: bool) -> None:
+    """For a slit-qudit scene: random states, counting noise and the purity certificate, with plots."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from wavesim.experiments import SlitAnalysis
+    from wavesim.experiments.slit_studies import run_studies
+    from wavesim.files import refuse_taken
+    from wavesim.report.studies import BENCHES, FILES, PROTOCOLS, save_studies
+    from wavesim.settings import Log, Settings
+    from wavesim.simulation import Simulation
+
+    bench, log, console = _bench(scene, changes), Log(), Console(stderr=True)
+    if not isinstance(bench.analysis, SlitAnalysis):
+        raise WavesimError(f"{scene}: these studies need an analysis of method 'slit_qudit'. Try the scene slit_qudit.")
+    out = out or _unused(Path("results") / f"{Path(scene).stem.replace('.', '_')}-studies")
+    refuse_taken(out, [] if overwrite else FILES)
+    with about(scene):
+        progress = functools.partial(track, console=console, transient=True, disable=not console.is_terminal)
+        studies = run_studies(Simulation(bench.parts, Settings(), log), bench.analysis, states, seed, progress)
+    log.announce()
+    save_studies(studies | {"warnings": log.warnings}, bench.title, out, overwrite)
+    rows = [
+        [BENCHES[which], PROTOCOLS[name], f"{sum(values) / len(values):.4f}"]
+        for which, found in studies["root_fidelity"].items()
+        for name, values in found.items()
+        if values
+    ]
+    _print_table(["bench", "protocol", "mean root fidelity"], rows)
+    if studies["published"]:
+        click.echo(f"Published: {studies['published']}")
+    click.echo(f"Report: {out / 'report.html'}")
+
+
+@main.group()
+def reconstruct() -> None:
+    """Reconstruct a state from a lab's data."""
+
+
+@reconstruct.command()
+@click.argument("table", type=click.Path(path_type=Path))
+@click.option(
+    "--pulses", type=click.IntRange(min=1), help="For each projector, if the detector clicks at most once a pulse."
+)
+@click.option(
+    "--dark", type=click.FloatRange(min=0), default=0.0, help="The count that a projector gets with no light."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@_friendly
+def projections(table: Path, pulses: int | None, dark: float, as_json: bool) -> None:
+    """A pure qudit from 4d − 3 counts. Given only the slits' counts, it lists the projectors to set next."""
+    from wavesim.reconstruct import next_projectors, read_projection_counts, reconstruct_projections
+
+    counts = read_projection_counts(table)
+    with about(str(table)):
+        wanted, size = next_projectors(counts), sum(one.reference is None for one in counts)
+        estimate = None if wanted else reconstruct_projections(counts, pulses, dark)
+    if estimate is None:
+        kets = {str(one): one.ket(size) for one in wanted}
+        summary: dict[str, Any] = {
+            "next": [
+                {"label": label, "ket_real": ket.real.tolist(), "ket_imag": ket.imag.tolist()}
+                for label, ket in kets.items()
+            ]
+        }
+        heads = ["set next", "ket"]
+        rows = [[str(one), f"(|{one.reference}⟩ + exp(i {90 * one.step - 45}°) |{one.slit}⟩)/√2"] for one in wanted]
+    else:
+        for warning in estimate.warnings:
+            click.echo(f"Warning: {warning}", err=True)
+        summary = {
+            name: getattr(estimate, name)
+            for name in ("reference", "certificate", "certificate_error", "pure", "warnings")
+        }
+        summary |= {
+            "ket_real": estimate.ket.real.tolist(),
+            "ket_imag": estimate.ket.imag.tolist(),
+            "purity": 1.0,
+            "next": [],
+        }
+        summary |= {"rho_real": estimate.rho.real.tolist(), "rho_imag": estimate.rho.imag.tolist()}
+        heads, rows = ["slit", "amplitude"], [[str(k), f"{c:.4f}"] for k, c in enumerate(estimate.ket)]
+        rows.append(["certificate", f"{estimate.certificate:.3f} ± {estimate.certificate_error:.3f}"])
+    if as_json:
+        click.echo(json.dumps(summary))
+    else:
+        _print_table(heads, rows)

@@ -40,6 +40,15 @@ def write_frame(path: Path, frame: np.ndarray) -> None:
     tifffile.imwrite(path, np.ascontiguousarray(frame[..., ::-1, :]), photometric="minisblack")
 
 
+def write_picture(path: Path, greys: np.ndarray) -> None:
+    """8-bit greys, without loss."""
+    from PIL import Image
+
+    if path.suffix.lower() not in (".png", ".bmp", ".tif", ".tiff", ".pgm"):
+        raise WavesimError(f"{path.name}: the picture's name must end in .png, .bmp, .tif or .pgm.")
+    Image.fromarray(np.ascontiguousarray(greys[::-1])).save(path)
+
+
 def read_stack(path: Path) -> np.ndarray:
     """A TIFF of `write_frame`'s, as [n, y, x]."""
     import tifffile

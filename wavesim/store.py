@@ -11,7 +11,8 @@ from wavesim.detect.ledger import Entry, Ledger
 from wavesim.errors import SceneError, WavesimError
 from wavesim.experiments.base import Comparison, Outcome
 from wavesim.files import staged
-from wavesim.images import read_stack, write_frame
+from wavesim.images import read_stack, write_frame, write_picture
+from wavesim.parts.slm import Slm
 from wavesim.result import FORMAT, Result, SimulatedResult
 from wavesim.scene.tables import file_names, write_scene
 
@@ -39,7 +40,7 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
         groups[names[name]] = reading.map(_split, keep_attrs=True).assign_attrs(part=name)
         if "irradiance" in reading:
             frames[names[name]] = reading.get("counts", reading.irradiance).values
-        if "counts" in reading:
+        if "irradiance" in reading and "counts" in reading:
             frames[f"{names[name]}.irradiance"] = reading.irradiance.values
     if state is not None:
         groups["analysis"] = xr.Dataset(
@@ -57,6 +58,11 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
         xr.DataTree.from_dict(groups).to_netcdf(scratch / "result.nc", engine="h5netcdf")
         for name, frame in frames.items():
             write_frame(scratch / f"{name}.tif", frame)
+        if isinstance(result, SimulatedResult):
+            wavelength = next((source.wavelength for source in result.simulation.light.sources.values()), None)
+            slms = {name: part for name, part in result.simulation.parts.items() if isinstance(part, Slm)}
+            for name, file in file_names(slms).items():
+                write_picture(scratch / f"{file}.png", slms[name].image(wavelength))
         for name, array in arrays.items():
             np.save(scratch / name, array)
         texts = {"summary.json": text, "report.html": render(result, summary), "scene.toml": scene}

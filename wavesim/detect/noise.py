@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from wavesim.backend import on_threads
-from wavesim.parts.detectors import Camera, Sensor
+from wavesim.parts.detectors import Camera, Counting, Sensor
 
 PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
 LONGEST_EXPOSURE = 1e4
@@ -66,3 +66,8 @@ def expose(rate: np.ndarray, exposure: float, sensor: Sensor, seed: np.random.Se
 @functools.lru_cache(maxsize=4)
 def _pattern(seed: int, which: int, size: int) -> np.ndarray:
     return np.random.default_rng([seed, which]).standard_normal(size, np.float32)
+
+
+def clicks(photons: np.ndarray, counting: Counting, rng: np.random.Generator) -> np.ndarray:
+    """The clicks in all the pulses, given the mean number of photons that each would have detected."""
+    return rng.binomial(counting.pulses, -np.expm1(-photons - counting.dark_counts))

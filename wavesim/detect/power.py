@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wavesim.detect.image import Image, Pair
+from wavesim.detect.fibre import overlap
+from wavesim.detect.image import Image
 from wavesim.detect.waves import Light, Wave
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
@@ -129,14 +130,7 @@ class PowerMeter:
         waves = {i: Wave.on(plane, rays[i], target, self.settings, self.log) for i in set(itertools.chain(*pairs))}
 
         def integral(a: int, b: int) -> complex:
-            one, other, xp = waves[a], waves[b], self.settings.backend.xp
-            if one is None or other is None or (one.box & other.box).empty:
-                return 0
-            return (
-                complex(xp.sum(Pair(one, other, one.box & other.box, window.pixels(1), self.settings).image(1)))
-                * 4
-                * window.half.prod()
-            )
+            return overlap(waves[a], waves[b], self.settings)
 
         # Grids leave out the faintest scattered light. Scaling to each path's known power keeps dark ports dark.
         scale = {i: math.sqrt(overlaps[i, i].real / (integral(i, i).real or math.inf)) for i in cut if i in waves}

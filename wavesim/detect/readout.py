@@ -4,15 +4,18 @@ import functools
 import math
 import zlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from wavesim import units
+from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.image import Image, coherent_modes
-from wavesim.detect.noise import electron_rate, expose, exposure_for
+from wavesim.detect.noise import PLANCK_TIMES_C, clicks, electron_rate, expose, exposure_for
 from wavesim.detect.power import PowerMeter
 from wavesim.detect.waves import Light, Wave, coherence
+from wavesim.errors import SceneError
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.optics.polarization import stokes
@@ -185,6 +188,11 @@ class PhotodetectorView(View):
     part: Photodetector
 
     def power(self, light: Light) -> float:
+        if self.part.fibre and (radius := self.part.fibre.mode_radius):
+            waves = self.waves(self.rays, self.part.sensitive().box, np.full(2, radius / 4))
+            modes = (fibre_mode(radius, ray.wavelength, self.settings) for ray in self.rays)
+            coupled = np.array([overlap(wave, mode, self.settings) for wave, mode in zip(waves, modes, strict=True)])
+            return max(float((coupled @ light.weights(self.rays) @ coupled.conj()).real), 0.0)
         meter, area = PowerMeter(light, self.settings, self.log), self.part.sensitive()
         smooth = all(ray.beam.diffracted is None and not ray.beam.unbounded for ray in self.rays)
         if smooth and all(ray.clearance(self.plane, area) > ray.beam.sigmas for ray in self.rays):
@@ -192,7 +200,19 @@ class PhotodetectorView(View):
         return meter.through(self.rays, self.plane, area, self.name)
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
-        return xr.Dataset({"power": ((), self.power(light), {"units": "W"})})
+        power, counting = self.power(light), self.part.counting
+        data: dict[str, Any] = {"power": ((), power, {"units": "W"})}
+        if counting:
+            if len({ray.wavelength for ray in self.rays}) > 1:
+                raise SceneError("field 'counting': it counts light of one wavelength, and several reach it.")
+            photon = PLANCK_TIMES_C / self.rays[0].wavelength if self.rays else 1.0
+            photons = np.array(counting.efficiency * power / (counting.repetition_rate * photon))
+            data["counts"] = (
+                (),
+                clicks(photons, counting, np.random.default_rng(stream(seed, self.name))),
+                {"units": "counts"},
+            )
+        return xr.Dataset(data)
 
 
 class ProbeView(View):

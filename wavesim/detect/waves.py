@@ -40,9 +40,13 @@ class Wave(NamedTuple):
     ) -> "Wave | None":
         """A beam whose chief ray meets the plane at `origin`, with this slope and phase, within the target."""
         profile = propagate(beam, target._replace(box=target.box.moved(-origin)), settings, log)
-        if profile is None:
-            return None
-        support, k = profile.support, beam.start.k
+        return None if profile is None else cls.placed(profile, beam.start.k, origin, slope, phase, target)
+
+    @classmethod
+    def placed(
+        cls, profile: Profile, k: float, origin: np.ndarray, slope: np.ndarray, phase: float, target: Target
+    ) -> "Wave":
+        support = profile.support
         centre = origin + support.centre
         phase += k * float(centre @ support.curvature @ centre / 2 - support.slope @ centre - slope @ origin)
         gradient = k * (slope + support.slope - support.curvature @ centre)

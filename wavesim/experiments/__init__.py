@@ -4,5 +4,6 @@ from wavesim.experiments.base import ANALYSES, Analysis, Outcome
 from wavesim.experiments.paths import PathAnalysis
 from wavesim.experiments.qsi import QsiAnalysis
 from wavesim.experiments.qudit import QuditAnalysis
+from wavesim.experiments.slits import SlitAnalysis
 
-__all__ = ["ANALYSES", "Analysis", "Outcome", "PathAnalysis", "QsiAnalysis", "QuditAnalysis"]
+__all__ = ["ANALYSES", "Analysis", "Outcome", "PathAnalysis", "QsiAnalysis", "QuditAnalysis", "SlitAnalysis"]

@@ -118,14 +118,13 @@ def _survey(view: CameraView, lens: Lens) -> PathGeometry:
     wavelength = view.beams[0].wavelength
     if spread > 0.3 * wavelength / (math.pi * waist):
         raise SceneError("the paths are not parallel when they reach the lens. Make the relay afocal.")
-    kind = "cylindrical" if isinstance(lens, CylindricalLens) else "spherical"
     return PathGeometry(
-        positions=spots,
+        positions=tuple((x, y) for x, y in spots.tolist()),
         waist=waist,
         wavelength=wavelength,
-        focal_length=f"{lens.focal_length} m",
+        focal_length=lens.focal_length,
         pitch=view.part.pitch,
-        lens=kind,
+        lens="cylindrical" if isinstance(lens, CylindricalLens) else "spherical",
     )
 
 

@@ -59,7 +59,7 @@ class QuditAnalysis(Analysis):
             if view.part.sensor
             else calibration
         )
-        ideal = [sum(bands) for bands in zip(*map(ideal_bands, source.path_modes.T), strict=True)]
+        ideal = [np.sum(bands, axis=0) for bands in zip(*map(ideal_bands, source.path_modes.T), strict=True)]
         columns = ideal, clean.measure(noiseless(scenes["measurement"])), calibration.measure(frames["measurement"])
         comparison = []
         for band in k[1:]:

@@ -29,6 +29,11 @@ class Aperture(Protocol):
     def band(self) -> np.ndarray:
         """The spatial frequency (x, y) up to which its pattern, edges aside, sends light."""
 
+    @property
+    def widest(self) -> float:
+        """A spatial frequency that the bulk of the light stays within, however dense the edges are."""
+        return math.inf
+
     def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Lit edge length per lit area (x, y) under a Gaussian spot: how much the edges scatter.
 
@@ -208,6 +213,7 @@ class Bars:
     height: float
 
     least_band = np.zeros(2)
+    widest = math.inf
 
     @property
     def box(self) -> Box:

@@ -100,7 +100,11 @@ class Beam(NamedTuple):
         # Keep the wavefront's curvature and its spread of slopes; add the slopes that the aperture scatters.
         curvature = covariance[2:, :2] @ inverse(spot)
         spread = np.maximum(np.diag(covariance[2:, 2:] - curvature @ covariance[:2, 2:]), 0)
-        scattered = math.tau / self.guide.k * np.maximum(aperture.band, 1.5 * edges)
+        scattered = (
+            math.tau
+            / self.guide.k
+            * np.maximum(aperture.band, np.minimum(1.5 * edges, aperture.widest + 3 / bulk.half))
+        )
         own = np.concatenate([bulk.half, np.minimum(scattered, 1.0)]) ** 2 / self.sigmas**2
         own[2:] += spread
         shear = np.eye(4)

@@ -30,7 +30,7 @@ def through_crystal(
     """`along` is the index for a wave that runs along the axis, and `across` for one that runs across it."""
     on_axis = np.outer(axis, axis)
     shares = ((on_axis, along), (np.eye(3) - on_axis, across))
-    surface = sum(share / n**2 for share, (n, _) in shares)
+    surface = np.sum([share / n**2 for share, (n, _) in shares], axis=0)
     a, b, c = surface[2, 2], surface[2, :2] @ tangential, tangential @ surface[:2, :2] @ tangential - 1
     k = np.append(tangential, (math.sqrt(b * b - a * c) - b) / a)
     energy = surface @ k

@@ -86,6 +86,15 @@ class Ray(NamedTuple):
             return True
         return self.clearance(plane, outline) > -sigmas
 
+    def in_stages(self, count: int) -> "list[tuple[int, Ray]]":
+        """The ray at each of so many stages of the present part's motion; at its own, if it has been here before."""
+        name = self.route[-1]
+        for part, stage, _ in self.instants:
+            if part == name:
+                return [(stage, self)]
+        ray = self.scaled(count**-0.5)
+        return [(i, ray._replace(instants=(*self.instants, (name, i, count)))) for i in range(count)]
+
     def scaled(self, factor: complex) -> "Ray":
         return self._replace(field=self.field * factor)
 

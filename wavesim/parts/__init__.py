@@ -8,6 +8,7 @@ from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
 from wavesim.parts.slabs import BeamDisplacer, Window
+from wavesim.parts.slm import Slm
 from wavesim.parts.sources import Laser, PlaneWave
 from wavesim.parts.stops import BeamBlock, Disc, Iris, KnifeEdge, Slits
 
@@ -36,6 +37,7 @@ __all__ = [
     "QuarterWavePlate",
     "Sensor",
     "Slits",
+    "Slm",
     "WavePlate",
     "Window",
 ]

@@ -104,6 +104,10 @@ class Part(Model):
     def faces(self, pose: Plane) -> list[Face]:
         return [Face(pose, self.outline())]
 
+    def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        """The nominal beams that leave, for placing the parts that follow."""
+        return self.interact(ray, face, pose)
+
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         """The rays that leave when `ray` arrives on `face`. For a thin part, `face` is `pose`."""
         raise NotImplementedError

@@ -49,6 +49,8 @@ class BeamArray(Laser):
     def _one_state(self) -> "BeamArray":
         if (self.positions is None) == (self.spacing is None):
             raise SceneError("give exactly one of the fields 'positions' and 'spacing'.")
+        if self.mode[2:] != "0,0":
+            raise SceneError("field 'mode': its beams are fundamental Gaussians. Use a laser for a higher mode.")
         if self.amplitudes is not None and self.density is not None:
             raise SceneError("fields 'amplitudes' and 'density' both give its state. Remove one.")
         sizes = {

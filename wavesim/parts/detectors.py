@@ -116,6 +116,34 @@ class Camera(Detector):
         return Rectangle(self.pixels[0] * self.pitch[0], self.pixels[1] * self.pitch[1])
 
 
+class Fibre(Model):
+    """A multimode fibre takes all the light on its `core`; a single-mode one, the overlap with a Gaussian."""
+
+    core: Annotated[Size | None, OR_NONE] = None
+    """The diameter."""
+    mode_field_diameter: Annotated[Size | None, OR_NONE] = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Fibre":
+        if (self.core is None) == (self.mode_field_diameter is None):
+            raise SceneError("give 'core' for a multimode fibre, or 'mode_field_diameter' for a single-mode one.")
+        return self
+
+    @property
+    def mode_radius(self) -> float | None:
+        return self.mode_field_diameter and self.mode_field_diameter / 2
+
+
+class Counting(Model):
+    """Weak coherent pulses on a detector that clicks at most once for each."""
+
+    pulses: Annotated[int, *whole(1, 10**15)] = 50_000
+    repetition_rate: Annotated[float, *quantity("frequency", 1e-3)] = 1e6
+    efficiency: Fraction = 1.0
+    dark_counts: Fraction = 0.0
+    """The mean number in one pulse."""
+
+
 class Photodetector(Detector):
     """Records the power within `radius`, which by default is the whole part."""
 
@@ -124,7 +152,18 @@ class Photodetector(Detector):
 
     radius: Annotated[Size | None, OR_NONE] = None
 
+    fibre: Annotated[Fibre | None, OR_NONE] = None
+    counting: Annotated[Counting | None, OR_NONE] = None
+
+    @model_validator(mode="after")
+    def _one_opening(self) -> "Photodetector":
+        if self.radius and self.fibre:
+            raise SceneError("fields 'radius' and 'fibre' both say what light it takes. Remove one.")
+        return self
+
     def sensitive(self) -> Circle:
+        if self.fibre:
+            return Circle(self.fibre.core / 2 if self.fibre.core else 3.5 * (self.fibre.mode_radius or 0))
         return Circle(self.radius or self.diameter / 2)
 
 

@@ -10,6 +10,7 @@ from wavesim.errors import SceneError
 from wavesim.model import Coordinate
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ray import Ray
+from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
 
 
@@ -19,7 +20,7 @@ def _not_zero(length: float) -> float:
     return length
 
 
-class Lens(Turnable):
+class Lens(Turnable, Aberrated):
     """Adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus."""
 
     type: ClassVar = "lens"
@@ -40,7 +41,8 @@ class Lens(Turnable):
         r = projector @ pose.local(ray.position)
         slant = math.copysign(math.hypot(f, *r), f)
         power = (projector - np.outer(r, r) / slant**2) / slant
-        yield "transmitted", ray.screen(pose, -float(r @ r) / (f + slant), -r / slant, power)
+        if out := self.aberrate(ray, pose.rolled(self.angle)):
+            yield "transmitted", out.screen(pose, -float(r @ r) / (f + slant), -r / slant, power)
 
 
 class CylindricalLens(Lens):

@@ -14,8 +14,10 @@ from wavesim.errors import SceneError
 from wavesim.images import read_array
 from wavesim.model import KEYWORD, OR_NONE, XY, Pitch, complex_number
 from wavesim.optics.apertures import Circle
+from wavesim.optics.cells import Tiles
 from wavesim.optics.geometry import Plane
-from wavesim.optics.patterns import Pixels, survey
+from wavesim.optics.grid import Axis
+from wavesim.optics.patterns import survey
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits
 from wavesim.parts.stops import Screen
@@ -83,14 +85,15 @@ class Mask(Screen):
         return np.exp(1j * numbers * (math.tau if self.values == "waves" else 1))
 
     @functools.cached_property
-    def _entries(self) -> list[tuple[np.ndarray | None, Pixels]]:
+    def _entries(self) -> list[tuple[np.ndarray | None, Tiles]]:
         """One scalar pattern, or one for each entry of the Jones matrix beside that entry's unit matrix."""
         assert self.array is not None and self.pitch is not None
+        grid = Axis(self.array.shape[-1], self.pitch[0]), Axis(self.array.shape[-2], self.pitch[1])
         if self.array.ndim == 2:
-            return [(None, Pixels(self._amplitude(self.array), self.pitch))]
+            return [(None, Tiles.of_pixels(self._amplitude(self.array), grid))]
         unit = np.eye(2)
         return [
-            (np.outer(unit[i], unit[j]), Pixels(self.array[i, j], self.pitch))
+            (np.outer(unit[i], unit[j]), Tiles.of_pixels(self.array[i, j], grid))
             for i, j in np.ndindex(2, 2)
             if self.array[i, j].any()
         ]

@@ -51,15 +51,8 @@ class Plate(Turnable):
         """The angles to average over."""
         if not self.spinning:
             return [(self.angle, ray)]
-        name, count = ray.route[-1], 15 if self.wedge else self._harmonics(ray)
-        for part, stage, _ in ray.instants:
-            if part == name:
-                return [(self.angle + math.tau * stage / count, ray)]
-        ray = ray.scaled(count**-0.5)
-        return [
-            (self.angle + math.tau * i / count, ray._replace(instants=(*ray.instants, (name, i, count))))
-            for i in range(count)
-        ]
+        count = 15 if self.wedge else self._harmonics(ray)
+        return [(self.angle + math.tau * stage / count, part) for stage, part in ray.in_stages(count)]
 
 
 class WavePlate(Plate):
@@ -94,7 +87,7 @@ class WavePlate(Plate):
         if self.design_wavelength is None:
             return self.retardance + self.retardance_error, 0.0
         design, used = (
-            np.subtract(*(self.material.indices(w, e) for e in (True, False)))
+            np.subtract(self.material.indices(w, True), self.material.indices(w))
             for w in (self.design_wavelength, wavelength)
         )
         signed_thickness = (self.retardance / math.tau + self.order) * self.design_wavelength / design[0]

@@ -12,6 +12,7 @@ from wavesim.model import OR_NONE, Angle, Fraction, Phase, Size
 from wavesim.optics.apertures import Rectangle
 from wavesim.optics.geometry import Plane, Vector, dot, transverse_axes, turn, unit
 from wavesim.optics.ray import Ray
+from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Part
 from wavesim.parts.materials import GlassField, material
 
@@ -31,16 +32,16 @@ Extinction = Annotated[float, BeforeValidator(_leak)]
 """Unwanted power over wanted power. "1000:1", 1000 and 0.001 say the same; 0 is ideal."""
 
 
-class Reflector(Part):
+class Aimed(Part):
+    """A part that reflects, and can be aimed by the angle through which it turns the beam."""
+
     default_turn: ClassVar[float]
 
     turn: Annotated[Angle | None, OR_NONE] = None
     """With `after` and no `normal`: the angle by which the reflected beam turns, from its direction toward H."""
-    phase_s: Phase = 0.0
-    phase_p: Phase = 0.0
 
     @model_validator(mode="after")
-    def _aimed_once(self) -> "Reflector":
+    def _aimed_once(self) -> "Aimed":
         if self.turn is not None:
             if self.after is None or self.normal is not None:
                 raise SceneError("field 'turn' aims a part that has 'after' and no 'normal'. Remove one.")
@@ -53,7 +54,12 @@ class Reflector(Part):
         return unit(turn(direction, transverse_axes(direction)[1], angle) - direction)
 
 
-class Mirror(Reflector):
+class Reflector(Aimed):
+    phase_s: Phase = 0.0
+    phase_p: Phase = 0.0
+
+
+class Mirror(Reflector, Aberrated):
     type: ClassVar = "mirror"
     ports: ClassVar = ("reflected",)
     default_turn: ClassVar = math.pi
@@ -68,7 +74,8 @@ class Mirror(Reflector):
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         s, p = map(math.sqrt, _reflectances(self))
-        yield "reflected", ray.reflect(pose, cmath.rect(s, self.phase_s), cmath.rect(p, self.phase_p))
+        if out := self.aberrate(ray, pose):
+            yield "reflected", out.reflect(pose, cmath.rect(s, self.phase_s), cmath.rect(p, self.phase_p))
 
 
 def _reflectances(part: "Mirror | BeamSplitter") -> tuple[float, float]:

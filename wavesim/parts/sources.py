@@ -1,6 +1,7 @@
 """Sources of light. Different sources never interfere with one another. A source blocks light that comes back."""
 
 import math
+import re
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,11 +10,15 @@ from pydantic import BeforeValidator, PlainSerializer, model_validator
 from wavesim import units
 from wavesim.errors import SceneError, shown
 from wavesim.model import XY, Size, Wavelength, quantity
-from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
+from wavesim.optics.apertures import Circle
+from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam, Envelope
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, transverse_axes
+from wavesim.optics.grid import Box
+from wavesim.optics.modes import hermite_gauss, laguerre_gauss
+from wavesim.optics.patterns import Formula
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Remap
+from wavesim.optics.steps import Remap, Stop
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
 
@@ -33,6 +38,16 @@ def _linewidth(value: Any) -> float:
 
 def _write_linewidth(width: float) -> str | float:
     return units.write(width, "length" if width < _LONGEST_WIDTH else "frequency")
+
+
+def _mode(value: Any) -> str:
+    match = re.fullmatch(r"(HG|TEM|LG)_?(?:(\d)([+-]?\d)|(\d\d?)[,_ ]+([+-]?\d\d?))", str(value).strip().upper())
+    first, second = (int(group) for group in match.groups()[1:] if group) if match else (0, 0)
+    if match is None or (second < 0 and match[1] != "LG") or max(first, abs(second)) > 30:
+        raise SceneError(
+            f"{shown(value)} is not a mode. Write it like 'HG10', 'LG01' or 'LG2,-3', with indices up to 30."
+        )
+    return f"{'LG' if match[1] == 'LG' else 'HG'}{first},{second}"
 
 
 class Source(Turnable):
@@ -105,6 +120,8 @@ class Laser(Source):
 
     waist: Annotated[tuple[Size, Size], XY]
     power: Annotated[float, *quantity("power", 0)] = 1e-3
+    mode: Annotated[str, BeforeValidator(_mode)] = "HG0,0"
+    """Either "HGm,n", or "LGp,l" with p dark rings and the phase exp(ilφ). `waist` is that of the fundamental."""
 
     @model_validator(mode="after")
     def _wider_than_a_wavelength(self) -> "Laser":
@@ -122,7 +139,26 @@ class Laser(Source):
     def profile(self, sigmas: float) -> Beam:
         wx, wy = self.waist
         start = Gaussian.at_waist(wx, wy, 2 * self.power / (math.pi * wx * wy), self.wavelength)
-        return Beam(start, start, sigmas)
+        family, first, second = self.mode[:2], *map(int, self.mode[2:].split(","))
+        if first == second == 0:
+            return Beam(start, start, sigmas)
+        # A higher mode is an even wave times its own shape. Mode N reaches √(N + ½) waists, and then decays.
+        orders = np.array([first, second] if family == "HG" else [2 * first + abs(second)] * 2)
+        reach, shape = (
+            np.sqrt(orders + 0.5) + sigmas / 2 - math.sqrt(0.5),
+            hermite_gauss if family == "HG" else laguerre_gauss,
+        )
+        box, band = (
+            Box.around(np.zeros(2), (reach + 0.7) * self.waist),
+            (reach + 0.7) / (math.pi * np.array(self.waist)),
+        )
+        formula = Formula(lambda x, y: shape(first, second, x / wx, y / wy), Circle(3 * box.half.max()), box, band)
+        even = Gaussian.at_waist(PLANE_WAVE_WAIST, PLANE_WAVE_WAIST, abs(start.amplitude) ** 2, self.wavelength)
+        spread = (
+            np.concatenate([reach * self.waist, reach * self.wavelength / (math.pi * np.array(self.waist))]) / sigmas
+        )
+        steps = (Stop(formula, np.zeros(2), "the source", np.zeros(2), box),)
+        return Beam(even, even, sigmas, steps, diffracted=Envelope(np.zeros(4), np.diag(spread**2)))
 
 
 class PlaneWave(Source):

@@ -16,12 +16,19 @@ from wavesim.parts.plates import PhaseShifter, Plate
 from wavesim.parts.table import part_from_table, part_to_table
 
 
-class Screen(Turnable):
-    """An opaque plate with an opening. It grows past `diameter` if the opening needs it to."""
+class Opaque(Part):
+    """The nominal beam goes straight on, whether or not its centre is stopped."""
 
     @property
     def loss(self) -> str:
         return "blocked"
+
+    def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        yield "transmitted", ray
+
+
+class Screen(Opaque, Turnable):
+    """An opaque plate with an opening. It grows past `diameter` if the opening needs it to."""
 
     @property
     def reach(self) -> float:
@@ -46,14 +53,10 @@ class Iris(Screen):
             yield "transmitted", out
 
 
-class Obstacle(Part):
+class Obstacle(Opaque):
     """Opaque within its outline, and with no mount: light passes around it."""
 
     mounted: ClassVar = False
-
-    @property
-    def loss(self) -> str:
-        return "blocked"
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield from ()

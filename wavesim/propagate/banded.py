@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from wavesim.backend import Array, Backend
 from wavesim.errors import LimitError
-from wavesim.optics.grid import REACH, Axis, kernel
+from wavesim.optics.grid import REACH, TAPS, Axis, kernel
 
 _BLOCK = 96
 _MAX_NODES = 4_000_000
@@ -76,6 +76,15 @@ def interpolate(values: Array, source: Axis, target: Axis, axis: int, backend: B
         kept = slice(start, start + target.size)
         return values[..., kept] if axis == 0 else values[..., kept, :]
     return Banded(source, target.points[:, None], np.ones((target.size, 1)), backend).apply(values, axis)
+
+
+def interpolation_matrix(source: Axis, points: np.ndarray) -> np.ndarray:
+    """[point, sample], on the host."""
+    position = np.clip((points - source.first) / source.step, -REACH - 1, source.size + REACH)
+    whole = np.floor(position).astype(np.int64)
+    matrix = np.zeros((len(points), source.size + 4 * REACH + 2))
+    matrix[np.arange(len(points))[:, None], whole[:, None] + TAPS + 2 * REACH] = kernel(position - whole)
+    return matrix[:, 2 * REACH : 2 * REACH + source.size]
 
 
 class PixelRule(NamedTuple):

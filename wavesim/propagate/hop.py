@@ -16,6 +16,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
 from wavesim.optics.steps import Space, Step, carry, ray_matrix
 from wavesim.propagate.banded import interpolate
 from wavesim.propagate.profiles import Support, quadratic_phasor
-from wavesim.propagate.transforms import cis, fourier_sum, periodic_axis, resample, roll_off, uses_matrix
+from wavesim.propagate.transforms import cis, extended, fourier_sum, periodic_axis, resample, roll_off, uses_matrix
 
 _STOPBAND = 1.5  # a near axis is filtered to nothing at this multiple of its band
 
@@ -68,6 +69,14 @@ class Run:
             if isinstance(step, Space):
                 lengths[float(step.n)] = lengths.get(step.n, 0.0) + float(step.length)
         return lengths
+
+
+class _Sum(NamedTuple):
+    """Along one axis: the grid that is summed over, the variable s on it, and the kernel's factor."""
+
+    line: Axis
+    s: np.ndarray
+    factor: np.ndarray
 
 
 class Hop:
@@ -168,47 +177,74 @@ class Hop:
 
     def apply(self, values: Array, grid: Grid, out: Grid, backend: Backend) -> Array:
         """The output's envelope on `out`, from the input's on `grid`."""
-        wavelength, xp = self.run.wavelength, backend.xp
-        xi, skew = self._xi_grid(out)
-        local = [grid[i].mapped(1, -self.source.centre[i]) for i in range(2)]
-        lines = [local[i] if self.far[i] else self._period(grid, xi, i) for i in range(2)]
+        xp, (xi, skew) = backend.xp, self._xi_grid(out)
+        x, y = sums = [self._sum(grid, xi, i) for i in range(2)]
         near = tuple(-1 - i for i in range(2) if not self.far[i])
-        work = backend.fft(backend.padded(values, lines[1].size, lines[0].size), near)
-
-        form = -self.k * np.where(self.far, -1, 1)[:, None] * self.mixing
-        s = [local[i].points if self.far[i] else wavelength * np.fft.fftfreq(*lines[i][:2]) for i in range(2)]
-        for i in range(2):
-            factor = np.exp(0.5j * form[i, i] * s[i] ** 2) * (self._constant(form) if i == 0 else 1)
-            if self.far[i]:
-                factor *= local[i].step
-            else:
-                frequency, nyquist = s[i] / wavelength, 0.5 / local[i].step
-                keep = min(self.source.band[i], 2 * PASSBAND * nyquist)
-                factor *= roll_off(frequency, keep, min(_STOPBAND * keep, nyquist))
-                factor *= cis(frequency * (lines[i].first - local[i].first))
-            work *= backend.along(factor, i)
-        if self.exact or abs(form[0, 1]) * np.abs(s[0]).max() * np.abs(s[1]).max() > 1e-7:
-            row, column = backend.mesh(s[0], s[1])
-            phase = float(form[0, 1]) * row * column
+        work = backend.fft(backend.padded(values, y.line.size, x.line.size), near)
+        backend.scale(work, x.factor, y.factor)
+        if self._twisted(x, y):
+            row, column = backend.mesh(x.s, y.s)
+            phase = float(self._form[0, 1]) * row * column
             if self.exact:
                 squared = row * row + column * column
                 phase = phase + self.k * self.run.beyond_paraxial(xp.clip(squared, None, 1.0), xp)
-                if np.abs(s[0]).max() ** 2 + np.abs(s[1]).max() ** 2 > 0.9:
+                if np.abs(x.s).max() ** 2 + np.abs(y.s).max() ** 2 > 0.9:
                     work *= xp.astype(xp.clip((1 - squared) * 10, 0.0, 1.0), backend.real)
             work *= backend.phasor(phase)
 
         work = backend.fft(work, near, inverse=True)
-        for i in sorted(range(2), key=lambda i: xi[i].size / lines[i].size):
-            if self.far[i]:
-                work = fourier_sum(work, local[i], xi[i].mapped(1 / wavelength), i, backend)
-            else:
-                work = interpolate(work, lines[i], xi[i], i, backend)
+        for i in sorted(range(2), key=lambda i: xi[i].size / sums[i].line.size):
+            work = self._onto(work, sums[i].line, xi[i], i, backend)
         first, second = self._order
         if first == 1:
             work = xp.matrix_transpose(work)
         if skew is None:
             return work
         return resample(work, (xi[first], xi[second]), skew, -skew @ self.landing[:2], out, backend)
+
+    def matrices(self, grid: Grid, out: Grid, backend: Backend) -> tuple[Array, Array] | None:
+        """(X, Y) such that `apply` is Y @ values @ X; None if the hop mixes the axes."""
+        xi, skew = self._xi_grid(out)
+        sums = [self._sum(grid, xi, i) for i in range(2)]
+        if skew is not None or self._order[0] or self._twisted(*sums):
+            return None
+        found = []
+        for i, one in enumerate(sums):
+            near = () if self.far[i] else (-1 - i,)
+            work = backend.fft(extended(backend.put(np.eye(grid[i].size)), one.line.size, i, backend), near)
+            work = backend.fft(work * backend.along(one.factor, i), near, inverse=True)
+            found.append(self._onto(work, one.line, xi[i], i, backend))
+        return found[0], found[1]
+
+    @property
+    def _form(self) -> np.ndarray:
+        """−kS."""
+        return -self.k * np.where(self.far, -1, 1)[:, None] * self.mixing
+
+    def _twisted(self, x: _Sum, y: _Sum) -> bool:
+        return self.exact or abs(self._form[0, 1]) * np.abs(x.s).max() * np.abs(y.s).max() > 1e-5
+
+    def _sum(self, grid: Grid, xi: Grid, i: int) -> _Sum:
+        wavelength, local = self.run.wavelength, grid[i].mapped(1, -self.source.centre[i])
+        constant = self._constant(self._form) if i == 0 else 1
+        if self.far[i]:
+            return _Sum(local, local.points, constant * local.step * np.exp(0.5j * self._form[i, i] * local.points**2))
+        line = self._period(grid, xi, i)
+        frequency, nyquist = np.fft.fftfreq(line.size, line.step), 0.5 / line.step
+        keep = min(self.source.band[i], 2 * PASSBAND * nyquist)
+        factor = (
+            constant
+            * roll_off(frequency, keep, min(_STOPBAND * keep, nyquist))
+            * cis(frequency * (line.first - local.first))
+        )
+        return _Sum(
+            line, wavelength * frequency, factor * np.exp(0.5j * self._form[i, i] * (wavelength * frequency) ** 2)
+        )
+
+    def _onto(self, work: Array, line: Axis, xi: Axis, i: int, backend: Backend) -> Array:
+        if self.far[i]:
+            return fourier_sum(work, line, xi.mapped(1 / self.run.wavelength), i, backend)
+        return interpolate(work, line, xi, i, backend)
 
     def _constant(self, form: np.ndarray) -> complex:
         """The integral's prefactor, with the sign that counts every focus on the way.

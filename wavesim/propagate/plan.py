@@ -8,6 +8,7 @@ import numpy as np
 
 from wavesim import units
 from wavesim.errors import LimitError
+from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box, Grid
@@ -26,8 +27,37 @@ class Target(NamedTuple):
     pitch: np.ndarray
 
 
+class Route(NamedTuple):
+    """A planned path: the Gaussian on its first station, and the name and grid on which each station's hop lands."""
+
+    origin: GaussianProfile
+    stations: list[Station]
+    ends: list[tuple[str, Grid]]
+
+
+def aperture_grid(grid: Grid, stop: Stop, scale: np.ndarray) -> Grid:
+    """A station's grid, in the coordinates of one of its stops."""
+    return grid[0].mapped(scale[0], stop.offset[0]), grid[1].mapped(scale[1], stop.offset[1])
+
+
 def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profile | None:
     """The profile at the end of a beam's steps, within the target's window; None if no light falls there."""
+    route = plan_route(beam, target, settings, log)
+    if not isinstance(route, Route):
+        return route
+    backend, values = settings.backend, route.origin.envelope(route.stations[0].grid, settings.backend)
+    for station, (_, out) in zip(route.stations, route.ends, strict=True):
+        values *= cmath.exp(1j * station.phase)
+        for stop, scale in station.stops:
+            values *= stop.aperture.amplitude(aperture_grid(station.grid, stop, scale), backend)
+        if station.hop.exact:
+            values = fold_values(values, station.grid, station.source, math.tau / beam.start.k, backend)
+        values = station.hop.apply(values, station.grid, out, backend)
+    return SampledProfile(values, out, route.stations[-1].hop.support)
+
+
+def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Route | GaussianProfile | None:
+    """The hops of a path, or its closed form if it needs none."""
     planner = _Planner(beam, target, settings, log)
     first = planner.first_stop()
     if first is None and (settings.engine == "auto" or beam.counted_radius is not None):
@@ -47,27 +77,17 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
                 f"out to stay within the memory limit (an error of about {error:.1%}). Raise memory_limit."
             )
         stations = planner.plan(origin.support, start, rims=False)
-    return _execute(origin, stations, planner) if stations else None
-
-
-def _execute(origin: GaussianProfile, stations: list[Station], planner: "_Planner") -> SampledProfile:
-    backend = planner.settings.backend
-    values = origin.envelope(stations[0].grid, backend)
-    for station, (name, out) in zip(stations, planner.ends(stations), strict=True):
+    if not stations:
+        return None
+    route = Route(origin, stations, planner.ends(stations))
+    for station, (name, out) in zip(stations, route.ends, strict=True):
         for warning in station.warnings:
-            planner.log.warn(f"part '{station.name}': on the way to '{planner.target.name}', {warning}")
-        values *= cmath.exp(1j * station.phase)
-        for stop, scale in station.stops:
-            x, y = (station.grid[i].mapped(scale[i], stop.offset[i]) for i in range(2))
-            values *= stop.aperture.amplitude((x, y), backend)
-        if station.hop.exact:
-            values = fold_values(values, station.grid, station.source, planner.wavelength, backend)
-        values = station.hop.apply(values, station.grid, out, backend)
-        planner.log.note(
+            log.warn(f"part '{station.name}': on the way to '{target.name}', {warning}")
+        log.note(
             f"'{station.name}' to '{name}': {station.hop.method(station.grid, out)}, from {describe(station.grid)} "
             f"to {describe(out)}; the pitch is set by {station.reason}"
         )
-    return SampledProfile(values, out, stations[-1].hop.support)
+    return route
 
 
 def describe(grid: Grid) -> str:
@@ -88,8 +108,25 @@ class _Planner:
     def __init__(self, beam: Beam, target: Target, settings: Settings, log: Log) -> None:
         self.beam, self.steps, self.target, self.settings, self.log = beam, beam.steps, target, settings, log
         self.wavelength = math.tau / beam.start.k
-        self.stops = {i: step for i, step in enumerate(beam.steps) if isinstance(step, Stop)}
+        self.stops = {
+            i: step for i, step in enumerate(beam.steps) if isinstance(step, Stop) and not self._open(i, step)
+        }
         self.rims_kept: dict[str, float] = {}
+
+    def _open(self, index: int, stop: Stop) -> bool:
+        """Whether the detector lies on this opening, or on its image, and wholly inside it."""
+        if not isinstance(stop.aperture, Circle) and type(stop.aperture) is not Rectangle:
+            return False
+        matrix = ray_matrix(self.steps[index:])
+        if np.abs(matrix[:2, 2:]).max() > 1e-12 or any(isinstance(step, Stop) for step in self.steps[index + 1 :]):
+            return False
+        seen = self.target.box.mapped(inverse(matrix[:2, :2])).moved(stop.offset)
+        corner = np.abs(seen.centre) + seen.half
+        return bool(
+            math.hypot(*corner) < stop.aperture.radius
+            if isinstance(stop.aperture, Circle)
+            else np.all(corner < stop.aperture.box.half)
+        )
 
     def first_stop(self) -> int | None:
         """The first stop that matters. A plane wave is cut by a lens's rim if the next window sees that rim."""
@@ -160,18 +197,27 @@ class _Planner:
 
     def _in_contact(self, index: int) -> tuple[list[tuple[Stop, np.ndarray]], int]:
         """The stops that share the plane of step `index` and its axes, and the last step among them."""
-        stops, last = [], index
+        stops: list[tuple[Stop, np.ndarray]] = []
+        last = index
         for later, stop in self.stops.items():
             if later == index or (later > index and not stop.rim):
                 matrix = ray_matrix(self.steps[index:later])
                 if np.abs(matrix[:2, 2:]).max() > 1e-12 or max(abs(matrix[0, 1]), abs(matrix[1, 0])) > 1e-9:
                     break
-                stops.append((stop, np.diag(matrix)[:2]))
+                # The square of a band-limited edge is not that edge, so an opening that repeats is taken once.
+                if not any(
+                    isinstance(stop.aperture, Outline)
+                    and stop.aperture == one.aperture
+                    and np.allclose(stop.offset, one.offset, 0, 1e-12)
+                    for one, _ in stops
+                ):
+                    stops.append((stop, np.diag(matrix)[:2]))
                 last = later
         return stops, last
 
     def _next_stop(self, last: int, scatterers: list[_Scatterer]) -> tuple[int | None, np.ndarray]:
         """The next stop that matters, and its edge density. A rim matters if the light it cuts would show."""
+        solid = next((i for i, stop in self.stops.items() if i > last and not stop.rim), None)
         for index, stop in self.stops.items():
             if index <= last:
                 continue
@@ -180,8 +226,13 @@ class _Planner:
             for one in scatterers:
                 throw = np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]).max(axis=0)
                 passed = one.source.core + 1.5 * one.edges + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
-                error = float(edge_error(one.edges, passed, one.pixel).max())
-                shows = thrown_clear(one.onward, one.source.box.half, passed)
+                # Light that the next solid stop would take anyway is not the rim's to cut.
+                run = Run(self.steps[one.index : solid], one.source.curvature, self.wavelength)
+                arrives = passed < run.useful_band(
+                    one.source, self.target.box if solid is None else self.stops[solid].box
+                )
+                error = float(np.max(edge_error(one.edges, passed, one.pixel) * arrives))
+                shows = arrives & thrown_clear(one.onward, one.source.box.half, passed)
                 shows &= passed < one.onward.useful_band(one.source, self.target.box)
                 error = max(error, 4 * float(np.sum(scattered_share(one.edges, passed) * shows)))
                 if error > 0.8 * self.settings.edge_accuracy:

@@ -103,7 +103,7 @@ class Site:
                 limited, clear = limited & ~whole, clear & ~whole
                 break
         else:
-            station = self._candidate(np.minimum(present, useful), edges, seen if limited.any() else None)
+            station = self._candidate(np.minimum(present, useful), edges, seen)
 
         if station is None:
             return None

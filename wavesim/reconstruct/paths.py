@@ -114,10 +114,10 @@ def calibrate_paths(geometry: PathGeometry, references: Sequence[tuple[Any, Any]
     residual = np.triu((seen.conj() if mirrored else seen) * np.exp(-1j * phases) - np.array(known))
     return PathCalibration(
         geometry=geometry,
-        spots=spots,
+        spots=tuple(spots),
         phases=phases.tolist(),
         mirrored=bool(mirrored),
-        unseen=np.argwhere(np.triu(~lit, 1)).tolist(),
+        unseen=tuple((i, j) for i, j in np.argwhere(np.triu(~lit, 1)).tolist()),
         misfit=float(np.abs(residual * (lit | np.eye(len(lit), dtype=bool))).max()),
         warnings=tuple(warnings),
     )

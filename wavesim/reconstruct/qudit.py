@@ -134,13 +134,13 @@ def calibrate_qudit(references: Sequence[tuple[Any, Any]]) -> QuditCalibration:
                 rows=span,
                 centre=fit.centre,
                 sigma=fit.sigma,
-                carrier=fit.carrier,
+                carrier=fit.carrier or Carrier(0, 0, 0, 0),
                 scale=fit.level / mean,
                 gain=(fit.amplitude.conjugate() if mirrored else fit.amplitude) / amplitude if amplitude else 0,
             )
             for span, fit, mean, amplitude in zip(rows[::order], fits[::order], means, amplitudes, strict=True)
         ]
-        candidate = QuditCalibration(bands=bands, transposed=transposed, mirrored=mirrored)
+        candidate = QuditCalibration(bands=tuple(bands), transposed=transposed, mirrored=mirrored)
         misfit = max(
             np.abs(seen - ideal).max()
             for seen, ideal in zip(candidate.measure(other), ideal_bands(second), strict=False)

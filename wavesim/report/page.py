@@ -14,7 +14,7 @@ from wavesim.report.table import top_view
 from wavesim.result import Result, SimulatedResult
 
 
-def _embedded(figure: Figure) -> str:
+def embedded(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 3})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
@@ -24,26 +24,27 @@ def _number(value: float | None, style: str = ".5f") -> str:
     return "undetermined" if value is None else format(value, style)
 
 
-def render(result: Result, summary: dict[str, Any]) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
+def template(name: str) -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters.update(pretty=units.pretty, number=_number)
+    return environment.get_template(name)
+
+
+def render(result: Result, summary: dict[str, Any]) -> str:
     live, state = result if isinstance(result, SimulatedResult) else None, result.state
-    return environment.get_template("page.html").render(
+    return template("page.html").render(
         run=summary,
         state=state,
         ledger=result.ledger,
         description=live.scene()["description"] if live is not None else "",
-        table=_embedded(top_view(live.simulation)) if live is not None else None,
+        table=embedded(top_view(live.simulation)) if live is not None else None,
         frames={
-            name: _embedded(frame_figure(name, reading)) for name, reading in result.items() if "irradiance" in reading
+            name: embedded(frame_figure(name, reading)) for name, reading in result.items() if "irradiance" in reading
         },
-        fit=state and _embedded(fit_figure(state.fit)),
+        fit=state and embedded(fit_figure(state.fit)),
         gallery=state
         and "angles_deg" in summary
-        and _embedded(gallery_figure(state.frames["measurement"], summary["angles_deg"])),
-        matrices=state and _embedded(state_figure(state)),
+        and embedded(gallery_figure(state.frames["measurement"], summary["angles_deg"])),
+        matrices=state and embedded(state_figure(state)),
     )

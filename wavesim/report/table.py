@@ -35,34 +35,51 @@ def _page(points: np.ndarray) -> np.ndarray:
 
 
 def top_view(simulation: Simulation, title: str = "") -> Figure:
+    """If most parts crowd into a corner of a long table, that corner gets a panel of its own."""
     placed = list(simulation.traced.table.placed.values())
-    shapes = [_shapes(one) for one in placed]
-    corners = np.concatenate([shape for group in shapes for shape in group])
-    span = np.ptp(corners, axis=0)
-    pad = 0.12 * max(span.max(), 1.0)
-    low, high = corners.min(axis=0) - pad, corners.max(axis=0) + pad
-    figure = Figure((9, float(np.clip(8 * (high - low)[1] / (high - low)[0] + 0.9, 2.8, 8))), layout="constrained")
-    axes = figure.subplots()
-    _beams(axes, simulation, 1e-3 * pad * 0.8)
-    for one, group in zip(placed, shapes, strict=True):
-        colour = next(colour for kind, colour in _COLOURS if isinstance(one.part, kind))
-        for shape in group:
-            if len(shape) == 2:
-                axes.plot(*shape.T, color=colour, linewidth=2.5, solid_capstyle="butt")
-            else:
-                axes.add_patch(Polygon(shape, facecolor=(colour, 0.15), edgecolor=colour, linewidth=1))
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="z (mm)", ylabel="x (mm)", aspect="equal")
-    axes.set_title(title, parse_math=False)
-    axes.grid(color="#eeeeee")
-    axes.set_axisbelow(True)
-    _labels(axes, placed, shapes, float((high - low)[0]) / 600)
+    centres = _page(np.array([one.pose.origin for one in placed]))
+    close = np.linalg.norm(centres[:, None] - centres, axis=-1) < 0.13 * np.ptp(centres, axis=0).max()
+    crowd = close[np.argmax(close.sum(axis=1))]
+    panels = [(placed, placed)]
+    if crowd.sum() >= 8:
+        near, far = (
+            [one for one, inside in zip(placed, crowd, strict=True) if inside == side] for side in (True, False)
+        )
+        panels = [(placed, far), (near, near)]
+    limits = [_limits(shown) for shown, _ in panels]
+    heights = [float(np.clip(8 * (high - low)[1] / (high - low)[0] + 0.9, 2.8, 8)) for low, high in limits]
+    figure = Figure((9, sum(heights)), layout="constrained")
+    column = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, (low, high), (shown, named) in zip(column, limits, panels, strict=True):
+        _beams(axes, simulation, 1e-3 * 0.08 * float((high - low).max()))
+        for one in shown:
+            colour = next(colour for kind, colour in _COLOURS if isinstance(one.part, kind))
+            for shape in _shapes(one):
+                if len(shape) == 2:
+                    axes.plot(*shape.T, color=colour, linewidth=2.5, solid_capstyle="butt")
+                else:
+                    axes.add_patch(Polygon(shape, facecolor=(colour, 0.15), edgecolor=colour, linewidth=1))
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="z (mm)", ylabel="x (mm)", aspect="equal")
+        axes.grid(color="#eeeeee")
+        axes.set_axisbelow(True)
+        if named:
+            _labels(axes, named, [_shapes(one) for one in named], float((high - low)[0]) / 600)
+    column[0].set_title(title, parse_math=False)
     return figure
+
+
+def _limits(placed: list[Placed]) -> tuple[np.ndarray, np.ndarray]:
+    corners = np.concatenate([shape for one in placed for shape in _shapes(one)])
+    pad = 0.12 * max(np.ptp(corners, axis=0).max(), 1.0)
+    return corners.min(axis=0) - pad, corners.max(axis=0) + pad
 
 
 def _shapes(placed: Placed) -> list[np.ndarray]:
     """Lines (two points) and polygons, on the page."""
     part, pose = placed.part, placed.pose
     half = part.outline().box.half[0]
+    if isinstance(part, Obstacle):
+        pose = pose._replace(origin=part.faces(pose)[0].plane.origin)
     if isinstance(part, Splitter) and part.cube:
         half = part.cube / math.sqrt(2)
         corners = [(half, 0.0), (0.0, half), (-half, 0.0), (0.0, -half)]

@@ -28,7 +28,9 @@ def change(table: dict[str, Any], model: Model, path: Sequence[str], value: Any)
         return
     pick(type(model).model_fields, field, "field")
     current = table[field] if field in table else model.model_dump(include={field})[field]
-    table[field] = _replaced({} if current is None and field == "sensor" else current, field, deeper, value)
+    table[field] = _replaced(
+        {} if current is None and field in ("sensor", "fibre", "counting") else current, field, deeper, value
+    )
 
 
 def _is_none(value: Any) -> bool:

@@ -24,7 +24,7 @@ MAX_PARTS = 1000
 ANALYSIS = "analysis"
 _SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS)
 _CATALOGUED: dict[str, type[Model]] = {"material": Material, "sensor": Sensor}
-_FILE_FIELDS = ("array",)
+_FILE_FIELDS = ("array", "pattern")
 
 
 def read_scene(path: Path) -> dict[str, Any]:
@@ -40,12 +40,18 @@ def read_scene(path: Path) -> dict[str, Any]:
     if "catalogue" in data:
         listed = data["catalogue"] if isinstance(data["catalogue"], list) else [data["catalogue"]]
         data["catalogue"] = [path.parent / str(name) for name in listed]
-    parts = data.setdefault("parts", {})
-    for table in parts.values() if isinstance(parts, dict) else ():
-        for key, value in table.items() if isinstance(table, dict) else ():
-            if plain(key) in _FILE_FIELDS and isinstance(value, str):
-                table[key] = path.parent / value
+    data["parts"] = _with_paths(data.get("parts", {}), path.parent)
     return data
+
+
+def _with_paths(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
+    """The same tables, with the files that they name taken to lie beside the scene."""
+    if isinstance(value, dict):
+        return {name: _with_paths(item, folder, plain(name), depth + 1) for name, item in value.items()}
+    if isinstance(value, list) and key == "pattern":
+        return [_with_paths(item, folder, "", depth) for item in value]
+    named = isinstance(value, str) and key in _FILE_FIELDS and plain(value) != "none"
+    return folder / value if named and depth > 1 else value
 
 
 def read_parts(parts: Any) -> dict[str, Part]:

@@ -9,16 +9,18 @@ import numpy as np
 from wavesim import units
 from wavesim.errors import SceneError, about
 from wavesim.model import pick
+from wavesim.optics.beam import Beam
+from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
-from wavesim.parts.stops import Obstacle, Screen
 from wavesim.trace.table import Placed, Table
 
 _Z = np.array([0.0, 0.0, 1.0])
 _SEARCH_STEPS = 2000
 _THIN = 1e-6  # the width, in standard deviations, of the nominal beam: only its chief ray counts
+_THIN_BEAM = Beam(_ANY := Gaussian.at_waist(1e-3, 1e-3, 1, 1e-6), _ANY, _THIN)
 
 
 def references(parts: Mapping[str, Part]) -> dict[str, tuple[str, str]]:
@@ -86,7 +88,7 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
     starts = []
     for name, placed in list(nominal.items()):
         if isinstance(placed.part, Source):
-            starts.append(placed.part.chief_ray(name, placed.pose, _THIN))
+            starts.append(placed.part.chief_ray(name, placed.pose, 1.0)._replace(beam=_THIN_BEAM))
             place_followers(name, {"output": starts[-1]})
     while follows:
         awaited = {target for target, _ in follows.values() if target in nominal}
@@ -121,7 +123,7 @@ def _with_errors(placed: Placed, part: Part) -> Placed:
 
 
 def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
-    """The chief rays that leave a part, by port. A screen or an obstacle lets the chief ray by."""
+    """The chief rays that leave a part, by port."""
     with about(f"part '{placed.name}'"):
         faces = placed.part.faces(placed.pose)
         planes = [face.plane for face in faces if abs(face.plane.normal @ ray.direction) > face.least_cosine]
@@ -129,9 +131,7 @@ def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
         face = min(planes, key=ray.distance_to)
         ray = ray.to(face)._replace(route=(placed.name,))
-        if isinstance(placed.part, Screen | Obstacle):
-            return {"transmitted": ray}
-        return dict(placed.part.interact(ray, face, placed.pose))
+        return dict(placed.part.chief(ray, face, placed.pose))
 
 
 def _arrivals(table: Table, starts: list[Ray]) -> Iterator[tuple[Ray, Placed]]:
@@ -146,7 +146,7 @@ def _arrivals(table: Table, starts: list[Ray]) -> Iterator[tuple[Ray, Placed]]:
         if isinstance(hit.placed.part, Source) or not hit.placed.part.ports:
             continue
         for out in _leaving(hit.ray, hit.placed).values():
-            if onward := table.next_hit(out._replace(beam=starts[0].beam), hit.number):
+            if onward := table.next_hit(out._replace(beam=_THIN_BEAM), hit.number):
                 heapq.heappush(queue, (onward.ray.optical_path, next(order), onward))
 
 

@@ -1,0 +1,134 @@
+"""The scene slit_qudit: 200 random states, with 25 projections each.
+
+wavesim runs the whole study, trace, counting and reconstruction included. The peers are timed on a sample of states
+and projections, and scaled up. Their scripts take patterns from a look-up table, propagate each state to the second
+modulator only once, and leave out the counting and the reconstruction. Errors are the largest in a probability,
+against ordinary wavesim runs in double precision at a tenth of the default error.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+
+import LightPipes
+import numpy as np
+import scipy.fft
+from prysm.fttools import mdft
+
+import wavesim as ws
+from benchmarks.harness import peak_memory, race, show, verdict
+from wavesim.backend import THREADS, Backend
+from wavesim.experiments import SlitAnalysis
+from wavesim.experiments.slit_studies import haar_states, random_states
+from wavesim.experiments.slits import SlitBench
+from wavesim.settings import Log, Settings
+from wavesim.simulation import Simulation
+
+STATES, PROJECTIONS, SLITS = 200, 25, 7
+WAVELENGTH, PITCH, WAISTS = 405e-9, 8e-6, (8e-3, 0.5e-3)
+PASSED_X, FIRST_ORDER = 6e-3 / (WAVELENGTH * 0.2), 1 / (8 * PITCH)
+CORE = 31.25e-6 / (WAVELENGTH * 1.0)  # the fibre's radius, as a spatial frequency
+_ON_CORE = (np.arange(15) - 7) * CORE / 7
+_FINE = (np.arange(150) - 74.5) * CORE / 70
+_CORE_WEIGHTS = (np.hypot(_FINE, _FINE[:, None]) < CORE).reshape(15, 10, 15, 10).mean(axis=(1, 3))
+
+Script = tuple[Callable[[np.ndarray], object], Callable[[object, np.ndarray], float]]
+"""Prepare a state, and project what was prepared."""
+
+
+def optics(states: int, settings: Settings) -> SlitBench:
+    bench = ws.load("slit_qudit")
+    assert isinstance(bench.analysis, SlitAnalysis)
+    return SlitBench(Simulation(bench.parts, settings, Log()), bench.analysis, states)
+
+
+def study() -> float:
+    return float(
+        np.mean(random_states(optics(STATES, Settings()), STATES, np.random.default_rng(0), unbiased=False)["adaptive"])
+    )
+
+
+def _display(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The modulator's transmission at these points, for a ket."""
+    pattern = ws.load("slit_qudit")["slm_1"].pattern[0]  # type: ignore[attr-defined]
+    column, row = np.floor(x / PITCH).astype(int) + 40, np.floor(y / PITCH).astype(int) + 256
+    columns = np.where((column >= 0) & (column < 80) & (column % 12 < 8), column // 12, SLITS)
+    rows = np.where((row >= 0) & (row < 512), row % 8, 8)
+    return lambda ket: np.exp(1j * np.rint(pattern.tables(ket) * 2048 / math.pi) * math.pi / 2048)[:, columns][rows]
+
+
+def prysm_script() -> Script:
+    """Four samples to a pixel across the slits, where the filter passes more than the pixels' own band."""
+    x, y = (np.arange(600) - 299.5) * PITCH / 4, (np.arange(384) - 191.5) * PITCH
+    display, beam = _display(x, y), np.outer(np.exp(-((y / WAISTS[1]) ** 2)), np.exp(-((x / WAISTS[0]) ** 2)))
+    beam = beam * np.exp(-2j * math.pi * FIRST_ORDER * y)[:, None]
+    window, sizes = (48, 356), (1.0, 2.0)  # the filter's opening, sampled at 1 and 1/2 of the natural step
+    middle = slice(200 - 60, 400 + 60)
+    second = _display(x[middle], y)
+    on_core = (1 / (384 * PITCH * CORE / 7), 1 / (320 * PITCH / 4 * CORE / 7))
+
+    def prepare(ket: np.ndarray) -> object:
+        passed = mdft.dft2(beam * display(ket), sizes, window)
+        image = mdft.idft2(passed, (384 / 48 * 1.0, 600 / 356 * 2.0), (384, 600))[::-1, ::-1]
+        return image[:, middle] * np.exp(-2j * math.pi * FIRST_ORDER * y)[:, None]
+
+    def project(image: object, ket: np.ndarray) -> float:
+        return float(np.sum(np.abs(mdft.dft2(image * second(ket), on_core, 15)) ** 2 * _CORE_WEIGHTS))
+
+    return prepare, project
+
+
+def lightpipes_script() -> Script:
+    size, pitch = 1024, PITCH / 4
+    t = (np.arange(size) - (size - 1) / 2) * pitch
+    display, f = _display(t, t), (np.arange(size) - size // 2) / (size * pitch)
+    beam = np.outer(np.exp(-((t / WAISTS[1]) ** 2)), np.exp(-((t / WAISTS[0]) ** 2)) * (np.abs(t) < 0.6e-3))
+    opening = np.outer(np.abs(f - FIRST_ORDER) < FIRST_ORDER / 2, np.abs(f) < PASSED_X)
+    # The core is smaller than one sample of the transform, so that is interpolated.
+    onto = np.exp(-2j * math.pi * np.outer(_ON_CORE, t)) @ np.exp(2j * math.pi * np.outer(t + pitch / 2, f))
+
+    def prepare(ket: np.ndarray) -> object:
+        field = LightPipes.Begin(size * pitch, WAVELENGTH, size)
+        field.field = beam * display(ket)
+        field = LightPipes.PipFFT(field, 1)
+        field.field *= opening
+        return LightPipes.PipFFT(field, -1).field[::-1, ::-1]
+
+    def project(image: object, ket: np.ndarray) -> float:
+        field = LightPipes.Begin(size * pitch, WAVELENGTH, size)
+        field.field = image * display(ket)
+        return float(np.sum(np.abs(onto @ LightPipes.PipFFT(field, 1).field @ onto.T) ** 2 * _CORE_WEIGHTS))
+
+    return prepare, project
+
+
+def run() -> bool:
+    kets = haar_states(6, SLITS, np.random.default_rng(1))
+    pairs = [(kets[0], kets[0].conj()[::-1]), (kets[0], kets[1]), (kets[2], kets[3]), (kets[4], kets[5])]
+    careful = optics(1, Settings(accuracy=1e-4, backend=Backend(precision="double")))
+    exact = np.array([careful.run_alone(*pair) for pair in pairs])
+    quick = optics(STATES, Settings())
+
+    def error(powers: list[float]) -> float:
+        return float(np.abs(np.divide(powers, powers[0]) - exact / exact[0]).max())
+
+    errors = {"wavesim": error([quick.powers(first)(second[None])[0] for first, second in pairs])}
+    times = race({"wavesim": study}, 3)
+    with scipy.fft.set_workers(THREADS):
+        for name, script in (("prysm", prysm_script), ("LightPipes", lightpipes_script)):
+            start = time.perf_counter()
+            prepare, project = script()
+            image, setup = prepare(kets[0]), time.perf_counter() - start
+            errors[name] = error([project(prepare(first), second) for first, second in pairs])
+            each = race({"state": partial(prepare, kets[0]), "projection": partial(project, image, kets[1])}, 3)
+            times[name] = setup + STATES * (each["state"] + PROJECTIONS * each["projection"])
+    show("200 states × 25 projections", times, errors)
+    memory = peak_memory("from benchmarks.slits import study; study()")
+    return all(
+        [
+            verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 50),
+            verdict("against prysm", times["prysm"] / times["wavesim"], 5),
+            verdict("peak memory of the whole process", memory / 1e6, 2000, " MB", at_most=True),
+        ]
+    )

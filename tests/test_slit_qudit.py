@@ -1,0 +1,197 @@
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wavesim as ws
+from wavesim.cli import main
+from wavesim.experiments.slit_studies import counting_noise, haar_states, purity_certificates, random_states
+from wavesim.experiments.slits import Counter, SlitBench, measure_adaptively
+from wavesim.parts.detectors import Counting
+from wavesim.reconstruct import read_projection_counts, reconstruct_projections, reconstruct_unbiased, unbiased_bases
+from wavesim.settings import Log, Settings
+from wavesim.simulation import Simulation
+
+EXACT = Counter(None, 1.0)
+
+
+def optics(changes=None, **options):
+    bench = ws.load("slit_qudit").set(changes or {})
+    return SlitBench(Simulation(bench.parts, Settings(), Log()), bench.analysis, **options)
+
+
+@pytest.fixture(scope="module")
+def ideal():
+    return optics(states=200)
+
+
+def test_optical_probabilities_are_inner_products(ideal):
+    rng = np.random.default_rng(0)
+    kets = np.vstack([haar_states(30, 7, rng), np.eye(7), unbiased_bases(7)[1]])
+    found = np.array([ideal.preparing(ket)(kets) for ket in kets])
+    expected = np.abs(kets @ kets.conj().T) ** 2
+    assert np.abs(found * np.sum(expected**2) / np.sum(found * expected) - expected).max() < 0.01
+
+
+def test_two_hundred_random_states(ideal):
+    found = random_states(ideal, 200, np.random.default_rng(1))
+    assert min(np.mean(found["adaptive"]), np.mean(found["unbiased_bases"])) > 0.995
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"counter.fibre": {"mode_field_diameter": "60 um"}, "counter.shift": ["10 um", 0]},
+        {"slm_1.flicker": 0.2, "slm_2.crosstalk": "3 um", "slm_1.unmodulated": 0.02, "slm_2.fill_factor": 0.9},
+        {"slm_1.zernike": {"astigmatism_45": "2 waves"}, "slm_1.modulated_angle": 0.3, "slm_2.modulated_angle": 0},
+    ],
+)
+def test_the_short_cut_gives_what_an_ordinary_run_does(changes):
+    bench = optics(changes, states=200 if "slm_1.zernike" not in changes else 1)
+    first, second = haar_states(2, 7, np.random.default_rng(2))
+    assert bench.response is not None
+    assert bench.powers(first)(second[None])[0] == pytest.approx(bench.run_alone(first, second), abs=1e-3 * bench.scale)
+
+
+@pytest.mark.parametrize("changes", [{"counter.fibre.core": "800 um"}, {"filter_1.height": "3.2 mm"}])
+def test_a_wide_fibre_or_a_wide_filter_lowers_the_fidelity(changes):
+    found = random_states(optics({"counter.counting": None, **changes}), 3, np.random.default_rng(3), unbiased=False)
+    assert np.mean(found["adaptive"]) < 0.98
+
+
+def test_the_scene_with_an_empty_first_slit(tmp_path):
+    result = ws.load("slit_qudit").set({"slm_1.pattern.amplitudes": [0, 1, 1j, 0, -1, 0.5, 2]}).run(1)
+    assert result.state.root_fidelity > 0.995
+    assert (result.state.figures["projections"], result.state.figures["reference"], result.state.figures["pure"]) == (
+        25,
+        6,
+        True,
+    )
+    result.save(tmp_path / "out")
+    assert ws.load_result(tmp_path / "out").summary() == result.summary() and (tmp_path / "out" / "slm_1.png").exists()
+
+
+@pytest.mark.parametrize(("dimension", "mean"), [(7, 0.9995), (16, 0.9989), (32, 0.9979), (64, 0.9958)])
+def test_counting_noise_alone(dimension, mean):
+    found = counting_noise(dimension, Counter(Counting(), 0.18), 200, np.random.default_rng(dimension))
+    assert 1 - found == pytest.approx(1 - mean, rel=0.12)
+
+
+def test_the_certificate_follows_its_closed_form():
+    rows = purity_certificates(optics(dimension=8), np.random.default_rng(4), repeats=3)
+    assert np.mean([abs(row["certificate"] - row["closed_form"]) / row["error"] for row in rows]) < 1.3
+    assert all(row["pure"] for row in rows if row["purity"] == 1) and not any(
+        row["pure"] for row in rows if row["purity"] < 0.7
+    )
+
+
+@given(st.integers(2, 12), st.integers(0, 10**6))
+def test_exact_probabilities_give_the_state_in_any_dimension(dimension, seed):
+    ket = haar_states(1, dimension, np.random.default_rng(seed))[0]
+    estimate, table = measure_adaptively(lambda kets: np.abs(kets.conj() @ ket) ** 2, dimension, EXACT, None)
+    assert (
+        len(table) == 4 * dimension - 3
+        and abs(np.vdot(estimate.ket, ket)) == pytest.approx(1)
+        and estimate.certificate == pytest.approx(1)
+    )
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 7])
+def test_unbiased_bases(dimension):
+    bases = unbiased_bases(dimension)
+    for a, b in itertools.combinations_with_replacement(range(dimension + 1), 2):
+        assert np.abs(bases[a] @ bases[b].conj().T) ** 2 == pytest.approx(
+            np.eye(dimension) if a == b else 1 / dimension
+        )
+    kets = haar_states(2, dimension, np.random.default_rng(0))
+    rho = kets.T @ kets.conj() / 2
+    assert reconstruct_unbiased(np.einsum("bsi,ij,bsj->bs", bases.conj(), rho, bases).real) == pytest.approx(rho)
+    with pytest.raises(ws.ReconstructionError, match="prime"):
+        unbiased_bases(8)
+
+
+def test_a_lab_is_told_what_to_set_next_and_gets_its_state(tmp_path):
+    ket, table = np.array([0.6, 0.64j, -0.48]), tmp_path / "counts.csv"
+
+    def ask():
+        return json.loads(CliRunner().invoke(main, ["reconstruct", "projections", str(table), "--json"]).stdout)
+
+    table.write_text("projector,counts\n" + "".join(f"{k},{1e6 * abs(c) ** 2:.0f}\n" for k, c in enumerate(ket)))
+    wanted = ask()["next"]
+    assert [one["label"] for one in wanted] == [f"r1k{k}l{step}" for k in (0, 2) for step in (1, 2, 3)]
+    counts = (
+        1e6 * abs(np.vdot(np.array(one["ket_real"]) + 1j * np.array(one["ket_imag"]), ket)) ** 2 for one in wanted
+    )
+    table.write_text(
+        table.read_text() + "".join(f"{one['label']},{count:.0f}\n" for one, count in zip(wanted, counts, strict=True))
+    )
+    found = ask()
+    assert np.array(found["rho_real"]) + 1j * np.array(found["rho_imag"]) == pytest.approx(
+        np.outer(ket, ket.conj()), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Run 7, Tuesday\n\nProjector;Counts;\n0;10,5;\n1;2 000;\nR1K0L2;3;\n", "utf-16"),
+        ('"0"\t"10.5"\r\n# a note\r\n"1"\t2e3\r\n r1k0l2 \t3\r\n', "utf-8-sig"),
+        (",0,10.5\n,1,2000\n,,\n,r1k0l2,3", "ascii"),
+        ("0   10.5\n1   2000\nr1k0l2 3", "ascii"),
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, text, encoding):
+    (tmp_path / "counts.csv").write_bytes(text.encode(encoding))
+    assert {str(key): value for key, value in read_projection_counts(tmp_path / "counts.csv").items()} == {
+        "0": 10.5,
+        "1": 2000,
+        "r1k0l2": 3,
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,5\n1,\n", "line 2: the count is missing"),
+        ("0,5\n1,many\n", "line 2.*not a number"),
+        ("0,5\n0,6\n", "listed twice"),
+        ("0,5\n1,2,5\n", "more than one number"),
+        ("0;5\n1;1,500\n", "thousands or decimals"),
+        ("0;5\n1;1.500\n", "thousands or decimals"),
+        ("0,5\nr0k0l1,5\n", "names no projector"),
+        ("0,5\n1,-2\n", "zero or more"),
+        ("0,0\n1,0\n", "zero counts"),
+        ("0,5\n2,5\n", r"slits \[1\] are missing"),
+        ("0,5\n1,5\n", "3 projectors are still to be measured"),
+        ("hello\n", "no row of data"),
+    ],
+)
+def test_a_bad_table_is_named(tmp_path, text, message):
+    (tmp_path / "counts.csv").write_text(text)
+    with pytest.raises(ws.WavesimError, match=message):
+        reconstruct_projections(read_projection_counts(tmp_path / "counts.csv"))
+
+
+def test_one_command_gives_the_three_studies(tmp_path):
+    words = [
+        "study",
+        "slit_qudit",
+        "--states",
+        "4",
+        "--out",
+        str(tmp_path / "out"),
+        "--set",
+        "analysis.realistic={phase_range = 5}",
+    ]
+    assert "0.94" in CliRunner().invoke(main, words, catch_exceptions=False).stdout
+    studies = json.loads(Path(tmp_path / "out" / "studies.json").read_text("utf-8"))
+    assert np.mean(studies["root_fidelity"]["realistic"]["adaptive"]) < np.mean(
+        studies["root_fidelity"]["as_built"]["adaptive"]
+    )
+    assert (tmp_path / "out" / "report.html").read_text("utf-8").count("data:image/png") == 3
