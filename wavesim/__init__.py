@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from wavesim import units as units
     from wavesim.bench import Bench as Bench
     from wavesim.bench import load as load
+    from wavesim.detect.coincidences import Coincidences as Coincidences
     from wavesim.errors import *  # noqa: F403
     from wavesim.parts import *  # noqa: F403
     from wavesim.propagate.field import Field as Field
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "bench": "Bench load",
+    "detect.coincidences": "Coincidences",
     "errors": "LimitError ReconstructionError SceneError WavesimError WavesimWarning",
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc HalfWavePlate Iris KnifeEdge "

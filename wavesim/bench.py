@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wavesim import units
-from wavesim.backend import choose_backend
+from wavesim.backend import check_choice, choose_backend
+from wavesim.detect.operators import gatherer, measurement_operators
 from wavesim.errors import SceneError, WavesimError, about, shown
 from wavesim.experiments import Analysis
 from wavesim.files import staged
 from wavesim.model import pick, plain
 from wavesim.parts.base import Part
+from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.catalogue import Entries, including, read_catalogue
 from wavesim.parts.sources import Source
 from wavesim.parts.table import part_from_table, part_to_table
@@ -105,6 +107,34 @@ class Bench:
         result = SimulatedResult(Simulation(self.parts, settings, log), self.analysis, self._tables, int(seed))
         log.announce()
         return result
+
+    def operators(
+        self,
+        detector: str,
+        regions: Any = None,
+        *,
+        source: str | None = None,
+        space: str = "polarization",
+        accuracy: float = DEFAULT_ACCURACY,
+    ) -> np.ndarray:
+        """M, such that Tr[ρM] is the chance that a photon from the source reaches the detector.
+
+        ρ is the source's polarization, or with space="paths" the state of a beam array's paths. A photodetector has
+        one M. A camera has one for each pixel, [y, x, d, d]; or for each block of `regions` × `regions` pixels; or,
+        if `regions` is an array of masks [..., y, x], for each mask.
+        """
+        log = Log()
+        simulation = Simulation(self.parts, Settings(accuracy=accuracy, backend=choose_backend("auto", "double")), log)
+        view, sources = pick(simulation.views, detector, "detector"), {name: name for name in simulation.light.sources}
+        if source is None and len(sources) != 1:
+            raise SceneError(f"there are {len(sources)} sources. Say which with source=: {', '.join(sources)}.")
+        source = pick(sources, source or next(iter(sources)), "source")
+        check_choice("space", space, ("polarization", "paths"))
+        if space == "paths" and not isinstance(self.parts[source], BeamArray):
+            raise SceneError(f"part '{source}' has only one path. space='paths' needs a beam_array.")
+        found = measurement_operators(view, simulation.light, source, space, gatherer(view, regions))
+        log.announce()
+        return found
 
     def show(self) -> "Figure":
         """A top view of the table with its beams."""

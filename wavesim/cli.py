@@ -123,6 +123,9 @@ def _print_result(result: "Result") -> None:
         rows = [[row[0], *("-" if value is None else f"{value:.5f}" for value in row[1:])] for row in state.comparison]
         _print_table(["", "closed form", "noiseless", "from frames"], rows)
         click.echo(f"Fidelity {state.fidelity:.6f} (root {state.root_fidelity:.6f}), purity {state.purity:.5f}")
+        if "fidelity_with_operators" in state.figures:
+            both = state.figures["fidelity_of_formula"], state.figures["fidelity_with_operators"]
+            click.echo("By the paper's formula {:.6f}; with the bench's operators {:.6f}".format(*both))
         if "published" in state.figures:
             click.echo(f"Published: {state.figures['published']}")
         if "angles_deg" in state.figures:
@@ -302,3 +305,68 @@ def projections(table: Path, pulses: int | None, dark: float, as_json: bool) -> 
         click.echo(json.dumps(summary))
     else:
         _print_table(heads, rows)
+
+
+@reconstruct.command()
+@click.argument("table", type=click.Path(path_type=Path))
+@click.option(
+    "--circular",
+    type=click.Choice(["H+iV", "H-iV"], case_sensitive=False),
+    default="H+iV",
+    show_default=True,
+    help="What the letter R means.",
+)
+@click.option(
+    "--resamples",
+    type=click.IntRange(0, 10_000),
+    help="For the error bars. [default: 100; 20 for four photons; 0 for five]",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For the resamples.")
+@click.option("--allow-incomplete", is_flag=True, help="Give a state even if the settings cannot fix it.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@_friendly
+def counts(table: Path, circular: str, resamples: int | None, seed: int, allow_incomplete: bool, as_json: bool) -> None:
+    """Photons' polarization by maximum likelihood. Each row holds a setting, such as HD, and a count."""
+    from wavesim.reconstruct import concurrence, entropy, maximum_likelihood, purity, read_counts
+
+    kets, found = read_counts(table, left_handed="-" in circular)
+    size = kets.shape[1]
+    with about(str(table)):
+        estimate = maximum_likelihood(
+            kets, found, resamples={16: 20, 32: 0}.get(size, 100) if resamples is None else resamples, seed=seed
+        )
+        if estimate.undetermined and not allow_incomplete:
+            raise WavesimError(
+                f"too few settings: at least {size**2} independent ones are needed, and {estimate.warnings[-1]} "
+                "Measure more, or pass --allow-incomplete."
+            )
+    for warning in estimate.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    summary: dict[str, Any] = {"rho_real": estimate.rho.real.tolist(), "rho_imag": estimate.rho.imag.tolist()}
+    summary |= {
+        name: getattr(estimate, name)
+        for name in ("deviance", "degrees_of_freedom", "p_value", "good_fit", "undetermined", "warnings")
+    }
+    metrics, with_errors = [purity, entropy, *([concurrence] if size == 4 else [])], len(estimate.resamples) > 1
+    for metric in metrics:
+        summary |= {
+            metric.__name__: metric(estimate.rho),
+            f"{metric.__name__}_error": float(estimate.error(metric)) if with_errors else None,
+        }
+    if with_errors:
+        summary |= {
+            "rho_real_error": estimate.rho_error.real.tolist(),
+            "rho_imag_error": estimate.rho_error.imag.tolist(),
+        }
+    if as_json:
+        click.echo(json.dumps(summary))
+        return
+    if size <= 4:
+        labels = ["".join(letters) for letters in itertools.product("HV", repeat=size.bit_length() - 1)]
+        _print_table(
+            ["ρ", *labels],
+            [[label, *(f"{entry:.4f}" for entry in row)] for label, row in zip(labels, estimate.rho, strict=True)],
+        )
+    for name in (metric.__name__ for metric in metrics):
+        click.echo(f"{name} {summary[name]:.4f}" + (f" ± {summary[name + '_error']:.4f}" if with_errors else ""))
+    click.echo(f"deviance {estimate.deviance:.4g} for {estimate.degrees_of_freedom} degrees of freedom")

@@ -42,6 +42,14 @@ class Row(NamedTuple):
         return number
 
 
+def _like_data(row: Row, below: Row) -> bool:
+    """Whether a row has the short label of the row below it, and a number or nothing where that has its last number."""
+    last = max(i for i, cell in enumerate(below.cells) if cell)
+    if len(row.cells) <= last or not 0 < len(row.cells[0]) <= len(below.cells[0]):
+        return False
+    return below.is_number(last) and (not row.cells[last] or row.is_number(last))
+
+
 def read_rows(path: Path, starts_data: Callable[[list[str]], bool]) -> list[Row]:
     """The rows from the first one that `starts_data` accepts. Titles and headers before it are passed over.
 
@@ -69,7 +77,10 @@ def read_rows(path: Path, starts_data: Callable[[list[str]], bool]) -> list[Row]
         rows = [Row(row.line, row.cells[margin:] or row.cells) for row in rows]
         accepted = [i for i, row in enumerate(rows) if starts_data(row.cells)]
         if len(accepted) > score:
-            best, score = rows[accepted[0] :], len(accepted)
+            first = accepted[0]
+            while first and _like_data(rows[first - 1], rows[first]):
+                first -= 1  # a faulty first row is reported, not passed over as a header
+            best, score = rows[first:], len(accepted)
     if not best:
         raise WavesimError(
             "it holds no row of data. Each row needs a setting and a count, with a comma, semicolon or tab between."

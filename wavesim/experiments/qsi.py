@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.image import coherent_modes
+from wavesim.detect.noise import PLANCK_TIMES_C
+from wavesim.detect.operators import binned, measurement_operators
 from wavesim.detect.readout import CameraView, PhotodetectorView
 from wavesim.detect.waves import Light, coherence
 from wavesim.errors import ReconstructionError, SceneError, about
@@ -15,9 +17,12 @@ from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, na
 from wavesim.model import KEYWORD, OR_NONE, pick, whole
 from wavesim.optics.polarization import KETS, qubit_angles
 from wavesim.parts.base import Part
+from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.parts.plates import PhaseShifter
 from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes, fit_scan, pixel_coordinates
+from wavesim.reconstruct.likelihood import maximum_likelihood
+from wavesim.reconstruct.metrics import fidelity
 from wavesim.reconstruct.qsi import (
     QsiCalibration,
     QubitEstimate,
@@ -30,6 +35,7 @@ from wavesim.reconstruct.slices import fit_slices
 from wavesim.simulation import Simulation
 
 UNKNOWN = "measurement"
+_REGIONS = 40_000  # pixels are summed in blocks, down to about this many, for the likelihood
 
 
 class _Data(NamedTuple):
@@ -39,6 +45,8 @@ class _Data(NamedTuple):
     noiseless: dict[str, Fringes]
     frames: dict[str, np.ndarray]
     fit: xr.Dataset
+    informed: np.ndarray | None = None
+    """The state by maximum likelihood with the bench's own operators."""
 
 
 class QsiAnalysis(Analysis):
@@ -51,6 +59,7 @@ class QsiAnalysis(Analysis):
     frames: Annotated[int, *whole(1, 200)] = 5
     estimator: Annotated[Literal["fast", "slices"], KEYWORD] = "fast"
     calibrate_contrast: bool = True
+    with_operators: bool = True
     scan: Annotated[str | None, OR_NONE] = None
     """A phase shifter to step through one turn, in place of fringes across the camera."""
     steps: Annotated[int, *whole(4, 1000)] = 16
@@ -107,6 +116,13 @@ class QsiAnalysis(Analysis):
             "rho_imag_error": estimate.rho_error.imag.tolist(),
             "contrast": calibration.contrast,
         }
+        if data.informed is not None:
+            figures["fidelity_of_formula"] = fidelity(estimate.rho, prepared)
+            figures["fidelity_with_operators"] = fidelity(data.informed, prepared)
+            figures |= {
+                "with_operators_real": data.informed.real.tolist(),
+                "with_operators_imag": data.informed.imag.tolist(),
+            }
         frames = {
             label if label == UNKNOWN or label == "dark" else f"reference_{label}": f
             for label, f in data.frames.items()
@@ -141,24 +157,14 @@ class QsiAnalysis(Analysis):
             default=UNKNOWN,
         )
 
-        def fit_all(stacks: dict[str, np.ndarray], estimator: str) -> dict[str, Fringes]:
-            found = fit_fringes(stacks[clearest])
-            assert found.carrier is not None
-            if not found.significant or math.hypot(*np.multiply(found.carrier[:2], found.sigma)) < 2:
-                raise ReconstructionError(
-                    f"the frame of the reference state {clearest} shows fewer than two fringes across the beam. Check "
-                    "that the beams overlap and cross at an angle, with a period above two pixels."
-                )
-            fit = fit_slices if estimator == "slices" else fit_fringes
-            return {label: fit(stack, found.carrier) for label, stack in stacks.items()}
-
-        measured = fit_all(frames, self.estimator)
+        measured = fit_with_carrier(frames, clearest, self.estimator)
         clean = (
             measured
             if view.part.sensor is None
-            else fit_all({label: noiseless(s) for label, s in scenes.items()}, "fast")
+            else fit_with_carrier({label: noiseless(s) for label, s in scenes.items()}, clearest)
         )
-        return _Data(measured, clean, frames, fringe_cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part))
+        informed = _with_operators(view, lights[UNKNOWN], frames[UNKNOWN], recorder.exposure)
+        return _Data(measured, clean, frames, fringe_cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part), informed)
 
     def _scan(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
         shifter = named_part(simulation.parts, "scan", self.scan or "")
@@ -196,6 +202,53 @@ class QsiAnalysis(Analysis):
             {"phase": ("phase", phases, {"units": "rad"})},
         )
         return _Data(measured, {label: fit_scan(phases, signal) for label, signal in clean.items()}, frames, fit)
+
+
+def fit_with_carrier(stacks: Mapping[str, np.ndarray], clearest: str, estimator: str = "fast") -> dict[str, Fringes]:
+    """Fit every stack with the fringes that are found in the clearest."""
+    found = fit_fringes(stacks[clearest])
+    assert found.carrier is not None
+    if not found.significant or math.hypot(*np.multiply(found.carrier[:2], found.sigma)) < 2:
+        raise ReconstructionError(
+            f"the frame of the reference state {clearest} shows fewer than two fringes across the beam. Check "
+            "that the beams overlap and cross at an angle, with a period above two pixels."
+        )
+    fit = fit_slices if estimator == "slices" else fit_fringes
+    return {label: fit(stack, found.carrier) for label, stack in stacks.items()}
+
+
+def _with_operators(view: CameraView, light: Light, frames: np.ndarray, exposure: float) -> np.ndarray | None:
+    """What a lab finds that knows its bench, its sensor and the power that goes in, but not the state."""
+    ((source, part),) = light.sources.items()
+    if isinstance(part, BeamArray):
+        return None
+    camera, size = view.part, math.ceil(math.sqrt(frames[0].size / _REGIONS))
+    operators = measurement_operators(view, light, source, gather=lambda frame: binned(frame, size))
+    power, total = (
+        part.emitted_power * float(np.linalg.norm(light.modes[source])) ** 2,
+        binned(frames.sum(axis=0, dtype=float), size),
+    )
+    if sensor := camera.sensor:
+        # Read noise is as much Poisson noise as a background of its variance would make.
+        reads = len(frames) * binned(np.ones(frames[0].shape), size)
+        gain = sensor.counts_per_electron * sensor.em_gain
+        noise = reads * ((sensor.read_noise / sensor.em_gain) ** 2 + 1 / (12 * gain**2))
+        photons = power * exposure * len(frames) * sensor.quantum_efficiency * part.wavelength / PLANCK_TIMES_C
+        counts = np.maximum((total - reads * sensor.offset) / gain + noise, 0)
+        background = noise + reads * (sensor.dark_current * exposure + sensor.clock_induced_charge)
+    else:
+        photons = 1e9
+        counts, background = total * (math.prod(camera.pitch) * photons / power), np.full(total.shape, 1e-3)
+        counts += background
+    lit = np.trace(operators, axis1=-2, axis2=-1).real > 1e-4 * np.abs(operators).max()
+    # One interferogram cannot tell the state from the brightness, so the known power enters as one more count.
+    monitor = 1e3 * np.eye(2)[None]
+    everything = (
+        np.concatenate([operators[lit], monitor]),
+        np.append(counts[lit], 1e3 * photons),
+        np.append(background[lit], 0),
+    )
+    return maximum_likelihood(*everything, resamples=0).rho
 
 
 def fringe_cut(frame: np.ndarray, fit: Fringes, camera: Camera) -> xr.Dataset:

@@ -1,8 +1,11 @@
 """Polarization states in the (H, V) basis, with R = (H + iV)/√2."""
 
 import math
+from typing import Any
 
 import numpy as np
+
+from wavesim.errors import ReconstructionError
 
 _HALF = math.sqrt(0.5)
 KETS: dict[str, tuple[complex, complex]] = {
@@ -30,9 +33,13 @@ def qubit_angles(rho: np.ndarray) -> tuple[float, float, float]:
     return theta, float(np.angle(rho[1, 0])), min(float(abs(rho[1, 0])) / (h * v), 1.0)
 
 
-def projector(ket: object) -> np.ndarray:
-    vector = np.asarray(ket, dtype=complex)
-    return np.outer(vector, vector.conj()) / np.vdot(vector, vector).real
+def density(state: Any) -> np.ndarray:
+    """A ket or a matrix as a density matrix of unit trace."""
+    array = np.asarray(state, dtype=complex)
+    rho = np.outer(array, array.conj()) if array.ndim == 1 else array
+    if rho.ndim != 2 or rho.shape[0] != rho.shape[1] or not np.isfinite(rho).all() or not np.trace(rho).real > 0:
+        raise ReconstructionError("a state must be a non-zero ket or a square matrix of positive trace.")
+    return rho / np.trace(rho).real
 
 
 def stokes(field: np.ndarray) -> np.ndarray:

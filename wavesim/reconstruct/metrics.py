@@ -5,15 +5,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import ReconstructionError
-
-
-def density(state: Any) -> np.ndarray:
-    """A ket or a matrix as a density matrix of unit trace."""
-    array = np.asarray(state, dtype=complex)
-    rho = np.outer(array, array.conj()) if array.ndim == 1 else array
-    if rho.ndim != 2 or rho.shape[0] != rho.shape[1] or not np.isfinite(rho).all() or not np.trace(rho).real > 0:
-        raise ReconstructionError("a state must be a non-zero ket or a square matrix of positive trace.")
-    return rho / np.trace(rho).real
+from wavesim.optics.polarization import density
 
 
 def _root(rho: np.ndarray) -> np.ndarray:
@@ -23,9 +15,7 @@ def _root(rho: np.ndarray) -> np.ndarray:
 
 def root_fidelity(rho: Any, sigma: Any) -> float:
     """Tr√(√ρ σ √ρ), as the sum of the singular values of √ρ√σ."""
-    rho, sigma = density(rho), density(sigma)
-    if rho.shape != sigma.shape:
-        raise ReconstructionError(f"the states have different dimensions, {len(rho)} and {len(sigma)}.")
+    rho, sigma = _alike(rho, sigma)
     return min(float(np.linalg.norm(_root(rho) @ _root(sigma), "nuc")), 1.0)
 
 
@@ -44,3 +34,28 @@ def nearest_state(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     shifts = (np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)
     return (vectors * np.maximum(values - shifts.max(), 0)) @ vectors.conj().T
+
+
+def trace_distance(rho: Any, sigma: Any) -> float:
+    """½ Tr|ρ − σ|."""
+    return float(np.abs(np.linalg.eigvalsh(np.subtract(*_alike(rho, sigma)))).sum() / 2)
+
+
+def entropy(rho: Any) -> float:
+    """−Tr ρ log₂ρ, in bits."""
+    values = np.linalg.eigvalsh(density(rho))
+    return abs(float(np.sum(values[values > 0] * np.log2(values[values > 0]))))
+
+
+def concurrence(rho: Any) -> float:
+    """Wootters' measure for two qubits, from the singular values of √ρ (σy⊗σy) √ρ*."""
+    root = _root(_alike(rho, np.eye(4))[0])
+    values = np.linalg.svd(root @ np.fliplr(np.diag([-1, 1, 1, -1])) @ root.conj(), compute_uv=False)
+    return max(float(values[0] - values[1:].sum()), 0.0)
+
+
+def _alike(rho: Any, sigma: Any) -> tuple[np.ndarray, np.ndarray]:
+    rho, sigma = density(rho), density(sigma)
+    if rho.shape != sigma.shape:
+        raise ReconstructionError(f"the states have different dimensions, {len(rho)} and {len(sigma)}.")
+    return rho, sigma

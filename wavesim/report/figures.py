@@ -28,16 +28,17 @@ def _binned(values: np.ndarray, most: int) -> np.ndarray:
     )
 
 
-def gallery_figure(frames: np.ndarray, angles: list[float | None]) -> Figure:
-    """The frames of a lens's settings, on one grey scale each."""
+def gallery_figure(frames: dict[str, np.ndarray]) -> Figure:
+    """Small pictures of frames, each on its own grey scale."""
+    height, width = next(iter(frames.values())).shape
     shown, columns = min(len(frames), 24), min(len(frames), 4)
     rows = -(-shown // columns)
-    figure = Figure((2.6 * columns, (2.6 * min(frames.shape[1] / frames.shape[2], 1.5) + 0.3) * rows))
+    figure = Figure((2.6 * columns, (2.6 * min(height / width, 1.5) + 0.3) * rows))
     figure.subplots_adjust(0.01, 0.01, 0.99, 1 - 0.13 / rows, 0.03, 0.18)
-    for index, (frame, angle) in enumerate(zip(frames[:shown], angles, strict=False)):
+    for index, (title, frame) in enumerate(list(frames.items())[:shown]):
         axes = figure.add_subplot(rows, columns, index + 1, xticks=[], yticks=[])
         axes.imshow(_binned(frame, 300), "gray", origin="lower", interpolation_stage="data")
-        axes.set_title("lens out" if angle is None else f"{angle:.2f}°", fontsize=10)
+        axes.set_title(title, fontsize=10)
     return figure
 
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from wavesim import units
+from wavesim.experiments import Outcome
 from wavesim.report.figures import fit_figure, frame_figure, gallery_figure, state_figure
 from wavesim.report.table import top_view
 from wavesim.result import Result, SimulatedResult
@@ -22,6 +24,18 @@ def embedded(figure: Figure) -> str:
 
 def _number(value: float | None, style: str = ".5f") -> str:
     return "undetermined" if value is None else format(value, style)
+
+
+def _panels(state: Outcome) -> dict[str, np.ndarray]:
+    """The frames of an analysis that the detectors' own pictures do not show."""
+    if "angles_deg" in state.figures and "measurement" in state.frames:
+        titles = ("lens out" if angle is None else f"{angle:.2f}°" for angle in state.figures["angles_deg"])
+        return dict(zip(titles, state.frames["measurement"], strict=True))
+    return (
+        {}
+        if "measurement" in state.frames
+        else {label.replace("_", " "): stack[0] for label, stack in state.frames.items()}
+    )
 
 
 def template(name: str) -> jinja2.Template:
@@ -43,8 +57,6 @@ def render(result: Result, summary: dict[str, Any]) -> str:
             name: embedded(frame_figure(name, reading)) for name, reading in result.items() if "irradiance" in reading
         },
         fit=state and embedded(fit_figure(state.fit)),
-        gallery=state
-        and "angles_deg" in summary
-        and embedded(gallery_figure(state.frames["measurement"], summary["angles_deg"])),
+        gallery=state and (panels := _panels(state)) and embedded(gallery_figure(panels)),
         matrices=state and embedded(state_figure(state)),
     )

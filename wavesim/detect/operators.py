@@ -1,0 +1,88 @@
+"""Measurement operators: a bench is linear, so what a detector records is Tr[ρM] for some M on the input state."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wavesim.detect.readout import CameraView, PhotodetectorView, View
+from wavesim.detect.waves import Light
+from wavesim.errors import SceneError
+from wavesim.parts.beam_array import BeamArray
+
+
+def operator_of(signal: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
+    """M[..., row, column] such that signal(ψ) = ⟨ψ|M|ψ⟩, from size² values of it."""
+    basis = np.eye(size, dtype=complex)
+    own = [np.asarray(signal(ket), float) for ket in basis]
+    out = np.zeros((*own[0].shape, size, size), complex)
+    for i in range(size):
+        out[..., i, i] = own[i]
+    for i, j in itertools.combinations(range(size), 2):
+        real, imaginary = ((signal(basis[i] + turn * basis[j]) - own[i] - own[j]) / 2 for turn in (1, -1j))
+        out[..., i, j], out[..., j, i] = real + 1j * imaginary, real - 1j * imaginary
+    return out
+
+
+def only(light: Light, source: str, modes: np.ndarray) -> Light:
+    """One source in this state, and the others dark."""
+    return Light(light.sources, {name: modes if name == source else 0 * own for name, own in light.modes.items()})
+
+
+def measurement_operators(
+    view: View,
+    light: Light,
+    source: str,
+    space: str = "polarization",
+    gather: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> np.ndarray:
+    """The chance that a photon from `source` reaches the detector, as an operator; for a camera, one for each pixel.
+
+    `gather` turns a frame into the sums over its regions. Whatever is not in `space` stays as the source has it.
+    """
+    part = light.sources[source]
+    if not part.emitted_power:
+        raise SceneError(f"part '{source}': it has no power. Give it any: operators do not depend on how much.")
+    paths = part.path_modes if isinstance(part, BeamArray) else np.ones((1, 1))
+    power = part.power if isinstance(part, BeamArray) else part.emitted_power
+
+    def signal(ket: np.ndarray) -> np.ndarray:
+        modes = np.kron(ket[:, None], part.polarization.modes) if space == "paths" else np.kron(paths, ket[:, None])
+        if isinstance(view, PhotodetectorView):
+            return np.array(view.power(only(light, source, modes)) / power)
+        assert isinstance(view, CameraView)
+        frame = np.sum(list(view.irradiance(only(light, source, modes)).values()), axis=0, dtype=float)
+        return gather(frame) * (view.part.pitch[0] * view.part.pitch[1] / power)
+
+    size = len(paths) if space == "paths" else 2
+    view.settings.afford(
+        20.0 * size * size * signal(np.eye(size)[0]).size, "an operator for each pixel", "Ask for regions"
+    )
+    return operator_of(signal, size)
+
+
+def binned(frame: np.ndarray, size: int) -> np.ndarray:
+    """The sums over blocks of pixels. Those at the far edges may be smaller."""
+    for axis in (-2, -1):
+        frame = np.add.reduceat(frame, np.arange(0, frame.shape[axis], size), axis=axis, dtype=float)
+    return frame
+
+
+def gatherer(view: View, regions: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """What sums a frame over a user's regions: none, a block size, or masks."""
+    if not isinstance(view, CameraView | PhotodetectorView) or (
+        regions is not None and not isinstance(view, CameraView)
+    ):
+        raise SceneError(
+            f"part '{view.name}': operators need a camera or a photodetector, and only a camera has regions."
+        )
+    if regions is None:
+        return np.asarray
+    assert isinstance(view, CameraView)
+    if isinstance(regions, int) and regions > 0:
+        return lambda frame: binned(frame, regions)
+    masks = np.asarray(regions, float)
+    if masks.shape[-2:] != view.part.pixels[::-1]:
+        raise SceneError(f"regions must be a block size, or masks [..., y, x] of the shape {view.part.pixels[::-1]}.")
+    return lambda frame: np.tensordot(masks, frame, 2)
