@@ -7,7 +7,7 @@ import sys
 
 from wavesim.backend import THREADS
 
-NAMES = ("hop", "sagnac", "paths", "slits", "likelihood")
+NAMES = ("hop", "sagnac", "paths", "slits", "likelihood", "datasets")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")

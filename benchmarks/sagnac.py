@@ -32,15 +32,15 @@ def _gaussian(x: float, z: float) -> Any:
     return field
 
 
-def lightpipes_frame(phase_zero: float) -> np.ndarray:
+def lightpipes_frame(phase_zero: float, yaw: float = YAW) -> np.ndarray:
     h, v = _retarder(math.radians(60), math.pi / 2) @ _retarder(math.radians(15), math.pi) @ [0, 1]
     to_splitter, loop, to_camera = 0.150 - 6.7e-3 * _SAVED, 0.400 - CUBE * _SAVED, 0.072 - 18.7e-3 * _SAVED
     # The window and the yawed cube shift one beam sideways; it is launched with that shift.
-    shift = plate_displacement(3e-3, GLASS, WINDOW_TILT) + 2 * CUBE * _SAVED * YAW
+    shift = plate_displacement(3e-3, GLASS, WINDOW_TILT) + 2 * CUBE * _SAVED * yaw
     through = LightPipes.Forvard(_gaussian(0, to_splitter), loop + to_camera - 12.7e-3 * _SAVED)
-    around = LightPipes.Tilt(_gaussian(shift, to_splitter), 2 * YAW, 0)
+    around = LightPipes.Tilt(_gaussian(shift, to_splitter), 2 * yaw, 0)
     around = LightPipes.Forvard(around, loop - 3e-3 * _SAVED)
-    around = LightPipes.Forvard(LightPipes.Tilt(around, 2 * YAW, 0), to_camera)
+    around = LightPipes.Forvard(LightPipes.Tilt(around, 2 * yaw, 0), to_camera)
     a, b = (beam.field[128:-128] for beam in (through, around))
     turn = np.exp(1j * phase_zero) * a[512, 640] / b[512, 640] * abs(b[512, 640] / a[512, 640])
     return (np.abs(h * a + v * turn * b) ** 2 + np.abs(h * b) ** 2) * POWER / 4

@@ -35,6 +35,7 @@ LAYERS = [
     "result",
     "report",
     "store",
+    "studies",
     "bench",
     "cli",
     "__main__",

@@ -11,7 +11,7 @@ from PIL import Image
 
 import wavesim as ws
 from wavesim import units
-from wavesim.scene.change import parse_assignment
+from wavesim.scene.assignments import parse_assignment
 
 SCENE = """format = 1
 

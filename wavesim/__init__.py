@@ -20,19 +20,21 @@ if TYPE_CHECKING:
     from wavesim.result import Result as Result
     from wavesim.scene.library import scenes as scenes
     from wavesim.store import load_result as load_result
+    from wavesim.studies.reader import Samples as Samples
 
 _HOMES = {
     "bench": "Bench load",
     "detect.coincidences": "Coincidences",
     "errors": "LimitError ReconstructionError SceneError WavesimError WavesimWarning",
     "parts": (
-        "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc HalfWavePlate Iris KnifeEdge "
-        "Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter Probe "
-        "QuarterWavePlate Sensor Slits Slm WavePlate Window"
+        "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
+        "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "
+        "Probe QuarterWavePlate Sensor Slits Slm WavePlate Window"
     ),
     "propagate.field": "Field",
     "result": "Result",
     "scene.library": "scenes",
+    "studies.reader": "Samples",
     "store": "load_result",
 }
 _MODULES = ("reconstruct", "units")

@@ -59,6 +59,11 @@ class Model(pydantic.BaseModel):
         except pydantic.ValidationError as error:
             raise SceneError(" ".join(dict.fromkeys(map(_describe, error.errors()[:3])))) from None
 
+    def in_effect(self, field: str) -> Any:
+        """A field's value, or that which stands in for it while it is not given."""
+        value = getattr(self, field)
+        return getattr(self, "reflectance", None) if value is None and field.startswith("reflectance_") else value
+
     def given(self) -> dict[str, Any]:
         """The fields that were given, as a scene file holds them."""
         return self.model_dump(exclude_unset=True)
@@ -84,7 +89,7 @@ def quantity(
     def read(value: Any) -> float:
         number = units.parse(value, dimension)
         if abs(number) > bare and units.is_bare(value):
-            si = str(units.write(1.0, dimension)).split()[1]
+            si = units.si_unit(dimension)
             raise SceneError(
                 f"{number:g} has no unit, so it would be {number:g} {si}. Did you mean '{number:g} {usual}'? "
                 "Write the unit out."

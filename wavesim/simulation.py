@@ -6,10 +6,12 @@ from collections.abc import Mapping
 
 from wavesim.detect.readout import CameraView, View, view_of
 from wavesim.detect.waves import Light
+from wavesim.parts.addresses import Quantity
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.settings import Log, Settings
+from wavesim.trace.jitter import instants, mixture
 from wavesim.trace.layout import lay_out
 from wavesim.trace.tracer import Trace, trace
 
@@ -21,10 +23,28 @@ class Simulation:
     log: Log
     prepare_after: str | None = None
     dark_paths: bool = False
+    jitter: Mapping[str, Quantity] = dataclasses.field(default_factory=dict)
+    before_drift: Mapping[str, Part] | None = None
+    """The parts as they were at calibration, if they have changed since."""
 
     @functools.cached_property
     def traced(self) -> Trace:
-        return trace(lay_out(self.parts), self.settings.accuracy, self.log, self.prepare_after, self.dark_paths)
+        def one(parts: Mapping[str, Part]) -> Trace:
+            return trace(lay_out(parts), self.settings.accuracy, self.log, self.prepare_after, self.dark_paths)
+
+        still = one(self.parts)
+        return (
+            mixture(still, [(weight, one(parts)) for weight, parts in instants(self.parts, self.jitter)])
+            if self.jitter
+            else still
+        )
+
+    @functools.cached_property
+    def calibrated(self) -> "Simulation":
+        """The simulation in which reference frames are taken."""
+        return (
+            self if self.before_drift is None else dataclasses.replace(self, parts=self.before_drift, before_drift=None)
+        )
 
     @functools.cached_property
     def light(self) -> Light:
@@ -42,7 +62,11 @@ class Simulation:
 
     def changed(self, name: str, **fields: object) -> "Simulation":
         """The simulation with some fields of one part replaced, unchecked."""
-        return dataclasses.replace(self, parts={**self.parts, name: self.parts[name].model_copy(update=fields)})
+        now, before = (
+            parts and {**parts, name: parts[name].model_copy(update=fields)}
+            for parts in (self.parts, self.before_drift)
+        )
+        return dataclasses.replace(self, parts=now or {}, before_drift=before)
 
     def prepared_after(self, name: str) -> "Simulation":
         """The simulation in which any state can be put in where light first leaves that part."""

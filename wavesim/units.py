@@ -78,6 +78,27 @@ def is_bare(value: Any) -> bool:
     return isinstance(value, numbers.Real)
 
 
+def dimension_of(value: Any) -> str | None:
+    """That of a string's unit; None for a bare number."""
+    match = _QUANTITY.fullmatch(_tidy(value)) if isinstance(value, str) else None
+    if match is None or not match[2] or re.match(r"[\d.,]", match[2]):
+        return None
+    unit = match[2].replace(" ", "")
+    found = (
+        _UNITS[unit][0]
+        if unit in _UNITS
+        else _look_up(unit, "angle" if unit.lower() in _WRITTEN["angle"] else "length")[0]
+    )
+    if found not in _WRITTEN:
+        raise SceneError(f"{shown(value)} has the dimension {found}, which no field has.")
+    return found
+
+
+def si_unit(dimension: str) -> str:
+    return next(iter(_WRITTEN[dimension]))
+
+
+@functools.lru_cache(maxsize=1024)
 def write(value: float, dimension: str) -> str | float:
     """The shortest text that `parse` reads back as exactly `value`."""
     if dimension == "number" or value == 0:

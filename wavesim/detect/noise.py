@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import scipy.special
 
 from wavesim.backend import on_threads
 from wavesim.parts.detectors import Camera, Counting, Sensor
@@ -17,9 +18,13 @@ def electron_rate(camera: Camera, irradiance: dict[float, np.ndarray]) -> np.nda
     """Photoelectrons per second and pixel, from the irradiance at each wavelength."""
     assert camera.sensor is not None
     per_watt = camera.sensor.quantum_efficiency * camera.pitch[0] * camera.pitch[1] / PLANCK_TIMES_C
-    rate = np.zeros(camera.pixels[::-1], np.float32)
-    for wavelength, frame in irradiance.items():
-        rate += frame * (per_watt * wavelength)
+    rate, *others = (
+        np.multiply(frame, per_watt * wavelength, dtype=np.float32) for wavelength, frame in irradiance.items()
+    )
+    for other in others:
+        rate += other
+    if camera.stray_light:
+        rate += camera.stray_light * per_watt * next(iter(irradiance))
     return rate
 
 
@@ -27,6 +32,33 @@ def exposure_for(camera: Camera, peak_rate: float) -> float:
     """The camera's own exposure, or that which fills the brightest pixel to half of saturation."""
     assert camera.sensor is not None
     return camera.exposure or min(0.5 * camera.sensor.saturation / max(peak_rate, 1e-30), LONGEST_EXPOSURE)
+
+
+def shot_noise(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Poisson counts, by the quickest route for each level of light.
+
+    Below 1 the distribution is inverted, which for most pixels ends at zero. Above 500 it is a normal one with
+    Poisson's skewness, rounded; its cumulative probabilities are then right to 1e-4.
+    """
+    counts = np.zeros_like(mean)
+    bright = np.flatnonzero(mean > 500)
+    z = rng.standard_normal(bright.size, mean.dtype)
+    counts[bright] = np.rint(mean[bright] + np.sqrt(mean[bright] - 0.14) * z + (z * z - 1) / 6)
+    between = np.flatnonzero((mean >= 1) & (mean <= 500))
+    counts[between] = rng.poisson(mean[between])
+    if bright.size + between.size < mean.size:
+        chance = np.exp(-np.minimum(mean, 1))
+        left = rng.random(mean.size, mean.dtype) - chance
+        more = np.flatnonzero((left > 0) & (mean < 1))
+        left, chance, dim = left[more], chance[more], mean[more]
+        for count in range(1, 12):
+            counts[more] = count
+            chance = chance * dim / count
+            left = left - chance
+            if not (going := left > 1e-7).any():
+                break
+            more, left, chance, dim = more[going], left[going], chance[going], dim[going]
+    return counts
 
 
 def expose(rate: np.ndarray, exposure: float, sensor: Sensor, seed: np.random.SeedSequence) -> np.ndarray:
@@ -38,16 +70,20 @@ def expose(rate: np.ndarray, exposure: float, sensor: Sensor, seed: np.random.Se
     work = np.float32 if sensor.bit_depth <= 16 else np.float64
     response = _pattern(sensor.pattern_seed, 0, flat.size) if sensor.gain_nonuniformity else None
     dark = _pattern(sensor.pattern_seed, 1, flat.size) if sensor.dark_nonuniformity else None
+    hot = _pattern(sensor.pattern_seed, 2, flat.size) if sensor.hot_pixels else None
+    hot_below = scipy.special.ndtri(sensor.hot_pixels)
 
     def fill(start: int) -> None:
         tile = slice(start, start + _TILE)
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, start // _TILE))
         rng = np.random.Generator(np.random.SFC64(stream))
-        mean = flat[tile] * np.float64(exposure)
+        mean = flat[tile] * work(exposure)
         if response is not None:
             mean *= np.maximum(1 + sensor.gain_nonuniformity * response[tile], 0)
         mean += sensor.dark_current * exposure + sensor.clock_induced_charge
-        charge = rng.poisson(np.minimum(mean, 2 * sensor.full_well + 100)).astype(work)
+        if hot is not None:
+            mean[hot[tile] < hot_below] += sensor.hot_current * exposure
+        charge = shot_noise(np.minimum(mean, 2 * sensor.full_well + 100, out=mean), rng)
         if sensor.em_gain > 1:
             # The register multiplies the variance by F² = 2 − 1/G as well as by G².
             excess = 1 - 1 / sensor.em_gain

@@ -103,6 +103,10 @@ class View:
             )
 
 
+def _jitter_instant(ray: Ray) -> int:
+    return next((stage for part, stage, _ in ray.instants if not part), 0)
+
+
 def _divergence(moments: np.ndarray) -> float:
     """The 1/e² half-angle."""
     return 2 * math.sqrt(max(moments[2, 2], moments[3, 3]))
@@ -130,6 +134,7 @@ class CameraView(View):
         for index, ray in enumerate(self.rays):
             stops = tuple(stop.aperture for stop in ray.beam.stops)
             key = ray.route, ray.position.tobytes(), ray.direction.tobytes(), ray.optical_path, ray.beam.guide, stops
+            key += (_jitter_instant(ray),)  # type: ignore[assignment]
             groups.setdefault(key, []).append(index)
         return list(groups.values())
 
@@ -153,6 +158,31 @@ class CameraView(View):
             wavelength: self.settings.backend.get(image.irradiance(weights * (wavelengths == wavelength)))
             for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
         }
+
+    def paths(self) -> list[list[int]]:
+        """The `beams`, in groups that are one path at different instants of the bench's jitter."""
+        by_instant: dict[int, list[int]] = {}
+        for index, ray in enumerate(self.beams):
+            by_instant.setdefault(_jitter_instant(ray), []).append(index)
+        return [list(group) for group in zip(*by_instant.values(), strict=False)]
+
+    def path_state(self, light: Light) -> np.ndarray:
+        """`weights` among `paths`."""
+        weights = self.weights(light)
+        return np.sum([weights[np.ix_(at, at)] for at in np.transpose(self.paths())], axis=0)
+
+    def of_paths(self, state: np.ndarray) -> dict[float, np.ndarray]:
+        """The noiseless frame for any weights among `paths`."""
+        weights, instants = np.zeros((len(self.beams),) * 2, complex), np.transpose(self.paths())
+        shares = np.array(
+            [
+                sum(np.vdot(self.rays[i].field, self.rays[i].field).real for beam in at for i in self._twins[beam])
+                for at in instants
+            ]
+        )
+        for at, share in zip(instants, shares / shares.sum(), strict=True):
+            weights[np.ix_(at, at)] = share * state
+        return self.weighted(weights)
 
     def irradiance(self, light: Light) -> dict[float, np.ndarray]:
         return self.weighted(self.weights(light))

@@ -69,8 +69,8 @@ class FourierAnalysis(Analysis):
         )
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
-        design, prepared = self.design(simulation.parts), joint_state(self.state)
-        angles, weights = design.angles()
+        design, prepared = self.design(simulation.calibrated.parts), joint_state(self.state)
+        (angles, weights), believed = self.design(simulation.parts).angles(), design.angles()[0]
         simulation.settings.afford(
             64.0 * angles[0].size * len(prepared) ** 3, "the operators of every bin", "Use fewer bins"
         )
@@ -84,10 +84,16 @@ class FourierAnalysis(Analysis):
 
         linear = reconstruct_fourier(counts, design, background)
         figures: dict[str, Any] = {"rank": design.rank, "variance": design.variance, "counts": counts.tolist()}
+        figures["probabilities"] = clean.tolist()
         figures |= {"linear_real": linear.real.tolist(), "linear_imag": linear.imag.tolist()}
         rho = nearest_state(linear)
         figures["fidelity_of_formula"] = fidelity(rho, prepared)
         if self.counting:
+            if simulation.before_drift is not None:
+                known = [
+                    _turning(simulation.calibrated, arm, angle) for arm, angle in zip(self.arms, believed, strict=True)
+                ]
+                operators = np.einsum("t,btoij->boij", weights, joint_operators(known))
             estimate = maximum_likelihood(
                 operators, counts, background, 50 if len(prepared) < 16 else 0, stream(seed, "bootstrap")
             )

@@ -112,7 +112,11 @@ def _interferograms(
     for label, rho in states.items():
         values, vectors = np.linalg.eigh(rho)
         modes[label] = vectors * np.sqrt(np.maximum(values, 0))
-    scenes = {label: view.irradiance(only(simulation.light, source, state)) for label, state in modes.items()}
+    earlier = simulation.calibrated.camera(view.name)
+    scenes = {
+        label: (view if label in states else earlier).irradiance(only(simulation.light, source, state))
+        for label, state in modes.items()
+    }
     recorder = Recorder(view, list(scenes.values()), seed)
     frames = {label: recorder.take(label, scene) for label, scene in scenes.items()}
     fits = fit_with_carrier(frames, "D")

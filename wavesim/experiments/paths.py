@@ -38,37 +38,46 @@ class PathAnalysis(Analysis):
         assert isinstance(lens, Lens)
 
         # What a lab measures with the lens taken out: where the paths are, and how wide.
-        bare = simulation.changed(name, present=False).camera(detector)
-        geometry = _survey(bare, lens)
-        prepared = bare.weights(simulation.light)
-        if not (power := float(np.trace(prepared).real)) > 1e-12:
-            raise ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")
-        size = len(prepared)
-        kets = {"reference_1": np.ones(size), "reference_2": np.exp(1j * np.arange(size) ** 2 * math.pi / 3.5)}
-        known = {label: power / size * np.outer(ket, ket.conj()) for label, ket in kets.items()}
-
-        settings, pose = geometry.settings(), simulation.traced.table.placed[name].pose
-        views = [
-            bare
-            if setting.angle is None
-            else _turned(simulation, name, pose.axes @ bare.plane.along(setting.angle), detector)
-            for setting in settings
-        ]
-        if any(len(view.beams) != size for view in views):
-            raise ReconstructionError(
-                f"some paths miss '{name}' or '{detector}' at some lens angles. Centre both on the paths."
-            )
+        bare = simulation.calibrated.changed(name, present=False).camera(detector)
+        paths = bare.paths()
+        geometry, size = _survey(bare, [bare.beams[group[0]] for group in paths], lens), len(paths)
+        settings = geometry.settings()
         simulation.settings.afford(
             12.0 * math.prod(bare.part.pixels) * len(settings), f"{len(settings)} frames", "Use fewer pixels"
         )
 
-        def frames_of(label: str, weights: np.ndarray | None) -> Iterator[np.ndarray]:
+        def views_in(one: Simulation) -> list[CameraView]:
+            pose = one.calibrated.traced.table.placed[name].pose
+            turned = [
+                one.changed(name, present=False)
+                if setting.angle is None
+                else _turned(one, name, pose.axes @ bare.plane.along(setting.angle))
+                for setting in settings
+            ]
+            if any(len(each.camera(detector).paths()) != size for each in turned):
+                raise ReconstructionError(
+                    f"some paths miss '{name}' or '{detector}' at some lens angles. Centre both on the paths."
+                )
+            return [each.camera(detector) for each in turned]
+
+        earlier = views_in(simulation.calibrated)
+        views = earlier if simulation.before_drift is None else views_in(simulation)
+        prepared = views[0].path_state(simulation.light)
+        if not (power := float(np.trace(prepared).real)) > 1e-12:
+            raise ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")
+
+        def frames_of(label: str, ket: np.ndarray | None) -> Iterator[np.ndarray]:
             """Each frame is normalized by itself, so each can have its own exposure."""
-            for view, setting in zip(views, settings, strict=True):
-                scene = view.weighted(view.weights(simulation.light) if weights is None else weights)
+            for view, setting in zip(views if ket is None else earlier, settings, strict=True):
+                scene = (
+                    view.irradiance(simulation.light)
+                    if ket is None
+                    else view.of_paths(power / size * np.outer(ket, ket.conj()))
+                )
                 yield Recorder(view, [scene], seed).take(f"{label} {setting.label}", scene)[0]
 
-        calibration = calibrate_paths(geometry, [(ket, frames_of(label, known[label])) for label, ket in kets.items()])
+        kets = {"reference_1": np.ones(size), "reference_2": np.exp(1j * np.arange(size) ** 2 * math.pi / 3.5)}
+        calibration = calibrate_paths(geometry, [(ket, frames_of(label, ket)) for label, ket in kets.items()])
         frames = np.stack(list(frames_of("measurement", None)))
         estimate = reconstruct_paths(frames, calibration)
         for warning in estimate.warnings:
@@ -100,22 +109,24 @@ class PathAnalysis(Analysis):
         )
 
 
-def _turned(simulation: Simulation, lens: str, direction: np.ndarray, detector: str) -> CameraView:
-    return simulation.changed(lens, angle=math.atan2(direction[1], direction[0]), present=True).camera(detector)
+def _turned(simulation: Simulation, lens: str, direction: np.ndarray) -> Simulation:
+    """With the lens set to focus along a direction. If its mount has slipped since calibration, it is off by that."""
+    slip = getattr(simulation.parts[lens], "angle", 0.0) - getattr(simulation.calibrated.parts[lens], "angle", 0.0)
+    return simulation.changed(lens, angle=math.atan2(direction[1], direction[0]) + slip, present=True)
 
 
-def _survey(view: CameraView, lens: Lens) -> PathGeometry:
-    """Each of the camera's beams is one path."""
-    if not view.beams:
+def _survey(view: CameraView, beams: list[Ray], lens: Lens) -> PathGeometry:
+    """From one beam for each path."""
+    if not beams:
         raise ReconstructionError(f"no light reaches '{view.name}', so there is no state to reconstruct.")
-    spots = np.array([view.plane.local(ray.position) for ray in view.beams])
-    waist = _radius(view.beams[0])
+    spots = np.array([view.plane.local(ray.position) for ray in beams])
+    waist = _radius(beams[0])
     if len(np.unique(np.round((spots - spots[0]) / (0.1 * waist)), axis=0)) < len(spots):
         raise SceneError(
             "two different beams land on one path, or an edge cuts one. Keep the beams clear of all edges."
         )
-    spread = max(float(np.linalg.norm(ray.direction - view.beams[0].direction)) for ray in view.beams)
-    wavelength = view.beams[0].wavelength
+    spread = max(float(np.linalg.norm(ray.direction - beams[0].direction)) for ray in beams)
+    wavelength = beams[0].wavelength
     if spread > 0.3 * wavelength / (math.pi * waist):
         raise SceneError("the paths are not parallel when they reach the lens. Make the relay afocal.")
     return PathGeometry(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from wavesim.detect.image import coherent_modes
 from wavesim.detect.noise import PLANCK_TIMES_C
 from wavesim.detect.operators import binned, measurement_operators
-from wavesim.detect.readout import CameraView, PhotodetectorView
+from wavesim.detect.readout import CameraView
 from wavesim.detect.waves import Light, coherence
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, noiseless, one_source
@@ -100,7 +100,7 @@ class QsiAnalysis(Analysis):
         if self.scan:
             data = self._scan(simulation, detector, lights, seed)
         else:
-            data = self._fringes(simulation.camera(detector), lights, seed)
+            data = self._fringes(simulation, detector, lights, seed)
         calibration, estimate = self._reconstruct(data.measured)
         ideal_calibration, ideal = self._reconstruct(data.noiseless)
         for warning in (*estimate.warnings, *(w for fit in data.measured.values() for w in fit.warnings)):
@@ -144,8 +144,9 @@ class QsiAnalysis(Analysis):
         calibration = calibrate_qsi(references, self.calibrate_contrast)
         return calibration, reconstruct_qsi(fits[UNKNOWN], calibration)
 
-    def _fringes(self, view: CameraView, lights: dict[str, Light], seed: int) -> _Data:
-        scenes = {label: view.irradiance(light) for label, light in lights.items()}
+    def _fringes(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
+        view, earlier = simulation.camera(detector), simulation.calibrated.camera(detector)
+        scenes = {label: (view if label == UNKNOWN else earlier).irradiance(light) for label, light in lights.items()}
         recorder = Recorder(view, list(scenes.values()), seed)
         frames = {
             label: recorder.take(label, scene, self.frames if label == UNKNOWN else 1)
@@ -163,19 +164,28 @@ class QsiAnalysis(Analysis):
             if view.part.sensor is None
             else fit_with_carrier({label: noiseless(s) for label, s in scenes.items()}, clearest)
         )
-        informed = _with_operators(view, lights[UNKNOWN], frames[UNKNOWN], recorder.exposure)
+        known = Light(simulation.calibrated.light.sources, lights[UNKNOWN].modes)
+        informed = _with_operators(earlier, known, frames[UNKNOWN], recorder.exposure) if self.with_operators else None
         return _Data(measured, clean, frames, fringe_cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part), informed)
 
     def _scan(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
         shifter = named_part(simulation.parts, "scan", self.scan or "")
         phases = np.arange(self.steps) * math.tau / self.steps
-        views = [simulation.changed(shifter, phase=float(phase)).views[detector] for phase in phases]
+        # The lab steps the shifter from wherever it is, so an error in its own phase is an error in every step.
+        now, then = (getattr(one.parts[shifter], "phase", 0.0) for one in (simulation, simulation.calibrated))
+        views = [simulation.changed(shifter, phase=float(phase) + now - then).views[detector] for phase in phases]
+        earlier = (
+            views
+            if simulation.before_drift is None
+            else [simulation.calibrated.changed(shifter, phase=float(phase)).views[detector] for phase in phases]
+        )
+        seen_by: dict[str, list[Any]] = {label: views if label == UNKNOWN else earlier for label in lights}
         frames: dict[str, np.ndarray] = {}
         if isinstance(views[0], CameraView):
             cameras = [view for view in views if isinstance(view, CameraView)]
             size = 12.0 * math.prod(cameras[0].part.pixels) * self.steps * len(lights)
             simulation.settings.afford(size, "the frames of the scan", "Use fewer steps or pixels")
-            scenes = {label: [view.irradiance(light) for view in cameras] for label, light in lights.items()}
+            scenes = {label: [view.irradiance(light) for view in seen_by[label]] for label, light in lights.items()}
             recorder = Recorder(cameras[0], [scene for row in scenes.values() for scene in row], seed)
             for label, row in scenes.items():
                 frames[label] = np.concatenate([recorder.take(f"{label} {i}", scene) for i, scene in enumerate(row)])
@@ -190,9 +200,8 @@ class QsiAnalysis(Analysis):
             frames["dark"] = dark
             unit = "counts per pixel" if cameras[0].part.sensor else "W/m²"
         else:
-            meters = [view for view in views if isinstance(view, PhotodetectorView)]
             clean = signals = {
-                label: np.array([meter.power(light) for meter in meters]) for label, light in lights.items()
+                label: np.array([meter.power(light) for meter in seen_by[label]]) for label, light in lights.items()
             }
             unit = "W"
         measured = {label: fit_scan(phases, signal) for label, signal in signals.items()}

@@ -41,9 +41,8 @@ class QuditAnalysis(Analysis):
             label: np.kron(ket[:, None] / np.linalg.norm(ket), source.polarization.modes) for label, ket in kets.items()
         }
         lights = {label: Light(simulation.light.sources, {name: state}) for label, state in modes.items()}
-        scenes = {
-            label: view.irradiance(light) for label, light in (lights | {"measurement": simulation.light}).items()
-        }
+        scenes = {label: simulation.calibrated.camera(view.name).irradiance(light) for label, light in lights.items()}
+        scenes["measurement"] = view.irradiance(simulation.light)
         recorder = Recorder(view, list(scenes.values()), seed)
         frames = {
             label: recorder.take(label, scene, 1 if label in kets else self.frames) for label, scene in scenes.items()

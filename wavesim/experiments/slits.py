@@ -81,6 +81,7 @@ class SlitAnalysis(Analysis):
         scale = float(optical @ ideal / (ideal @ ideal))
         seen = bench.counter.probabilities(counts) / scale
         figures |= {"projections": len(kets), "counts": dict(zip(labels, counts.tolist(), strict=True))}
+        figures["probabilities"] = optical.tolist()
         figures["worst_probability_error"] = float(np.abs(optical / scale - ideal).max())
         comparison = (
             Comparison(f"probability {row[0]}", *map(float, row[1:]))

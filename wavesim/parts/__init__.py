@@ -3,6 +3,7 @@
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
+from wavesim.parts.dust import Dust
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
@@ -20,6 +21,7 @@ __all__ = [
     "Camera",
     "CylindricalLens",
     "Disc",
+    "Dust",
     "HalfWavePlate",
     "Iris",
     "KnifeEdge",

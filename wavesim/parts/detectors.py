@@ -46,8 +46,11 @@ class Sensor(Model):
     """The pixel-to-pixel standard deviation of the response (PRNU), as a fraction."""
     dark_nonuniformity: NonNegative = 0.0
     """The pixel-to-pixel standard deviation of the dark level (DSNU)."""
+    hot_pixels: Fraction = 0.0
+    """The share of the pixels that have `hot_current` more dark current."""
+    hot_current: NonNegative = 1e6
     pattern_seed: Annotated[int, *whole(0, 2**63 - 1)] = 0
-    """Fixes the two non-uniformities, which belong to the chip and do not change with a run's seed."""
+    """Fixes the non-uniformities and the hot pixels, which belong to the chip and do not change with a run's seed."""
     em_gain: Annotated[float, *quantity("number", 1, 1e5)] = 1.0
     """The mean gain of an EMCCD's register. `full_well` and `read_noise` are counted after it."""
     clock_induced_charge: NonNegative = 0.0
@@ -107,6 +110,8 @@ class Camera(Detector):
     sensor: Annotated[Sensor | None, BeforeValidator(_sensor)] = None
     exposure: Annotated[Duration | None, OR_NONE] = None
     """By default, as long as brings the brightest pixel to half of saturation."""
+    stray_light: Annotated[float, *quantity("irradiance", 0)] = 0.0
+    """An even glow that adds to the counts, and to neither `irradiance` nor the ledger."""
 
     @property
     def grid(self) -> Grid:

@@ -1,17 +1,19 @@
-"""Thick parts with parallel faces. They are placed by their entrance face, and reflect nothing."""
+"""Thick parts with parallel faces. They are placed by their entrance face."""
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from wavesim.errors import SceneError
-from wavesim.model import Angle, Size
+from wavesim.model import Angle, Size, quantity
 from wavesim.optics.crystal import through_crystal
 from wavesim.optics.geometry import Plane, cross, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part, Turnable
 from wavesim.parts.materials import CrystalField, GlassField, material
+
+_FAINTEST_GHOST = 1e-6  # in amplitude
 
 
 class Slab(Part):
@@ -38,18 +40,43 @@ class Slab(Part):
 
 
 class Window(Slab):
+    """Each face reflects `reflectance`, which makes ghosts and etalon fringes. `wedge` yaws the exit face."""
+
     type: ClassVar = "window"
+    ports: ClassVar = ("transmitted", "reflected")
 
     thickness: Size
     material: GlassField = material("N-BK7")
+    reflectance: Annotated[float, *quantity("number", 0, 0.5)] = 0.0
+    wedge: Annotated[float, *quantity("angle", -0.2, 0.2, bare=0.2, usual="deg")] = 0.0
 
     @property
     def depth(self) -> float:
         return self.thickness
 
+    def faces(self, pose: Plane) -> list[Face]:
+        front, back = super().faces(pose)
+        return [front, back._replace(plane=back.plane.tilted(self.wedge, 0)) if self.wedge else back]
+
+    def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        yield "reflected", ray.reflect(face)
+        yield from self.model_copy(update={"reflectance": 0.0}).interact(ray, face, pose)
+
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         far = self.far_face(ray, face, pose)
-        yield "transmitted", ray.refract(face, *self.material.indices(ray.wavelength)).to(far).refract(far)
+        far = far.tilted(self.wedge, 0) if self.wedge and far is not pose else far
+        inside = ray.refract(face, *self.material.indices(ray.wavelength))
+        if not self.reflectance:
+            yield "transmitted", inside.to(far).refract(far)
+            return
+        # Light reflects with a change of sign from outside, and with none from inside.
+        r, through = math.sqrt(self.reflectance), 1 - self.reflectance
+        yield "reflected", ray.reflect(face, r, r)
+        for bounce in range(math.ceil(math.log(_FAINTEST_GHOST) / math.log(r))):
+            port, side = ("reflected", face) if bounce % 2 else ("transmitted", far)
+            inside = inside.to(side)
+            yield port, inside.refract(side).scaled(through)
+            inside = inside.reflect(side, -r, -r)
 
 
 class BeamDisplacer(Slab, Turnable):

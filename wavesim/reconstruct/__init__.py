@@ -5,10 +5,19 @@ from wavesim.reconstruct.fourier import FourierDesign, best_retardance, reconstr
 from wavesim.reconstruct.fringes import Fringes, fit_fringes, fit_scan
 from wavesim.reconstruct.golomb import golomb_ruler
 from wavesim.reconstruct.likelihood import LikelihoodEstimate, maximum_likelihood
-from wavesim.reconstruct.metrics import concurrence, entropy, fidelity, purity, root_fidelity, trace_distance
+from wavesim.reconstruct.metrics import (
+    concurrence,
+    entropy,
+    fidelity,
+    nearest_state,
+    purity,
+    root_fidelity,
+    trace_distance,
+)
 from wavesim.reconstruct.pair import PairEstimate, reconstruct_pair
 from wavesim.reconstruct.path_geometry import PathGeometry
 from wavesim.reconstruct.paths import PathCalibration, PathEstimate, calibrate_paths, reconstruct_paths
+from wavesim.reconstruct.photon_transfer import photon_transfer
 from wavesim.reconstruct.projections import (
     ProjectionEstimate,
     Projector,
@@ -48,7 +57,9 @@ __all__ = [
     "fit_slices",
     "golomb_ruler",
     "maximum_likelihood",
+    "nearest_state",
     "next_projectors",
+    "photon_transfer",
     "purity",
     "read_counts",
     "read_projection_counts",

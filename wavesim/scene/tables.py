@@ -22,7 +22,7 @@ from wavesim.parts.table import part_from_table
 FORMAT = 1
 MAX_PARTS = 1000
 ANALYSIS = "analysis"
-_SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS)
+_SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS, "jitter", "tolerance")
 _CATALOGUED: dict[str, type[Model]] = {"material": Material, "sensor": Sensor}
 _FILE_FIELDS = ("array", "pattern")
 

@@ -1,0 +1,17 @@
+"""The command line. Heavy modules are imported inside the commands, so that --help is quick."""
+
+import click
+
+from wavesim import __version__
+from wavesim.cli.benches import catalogue, init, run, scenes, show
+from wavesim.cli.data import reconstruct
+from wavesim.cli.studies import dataset, export, study, sweep, tolerance
+
+
+@click.group(
+    commands=[run, scenes, init, show, catalogue, sweep, tolerance, study, dataset, export, reconstruct],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="wavesim")
+def main() -> None:
+    """Simulate an optical table. SCENE is the name of a built-in scene or the path of a scene file."""

@@ -1,0 +1,206 @@
+"""Commands that run a bench many times."""
+
+import functools
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavesim.cli.common import (
+    friendly,
+    json_option,
+    load_bench,
+    out_folder,
+    overwrite_option,
+    print_table,
+    scene_argument,
+    set_option,
+    unused,
+)
+from wavesim.errors import WavesimError, about
+
+if TYPE_CHECKING:
+    pass
+
+
+@click.command()
+@scene_argument
+@set_option
+@click.option(
+    "--states", type=click.IntRange(1, 100_000), default=200, show_default=True, help="Random states in each case."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]")
+@overwrite_option
+@friendly
+def study(scene: str, changes: tuple[str, ...], states: int, seed: int, out: Path | None, overwrite: bool) -> None:
+    """For a slit-qudit scene: random states, counting noise and the purity certificate, with plots."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from wavesim.experiments import SlitAnalysis
+    from wavesim.experiments.slit_studies import run_studies
+    from wavesim.report.studies import BENCHES, FILES, PROTOCOLS, save_studies
+    from wavesim.settings import Log, Settings
+
+    bench, log, console = load_bench(scene, changes), Log(), Console(stderr=True)
+    if not isinstance(bench.analysis, SlitAnalysis):
+        raise WavesimError(f"{scene}: these studies need an analysis of method 'slit_qudit'. Try the scene slit_qudit.")
+    out = _folder(out, scene, "studies", FILES, overwrite)
+    with about(scene):
+        progress = functools.partial(track, console=console, transient=True, disable=not console.is_terminal)
+        studies = run_studies(bench.simulation(Settings(), log), bench.analysis, states, seed, progress)
+    log.announce()
+    save_studies(studies | {"warnings": log.warnings}, bench.title, out, overwrite)
+    rows = [
+        [BENCHES[which], PROTOCOLS[name], f"{sum(values) / len(values):.4f}"]
+        for which, found in studies["root_fidelity"].items()
+        for name, values in found.items()
+        if values
+    ]
+    print_table(["bench", "protocol", "mean root fidelity"], rows)
+    if studies["published"]:
+        click.echo(f"Published: {studies['published']}")
+    click.echo(f"Report: {out / 'report.html'}")
+
+
+_workers = click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Processes. [default: every core, for long work]"
+)
+_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+_seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+
+
+def _folder(out: Path | None, scene: str, suffix: str, files: list[str], overwrite: bool) -> Path:
+    from wavesim.files import refuse_taken
+
+    out = out or unused(Path("results") / f"{Path(scene).stem.replace('.', '_')}-{suffix}")
+    refuse_taken(out, [] if overwrite else files)
+    return out
+
+
+@click.command()
+@scene_argument
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="PART.FIELD=VALUES",
+    help="START:STOP:COUNT, or a list with commas. May be repeated.",
+)
+@click.option("--metric", multiple=True, help="[default: fidelity, purity and each detector's power]")
+@set_option
+@out_folder
+@_seed
+@_workers
+@_scheduler
+@overwrite_option
+@friendly
+def sweep(
+    scene: str,
+    vary: tuple[str, ...],
+    metric: tuple[str, ...],
+    changes: tuple[str, ...],
+    out: Path | None,
+    overwrite: bool,
+    **options: Any,
+) -> None:
+    """Run every combination of some fields' values, and plot the result."""
+    from wavesim.files import staged
+    from wavesim.report.budget import sweep_figure
+
+    bench, out = load_bench(scene, changes), _folder(out, scene, "sweep", ["sweep.nc", "sweep.png"], overwrite)
+    with about(scene):
+        swept = bench.sweep(
+            {text.partition("=")[0].strip(): text.partition("=")[2] for text in vary}, metric, **options
+        )
+    with staged(out, overwrite) as scratch:
+        swept.to_netcdf(scratch / "sweep.nc", engine="h5netcdf")
+        sweep_figure(swept).savefig(scratch / "sweep.png", dpi=130)
+    click.echo(f"Wrote {out / 'sweep.nc'} and {out / 'sweep.png'}")
+
+
+@click.command()
+@scene_argument
+@click.option("--metric", help="[default: the scene's]")
+@click.option("--target", type=float, help="The least value that the metric may take. [default: the scene's]")
+@click.option("--samples", type=click.IntRange(1, 1_000_000), default=60, show_default=True)
+@set_option
+@out_folder
+@_seed
+@_workers
+@_scheduler
+@json_option
+@overwrite_option
+@friendly
+def tolerance(
+    scene: str, changes: tuple[str, ...], out: Path | None, as_json: bool, overwrite: bool, **options: Any
+) -> None:
+    """Find what a scene's imperfections cost, and how tightly each must be held."""
+    from wavesim.report.budget import FILES, limit_text
+
+    bench, out = load_bench(scene, changes), _folder(out, scene, "tolerance", FILES, overwrite)
+    with about(scene):
+        budget = bench.tolerances(**options)
+    budget.save(out, overwrite)
+    summary = budget.summary()
+    for warning in budget.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    if as_json:
+        click.echo(json.dumps(summary | {"out": str(out)}))
+        return
+    click.echo(f"{budget.metric}: {summary['median']:.5g} (median), against {budget.nominal:.6g} with no imperfection")
+    limits = budget.within_limits is not None
+    rows = [
+        [
+            row["field"],
+            row["kind"],
+            "failed" if row["loss"] is None else f"{row['loss']:.1e}",
+            limit_text(row) if limits else "",
+        ]
+        for row in summary["budget"]
+    ]
+    print_table(["field", "kind", "mean loss", "hold to"], rows)
+    if paper := budget.published:
+        click.echo(
+            f"The paper's stated imperfections explain {paper['share_with_stated']:.1%} of its loss of {paper['metric']}."
+        )
+    click.echo(f"Report: {out / 'report.html'}")
+
+
+@click.command()
+@scene_argument
+@click.option("--count", type=int, required=True, metavar="N")
+@click.option("--out", type=click.Path(path_type=Path), required=True, metavar="STORE")
+@_seed
+@click.option("--states", default="haar", show_default=True, help="haar, hilbert_schmidt, or the scene's own: scene.")
+@click.option("--noiseless", is_flag=True, help="Store the noiseless target too.")
+@click.option("--test-share", type=click.FloatRange(0, 1), default=0.0, help="The share to hold out.")
+@click.option("--detector", help="[default: that of the analysis, or the first]")
+@click.option("--chunk", type=click.IntRange(min=1), help="Samples to a chunk. [default: about 8 MB]")
+@click.option("--device", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", show_default=True)
+@set_option
+@_workers
+@_scheduler
+@friendly
+def dataset(scene: str, changes: tuple[str, ...], out: Path, **options: Any) -> None:
+    """Write labelled samples to a Zarr store. After an interruption, the same command resumes."""
+    load_bench(scene, changes).dataset(out, **options)
+    click.echo(f"{out} holds {options['count']:,} samples.")
+
+
+@click.command()
+@click.argument("store", type=click.Path(path_type=Path))
+@click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR")
+@click.option("--split", type=click.Choice(["all", "train", "test"]), default="all", show_default=True)
+@overwrite_option
+@friendly
+def export(store: Path, out: Path, split: str, overwrite: bool) -> None:
+    """Write a dataset as TIFF files, with its labels in a CSV file."""
+    from wavesim.files import refuse_taken
+    from wavesim.studies.reader import Samples
+
+    refuse_taken(out, [] if overwrite else ["labels.csv"])
+    Samples(store, split).export(out, overwrite)
+    click.echo(f"Wrote {out / 'labels.csv'}")
