@@ -5,9 +5,9 @@ import importlib.util
 import array_api_strict
 import numpy as np
 import pytest
-from benches import camera, error, line, probe
 
 import wavesim as ws
+from validation.benches import camera, error, line, probe
 from wavesim.backend import Backend
 
 LASER = ws.Laser(wavelength=633e-9, waist=0.4e-3, polarization="D")

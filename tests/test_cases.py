@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 import scipy.optimize
-from benches import camera, error, line, mach_zehnder, moments, probe, radial_pixel_mean
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import camera, error, line, mach_zehnder, moments, probe, radial_pixel_mean
 from wavesim.units import deg, mm, nm, um
 
 ENGINES = pytest.mark.parametrize("engine", ["auto", "sampled"])

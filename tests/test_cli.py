@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import tifffile
 import xarray as xr
-from benches import line
 from click.testing import CliRunner
 
 import wavesim as ws
+from validation.benches import line
 from wavesim import store
 from wavesim.cli import main
 

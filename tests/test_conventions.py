@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 import tifffile
-from benches import camera, line, moments, probe
 
 import wavesim as ws
+from validation.benches import camera, line, moments, probe
 from wavesim.units import deg, mm, nm, um
 
 WAVELENGTH = 500 * nm

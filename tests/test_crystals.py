@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from benches import camera, error, line, mach_zehnder, moments, probe
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wavesim as ws
+from validation.benches import camera, error, line, mach_zehnder, moments, probe
 from wavesim.parts.catalogue import entries
 from wavesim.units import deg, mm, nm, um
 

@@ -2,15 +2,14 @@
 
 import math
 
-import hcipy
 import numpy as np
 import pytest
-from benches import camera, error, line, moments, pixel_mean, probe, radial_pixel_mean
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import camera, error, line, moments, pixel_mean, probe, radial_pixel_mean
 from wavesim.units import mm, nm, um
 
 WAVELENGTH = 633 * nm
@@ -170,18 +169,6 @@ def test_a_function_mask_sends_its_order_where_the_grating_equation_says():
         [0.1 * math.tan(math.asin(WAVELENGTH / (40 * um))), 0], abs=1e-3 * 0.3 * mm
     )
     assert float(result["end"].power) == pytest.approx(1e-3, rel=1e-3)
-
-
-def test_steep_light_from_a_pinhole_matches_hcipy():
-    frame = (
-        line(WAVE, (0, ws.Slits, {"width": 4 * um, "height": 4 * um}), (20 * um, *probe(60, 0.25 * um)))
-        .run()["end"]
-        .irradiance
-    )
-    grid = hcipy.make_pupil_grid(1200, 1200 * 0.25 * um / 3)
-    opening = hcipy.Wavefront(hcipy.make_rectangular_aperture(4 * um)(grid), WAVELENGTH)
-    theirs = hcipy.AngularSpectrumPropagator(grid, 20 * um, num_oversampling=1)(opening).intensity.shaped
-    assert error(frame, theirs[511:690:3, 511:690:3]) < 1e-2
 
 
 LENSES = st.tuples(

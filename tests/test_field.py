@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from benches import error, line, moments, probe
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import error, line, moments, probe
 from wavesim.units import mm, nm, um
 
 WAVELENGTH = 632.8 * nm

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip
-from benches import camera, line
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wavesim as ws
+from validation.benches import camera, line
 from wavesim import reconstruct
 from wavesim.cli import main
 from wavesim.optics.polarization import KETS, density, qubit

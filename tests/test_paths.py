@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 import pytest
-from benches import error
 
 import wavesim as ws
+from validation.benches import error
 from wavesim.reconstruct import (
     PathCalibration,
     PathGeometry,

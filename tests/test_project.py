@@ -21,6 +21,7 @@ LAYERS = [
     "files",
     "tables",
     "images",
+    "frames",
     "settings",
     "model",
     "optics",

@@ -3,10 +3,10 @@ import math
 
 import numpy as np
 import pytest
-from benches import error
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import error
 from wavesim.optics.polarization import qubit
 from wavesim.reconstruct import QsiCalibration, calibrate_qsi, fit_fringes, fit_scan, fit_slices, reconstruct_qsi
 from wavesim.reconstruct.fringes import Carrier

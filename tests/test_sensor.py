@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from benches import camera, line
 
 import wavesim as ws
+from validation.benches import camera, line
 from wavesim import backend
 
 PHOTON = 6.62607015e-34 * 299_792_458 / 500e-9

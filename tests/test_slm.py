@@ -6,11 +6,11 @@ import hcipy
 import numpy as np
 import pytest
 import scipy.special
-from benches import camera, error, line, moments, probe
 from PIL import Image
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import camera, error, line, moments, probe
 from wavesim.optics.modes import zernike
 from wavesim.units import mm, nm, um
 

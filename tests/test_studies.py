@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import scipy.stats
 import xarray as xr
-from benches import camera, error, line, mach_zehnder, moments, radial_pixel_mean
 from click.testing import CliRunner
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import camera, error, line, mach_zehnder, moments, radial_pixel_mean
 from wavesim.cli import main
 from wavesim.detect.noise import shot_noise
 from wavesim.units import deg, mm, nm, um

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from benches import camera, error, line, mach_zehnder, moments
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wavesim as ws
 from validation import closed_forms as exact
+from validation.benches import camera, error, line, mach_zehnder, moments
 from wavesim.settings import Log, Settings
 from wavesim.simulation import Simulation
 from wavesim.units import mm, nm, um

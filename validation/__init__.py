@@ -1,1 +1,1 @@
-"""Closed forms that wavesim is checked against. They import nothing from it."""
+"""Checks of wavesim against closed forms and other libraries. `python -m validation` runs them all."""

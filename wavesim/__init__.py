@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from wavesim.bench import load as load
     from wavesim.detect.coincidences import Coincidences as Coincidences
     from wavesim.errors import *  # noqa: F403
+    from wavesim.frames import read_frames as read_frames
     from wavesim.parts import *  # noqa: F403
     from wavesim.propagate.field import Field as Field
     from wavesim.result import Result as Result
@@ -26,6 +27,7 @@ _HOMES = {
     "bench": "Bench load",
     "detect.coincidences": "Coincidences",
     "errors": "LimitError ReconstructionError SceneError WavesimError WavesimWarning",
+    "frames": "read_frames",
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
         "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "

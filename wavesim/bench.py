@@ -1,7 +1,7 @@
 """A bench: named parts, and optionally the analysis of what they record."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+    from wavesim.studies.formula import FormulaCheck
     from wavesim.studies.tolerance import Budget
 
 
@@ -93,6 +94,11 @@ class Bench:
 
     def __repr__(self) -> str:
         return f"<Bench {self.title!r}: {', '.join(self.parts)}>"
+
+    def _repr_html_(self) -> str:
+        from wavesim.report.page import embedded
+
+        return f'<img src="{embedded(self.show())}" alt="The table from above" style="max-width: 100%">'
 
     def __reduce__(self) -> tuple[Any, ...]:
         described = self.title, self.description, self._catalogue, self.jitter, self.tolerance
@@ -162,6 +168,26 @@ class Bench:
         from wavesim.studies.workers import Workers
 
         return sweep(self, fields, metrics, Workers(workers, scheduler), {"seed": _seed(seed), **options})
+
+    def compare(
+        self,
+        formula: Callable[..., Any],
+        fields: Mapping[str, Any],
+        metric: Any,
+        tolerance: float = 1e-3,
+        *,
+        seed: int = 0,
+        workers: int | None = None,
+        **options: Any,
+    ) -> "FormulaCheck":
+        """Set a metric against `formula`, which takes the swept fields' values in SI units, in their order.
+
+        It holds where they differ by less than `tolerance` times the largest value, beyond the simulation's own error.
+        """
+        from wavesim.studies.formula import compare
+        from wavesim.studies.workers import Workers
+
+        return compare(self, formula, fields, metric, tolerance, Workers(workers), {"seed": _seed(seed), **options})
 
     def tolerances(
         self,

@@ -29,15 +29,15 @@ def data_folder(name: str) -> Path:
     return installed if installed.is_dir() else package.parent / name
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
+            raw = file.read(limit + 1)
     except OSError as error:
         raise WavesimError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(raw) > MAX_TEXT_BYTES:
-        raise LimitError(f"{path}: larger than the limit of {MAX_TEXT_BYTES // 10**6} MB for a text file.")
+    if len(raw) > limit:
+        raise LimitError(f"{path}: larger than the limit of {limit // 10**6} MB for a text file.")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:4]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"

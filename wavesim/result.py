@@ -1,6 +1,7 @@
 """What a run gives back."""
 
 import functools
+import html
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,13 @@ class Result(Mapping[str, xr.Dataset]):
 
     def __repr__(self) -> str:
         return f"<Result of {self.title!r}: {', '.join(self.readings)}>"
+
+    def _repr_html_(self) -> str:
+        """The report, in a frame so that its styles stay out of the notebook."""
+        from wavesim.report.page import render
+
+        page = html.escape(render(self, self.summary()))
+        return f'<iframe srcdoc="{page}" sandbox style="width: 100%; height: 40rem; border: 0; background: white"></iframe>'
 
     @property
     def fidelity(self) -> float:

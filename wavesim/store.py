@@ -11,7 +11,8 @@ from wavesim.detect.ledger import Entry, Ledger
 from wavesim.errors import SceneError, WavesimError
 from wavesim.experiments.base import Comparison, Outcome
 from wavesim.files import staged
-from wavesim.images import read_stack, write_frame, write_picture
+from wavesim.frames import read_frames
+from wavesim.images import write_frame, write_picture
 from wavesim.parts.slm import Slm
 from wavesim.result import FORMAT, Result, SimulatedResult
 from wavesim.scene.tables import file_names, write_scene
@@ -46,6 +47,7 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
         groups["analysis"] = xr.Dataset(
             attrs={
                 "calibration": state.calibration,
+                "second_calibration": state.second_calibration,
                 "figures": json.dumps(state.figures),
                 "frames": json.dumps(list(state.frames)),
             }
@@ -66,9 +68,21 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
         for name, array in arrays.items():
             np.save(scratch / name, array)
         texts = {"summary.json": text, "report.html": render(result, summary), "scene.toml": scene}
-        for name, content in (texts | {"calibration.json": state.calibration if state else ""}).items():
+        if state is not None:
+            texts |= {
+                "calibration.json": state.calibration,
+                "calibration_b.json": state.second_calibration,
+                "analysis.counts.csv": _counts_table(state),
+            }
+        for name, content in texts.items():
             if content:
                 (scratch / name).write_text(content, encoding="utf-8")
+
+
+def _counts_table(state: Outcome) -> str:
+    """As `wavesim reconstruct` reads it."""
+    counts = state.figures.get("counts", [])
+    return "".join(",".join(map(str, row)) + "\n" for row in (counts.items() if isinstance(counts, dict) else counts))
 
 
 def _split(array: xr.DataArray) -> xr.DataArray:
@@ -128,7 +142,8 @@ def _from_tree(tree: xr.DataTree, folder: Path) -> Result:
             json.loads(node.attrs["figures"]),
             tuple(Comparison(**row) for row in summary["comparison"]),
             node.children["fit"].to_dataset(),
-            {label: read_stack(file) for label, file in files.items() if file.exists()},
+            {label: read_frames(file).upright for label, file in files.items() if file.exists()},
             node.attrs["calibration"],
+            node.attrs.get("second_calibration", ""),
         )
     return result

@@ -5,11 +5,12 @@ import click
 from wavesim import __version__
 from wavesim.cli.benches import catalogue, init, run, scenes, show
 from wavesim.cli.data import reconstruct
+from wavesim.cli.frames import analyze
 from wavesim.cli.studies import dataset, export, study, sweep, tolerance
 
 
 @click.group(
-    commands=[run, scenes, init, show, catalogue, sweep, tolerance, study, dataset, export, reconstruct],
+    commands=[run, scenes, init, show, catalogue, sweep, tolerance, study, dataset, export, analyze, reconstruct],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="wavesim")

@@ -3,18 +3,18 @@
 import itertools
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from wavesim.cli import frames
 from wavesim.cli.common import friendly, print_table
 from wavesim.errors import WavesimError, about
 
-if TYPE_CHECKING:
-    pass
 
-
-@click.group()
+@click.group(
+    commands=[frames.qsi, frames.qsi_qudit, frames.qsi_pair, frames.path_tomography, frames.fourier_tomography]
+)
 def reconstruct() -> None:
     """Reconstruct a state from a lab's data."""
 
@@ -132,3 +132,6 @@ def counts(table: Path, circular: str, resamples: int | None, seed: int, allow_i
     for name in (metric.__name__ for metric in metrics):
         click.echo(f"{name} {summary[name]:.4f}" + (f" ± {summary[name + '_error']:.4f}" if with_errors else ""))
     click.echo(f"deviance {estimate.deviance:.4g} for {estimate.degrees_of_freedom} degrees of freedom")
+
+
+reconstruct.add_command(projections, "slit_qudit")

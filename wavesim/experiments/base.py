@@ -54,6 +54,8 @@ class Outcome:
     """What reconstruction saw, each as [frame, y, x]."""
     calibration: str = field(repr=False)
     """As JSON."""
+    second_calibration: str = field(default="", repr=False)
+    """That of a second camera."""
 
     @property
     def fidelity(self) -> float:

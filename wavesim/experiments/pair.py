@@ -12,7 +12,7 @@ from wavesim.detect.readout import CameraView, stream
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
-from wavesim.experiments.qsi import fit_with_carrier, fringe_cut
+from wavesim.experiments.qsi import fringe_cut
 from wavesim.model import OR_NONE, several, whole
 from wavesim.optics.polarization import KETS
 from wavesim.parts.base import Part
@@ -22,7 +22,7 @@ from wavesim.parts.sources import Laser
 from wavesim.reconstruct.fringes import Fringes
 from wavesim.reconstruct.metrics import concurrence, entropy
 from wavesim.reconstruct.pair import reconstruct_pair
-from wavesim.reconstruct.qsi import QubitEstimate, calibrate_qsi, reconstruct_qsi
+from wavesim.reconstruct.qsi import QubitEstimate, calibrate_qsi, fit_with_carrier, reconstruct_qsi
 from wavesim.simulation import Simulation
 
 _REFERENCES = "HVDR"
@@ -76,14 +76,14 @@ class PairAnalysis(Analysis):
             )
 
         views = [simulation.camera(name) for name in cameras]
-        first, frames, _ = _interferograms(simulation, views[0], a, {"a": alone["a"]}, seed)
-        others, more, fits = _interferograms(simulation, views[1], b, {"b": alone["b"]} | given, seed)
+        first, frames, _, one = _interferograms(simulation, views[0], a, {"a": alone["a"]}, seed)
+        others, more, fits, other = _interferograms(simulation, views[1], b, {"b": alone["b"]} | given, seed)
         estimate = reconstruct_pair(
             first["a"], others["b"], others.get("b_given_h"), probability, others.get("b_given_d")
         )
         for warning in (
             *estimate.warnings,
-            *(warning for one in (first | others).values() for warning in one.warnings),
+            *(warning for each in (first | others).values() for warning in each.warnings),
         ):
             simulation.log.warn(f"analysis: {warning}")
         figures = {
@@ -100,13 +100,13 @@ class PairAnalysis(Analysis):
         shown = next(iter(given), "b")
         cut = fringe_cut(more[shown][0], fits[shown], views[1].part)
         return Outcome(
-            self.method, estimate.rho, prepared, basis_labels(2), figures, comparison, cut, frames | more, ""
+            self.method, estimate.rho, prepared, basis_labels(2), figures, comparison, cut, frames | more, one, other
         )
 
 
 def _interferograms(
     simulation: Simulation, view: CameraView, source: str, states: dict[str, np.ndarray], seed: int
-) -> tuple[dict[str, QubitEstimate], dict[str, np.ndarray], dict[str, Fringes]]:
+) -> tuple[dict[str, QubitEstimate], dict[str, np.ndarray], dict[str, Fringes], str]:
     """Calibrate one camera, and find the qubit behind each state's frame."""
     modes = {name: np.array(KETS[name], complex)[:, None] for name in _REFERENCES}
     for label, rho in states.items():
@@ -125,4 +125,5 @@ def _interferograms(
         {label: reconstruct_qsi(fits[label], calibration) for label in states},
         {label: frames[label] for label in states},
         fits,
+        calibration.to_json(),
     )

@@ -20,7 +20,7 @@ from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.parts.plates import PhaseShifter
-from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes, fit_scan, pixel_coordinates
+from wavesim.reconstruct.fringes import Carrier, Fringes, fit_scan, pixel_coordinates
 from wavesim.reconstruct.likelihood import maximum_likelihood
 from wavesim.reconstruct.metrics import fidelity
 from wavesim.reconstruct.qsi import (
@@ -28,10 +28,10 @@ from wavesim.reconstruct.qsi import (
     QubitEstimate,
     bloch,
     calibrate_qsi,
+    fit_with_carrier,
     ideal_fringes,
     reconstruct_qsi,
 )
-from wavesim.reconstruct.slices import fit_slices
 from wavesim.simulation import Simulation
 
 UNKNOWN = "measurement"
@@ -102,6 +102,7 @@ class QsiAnalysis(Analysis):
         else:
             data = self._fringes(simulation, detector, lights, seed)
         calibration, estimate = self._reconstruct(data.measured)
+        calibration = calibration.model_copy(update={"estimator": self.estimator})
         ideal_calibration, ideal = self._reconstruct(data.noiseless)
         for warning in (*estimate.warnings, *(w for fit in data.measured.values() for w in fit.warnings)):
             simulation.log.warn(f"analysis: {warning}")
@@ -211,19 +212,6 @@ class QsiAnalysis(Analysis):
             {"phase": ("phase", phases, {"units": "rad"})},
         )
         return _Data(measured, {label: fit_scan(phases, signal) for label, signal in clean.items()}, frames, fit)
-
-
-def fit_with_carrier(stacks: Mapping[str, np.ndarray], clearest: str, estimator: str = "fast") -> dict[str, Fringes]:
-    """Fit every stack with the fringes that are found in the clearest."""
-    found = fit_fringes(stacks[clearest])
-    assert found.carrier is not None
-    if not found.significant or math.hypot(*np.multiply(found.carrier[:2], found.sigma)) < 2:
-        raise ReconstructionError(
-            f"the frame of the reference state {clearest} shows fewer than two fringes across the beam. Check "
-            "that the beams overlap and cross at an angle, with a period above two pixels."
-        )
-    fit = fit_slices if estimator == "slices" else fit_fringes
-    return {label: fit(stack, found.carrier) for label, stack in stacks.items()}
 
 
 def _with_operators(view: CameraView, light: Light, frames: np.ndarray, exposure: float) -> np.ndarray | None:

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from wavesim.errors import SceneError
-from wavesim.images import read_array
+from wavesim.frames import read_array
 from wavesim.model import KEYWORD, OR_NONE, XY, Pitch, complex_number
 from wavesim.optics.apertures import Circle
 from wavesim.optics.cells import Tiles
@@ -75,6 +75,13 @@ class Mask(Screen):
                 "and a mask cannot add light. Scale them to 0 to 1, or set values = 'phase'."
             )
         return self
+
+    @classmethod
+    def from_lightpipes(cls, command: Callable[[Any], Any], blank: Any, **fields: Any) -> "Mask":
+        """The mask that a LightPipes command is, if it only multiplies the field. `blank` is from its `Begin`."""
+        values = np.array(command(blank).field)
+        # Its axis lies on a sample, so an even grid gets one more row and column.
+        return cls(array=np.pad(values, (0, 1 - len(values) % 2), "edge"), pitch=(blank.dx, blank.dx), **fields)
 
     def _amplitude(self, numbers: Any) -> np.ndarray:
         numbers = np.asarray(numbers)

@@ -3,6 +3,7 @@
 import cmath
 import copy
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from wavesim.parts.plates import PhaseShifter, Plate
 from wavesim.parts.states import PolarizationField
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.propagate.banded import interpolate
+from wavesim.propagate.exchange import from_lightpipes, to_lightpipes
 from wavesim.propagate.hop import fold_values
 from wavesim.propagate.profiles import SampledProfile
 from wavesim.propagate.sheet import Sheet, advance
@@ -131,13 +133,17 @@ class Field:
         x, y, wavelength = (units.pretty(length, "length") for length in (*self.pitch, self.wavelength))
         return f"<{kind} Field, {self.x.size} × {self.y.size} samples at {x} × {y}, λ = {wavelength}>"
 
-    def apply(self, *parts: Part) -> "Field":
+    def apply(self, *parts: Part | Callable[[Any], Any]) -> "Field":
         """The field behind thin parts that stand square to it, in this plane.
 
         A part has a rim only if its `diameter` is given. The grid is refined if an opening or a pattern needs that.
+        A function from one LightPipes field to another acts as a part, on each polarization by itself.
         """
         sheet = self._sheet
         for part in parts:
+            if callable(part) and not isinstance(part, type):
+                sheet = from_lightpipes([part(one) for one in to_lightpipes(sheet, self._settings)], self._settings)
+                continue
             with about(f"Field.apply({getattr(part, 'type', type(part).__name__)})"):
                 if not isinstance(part, Lens | Plate | PhaseShifter | Screen | Obstacle):
                     raise WavesimError("only lenses, plates, stops and masks act on a Field. Put others on a Bench.")
@@ -177,6 +183,17 @@ class Field:
             sheet = advance(self._sheet, ask.distance, out, paraxial, periodic, self._settings, log)
         log.announce()
         return self._holding(sheet)
+
+    @classmethod
+    def from_lightpipes(cls, field: Any, **options: Any) -> "Field":
+        """With the same samples in the same places. The options are the constructor's."""
+        like = cls(np.ones((2, 2)), 1e-3, 1e-6, **options)
+        return like._holding(from_lightpipes([field], like._settings))
+
+    def to_lightpipes(self) -> Any:
+        """A LightPipes field, or for a Jones field the pair of its H and V parts."""
+        fields = to_lightpipes(self._sheet, self._settings)
+        return fields[0] if len(fields) == 1 else tuple(fields)
 
     def _holding(self, sheet: Sheet) -> "Field":
         field = copy.copy(self)

@@ -30,6 +30,7 @@ from wavesim.reconstruct.projections import (
 from wavesim.reconstruct.qsi import QsiCalibration, QubitEstimate, calibrate_qsi, reconstruct_qsi
 from wavesim.reconstruct.qudit import QuditCalibration, QuditEstimate, calibrate_qudit, reconstruct_qudit
 from wavesim.reconstruct.slices import fit_slices
+from wavesim.reconstruct.survey import analyze_beam, analyze_fringes
 
 __all__ = [
     "FourierDesign",
@@ -45,6 +46,8 @@ __all__ = [
     "QubitEstimate",
     "QuditCalibration",
     "QuditEstimate",
+    "analyze_beam",
+    "analyze_fringes",
     "best_retardance",
     "calibrate_paths",
     "calibrate_qsi",

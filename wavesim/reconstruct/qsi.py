@@ -9,9 +9,9 @@ The mean gives cosθ, and the complex fringe amplitude gives μ sinθ e^{iφ}: t
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from wavesim.errors import ReconstructionError
 from wavesim.model import NonNegative, Number, Positive, pick
 from wavesim.optics.polarization import KETS
 from wavesim.reconstruct.calibration import Calibration
-from wavesim.reconstruct.fringes import Carrier, Fringes
+from wavesim.reconstruct.fringes import Carrier, Fringes, as_stack, fit_fringes, fit_scan
 from wavesim.reconstruct.metrics import density, purity
+from wavesim.reconstruct.slices import fit_slices
 
 _DRAWS = 4000
 
@@ -56,6 +57,14 @@ class QsiCalibration(Calibration):
     """Relative, in each quadrature."""
     misfit: NonNegative = 0.0
     """The largest distance of a reference's Bloch vector from where this calibration puts it."""
+
+    estimator: Literal["fast", "slices"] = "fast"
+
+    def fit(self, frames: Any, estimator: str | None = None) -> Fringes:
+        """Fit frames as the references were fitted. With no carrier, they are the dark-subtracted steps of a scan."""
+        if self.carrier is None:
+            return _fit_steps(frames)
+        return (fit_slices if (estimator or self.estimator) == "slices" else fit_fringes)(frames, self.carrier)
 
     def normalized(self, fringes: Fringes) -> tuple[float, complex]:
         """The mean and the complex amplitude, on the formula's scale. The contrast is left in."""
@@ -105,6 +114,35 @@ def calibrate_qsi(references: Sequence[tuple[Any, Fringes]], contrast: bool = Tr
         fringe_error=gain_error / abs(gain),
         misfit=float(np.hypot(8 * (levels / scale - means), 4 * np.abs(seen - ideal)).max()),
     )
+
+
+def fit_with_carrier(stacks: Mapping[str, np.ndarray], clearest: str, estimator: str = "fast") -> dict[str, Fringes]:
+    """Fit every stack with the fringes that are found in the clearest."""
+    found = fit_fringes(stacks[clearest])
+    assert found.carrier is not None
+    if not found.significant or math.hypot(*np.multiply(found.carrier[:2], found.sigma)) < 2:
+        raise ReconstructionError(
+            f"the frame of the reference state {clearest} shows fewer than two fringes across the beam. Check "
+            "that the beams overlap and cross at an angle, with a period above two pixels."
+        )
+    fit = fit_slices if estimator == "slices" else fit_fringes
+    return {label: fit(stack, found.carrier) for label, stack in stacks.items()}
+
+
+def _fit_steps(frames: Any) -> Fringes:
+    signals = as_stack(frames).mean(axis=(1, 2), dtype=float)
+    return fit_scan(np.arange(len(signals)) * math.tau / len(signals), signals)
+
+
+def calibrate_from_frames(
+    references: Sequence[tuple[Any, Any]], estimator: str = "fast", scan: bool = False
+) -> QsiCalibration:
+    """From known states, each with its frames. With `scan`, those are dark-subtracted steps through one turn."""
+    stacks = {f"{index + 1} ({state})": frames for index, (state, frames) in enumerate(references)}
+    clearest = max(zip(stacks, references, strict=True), key=lambda pair: abs(bloch(pair[1][0])[0]))[0]
+    fits = map(_fit_steps, stacks.values()) if scan else fit_with_carrier(stacks, clearest, estimator).values()
+    calibration = calibrate_qsi([(state, fit) for (state, _), fit in zip(references, fits, strict=True)])
+    return calibration.model_copy(update={"estimator": estimator})
 
 
 @dataclass(frozen=True)
@@ -161,6 +199,8 @@ def reconstruct_qsi(fringes: Fringes, calibration: QsiCalibration) -> QubitEstim
             f"the data give a Bloch vector of length {length[0]:.3f}, which no state has; it was shortened to 1. "
             "The power or the alignment differs from the calibration's, or the parts are far from ideal.",
         )
+    if fringes.carrier and math.dist(fringes.centre, fringes.carrier[2:]) > max(fringes.sigma):
+        warnings += ("the beam is far from where it was in the calibration. Are the frames cropped or turned alike?",)
     if calibration.misfit > 0.05 + 30 * (calibration.scale_error + calibration.fringe_error):
         warnings += (
             f"the reference states miss the ideal formula by up to {calibration.misfit:.2f} in the Bloch vector. "

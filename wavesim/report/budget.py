@@ -87,3 +87,23 @@ def sweep_figure(swept: xr.Dataset) -> Figure:
             axes.set(xlabel=coordinates[0][1], ylabel=coordinates[1][1])
     figure.suptitle(swept.attrs.get("title", ""), parse_math=False)
     return figure
+
+
+def formula_figure(data: xr.Dataset) -> Figure:
+    """Against the first field, with a curve for each value of the others."""
+    (t, label), figure = _scaled(data[data.simulation.dims[0]]), Figure((6.5, 4.6), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    found, expected, residual, error, holds = (
+        data[name].values.reshape(len(t), -1) for name in ("simulation", "formula", "residual", "error", "holds")
+    )
+    top.plot(t, expected, color="#d62728")[0].set_label("formula")
+    top.plot(t, found, ".", color="#2b7bba")[0].set_label("simulation")
+    top.set_ylabel(data.simulation.attrs.get("units", "metric"))
+    top.legend()
+    for column in range(found.shape[1]):
+        for good, colour in ((True, "#1b7837"), (False, "#d62728")):
+            chosen = holds[:, column] == good
+            bottom.errorbar(t[chosen], residual[chosen, column], error[chosen, column], fmt=".", color=colour)
+    bottom.axhline(0, color="#999999", linewidth=0.8)
+    bottom.set(xlabel=label, ylabel="residual (green: holds)")
+    return figure

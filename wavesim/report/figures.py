@@ -115,5 +115,5 @@ def state_figure(state: Outcome) -> Figure:
                 "white" if abs(value) > 0.6 * limit else "black",
             )
             axes.text(column, row, text, ha="center", va="center", fontsize=10 if size < 4 else 7, color=colour)
-    figure.colorbar(picture, ax=panels, shrink=0.8)
+    figure.colorbar(picture, ax=panels, shrink=0.8, label="element of ρ")
     return figure

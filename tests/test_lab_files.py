@@ -1,0 +1,172 @@
+"""Frames as labs have them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.optimize
+import tifffile
+from click.testing import CliRunner
+from PIL import Image
+
+import wavesim as ws
+from wavesim.cli import main
+
+DATA = Path(__file__).parent.parent.parent / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the published frames are not beside this checkout")
+Y, X = np.mgrid[:40, :60]
+FRAME = np.rint(100 + 60 * np.cos(0.9 * X - 0.3 * Y + 1)).astype(np.uint8)
+
+
+def ask(*words):
+    outcome = CliRunner().invoke(main, [*map(str, words), "--json"], catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.stderr
+    return json.loads(outcome.stdout)
+
+
+def table(delimiter, before="", after="", form="{}"):
+    return before + "".join(delimiter.join(form.format(value) for value in row) + after + "\r\n" for row in FRAME)
+
+
+WRITERS = {
+    "tiff": lambda path: tifffile.imwrite(path, FRAME.astype(">u2")),
+    "lzw": lambda path: Image.fromarray(FRAME).save(path, "TIFF", compression="tiff_lzw"),
+    "planar": lambda path: tifffile.imwrite(path, np.stack([FRAME] * 3), photometric="rgb", planarconfig="separate"),
+    "png16": lambda path: Image.fromarray(FRAME.astype(np.uint16)).save(path, "PNG"),
+    "rgba": lambda path: Image.fromarray(FRAME).convert("RGBA").save(path, "PNG"),
+    "palette": lambda path: Image.fromarray(FRAME).convert("P").save(path, "BMP"),
+    "pgm": lambda path: Image.fromarray(FRAME).save(path, "PPM"),
+    "npy": lambda path: np.save(path.with_suffix(".npy"), FRAME[::-1]) or path.with_suffix(".npy").rename(path),
+    "npz": lambda path: (
+        np.savez(path.with_suffix(".npz"), gain=2, frame=FRAME[::-1]) or path.with_suffix(".npz").rename(path)
+    ),
+    "csv": lambda path: path.write_text(table(",", "Camera: 1\nExposure, 10\n\n", ",")),
+    "semicolons": lambda path: path.write_text(table(";", form="{},0"), "utf-16"),
+    "spaces": lambda path: path.write_text(table("  ", "# made by hand\n", form="{:.2e}")),
+    "labels": lambda path: path.write_text(
+        "," + ",".join(map(str, range(60))) + "\n" + "".join(f"{i},{row}\n" for i, row in enumerate(table(",").split()))
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_every_kind_of_file_gives_the_same_frame(kind, tmp_path):
+    WRITERS[kind](tmp_path / "frame.dat")
+    assert np.array_equal(ws.read_frames(tmp_path / "frame.dat").upright[0], FRAME[::-1])
+
+
+@pytest.mark.parametrize("kind", ["tiff", "png16", "palette", "pgm", "npy", "npz", "csv"])
+def test_a_file_that_is_cut_short_is_refused(kind, tmp_path):
+    WRITERS[kind](path := tmp_path / "frame.dat")
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 7])
+    with pytest.raises(ws.WavesimError, match=r"frame.dat: .*cut short"):
+        ws.read_frames(path)
+
+
+def test_oversized_and_ambiguous_files_are_refused(tmp_path):
+    (tmp_path / "huge.pgm").write_bytes(b"P5\n50000 50000\n255\n")
+    np.savez(tmp_path / "two.npz", a=FRAME, b=FRAME)
+    (tmp_path / "marks.csv").write_text("12;1.500;999\n7;2.250;30\n5;6;7\n")
+    for name, message in (
+        ("huge.pgm", "limit"),
+        ("two.npz", "arrays a, b.*--key"),
+        ("marks.csv", "thousands or decimals"),
+    ):
+        with pytest.raises(ws.WavesimError, match=message):
+            ws.read_frames(tmp_path / name)
+
+
+def test_fringes_with_and_without_a_dark_frame(tmp_path):
+    tifffile.imwrite(tmp_path / "frame.tif", FRAME)
+    tifffile.imwrite(tmp_path / "dark.tif", np.full_like(FRAME, 20))
+    tifffile.imwrite(tmp_path / "full.tif", np.minimum(FRAME, 140))
+    found = ask("analyze", "fringes", tmp_path / "frame.tif")
+    assert (found["period_px"], found["angle_deg"]) == pytest.approx(
+        (2 * np.pi / np.hypot(0.9, 0.3), np.degrees(np.arctan(1 / 3))), rel=3e-3
+    )
+    assert found["visibility"] == pytest.approx(0.6, abs=0.01)
+    assert np.exp(1j * found["phase_rad"]) == pytest.approx(np.exp(-1j * (0.9 * 29.5 - 0.3 * 19.5 + 1)), abs=0.02)
+    assert ask("analyze", "fringes", tmp_path / "frame.tif", "--dark", tmp_path / "dark.tif")[
+        "visibility"
+    ] == pytest.approx(0.75, abs=0.01)
+    assert (
+        "saturated" in ask("analyze", "fringes", tmp_path / "full.tif", "--dark", tmp_path / "dark.tif")["warnings"][0]
+    )
+
+
+def test_a_beam_has_a_size_and_no_fringes(tmp_path):
+    y, x = np.mgrid[:300, :400]
+    spot = np.exp(-2 * ((x - 210) / 50) ** 2 - 2 * ((y - 140) / 30) ** 2)
+    for name, frame in (("spot", 50 + 3000 * spot), ("flat", 50 + 0 * spot)):
+        tifffile.imwrite(tmp_path / f"{name}.tif", np.random.default_rng(0).poisson(frame).astype(np.uint16))
+        assert ask("analyze", "fringes", tmp_path / f"{name}.tif")["period_px"] is None
+    found = ask("analyze", "beam", tmp_path / "spot.tif", "--region", "10:290,20:400")
+    assert found["centre_px"] == pytest.approx([210, 140], abs=0.1) and found["diameters_px"] == pytest.approx(
+        [100, 60], rel=0.01
+    )
+
+
+@needs_data
+def test_real_frames():
+    found = ask("analyze", "fringes", DATA / "mz_reference.png", "--region", "50:400,200:800")
+    assert found["period_px"] == pytest.approx(5.04, abs=0.01) and found["visibility"] == pytest.approx(0.56, abs=0.03)
+    assert "Choose a region" in ask("analyze", "fringes", DATA / "mz_reference.png")["warnings"][-1]
+    found = ask("analyze", "fringes", DATA / "hologram_cell.npz", "--key", "bg_data")
+    assert found["period_px"] == pytest.approx(4.246, abs=0.005) and found["visibility"] == pytest.approx(
+        0.31, abs=0.02
+    )
+    assert "lossy" in ask("analyze", "fringes", DATA / "I0_Fresnel_Lens.bmp")["warnings"][0]
+    found = ask("analyze", "beam", DATA / "t-hene.pgm")
+    assert found["centre_px"] == pytest.approx([651, 492], abs=2)
+    # Its source gives 369 and 347 px, but three bright pixels that the camera stamps in a corner bias that background.
+    frame, (y, x) = ws.read_frames(DATA / "t-hene.pgm").values[0, 2::4, 2::4], np.mgrid[2:960:4, 2:1280:4]
+    gaussian = scipy.optimize.least_squares(
+        lambda p: (p[0] * np.exp(-8 * ((x - p[1]) / p[3]) ** 2 - 8 * ((y - p[2]) / p[4]) ** 2) - frame).ravel(),
+        [200, 651, 492, 369, 347],
+    )
+    assert found["diameters_px"] == pytest.approx(gaussian.x[3:], rel=0.03)
+    assert "no fringes" in ask("analyze", "fringes", DATA / "t-hene.pgm")["warnings"][-1]
+
+
+SMALL = {"camera.pixels": [160, 64], "camera.pitch": ["41.6 um", "83.2 um"]}
+MEASUREMENT = ["analysis.measurement.tif"]
+
+
+@pytest.mark.parametrize(
+    ("scene", "changes", "words"),
+    [
+        ("qsi_sagnac", SMALL | {"analysis.estimator": "slices", "analysis.frames": 2}, ["qsi", *MEASUREMENT]),
+        (
+            "qsi_sagnac",
+            SMALL,
+            ["qsi", *MEASUREMENT, *(f"--reference={name}=analysis.reference_{name}.tif" for name in "HVDR")],
+        ),
+        ("qsi_mach_zehnder", {"analysis.steps": 5}, ["qsi", *MEASUREMENT, "--dark", "analysis.dark.tif"]),
+        ("qsi_qudit", {}, ["qsi_qudit", *MEASUREMENT]),
+        ("path_tomography_photons", {"spinner.spinning": False}, ["path_tomography", *MEASUREMENT]),
+        (
+            "qsi_pair",
+            {},
+            [
+                "qsi_pair",
+                *(f"analysis.{name}.tif" for name in ("a", "b", "b_given_h", "b_given_d")),
+                "--probability-h",
+                "P",
+            ],
+        ),
+        (
+            "fourier_tomography_pair",
+            {"analysis.counting": None},
+            ["fourier_tomography", "analysis.counts.csv", "--retardance", "132 deg"],
+        ),
+        ("slit_qudit", {}, ["slit_qudit", "analysis.counts.csv", "--pulses", "50000"]),
+    ],
+)
+def test_what_a_run_saves_gives_the_same_state(scene, changes, words, tmp_path, monkeypatch):
+    monkeypatch.setattr("wavesim.report.page.render", lambda *_: "a report")
+    result = ws.load(scene).set(changes).run(1)
+    result.save(tmp_path / "out")
+    monkeypatch.chdir(tmp_path / "out")
+    found = ask("reconstruct", *(result.state.figures["probability_h"] if word == "P" else word for word in words))
+    assert np.array(found["rho_real"]) + 1j * np.array(found["rho_imag"]) == pytest.approx(result.state.rho, abs=1e-5)
