@@ -60,7 +60,8 @@ def run() -> bool:
         memory.append(peak_memory(f"from benchmarks.datasets import TINY, write; write(TINY, {count})"))
         seconds.append(time.perf_counter() - start)
     print(
-        f"  1,000 and 10,000 samples of 64 × 64: {seconds[0]:.0f} and {seconds[1]:.0f} s, {memory[0] / 1e6:.0f} and {memory[1] / 1e6:.0f} MB"
+        f"  1,000 and 10,000 samples of 64 × 64: {seconds[0]:.0f} and {seconds[1]:.0f} s, "
+        f"{memory[0] / 1e6:.0f} and {memory[1] / 1e6:.0f} MB"
     )
     return all(
         [

@@ -1,6 +1,7 @@
 """Frames as labs have them."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from PIL import Image
 import wavesim as ws
 from wavesim.cli import main
 
-DATA = Path(__file__).parent.parent.parent / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the published frames are not beside this checkout")
+DATA = Path(os.environ.get("WAVESIM_LAB_DATA", ""))
+needs_data = pytest.mark.skipif(not DATA.name, reason="WAVESIM_LAB_DATA does not name the published frames")
 Y, X = np.mgrid[:40, :60]
 FRAME = np.rint(100 + 60 * np.cos(0.9 * X - 0.3 * Y + 1)).astype(np.uint8)
 
@@ -75,6 +76,26 @@ def test_oversized_and_ambiguous_files_are_refused(tmp_path):
     ):
         with pytest.raises(ws.WavesimError, match=message):
             ws.read_frames(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("first", "message"),
+    [("", "line 1 has one number fewer"), ("#DIV/0!", "line 1: .*not a number"), ("1 234", "grouped")],
+)
+def test_a_faulty_first_row_is_not_taken_for_a_heading(first, message, tmp_path):
+    (tmp_path / "frame.csv").write_text(first + table(",").lstrip("0123456789"))
+    with pytest.raises(ws.WavesimError, match=message):
+        ws.read_frames(tmp_path / "frame.csv")
+
+
+def test_counts_in_any_column_but_never_with_a_mark_for_thousands(tmp_path):
+    counts = dict(zip("HVDARL", (5100, 4900, 8800, 1200, 6400, 3600), strict=True))
+    for form in ("{0},{1}", "{1};{0}", "{2},{0},{1}"):
+        (tmp_path / "c.csv").write_text("".join(form.format(*row, i) + "\n" for i, row in enumerate(counts.items())))
+        assert ws.reconstruct.read_counts(tmp_path / "c.csv")[1].tolist() == list(counts.values())
+    (tmp_path / "c.csv").write_text("".join(f"{name};{count / 1000:.3f}\n" for name, count in counts.items()))
+    with pytest.raises(ws.WavesimError, match="thousands or decimals"):
+        ws.reconstruct.read_counts(tmp_path / "c.csv")
 
 
 def test_fringes_with_and_without_a_dark_frame(tmp_path):

@@ -4,6 +4,7 @@ import functools
 import itertools
 import json
 import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,8 @@ from wavesim.cli import main
 from wavesim.optics.polarization import KETS, density, qubit
 from wavesim.reconstruct import FourierDesign, best_retardance, fidelity, maximum_likelihood
 
-DATA = Path(__file__).parent.parent.parent / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the published count files are not beside this checkout")
+DATA = Path(os.environ.get("WAVESIM_LAB_DATA", ""))
+needs_data = pytest.mark.skipif(not DATA.name, reason="WAVESIM_LAB_DATA does not name the published count files")
 BETA = 11 * math.pi / 15
 
 

@@ -21,6 +21,7 @@ LAYERS = [
     "files",
     "tables",
     "images",
+    "matrices",
     "frames",
     "settings",
     "model",

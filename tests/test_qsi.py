@@ -162,3 +162,11 @@ def test_bad_frames_and_calibrations_are_named(tmp_path):
     (tmp_path / "c.json").write_text(json.dumps({"format": 2, "method": "qsi"}))
     with pytest.raises(ws.WavesimError, match=r"c.json.*upgrade"):
         QsiCalibration.load(tmp_path / "c.json")
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_wide_fringes_are_found_in_a_narrow_strip(turned):
+    x = np.arange(1280) - 640
+    strip = np.exp(-((x / 270) ** 2)) * (1 + 0.6 * np.cos(x / 8)) * np.ones((16, 1))
+    found = ws.reconstruct.fit_fringes(strip.T if turned else strip)
+    assert (found.carrier.period, found.visibility) == pytest.approx((16 * np.pi, 0.6), rel=1e-3)

@@ -23,8 +23,8 @@ def _(run: Run) -> Curve:
         "camera.pitch": ["20.8 um", "83.2 um"],
         "analysis.with_operators": False,
     }
-    states, found, expected = [(0.5, 1.0, 1.0), (1.9, -2.0, 0.8), (2.6, 0.3, 0.4)], [], []
-    for theta, phi, mu in states:
+    found, expected = list[float](), list[float]()
+    for theta, phi, mu in (0.5, 1.0, 1.0), (1.9, -2.0, 0.8), (2.6, 0.3, 0.4):
         plates = {
             "hwp.retardance": 0,
             "qwp.retardance": 0,

@@ -199,7 +199,7 @@ class Bench:
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> "Budget":
-        """What the imperfections in `tolerance` cost, and how tightly each must be held to keep the metric at `target`."""
+        """What the imperfections in `tolerance` cost, and how tightly each must be held to reach `target`."""
         from wavesim.studies.tolerance import study
         from wavesim.studies.workers import Workers
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from wavesim.errors import LimitError, WavesimError, about, shown, suggest
 from wavesim.files import read_text
 from wavesim.images import MAX_PIXELS
+from wavesim.matrices import parse_matrix
 
 MAX_VALUES = 4 * MAX_PIXELS
 """In all the frames of one file."""
@@ -78,7 +78,8 @@ def _read(path: Path, start: bytes, key: str | None) -> Frames:
         or (start[:2] == b"BM" and b"\0" in start)
     ):
         return _from_picture(path)
-    return _from_table(read_text(path, MAX_TABLE_BYTES))
+    values, notes = parse_matrix(read_text(path, MAX_TABLE_BYTES))
+    return Frames(values, True, notes)
 
 
 def _from_archive(path: Path, key: str | None) -> np.ndarray:
@@ -150,73 +151,6 @@ def _grey(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     return colours[..., strongest], (
         f"it is in colour, and only its strongest channel, the {('red', 'green', 'blue')[strongest]}, is used.",
     )
-
-
-def _from_table(text: str) -> Frames:
-    numbered = [(number, line.replace('"', "").replace("−", "-")) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [(number, line) for number, line in numbered if line.strip(" \t,;|") and not line.lstrip().startswith("#")]
-    if not lines:
-        raise WavesimError("it is empty.")
-    middle = lines[len(lines) * 2 // 3][1].strip()
-    delimiter = next(
-        (mark for mark in ("\t", ";", "|") if mark in middle), "," if re.search(r",\s|^[^\s]*$|\s,", middle) else None
-    )
-
-    def cells(line: str) -> list[str]:
-        line = line.strip(" \t" + (delimiter or ""))
-        return (line if delimiter == "," else line.replace(",", ".")).split(delimiter)
-
-    width, rows = len(cells(middle)), []
-    for number, line in lines:
-        try:
-            row = np.array(cells(line), float)
-        except ValueError:
-            if (
-                rows
-                or sum(re.fullmatch(r"\s*[-+\d.eE]+\s*", cell) is not None for cell in cells(line)) > 0.8 * width > 1
-            ):
-                bad = next(
-                    cell
-                    for cell in cells(line)
-                    if not re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", cell)
-                )
-                raise WavesimError(
-                    f"line {number}: {shown(bad.strip()) if bad.strip() else 'an empty cell'} is not a number. Mend it, or remove the line."
-                ) from None
-            continue
-        if rows and len(row) != len(rows[0]) and not (len(rows) == 1 and len(row) == len(rows[0]) + 1):
-            raise WavesimError(
-                f"line {number} has {len(row)} numbers, and the lines before it have {len(rows[0])}. Is the file cut short?"
-            )
-        if len(rows) == 1 and len(row) != len(rows[0]):
-            rows.clear()  # a row of headings with no corner cell
-        if rows or len(row) >= width - 1:
-            rows.append(row)
-    if len(rows) < 2 or width < 2:
-        raise WavesimError("it is not a picture, an array or a table of numbers.")
-    if delimiter and middle.endswith(delimiter) and not text.endswith(("\n", delimiter)):
-        raise WavesimError(f"line {lines[-1][0]} does not end as the others do. Is the file cut short?")
-    _refuse_grouped_digits(cells(lines[int(np.argmax([line.count(".") + line.count(",") for _, line in lines]))][1]))
-    values, notes = np.array(rows), []
-    for axis, name in ((1, "column"), (0, "row")):
-        first = values[1:, 0] if axis else values[0, 1:]
-        if first.size > 4 and np.all(np.diff(first) == 1):
-            values = np.delete(values, 0, axis)
-            notes.append(f"its first {name} counts up by one, and is taken as labels.")
-    if not np.isfinite(values).all():
-        raise WavesimError("it holds NaN or infinite values. Mend or crop those pixels.")
-    return Frames(values, True, tuple(notes))
-
-
-def _refuse_grouped_digits(cells: list[str]) -> None:
-    """Whole numbers below 1000 among others with exactly three decimals are counts with a thousands mark."""
-    small, grouped = (
-        [cell for cell in cells if re.fullmatch(form, cell.strip())] for form in (r"\d{1,3}", r"[1-9]\d{0,2}\.\d{3}")
-    )
-    if small and grouped and len(small) + len(grouped) == len(cells):
-        raise WavesimError(
-            f"in numbers like {grouped[0].strip()} the mark could be for thousands or decimals. Save them without one."
-        )
 
 
 def read_array(path: Path) -> np.ndarray:

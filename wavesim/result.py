@@ -50,7 +50,8 @@ class Result(Mapping[str, xr.Dataset]):
         from wavesim.report.page import render
 
         page = html.escape(render(self, self.summary()))
-        return f'<iframe srcdoc="{page}" sandbox style="width: 100%; height: 40rem; border: 0; background: white"></iframe>'
+        style = "width: 100%; height: 40rem; border: 0; background: white"
+        return f'<iframe srcdoc="{page}" sandbox style="{style}"></iframe>'
 
     @property
     def fidelity(self) -> float:

@@ -86,13 +86,9 @@ def read_rows(path: Path, starts_data: Callable[[list[str]], bool]) -> list[Row]
             "it holds no row of data. Each row needs a setting and a count, with a comma, semicolon or tab between."
         )
     # A point before exactly three digits marks thousands, if the other numbers are whole and could be written so.
-    numbers = [cell for row in best for cell in row.cells[1:] if re.fullmatch(r"[\d.]+", cell)]
+    numbers = [cell for row in best for cell in row.cells if re.fullmatch(r"[\d.]+", cell)]
     grouped = [cell for cell in numbers if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell)]
-    if (
-        grouped
-        and any(re.fullmatch(r"\d{1,3}", cell) for cell in numbers)
-        and all(cell in grouped or re.fullmatch(r"\d{1,3}", cell) for cell in numbers)
-    ):
+    if grouped and all(cell in grouped or re.fullmatch(r"\d{1,3}", cell) for cell in numbers):
         raise WavesimError(
             f"in {shown(grouped[0])} the point could mark thousands or decimals. Write the counts without one."
         )

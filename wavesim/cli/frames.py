@@ -84,9 +84,11 @@ def report(summary: dict[str, Any], warnings: Sequence[str], as_json: bool) -> N
         )
     for name, value in summary.items():
         values = value if isinstance(value, list | tuple) else [value]
-        click.echo(
-            f"{name}: {', '.join('undetermined' if one is None else f'{one:.5g}' if isinstance(one, float) else str(one) for one in values)}"
-        )
+        click.echo(f"{name}: {', '.join(map(_printed, values))}")
+
+
+def _printed(value: Any) -> str:
+    return "undetermined" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 @click.group()

@@ -164,7 +164,8 @@ def tolerance(
     print_table(["field", "kind", "mean loss", "hold to"], rows)
     if paper := budget.published:
         click.echo(
-            f"The paper's stated imperfections explain {paper['share_with_stated']:.1%} of its loss of {paper['metric']}."
+            f"The paper's stated imperfections explain {paper['share_with_stated']:.1%} "
+            f"of its loss of {paper['metric']}."
         )
     click.echo(f"Report: {out / 'report.html'}")
 

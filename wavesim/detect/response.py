@@ -207,7 +207,7 @@ class Response:
 
     @functools.cached_property
     def _bases(self) -> list[np.ndarray | None]:
-        """The light is linear in the first modulator's table. If that is small, each of its cells is propagated once."""
+        """The light is linear in the first modulator's table. If that is small, each cell is propagated once."""
         shape = self.tiles[0][0].values.shape
         cells = shape[0] * shape[1]
         worth = self.uses * len({id(pair[0]) for pair in self.tiles}) > cells and cells < 500

@@ -1,4 +1,4 @@
-"""Fourier transform tomography on a real bench: a turning plate, a polarizing splitter and two counters for each photon."""
+"""Fourier transform tomography on a bench: a turning plate, a polarizing splitter and two counters a photon."""
 
 import math
 from collections.abc import Mapping

@@ -30,7 +30,8 @@ def joint_state(value: Any) -> np.ndarray:
         words = [str(word).strip().upper() for word in value]
         if len(set(map(len, words))) != 1 or not all(re.fullmatch("[HVDARL]{1,5}", word) for word in words):
             raise SceneError(
-                f"{shown(list(value))} is not a state. Write 'phi+', 'HV', {{ HV = 1, RL = 1 }}, a ket or a density matrix."
+                f"{shown(list(value))} is not a state. "
+                "Write 'phi+', 'HV', { HV = 1, RL = 1 }, a ket or a density matrix."
             )
         kets = (functools.reduce(np.kron, (np.array(KETS[letter]) for letter in word)) for word in words)
         value = np.sum(

@@ -29,9 +29,20 @@ def _number(text: str) -> complex | None:
 
 def _is_data(cells: list[str]) -> bool:
     cells = [cell for cell in cells if cell]
-    if len(cells) > 1 and _LETTERS.fullmatch(cells[0]):
+    if len(cells) > 1 and any(_LETTERS.fullmatch(cell) for cell in cells[:2]):
         return True
     return len(cells) >= 3 and all(_number(cell) is not None for cell in cells)
+
+
+def _setting_first(rows: list[Row]) -> list[Row]:
+    """The rows without a first column that numbers them, and with a count that stands first moved to the end."""
+    if not all(len(row.cells) > 1 and row.is_number(0) and _LETTERS.fullmatch(row.cells[1]) for row in rows):
+        return rows
+    if all(_LETTERS.fullmatch(_filled(row)[-1]) for row in rows):
+        return [Row(row.line, [*_filled(row)[1:], row.cells[0]]) for row in rows]
+    if [row.cells[0] for row in rows] in ([str(i + start) for i in range(len(rows))] for start in (0, 1)):
+        return [Row(row.line, row.cells[1:]) for row in rows]
+    return rows
 
 
 def _from_letters(row: Row, left_handed: bool) -> tuple[list[np.ndarray], float]:
@@ -61,8 +72,8 @@ def _from_kets(row: Row) -> tuple[list[np.ndarray], float]:
         layouts = [one for one in layouts if np.allclose(np.linalg.norm(one[0], axis=1), 1, atol=0.01)]
     if len(layouts) != 1 or not np.linalg.norm(layouts[0][0], axis=1).all():
         raise ReconstructionError(
-            f"its {len(cells)} numbers are not kets and a count; is one missing? Give two normalized amplitudes for each "
-            "photon, and then the count."
+            f"its {len(cells)} numbers are not kets and a count; is one missing? Give two normalized amplitudes for "
+            "each photon, and then the count."
         )
     kets, column = layouts[0]
     count = row.number(column, "count") if row.is_number(column) else float(values[column].real)
@@ -73,7 +84,7 @@ def read_counts(path: str | Path, left_handed: bool = False) -> tuple[np.ndarray
     """The kets [setting, 2ⁿ] and their counts. With `left_handed`, the letter R is (H − iV)/√2."""
     kets, counts = [], []
     with about(str(path)):
-        rows = read_rows(Path(path), _is_data)
+        rows = _setting_first(read_rows(Path(path), _is_data))
         lettered = any(_LETTERS.fullmatch(row.cells[0]) for row in rows)
         for row in rows:
             with about(f"line {row.line}"):

@@ -84,7 +84,9 @@ class FourierDesign(Model):
         enough = 4 * sum(map(abs, self.ratios)) + 1
         if any(abs(math.sin(beta)) < 1e-6 for beta in self.retardances):
             cause = "A retardance of whole half waves never mixes in circular light. Use one near 2.28 rad"
-        elif self.bins < enough <= 5000 and FourierDesign(**self.given() | {"bins": enough}).rank == needed:
+        elif (
+            self.bins < enough <= 5000 and FourierDesign.model_validate(self.given() | {"bins": enough}).rank == needed
+        ):
             cause = f"With {self.bins} bins, some harmonics alias onto others. Use at least {enough}"
         else:
             cause = f"At these ratios some harmonics coincide. Use the ratios {[5**i for i in range(photons)]}"

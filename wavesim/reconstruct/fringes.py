@@ -109,10 +109,13 @@ def pixel_coordinates(size: int) -> np.ndarray:
 def find_carrier(frame: np.ndarray) -> tuple[float, float]:
     """The wave vector of the strongest fringes, pointing toward +x, or toward +y if they are nearer to level."""
     window = [np.hanning(size + 2)[1:-1].astype(np.float32) for size in frame.shape]
-    spectrum = np.abs(scipy.fft.rfft2((frame - frame.min()) * np.outer(*window)))
+    windowed = (frame - frame.min()) * np.outer(*window)
+    spectrum = np.abs(scipy.fft.rfft2(windowed))
     ky, kx = np.fft.fftfreq(frame.shape[0]), np.fft.rfftfreq(frame.shape[1])
-    # The envelope's own peak falls away from zero frequency: step past it, ring by ring.
-    ring = np.rint(np.hypot(kx, ky[:, None]) * min(frame.shape)).astype(int)
+    # The envelope's own peak falls away from zero frequency: step past it, in rings of its own shape.
+    sigma = first_envelope(windowed)[1]
+    across, up = sigma * np.min(frame.shape[::-1] / sigma)
+    ring = np.rint(np.hypot(kx * across, ky[:, None] * up)).astype(int)
     tallest = np.zeros(ring.max() + 1, spectrum.dtype)
     np.maximum.at(tallest, ring.ravel(), spectrum.ravel())
     rising = np.flatnonzero(np.diff(tallest[1:]) > 0)

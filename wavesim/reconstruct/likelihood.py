@@ -157,7 +157,8 @@ def _checked(operators: Any, counts: Any, background: Any) -> tuple[np.ndarray, 
         or operators.ndim - counts.ndim not in (1, 2)
     ):
         raise ReconstructionError(
-            f"there must be one operator or ket for each count, and their shapes are {operators.shape} and {counts.shape}."
+            "there must be one operator or ket for each count, "
+            f"and their shapes are {operators.shape} and {counts.shape}."
         )
     size = operators.shape[-1]
     if size > MAX_DIMENSION or counts.size * size * size > MAX_ENTRIES:
@@ -195,7 +196,8 @@ def maximum_likelihood(
 ) -> LikelihoodEstimate:
     """The likeliest state, from a positive operator [..., d, d] or a ket [..., d] for each count [...].
 
-    The operators need not add up to anything, and the brightness is fitted. `background` is the known mean of false counts.
+    The operators need not add up to anything, and the brightness is fitted. `background` is the known mean of
+    false counts.
     """
     operators, counts, background = _checked(operators, counts, background)
     problem, dimension = _Problem(operators, background), operators.shape[-1]
@@ -218,12 +220,14 @@ def maximum_likelihood(
     warnings = []
     if not good:
         warnings.append(
-            f"the fit is poor: the deviance is {deviance:.4g} for {freedom} degrees of freedom. The operators are not what "
+            f"the fit is poor: the deviance is {deviance:.4g} for {freedom} degrees of freedom. "
+            "The operators are not what "
             "was measured, or the source drifted. The error bars cover only the counting noise."
         )
     if undetermined:
         warnings.append(
-            f"the settings leave {undetermined} of the {dimension**2} numbers in ρ and the brightness undetermined, so this "
+            f"the settings leave {undetermined} of the {dimension**2} numbers in ρ and the brightness "
+            "undetermined, so this "
             f"is one of many states that fit.{named}"
         )
     return LikelihoodEstimate(

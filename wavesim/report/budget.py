@@ -98,7 +98,7 @@ def formula_figure(data: xr.Dataset) -> Figure:
     )
     top.plot(t, expected, color="#d62728")[0].set_label("formula")
     top.plot(t, found, ".", color="#2b7bba")[0].set_label("simulation")
-    top.set_ylabel(data.simulation.attrs.get("units", "metric"))
+    top.set_ylabel(data.simulation.attrs.get("units", data.attrs["metric"]))
     top.legend()
     for column in range(found.shape[1]):
         for good, colour in ((True, "#1b7837"), (False, "#d62728")):

@@ -26,7 +26,7 @@ def _number(value: float | None, style: str = ".5f") -> str:
     return "undetermined" if value is None else format(value, style)
 
 
-def _panels(state: Outcome) -> dict[str, np.ndarray]:
+def analysis_frames(state: Outcome) -> dict[str, np.ndarray]:
     """The frames of an analysis that the detectors' own pictures do not show."""
     if "angles_deg" in state.figures and "measurement" in state.frames:
         titles = ("lens out" if angle is None else f"{angle:.2f}°" for angle in state.figures["angles_deg"])
@@ -57,6 +57,6 @@ def render(result: Result, summary: dict[str, Any]) -> str:
             name: embedded(frame_figure(name, reading)) for name, reading in result.items() if "irradiance" in reading
         },
         fit=state and embedded(fit_figure(state.fit)),
-        gallery=state and (panels := _panels(state)) and embedded(gallery_figure(panels)),
+        gallery=state and (panels := analysis_frames(state)) and embedded(gallery_figure(panels)),
         matrices=state and embedded(state_figure(state)),
     )

@@ -17,7 +17,7 @@ def flattened(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
     """A table by address. TOML makes nested tables of an address that is not in quotes."""
     if not isinstance(table, Mapping):
         return table
-    out = {}
+    out: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, Mapping) and value and not leaves & {str(name).lower() for name in value}
         out |= {f"{key}.{name}": item for name, item in flattened(value, leaves).items()} if nested else {key: value}

@@ -100,7 +100,8 @@ def make_dataset(
     check_choice("states", states := plain(states), STATES)
     if not isinstance(count, int) or not 1 <= count <= MAX_SAMPLES or not 0 <= test_share <= 1 or (chunk or 1) < 1:
         raise WavesimError(
-            f"count is {shown(count)}. It must be from 1 to {MAX_SAMPLES:,}, the test share from 0 to 1, and a chunk 1 or more."
+            f"count is {shown(count)}. It must be from 1 to {MAX_SAMPLES:,}, "
+            "the test share from 0 to 1, and a chunk 1 or more."
         )
     scene, masks = write_scene(bench.tables(), "scene")
     digest = hashlib.sha256(b"".join([scene.encode(), *(array.tobytes() for array in masks.values())])).hexdigest()
@@ -127,7 +128,8 @@ def make_dataset(
             differ := [key.removesuffix("_sha256") for key in plan if found.get(key) != plan[key]]
         ):
             raise WavesimError(
-                f"{folder} holds a dataset with another {' and '.join(dict.fromkeys(differ))}. Choose another place, or delete it."
+                f"{folder} holds a dataset with another {' and '.join(dict.fromkeys(differ))}. "
+                "Choose another place, or delete it."
             )
         if found is not None and folder == out:
             return _tidy(out)
@@ -163,9 +165,10 @@ def _create(
 ) -> Any:
     """Its metadata is the same every time, so it is simply written again on resuming."""
     import zarr
+    from zarr.codecs import BloscCodec
 
     (work / name / "zarr.json").unlink(missing_ok=True)
-    codec = zarr.codecs.BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
     return zarr.create_array(
         work / name,
         shape=shape,

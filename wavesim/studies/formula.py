@@ -10,7 +10,7 @@ import xarray as xr
 
 from wavesim.errors import SceneError
 from wavesim.settings import DEFAULT_ACCURACY
-from wavesim.studies.metrics import Metric
+from wavesim.studies.metrics import Metric, named
 from wavesim.studies.sweep import sweep
 from wavesim.studies.workers import Workers
 
@@ -47,7 +47,8 @@ class FormulaCheck:
 
     def __repr__(self) -> str:
         worst = float(abs(self.data.residual).max())
-        return f"<The formula holds at {int(self.data.holds.sum())} of {self.data.holds.size} points; worst residual {worst:.2g}; {self.ranges}>"
+        held, points = int(self.data.holds.sum()), self.data.holds.size
+        return f"<The formula holds at {held} of {points} points; worst residual {worst:.2g}; {self.ranges}>"
 
 
 def compare(
@@ -71,6 +72,6 @@ def compare(
     return FormulaCheck(
         xr.Dataset(
             {"simulation": simulation, "formula": expected, "residual": residual, "error": error, "holds": holds},
-            attrs=fine.attrs,
+            attrs=fine.attrs | {"metric": next(iter(named(metric)))},
         )
     )

@@ -30,9 +30,8 @@ class Samples:
             self.attributes = {}
         if not self.attributes.get("complete"):
             begun = self.store.with_name(self.store.name + ".partial").exists() or self.store.suffix == ".partial"
-            raise WavesimError(
-                f"{store}: {'it is unfinished. Run the same command again to resume it' if begun else 'not a wavesim dataset'}."
-            )
+            problem = "it is unfinished. Run the same command again to resume it" if begun else "not a wavesim dataset"
+            raise WavesimError(f"{store}: {problem}.")
         if self.attributes["format"] != FORMAT:
             raise WavesimError(
                 f"{store}: its format is {self.attributes['format']}, and this wavesim reads {FORMAT}. Upgrade wavesim."

@@ -2,10 +2,12 @@
 
 import collections
 import contextlib
+import functools
 import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from wavesim import backend
 from wavesim.errors import WavesimError, shown
@@ -21,7 +23,8 @@ def _alone(function: Callable[[Any], T], item: Any) -> T:
     return function(item)
 
 
-class Workers(NamedTuple):
+@dataclass(frozen=True)
+class Workers:
     count: int | None = None
     """Processes on this machine. By default, all its cores if the work is long enough to repay them."""
     scheduler: str | None = None
@@ -57,9 +60,7 @@ class Workers(NamedTuple):
                 count, timeout=5, env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
             )
             try:
-                for result in _in_order(
-                    lambda item, pool=pool: pool.submit(_alone, function, item), items[done:], 2 * count
-                ):  # type: ignore[misc]
+                for result in _in_order(functools.partial(pool.submit, _alone, function), items[done:], 2 * count):
                     done, failures = done + 1, 0
                     yield result
             except loky.BrokenProcessPool:

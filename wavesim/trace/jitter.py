@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def instants(parts: Mapping[str, Part], jitter: Mapping[str, Quantity]) -> list[
     else:
         points = [(0.5 / count, list(sign * math.sqrt(count) * row)) for row in np.eye(count) for sign in (1, -1)]
 
-    def moved(point: list[float]) -> dict[str, Part]:
+    def moved(point: list[Any]) -> dict[str, Part]:
         pairs = zip(jitter.items(), point, strict=True)
         return with_changes(
             parts, {key: one._replace(size=centres[key] + float(z) * one.size).written for (key, one), z in pairs}
