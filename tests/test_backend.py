@@ -1,21 +1,26 @@
 """The array code on a device that, like a GPU, refuses to mix with host arrays."""
 
-import importlib.util
+import math
 
-import array_api_strict
 import numpy as np
 import pytest
+import scipy.stats
+from click.testing import CliRunner
 
 import wavesim as ws
+from gpu import parity, strict
+from gpu.__main__ import main
 from validation.benches import camera, error, line, probe
-from wavesim.backend import Backend
+from wavesim import cuda
+from wavesim.detect.draws import Draws
+from wavesim.detect.readout import CameraView
+from wavesim.settings import choose_backend
 
 LASER = ws.Laser(wavelength=633e-9, waist=0.4e-3, polarization="D")
 CYLINDER = ws.CylindricalLens, {"focal_length": 0.2, "angle": 0.5}
 PLATE = ws.BeamSplitter, {"reflectance": 0.6, "normal": [0, 0, 1]}
 BENCHES = {
     "sagnac": ws.load("qsi_sagnac").set({"camera.pixels": 100, "camera.pitch": 40e-6}),
-    "slits": ws.load("qsi_double_slit").set({"camera.pixels": 100, "camera.pitch": 40e-6}),
     "cylinder": line(LASER, (0.1, *CYLINDER), (0.15, *probe(40, 30e-6)), (0, *camera(40, 30e-6))),
     "stops": line(
         LASER,
@@ -29,38 +34,77 @@ BENCHES = {
 }
 
 
-@pytest.fixture
-def strict(monkeypatch):
-    def use():
-        backend = Backend(array_api_strict, array_api_strict.Device("device1"))
-        for module in ("wavesim.bench", "wavesim.propagate.field"):
-            monkeypatch.setattr(f"{module}.choose_backend", lambda *_: backend)
+@pytest.mark.parametrize("scene", ws.scenes())
+def test_every_scene_agrees_and_each_frame_comes_back_once(scene, monkeypatch):
+    made = []
+    for name in ("weighted", "counts"):
+        monkeypatch.setattr(CameraView, name, listing(getattr(CameraView, name), made))
+    bench = ws.load(scene).set(parity.SMALLER.get(scene, {}))
+    with strict.transfers() as shapes:
+        found = parity.of_bench(bench, "strict")
+    assert found.holds, found
+    sizes = {math.prod(part.pixels) for part in bench.parts.values() if isinstance(part, ws.Camera)}
+    others = [shape for shape in shapes if math.prod(shape) not in sizes]
+    # A scan has a dark frame too. The modulators' short cut reads two masks, once, and a few amplitudes.
+    assert len(shapes) - len(others) == made.count("strict") + (scene == "qsi_mach_zehnder")
+    assert len(others) == (6 if scene == "slit_qudit" else 0)
 
-    return use
+
+def listing(method, devices):
+    return lambda view, *arguments: devices.append(view.settings.backend.name) or method(view, *arguments)
+
+
+def test_a_dataset_copies_only_its_counts(tmp_path):
+    counted = []
+    for count in (2, 7):
+        with strict.transfers() as shapes:
+            BENCHES["sagnac"].dataset(tmp_path / str(count), count, device="strict", workers=1)
+        counted.append(len(shapes))
+    assert counted[1] - counted[0] == 5
+
+
+def test_the_gpu_command_runs_on_the_strict_device_and_can_fail(monkeypatch):
+    words = ["qsi_sagnac", "--device", "strict", "--quick"]
+    assert CliRunner().invoke(main, words).output.count("same") == 2
+    uniform = strict.StrictBackend.uniform
+    monkeypatch.setattr(strict.StrictBackend, "uniform", lambda *both: lambda size: uniform(*both)(size) ** 2)
+    assert CliRunner().invoke(main, words).exit_code == 1
 
 
 @pytest.mark.parametrize("name", BENCHES)
 @pytest.mark.parametrize("engine", ["auto", "sampled"])
-def test_a_bench_runs_on_a_strict_device(name, engine, strict):
-    expected = BENCHES[name].run(1, engine=engine)
-    strict()
-    result = BENCHES[name].run(1, engine=engine)
+def test_a_bench_runs_on_a_strict_device(name, engine):
+    expected, result = (BENCHES[name].run(1, engine=engine, device=device) for device in ("cpu", "strict"))
     for detector, reading in expected.items():
         for key in reading.data_vars.keys() - {"counts"}:
             assert error(result[detector][key], reading[key]) < 1e-5
-    assert result.ledger.total() == pytest.approx(expected.ledger.total(), rel=1e-5)
+    if engine == "auto":  # the ledger is the same for both engines
+        assert result.ledger.total() == pytest.approx(expected.ledger.total(), rel=1e-5)
 
 
-def test_a_field_runs_on_a_strict_device(strict):
-    def chain():
+def test_a_field_runs_on_a_strict_device():
+    def chain(device):
         x = np.linspace(-4, 4, 90)
-        field = ws.Field(np.exp(-(x**2) - x[:, None] ** 2), 1e-6, 633e-9, polarization="D").propagate(1e-3)
-        field = field.apply(ws.Slits(width=3e-5, angle=0.3), ws.Lens(focal_length=5e-3), ws.Polarizer())
+        field = ws.Field(np.exp(-(x**2) - x[:, None] ** 2), 1e-6, 633e-9, polarization="D", device=device)
+        field = field.propagate(3e-4).apply(ws.Slits(width=3e-5, angle=0.3), ws.Lens(focal_length=5e-3), ws.Polarizer())
         return field.propagate(5e-3, pixels=50, pitch=4e-6).values
 
-    expected = chain()
-    strict()
-    assert error(chain(), expected) < 1e-4
+    assert error(chain("strict"), chain("cpu")) < 1e-4
+
+
+@pytest.mark.parametrize(("device", "size"), [("cpu", 2_000_000), ("strict", 100_000)])
+def test_random_numbers_have_their_distributions(device, size):
+    backend = choose_backend(device)
+    draws, limit = Draws(backend, np.random.SeedSequence(0)), 1.7 / math.sqrt(size)
+    for mean in (0.01, 0.99, 1.0, 7.9, 8, 40, 20_000):
+        counts = backend.get(draws.poisson(backend.put(np.full(size, mean))))
+        levels, times = np.unique(counts, return_counts=True)
+        assert np.abs(np.cumsum(times) / size - scipy.stats.poisson.cdf(levels, mean)).max() < limit
+        assert scipy.stats.poisson.sf(levels[-1] - 1, mean) > 1e-9
+    assert scipy.stats.kstest(backend.get(draws.normal(size)), "norm").statistic < limit
+    for shape in (1.0, 30.0):
+        found = backend.get(draws.gamma(backend.put(np.full(size, shape))))
+        assert scipy.stats.kstest(found, "gamma", (shape,)).statistic < limit
 
 
 def test_double_precision_is_double():
@@ -69,7 +113,8 @@ def test_double_precision_is_double():
     assert error(single, double) < 1e-5
 
 
-@pytest.mark.skipif(importlib.util.find_spec("cupy") is not None, reason="CuPy is installed")
-def test_cuda_without_cupy_says_what_is_missing():
-    with pytest.raises(ws.WavesimError, match="CuPy is not installed"):
+def test_cuda_without_cupy_says_what_is_missing(monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
+    monkeypatch.setattr(cuda, "cuda_problem", cuda.cuda_problem.__wrapped__)
+    with pytest.raises(ws.DeviceError, match="CuPy is not installed"):
         BENCHES["sagnac"].run(device="cuda")

@@ -16,6 +16,7 @@ from click.testing import CliRunner
 import wavesim as ws
 from examples.train_regressor import main as train
 from wavesim.cli import main
+from wavesim.settings import DEVICES
 from wavesim.studies import dataset
 from wavesim.studies.workers import Workers
 
@@ -89,6 +90,12 @@ def test_a_cluster_gives_the_same_store_though_it_loses_a_worker(whole, tmp_path
             test_share=0.25,
             scheduler=cluster.scheduler_address,
         )
+        with distributed.Client(cluster) as client, monkeypatch.context() as patch:
+            client.wait_for_workers(2)
+            client.run(lambda: __import__("gpu.strict") and None)  # only the workers have this device
+            patch.delitem(DEVICES, "strict", raising=False)
+            BENCH.dataset(tmp_path / "device.zarr", 3, device="strict", scheduler=cluster.scheduler_address)
+        assert xr.open_zarr(tmp_path / "device.zarr").attrs["device"] == "strict"
         swept = BENCH.sweep(
             {"laser.power": [1e-7, 2e-7]},
             lambda result: float(result["camera"].power),

@@ -13,11 +13,12 @@ from wavesim.cli import main
 from wavesim.parts.base import PART_TYPES
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "gpu" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
     "errors",
     "units",
     "backend",
+    "cuda",
     "files",
     "tables",
     "images",

@@ -208,3 +208,37 @@ def test_a_logarithmic_unit_is_not_a_factor():
     assert [units.parse(text, "power") for text in ("10 dBm", "0 dBm", "-30 dBm")] == pytest.approx([1e-2, 1e-3, 1e-6])
     with pytest.raises(ws.SceneError, match="dBW"):
         units.parse("10 dBW", "power")
+
+
+@pytest.mark.parametrize(
+    ("scene", "change", "shared"),
+    [
+        ("qsi_sagnac", {"laser.polarization": "R"}, True),
+        ("qsi_sagnac", {"Laser.polarization.mu": 0.3, "analysis.frames": 2}, True),
+        ("qsi_sagnac", {"laser.polarization": "R", "hwp.angle": 0.1}, False),
+        ("qsi_qudit", {"source.amplitudes": [1, 0, "1i", 2, -1]}, True),
+        ("qsi_qudit", {"source.amplitudes": [1, -1]}, False),
+    ],
+)
+def test_a_new_state_reuses_the_trace_and_gives_what_a_fresh_bench_does(scene, change, shared):
+    bench = ws.load(scene).set({"camera.pixels": 64, "camera.pitch": "80 um"})
+    first, second = bench.run(1), bench.set(change).run(1)
+    fresh = ws.Bench(bench.set(change).parts).run(1)
+    assert (second.simulation.traced is first.simulation.traced) == shared
+    assert second["camera"].identical(fresh["camera"]) and second.sampling == fresh.sampling
+    assert second.ledger == fresh.ledger
+
+
+def test_a_second_run_warns_again_and_calls_a_users_function_again():
+    level = [1.0]
+    laser = ws.Laser(wavelength=1e-6, waist=3e-4)
+    end = ws.Camera(after="part", distance=0.1, pixels=16, pitch=2e-4)
+    mask = ws.Mask(after="laser", distance=0, function=lambda x, y: level[0] + 0 * x)
+    bench = ws.Bench({"laser": laser, "part": mask, "end": end})
+    first = float(bench.run()["end"].power)
+    level[0] = 0.5
+    assert float(bench.run()["end"].power) == pytest.approx(first / 4)
+    bench = ws.Bench({"laser": laser, "part": ws.Polarizer(after="laser", distance=0, diameter=1e-3), "end": end})
+    for _ in range(2):
+        with pytest.warns(ws.WavesimWarning, match="clip"):
+            bench.run()

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-import scipy.stats
 import xarray as xr
 from click.testing import CliRunner
 
@@ -13,7 +12,6 @@ import wavesim as ws
 from validation import closed_forms as exact
 from validation.benches import camera, error, line, mach_zehnder, moments, radial_pixel_mean
 from wavesim.cli import main
-from wavesim.detect.noise import shot_noise
 from wavesim.units import deg, mm, nm, um
 
 LASER = ws.Laser(wavelength=632.8 * nm, waist=1 * mm)
@@ -63,16 +61,6 @@ def test_stray_light_and_hot_pixels():
     one, two = (bench.run(seed)["end"].counts.values for seed in (1, 2))
     assert np.array_equal(one > 3000, two > 3000) and np.mean(one > 3000) == pytest.approx(0.01, abs=1e-3)
     assert one[one < 3000].mean() == pytest.approx(4e-4 * 1e-10 * 0.01 * 0.6 * 500e-9 / 1.98644586e-25, rel=1e-3)
-
-
-@pytest.mark.parametrize("mean", [0.01, 0.9, 1.0, 40, 501, 20_000])
-def test_shot_noise_is_poisson(mean):
-    counts = np.sort(shot_noise(np.full(2_000_000, mean, np.float32), np.random.default_rng(0)))
-    levels = np.unique(counts)
-    assert (
-        np.abs(np.searchsorted(counts, levels, "right") / counts.size - scipy.stats.poisson.cdf(levels, mean)).max()
-        < 1.2e-3
-    )
 
 
 def test_photon_transfer_returns_the_gain_and_the_read_noise():

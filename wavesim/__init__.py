@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "bench": "Bench load",
     "detect.coincidences": "Coincidences",
-    "errors": "LimitError ReconstructionError SceneError WavesimError WavesimWarning",
+    "errors": "DeviceError LimitError ReconstructionError SceneError WavesimError WavesimWarning",
     "frames": "read_frames",
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "

@@ -5,8 +5,6 @@ Code that touches two-dimensional arrays takes a `Backend` and uses only the arr
 host in float64 and handed over with `put`.
 """
 
-import functools
-import importlib.util
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -16,8 +14,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import scipy.fft
-
-from wavesim.errors import WavesimError, shown, suggest
 
 Array = Any  # an array of the backend's library, on its device
 
@@ -41,13 +37,15 @@ def on_threads(work: Callable[[U], T], items: Sequence[U]) -> list[T]:
 
 @dataclass(frozen=True)
 class Backend:
+    """NumPy on the CPU. Another device overrides `name`, `get` and `uniform`."""
+
     xp: Any = np
     device: Any = "cpu"
     precision: str = "single"
 
     @property
     def name(self) -> str:
-        return "cuda" if self.device is None else str(self.device)
+        return "cpu"
 
     @property
     def real(self) -> Any:
@@ -69,11 +67,35 @@ class Backend:
 
     def get(self, array: Array) -> np.ndarray:
         """A device array on the host."""
-        if isinstance(array, np.ndarray | np.generic):
-            return np.asarray(array)
-        if hasattr(array, "get"):
-            return array.get()
-        return np.from_dlpack(array.to_device(self.xp.__array_namespace_info__().default_device()))
+        return np.asarray(array)
+
+    def wait(self) -> None:
+        """Return when the device has done all that it was given."""
+
+    def uniform(self, seed: np.random.SeedSequence) -> Callable[[int], Array]:
+        """A source of flat float32 arrays on the device, uniform from 2⁻³² or less to 1."""
+        bits = np.random.SFC64(seed)
+
+        def draw(size: int) -> np.ndarray:
+            out = (bits.random_raw((size + 1) // 2).view(np.int32)[:size] & 0x7FFFFFFF).astype(np.float32)
+            out += 0.5
+            out *= 2.0**-31
+            return out
+
+        return draw
+
+    def clip(self, values: Array, low: float | None, high: float | None) -> Array:
+        """The array API's own `clip` is built on boolean indexing for CuPy, which waits for the GPU."""
+        values = values if low is None else self.xp.maximum(values, low)
+        return values if high is None else self.xp.minimum(values, high)
+
+    def fill_where(self, out: Array, mask: Array, work: Callable[..., Array], *arrays: Array) -> Array:
+        """Flat `out`, with work(*arrays) where `mask` holds. The CPU works on those entries alone, and a GPU on all."""
+        if self.xp is not np:
+            return self.xp.where(mask, work(*arrays), out)
+        if (at := np.flatnonzero(mask)).size:
+            out[at] = work(*(array.take(at) for array in arrays))
+        return out
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
         return self.xp.zeros(shape, dtype=dtype, device=self.device)
@@ -143,7 +165,7 @@ class Backend:
         """`values` without the negative ones that rounding leaves. It may overwrite them."""
         if self.xp is np:
             return np.abs(values, out=values)  # as good, for errors of rounding, and quicker
-        return self.xp.clip(values, 0.0, None)
+        return self.xp.abs(values)
 
     def thin_product(self, left: Array, right: Array, clean: bool) -> Array:
         """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`."""
@@ -176,37 +198,3 @@ class Backend:
         out *= 1j
         out += xp.cos(reduced)
         return out
-
-
-def choose_backend(device: str = "auto", precision: str = "single") -> Backend:
-    """The backend for `device`. "auto" takes a working GPU and otherwise the CPU."""
-    check_choice("device", device, ("auto", "cpu", "cuda"))
-    check_choice("precision", precision, ("single", "double"))
-    if device == "cpu":
-        return Backend(precision=precision)
-    problem = _cuda_problem()
-    if problem is None:
-        import array_api_compat.cupy as xp
-
-        return Backend(xp, None, precision)
-    if device == "cuda":
-        raise WavesimError(f"device 'cuda' cannot be used: {problem}. Mend that, or use device 'cpu'.")
-    return Backend(precision=precision)
-
-
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise WavesimError(f"{name} cannot be {shown(value)}. {suggest(str(value), choices)}")
-
-
-@functools.cache
-def _cuda_problem() -> str | None:
-    if importlib.util.find_spec("cupy") is None:
-        return "CuPy is not installed (it comes with the 'cuda' extra)"
-    try:
-        import cupy
-
-        cupy.fft.fft(cupy.zeros(2))  # CuPy imports without a driver; only real work shows that it has one
-    except Exception as error:
-        return f"CuPy found no working GPU ({error})"
-    return None

@@ -1,5 +1,6 @@
 """A bench: named parts, and optionally the analysis of what they record."""
 
+import functools
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -9,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wavesim import units
-from wavesim.backend import check_choice, choose_backend
 from wavesim.detect.operators import gatherer, measurement_operators
-from wavesim.errors import SceneError, WavesimError, about, shown
+from wavesim.errors import SceneError, WavesimError, about, check_choice, shown
 from wavesim.experiments import Analysis
 from wavesim.files import staged
 from wavesim.model import pick, plain
@@ -19,13 +19,13 @@ from wavesim.parts.addresses import Quantity, change, numeric_value, split_addre
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.catalogue import Entries, including, read_catalogue
-from wavesim.parts.sources import Source
+from wavesim.parts.sources import STATE_FIELDS, Source
 from wavesim.parts.table import part_to_table
 from wavesim.result import Result, SimulatedResult
 from wavesim.scene.library import locate
 from wavesim.scene.tables import ANALYSIS, read_analysis, read_parts, read_scene, write_scene
 from wavesim.scene.tolerances import Tolerance, flattened
-from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Settings
+from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Memo, Settings, choose_backend
 from wavesim.simulation import Simulation
 from wavesim.trace.layout import references
 
@@ -60,6 +60,7 @@ class Bench:
             self.parts: Mapping[str, Part] = MappingProxyType(read_parts(parts))
         self.title, self.description, self.analysis = str(title), str(description), None
         self.jitter: Mapping[str, Quantity] = {}
+        self._optics = object()  # the same for benches that differ only in the states of their sources
         with about(ANALYSIS):
             self.analysis = read_analysis(analysis)
         self._check(jitter or {})
@@ -124,13 +125,26 @@ class Bench:
                 for address, value in own.items():
                     change(table, self.analysis, split_address(address)[1], value)
                 out.analysis = read_analysis(table)
-        out._check(jitter or {})
+        if jitter or not all(key in own or self._only_state(key, out) for key in changes):
+            out._optics = object()
+            out._check(jitter or {})
+        elif own:
+            out._check({})
         return out
+
+    def _only_state(self, address: str, changed: "Bench") -> bool:
+        """Whether a change is to a source's state, and leaves it as many beams."""
+        name, path = split_address(address)
+        old, new = self[name], changed[name]
+        if not (isinstance(old, Source) and isinstance(new, Source) and path[0] in STATE_FIELDS):
+            return False
+        return len(old.modes) == len(new.modes)
 
     def simulation(self, settings: Settings, log: Log, drift: Mapping[str, Any] | None = None) -> Simulation:
         """The engine's own view of the bench, for studies."""
         if not drift:
-            return Simulation(self.parts, settings, log, jitter=self.jitter)
+            memo = _memo(self._optics, settings) if all(part.settled for part in self.parts.values()) else Memo()
+            return Simulation(self.parts, settings, log, jitter=self.jitter, memo=memo)
         return Simulation(self.set(drift).parts, settings, log, jitter=self.jitter, before_drift=self.parts)
 
     def run(
@@ -224,7 +238,7 @@ class Bench:
         from wavesim.studies.dataset import make_dataset
         from wavesim.studies.workers import Workers
 
-        options = _seed(seed), states, bool(noiseless), test_share, detector, chunk, _settings(device=device)
+        options = _seed(seed), states, bool(noiseless), test_share, detector, chunk, plain(device)
         make_dataset(self, Path(out).absolute(), count, *options, Workers(workers, scheduler))
 
     def operators(
@@ -251,7 +265,9 @@ class Bench:
         check_choice("space", space, ("polarization", "paths"))
         if space == "paths" and not isinstance(self.parts[source], BeamArray):
             raise SceneError(f"part '{source}' has only one path. space='paths' needs a beam_array.")
-        found = measurement_operators(view, simulation.light, source, space, gatherer(view, regions))
+        gather = gatherer(view, regions)
+        with about(f"part '{view.name}'"):
+            found = measurement_operators(view, simulation.light, source, space, gather)
         log.announce()
         return found
 
@@ -283,6 +299,12 @@ class Bench:
             "jitter": {address: spread.written for address, spread in self.jitter.items()},
             "tolerance": self.tolerance and self.tolerance.given(),
         }
+
+
+@functools.lru_cache(maxsize=1)
+def _memo(optics: object, settings: Settings) -> Memo:
+    """Only the latest is kept, since it may hold large fields."""
+    return Memo()
 
 
 def _table(analysis: Analysis) -> dict[str, Any]:

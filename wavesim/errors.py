@@ -1,8 +1,7 @@
 """The errors and the warning that wavesim raises, and the wording they share."""
 
-import contextlib
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 
 class WavesimError(ValueError):
@@ -19,6 +18,10 @@ class LimitError(WavesimError):
 
 class ReconstructionError(WavesimError):
     """The frames or the calibration do not allow a state to be reconstructed."""
+
+
+class DeviceError(WavesimError):
+    """The device is missing or out of memory. That is no fault of one run, so a study stops."""
 
 
 class WavesimWarning(UserWarning):
@@ -40,12 +43,29 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-@contextlib.contextmanager
-def about(subject: str) -> Iterator[None]:
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise WavesimError(f"{name} cannot be {shown(value)}. {suggest(str(value), choices)}")
+
+
+class about:
     """Start the message of any error raised inside with `subject`: a file, a part or a field."""
-    try:
-        yield
-    except WavesimError as error:
-        if str(error).startswith(subject):
-            raise
-        raise type(error)(f"{subject}: {error}") from None
+
+    def __init__(self, subject: str) -> None:
+        self.subject = subject
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            return
+        if isinstance(error, WavesimError):
+            if not str(error).startswith(self.subject):
+                raise type(error)(f"{self.subject}: {error}") from None
+        elif isinstance(error, MemoryError) or "_ALLOC_FAILED" in str(error):  # the latter from cuFFT and cuBLAS
+            on_gpu = type(error).__module__.startswith("cupy")
+            raise DeviceError(
+                f"{self.subject}: {'the GPU' if on_gpu else 'this machine'} ran out of memory. Use fewer pixels or "
+                f"workers, single precision or a looser accuracy{', or run with device cpu' * on_gpu}. ({error})"
+            ) from None

@@ -136,7 +136,8 @@ class SimulatedResult(Result):
     def ledger(self) -> Ledger:  # type: ignore[override]
         simulation = self.simulation
         detected = {name: float(reading.power) for name, reading in self.items() if simulation.parts[name].loss}
-        ledger = account(simulation.traced, simulation.light, detected, simulation.settings)
+        with about("the power ledger"):
+            ledger = account(simulation.traced, simulation.light, detected, simulation.settings)
         if abs(ledger.imbalance) > 0.02:
             simulation.log.warn(
                 f"the power ledger is out by {ledger.imbalance:.1%}. It follows the interference of only so many "

@@ -1,14 +1,30 @@
 """What a run was asked for, and what it has to say back."""
 
 import warnings
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from wavesim import units
-from wavesim.backend import Backend, check_choice
-from wavesim.errors import LimitError, WavesimError, WavesimWarning, shown
+from wavesim.backend import Backend
+from wavesim.cuda import cuda_backend, cuda_problem, has_driver
+from wavesim.errors import LimitError, WavesimError, WavesimWarning, check_choice, shown
 
 DEFAULT_ACCURACY = 1e-3
 DEFAULT_MEMORY_LIMIT = 4e9
+DEVICES: dict[str, Callable[[str], Backend]] = {"cpu": lambda name: Backend(precision=name), "cuda": cuda_backend}
+"""Each makes a backend of a given precision."""
+
+T = TypeVar("T")
+
+
+def choose_backend(device: str = "auto", precision: str = "single") -> Backend:
+    """The device "auto" is a working GPU if there is one, and otherwise the CPU."""
+    check_choice("device", device, ("auto", *DEVICES))
+    check_choice("precision", precision, ("single", "double"))
+    if device == "auto":
+        device = "cuda" if has_driver() and cuda_problem() is None else "cpu"
+    return DEVICES[device](precision)
 
 
 @dataclass(frozen=True)
@@ -65,3 +81,23 @@ class Log:
         fresh, self._announced = self.warnings[self._announced :], len(self.warnings)
         for message in fresh:
             warnings.warn(message, WavesimWarning, stacklevel=3)
+
+
+class Memo:
+    """Work that holds for any state of the sources, kept with what it had to say."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[Any, Log]] = {}
+
+    def get(self, key: Hashable, log: Log, make: Callable[[Log], T]) -> T:
+        if key not in self._kept:
+            self._kept[key] = make(said := Log()), said
+        value, said = self._kept[key]
+        for message in said.warnings:
+            log.warn(message)
+        for message in said.sampling:
+            log.note(message)
+        return value
+
+    def branch(self, key: Hashable) -> "Memo":
+        return self.get(key, Log(), lambda _: Memo())

@@ -52,7 +52,7 @@ def measurement_operators(
         if isinstance(view, PhotodetectorView):
             return np.array(view.power(only(light, source, modes)) / power)
         assert isinstance(view, CameraView)
-        frame = np.sum(list(view.irradiance(only(light, source, modes)).values()), axis=0, dtype=float)
+        frame = view.frame(only(light, source, modes)).irradiance.astype(float)
         return gather(frame) * (view.part.pitch[0] * view.part.pitch[1] / power)
 
     size = len(paths) if space == "paths" else 2

@@ -12,7 +12,7 @@ import xarray as xr
 from wavesim import units
 from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.image import Image, coherent_modes
-from wavesim.detect.noise import PLANCK_TIMES_C, clicks, electron_rate, expose, exposure_for
+from wavesim.detect.noise import PLANCK_TIMES_C, Frame, clicks, exposure_for
 from wavesim.detect.power import PowerMeter
 from wavesim.detect.waves import Light, Wave, coherence
 from wavesim.errors import SceneError
@@ -23,7 +23,7 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Focus, Stop, ray_matrix
 from wavesim.parts.detectors import Camera, Detector, Photodetector, Probe
 from wavesim.propagate.plan import Target
-from wavesim.settings import Log, Settings
+from wavesim.settings import Log, Memo, Settings
 from wavesim.trace.tracer import Trace
 
 _PROBE_SAMPLES = 256, 1024  # the fewest and the most that a probe is given along an axis
@@ -45,14 +45,13 @@ def coordinates(grid: Grid) -> xr.Coordinates:
 class View:
     """The paths at one detector. It can be read for any state of the sources."""
 
-    def __init__(self, name: str, traced: Trace, settings: Settings, log: Log) -> None:
+    def __init__(self, name: str, traced: Trace, settings: Settings, log: Log, memo: Memo) -> None:
         placed = traced.table.placed[name]
         assert isinstance(placed.part, Detector)
-        self.name, self.part, self.settings, self.log = name, placed.part, settings, log
+        self.name, self.part, self.settings, self.log, self.memo = name, placed.part, settings, log, memo
         self.plane = placed.pose.rolled(placed.part.angle)
         self.rays = traced.traffic[name].recorded
-        for ray in self.rays[:50]:
-            self._check_validity(ray)
+        memo.get("validity", log, self._check_validity)
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
         raise NotImplementedError
@@ -64,11 +63,15 @@ class View:
         aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
         return bool(np.trace(light.weights(aimed)).real > 1e-24)
 
-    def waves(self, rays: Sequence[Ray], box: Box, pitch: np.ndarray) -> list[Wave | None]:
+    def waves(self, rays: Sequence[Ray], box: Box, pitch: np.ndarray, log: Log | None = None) -> list[Wave | None]:
         target = Target(self.name, box, pitch)
-        return [Wave.on(self.plane, ray, target, self.settings, self.log) for ray in rays]
+        return [Wave.on(self.plane, ray, target, self.settings, log or self.log) for ray in rays]
 
-    def _check_validity(self, ray: Ray) -> None:
+    def _check_validity(self, log: Log) -> None:
+        for ray in self.rays[:50]:
+            self._check_ray(ray, log)
+
+    def _check_ray(self, ray: Ray, log: Log) -> None:
         """Warn where the paraxial model, or the taking of the detector as one plane of the beam, would show."""
         beam, accuracy = ray.beam, self.settings.accuracy
         if beam.diffracted is None and not beam.unbounded:
@@ -90,14 +93,14 @@ class View:
                 opening, window = beam.stops[-1].box.half.max(), self.part.sensitive().box.half.max()
                 steepest = min(steepest, (c * opening + d * (window + a * opening) / max(b, 1e-15)) / 2)
         if steepest**2 / 2 > accuracy:
-            self.log.warn(
+            log.warn(
                 f"part '{self.name}': a beam on its way here converges or spreads by {steepest:.2g} rad, where the "
                 f"paraxial model errs by about {steepest**2 / 2:.1%}. Use wider beams or longer focal lengths, "
                 "or loosen accuracy to accept that."
             )
         cosine = float(ray.direction @ self.plane.normal)
         if (error := min(here, 0.1) * math.sqrt(max(1 - cosine**2, 0)) / cosine / 2) > accuracy:
-            self.log.warn(
+            log.warn(
                 f"part '{self.name}': a spreading beam meets it at {math.degrees(math.acos(cosine)):.0f}°, and the "
                 f"change of focus across it is left out (an error of about {error:.1%}). Turn it to face the beam."
             )
@@ -115,17 +118,15 @@ def _divergence(moments: np.ndarray) -> float:
 class CameraView(View):
     part: Camera
 
-    @functools.cached_property
-    def _image(self) -> Image:
+    def _image(self, log: Log) -> Image:
         x, y = self.part.pixels
         self.settings.afford(
             3.0 * x * y * self.settings.backend.complex_bytes,
             f"a frame of {x} × {y} pixels",
             "Use fewer pixels",
         )
-        return Image(
-            self.waves(self.beams, Box.of(self.part.grid), np.array(self.part.pitch)), self.part.grid, self.settings
-        )
+        waves = self.waves(self.beams, Box.of(self.part.grid), np.array(self.part.pitch), log)
+        return Image(waves, self.part.grid, self.settings)
 
     @functools.cached_property
     def _twins(self) -> list[list[int]]:
@@ -151,13 +152,15 @@ class CameraView(View):
         members = np.array([np.isin(range(len(self.rays)), group) for group in self._twins], float)
         return members @ weights @ members.T
 
-    def weighted(self, weights: np.ndarray) -> dict[float, np.ndarray]:
-        """The noiseless frame at each wavelength, for any weights among `beams`."""
-        image, wavelengths = self._image, np.array([ray.wavelength for ray in self.beams])
-        return {
-            wavelength: self.settings.backend.get(image.irradiance(weights * (wavelengths == wavelength)))
+    def weighted(self, weights: np.ndarray) -> Frame:
+        """The frame for any weights among `beams`."""
+        image = self.memo.get("image", self.log, self._image)
+        wavelengths = np.array([ray.wavelength for ray in self.beams])
+        by_wavelength = {
+            wavelength: image.irradiance(weights * (wavelengths == wavelength))
             for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
         }
+        return Frame(self.part, by_wavelength, self.settings.backend)
 
     def paths(self) -> list[list[int]]:
         """The `beams`, in groups that are one path at different instants of the bench's jitter."""
@@ -171,8 +174,8 @@ class CameraView(View):
         weights = self.weights(light)
         return np.sum([weights[np.ix_(at, at)] for at in np.transpose(self.paths())], axis=0)
 
-    def of_paths(self, state: np.ndarray) -> dict[float, np.ndarray]:
-        """The noiseless frame for any weights among `paths`."""
+    def of_paths(self, state: np.ndarray) -> Frame:
+        """The frame for any weights among `paths`."""
         weights, instants = np.zeros((len(self.beams),) * 2, complex), np.transpose(self.paths())
         shares = np.array(
             [
@@ -184,32 +187,25 @@ class CameraView(View):
             weights[np.ix_(at, at)] = share * state
         return self.weighted(weights)
 
-    def irradiance(self, light: Light) -> dict[float, np.ndarray]:
+    def frame(self, light: Light) -> Frame:
         return self.weighted(self.weights(light))
 
-    def counts(self, rate: np.ndarray, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
-        sensor = self.part.sensor
-        assert sensor is not None
-        if float(rate.max()) * exposure > sensor.saturation:
+    def counts(self, frame: Frame, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
+        if frame.peak_rate * exposure > frame.sensor.saturation:
             self.log.warn(
                 f"part '{self.name}': pixels saturate at an exposure of {units.pretty(exposure, 'time')}. "
                 "Shorten it, or lower the power."
             )
-        return expose(rate, exposure, sensor, seed)
+        return frame.counts(exposure, seed)
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
-        frames = self.irradiance(light)
-        frame = functools.reduce(np.add, frames.values())
-        power = float(np.vecdot(frame, np.ones_like(frame[0])).sum(dtype=float)) * math.prod(self.part.pitch)
-        data = {"irradiance": (("y", "x"), frame, {"units": "W/m²"}), "power": ((), power, {"units": "W"})}
+        frame = self.frame(light)
+        values = frame.irradiance
+        power = float(np.vecdot(values, np.ones_like(values[0])).sum(dtype=float)) * math.prod(self.part.pitch)
+        data = {"irradiance": (("y", "x"), values, {"units": "W/m²"}), "power": ((), power, {"units": "W"})}
         if self.part.sensor is not None:
-            rate = electron_rate(self.part, frames)
-            exposure = exposure_for(self.part, float(rate.max()))
-            data["counts"] = (
-                ("y", "x"),
-                self.counts(rate, exposure, stream(seed, self.name)),
-                {"units": "counts"},
-            )
+            exposure = exposure_for(self.part, frame.peak_rate)
+            data["counts"] = (("y", "x"), self.counts(frame, exposure, stream(seed, self.name)), {"units": "counts"})
             data["exposure"] = ((), exposure, {"units": "s"})
         return xr.Dataset(data, coordinates(self.part.grid))
 
@@ -324,7 +320,7 @@ def _square_on(ray: Ray, plane: Plane) -> np.ndarray:
     return plane.axes @ ray.turned_field(plane.normal)
 
 
-def view_of(name: str, traced: Trace, settings: Settings, log: Log) -> View:
+def view_of(name: str, traced: Trace, settings: Settings, log: Log, memo: Memo) -> View:
     part = traced.table.placed[name].part
     kind = CameraView if isinstance(part, Camera) else ProbeView if isinstance(part, Probe) else PhotodetectorView
-    return kind(name, traced, settings, log)
+    return kind(name, traced, settings, log, memo)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.noise import electron_rate, exposure_for
+from wavesim.detect.noise import Frame, exposure_for
 from wavesim.detect.readout import CameraView, stream
 from wavesim.errors import SceneError, about
 from wavesim.model import Model, pick
@@ -110,21 +110,14 @@ def one_source(parts: Mapping[str, Part], method: str) -> str:
 class Recorder:
     """Takes frames with one camera at one exposure, as a lab must for a calibration to hold."""
 
-    def __init__(self, view: CameraView, scenes: list[dict[float, np.ndarray]], seed: int) -> None:
+    def __init__(self, view: CameraView, scenes: list[Frame], seed: int) -> None:
         self.view, self.seed, self.exposure = view, seed, 0.0
         if view.part.sensor is not None:
-            peak = max(float(electron_rate(view.part, scene).max()) for scene in scenes)
-            self.exposure = exposure_for(view.part, peak)
+            self.exposure = exposure_for(view.part, max(scene.peak_rate for scene in scenes))
 
-    def take(self, label: str, irradiance: dict[float, np.ndarray], count: int = 1) -> np.ndarray:
+    def take(self, label: str, scene: Frame, count: int = 1) -> np.ndarray:
         """[frame, y, x], in counts; or the one noiseless frame, if the camera has no sensor."""
         if self.view.part.sensor is None:
-            return noiseless(irradiance)[None]
-        rate = electron_rate(self.view.part, irradiance)
+            return scene.irradiance[None]
         streams = (stream(self.seed, self.view.name, label, i) for i in range(count))
-        return np.stack([self.view.counts(rate, self.exposure, one) for one in streams])
-
-
-def noiseless(irradiance: dict[float, np.ndarray]) -> np.ndarray:
-    first, *others = irradiance.values()
-    return sum(others, first)
+        return np.stack([self.view.counts(scene, self.exposure, one) for one in streams])

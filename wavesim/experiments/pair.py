@@ -114,7 +114,7 @@ def _interferograms(
         modes[label] = vectors * np.sqrt(np.maximum(values, 0))
     earlier = simulation.calibrated.camera(view.name)
     scenes = {
-        label: (view if label in states else earlier).irradiance(only(simulation.light, source, state))
+        label: (view if label in states else earlier).frame(only(simulation.light, source, state))
         for label, state in modes.items()
     }
     recorder = Recorder(view, list(scenes.values()), seed)

@@ -70,7 +70,7 @@ class PathAnalysis(Analysis):
             """Each frame is normalized by itself, so each can have its own exposure."""
             for view, setting in zip(views if ket is None else earlier, settings, strict=True):
                 scene = (
-                    view.irradiance(simulation.light)
+                    view.frame(simulation.light)
                     if ket is None
                     else view.of_paths(power / size * np.outer(ket, ket.conj()))
                 )

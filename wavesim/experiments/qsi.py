@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.image import coherent_modes
-from wavesim.detect.noise import PLANCK_TIMES_C
+from wavesim.detect.noise import PLANCK_TIMES_C, Frame
 from wavesim.detect.operators import binned, measurement_operators
 from wavesim.detect.readout import CameraView
 from wavesim.detect.waves import Light, coherence
 from wavesim.errors import ReconstructionError, SceneError, about
-from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, noiseless, one_source
+from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
 from wavesim.model import KEYWORD, OR_NONE, pick, whole
 from wavesim.optics.polarization import KETS, qubit_angles
 from wavesim.parts.base import Part
@@ -147,7 +147,7 @@ class QsiAnalysis(Analysis):
 
     def _fringes(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
         view, earlier = simulation.camera(detector), simulation.calibrated.camera(detector)
-        scenes = {label: (view if label == UNKNOWN else earlier).irradiance(light) for label, light in lights.items()}
+        scenes = {label: (view if label == UNKNOWN else earlier).frame(light) for label, light in lights.items()}
         recorder = Recorder(view, list(scenes.values()), seed)
         frames = {
             label: recorder.take(label, scene, self.frames if label == UNKNOWN else 1)
@@ -163,7 +163,7 @@ class QsiAnalysis(Analysis):
         clean = (
             measured
             if view.part.sensor is None
-            else fit_with_carrier({label: noiseless(s) for label, s in scenes.items()}, clearest)
+            else fit_with_carrier({label: s.irradiance for label, s in scenes.items()}, clearest)
         )
         known = Light(simulation.calibrated.light.sources, lights[UNKNOWN].modes)
         informed = _with_operators(earlier, known, frames[UNKNOWN], recorder.exposure) if self.with_operators else None
@@ -186,17 +186,17 @@ class QsiAnalysis(Analysis):
             cameras = [view for view in views if isinstance(view, CameraView)]
             size = 12.0 * math.prod(cameras[0].part.pixels) * self.steps * len(lights)
             simulation.settings.afford(size, "the frames of the scan", "Use fewer steps or pixels")
-            scenes = {label: [view.irradiance(light) for view in seen_by[label]] for label, light in lights.items()}
+            scenes = {label: [view.frame(light) for view in seen_by[label]] for label, light in lights.items()}
             recorder = Recorder(cameras[0], [scene for row in scenes.values() for scene in row], seed)
             for label, row in scenes.items():
                 frames[label] = np.concatenate([recorder.take(f"{label} {i}", scene) for i, scene in enumerate(row)])
-            darkness = {1.0: np.zeros(cameras[0].part.pixels[::-1], np.float32)}
+            darkness = Frame.dark(cameras[0].part, simulation.settings.backend)
             dark = recorder.take("dark", darkness, self.steps)
             signals = {
                 label: stack.mean(axis=(1, 2), dtype=float) - dark.mean(dtype=float) for label, stack in frames.items()
             }
             clean = {
-                label: np.array([noiseless(scene).mean(dtype=float) for scene in row]) for label, row in scenes.items()
+                label: np.array([scene.irradiance.mean(dtype=float) for scene in row]) for label, row in scenes.items()
             }
             frames["dark"] = dark
             unit = "counts per pixel" if cameras[0].part.sensor else "W/m²"

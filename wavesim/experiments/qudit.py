@@ -8,7 +8,7 @@ import numpy as np
 
 from wavesim.detect.waves import Light
 from wavesim.errors import SceneError
-from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, noiseless, one_source
+from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
 from wavesim.experiments.qsi import fringe_cut
 from wavesim.model import whole
 from wavesim.parts.base import Part
@@ -41,8 +41,8 @@ class QuditAnalysis(Analysis):
             label: np.kron(ket[:, None] / np.linalg.norm(ket), source.polarization.modes) for label, ket in kets.items()
         }
         lights = {label: Light(simulation.light.sources, {name: state}) for label, state in modes.items()}
-        scenes = {label: simulation.calibrated.camera(view.name).irradiance(light) for label, light in lights.items()}
-        scenes["measurement"] = view.irradiance(simulation.light)
+        scenes = {label: simulation.calibrated.camera(view.name).frame(light) for label, light in lights.items()}
+        scenes["measurement"] = view.frame(simulation.light)
         recorder = Recorder(view, list(scenes.values()), seed)
         frames = {
             label: recorder.take(label, scene, 1 if label in kets else self.frames) for label, scene in scenes.items()
@@ -54,12 +54,12 @@ class QuditAnalysis(Analysis):
             simulation.log.warn(f"analysis: {warning}")
 
         clean = (
-            calibrate_qudit([(ket, noiseless(scenes[label])) for label, ket in kets.items()])
+            calibrate_qudit([(ket, scenes[label].irradiance) for label, ket in kets.items()])
             if view.part.sensor
             else calibration
         )
         ideal = [np.sum(bands, axis=0) for bands in zip(*map(ideal_bands, source.path_modes.T), strict=True)]
-        columns = ideal, clean.measure(noiseless(scenes["measurement"])), calibration.measure(frames["measurement"])
+        columns = ideal, clean.measure(scenes["measurement"].irradiance), calibration.measure(frames["measurement"])
         comparison = []
         for band in k[1:]:
             label = f"band {band - 1}–{band}"

@@ -145,7 +145,7 @@ def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
     the edge falls between samples.
     """
     xp = backend.xp
-    position = xp.reshape((xp.clip(t, -REACH, REACH) + REACH) * _TABLE_STEPS, (-1,))
+    position = xp.reshape((backend.clip(t, -REACH, REACH) + REACH) * _TABLE_STEPS, (-1,))
     whole = xp.floor(position)
     index = xp.astype(whole, xp.int64)
     value, slope = (xp.take(table, index) for table in _step_table(backend))
@@ -154,4 +154,4 @@ def band_limited_step(t: Array, backend: Backend = HOST) -> Array:
 
 def covered_fraction(t: Array, backend: Backend = HOST) -> Array:
     """The part of a unit cell centred at `t` that lies at t > 0."""
-    return backend.xp.astype(backend.xp.clip(t + 0.5, 0.0, 1.0), backend.real)
+    return backend.xp.astype(backend.clip(t + 0.5, 0.0, 1.0), backend.real)

@@ -86,6 +86,11 @@ class Part(Model):
         """What the ledger calls the light that goes in and does not come out; None for a lossless part."""
         return "absorbed"
 
+    @property
+    def settled(self) -> bool:
+        """Whether its fields alone decide what it does. A user's own code may act differently from run to run."""
+        return self.__module__.startswith("wavesim.") and not any(map(callable, self.__dict__.values()))
+
     def default_normal(self, direction: Vector) -> Vector:
         """The normal of a part that is placed in a beam along `direction` with none given."""
         return direction

@@ -22,6 +22,8 @@ from wavesim.optics.steps import Remap, Stop
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
 
+STATE_FIELDS = ("polarization", "amplitudes", "density")
+"""The fields of a source that no trace depends on."""
 SPEED_OF_LIGHT = 299_792_458.0
 _LONGEST_WIDTH = 1e-3  # a linewidth below this many SI units is a length, and above it a frequency
 

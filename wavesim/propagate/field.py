@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 
 from wavesim import units
-from wavesim.backend import Array, Backend, choose_backend
+from wavesim.backend import Array, Backend
 from wavesim.errors import WavesimError, about
 from wavesim.model import XY, Coordinate, Model, Pitch, Wavelength
 from wavesim.optics.beam import Beam, Envelope
@@ -30,7 +30,7 @@ from wavesim.propagate.hop import fold_values
 from wavesim.propagate.profiles import SampledProfile
 from wavesim.propagate.sheet import Sheet, advance
 from wavesim.propagate.transforms import resample
-from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Settings
+from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Settings, choose_backend
 
 if TYPE_CHECKING:
     import xarray

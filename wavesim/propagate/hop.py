@@ -187,9 +187,9 @@ class Hop:
             phase = float(self._form[0, 1]) * row * column
             if self.exact:
                 squared = row * row + column * column
-                phase = phase + self.k * self.run.beyond_paraxial(xp.clip(squared, None, 1.0), xp)
+                phase = phase + self.k * self.run.beyond_paraxial(backend.clip(squared, None, 1.0), xp)
                 if np.abs(x.s).max() ** 2 + np.abs(y.s).max() ** 2 > 0.9:
-                    work *= xp.astype(xp.clip((1 - squared) * 10, 0.0, 1.0), backend.real)
+                    work *= xp.astype(backend.clip((1 - squared) * 10, 0.0, 1.0), backend.real)
             work *= backend.phasor(phase)
 
         work = backend.fft(work, near, inverse=True)

@@ -62,7 +62,7 @@ class GaussianProfile:
         x, y = backend.mesh(x, y)
         exponent = xp.astype(-(a * x * x) - (d * y + 2 * b * x) * y, backend.real)
         # The floor keeps later products clear of denormal numbers, which are very slow.
-        return xp.astype(xp.exp(xp.clip(exponent, -25.0, None)), backend.complex) * complex(self.beam.amplitude)
+        return xp.astype(xp.exp(backend.clip(exponent, -25.0, None)), backend.complex) * complex(self.beam.amplitude)
 
 
 class SampledProfile(NamedTuple):

@@ -164,7 +164,7 @@ def _exact_kernel(spectrum: Array, slopes: list[np.ndarray], kz: float, carrier:
 
     def multiply(rows: slice) -> None:
         p2 = row * row + column[rows, :] ** 2
-        real = xp.clip(p2, None, 1.0)
+        real = backend.clip(p2, None, 1.0)
         factor = backend.phasor(carrier - kz * real / (1 + xp.sqrt(1 - real)))
         if evanescent:
             factor *= xp.astype(xp.exp(-abs(kz) * xp.sqrt(p2 - real)), backend.real)

@@ -15,11 +15,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wavesim import __version__, units
-from wavesim.backend import check_choice
-from wavesim.errors import WavesimError, WavesimWarning, shown
+from wavesim.errors import WavesimError, WavesimWarning, check_choice, shown
 from wavesim.model import plain
 from wavesim.scene.tables import file_names, write_scene
-from wavesim.settings import Settings
+from wavesim.settings import Settings, choose_backend
 from wavesim.studies.samples import STATES, Sampler, is_test
 from wavesim.studies.workers import Workers
 
@@ -71,6 +70,10 @@ def _layout(sampler: Sampler, count: int) -> dict[str, tuple[tuple[int, ...], st
     return layout  # type: ignore[return-value]
 
 
+def _device_name(device: str) -> str:
+    return choose_backend(device).name
+
+
 def _stored_plan(folder: Path, name: str) -> dict[str, Any] | None:
     try:
         found = json.loads((folder / name).read_text("utf-8"))
@@ -94,7 +97,7 @@ def make_dataset(
     test_share: float,
     detector: str | None,
     chunk: int | None,
-    settings: Settings,
+    device: str,
     workers: Workers,
 ) -> None:
     check_choice("states", states := plain(states), STATES)
@@ -114,7 +117,8 @@ def make_dataset(
         "count": count,
     }
     plan |= {"states": states, "noiseless": noiseless, "test_share": test_share, "detector": detector}
-    plan |= {"device": settings.backend.name, "precision": settings.backend.precision, "accuracy": settings.accuracy}
+    device, settings = workers.once(functools.partial(_device_name, device)), Settings()
+    plan |= {"device": device, "precision": settings.backend.precision, "accuracy": settings.accuracy}
     work = out.with_name(out.name + ".partial")
     for folder, name in ((out, "zarr.json"), (work, _PLAN)):
         found = _stored_plan(folder, name)
@@ -134,8 +138,8 @@ def make_dataset(
         if found is not None and folder == out:
             return _tidy(out)
 
-    sampler = Sampler(bench, seed, states, noiseless, detector, settings)
-    layout = _layout(sampler, count)
+    sampler = workers.once(functools.partial(Sampler, bench, seed, states, noiseless, detector, device))
+    layout = workers.once(functools.partial(_layout, sampler, count))
     size = sum(np.dtype(dtype).itemsize * int(np.prod(shape)) for shape, dtype, _ in layout.values())
     chunk = (found or {}).get("chunk") or min(chunk or int(np.clip(_CHUNK_BYTES // size, 1, 64)), count)
     settings.afford(4.0 * size * chunk, f"a chunk of {chunk} samples", "Use smaller chunks")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wavesim.errors import SceneError, WavesimError, WavesimWarning, suggest
+from wavesim.errors import DeviceError, SceneError, WavesimError, WavesimWarning, suggest
 from wavesim.model import pick, plain
 from wavesim.parts.detectors import Camera, Detector, Probe
 from wavesim.reconstruct.fringes import fit_fringes
@@ -77,7 +77,7 @@ def evaluate(bench: "Bench", run: Callable[[], Result], metrics: Mapping[str, Me
             return Evaluation(
                 {name: measure(result, metric, bench) for name, metric in metrics.items()}, tuple(result.warnings)
             )
-    except UnknownMetric:
+    except (UnknownMetric, DeviceError):
         raise
     except WavesimError as error:
         return Evaluation({}, (), str(error))

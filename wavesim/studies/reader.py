@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.backend import check_choice
-from wavesim.errors import WavesimError
+from wavesim.errors import WavesimError, check_choice
 from wavesim.files import staged
 from wavesim.images import write_frame
 

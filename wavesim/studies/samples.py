@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesim.detect.noise import electron_rate, expose, exposure_for
+from wavesim.detect.noise import Frame, exposure_for
 from wavesim.detect.operators import only
 from wavesim.detect.readout import stream
-from wavesim.errors import SceneError, WavesimError, WavesimWarning
+from wavesim.errors import DeviceError, SceneError, WavesimError, WavesimWarning, about
 from wavesim.experiments import FourierAnalysis, PathAnalysis, QsiAnalysis, SlitAnalysis
-from wavesim.experiments.base import named_part, noiseless
+from wavesim.experiments.base import named_part
 from wavesim.experiments.photons import joint_state
 from wavesim.model import pick
 from wavesim.optics.polarization import density
 from wavesim.parts.addresses import numeric_value
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
-from wavesim.settings import Log, Settings
+from wavesim.settings import Log, Settings, choose_backend
 from wavesim.simulation import Simulation
 from wavesim.studies.tolerance import imperfect
 
@@ -42,7 +42,8 @@ class Sampler:
     states: str
     noiseless: bool
     detector: str | None
-    settings: Settings
+    device: str
+    """By name, so that only the process that makes a sample needs to have it."""
     exposure: float = 0.0
     size: int = 0
     """The dimension of the state."""
@@ -76,7 +77,11 @@ class Sampler:
         if isinstance(camera := bench.parts[self.detector], Camera):
             # One exposure serves every sample. No state is brighter anywhere than all the basis states together.
             brightest = self._frame(simulation, None if self.states == "scene" else np.eye(self.size))
-            self.exposure = exposure_for(camera, float(electron_rate(camera, brightest).max()))
+            self.exposure = exposure_for(camera, brightest.peak_rate)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(backend=choose_backend(self.device))
 
     def _scene_state(self) -> np.ndarray:
         analysis = self.bench.analysis
@@ -117,13 +122,13 @@ class Sampler:
             np.kron(modes, source.polarization.modes) if isinstance(source, BeamArray) else modes,
         )
 
-    def _frame(self, simulation: Simulation, modes: np.ndarray | None) -> dict[float, np.ndarray]:
+    def _frame(self, simulation: Simulation, modes: np.ndarray | None) -> Frame:
         view = simulation.camera(self.detector or "")
         if isinstance(self.bench.analysis, PathAnalysis) and modes is not None:
             if len(view.paths()) != self.size:
                 raise SceneError(f"{len(view.paths())} paths reach the camera, not {self.size}.")
             return view.of_paths(modes @ modes.conj().T * np.trace(view.path_state(simulation.light)).real)
-        return view.irradiance(self._light(simulation, modes))
+        return view.frame(self._light(simulation, modes))
 
     def __call__(self, index: int) -> dict[str, Any]:
         """The arrays of one sample; or only its labels and an `error`, if the bench refuses it."""
@@ -139,13 +144,12 @@ class Sampler:
         try:
             bench, drift = imperfect(self.bench, self.spreads, offsets)
             bench = bench.set(drift) if drift else bench
-            rho, arrays = (
-                self._record(bench, modes, index, log)
-                if self.detector is None
-                else self._detect(bench, modes, index, log)
-            )
+            with about(f"sample {index}"):
+                rho, arrays = (self._detect if self.detector else self._record)(bench, modes, index, log)
+        except DeviceError:
+            raise
         except WavesimError as error:
-            return out | {"error": str(error)}
+            return out | {"error": str(error).removeprefix(f"sample {index}: ")}
         return out | arrays | {"rho_real": rho.real, "rho_imag": rho.imag, "warnings": log.warnings}
 
     def _detect(
@@ -161,10 +165,8 @@ class Sampler:
             return rho, {"counts": reading.counts.values} | ({"power": reading.power.values} if self.noiseless else {})
         assert isinstance(part, Camera) and part.sensor
         frame = self._frame(simulation, modes)
-        counts = expose(
-            electron_rate(part, frame), part.exposure or self.exposure, part.sensor, stream(self.seed, index, "noise")
-        )
-        return rho, {"counts": counts} | ({"irradiance": noiseless(frame)} if self.noiseless else {})
+        counts = frame.counts(part.exposure or self.exposure, stream(self.seed, index, "noise"))
+        return rho, {"counts": counts} | ({"irradiance": frame.irradiance} if self.noiseless else {})
 
     def _record(
         self, bench: "Bench", modes: np.ndarray | None, index: int, log: Log

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import functools
 import itertools
+import operator
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -42,6 +43,13 @@ class Workers:
         results = self._on_cluster(function, items) if self.scheduler else self._here(function, items)
         with contextlib.closing(results):
             yield from track(results, description, len(items), console=console, transient=True, disable=hidden)
+
+    def once(self, function: Callable[[], T]) -> T:
+        """On one of the cluster's workers if there is a cluster, since they may have a GPU that this process lacks."""
+        if not self.scheduler:
+            return function()
+        (result,) = self._on_cluster(operator.call, [function])
+        return result
 
     def _here(self, function: Callable[[Any], T], items: Sequence[Any]) -> Any:
         done, count = 0, self.count or backend.THREADS
@@ -84,7 +92,9 @@ class Workers:
             try:
                 client.wait_for_workers(1, timeout=60)
                 ahead = 2 * max(sum(client.nthreads().values()), 2)
-                yield from _in_order(lambda item: client.submit(function, item, pure=False), items, ahead)
+                yield from _in_order(
+                    lambda item: client.submit(functools.partial(function, item), pure=False), items, ahead
+                )
             except (TimeoutError, distributed.KilledWorker) as error:
                 raise WavesimError(f"the scheduler has no workers that can finish the work ({error}).") from None
 

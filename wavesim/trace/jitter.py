@@ -13,6 +13,7 @@ from wavesim.optics.ray import Ray
 from wavesim.parts.addresses import Quantity, numeric_value, split_address, with_changes
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import STATE_FIELDS
 from wavesim.trace.tracer import Trace
 
 MAX_FIELDS = 12
@@ -29,9 +30,7 @@ def instants(parts: Mapping[str, Part], jitter: Mapping[str, Quantity]) -> list[
     centres = {address: numeric_value(parts, address) for address in jitter}
     for address in jitter:
         name, path = split_address(address)
-        if path[0] in ("polarization", "amplitudes", "density") or (
-            isinstance(parts.get(name), Detector) and path[0] not in _MOVES
-        ):
+        if path[0] in STATE_FIELDS or (isinstance(parts.get(name), Detector) and path[0] not in _MOVES):
             raise SceneError(f"'{address}' cannot jitter. Give a source a mixed state, and a detector its own noise.")
     count = len(jitter)
     if count <= 3:

@@ -1,0 +1,91 @@
+"""The lines that know CuPy, against the real wheel. None of this needs a GPU."""
+
+import ast
+import functools
+import importlib
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import wavesim as ws
+from wavesim import cuda, settings
+
+cupy = pytest.importorskip("cupy")
+SOURCES = list(Path(ws.__file__).parent.rglob("*.py"))
+BENCH = ws.load("qsi_sagnac").set({"camera.pixels": 32, "camera.pitch": 1e-4})
+no_driver = pytest.mark.skipif(cuda.has_driver(), reason="there is a driver")
+
+
+def calls(root):
+    """Each dotted name under `root` in the package, with its call if it is called."""
+    for path in SOURCES:
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        called = {node.func: node for node in nodes if isinstance(node, ast.Call)}
+        for node in (node for node in nodes if isinstance(node, ast.Attribute)):
+            if match := re.fullmatch(rf"(?:\w+\.)*{root}\.([\w.]+)", ast.unparse(node)):
+                yield match[1], called.get(node)
+
+
+@pytest.mark.parametrize(("root", "module"), [("cupy", "cupy"), ("xp", "array_api_compat.cupy")])
+def test_every_name_exists_and_takes_its_arguments(root, module):
+    bound = 0
+    for name, call in calls(root):
+        found = functools.reduce(getattr, name.split("."), importlib.import_module(module))
+        if call and inspect.isfunction(found):
+            inspect.signature(found).bind(*call.args, **{keyword.arg: None for keyword in call.keywords})
+            bound += 1
+        assert name not in ("clip", "nonzero")  # these wait for the GPU
+    assert bound
+
+
+def test_methods_of_what_only_a_gpu_can_make():
+    assert re.match(r"Generator.random\(self, size=None, dtype=", cupy.random.Generator.random.__doc__)
+    assert "seed (int, array_like[ints]" in cupy.random.Philox4x3210.__doc__
+    assert callable(cupy.ndarray.get) and callable(cupy.cuda.stream._BaseStream.synchronize)
+
+
+@pytest.mark.parametrize(("held", "cleared"), [(1e6, False), (1e9, True)])
+def test_the_plan_cache_is_bounded(held, cleared, monkeypatch):
+    plans = mock.create_autospec(importlib.import_module("cupy.fft._cache").PlanCache, instance=True)
+    plans.get_curr_size.return_value, plans.get_curr_memsize.return_value = 3, held
+    monkeypatch.setattr(type(cupy.fft.config), "get_plan_cache", lambda *_: plans)
+    assert cuda.CudaBackend().fft(np.ones(4, complex), (-1,)) == pytest.approx([4, 0, 0, 0])
+    assert plans.clear.called == cleared
+
+
+@no_driver
+def test_with_no_driver_cuda_says_so_and_auto_takes_the_cpu(monkeypatch):
+    with pytest.raises(ws.DeviceError, match=r"CuPy is installed, but the NVIDIA driver is missing.*use device 'cpu'"):
+        BENCH.run(device="cuda")
+    monkeypatch.setattr(settings, "has_driver", lambda: True)
+    assert BENCH.run().settings["device"] == "cpu"
+
+
+@no_driver
+def test_with_no_driver_cupy_is_not_even_imported():
+    code = "import sys, wavesim.settings as s; s.choose_backend(); sys.exit('cupy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_auto_takes_a_gpu_that_works(monkeypatch):
+    monkeypatch.setattr(settings, "has_driver", lambda: True)
+    for module in (settings, cuda):
+        monkeypatch.setattr(module, "cuda_problem", lambda: None)
+    backend = settings.choose_backend("auto", "double")
+    assert (backend.name, backend.complex, backend.xp.exp) == ("cuda", cupy.complex128, cupy.exp)
+
+
+def test_running_out_of_memory_gives_a_remedy_and_spoils_no_dataset(monkeypatch, tmp_path):
+    monkeypatch.setattr(
+        "wavesim.detect.noise.Frame.counts", mock.Mock(side_effect=cupy.cuda.memory.OutOfMemoryError(10, 20, 30))
+    )
+    with pytest.raises(ws.DeviceError, match="part 'camera': the GPU ran out of memory. Use fewer pixels"):
+        BENCH.run()
+    with pytest.raises(ws.DeviceError, match="sample 0: the GPU ran out"):
+        BENCH.dataset(tmp_path / "set.zarr", 2)
