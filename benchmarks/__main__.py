@@ -7,7 +7,7 @@ import sys
 
 from wavesim.backend import THREADS
 
-NAMES = ("hop", "sagnac", "paths", "slits", "likelihood", "datasets")
+NAMES = ("hop", "focus", "sagnac", "paths", "slits", "estimators", "likelihood", "datasets", "scaling", "commands")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")

@@ -1,13 +1,17 @@
 """Timing, memory and the printing of results."""
 
+import itertools
 import statistics
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+
+import wavesim as ws
 
 
 def race(entries: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
@@ -22,6 +26,21 @@ def race(entries: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
                 spent.append(time.perf_counter() - start)
             times[name].append(statistics.median(spent))
     return {name: statistics.median(values) for name, values in times.items()}
+
+
+def afresh(bench: ws.Bench) -> Callable[[], np.ndarray]:
+    """Makes the frame of the part "camera". wavesim keeps the latest bench's trace, so two copies take turns."""
+    copies = itertools.cycle([ws.Bench(bench.parts) for _ in range(2)])
+    return lambda: next(copies).run(device="cpu")["camera"].irradiance.values
+
+
+def allocated(work: Callable[[], Any]) -> float:
+    """The most bytes that `work` holds at once, its result included."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def error(actual: Any, expected: Any) -> float:

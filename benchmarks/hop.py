@@ -17,7 +17,7 @@ import prysm.propagation
 import scipy.fft
 
 import wavesim as ws
-from benchmarks.harness import error, race, show, verdict
+from benchmarks.harness import allocated, error, race, show, verdict
 from validation.closed_forms import gaussian_line
 from wavesim.backend import THREADS
 
@@ -70,6 +70,15 @@ def _lightpipes(values: np.ndarray) -> Hop:
     return lambda: LightPipes.Forvard(field, DISTANCE).field
 
 
+def _bare_pair(values: np.ndarray, dtype: str, slack: int) -> Hop:
+    """In place, on every thread. Rows that are `slack` longer than 2048 are kinder to the cache."""
+    work = np.zeros((SIZE, SIZE + slack), dtype)[:, :SIZE]
+    work[:] = values + 1e-9  # no denormal numbers
+    return lambda: scipy.fft.ifft2(
+        scipy.fft.fft2(work, overwrite_x=True, workers=THREADS), overwrite_x=True, workers=THREADS
+    )
+
+
 def _field_error(values: Any, expected: np.ndarray) -> float:
     """With the overall phase taken out, since the peers differ on exp(ikz)."""
     overlap = np.vdot(values.astype(complex), expected)
@@ -86,12 +95,24 @@ def _compare(title: str, values: np.ndarray, expected: np.ndarray, plain: bool) 
         "prysm, set to single": _prysm(values, 32),
     }
     errors = {name: _field_error(work(), expected) for name, work in entries.items()}
+    for precision, dtype in (("single", "complex64"), ("double", "complex128")):
+        entries[f"FFT pair, {precision}"] = _bare_pair(values, dtype, 0)
+        entries[f"FFT pair, {precision}, padded rows"] = _bare_pair(values, dtype, 8)
     times = race(entries)
     show(title, times, errors)
-    fastest = min(times[name] for name in ("prysm", "HCIPy", "LightPipes"))
+    fastest, met = min(times[name] for name in ("prysm", "HCIPy", "LightPipes")), []
     print(f"  → single, against prysm in single: {times['prysm, set to single'] / times['wavesim, single']:.3g}×")
-    single = verdict("single, against the fastest peer", fastest / times["wavesim, single"], 3)
-    return verdict("double, against the fastest peer", fastest / times["wavesim, double"], 2) and single
+    for precision, size, target in (("single", 8, 4), ("double", 16, 2.5)):
+        ours, copies = times[f"wavesim, {precision}"], allocated(entries[f"wavesim, {precision}"]) / (size * SIZE**2)
+        print(
+            f"  → {precision}, over the pair with padded rows: {ours / times[f'FFT pair, {precision}, padded rows']:.3g}×"
+        )
+        met += [
+            verdict(f"{precision}, over a bare FFT pair", ours / times[f"FFT pair, {precision}"], 1.2, at_most=True),
+            verdict(f"{precision}, against the fastest peer", fastest / ours, target),
+            verdict(f"{precision}, peak memory with the input", 1 + copies, 3, " copies", at_most=True),
+        ]
+    return all(met)
 
 
 def run() -> bool:

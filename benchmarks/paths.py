@@ -10,7 +10,7 @@ import LightPipes
 import numpy as np
 
 import wavesim as ws
-from benchmarks.harness import error, peak_memory, race, show, verdict
+from benchmarks.harness import afresh, error, peak_memory, race, show, verdict
 from wavesim.optics.ray import Ray
 
 SIZE, ROWS, PITCH, FOCAL_LENGTH = 3088, 2076, 2.4e-6, 0.25
@@ -47,7 +47,7 @@ def run() -> bool:
     }
     times = race(
         {
-            "wavesim": lambda: bench.run(device="cpu")["camera"].irradiance.values,
+            "wavesim": afresh(bench),
             "LightPipes": lambda: lightpipes_frame(beams, 808e-9),
         },
         3,

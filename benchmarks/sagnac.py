@@ -5,6 +5,7 @@ few hops as the two tilts allow, fills the start from NumPy because that is quic
 applies polarization as plain numbers.
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -12,7 +13,7 @@ import LightPipes
 import numpy as np
 
 import wavesim as ws
-from benchmarks.harness import error, peak_memory, race, show, verdict
+from benchmarks.harness import afresh, error, peak_memory, race, show, verdict
 from validation.closed_forms import gaussian_line, plate_displacement
 
 WAVELENGTH, WAIST, POWER, PITCH = 632.8e-9, 1e-3, 100e-9, 5.2e-6
@@ -49,8 +50,10 @@ def lightpipes_frame(phase_zero: float, yaw: float = YAW) -> np.ndarray:
 def run() -> bool:
     bench = ws.load("qsi_sagnac").set({"camera.sensor": None})
 
-    def frame() -> np.ndarray:
-        return bench.run(device="cpu")["camera"].irradiance.values
+    states = itertools.cycle("HDRL")
+
+    def another_state() -> np.ndarray:
+        return bench.set({"laser.polarization": next(states)}).run(device="cpu")["camera"].irradiance.values
 
     # The two are compared on LightPipes' grid, half a pixel off, and with the loop's phase zero matched, which a
     # script does not model. Each error is against wavesim's sampled engine in double precision.
@@ -63,12 +66,21 @@ def run() -> bool:
         "wavesim": error(moved.run()["camera"].irradiance, exact),
         "LightPipes": error(lightpipes_frame(phase_zero), exact),
     }
-    times = race({"wavesim": frame, "LightPipes": lambda: lightpipes_frame(phase_zero)})
+    times = race(
+        {
+            "wavesim": afresh(bench),
+            "wavesim, another input state": another_state,
+            "LightPipes": lambda: lightpipes_frame(phase_zero),
+        }
+    )
     show("A noiseless Sagnac frame, trace included", times, errors)
     memory = peak_memory("import wavesim as ws; ws.load('qsi_sagnac').set({'camera.sensor': None}).run()")
     return all(
         [
-            verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 100),
+            verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 300),
+            verdict(
+                "another state, against a fresh frame", times["wavesim"] / times["wavesim, another input state"], 1
+            ),
             verdict("peak memory of the whole process", memory / 1e6, 500, " MB", at_most=True),
         ]
     )
