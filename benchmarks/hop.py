@@ -104,9 +104,8 @@ def _compare(title: str, values: np.ndarray, expected: np.ndarray, plain: bool) 
     print(f"  → single, against prysm in single: {times['prysm, set to single'] / times['wavesim, single']:.3g}×")
     for precision, size, target in (("single", 8, 4), ("double", 16, 2.5)):
         ours, copies = times[f"wavesim, {precision}"], allocated(entries[f"wavesim, {precision}"]) / (size * SIZE**2)
-        print(
-            f"  → {precision}, over the pair with padded rows: {ours / times[f'FFT pair, {precision}, padded rows']:.3g}×"
-        )
+        padded = times[f"FFT pair, {precision}, padded rows"]
+        print(f"  → {precision}, over the pair with padded rows: {ours / padded:.3g}×")
         met += [
             verdict(f"{precision}, over a bare FFT pair", ours / times[f"FFT pair, {precision}"], 1.2, at_most=True),
             verdict(f"{precision}, against the fastest peer", fastest / ours, target),

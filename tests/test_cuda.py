@@ -85,7 +85,7 @@ def test_running_out_of_memory_gives_a_remedy_and_spoils_no_dataset(monkeypatch,
     monkeypatch.setattr(
         "wavesim.detect.noise.Frame.counts", mock.Mock(side_effect=cupy.cuda.memory.OutOfMemoryError(10, 20, 30))
     )
-    with pytest.raises(ws.DeviceError, match="part 'camera': the GPU ran out of memory. Use fewer pixels"):
+    with pytest.raises(ws.DeviceError, match=r"part 'camera': the GPU ran out of memory. Use fewer pixels"):
         BENCH.run()
     with pytest.raises(ws.DeviceError, match="sample 0: the GPU ran out"):
         BENCH.dataset(tmp_path / "set.zarr", 2)

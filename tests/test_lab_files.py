@@ -191,3 +191,13 @@ def test_what_a_run_saves_gives_the_same_state(scene, changes, words, tmp_path, 
     monkeypatch.chdir(tmp_path / "out")
     found = ask("reconstruct", *(result.state.figures["probability_h"] if word == "P" else word for word in words))
     assert np.array(found["rho_real"]) + 1j * np.array(found["rho_imag"]) == pytest.approx(result.state.rho, abs=1e-5)
+
+
+def test_a_strip_shows_the_fringes_that_cross_it_and_invents_none():
+    y, x = np.mgrid[-200:200, -200:200]
+    light = 100 + 1800 * np.exp(-2 * (x**2 + y**2) / 50**2) * (1 + 0.97 * np.cos(x * 2 * np.pi / 13.3))
+    frame = np.random.default_rng(0).poisson(light)
+    for rows in (8, 12, 30):
+        found = ws.reconstruct.analyze_fringes(frame[196 : 196 + rows])
+        assert (found.period_px, found.visibility) == pytest.approx((13.3, 0.97), rel=0.01)
+    assert not any(ws.reconstruct.analyze_fringes(frame[:, x : x + 8]).period_px for x in range(170, 230, 3))

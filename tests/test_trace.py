@@ -211,3 +211,29 @@ def test_a_dark_camera_says_where_the_light_went(changes, message):
     }
     with pytest.warns(ws.WavesimWarning, match=f"part 'camera': no light.*{message}"):
         assert ws.Bench(parts).set(changes).run()["camera"].power < 1e-20
+
+
+def michelson_with_rings(focal_length):
+    return ws.Bench(
+        {
+            "laser": ws.Laser(wavelength=532e-9, waist=0.6e-3),
+            "lens": ws.Lens(after="laser", distance=0.05, focal_length=focal_length, diameter=0.1),
+            "bs": ws.BeamSplitter(after="lens", distance=0.05, diameter=0.1),
+            "near": ws.Mirror(after="bs.transmitted", distance=0.05, diameter=0.1),
+            "far": ws.Mirror(after="bs.reflected", distance=0.08, diameter=0.1),
+            "camera": ws.Camera(at=[-0.06, 0, 0.1], normal=[-1, 0, 0], pixels=200, pitch=1e-4, diameter=0.1),
+        }
+    )
+
+
+def test_rings_of_fast_beams_warn_of_the_phase_that_spheres_would_have():
+    radius, k = 0.6e-3 * 0.23 / 0.02 / math.sqrt(2), math.tau / 532e-9
+    phase = k * sum(sign * (math.hypot(z, radius) - z - radius**2 / (2 * z)) for sign, z in ((-1, 0.23), (1, 0.29)))
+    with pytest.warns(ws.WavesimWarning, match="misplaces their fringes") as caught:
+        michelson_with_rings(-0.02).run()
+    assert 0.5 < float(str(caught[0].message).split("about ")[1].split()[0]) / phase < 3
+
+
+def test_rings_have_no_visibility_metric():
+    with pytest.raises(ws.WavesimError, match="straight fringes"):
+        michelson_with_rings(-0.1).sweep({"near.shift.z": [0, 1e-7]}, "visibility")

@@ -5,8 +5,11 @@ Code that touches two-dimensional arrays takes a `Backend` and uses only the arr
 host in float64 and handed over with `put`.
 """
 
+import collections
+import functools
 import math
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,20 +22,47 @@ Array = Any  # an array of the backend's library, on its device
 
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _STRIP_SAMPLES = 2**15
+_inside = threading.local()
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 
+@functools.cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(size, "wavesim")
+
+
 def on_threads(work: Callable[[U], T], items: Sequence[U]) -> list[T]:
-    """`work` on each item, with the items shared evenly among the cores."""
-    size = math.ceil(len(items) / THREADS)
-    if size >= len(items):
+    """`work` on each item. Each core takes the next item when it is free."""
+    count = min(THREADS, len(items))
+    if count <= 1 or getattr(_inside, "busy", False):
         return [work(item) for item in items]
-    shares = [items[start : start + size] for start in range(0, len(items), size)]
-    with ThreadPoolExecutor(len(shares) - 1) as pool:
-        others = [pool.submit(lambda share: [work(item) for item in share], share) for share in shares[1:]]
-        return [work(item) for item in shares[0]] + [result for other in others for result in other.result()]
+    results: list[Any] = [None] * len(items)
+    waiting = collections.deque(enumerate(items))
+
+    def drain() -> None:
+        _inside.busy = True
+        try:
+            while True:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = work(item)
+        finally:
+            _inside.busy = False
+            waiting.clear()
+
+    helpers = [_pool(os.getpid(), THREADS - 1).submit(drain) for _ in range(count - 1)]
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return results
 
 
 @dataclass(frozen=True)
@@ -86,6 +116,8 @@ class Backend:
 
     def clip(self, values: Array, low: float | None, high: float | None) -> Array:
         """The array API's own `clip` is built on boolean indexing for CuPy, which waits for the GPU."""
+        if self.xp is np:  # it is quickest with both bounds
+            return values.clip(-math.inf if low is None else low, math.inf if high is None else high)
         values = values if low is None else self.xp.maximum(values, low)
         return values if high is None else self.xp.minimum(values, high)
 
@@ -138,6 +170,25 @@ class Backend:
             return transform(values, axes=axes, overwrite_x=True, workers=THREADS)
         return (self.xp.fft.ifftn if inverse else self.xp.fft.fftn)(values, axes=axes)
 
+    def filtered(self, values: Array, along_x: np.ndarray, along_y: np.ndarray) -> Array:
+        """A copy of `values` whose spectrum has been multiplied by the outer product of two host arrays."""
+        rows, columns = values.shape[-2:]
+        if self.xp is not np:
+            spectrum = self.fft(values, (-2, -1))
+            self.scale(spectrum, along_x, along_y)
+            return self.fft(spectrum, (-2, -1), inverse=True)
+        out = self.padded(values[..., :0, :], rows, columns)
+
+        def there_and_back(source: np.ndarray, target: np.ndarray, factor: np.ndarray, strip: slice) -> None:
+            """While the strip is in the cache."""
+            block = scipy.fft.fft(source[..., strip, :], workers=1)
+            block *= factor
+            target[..., strip, :] = scipy.fft.ifft(block, overwrite_x=True, workers=1)
+
+        self.in_strips(functools.partial(there_and_back, values, out, self.put(along_x)), (rows, columns), 3)
+        self.in_strips(functools.partial(there_and_back, out.mT, out.mT, self.put(along_y)), (columns, rows), 3)
+        return out
+
     def fft_into(self, values: Array, rows: slice, columns: slice, axis: int, inverse: bool = False) -> None:
         """Replace one block of `values` by its transform along x (axis 0) or y (axis 1)."""
         block = values[..., rows, columns]
@@ -176,10 +227,13 @@ class Backend:
             return self.at_least_zero(left @ right) if clean else left @ right
         # The work is all in writing the result. Small strips stay in cache, and do not wake BLAS's threads.
         out, height = np.empty((rows, columns), self.real), max(2**19 // (inner * columns), 1)
-        for start in range(0, rows, height):
-            strip = np.matmul(left[start : start + height], right, out=out[start : start + height])
+
+        def fill(start: int) -> None:
+            strip = np.dot(left[start : start + height], right, out=out[start : start + height])
             if clean:
                 self.at_least_zero(strip)
+
+        on_threads(fill, range(0, rows, height))
         return out
 
     def along(self, factor: np.ndarray, axis: int) -> Array:

@@ -206,7 +206,7 @@ class Bench:
     def tolerances(
         self,
         metric: Any = None,
-        target: float | None = None,
+        target: float | str | None = None,
         *,
         samples: int = 60,
         seed: int = 0,
@@ -217,7 +217,9 @@ class Bench:
         from wavesim.studies.tolerance import study
         from wavesim.studies.workers import Workers
 
-        return study(self, metric, target, samples, _seed(seed), Workers(workers, scheduler))
+        with about("target"):
+            least = None if target is None else Quantity.of(target).size
+        return study(self, metric, least, samples, _seed(seed), Workers(workers, scheduler))
 
     def dataset(
         self,

@@ -114,7 +114,10 @@ def several(*names: str, single: Callable[[Any], list[Any]] | None = None, least
             return single(value)
         if isinstance(value, list | tuple) and (least or len(names)) <= len(value) <= len(names):
             return [*value, *[0] * (len(names) - len(value))]
-        raise SceneError(f"{shown(value)} is not of the form [{', '.join(names)}].")
+        raise SceneError(
+            f"{shown(value)} is not of the form [{', '.join(names)}]. "
+            f"To change one entry, end the address with its name, as in .{names[-1]}."
+        )
 
     return BeforeValidator(read)
 

@@ -109,13 +109,15 @@ def fringes(image: Path, region: str | None, dark: Path | None, key: str | None,
 
     reader = _Reader(dark, key, region)
     with about(str(image)):
-        *_, warnings = found = analyze_fringes(reader.one(image).upright)
+        found = analyze_fringes(reader.one(image).upright)
+    if found.method == "demodulation" and dark is None:
+        reader.notes.append("zero counts are taken as dark. If the camera has an offset, give --dark.")
     numbers = {name: value for name, value in found._asdict().items() if name != "warnings"}
     if found.period_px is None and not as_json:
         click.echo("no fringes")
     report(
         {"fringes": found.period_px is not None, **numbers} if as_json or found.period_px else {},
-        [*reader.notes, *warnings],
+        [*reader.notes, *found.warnings],
         as_json,
     )
 

@@ -124,7 +124,7 @@ def sweep(
 @click.command()
 @scene_argument
 @click.option("--metric", help="[default: the scene's]")
-@click.option("--target", type=float, help="The least value that the metric may take. [default: the scene's]")
+@click.option("--target", help="The least value that the metric may take. [default: the scene's]")
 @click.option("--samples", type=click.IntRange(1, 1_000_000), default=60, show_default=True)
 @set_option
 @out_folder

@@ -155,7 +155,8 @@ class Image:
             right[2 * n, pair.columns], right[2 * n + 1, pair.columns] = along_x.real, along_x.imag
         for factor in (left, right):  # denormal numbers are very slow
             factor[np.abs(factor) < 1e-15 * np.abs(factor).max(initial=0)] = 0
-        frame = backend.thin_product(backend.put(left), backend.put(right), clean=not others)
+        used = right.any(axis=1)  # a wave with itself has no imaginary part
+        frame = backend.thin_product(backend.put(left[:, used]), backend.put(right[used]), clean=not others)
         for pair, weight in others:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image

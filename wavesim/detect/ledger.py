@@ -79,7 +79,10 @@ def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
     placed, arriving = traced.table.placed[name], traced.traffic[name].arriving
     message = f"part '{name}': no light reaches this {placed.part.type}."
     if arriving and all(ray.direction @ placed.pose.normal < 0 for ray in arriving):
-        return f"{message} The beam strikes its back: its normal must point the way that the light travels."
+        return (
+            f"{message} The beam from '{arriving[0].route[-2]}' strikes its back. Its normal must point the way that "
+            "the light travels, and it must not stand in the way of light that has yet to come back."
+        )
     if not ledger.entries:
         return f"{message} The sources have no power."
     segments = [segment for segment in traced.segments if name not in segment.ray.route]

@@ -14,13 +14,13 @@ from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.image import Image, coherent_modes
 from wavesim.detect.noise import PLANCK_TIMES_C, Frame, clicks, exposure_for
 from wavesim.detect.power import PowerMeter
+from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Light, Wave, coherence
 from wavesim.errors import SceneError
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.optics.polarization import stokes
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Focus, Stop, ray_matrix
 from wavesim.parts.detectors import Camera, Detector, Photodetector, Probe
 from wavesim.propagate.plan import Target
 from wavesim.settings import Log, Memo, Settings
@@ -42,6 +42,19 @@ def coordinates(grid: Grid) -> xr.Coordinates:
     )
 
 
+@functools.lru_cache(maxsize=8)
+def _blank_reading(grid: Grid, names: tuple[str, ...]) -> xr.Dataset:
+    """A camera's variables with no data. To copy it is ten times as quick as to build a dataset."""
+    blank = ("y", "x"), np.broadcast_to(0, (grid[1].size, grid[0].size))
+    variables = {
+        "irradiance": (*blank, {"units": "W/m²"}),
+        "power": ((), 0, {"units": "W"}),
+        "counts": (*blank, {"units": "counts"}),
+        "exposure": ((), 0, {"units": "s"}),
+    }
+    return xr.Dataset({name: variables[name] for name in names}, coordinates(grid))
+
+
 class View:
     """The paths at one detector. It can be read for any state of the sources."""
 
@@ -51,7 +64,7 @@ class View:
         self.name, self.part, self.settings, self.log, self.memo = name, placed.part, settings, log, memo
         self.plane = placed.pose.rolled(placed.part.angle)
         self.rays = traced.traffic[name].recorded
-        memo.get("validity", log, self._check_validity)
+        memo.get("validity", log, functools.partial(check_validity, name, self.part, self.plane, self.rays, settings))
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
         raise NotImplementedError
@@ -67,52 +80,9 @@ class View:
         target = Target(self.name, box, pitch)
         return [Wave.on(self.plane, ray, target, self.settings, log or self.log) for ray in rays]
 
-    def _check_validity(self, log: Log) -> None:
-        for ray in self.rays[:50]:
-            self._check_ray(ray, log)
-
-    def _check_ray(self, ray: Ray, log: Log) -> None:
-        """Warn where the paraxial model, or the taking of the detector as one plane of the beam, would show."""
-        beam, accuracy = ray.beam, self.settings.accuracy
-        if beam.diffracted is None and not beam.unbounded:
-            guide, steepest = beam.start, _divergence(beam.start.moments())
-            for step in beam.steps if any(isinstance(step, Focus) for step in beam.steps) else ():
-                if not isinstance(step, Stop):
-                    guide = step.move(guide)
-                if isinstance(step, Focus):
-                    steepest = max(steepest, _divergence(guide.moments()))
-            here = _divergence(beam.guide.moments())
-        else:
-            here = steepest = _divergence(beam.envelope().covariance) * beam.sigmas / 2
-            accuracy = self.settings.edge_accuracy
-            if not any(isinstance(step, Focus) for step in beam.steps):
-                steepest = 0.0  # without lenses, propagation uses the exact kernel or says why not
-            elif beam.stops:  # only the light that reaches this detector counts
-                start = next(i for i, step in enumerate(beam.steps) if step is beam.stops[-1])
-                (a, b), (c, d) = np.abs(ray_matrix(beam.steps[start:])).reshape(2, 2, 2, 2).max(axis=(1, 3))
-                opening, window = beam.stops[-1].box.half.max(), self.part.sensitive().box.half.max()
-                steepest = min(steepest, (c * opening + d * (window + a * opening) / max(b, 1e-15)) / 2)
-        if steepest**2 / 2 > accuracy:
-            log.warn(
-                f"part '{self.name}': a beam on its way here converges or spreads by {steepest:.2g} rad, where the "
-                f"paraxial model errs by about {steepest**2 / 2:.1%}. Use wider beams or longer focal lengths, "
-                "or loosen accuracy to accept that."
-            )
-        cosine = float(ray.direction @ self.plane.normal)
-        if (error := min(here, 0.1) * math.sqrt(max(1 - cosine**2, 0)) / cosine / 2) > accuracy:
-            log.warn(
-                f"part '{self.name}': a spreading beam meets it at {math.degrees(math.acos(cosine)):.0f}°, and the "
-                f"change of focus across it is left out (an error of about {error:.1%}). Turn it to face the beam."
-            )
-
 
 def _jitter_instant(ray: Ray) -> int:
     return next((stage for part, stage, _ in ray.instants if not part), 0)
-
-
-def _divergence(moments: np.ndarray) -> float:
-    """The 1/e² half-angle."""
-    return 2 * math.sqrt(max(moments[2, 2], moments[3, 3]))
 
 
 class CameraView(View):
@@ -202,12 +172,11 @@ class CameraView(View):
         frame = self.frame(light)
         values = frame.irradiance
         power = float(np.vecdot(values, np.ones_like(values[0])).sum(dtype=float)) * math.prod(self.part.pitch)
-        data = {"irradiance": (("y", "x"), values, {"units": "W/m²"}), "power": ((), power, {"units": "W"})}
+        data = {"irradiance": values, "power": np.array(power)}
         if self.part.sensor is not None:
             exposure = exposure_for(self.part, frame.peak_rate)
-            data["counts"] = (("y", "x"), self.counts(frame, exposure, stream(seed, self.name)), {"units": "counts"})
-            data["exposure"] = ((), exposure, {"units": "s"})
-        return xr.Dataset(data, coordinates(self.part.grid))
+            data |= {"counts": self.counts(frame, exposure, stream(seed, self.name)), "exposure": np.array(exposure)}
+        return _blank_reading(self.part.grid, tuple(data)).copy(data=data)
 
 
 class PhotodetectorView(View):

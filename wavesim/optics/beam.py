@@ -63,6 +63,13 @@ class Beam(NamedTuple):
             covariance *= (2 * self.counted_radius / (self.sigmas * PLANE_WAVE_WAIST)) ** 2
         return Envelope(_ON_AXIS, covariance)
 
+    def envelope_numbers(self) -> tuple[list[float], list[list[float]]]:
+        """`envelope` as plain lists, which are quicker in the search for the next part."""
+        if self.diffracted is None and self.counted_radius is None:
+            return [0.0] * 4, self.guide.moment_rows()
+        centre, covariance = self.envelope()
+        return centre.tolist(), covariance.tolist()
+
     def lit(self) -> Box:
         """Where there may be light, the faint wings that edges scatter included."""
         if self.unbounded:

@@ -72,6 +72,9 @@ class Gaussian(NamedTuple):
 
     def moments(self) -> np.ndarray:
         """The 4 × 4 covariance of position and slope (x, y, px, py) in the beam's Wigner function."""
+        return np.array(self.moment_rows())
+
+    def moment_rows(self) -> list[list[float]]:
         a, b, d, half = self.xx.imag, self.xy.imag, self.yy.imag, 0.5 / self.k
         scale = half / (a * d - b * b)
         sxx, sxy, syy = d * scale, -b * scale, a * scale
@@ -79,11 +82,9 @@ class Gaussian(NamedTuple):
         mxx, mxy = cxx * sxx + cxy * sxy, cxx * sxy + cxy * syy
         myx, myy = cxy * sxx + cyy * sxy, cxy * sxy + cyy * syy
         pxy = mxx * cxy + mxy * cyy + half * b
-        return np.array(
-            [
-                [sxx, sxy, mxx, myx],
-                [sxy, syy, mxy, myy],
-                [mxx, mxy, mxx * cxx + mxy * cxy + half * a, pxy],
-                [myx, myy, pxy, myx * cxy + myy * cyy + half * d],
-            ]
-        )
+        return [
+            [sxx, sxy, mxx, myx],
+            [sxy, syy, mxy, myy],
+            [mxx, mxy, mxx * cxx + mxy * cxy + half * a, pxy],
+            [myx, myy, pxy, myx * cxy + myy * cyy + half * d],
+        ]

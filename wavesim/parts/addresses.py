@@ -96,6 +96,10 @@ def _replaced(current: Any, name: str, path: Sequence[str], value: Any) -> Any:
         return [
             _replaced(item, f"{name}.{step}", deeper, value) if i == index else item for i, item in enumerate(current)
         ]
+    if name in ("at", "normal"):
+        raise SceneError(
+            f"field '{name}' is not given. Change 'distance', 'shift.z' or 'tilt.yaw', or set '{name}' as a whole."
+        )
     raise SceneError(f"field '{name}' has no entry '{step}' to change. Set '{name}' as a whole.")
 
 

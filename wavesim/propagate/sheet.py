@@ -98,6 +98,10 @@ def advance(
 ) -> Sheet:
     """By the angular spectrum on the sheet's own lattice, padded if need be; failing that, by a `Hop`."""
     backend, (x, y) = settings.backend, sheet.grid
+    if periodic and paraxial:  # there is nothing to measure
+        phases = (math.pi * sheet.wavelength * distance * np.fft.fftfreq(axis.size, axis.step) ** 2 for axis in (x, y))
+        factors = (np.exp(1j * (sheet.carrier(distance) / 2 - phase)) for phase in phases)
+        return sheet._replace(envelope=backend.filtered(sheet.envelope, *factors))
     row_power = backend.power_along(sheet.envelope, 1)
     spectrum = _Spectrum(sheet, row_power, settings)
     if periodic:

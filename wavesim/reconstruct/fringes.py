@@ -72,6 +72,12 @@ class Fringes:
         wave = (self.amplitude.conjugate() * np.exp(1j * (kx * (x - x0) + ky * (y - y0)))).real
         return self.background + spot * (self.level + wave) / (math.tau * self.sigma[0] * self.sigma[1])
 
+    def unexplained(self, frame: np.ndarray) -> float:
+        """The share of a frame's variance that the fit leaves."""
+        step = max(len(frame) // 128, 1)
+        x, y = pixel_coordinates(frame.shape[1]), pixel_coordinates(len(frame))[::step, None]
+        return float(np.var(frame[::step] - self.model(x, y)) / np.var(frame[::step]))
+
 
 def as_stack(frames: Any) -> np.ndarray:
     """One frame or several as [frame, y, x], checked."""
@@ -84,7 +90,9 @@ def as_stack(frames: Any) -> np.ndarray:
             f"frames must be real arrays [y, x] or [frame, y, x], not {stack.dtype} {stack.shape}."
         )
     if min(stack.shape[-2:]) < MIN_PIXELS:
-        raise ReconstructionError(f"a frame of {stack.shape[-1]} × {stack.shape[-2]} pixels is too small to fit.")
+        raise ReconstructionError(
+            f"{stack.shape[-1]} × {stack.shape[-2]} pixels are too few to fit. Give at least {MIN_PIXELS} each way."
+        )
     if stack.dtype.kind == "f" and not np.isfinite(stack.sum(dtype=float)):
         raise ReconstructionError("a frame holds NaN or infinite values. Mend or crop those pixels.")
     return stack.reshape(-1, *stack.shape[-2:])

@@ -37,11 +37,38 @@ class Bands(NamedTuple):
     """Of one of those numbers, from the noise."""
 
 
+class _Bins:
+    """Frequencies [bin, (x, y)], and a frame's spectrum there about its centre."""
+
+    def __init__(self, frequency: np.ndarray, values: np.ndarray) -> None:
+        self.frequency, self.values = frequency, values
+        self._peaks: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    def about(self, spot: Spot) -> np.ndarray:
+        """The spectrum about the paths' centroid."""
+        return self.values * np.exp(1j * math.tau * (self.frequency @ spot[:2]))
+
+    def peak(self, at: np.ndarray, middle: np.ndarray, covariance: np.ndarray, size: float = 1.0) -> np.ndarray:
+        """The spectrum of a spot whose sum is `size`, at `middle` from the centroid, times fringes of frequency `at`.
+
+        Its phase, and the bins that it reaches, are kept: a fit changes the covariance only a little.
+        """
+        if (key := at.tobytes() + middle.tobytes()) not in self._peaks:
+            x, y = math.tau * (self.frequency - at).T
+            squares = np.array([x * x, x * y, x * y, y * y])
+            near = np.flatnonzero(covariance.ravel() @ squares < (3 * _PEAK_SIGMAS) ** 2)
+            self._peaks[key] = near, squares[:, near], np.exp(-1j * (x[near] * middle[0] + y[near] * middle[1]))
+        (near, squares, phasor), out = self._peaks[key], np.zeros(len(self.values), complex)
+        out[near] = size * np.exp(-covariance.ravel() @ squares / 2) * phasor
+        return out
+
+
 class FrameSpectrum:
     def __init__(self, frame: np.ndarray, geometry: PathGeometry, setting: Setting) -> None:
         self.geometry, self.setting = geometry, setting
         self.focused = geometry.focused(setting)
-        self.spots = geometry.centred @ (np.eye(2) - self.focused)
+        self.places = geometry.centred
+        self.spots = self.places @ (np.eye(2) - self.focused)
         self.groups = geometry.bands(setting)
         c, s = math.cos(setting.angle or 0), math.sin(setting.angle or 0)
         self.turn = np.array([[c, s], [-s, c]])
@@ -69,11 +96,11 @@ class FrameSpectrum:
         return self.turn.T @ np.diag([spot.along**2 / 4, spot.across**2 / 4]) @ self.turn
 
     def _frequency(self, pair: Pair) -> np.ndarray:
-        i, j = self.geometry.centred[list(pair)]
+        i, j = self.places[list(pair)]
         return -self.focused @ (i - j) / (self.geometry.wavelength * self.geometry.focal_length)
 
-    def _bins(self, peaks: list[np.ndarray], covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The frequencies [bin, (x, y)] near the peaks, and the spectrum there about the frame's centre."""
+    def _bins(self, peaks: list[np.ndarray], covariance: np.ndarray) -> _Bins:
+        """Those near the peaks."""
         step = 1 / (self.size * self.pitch)
         half = _PEAK_SIGMAS * np.sqrt(np.diag(np.linalg.inv(covariance))) / math.tau + step
         limit, found = (self.size - 1) // 2, []
@@ -88,31 +115,18 @@ class FrameSpectrum:
         column, row = np.divmod(np.setdiff1d(np.concatenate(found), [0]), self.size[1])
         frequency = np.column_stack([column * step[0], np.fft.fftfreq(self.size[1], self.pitch[1])[row]])
         centring = np.exp(1j * math.pi * frequency @ ((self.size - 1) * self.pitch - 2 * self.middle))
-        return frequency, self.values[row, column] * centring / np.prod(np.sinc(frequency * self.pitch), axis=1)
-
-    def _peak(self, frequency: np.ndarray, at: np.ndarray, middle: np.ndarray, spot: Spot) -> np.ndarray:
-        """The spectrum of a spot of unit sum at `middle` from the centroid, times fringes of frequency `at`."""
-        offset = math.tau * (frequency - at)
-        centre = np.array(spot[:2]) + middle
-        return np.exp(
-            -np.sum(offset @ self._covariance(spot) * offset, axis=1) / 2
-            - 1j * (math.tau * frequency @ centre - math.tau * at @ middle)
-        )
+        return _Bins(frequency, self.values[row, column] * centring / np.prod(np.sinc(frequency * self.pitch), axis=1))
 
     def _overlap(self, pair: Pair, spot: Spot) -> float:
         return math.exp(-(math.dist(*self.spots[list(pair)]) ** 2) / (2 * spot.across**2))
 
-    def _solve(
-        self, spot: Spot, pairs: list[Pair], bins: tuple[np.ndarray, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _solve(self, spot: Spot, pairs: list[Pair], bins: _Bins) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The coefficients, the residuals and the normal matrix."""
-        frequency, values = bins
-        columns = [self._peak(frequency, np.zeros(2), self.spots[group].mean(axis=0), spot) for group in self.groups]
+        covariance, values = self._covariance(spot), bins.about(spot)
+        columns = [bins.peak(np.zeros(2), self.spots[group].mean(axis=0), covariance) for group in self.groups]
         for pair in pairs:
             at, middle = self._frequency(pair), self.spots[list(pair)].mean(axis=0)
-            plus, minus = (
-                self._overlap(pair, spot) * self._peak(frequency, sign * at, middle, spot) for sign in (1, -1)
-            )
+            plus, minus = (bins.peak(sign * at, middle, covariance, self._overlap(pair, spot)) for sign in (1, -1))
             columns += [plus + minus, 1j * (plus - minus)]
         design = np.array(columns).view(float)
         normal = design @ design.T
@@ -134,14 +148,15 @@ class FrameSpectrum:
 
         waist, far = self.geometry.waist, self._far_radius
         guess = Spot(0, 0, *np.where(np.diag(self.turn @ self.focused @ self.turn.T) > 0.5, far, waist))
-        bins = frequency, values = self._bins([np.zeros(2)], self._covariance(guess))
+        bins = self._bins([np.zeros(2)], self._covariance(guess))
+        frequency, values = bins.frequency, bins.values
         if len(values) < 6:
             raise ReconstructionError(
                 "the beams are about as wide as the frame. Use a shorter focal length, or a larger camera."
             )
         # The peak of the cross-correlation with the expected pattern gives a first centre.
         expected = sum(
-            p * self._peak(frequency, np.zeros(2), middle, guess)
+            bins.peak(np.zeros(2), middle, self._covariance(guess), p)
             for p, middle in zip(populations, self.spots, strict=True)
         )
         x, y = (np.arange(-0.5, 0.5, min(guess[2:]) / (3 * side)) * side for side in self.size * self.pitch)

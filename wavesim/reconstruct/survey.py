@@ -11,6 +11,7 @@ import scipy.fft
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.fringes import as_stack, find_carrier, fit_fringes, pixel_coordinates, saturation_warnings
 
+_LEAST_FRINGES = 2.5  # across the frame; fewer cannot be told from the shape of the light
 _LEAST_VISIBILITY = 0.03  # windows and filters leave ripples about this strong on any laser beam
 
 
@@ -23,6 +24,8 @@ class FringeReport(NamedTuple):
     visibility: float | None
     phase_rad: float | None
     warnings: tuple[str, ...]
+    method: str | None = None
+    """Either "fit" or "demodulation"."""
 
 
 def analyze_fringes(frames: Any) -> FringeReport:
@@ -33,7 +36,9 @@ def analyze_fringes(frames: Any) -> FringeReport:
     stack = as_stack(frames)
     notes, found = saturation_warnings(stack), _strongest_fringes(stack.mean(axis=0, dtype=np.float32))
     if found is None:
-        return FringeReport(None, None, None, None, (*notes, "no fringes were found."))
+        return FringeReport(
+            None, None, None, None, (*notes, "no fringes were found that run one way, with three or more in view.")
+        )
     if (visibility := found.visibility or 0.0) < _LEAST_VISIBILITY:
         ripple = f"only a ripple of {visibility:.1%} with a period of {found.period_px:.3g} px"
         return FringeReport(None, None, None, None, (*notes, f"no fringes were found, {ripple}."))
@@ -47,6 +52,12 @@ def _strongest_fringes(frame: np.ndarray) -> FringeReport | None:
         k = np.array(find_carrier(frame))
     except ReconstructionError:
         return None
+
+    def resolved(kx: float, ky: float) -> bool:
+        return math.hypot(kx * frame.shape[1], ky * frame.shape[0]) > math.tau * _LEAST_FRINGES
+
+    if not resolved(*k):
+        return None
     x, y = pixel_coordinates(frame.shape[1]), pixel_coordinates(frame.shape[0])[:, None]
     taper = np.outer(*(np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 0.5 for size in frame.shape))
     fy, fx = (math.tau * np.fft.fftfreq(size) for size in frame.shape)
@@ -56,7 +67,8 @@ def _strongest_fringes(frame: np.ndarray) -> FringeReport | None:
         mixed = (frame * taper * np.exp(-1j * kx * x) * np.exp(-1j * ky * y)).astype(np.complex64)
         return scipy.fft.ifft2(scipy.fft.fft2(mixed) * passed)
 
-    level, wave, turned = demodulated(0, 0).real, 2 * demodulated(*k), 2 * demodulated(-k[1], k[0])
+    elsewhere = (-k[1], k[0]) if resolved(-k[1] / 2, k[0] / 2) else 1.6 * k  # a strip has no other direction
+    level, wave, turned = demodulated(0, 0).real, 2 * demodulated(*k), 2 * demodulated(*elsewhere)
     weight = np.maximum(level - level.min(), 0)
     strength, coherent = np.sum(weight * np.abs(wave)), abs(np.sum(weight * wave))
     # Noise and speckle give as much in any other direction; fringes do not.
@@ -66,13 +78,13 @@ def _strongest_fringes(frame: np.ndarray) -> FringeReport | None:
     with contextlib.suppress(ReconstructionError):
         fit = fit_fringes(frame)
         assert fit.carrier is not None
-        inside = np.all(np.abs(fit.centre) + 2.5 * np.array(fit.sigma) < np.array(frame.shape[::-1]) / 2)
-        if inside and np.var(frame - fit.model(x, y)) < 0.02 * np.var(frame):
+        inside = np.any(np.abs(fit.centre) + 2.5 * np.array(fit.sigma) < np.array(frame.shape[::-1]) / 2)
+        if inside and fit.unexplained(frame) < 0.02:
             kx, ky, x0, y0 = fit.carrier
             if math.hypot(kx * fit.sigma[0], ky * fit.sigma[1]) < 2:
                 return None
             phase = math.remainder(fit.phase + kx * x0 + ky * y0, math.tau)
-            return FringeReport(fit.carrier.period, math.degrees(fit.carrier.angle), fit.visibility, phase, ())
+            return FringeReport(fit.carrier.period, math.degrees(fit.carrier.angle), fit.visibility, phase, (), "fit")
 
     visibility, notes = float(strength / np.sum(weight * np.abs(level))), []
     inner = wave * taper**2  # the filter bends the phase near the borders
@@ -83,8 +95,10 @@ def _strongest_fringes(frame: np.ndarray) -> FringeReport | None:
     light = weight * np.abs(level)
     if (bare := light[np.abs(wave) < 0.25 * visibility * np.abs(level)].sum() / light.sum()) > 0.15:
         notes.append(f"{bare:.0%} of the light shows no fringes, which lowers the visibility. Choose a region.")
+    if not resolved(*k):
+        return None
     angle = math.degrees(math.atan2(k[1], k[0]))
-    return FringeReport(math.tau / math.hypot(*k), angle, visibility, -cmath.phase(mean), tuple(notes))
+    return FringeReport(math.tau / math.hypot(*k), angle, visibility, -cmath.phase(mean), tuple(notes), "demodulation")
 
 
 class BeamReport(NamedTuple):

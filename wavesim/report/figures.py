@@ -9,6 +9,13 @@ from wavesim.experiments.base import Outcome
 _LENGTHS = ((1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"))
 
 
+def figure_of(width: float, height: float, margins: tuple[float, float, float, float], **spaces: float) -> Figure:
+    """All in inches; the margins are left, bottom, right and top. Matplotlib's own layout would double the time."""
+    figure, (left, bottom, right, top) = Figure((width, height), layout="none"), margins
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height, **spaces)
+    return figure
+
+
 def _length_unit(extent: float) -> tuple[float, str]:
     return next((entry for entry in _LENGTHS if extent >= entry[0]), _LENGTHS[-1])
 
@@ -56,7 +63,7 @@ def frame_figure(name: str, reading: xr.Dataset) -> Figure:
     factor, unit = _length_unit(max(np.ptp(x), np.ptp(y)))
     extent = np.array([x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1]]) / factor
     shape = (extent[3] - extent[2]) / (extent[1] - extent[0])
-    figure = Figure((5.4 * len(panels), 0.9 + 3.8 * float(np.clip(shape, 0.45, 1.1))), layout="constrained")
+    figure = figure_of(5.4 * len(panels), 1 + 3.5 * float(np.clip(shape, 0.45, 1.2)), (0.8, 0.55, 0.5, 0.4), wspace=0.3)
     for axes, (label, values, colours, (low, high)) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
@@ -82,7 +89,7 @@ def fit_figure(fit: xr.Dataset) -> Figure:
     if unit == "m":
         factor, unit = _length_unit(float(np.ptp(t)))
         t = t / factor
-    figure = Figure((9, 4), layout="constrained")
+    figure = figure_of(9, 4, (1.0, 0.55, 0.15, 0.25), hspace=0.12)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     size = 2 if t.size > 100 else 7
     top.plot(t, fit["data"], ".", markersize=size, color="#2b7bba", label="recorded")
@@ -97,7 +104,7 @@ def fit_figure(fit: xr.Dataset) -> Figure:
 def state_figure(state: Outcome) -> Figure:
     size = len(state.rho)
     limit = float(max(np.abs(state.rho).max(), np.abs(state.prepared).max()))
-    figure = Figure((10, 2.9) if size < 4 else (9, 7.6), layout="constrained")
+    figure = figure_of(*((10, 2.7) if size < 4 else (9, 7.6)), (0.45, 0.4, 0.1, 0.35), wspace=0.25, hspace=0.2)
     panels = figure.subplots(1, 4) if size < 4 else figure.subplots(2, 2).ravel()
     matrices = {
         f"{part} ρ, {label}": take(rho)
@@ -111,9 +118,9 @@ def state_figure(state: Outcome) -> Figure:
         axes.set_yticks(range(size), state.basis, parse_math=False)
         for (row, column), value in np.ndenumerate(values if size <= 8 else np.empty((0, 0))):
             text, colour = (
-                f"{round(value, 4) + 0:.{4 if size < 4 else 3}f}",
+                f"{value:z.{4 if size < 4 else 3}f}",
                 "white" if abs(value) > 0.6 * limit else "black",
             )
             axes.text(column, row, text, ha="center", va="center", fontsize=10 if size < 4 else 7, color=colour)
-    figure.colorbar(picture, ax=panels, shrink=0.8, label="element of ρ")
+    figure.colorbar(picture, ax=panels, shrink=0.8, fraction=0.1, pad=0.02, label="element of ρ")
     return figure

@@ -15,6 +15,7 @@ from wavesim.parts.reflectors import Mirror, Splitter
 from wavesim.parts.slabs import Slab
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
+from wavesim.report.figures import figure_of
 from wavesim.simulation import Simulation
 from wavesim.trace.table import Placed
 
@@ -48,7 +49,7 @@ def top_view(simulation: Simulation, title: str = "") -> Figure:
         panels = [(placed, far), (near, near)]
     limits = [_limits(shown) for shown, _ in panels]
     heights = [float(np.clip(8 * (high - low)[1] / (high - low)[0] + 0.9, 2.8, 8)) for low, high in limits]
-    figure = Figure((9, sum(heights)), layout="constrained")
+    figure = figure_of(9, sum(heights) + 0.1, (0.85, 0.55, 0.15, 0.35), hspace=1.4 / sum(heights))
     column = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
     for axes, (low, high), (shown, named) in zip(column, limits, panels, strict=True):
         _beams(axes, simulation, 1e-3 * 0.08 * float((high - low).max()))
@@ -143,15 +144,15 @@ def _labels(axes: Axes, placed: list[Placed], shapes: list[list[np.ndarray]], po
     ]
     t = np.linspace(0, 1, 40)[:, None, None]
     taken = np.concatenate([(stroke * t + np.roll(stroke, 1, axis=0) * (1 - t)).reshape(-1, 2) for stroke in strokes])
+    turns = np.exp(1j * np.radians([90, 270, 0, 180, 45, 135, 225, 315])).view(float).reshape(-1, 2)
+    taken, leaders = np.unique(np.round(taken / point), axis=0) * point, []
     for one, group in zip(placed[:100], shapes, strict=False):
         name = one.name if len(one.name) < 24 else one.name[:22] + "…"
         centre, half = group[0].mean(axis=0), point * np.array([3.0 * len(name) + 3, 8])
-        spots = (
-            centre + (half + reach * point) * np.array([math.cos(angle), math.sin(angle)])
-            for reach in range(4, 120, 5)
-            for angle in np.radians([90, 270, 0, 180, 45, 135, 225, 315])
-        )
-        spot = next((s for s in spots if not np.all(np.abs(taken - s) < half, axis=1).any()), centre)
+        spots = (spot for reach in range(4, 120, 5) for spot in centre + (half + reach * point) * turns)
+        x, y = taken.T
+        spot = next((s for s in spots if not np.any((abs(x - s[0]) < half[0]) & (abs(y - s[1]) < half[1]))), centre)
         taken = np.vstack([taken, spot + half * np.mgrid[-1:1:9j, -1:1:3j].reshape(2, -1).T])
-        leader = {"arrowstyle": "-", "color": "#999999", "linewidth": 0.5}
-        axes.annotate(name, centre, spot, ha="center", va="center", fontsize=9, parse_math=False, arrowprops=leader)
+        axes.text(*spot, name, ha="center", va="center", fontsize=9, parse_math=False)
+        leaders.append([centre, np.clip(centre, spot - 0.8 * half, spot + 0.8 * half)])
+    axes.add_collection(LineCollection(leaders, colors="#999999", linewidths=0.5), autolim=False)

@@ -103,7 +103,7 @@ class Published(Model):
 class Tolerance(Model):
     fields: Spreads
     metric: Annotated[str | None, OR_NONE] = None
-    target: Annotated[Number | None, OR_NONE] = None
+    target: Annotated[Annotated[float, BeforeValidator(lambda value: Quantity.of(value).size)] | None, OR_NONE] = None
     published: Annotated[Published | None, OR_NONE] = None
 
     def check(self, parts: Mapping[str, Part]) -> None:

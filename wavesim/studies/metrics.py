@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wavesim.errors import DeviceError, SceneError, WavesimError, WavesimWarning, suggest
+from wavesim.errors import DeviceError, ReconstructionError, SceneError, WavesimError, WavesimWarning, suggest
 from wavesim.model import pick, plain
 from wavesim.parts.detectors import Camera, Detector, Probe
 from wavesim.reconstruct.fringes import fit_fringes
 from wavesim.result import Result
 
 if TYPE_CHECKING:
+    import xarray
+
     from wavesim.bench import Bench
 
 Metric = str | Callable[[Result], Any]
@@ -56,11 +58,23 @@ def measure(result: Result, metric: Metric, bench: "Bench") -> Any:
         kinds = Camera if key == "visibility" else Detector
         first = (name for name in result if isinstance(bench[name], kinds) and not isinstance(bench[name], Probe))
         reading = pick(result, detector or next(first, next(iter(result), "")), "detector")
-        if key == "visibility" and "irradiance" in reading:
-            return fit_fringes(reading.irradiance.values).visibility
+        if key == "visibility":
+            return _visibility(reading)
         return pick({str(name): reading[name] for name in reading.data_vars}, key, "metric")
     except SceneError as error:
         raise UnknownMetric(str(error)) from None
+
+
+def _visibility(reading: "xarray.Dataset") -> float:
+    if "irradiance" not in reading:
+        raise SceneError("the metric 'visibility' is that of fringes on a camera. Add one, or use 'power'.")
+    fit = fit_fringes(frame := reading.irradiance.values)
+    if fit.unexplained(frame) > 0.05:
+        raise ReconstructionError(
+            "the metric 'visibility' is that of straight fringes across one beam, and the frame shows something "
+            "else. Tilt a mirror, or give a function of the result as the metric."
+        )
+    return fit.visibility
 
 
 class Evaluation(NamedTuple):

@@ -28,28 +28,18 @@ def references(parts: Mapping[str, Part]) -> dict[str, tuple[str, str]]:
     follows = {}
     names = {name: name for name in parts}
     for name, part in parts.items():
-        with about(f"part '{name}'"):
-            if part.after is None:
-                if part.at is None and not isinstance(part, Source):
-                    raise SceneError("it has no place. Give 'after' and 'distance', or 'at' and 'normal'.")
-                continue
-            with about("field 'after'"):
+        if part.after is None:
+            if part.at is None and not isinstance(part, Source):
+                raise SceneError(f"part '{name}': it has no place. Give 'after' and 'distance', or 'at' and 'normal'.")
+        else:
+            with about(f"part '{name}': field 'after'"):
                 target, _, port = part.after.partition(".")
                 target = pick(names, target, "part")
                 if not parts[target].ports:
                     raise SceneError(f"no beam leaves the {parts[target].type} '{target}'. Follow another part.")
                 ports = {port: port for port in parts[target].ports}
                 follows[name] = target, pick(ports, port, "port") if port else parts[target].ports[0]
-    for name in follows:
-        chain = [name]
-        while chain[-1] in follows:
-            chain.append(follows[chain[-1]][0])
-            if chain[-1] in chain[:-1]:
-                circle = chain[chain.index(chain[-1]) :]
-                raise SceneError(
-                    f"part '{circle[0]}': field 'after' goes in a cycle: {' → '.join(circle)}. "
-                    "Make one of them follow a source, or place it with 'at'."
-                )
+    _ranked(parts, follows)
     for name in follows:
         if parts[name].distance is None:
             raise SceneError(f"part '{name}': field 'distance' is missing. Give one, or 0 for parts in contact.")
@@ -61,6 +51,9 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
     follows = references(parts)
     order = _ranked(parts, follows)
     nominal: dict[str, Placed] = {}
+    followers: dict[str, list[str]] = {}
+    for name, (target, _) in follows.items():
+        followers.setdefault(target, []).append(name)
     for name, part in parts.items():
         if name not in follows:
             normal = _Z if part.normal is None else np.array(part.normal)
@@ -71,7 +64,7 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
         pending = [(name, leaving)]
         while pending:
             name, leaving = pending.pop()
-            for follower in [key for key, (target, _) in follows.items() if target == name]:
+            for follower in followers.pop(name, ()):
                 part, ray = parts[follower], leaving[follows.pop(follower)[1]]
                 normal = part.default_normal(ray.direction) if part.normal is None else np.array(part.normal)
                 onward = (part.distance or 0.0) - parts[name].setback()
@@ -82,7 +75,7 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
                     )
                 pose = Plane.facing(ray.position + onward * ray.direction, normal)
                 nominal[follower] = placed = Placed(follower, part.nominal(), pose, ray.direction)
-                if any(target == follower for target, _ in follows.values()):
+                if follower in followers:
                     pending.append((follower, _leaving(ray, placed)))
 
     starts = []
@@ -110,9 +103,16 @@ def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -
     """The parts as they were listed, but each later than the one that it follows."""
     order: dict[str, None] = {}
     for name in parts:
-        chain = [name]
-        while chain[-1] in follows and chain[-1] not in order:
-            chain.append(follows[chain[-1]][0])
+        chain = {name: None}
+        while name in follows and name not in order:
+            name = follows[name][0]
+            if name in chain:
+                circle = [*list(chain)[list(chain).index(name) :], name]
+                raise SceneError(
+                    f"part '{name}': field 'after' goes in a cycle: {' → '.join(circle)}. "
+                    "Make one of them follow a source, or place it with 'at'."
+                )
+            chain[name] = None
         order.update(dict.fromkeys(reversed(chain)))
     return list(order)
 
