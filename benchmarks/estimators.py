@@ -3,18 +3,20 @@
 Both are given the fringes' spacing and direction, as they are after a calibration. The scatter is over 40 frames.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 import wavesim as ws
 from benchmarks.harness import race, show, verdict
-from wavesim.reconstruct import fit_fringes, fit_slices
+from wavesim.reconstruct import Fringes, fit_fringes, fit_slices
 
 
 def run() -> bool:
     bench = ws.load("qsi_sagnac")
     frames = [bench.run(seed, device="cpu")["camera"].counts.values for seed in range(40)]
     carrier, scatters = fit_fringes(frames).carrier, {}
-    estimators = {"fast": fit_fringes, "100 slices": fit_slices}
+    estimators: dict[str, Callable[..., Fringes]] = {"fast": fit_fringes, "100 slices": fit_slices}
     for name, estimator in estimators.items():
         fits = [estimator(frame, carrier) for frame in frames]
         scatters[name] = np.std([(np.log(fit.level), fit.visibility, fit.phase) for fit in fits], axis=0, ddof=1)

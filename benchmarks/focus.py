@@ -1,11 +1,13 @@
 """A plane wave, an opening, a lens, and its focus on the 512 × 512 pixels of a camera, with nothing kept between runs.
 
-wavesim traces, plans and averages over each pixel, and is checked against the Airy pattern averaged likewise. The peers
-take one point in each pixel, and are checked against the pattern at those points. Each gets a grey-edged opening on
-the coarsest grid that meets wavesim's default accuracy, and prysm is run in both precisions.
+All are checked against the Airy pattern averaged over each pixel, which is what a camera records. wavesim's time
+includes its trace and its plan. Each peer gets a grey-edged opening, and the coarsest grid and the fewest points to a
+pixel that meet wavesim's default accuracy: prysm samples evenly and bins, and HCIPy is given Gauss-Legendre nodes. The
+peers are timed with one point to a pixel too, which is quicker and ten times outside that accuracy.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -22,6 +24,10 @@ from benchmarks.harness import afresh, error, race, show, verdict
 PIXELS, PITCH, WAVELENGTH, RADIUS, FOCAL_LENGTH = 512, 5.2e-6, 632.8e-9, 2e-3, 0.2
 
 
+AXIS = (np.arange(PIXELS) - PIXELS // 2) * PITCH
+"""The peers' pixels. wavesim's camera is moved half a pixel to match."""
+
+
 def airy(axis: np.ndarray, rows: np.ndarray) -> np.ndarray:
     u = math.tau * RADIUS * np.hypot(axis, rows[:, None]) / (WAVELENGTH * FOCAL_LENGTH) + 1e-30
     return (math.pi * RADIUS**2 / (WAVELENGTH * FOCAL_LENGTH) * 2 * scipy.special.j1(u) / u) ** 2
@@ -33,23 +39,33 @@ def _opening(size: int) -> tuple[np.ndarray, float]:
     return np.clip(RADIUS / pitch + 0.5 - np.hypot(axis, axis[:, None]), 0, 1), pitch
 
 
-def _prysm(bits: int, size: int) -> np.ndarray:
-    prysm.conf.config.precision = bits
+def _binned(field: np.ndarray, points: int) -> np.ndarray:
+    squared = field.real**2 + field.imag**2
+    rows = functools.reduce(np.add, (squared[i::points] for i in range(points)))
+    return functools.reduce(np.add, (rows[:, i::points] for i in range(points))) / np.float32(points**2)
+
+
+def _prysm(size: int, points: int) -> np.ndarray:
+    prysm.conf.config.precision = 32
     prysm.fttools.mdft.clear()
-    opening, pitch = _opening(size)
-    lengths = pitch * 1e3, FOCAL_LENGTH * 1e3, WAVELENGTH * 1e6, PITCH * 1e6
-    field = prysm.propagation.focus_fixed_sampling(opening.astype(f"complex{2 * bits}"), *lengths, PIXELS)
-    return (field.real**2 + field.imag**2) * (pitch / PITCH) ** 2
-
-
-def _hcipy(size: int) -> np.ndarray:
-    opening, pitch = _opening(size)
-    pupil, focal = (
-        hcipy.make_uniform_grid([n, n], [n * step] * 2, has_center=True) for n, step in ((size, pitch), (PIXELS, PITCH))
+    (opening, pitch), step = _opening(size), PITCH / points
+    lengths = pitch * 1e3, FOCAL_LENGTH * 1e3, WAVELENGTH * 1e6, step * 1e6
+    shift = (points - 1) / 2 * step * 1e6  # its axis lies on a sample
+    field = prysm.propagation.focus_fixed_sampling(
+        opening.astype(np.complex64), *lengths, PIXELS * points, (shift, shift)
     )
-    transform = hcipy.MatrixFourierTransform(pupil, focal.scaled(math.tau / (WAVELENGTH * FOCAL_LENGTH)))
-    field = np.asarray(transform.forward(hcipy.Field(opening.ravel().astype(np.complex64), pupil)))
-    return (field.real**2 + field.imag**2).reshape(PIXELS, PIXELS) / (WAVELENGTH * FOCAL_LENGTH) ** 2
+    return _binned(field, points) * (pitch / step) ** 2
+
+
+def _hcipy(size: int, points: int) -> np.ndarray:
+    opening, pitch = _opening(size)
+    nodes = (AXIS[:, None] + PITCH / 2 * np.polynomial.legendre.leggauss(points)[0]).ravel()
+    focal = hcipy.CartesianGrid(
+        hcipy.SeparatedCoords([nodes * math.tau / (WAVELENGTH * FOCAL_LENGTH)] * 2), weights=np.float64(1)
+    )
+    pupil = hcipy.make_uniform_grid([size] * 2, [size * pitch] * 2, has_center=True)
+    field = hcipy.MatrixFourierTransform(pupil, focal).forward(hcipy.Field(opening.ravel().astype(np.complex64), pupil))
+    return _binned(np.asarray(field).reshape(nodes.size, -1), points) / (WAVELENGTH * FOCAL_LENGTH) ** 2
 
 
 BENCH = ws.Bench(
@@ -57,29 +73,25 @@ BENCH = ws.Bench(
         "wave": ws.PlaneWave(wavelength=WAVELENGTH),
         "iris": ws.Iris(after="wave", distance=0.01, radius=RADIUS),
         "lens": ws.Lens(after="iris", distance=0, focal_length=FOCAL_LENGTH),
-        "camera": ws.Camera(after="lens", distance=FOCAL_LENGTH, pixels=PIXELS, pitch=PITCH),
+        "camera": ws.Camera(after="lens", distance=FOCAL_LENGTH, pixels=(PIXELS,) * 2, pitch=(PITCH,) * 2),
     }
 )
 
 
 def run() -> bool:
-    axis, (nodes, weights) = (np.arange(PIXELS) - PIXELS // 2) * PITCH, np.polynomial.legendre.leggauss(4)
-    lines = [(axis + (node + 1) * PITCH / 2, weight / 2) for node, weight in zip(nodes, weights, strict=True)]
-    averaged, points = sum(u * v * airy(x, y) for x, u in lines for y, v in lines), airy(axis, axis)
-    entries: dict[str, Callable[[], np.ndarray]] = {"wavesim": afresh(BENCH)}
-    errors = {"wavesim": error(entries["wavesim"](), averaged)}
-    peers: dict[str, Callable[[int], np.ndarray]] = {
-        "prysm": functools.partial(_prysm, 64),
-        "prysm, set to single": functools.partial(_prysm, 32),
-        "HCIPy, in single": _hcipy,
-    }
-    for name, peer in peers.items():
-        size = next(size for size in range(96, 2049, 16) if error(peer(size), points) <= 1e-3)
-        entries[f"{name}, {size}²"], errors[f"{name}, {size}²"] = (
-            functools.partial(peer, size),
-            error(peer(size), points),
-        )
-    times = race(entries)
-    show("An opening, a lens and its focus on a camera", times, errors)
+    nodes = zip(*np.polynomial.legendre.leggauss(4), strict=True)
+    lines = [(AXIS + node * PITCH / 2, weight / 2) for node, weight in nodes]
+    exact = sum(u * v * airy(x, y) for x, u in lines for y, v in lines)
+    entries: dict[str, Callable[[], np.ndarray]] = {"wavesim": afresh(BENCH.set({"camera.shift": [-PITCH / 2] * 2}))}
+    for name, peer in (("prysm", _prysm), ("HCIPy", _hcipy)):
+        choices = itertools.product(range(1, 7), range(48, 161, 16))
+        points, size = next((points, size) for points, size in choices if error(peer(size, points), exact) <= 1e-3)
+        for count in (points, 1):
+            entries[f"{name}, {size}², {count} × {count} to a pixel"] = functools.partial(peer, size, count)
+    errors, times = {name: error(work(), exact) for name, work in entries.items()}, race(entries)
+    show("An opening, a lens and its focus on a camera, all in single precision", times, errors)
     ours = times.pop("wavesim")
-    return verdict("against the fastest peer", min(times.values()) / ours, 2)
+    print(f"  → against the fastest peer with one point to a pixel: {min(times.values()) / ours:.2g}×")
+    return verdict(
+        "against the fastest as accurate", min(times[name] for name in times if errors[name] <= 1e-3) / ours, 2
+    )

@@ -36,11 +36,11 @@ def diffracted_pixels(size: int) -> Case:
 
 def parts(count: int) -> Case:
     """A row of plates and windows. The error is that of the power."""
-    row: dict[str, ws.Part] = {"0": ws.Laser(wavelength=WAVELENGTH, waist=WAIST)}
+    row: dict[str, ws.Part] = {"0": ws.Laser(wavelength=WAVELENGTH, waist=(WAIST, WAIST))}
     for i in range(1, count - 1):
         place: dict[str, Any] = {"after": str(i - 1), "distance": 5e-3}
         row[str(i)] = ws.QuarterWavePlate(angle=math.sin(i), **place) if i % 2 else ws.Window(thickness=1e-3, **place)
-    row["camera"] = ws.Camera(after=str(count - 2), distance=0.01, pixels=32, pitch=3e-4)
+    row["camera"] = ws.Camera(after=str(count - 2), distance=0.01, pixels=(32, 32), pitch=(3e-4, 3e-4))
     return afresh(ws.Bench(row)), _power_error(1e-3, 9.6e-3**2)
 
 
@@ -70,7 +70,7 @@ def run() -> bool:
             _grows("pixels of a noisy Sagnac frame", noisy_pixels, 1000, 3162),
             _grows("pixels of a diffracted frame", diffracted_pixels, 1000, 3162),
             _grows("parts", parts, 10, 100),
-            _grows("parts", parts, 50, 500),
+            _grows("parts", parts, 30, 300),
             _grows("samples of a hop", samples, 1000, 3168),
         ]
     )

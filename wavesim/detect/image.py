@@ -89,11 +89,14 @@ class Pair:
 
     @functools.cached_property
     def _means(self) -> list[Banded]:
+        if self.a is self.b:
+            return _pixel_means(self.grid, self.pixels, self.box, self.fastest, self.backend)
         means = []
         for i in range(2):
             nodes, weights = self._rule(i)
-            carrier = 1 if self.a is self.b else np.exp(1j * self._carrier(i, nodes))
-            means.append(Banded(self.grid[i], nodes, weights * carrier, self.backend))
+            means.append(
+                Banded.of_nodes(self.grid[i], nodes, weights * np.exp(1j * self._carrier(i, nodes)), self.backend)
+            )
         return means
 
     def image(self, weight: complex) -> Array:
@@ -116,6 +119,12 @@ class Pair:
 
 def _squared(values: Array, backend: Backend) -> Array:
     return backend.xp.real(values) ** 2 + backend.xp.imag(values) ** 2
+
+
+def _pixel_means(grid: Grid, pixels: Grid, box: Box, band: np.ndarray, backend: Backend) -> list[Banded]:
+    x, y = ((grid[i], pixels[i], float(box.low[i]), float(box.high[i]), float(band[i])) for i in range(2))
+    across = Banded.of_means(*x, backend)
+    return [across, across if x == y else Banded.of_means(*y, backend)]
 
 
 def _averaged(values: Array, grid: Grid, means: Sequence[Banded]) -> Array:
@@ -207,8 +216,7 @@ class CommonGrid:
 
     @functools.cached_property
     def _means(self) -> list[Banded]:
-        rules = (PixelRule.build(self.lit_pixels[i], self.box.low[i], self.box.high[i], self.band[i]) for i in range(2))
-        return [Banded(axis, *rule, self.settings.backend) for axis, rule in zip(self.grid, rules, strict=True)]
+        return _pixel_means(self.grid, self.lit_pixels, self.box, self.band, self.settings.backend)
 
     def irradiance(self, weights: np.ndarray) -> Array:
         backend, box, (x, y) = self.settings.backend, self.box, self.grid

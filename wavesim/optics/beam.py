@@ -9,11 +9,12 @@ from wavesim.optics.apertures import Aperture
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
-from wavesim.optics.steps import Linear, Step, Stop
+from wavesim.optics.steps import Linear, Remap, Step, Stop
 
 PLANE_WAVE_WAIST = 1e3
 """A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
 _ON_AXIS = np.zeros(4)
+_SAME_FRAME = [[1.0, 0.0], [0.0, 1.0]]
 
 
 def clear_sigmas(accuracy: float) -> float:
@@ -28,7 +29,7 @@ class Envelope(NamedTuple):
     covariance: np.ndarray
 
     def through(self, matrix: np.ndarray) -> "Envelope":
-        return Envelope(matrix @ self.centre, matrix @ self.covariance @ matrix.T)
+        return Envelope(matrix.dot(self.centre), matrix.dot(self.covariance).dot(matrix.T))
 
     def box(self, sigmas: float) -> Box:
         return Box.around(self.centre[:2], sigmas * np.sqrt(np.diag(self.covariance)[:2]))
@@ -77,6 +78,8 @@ class Beam(NamedTuple):
         return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
 
     def then(self, step: Linear) -> "Beam":
+        if type(step) is Remap and step.matrix.tolist() == _SAME_FRAME:
+            return self
         diffracted = self.diffracted and self.diffracted.through(step.ray_matrix())
         steps = (*self.steps, step)
         return Beam(self.start, step.move(self.guide), self.sigmas, steps, self.counted_radius, diffracted)

@@ -115,18 +115,24 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def _kernel_rows() -> tuple[np.ndarray, np.ndarray]:
+def _kernel_rows(integrated: bool) -> tuple[np.ndarray, np.ndarray]:
     """[fraction, tap], and its change from one fraction to the next."""
-    rows = _tables()[0][np.arange(_TABLE_STEPS + 1)[:, None] + (REACH - TAPS) * _TABLE_STEPS]
+    rows = _tables()[integrated][np.arange(_TABLE_STEPS + 1)[:, None] + (REACH - TAPS) * _TABLE_STEPS]
     return rows, np.diff(rows, axis=0, append=rows[-1:])
 
 
-def kernel(fraction: np.ndarray) -> np.ndarray:
-    """[..., tap]: the weights of the samples at TAPS, for a point that lies `fraction` past sample 0."""
+def kernel(fraction: np.ndarray, integrated: bool = False) -> np.ndarray:
+    """[..., tap]: the weights of the samples at TAPS, for a point that lies `fraction` past sample 0.
+
+    `integrated` gives their weights in the integral up to that point.
+    """
     position = fraction * _TABLE_STEPS
     index = position.astype(np.int64)
-    rows, slopes = _kernel_rows()
-    return rows[index] + slopes[index] * (position - index)[..., None]
+    rows, slopes = _kernel_rows(integrated)
+    out = slopes[index]
+    out *= (position - index)[..., None]
+    out += rows[index]
+    return out
 
 
 @functools.lru_cache(maxsize=8)

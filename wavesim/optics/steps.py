@@ -12,8 +12,9 @@ import numpy as np
 
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
+
+_IDENTITY = np.eye(4)
 
 
 class Space(NamedTuple):
@@ -24,7 +25,7 @@ class Space(NamedTuple):
         return beam.after_space(self.length / self.n)
 
     def ray_matrix(self) -> np.ndarray:
-        out = np.eye(4)
+        out = _IDENTITY.copy()
         out[0, 2] = out[1, 3] = self.length / self.n
         return out
 
@@ -38,7 +39,7 @@ class Focus(NamedTuple):
         return beam.after_focus(self.power)
 
     def ray_matrix(self) -> np.ndarray:
-        out = np.eye(4)
+        out = _IDENTITY.copy()
         out[2:, :2] = -self.power
         return out
 
@@ -52,9 +53,9 @@ class Remap(NamedTuple):
         return beam.after_remap(self.matrix)
 
     def ray_matrix(self) -> np.ndarray:
-        out = np.zeros((4, 4))
-        out[:2, :2], out[2:, 2:] = self.matrix, inverse(self.matrix).T
-        return out
+        (a, b), (c, d) = self.matrix.tolist()
+        det = a * d - b * c
+        return np.array([a, b, 0, 0, c, d, 0, 0, 0, 0, d / det, -c / det, 0, 0, -b / det, a / det]).reshape(4, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +82,10 @@ Step = Linear | Stop
 
 def ray_matrix(run: Iterable[Step]) -> np.ndarray:
     """The ray matrix of a run of steps, passing over its stops."""
-    out = np.eye(4)
+    out = _IDENTITY.copy()
     for step in run:
         if not isinstance(step, Stop):
-            out = step.ray_matrix() @ out
+            out = step.ray_matrix().dot(out)
     return out
 
 

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wavesim.backend import Array, Backend
 from wavesim.errors import LimitError
@@ -18,39 +17,67 @@ from wavesim.optics.grid import REACH, TAPS, Axis, kernel
 
 _BLOCK = 96
 _MAX_NODES = 4_000_000
+Entries = Callable[[slice, int, int], np.ndarray]
+"""A block of a matrix, from its rows and the ends of its columns."""
 
 
 class Banded:
-    """A matrix whose row j is Σ_q weights[j, q] × (the interpolation of samples on `source` at nodes[j, q]).
+    """A matrix that is kept as dense blocks along its band, so that applying it is a few matrix products."""
 
-    It is kept as dense blocks along its band, so that applying it is a few matrix products.
-    """
-
-    def __init__(self, source: Axis, nodes: np.ndarray, weights: np.ndarray, backend: Backend) -> None:
-        self.backend, self.size, self.is_complex = backend, len(nodes), np.iscomplexobj(weights)
+    def __init__(self, source: Axis, positions: np.ndarray, entries: Entries, backend: Backend) -> None:
+        """`positions` [row, any] are the points, in samples from the source's first, that each row reads near."""
+        self.backend, self.size, self.is_complex = backend, len(positions), False
         self.blocks: list[tuple[slice, slice, Array]] = []
-        position = (nodes - source.first) / source.step
-        per_row = abs(position[-1, -1] - position[0, 0]) / len(nodes)
+        per_row = abs(positions[-1, -1] - positions[0, 0]) / self.size
         rows_at_once = int(min(max(_BLOCK / max(per_row, 1e-9), 16), 2 * _BLOCK))
         for start in range(0, self.size, rows_at_once):
             rows = slice(start, min(start + rows_at_once, self.size))
-            whole = np.floor(position[rows]).astype(np.int64)
-            low, high = int(whole.min()) + 1 - REACH, int(whole.max()) + 1 + REACH
-            if high <= 0 or low >= source.size:
-                continue
-            entries = kernel(position[rows] - whole) * weights[rows][..., None]
-            shape = rows.stop - start, high - low
-            firsts = whole + (1 - REACH - low) + shape[1] * np.arange(shape[0])[:, None]
-            block = np.zeros(math.prod(shape), entries.dtype)
-            spans = sliding_window_view(block, 2 * REACH, writeable=True)
+            low, high = math.floor(positions[rows].min()) + 1 - REACH, math.floor(positions[rows].max()) + 1 + REACH
+            if high > 0 and low < source.size:
+                kept = slice(max(low, 0), min(high, source.size))
+                block = entries(rows, low, high)[:, kept.start - low : kept.stop - low]
+                self.is_complex = np.iscomplexobj(block)
+                self.blocks.append((rows, kept, backend.put(block)))
+
+    @classmethod
+    def of_nodes(cls, source: Axis, nodes: np.ndarray, weights: np.ndarray, backend: Backend) -> "Banded":
+        """Row j is Σ_q weights[j, q] × (the interpolation of samples on `source` at nodes[j, q])."""
+        positions = (nodes - source.first) / source.step
+
+        def entries(rows: slice, low: int, high: int) -> np.ndarray:
+            whole = np.floor(positions[rows]).astype(np.int64)
+            taps = kernel(positions[rows] - whole) * weights[rows][..., None]
+            firsts = whole + (1 - REACH - low) + (high - low) * np.arange(len(whole))[:, None]
+            block = np.zeros(len(whole) * (high - low), taps.dtype)
             if whole.shape[1] <= 16:
+                spans = _spans(block, 2 * REACH)
                 for node in range(whole.shape[1]):
-                    spans[firsts[:, node]] += entries[:, node]
+                    spans[firsts[:, node]] += taps[:, node]
             else:
-                np.add.at(block, (firsts[..., None] + np.arange(2 * REACH)).ravel(), entries.ravel())
-            kept = slice(max(low, 0), min(high, source.size))
-            block = block.reshape(shape)[:, kept.start - low : kept.stop - low]
-            self.blocks.append((rows, kept, backend.put(block)))
+                np.add.at(block, (firsts[..., None] + np.arange(2 * REACH)).ravel(), taps.ravel())
+            return block.reshape(len(whole), -1)
+
+        return cls(source, positions, entries, backend)
+
+    @classmethod
+    def of_means(cls, source: Axis, pixels: Axis, low: float, high: float, band: float, backend: Backend) -> "Banded":
+        """Row j is the mean over pixel j of a function that is zero outside `low` to `high`."""
+        if not 0.1 < pixels.step / source.step < 8:
+            return cls.of_nodes(source, *PixelRule.build(pixels, low, high, band), backend)
+        # The kernel's integral is tabulated, so a row is the difference of two rows of that table.
+        borders = (
+            np.clip(Axis(pixels.size + 1, pixels.step, pixels.centre).points, low, high) - source.first
+        ) / source.step
+
+        def entries(rows: slice, low: int, high: int) -> np.ndarray:
+            at = borders[rows.start : rows.stop + 1]
+            whole = np.floor(at).astype(np.int64)
+            firsts = whole + (1 - REACH - low)
+            below = (np.arange(high - low) < firsts[:, None]).astype(float)
+            _spans(below, 2 * REACH)[firsts + (high - low) * np.arange(len(at))] = kernel(at - whole, integrated=True)
+            return (below[1:] - below[:-1]) * (source.step / pixels.step)
+
+        return cls(source, np.column_stack([borders[:-1], borders[1:]]), entries, backend)
 
     def apply(self, values: Array, axis: int) -> Array:
         xp = self.backend.xp
@@ -68,6 +95,11 @@ class Banded:
         return out
 
 
+def _spans(values: np.ndarray, width: int) -> np.ndarray:
+    """A writable view of each run of `width` entries of a contiguous array."""
+    return np.ndarray((values.size - width + 1, width), values.dtype, values.data, strides=(values.itemsize,) * 2)
+
+
 def interpolate(values: Array, source: Axis, target: Axis, axis: int, backend: Backend) -> Array:
     """Band-limited samples on `source` at the points of `target`, taking them as zero beyond `source`."""
     skipped = (target.first - source.first) / source.step
@@ -75,7 +107,7 @@ def interpolate(values: Array, source: Axis, target: Axis, axis: int, backend: B
     if target.step == source.step and abs(skipped - start) < 1e-9 and 0 <= start <= source.size - target.size:
         kept = slice(start, start + target.size)
         return values[..., kept] if axis == 0 else values[..., kept, :]
-    return Banded(source, target.points[:, None], np.ones((target.size, 1)), backend).apply(values, axis)
+    return Banded.of_nodes(source, target.points[:, None], np.ones((target.size, 1)), backend).apply(values, axis)
 
 
 def interpolation_matrix(source: Axis, points: np.ndarray) -> np.ndarray:

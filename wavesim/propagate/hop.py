@@ -47,12 +47,20 @@ class Run:
 
     def useful_band(self, source: Support, target: Box) -> np.ndarray:
         """The highest spatial frequency that goes from anywhere in `source` to anywhere in `target`."""
-        left, sizes, right = np.linalg.svd(self.b)
-        back = right.T @ np.diag(1 / np.maximum(sizes, 1e-15)) @ left.T
+        back = self._back
         seen = target.moved(-self.central_ray(source)[:2]).mapped(back)
         slopes = np.abs(seen.centre) + seen.half + np.abs(back @ self.a) @ source.box.half
         fresnel_zone = np.sqrt(np.abs(back @ self.a).sum(axis=1) / self.wavelength)
         return slopes / self.wavelength + 4 * fresnel_zone
+
+    @functools.cached_property
+    def _back(self) -> np.ndarray:
+        """B⁻¹, kept finite at an image."""
+        (a, b), (c, d) = self.b.tolist()
+        if abs(a * d - b * c) > 1e-6 * (a * a + b * b + c * c + d * d) + 1e-20:
+            return inverse(self.b)
+        left, sizes, right = np.linalg.svd(self.b)
+        return right.T @ np.diag(1 / np.maximum(sizes, 1e-15)) @ left.T
 
     def beyond_paraxial(self, slope_squared: Array, xp: object = np) -> Array:
         """The optical path that the paraxial kernel leaves out of Σ L√(n² − p²), for p² < n²."""

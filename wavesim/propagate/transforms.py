@@ -35,8 +35,10 @@ def uses_matrix(inputs: int, outputs: int) -> bool:
 def fourier_sum(values: Array, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
     """Σ_n values[n]·exp(−2πi x_n f_m) along one axis, by matrix product or by chirp-z transform."""
     if uses_matrix(x.size, f.size):
-        frequency, position = backend.mesh(f.points, x.points)
-        matrix = backend.phasor(-math.tau * position * frequency)
+        # Row 16a + b is the product of a coarse row a and a fine row b, so few sines are needed.
+        frequency, position = backend.mesh(f.points, np.append(np.arange(16) * x.step, x.points[::16]))
+        rows = backend.phasor(-math.tau * position * frequency)
+        matrix = backend.xp.reshape(rows[16:, None, :] * rows[:16, :], (-1, f.size))[: x.size, :]
         return values @ matrix if axis == 0 else matrix.T @ values
     # Bluestein: nm = (n² + m² − (m − n)²)/2 turns the sum into a convolution with a chirp.
     n, m, rate = np.arange(x.size), np.arange(f.size), x.step * f.step

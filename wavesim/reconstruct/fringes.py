@@ -9,6 +9,7 @@ costs one thin matrix product with the frame.
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -117,7 +118,7 @@ def pixel_coordinates(size: int) -> np.ndarray:
 def find_carrier(frame: np.ndarray) -> tuple[float, float]:
     """The wave vector of the strongest fringes, pointing toward +x, or toward +y if they are nearer to level."""
     window = [np.hanning(size + 2)[1:-1].astype(np.float32) for size in frame.shape]
-    windowed = (frame - frame.min()) * np.outer(*window)
+    windowed = np.subtract(frame, frame.min(), dtype=np.float32) * np.outer(*window)
     spectrum = np.abs(scipy.fft.rfft2(windowed))
     ky, kx = np.fft.fftfreq(frame.shape[0]), np.fft.rfftfreq(frame.shape[1])
     # The envelope's own peak falls away from zero frequency: step past it, in rings of its own shape.
@@ -143,11 +144,24 @@ def find_carrier(frame: np.ndarray) -> tuple[float, float]:
     return sign * math.tau * fx, sign * math.tau * fy
 
 
+def _strips(frame: np.ndarray, floor: float, scale: float) -> Iterator[tuple[slice, np.ndarray]]:
+    """(frame − floor)/scale in float32, a few rows at a time in one buffer, which stays in the cache."""
+    height = max(2**16 // frame.shape[1], 1)
+    buffer = np.empty((height, frame.shape[1]), np.float32)
+    for start in range(0, len(frame), height):
+        rows = slice(start, min(start + height, len(frame)))
+        strip = buffer[: rows.stop - start]
+        strip[:] = frame[rows]
+        strip -= floor
+        strip *= 1 / scale
+        yield rows, strip
+
+
 def first_envelope(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A rough centre (x, y) and σ (x, y), from the row and column sums."""
     centre, sigma = [], []
     for axis in range(2):
-        profile = frame.mean(axis=axis).astype(float)
+        profile = frame.sum(axis=axis, dtype=np.uint32 if frame.dtype in (np.uint8, np.uint16) else None).astype(float)
         weight = np.maximum(profile - profile.min() - 0.05 * np.ptp(profile), 0) + 1e-300
         t = pixel_coordinates(profile.size)
         centre.append(np.average(t, weights=weight))
@@ -168,10 +182,11 @@ class _Model:
         for i, size in enumerate(shape[::-1]):
             position = pixel_coordinates(size)
             t = (position - centre[i]) / sigma[i]
-            powers = np.exp(-np.minimum(t * t / 2, 25))[:, None] * t[:, None] ** np.arange(3)
-            phase = (k[i] * (position - origin[i]))[:, None]
-            columns.append(np.hstack([np.ones((size, 1)), powers, powers * np.cos(phase), powers * np.sin(phase)]))
+            spot, phase = np.exp(-np.minimum(t * t / 2, 25)), k[i] * (position - origin[i])
+            powers = np.array([spot, spot * t, spot * t * t])
+            columns.append(np.vstack([np.ones(size), powers, powers * np.cos(phase), powers * np.sin(phase)]).T)
         self.x, self.y = columns
+        self._squares = self.x.T @ self.x, self.y.T @ self.y
 
     def term(self, level: float, amplitude: complex, x_power: int = 0, y_power: int = 0) -> np.ndarray:
         """tx^m·ty^n·spot·(level + Re[amplitude* exp(ik·r)])."""
@@ -198,10 +213,8 @@ class _Model:
 
     def products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Σ over pixels of first[p]·second[q]."""
-        return (
-            first.reshape(len(first), -1)
-            @ (self.y.T @ self.y @ second @ (self.x.T @ self.x)).reshape(len(second), -1).T
-        )
+        across, up = self._squares
+        return first.reshape(len(first), -1) @ (up @ second @ across).reshape(len(second), -1).T
 
 
 def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = None) -> Fringes:
@@ -211,13 +224,13 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
     With `envelope` too, a centre and a σ, so is the beam's shape, which holds up even in the dark.
     """
     stack = as_stack(frames)
-    frame = stack[0].astype(np.float32) if len(stack) == 1 else stack.mean(axis=0, dtype=np.float32)
-    scale = float(frame.max() - frame.min())
+    frame = stack[0] if len(stack) == 1 else stack.mean(axis=0, dtype=np.float32)
+    floor = float(frame.min())
+    scale = float(frame.max()) - floor
     if scale == 0 and envelope is not None:
-        return Fringes(0.0, 0j, np.zeros((3, 3)), carrier, float(frame.min()), *envelope)
+        return Fringes(0.0, 0j, np.zeros((3, 3)), carrier, floor, *envelope)
     if scale == 0:
         raise ReconstructionError("the frame is blank: every pixel has the same value.")
-    frame = (frame - (floor := float(frame.min()))) / np.float32(scale)
     centre, sigma = first_envelope(frame) if envelope is None else np.array(envelope, float)
     k = np.array(carrier[:2] if carrier else find_carrier(frame))
     origin = np.array(carrier[2:]) if carrier else centre
@@ -226,7 +239,8 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
 
     for iteration in range(40):
         model = _Model(frame.shape, centre, sigma, k, origin)
-        seen = model.y.T @ (frame @ model.x.astype(np.float32))
+        across = np.ascontiguousarray(model.x, np.float32)
+        seen = model.y.T @ np.concatenate([strip @ across for _, strip in _strips(frame, floor, scale)])
         basis = model.jacobian(0, 0, False)[:4]
         linear = np.linalg.lstsq(model.products(basis, basis), np.tensordot(basis, seen, 2), rcond=1e-13)[0]
         fitted = model.value(linear[0], linear[1], complex(*linear[2:]))
@@ -250,7 +264,7 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
     area = math.tau * float(sigma.prod()) * scale
     to_totals = np.zeros((3, len(jacobian)))
     to_totals[:, 1:4], to_totals[:, 6:8] = np.eye(3), linear[1:, None]
-    covariance = _scatter(frame, model, fitted, np.tensordot(area * to_totals @ inverse, probes, 1))
+    covariance = _scatter(frame, floor, scale, model, fitted, np.tensordot(area * to_totals @ inverse, probes, 1))
     warnings = saturation_warnings(stack)
     if size > 1e-2:
         warnings += ("the fit of the envelope did not settle: the beam is far from Gaussian, or overfills the frame.",)
@@ -266,17 +280,27 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
     )
 
 
-def _scatter(frame: np.ndarray, model: _Model, fitted: np.ndarray, influence: np.ndarray) -> np.ndarray:
+def _scatter(
+    frame: np.ndarray, floor: float, scale: float, model: _Model, fitted: np.ndarray, influence: np.ndarray
+) -> np.ndarray:
     """Σ residual²·influence[p]·influence[q], which holds for noise that differs from pixel to pixel.
 
     Some 128 rows are enough to know it to a few per cent.
     """
     every = max(min(len(frame), int(6 * model.sigma[1])) // 128, 1)
     x, y = model.x.T.astype(np.float32), model.y[every // 2 :: every]
-    residual = frame[every // 2 :: every] - (y @ fitted).astype(np.float32) @ x
-    scale = np.abs(influence).max()
-    weighted = ((y @ influence / scale).astype(np.float32) @ x * residual).reshape(len(influence), -1)
-    return (weighted @ weighted.T).astype(float) * every * scale**2
+    largest = np.abs(influence).max()
+    left, expected = (y @ influence / largest).astype(np.float32), (y @ fitted).astype(np.float32)
+    for factor in (left, expected, x):  # products of their far wings would be denormal numbers, which are very slow
+        factor[np.abs(factor) < 1e-7] = 0
+    total = np.zeros((len(influence),) * 2)
+    for rows, residual in _strips(frame[every // 2 :: every], floor, scale):
+        residual -= expected[rows] @ x
+        weighted = left[:, rows] @ x
+        weighted *= residual
+        weighted = weighted.reshape(len(influence), -1)
+        total += np.vecdot(weighted[:, None], weighted)
+    return total * every * largest**2
 
 
 def fit_scan(phases: Any, signals: Any) -> Fringes:

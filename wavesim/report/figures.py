@@ -11,7 +11,8 @@ _LENGTHS = ((1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"))
 
 def figure_of(width: float, height: float, margins: tuple[float, float, float, float], **spaces: float) -> Figure:
     """All in inches; the margins are left, bottom, right and top. Matplotlib's own layout would double the time."""
-    figure, (left, bottom, right, top) = Figure((width, height), layout="none"), margins
+    figure, (left, bottom, right, top) = Figure((width, height)), margins
+    figure.set_layout_engine("none")
     figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height, **spaces)
     return figure
 

@@ -153,6 +153,6 @@ def _labels(axes: Axes, placed: list[Placed], shapes: list[list[np.ndarray]], po
         x, y = taken.T
         spot = next((s for s in spots if not np.any((abs(x - s[0]) < half[0]) & (abs(y - s[1]) < half[1]))), centre)
         taken = np.vstack([taken, spot + half * np.mgrid[-1:1:9j, -1:1:3j].reshape(2, -1).T])
-        axes.text(*spot, name, ha="center", va="center", fontsize=9, parse_math=False)
+        axes.text(spot[0], spot[1], name, ha="center", va="center", fontsize=9, parse_math=False)
         leaders.append([centre, np.clip(centre, spot - 0.8 * half, spot + 0.8 * half)])
     axes.add_collection(LineCollection(leaders, colors="#999999", linewidths=0.5), autolim=False)
