@@ -7,6 +7,7 @@ drawn at random, and NumPy's Poisson and normal noise. It stores nothing.
 
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -25,18 +26,15 @@ def noise(frame: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.poisson(frame * (7500 / frame.max()) + 0.07) + 6 * rng.standard_normal(frame.shape)
 
 
-def write(changes: dict[str, object], count: int) -> float:
-    """The seconds that it takes."""
+def write(changes: dict[str, object], count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
         ws.load("qsi_sagnac").set(changes).dataset(Path(folder) / "set.zarr", count, workers=THREADS, device="cpu")
-        return time.perf_counter() - start
 
 
-def _per_sample(changes: dict[str, object], few: int, many: int) -> float:
-    write(changes, few)  # the workers stay alive between runs
-    short = write(changes, few)
-    return (write(changes, many) - short) / (many - few)
+def _per_sample(changes: dict[str, object], few: int, many: int, peer: Callable[[], object]) -> tuple[float, float]:
+    """The seconds for one of our samples, and for the peer. The workers stay alive between runs."""
+    times = race({"few": lambda: write(changes, few), "many": lambda: write(changes, many), "peer": peer})
+    return (times["many"] - times["few"]) / (many - few), times["peer"]
 
 
 def run() -> bool:
@@ -47,12 +45,11 @@ def run() -> bool:
         return np.clip(np.rint(noise(frame, rng) * 0.27 + 32), 0, 4095).astype(np.uint16)
 
     small = ws.load("qsi_sagnac").set(SMALL).run()["camera"].irradiance.values.astype(float)
-    times = {"wavesim, 1280 × 1024": _per_sample({}, 12, 162)} | race({"LightPipes, 1280 × 1024": peer}, 3)
-    times |= {"wavesim, 256 × 256": _per_sample(SMALL, 128, 1152)} | race(
-        {"NumPy's noise alone, 256 × 256": lambda: noise(small, rng)}
-    )
+    ours, theirs = _per_sample({}, 12, 108, peer)
+    ours_small, noise_alone = _per_sample(SMALL, 128, 640, lambda: noise(small, rng))
+    times = {"wavesim, 1280 × 1024": ours, "LightPipes, 1280 × 1024": theirs}
+    times |= {"wavesim, 256 × 256": ours_small, "NumPy's noise alone, 256 × 256": noise_alone}
     show("One noisy sample of a dataset", times, {})
-    ours, theirs, ours_small, noise_alone = times.values()
 
     seconds, memory = [], []
     for count in (1000, 10_000):

@@ -107,7 +107,9 @@ class Backend:
         bits = np.random.SFC64(seed)
 
         def draw(size: int) -> np.ndarray:
-            out = (bits.random_raw((size + 1) // 2).view(np.int32)[:size] & 0x7FFFFFFF).astype(np.float32)
+            whole = bits.random_raw((size + 1) // 2).view(np.int32)[:size]
+            whole &= 0x7FFFFFFF
+            out = whole.astype(np.float32)
             out += 0.5
             out *= 2.0**-31
             return out

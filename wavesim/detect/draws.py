@@ -38,12 +38,12 @@ class Draws:
         """How many of the tails P(n > 0), P(n > 1), … lie above `chance`."""
         xp, mean = self.xp, self.backend.clip(mean, None, _BRIGHT)
         left = xp.expm1(-mean) * (5e-7 - 1) - chance  # less by a hair, or rounding could leave a tail that never ends
-        term, counts = xp.exp(-mean), xp.zeros_like(mean)
+        term, counts = xp.exp(-mean), xp.zeros_like(mean, dtype=xp.int8)
         for n in range(1, most + 1):
-            counts += xp.astype(left > 0, mean.dtype)
+            counts += xp.astype(left > 0, xp.int8)
             term *= mean
             left -= term * (1 / math.factorial(n))
-        return counts
+        return xp.astype(counts, mean.dtype)
 
     def _expanded(self, mean: Array) -> Array:
         """The quantile as a series in 1/√mean about a normal one (Giles, ACM TOMS 42, 7, 2016)."""

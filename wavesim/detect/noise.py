@@ -13,7 +13,7 @@ from wavesim.parts.detectors import Camera, Counting, Sensor
 PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
 LONGEST_EXPOSURE = 1e4
 """In seconds, for a camera that chooses its own; without a bound it would turn rounding error into counts."""
-_TILE = 2**18  # pixels to a random stream on the CPU; fixed, so that a frame does not depend on the number of threads
+_TILE = 2**17  # pixels to a random stream on the CPU; fixed, so that a frame does not depend on the number of threads
 
 
 @dataclass(frozen=True)

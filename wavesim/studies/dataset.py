@@ -32,8 +32,13 @@ _NOTES, _PLAN = "chunks_done", "plan.json"
 _AXES = {0: (), 1: ("setting",), 2: ("bin", "outcome")}
 
 
-def _chunk(sampler: Sampler, layout: dict[str, Any], indices: range) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """The arrays of some samples, and what went wrong in them. A sample that failed has no counts and a NaN state."""
+def _chunk(
+    sampler: Sampler, layout: dict[str, Any], stores: dict[str, Any], indices: range
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """The arrays of some samples, but for those that it writes to `stores`, and what went wrong in them.
+
+    A sample that failed has no counts and a NaN state.
+    """
     arrays = {name: np.zeros((len(indices), *shape), dtype) for name, (shape, dtype, _) in layout.items()}
     note: dict[str, Any] = {"failures": {}, "warnings": {}}
     for row, index in enumerate(indices):
@@ -45,6 +50,8 @@ def _chunk(sampler: Sampler, layout: dict[str, Any], indices: range) -> tuple[di
             note["warnings"].setdefault("".join(filter(str.isalpha, message))[:70], f"sample {index}: {message}")
         for name in arrays.keys() & sample.keys():
             arrays[name][row] = sample[name]
+    for name, store in stores.items():
+        store[indices.start : indices.stop] = arrays.pop(name)
     return arrays, note
 
 
@@ -172,15 +179,16 @@ def _create(
     from zarr.codecs import BloscCodec
 
     (work / name / "zarr.json").unlink(missing_ok=True)
-    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+    codec = BloscCodec(cname="lz4", clevel=1, shuffle="bitshuffle")
     return zarr.create_array(
-        work / name,
+        (work / name).absolute(),
         shape=shape,
         chunks=chunks,
         dtype=dtype,
         compressors=codec,
         dimension_names=axes,
         attributes=attributes,
+        config={"write_empty_chunks": True},  # looking for them takes longer than the compression
     )
 
 
@@ -202,10 +210,10 @@ def _fill(
     }
     starts = [start for start in range(0, count, chunk) if not (work / _NOTES / f"{start}.json").exists()]
     spans = [range(start, min(start + chunk, count)) for start in starts]
-    for span, (values, note) in zip(
-        spans, workers.map(functools.partial(_chunk, sampler, layout), spans, "Sampling"), strict=True
-    ):
-        for name in big:
+    # Workers on this machine write their own chunks. A cluster's may not see this disk.
+    make = functools.partial(_chunk, sampler, layout, {} if workers.scheduler else dict(arrays))
+    for span, (values, note) in zip(spans, workers.map(make, spans, "Sampling"), strict=True):
+        for name in values.keys() & big:
             arrays[name][span.start : span.stop] = values.pop(name)
         # Labels are small, so they wait in the notes and are gathered into larger chunks at the end.
         _write_json(
