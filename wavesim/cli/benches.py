@@ -1,6 +1,9 @@
 """Commands on one bench."""
 
+import gc
+import importlib
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +33,7 @@ def run(
     scene: str, changes: tuple[str, ...], out: Path | None, as_json: bool, overwrite: bool, **settings: Any
 ) -> None:
     """Run a scene, and write its frames, results and report."""
+    _import_at_once("wavesim.store", "wavesim.report.page")
     from wavesim.files import refuse_taken
     from wavesim.store import FILES
 
@@ -45,6 +49,19 @@ def run(
     else:
         _print_result(result)
         click.echo(f"Report: {out / 'report.html'}")
+
+
+def _import_at_once(*modules: str) -> None:
+    """Out of the garbage collector's sight. Its searches of the libraries would add a sixth to a short run."""
+    if all(name in sys.modules for name in modules):
+        return
+    gc.disable()
+    try:
+        for name in modules:
+            importlib.import_module(name)
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _print_result(result: "Result") -> None:

@@ -156,6 +156,11 @@ class Image:
             if abs(weights[a, b]) > 1e-9 * strength[a] * strength[b] and (pair := self._pair(a, b)):
                 (outer if pair.separable else others).append((pair, complex(weights[a, b]) * (1 if a == b else 2)))
 
+        if not outer and len(others) == 1:
+            ((pair, weight),) = others
+            if pair.a is pair.b and (pair.rows, pair.columns) == (slice(0, y.size), slice(0, x.size)):
+                return backend.at_least_zero(pair.image(weight))
+
         # Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ, so all the separable pairs together are one real matrix product.
         left, right = np.zeros((y.size, 2 * len(outer))), np.zeros((2 * len(outer), x.size))
         for n, (pair, weight) in enumerate(outer):

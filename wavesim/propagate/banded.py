@@ -88,10 +88,12 @@ class Banded:
         out = self.backend.zeros(tuple(shape), dtype)
         for rows, columns, block in self.blocks:
             block = xp.astype(block, dtype, copy=False)
-            if axis == 0:
-                out[..., rows] = values[..., columns] @ block.T
+            left, right = (values[..., columns], block.T) if axis == 0 else (block, values[..., columns, :])
+            place = (..., rows) if axis == 0 else (..., rows, slice(None))
+            if xp is np:
+                np.matmul(left, right, out=out[place])
             else:
-                out[..., rows, :] = block @ values[..., columns, :]
+                out[place] = left @ right
         return out
 
 

@@ -9,7 +9,7 @@ costs one thin matrix product with the frame.
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -152,9 +152,18 @@ def _strips(frame: np.ndarray, floor: float, scale: float) -> Iterator[tuple[sli
         rows = slice(start, min(start + height, len(frame)))
         strip = buffer[: rows.stop - start]
         strip[:] = frame[rows]
-        strip -= floor
-        strip *= 1 / scale
+        if floor:
+            strip -= floor
+        if scale != 1:
+            strip *= 1 / scale
         yield rows, strip
+
+
+def _some_rows(height: int, sigma: float) -> np.ndarray:
+    """Some 128 across the beam, enough to know its noise to a few per cent. Even spacing could beat with fringes."""
+    every = max(min(height, int(6 * sigma)) // 128, 1)
+    index = np.arange(height // every)
+    return index * every + (index * 0.618034 % 1 * every).astype(int)
 
 
 def first_envelope(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -175,16 +184,18 @@ class _Model:
     _ONE, _SPOT, _WAVE = 0, 1, 4  # the columns: 1; g, tg, t²g; and those three times cos, then times sin
 
     def __init__(
-        self, shape: tuple[int, ...], centre: np.ndarray, sigma: np.ndarray, k: np.ndarray, origin: np.ndarray
+        self, pixels: Sequence[np.ndarray], centre: np.ndarray, sigma: np.ndarray, k: np.ndarray, origin: np.ndarray
     ) -> None:
         self.centre, self.sigma, self.origin = centre, sigma, origin
         columns = []
-        for i, size in enumerate(shape[::-1]):
-            position = pixel_coordinates(size)
-            t = (position - centre[i]) / sigma[i]
-            spot, phase = np.exp(-np.minimum(t * t / 2, 25)), k[i] * (position - origin[i])
-            powers = np.array([spot, spot * t, spot * t * t])
-            columns.append(np.vstack([np.ones(size), powers, powers * np.cos(phase), powers * np.sin(phase)]).T)
+        for i, position in enumerate(pixels):
+            t, phase = (position - centre[i]) / sigma[i], k[i] * (position - origin[i])
+            out = np.ones((10, position.size))
+            out[1] = np.exp(-np.minimum(t * t / 2, 25))
+            out[2] = out[1] * t
+            out[3] = out[2] * t
+            out[4:7], out[7:] = out[1:4] * np.cos(phase), out[1:4] * np.sin(phase)
+            columns.append(out.T)
         self.x, self.y = columns
         self._squares = self.x.T @ self.x, self.y.T @ self.y
 
@@ -201,9 +212,11 @@ class _Model:
         out[self._ONE, self._ONE] = background
         return out
 
-    def jacobian(self, level: float, amplitude: complex, free_carrier: bool) -> np.ndarray:
+    def jacobian(self, level: float, amplitude: complex, free_carrier: bool, free_envelope: bool = True) -> np.ndarray:
         """By B, A, Re Z, Im Z, x₀/σx, y₀/σy, ln σx, ln σy, and then kx·σx and ky·σy."""
         rows = [self.value(1, 0, 0), self.term(1, 0), self.term(0, 1), self.term(0, 1j)]
+        if not free_envelope:
+            return np.array(rows)
         rows += [self.term(level, amplitude, *powers) for powers in ((1, 0), (0, 1), (2, 0), (0, 2))]
         if free_carrier:
             lever = (self.centre - self.origin) / self.sigma
@@ -231,33 +244,42 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
         return Fringes(0.0, 0j, np.zeros((3, 3)), carrier, floor, *envelope)
     if scale == 0:
         raise ReconstructionError("the frame is blank: every pixel has the same value.")
+    if 0 <= floor < scale / 10 and 1 < scale < 1e5:  # as a camera's counts are: float32 can take them as they stand
+        floor, scale = 0.0, 1.0
     centre, sigma = first_envelope(frame) if envelope is None else np.array(envelope, float)
     k = np.array(carrier[:2] if carrier else find_carrier(frame))
     origin = np.array(carrier[2:]) if carrier else centre
     widest = 20.0 * np.array(frame.shape[::-1])
-    linear = np.zeros(4)
+    x, y = (pixel_coordinates(size) for size in frame.shape[::-1])
+    rows: Any = _some_rows(len(frame), sigma[1])
+    if carrier is None or envelope is not None or 3 * rows.size > len(frame):
+        rows = slice(None)
 
-    for iteration in range(40):
-        model = _Model(frame.shape, centre, sigma, k, origin)
+    for iteration in range(40):  # on some of the rows at first, while the fit is far off
+        model = _Model((x, y[rows]), centre, sigma, k, origin)
         across = np.ascontiguousarray(model.x, np.float32)
-        seen = model.y.T @ np.concatenate([strip @ across for _, strip in _strips(frame, floor, scale)])
-        basis = model.jacobian(0, 0, False)[:4]
-        linear = np.linalg.lstsq(model.products(basis, basis), np.tensordot(basis, seen, 2), rcond=1e-13)[0]
+        seen = model.y.T @ np.concatenate([strip @ across for _, strip in _strips(frame[rows], floor, scale)])
+        basis, seen = model.jacobian(0, 0, False, False), seen.ravel()
+        linear = np.linalg.lstsq(model.products(basis, basis), basis.reshape(4, -1) @ seen, rcond=1e-13)[0]
         fitted = model.value(linear[0], linear[1], complex(*linear[2:]))
-        jacobian = model.jacobian(linear[1], complex(*linear[2:]), carrier is None)[: 4 if envelope else None]
+        jacobian = model.jacobian(linear[1], complex(*linear[2:]), carrier is None, envelope is None)
         # The envelope is fitted to the light between and under the fringes alike. If the beam is not quite
         # Gaussian, the misfit is then the same at every visibility, and calibration removes it.
         probes = np.concatenate([model.jacobian(linear[1], 0, False)[: len(jacobian)], jacobian[8:]])
         inverse = np.linalg.pinv(model.products(probes, jacobian), rcond=1e-13)
-        step = inverse @ (np.tensordot(probes, seen, 2) - model.products(probes, fitted[None])[:, 0])
+        step = inverse @ (probes.reshape(-1, 100) @ seen - model.products(probes, fitted[None])[:, 0])
         size = float(np.abs(step[4:]).max(initial=0))
-        if size < 2e-5 or iteration == 39:
-            break
-        step *= min(1, 0.5 / size)
+        step *= 0.5 / max(size, 0.5)
+        linear += step[:4]
         if carrier is None:
             k = k + step[8:] / sigma
-        centre = np.clip(centre + step[4:6] * sigma, -widest, widest)
-        sigma = np.clip(sigma * np.exp(step[6:8]), 0.5, widest)
+        if envelope is None:
+            centre = np.clip(centre + step[4:6] * sigma, -widest, widest)
+            sigma = np.clip(sigma * np.exp(step[6:8]), 0.5, widest)
+        if isinstance(rows, slice) and size < 1e-3:  # what a step leaves goes as its square
+            break
+        if size < 0.02 or iteration > 5:
+            rows = slice(None)
     if not (linear[1] > 0 or envelope):
         raise ReconstructionError("the frame shows no beam: no bright spot stands above the background.")
 
@@ -283,24 +305,21 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
 def _scatter(
     frame: np.ndarray, floor: float, scale: float, model: _Model, fitted: np.ndarray, influence: np.ndarray
 ) -> np.ndarray:
-    """Σ residual²·influence[p]·influence[q], which holds for noise that differs from pixel to pixel.
-
-    Some 128 rows are enough to know it to a few per cent.
-    """
-    every = max(min(len(frame), int(6 * model.sigma[1])) // 128, 1)
-    x, y = model.x.T.astype(np.float32), model.y[every // 2 :: every]
+    """Σ residual²·influence[p]·influence[q], which holds for noise that differs from pixel to pixel."""
+    some = _some_rows(len(frame), model.sigma[1])
+    x, y = model.x.T.astype(np.float32), model.y[some]
     largest = np.abs(influence).max()
     left, expected = (y @ influence / largest).astype(np.float32), (y @ fitted).astype(np.float32)
     for factor in (left, expected, x):  # products of their far wings would be denormal numbers, which are very slow
         factor[np.abs(factor) < 1e-7] = 0
     total = np.zeros((len(influence),) * 2)
-    for rows, residual in _strips(frame[every // 2 :: every], floor, scale):
+    for rows, residual in _strips(frame[some], floor, scale):
         residual -= expected[rows] @ x
         weighted = left[:, rows] @ x
         weighted *= residual
         weighted = weighted.reshape(len(influence), -1)
         total += np.vecdot(weighted[:, None], weighted)
-    return total * every * largest**2
+    return total * (len(frame) / some.size) * largest**2
 
 
 def fit_scan(phases: Any, signals: Any) -> Fringes:
