@@ -12,6 +12,7 @@ import wavesim as ws
 from validation import closed_forms as exact
 from validation.benches import camera, error, line, mach_zehnder, moments, radial_pixel_mean
 from wavesim.cli import main
+from wavesim.report.budget import limit_text
 from wavesim.units import deg, mm, nm, um
 
 LASER = ws.Laser(wavelength=632.8 * nm, waist=1 * mm)
@@ -154,6 +155,25 @@ def test_sensitivities_match_their_closed_forms():
     assert [cost.address for cost in budget.costs[:2]] == ["m1.tilt.pitch", "bs1.reflectance"]
     assert 1 - budget.values.mean() == pytest.approx(sum(cost.loss for cost in budget.costs), rel=0.15)
     assert budget.within_limits.min() > 0.98
+
+
+def test_limits_are_tightened_when_imperfections_matter_only_together():
+    bench = ws.Bench(
+        {
+            "laser": ws.Laser(wavelength=632.8 * nm, waist=1 * mm, power=1, polarization="H"),
+            "plate": ws.WavePlate(after="laser", distance=0.02, retardance=0, angle=0),
+            "polarizer": ws.Polarizer(after="plate", distance=0.02, angle=0),
+            "meter": ws.Photodetector(after="polarizer", distance=0.02),
+        }
+    )
+    fields = {"plate.retardance_error": {"normal": 0.05}, "plate.angle": {"uniform": [0, 0.08]}}
+    budget = with_tolerances(bench, fields).tolerances("power", 0.999, workers=1)
+    limits = {cost.address: cost.limit for cost in budget.costs}
+    assert all(abs(cost.loss) < 1e-9 for cost in budget.costs)
+    assert 1e-4 < (math.sin(2 * limits["plate.angle"]) * math.sin(limits["plate.retardance_error"] / 2)) ** 2 < 1e-3
+    assert budget.summary()["yield_within_limits"] == 1
+    texts = {row["field"]: limit_text(row) for row in budget.summary()["budget"]}
+    assert texts == {"plate.retardance_error": "±8.6°", "plate.angle": "0 to +7.9°"}
 
 
 def test_calibration_absorbs_a_static_phase_and_not_one_that_drifts_or_jitters():

@@ -113,7 +113,7 @@ def pretty(value: float, dimension: str, digits: int = 4) -> str:
     """`value` rounded for reading, in the largest unit that keeps it at or above one."""
     units = sorted(_WRITTEN[dimension].items(), key=lambda item: -item[1])
     unit, factor = next(((u, f) for u, f in units if abs(value) >= f or value == 0), units[-1])
-    return f"{value / factor:.{digits}g} {unit}".replace(" u", " µ").strip()
+    return f"{float(f'{value / factor:.{digits}g}'):.{max(digits, 4)}g} {unit}".replace(" u", " µ").strip()
 
 
 def _tidy(text: str) -> str:

@@ -22,7 +22,7 @@ def limit_text(row: dict[str, Any]) -> str:
         return "not critical"
     size, dimension = row["limit"], row["dimension"] or "number"
     text = f"{math.degrees(size):.2g}°" if dimension == "angle" and size > 2e-3 else units.pretty(size, dimension, 2)
-    return f"{text} rms" if row["kind"] == "jitter" else f"±{text}"
+    return f"{text} rms" if row["kind"] == "jitter" else {0: "±", 1: "0 to +", -1: "0 to −"}[row["side"]] + text
 
 
 def _figure(summary: dict[str, Any]) -> Figure:

@@ -64,6 +64,14 @@ class Spread(Model):
         middle, width = self.middle_and_width
         return width._replace(size=math.hypot(middle, width.size / (1 if self.uniform is None else math.sqrt(3))))
 
+    @property
+    def side(self) -> float:
+        """The sign of its offsets; 0 if they have both."""
+        middle, width = self.middle_and_width
+        if self.kind == "jitter":
+            return 1.0
+        return math.copysign(1, middle) if middle and abs(middle) >= width.size else 0.0
+
     def draw(self, rng: np.random.Generator) -> float:
         middle, width = self.middle_and_width
         if self.kind == "jitter":

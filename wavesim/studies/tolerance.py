@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from wavesim.bench import Bench
 
 _WIDEST = 30.0  # a limit is sought up to this many times the tolerance that was given
+_YIELD = 0.9  # the share of builds within all the limits that must reach the target
 
 
 def imperfect(
@@ -43,7 +44,7 @@ class Cost(NamedTuple):
     scatter: float
     """The standard deviation of the metric that it causes."""
     limit: float | None = None
-    """The offset, or the jitter, at which it uses up its share of the margin. Infinite if none was found."""
+    """The largest offset, or jitter, that the target allows. Infinite if none was found."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class Budget:
                 "loss": finite(cost.loss),
                 "scatter": finite(cost.scatter),
                 "limit": finite(cost.limit),
+                "side": cost.spread.side,
             }
             for cost in self.costs
         ]
@@ -134,14 +136,7 @@ def _limit(
 ) -> float:
     """The size of offset at which the worse sign costs `share`. The loss is taken to go as a power of the size."""
     address, spread = case
-    middle, width = spread.middle_and_width
-    signs = (
-        [1.0]
-        if spread.kind == "jitter"
-        else [math.copysign(1, middle)]
-        if abs(middle) >= width.size > 0
-        else [1.0, -1.0]
-    )
+    signs = [spread.side] if spread.side else [1.0, -1.0]
     size, good, bad, last = spread.typical.size, 0.0, math.inf, None
     for _ in range(8):
         losses = [nominal - _value(trial({address: sign * size})) for sign in signs]
@@ -226,9 +221,14 @@ def study(
     elif target is not None:
         search = functools.partial(_limit, trial, nominal, margin / len(spreads))
         limits = list(workers.map(search, list(spreads.items()), "Finding the limits"))
-        costs = [cost._replace(limit=limit) for cost, limit in zip(costs, limits, strict=True)]
-        checks = [{cost.address: _within(cost, rng) for cost in costs} for _ in range(max(samples // 4, 1))]
-        within = np.array([_value(one) for one in workers.map(trial, checks, "Checking the limits")])
+        for held in _tightening(limits, [spread.typical.size for spread in spreads.values()]):
+            costs = [cost._replace(limit=limit) for cost, limit in zip(costs, held, strict=True)]
+            checks = [{cost.address: _within(cost, rng) for cost in costs} for _ in range(max(samples // 3, 1))]
+            within = np.array([_value(one) for one in workers.map(trial, checks, "Checking the limits")])
+            if np.mean(within >= target) >= _YIELD:
+                break
+        else:
+            problems.append("even the tightest limits tried miss the target together. Do not order parts from them.")
     costs.sort(key=lambda cost: -math.hypot(cost.loss, cost.scatter) if math.isfinite(cost.loss) else -math.inf)
     return Budget(
         bench.title,
@@ -245,14 +245,20 @@ def study(
     )
 
 
+def _tightening(limits: list[float], typical: list[float]) -> Iterator[list[float]]:
+    """Ever tighter limits, for imperfections that are harmless alone and not together. The loosest give way first."""
+    yield limits
+    for most, scale in ((10, 1), (3, 1), (3, 1 / 2), (3, 1 / 4), (3, 1 / 8)):
+        held = [min(limit, most * size) * scale for limit, size in zip(limits, typical, strict=True)]
+        if held != limits:
+            yield held
+
+
 def _within(cost: Cost, rng: np.random.Generator) -> float:
-    middle, width = cost.spread.middle_and_width
-    limit = min(cost.limit or 0.0, _WIDEST * cost.spread.typical.size)
+    limit, side = min(cost.limit or 0.0, _WIDEST * cost.spread.typical.size), cost.spread.side
     if cost.spread.kind == "jitter":
         return limit
-    return limit * float(
-        rng.uniform(0, 1) * math.copysign(1, middle) if middle and abs(middle) >= width.size else rng.uniform(-1, 1)
-    )
+    return limit * float(side * rng.uniform(0, 1) if side else rng.uniform(-1, 1))
 
 
 def _explained(bench: "Bench", given: Tolerance, samples: int, seed: int, workers: Workers) -> dict[str, Any] | None:
