@@ -166,7 +166,7 @@ def test_limits_are_tightened_when_imperfections_matter_only_together():
             "meter": ws.Photodetector(after="polarizer", distance=0.02),
         }
     )
-    fields = {"plate.retardance_error": {"normal": 0.05}, "plate.angle": {"uniform": [0, 0.08]}}
+    fields = {"plate.retardance_error": {"normal": "50 mrad"}, "plate.angle": {"uniform": [0, "80 mrad"]}}
     budget = with_tolerances(bench, fields).tolerances("power", 0.999, workers=1)
     limits = {cost.address: cost.limit for cost in budget.costs}
     assert all(abs(cost.loss) < 1e-9 for cost in budget.costs)
