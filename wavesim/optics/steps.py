@@ -12,6 +12,7 @@ import numpy as np
 
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
 
 _IDENTITY = np.eye(4)
@@ -53,9 +54,9 @@ class Remap(NamedTuple):
         return beam.after_remap(self.matrix)
 
     def ray_matrix(self) -> np.ndarray:
-        (a, b), (c, d) = self.matrix.tolist()
-        det = a * d - b * c
-        return np.array([a, b, 0, 0, c, d, 0, 0, 0, 0, d / det, -c / det, 0, 0, -b / det, a / det]).reshape(4, 4)
+        out = np.zeros((4, 4))
+        out[:2, :2], out[2:, 2:] = self.matrix, inverse(self.matrix).T
+        return out
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,12 +69,12 @@ class Banded:
             np.clip(Axis(pixels.size + 1, pixels.step, pixels.centre).points, low, high) - source.first
         ) / source.step
 
-        def entries(rows: slice, low: int, high: int) -> np.ndarray:
+        def entries(rows: slice, start: int, stop: int) -> np.ndarray:
             at = borders[rows.start : rows.stop + 1]
             whole = np.floor(at).astype(np.int64)
-            firsts = whole + (1 - REACH - low)
-            below = (np.arange(high - low) < firsts[:, None]).astype(float)
-            _spans(below, 2 * REACH)[firsts + (high - low) * np.arange(len(at))] = kernel(at - whole, integrated=True)
+            firsts = whole + (1 - REACH - start)
+            below = (np.arange(stop - start) < firsts[:, None]).astype(float)
+            _spans(below, 2 * REACH)[firsts + (stop - start) * np.arange(len(at))] = kernel(at - whole, integrated=True)
             return (below[1:] - below[:-1]) * (source.step / pixels.step)
 
         return cls(source, np.column_stack([borders[:-1], borders[1:]]), entries, backend)
