@@ -25,7 +25,7 @@ def test_a_quick_check(check):
 
 def flip_lens(patch):
     screen = Ray.screen
-    patch.setattr(Ray, "screen", lambda ray, plane, path, slope, power=None: screen(ray, plane, -path, -slope, -power))
+    patch.setattr(Ray, "screen", lambda ray, plane, *terms: screen(ray, plane, *map(np.negative, terms)))
 
 
 def flip_retarder(patch):

@@ -11,9 +11,9 @@ import numpy as np
 from wavesim import units
 from wavesim.detect.power import PowerMeter
 from wavesim.detect.waves import Light
+from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Source
 from wavesim.settings import Log, Settings
-from wavesim.trace.layout import nearest_approach
 from wavesim.trace.tracer import Trace
 
 FATES = ("detected", "blocked", "absorbed", "escaped", "dropped")
@@ -74,6 +74,12 @@ def account(traced: Trace, light: Light, detected: Mapping[str, float], settings
     return Ledger(launched, tuple(sorted(kept, key=lambda entry: (FATES.index(entry.fate), -entry.power))))
 
 
+def _nearest_approach(ray: Ray, length: float, point: np.ndarray) -> float:
+    """How close the next `length` of a ray comes to a point."""
+    along = np.clip((point - ray.position) @ ray.direction, 0, length)
+    return float(np.linalg.norm(ray.position + along * ray.direction - point))
+
+
 def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
     """A message for a detector that no light reaches, saying where the light went."""
     placed, arriving = traced.table.placed[name], traced.traffic[name].arriving
@@ -86,17 +92,16 @@ def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
     if not ledger.entries:
         return f"{message} The sources have no power."
     segments = [segment for segment in traced.segments if name not in segment.ray.route]
-    misses = [nearest_approach(ray, length, placed.pose.origin) for ray, length in segments]
+    misses = [_nearest_approach(ray, length, placed.pose.origin) for ray, length in segments]
     if misses and min(misses) > 1e-9:
         ray = segments[int(np.argmin(misses))].ray
-        message += (
-            f" The nearest beam, from '{ray.route[-1]}', misses its centre by {units.pretty(min(misses), 'length', 3)}."
-        )
+        miss = units.pretty(min(misses), "length", 3)
+        message += f" The nearest beam, from '{ray.trail.last}', misses its centre by {miss}."
     fates = []
     for fate, part, power in sorted(ledger.entries, key=lambda entry: -entry.power)[:3]:
         where = f"is {fate} {'at' if fate == 'dropped' else 'by'} '{part}'"
         if fate == "escaped":
-            ray = max(traced.traffic[part].escaped, key=lambda ray: float(np.linalg.norm(ray.field)))
+            ray = max(traced.traffic[part].escaped, key=lambda ray: ray.strength)
             where = (
                 f"leaves the table after '{part}', heading [{', '.join(f'{round(c, 3) + 0:g}' for c in ray.direction)}]"
             )

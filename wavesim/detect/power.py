@@ -12,10 +12,10 @@ from wavesim.detect.image import Image
 from wavesim.detect.waves import Light, Wave
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Stop, carry
+from wavesim.optics.steps import Stop
 from wavesim.propagate.plan import Target
 from wavesim.settings import Log, Settings
 
@@ -33,7 +33,7 @@ def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
             narrowing = PLANE_WAVE_WAIST**2 / (2 * radius**2)
             qxx, qxy, qyy = (complex(q.real, q.imag * narrowing) for q in beam[:3])
             beam = beam._replace(xx=qxx, xy=qxy, yy=qyy)
-        origin, slope = plane.local(ray.position), ray.n * (plane.axes @ ray.direction)
+        origin, slope = ray.spot(plane), ray.slope(plane)
         form = -1j * beam.k * beam.matrix
         forms.append(form)
         linears.append(form @ origin + 1j * beam.k * slope)
@@ -70,8 +70,8 @@ class PowerMeter:
         power = 0.0
         while rays:
             lead = rays[0]
-            along = [ray.source == lead.source and ray.direction @ lead.direction > _SAME_WAY for ray in rays]
-            plane = Plane(lead.position, lead.axes, lead.direction)
+            along = [ray.source == lead.source and dot(ray.frame.w, lead.frame.w) > _SAME_WAY for ray in rays]
+            plane = lead.frame
             group = [ray.to(plane) for ray in itertools.compress(rays, along)]
             weights = self.light.weights(group)
             power += float(np.sum(weights * self._overlaps(group, plane, weights)).real)
@@ -80,7 +80,7 @@ class PowerMeter:
 
     def through(self, rays: Sequence[Ray], plane: Plane, aperture: Aperture, name: str) -> float:
         """The power that passes an aperture, of rays that stand on its plane."""
-        lit = [ray.beam_on(plane).lit().moved(plane.local(ray.position)) for ray in rays]
+        lit = [ray.beam_on(plane).lit().moved(ray.spot(plane)) for ray in rays]
         window = Box.holding(lit) & aperture.box
         if window.empty:
             return 0.0
@@ -97,11 +97,9 @@ class PowerMeter:
         """∫|E|², which has not changed since the last stop."""
         stop = beam.stops[-1]
         if stop not in self._passed:
-            steps = beam.steps[: next(i for i, step in enumerate(beam.steps) if step is stop)]
-            before = beam._replace(steps=steps, guide=carry(beam.start, steps))
             window = stop.box.moved(stop.offset)
             target = Target(stop.part, window, 2 * window.half / _CELLS)
-            wave = Wave.of(before, stop.offset, np.zeros(2), 0.0, target, self.settings, self.log)
+            wave = Wave.of(beam.before(stop), stop.offset, np.zeros(2), 0.0, target, self.settings, self.log)
             self._passed[stop] = self._integral([wave], np.ones((1, 1)), window, stop.aperture)
         return self._passed[stop]
 
@@ -125,8 +123,8 @@ class PowerMeter:
         if not pairs:
             return overlaps
 
-        window = Box.holding([rays[i].beam_on(plane).lit().moved(plane.local(rays[i].position)) for i in cut])
-        target = Target(rays[0].route[-1], window, 2 * window.half)
+        window = Box.holding([rays[i].beam_on(plane).lit().moved(rays[i].spot(plane)) for i in cut])
+        target = Target(rays[0].trail.last, window, 2 * window.half)
         waves = {i: Wave.on(plane, rays[i], target, self.settings, self.log) for i in set(itertools.chain(*pairs))}
 
         def integral(a: int, b: int) -> complex:

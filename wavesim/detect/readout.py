@@ -17,7 +17,7 @@ from wavesim.detect.power import PowerMeter
 from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Light, Wave, coherence
 from wavesim.errors import SceneError
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, as_array
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.optics.polarization import stokes
 from wavesim.optics.ray import Ray
@@ -104,7 +104,7 @@ class CameraView(View):
         groups: dict[tuple[object, ...], list[int]] = {}
         for index, ray in enumerate(self.rays):
             stops = tuple(stop.aperture for stop in ray.beam.stops)
-            key = ray.route, ray.position.tobytes(), ray.direction.tobytes(), ray.optical_path, ray.beam.guide, stops
+            key = ray.route, ray.frame, ray.optical_path, ray.beam.guide, stops
             key += (_jitter_instant(ray),)  # type: ignore[assignment]
             groups.setdefault(key, []).append(index)
         return list(groups.values())
@@ -148,10 +148,7 @@ class CameraView(View):
         """The frame for any weights among `paths`."""
         weights, instants = np.zeros((len(self.beams),) * 2, complex), np.transpose(self.paths())
         shares = np.array(
-            [
-                sum(np.vdot(self.rays[i].field, self.rays[i].field).real for beam in at for i in self._twins[beam])
-                for at in instants
-            ]
+            [sum(self.rays[i].strength ** 2 for beam in at for i in self._twins[beam]) for at in instants]
         )
         for at, share in zip(instants, shares / shares.sum(), strict=True):
             weights[np.ix_(at, at)] = share * state
@@ -267,7 +264,7 @@ class ProbeView(View):
                 ray.beam_on(self.plane)
                 .envelope()
                 .box(ray.beam.sigmas * (1.5 if ray.beam.diffracted else 1.1))
-                .moved(self.plane.local(ray.position))
+                .moved(ray.spot(self.plane))
                 for ray in self.rays
             ]
             window = window if (window & Box.holding(spots)).empty else window & Box.holding(spots)
@@ -286,7 +283,7 @@ class ProbeView(View):
 
 def _square_on(ray: Ray, plane: Plane) -> np.ndarray:
     """A ray's field, turned the shortest way to face a plane, along that plane's axes."""
-    return plane.axes @ ray.turned_field(plane.normal)
+    return as_array(ray.frame.rotation(plane)) @ ray.jones
 
 
 def view_of(name: str, traced: Trace, settings: Settings, log: Log, memo: Memo) -> View:

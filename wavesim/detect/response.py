@@ -46,7 +46,7 @@ class _Path:
 
     def __init__(self, ray: Ray, view: PhotodetectorView, names: tuple[str, str], target: Target) -> None:
         self.backend = backend = view.settings.backend
-        origin = view.plane.local(ray.position)
+        origin = ray.spot(view.plane)
         route = plan_route(
             ray.beam_on(view.plane), target._replace(box=target.box.moved(-origin)), view.settings, view.log
         )
@@ -74,9 +74,7 @@ class _Path:
         self.lit = self._forward(route.origin.envelope(route.stations[0].grid, backend), 0, self.first.station)
         profile = SampledProfile(None, route.ends[-1][1], route.stations[-1].hop.support)
         self.grid = profile.grid
-        self.wave = Wave.placed(
-            profile, ray.beam.start.k, origin, ray.n * (view.plane.axes @ ray.direction), ray.phase, target
-        )
+        self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(view.plane), ray.phase, target)
 
     def _forward(self, values: Array, start: int, stop: int) -> Array:
         for mask, (along_x, along_y) in zip(self.masks[start:stop], self.hops[start:stop], strict=True):
@@ -162,10 +160,7 @@ class Response:
         self.tiles = [[alike.setdefault((name, one.values.tobytes()), one) for name, one in pair] for pair in found]
         area = view.part.sensitive()
         target = Target(view.name, area.box, area.box.half / 8)
-        keys = [
-            (ray.route, ray.position.tobytes(), ray.optical_path, tuple(map(_shape, ray.beam.stops)))
-            for ray in self.rays
-        ]
+        keys = [(ray.route, ray.frame.at, ray.optical_path, tuple(map(_shape, ray.beam.stops))) for ray in self.rays]
         # Of paths that differ only in what the modulators do, the one that scatters most sets the grids.
         order = sorted(range(len(keys)), key=lambda i: sum(float(tiles.band.sum()) for tiles in self.tiles[i]))
         leaders = {keys[i]: self.rays[i] for i in order}

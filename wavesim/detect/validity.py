@@ -29,7 +29,7 @@ def check_validity(name: str, part: Detector, plane: Plane, rays: Sequence[Ray],
                 f"paraxial model errs by about {50 * steepest**2:.2g}%. Use wider beams or longer focal lengths, "
                 "or loosen accuracy to accept that."
             )
-        cosine = dot(ray.direction, plane.normal)
+        cosine = dot(ray.frame.w, plane.w)
         if (error := min(here, 0.1) * math.sqrt(max(1 - cosine**2, 0)) / cosine / 2) > accuracy:
             log.warn(
                 f"part '{name}': a spreading beam meets it at {math.degrees(math.acos(cosine)):.0f}°, and the change "
@@ -51,9 +51,9 @@ def _divergence(moments: np.ndarray) -> float:
 
 def _of_gaussian(ray: Ray) -> tuple[float, float]:
     """The divergence here, and the most on the way."""
-    beam = ray.beam
+    beam, steps = ray.beam, ray.beam.steps
     guide, steepest = beam.start, _divergence(beam.start.moments())
-    for step in beam.steps if any(isinstance(step, Focus) for step in beam.steps) else ():
+    for step in steps if Focus in map(type, steps) else ():
         if not isinstance(step, Stop):
             guide = step.move(guide)
         if isinstance(step, Focus):
@@ -80,15 +80,15 @@ def _fringe_error(rays: list[Ray], part: Detector, plane: Plane) -> float:
 
     At ρ from a beam's axis and z along it, where its slope is p, a sphere lags by p²(z/2 + ρ·p/8).
     """
-    strengths = np.array([np.linalg.norm(ray.field) for ray in rays])
+    strengths = np.array([ray.strength for ray in rays])
     lead = rays[int(np.argmax(strengths))]
     half = part.sensitive().box.half
     ring = _RING * np.sqrt(2 * lead.beam.guide.moments().diagonal()[:2])
-    points = plane.origin + np.clip(plane.local(lead.position) + ring, -half, half) @ plane.axes
+    points = plane.origin + np.clip(lead.spot(plane) + ring, -half, half) @ plane.axes
 
     def lag(ray: Ray) -> tuple[np.ndarray, np.ndarray]:
         """And the beam's amplitude at the points, over that on its axis."""
-        guide, across = ray.beam.guide, (points - ray.position) @ ray.axes.T
+        guide, across = ray.beam.guide, (points - ray.position) @ ray.frame.axes.T
         slopes = across @ guide.matrix
         along, bent = (points - ray.position) @ ray.direction, guide.k * np.sum(across * slopes, axis=1)
         return np.sum(slopes.real**2, axis=1) * (guide.k * along / 2 + bent.real / 8), np.exp(-bent.imag / 2)

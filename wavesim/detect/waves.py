@@ -55,8 +55,7 @@ class Wave(NamedTuple):
     @classmethod
     def on(cls, plane: Plane, ray: Ray, target: Target, settings: Settings, log: Log) -> "Wave | None":
         """A ray that stands on `plane`."""
-        slope = ray.n * (plane.axes @ ray.direction)
-        return cls.of(ray.beam_on(plane), plane.local(ray.position), slope, ray.phase, target, settings, log)
+        return cls.of(ray.beam_on(plane), ray.spot(plane), ray.slope(plane), ray.phase, target, settings, log)
 
     def envelope(self, grid: Grid, backend: Backend) -> Array:
         return self.profile.envelope((grid[0].mapped(1, -self.origin[0]), grid[1].mapped(1, -self.origin[1])), backend)
@@ -105,9 +104,9 @@ def coherence(rays: Sequence[Ray]) -> np.ndarray:
     part's motion never meet, and a path that belongs to one of n stages carries an amplitude of 1/√n.
     """
     out = np.ones((len(rays), len(rays)))
-    if rays[0].linewidth:
+    if rays[0].emission.linewidth:
         cycles = np.array([ray.group_path for ray in rays]) / rays[0].wavelength
-        out = np.exp(-((math.pi * rays[0].linewidth * (cycles[:, None] - cycles)) ** 2) / math.log(16))
+        out = np.exp(-((math.pi * rays[0].emission.linewidth * (cycles[:, None] - cycles)) ** 2) / math.log(16))
     for part, count in {(part, count) for ray in rays for part, _, count in ray.instants}:
         stages = np.array([next((i for name, i, _ in ray.instants if name == part), -1) for ray in rays])
         always = stages < 0

@@ -10,6 +10,7 @@ import xarray as xr
 from wavesim.detect.readout import CameraView
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
+from wavesim.optics.geometry import Point
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Camera
@@ -51,7 +52,7 @@ class PathAnalysis(Analysis):
             turned = [
                 one.changed(name, present=False)
                 if setting.angle is None
-                else _turned(one, name, pose.axes @ bare.plane.along(setting.angle))
+                else _turned(one, name, pose.components(bare.plane.along(setting.angle)))
                 for setting in settings
             ]
             if any(len(each.camera(detector).paths()) != size for each in turned):
@@ -109,7 +110,7 @@ class PathAnalysis(Analysis):
         )
 
 
-def _turned(simulation: Simulation, lens: str, direction: np.ndarray) -> Simulation:
+def _turned(simulation: Simulation, lens: str, direction: Point) -> Simulation:
     """With the lens set to focus along a direction. If its mount has slipped since calibration, it is off by that."""
     slip = getattr(simulation.parts[lens], "angle", 0.0) - getattr(simulation.calibrated.parts[lens], "angle", 0.0)
     return simulation.changed(lens, angle=math.atan2(direction[1], direction[0]) + slip, present=True)
@@ -119,7 +120,7 @@ def _survey(view: CameraView, beams: list[Ray], lens: Lens) -> PathGeometry:
     """From one beam for each path."""
     if not beams:
         raise ReconstructionError(f"no light reaches '{view.name}', so there is no state to reconstruct.")
-    spots = np.array([view.plane.local(ray.position) for ray in beams])
+    spots = np.array([ray.spot(view.plane) for ray in beams])
     waist = _radius(beams[0])
     if len(np.unique(np.round((spots - spots[0]) / (0.1 * waist)), axis=0)) < len(spots):
         raise SceneError(

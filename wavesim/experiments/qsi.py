@@ -287,7 +287,7 @@ def _period(carrier: Carrier, camera: Camera) -> float:
 
 def _crossing_period(view: CameraView) -> float | None:
     """λ over the angle between the two strongest beams, if they cross."""
-    rays = sorted(view.rays, key=lambda ray: -float(np.linalg.norm(ray.field)))
+    rays = sorted(view.rays, key=lambda ray: -ray.strength)
     if len(rays) < 2:
         return None
     crossing = float(np.linalg.norm(view.plane.axes @ (rays[0].direction - rays[1].direction)))

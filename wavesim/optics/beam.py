@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.optics.apertures import Aperture
+from wavesim.optics.chain import Chain, chained, listed
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
-from wavesim.optics.steps import Linear, Remap, Step, Stop
+from wavesim.optics.steps import Linear, Remap, Step, Stop, carry
 
 PLANE_WAVE_WAIST = 1e3
 """A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
 _ON_AXIS = np.zeros(4)
-_SAME_FRAME = [[1.0, 0.0], [0.0, 1.0]]
 
 
 def clear_sigmas(accuracy: float) -> float:
@@ -41,20 +41,21 @@ class Beam(NamedTuple):
     guide: Gaussian
     """The profile here, had no stop been met."""
     sigmas: float
-    steps: tuple[Step, ...] = ()
+    history: Chain[Step] | None = None
     counted_radius: float | None = None
     """For a plane wave, the radius at the source within which its power is counted."""
     diffracted: Envelope | None = None
     """Set once a stop has cut the beam, after which it is no longer Gaussian."""
+    stops: tuple[Stop, ...] = ()
+    """The stops that cut the bulk of the beam."""
 
     @property
     def unbounded(self) -> bool:
         return self.counted_radius is not None and self.diffracted is None
 
     @property
-    def stops(self) -> list[Stop]:
-        """The stops that cut the bulk of the beam."""
-        return [step for step in self.steps if isinstance(step, Stop) and not step.rim]
+    def steps(self) -> tuple[Step, ...]:
+        return listed(self.history)
 
     def envelope(self) -> Envelope:
         if self.diffracted is not None:
@@ -78,17 +79,30 @@ class Beam(NamedTuple):
         return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
 
     def then(self, step: Linear) -> "Beam":
-        if type(step) is Remap and step.matrix.tolist() == _SAME_FRAME:
-            return self
-        diffracted = self.diffracted and self.diffracted.through(step.ray_matrix())
-        steps = (*self.steps, step)
-        return Beam(self.start, step.move(self.guide), self.sigmas, steps, self.counted_radius, diffracted)
+        if type(step) is Remap:
+            a, b, c, d = step.matrix
+            if math.hypot(a - 1, b, c, d - 1) < 1e-15:
+                return self
+        start, guide, sigmas, history, counted_radius, diffracted, stops = self
+        diffracted = diffracted and diffracted.through(step.ray_matrix())
+        return Beam(start, step.move(guide), sigmas, Chain(history, step), counted_radius, diffracted, stops)
+
+    def stopped(self, stop: Stop, diffracted: Envelope) -> "Beam":
+        return self._replace(history=Chain(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))
+
+    def before(self, stop: Stop) -> "Beam":
+        """The beam that arrived at one of its stops, for propagation only: its envelope is still that of the end."""
+        steps = self.steps
+        steps = steps[: next(i for i, step in enumerate(steps) if step is stop)]
+        return self._replace(
+            history=chained(steps), guide=carry(self.start, steps), stops=self.stops[: self.stops.index(stop)]
+        )
 
     def past_rim(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam":
         opening, bulk = aperture.box.moved(-offset), self.envelope().box(self.sigmas)
         margin = max(float(np.min([opening.high - bulk.high, bulk.low - opening.low])), 0.0)
         stop = Stop(aperture, offset, part, 2 / opening.half, opening, margin)
-        return self._replace(steps=(*self.steps, stop))
+        return self._replace(history=Chain(self.history, stop))
 
     def cut(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam | None":
         """The beam behind an aperture that its chief ray meets at `offset`; None if no light falls on it."""
@@ -120,7 +134,6 @@ class Beam(NamedTuple):
         shear = np.eye(4)
         shear[2:, :2] = curvature
         moved = np.concatenate([bulk.centre, centre[2:] + curvature @ (bulk.centre - centre[:2])])
-        return self._replace(
-            steps=(*self.steps, Stop(aperture, offset, part, edges, opening)),
-            diffracted=Envelope(moved, shear @ np.diag(own) @ shear.T),
+        return self.stopped(
+            Stop(aperture, offset, part, edges, opening), Envelope(moved, shear @ np.diag(own) @ shear.T)
         )

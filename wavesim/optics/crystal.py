@@ -8,36 +8,45 @@ phase is L·k_z(k_x, k_y): its gradient gives the walk-off, and its Hessian the 
 import math
 from typing import NamedTuple
 
-import numpy as np
+from wavesim.optics.geometry import Matrix, Point, Vector, dot
 
 Indices = tuple[float, float]
 """A phase index and its group index."""
 
 
 class Passage(NamedTuple):
-    wave_vector: np.ndarray
-    offset: np.ndarray
+    wave_vector: Vector
+    offset: Point
     """From the point of entry to the point of exit, along the faces."""
     optical_path: float
     group_path: float
-    spreading: np.ndarray
-    """The block B of the ray matrix, which is L/n for glass met square on."""
+    spreading: float
+    stretch: Matrix
+    """The block B of the ray matrix is spreading·stretch², with det stretch = 1. It is L/n for glass met square on."""
 
 
-def through_crystal(
-    tangential: np.ndarray, length: float, axis: np.ndarray, along: Indices, across: Indices
-) -> Passage:
+def through_crystal(tangential: Point, length: float, axis: Vector, along: Indices, across: Indices) -> Passage:
     """`along` is the index for a wave that runs along the axis, and `across` for one that runs across it."""
-    on_axis = np.outer(axis, axis)
-    shares = ((on_axis, along), (np.eye(3) - on_axis, across))
-    surface = np.sum([share / n**2 for share, (n, _) in shares], axis=0)
-    a, b, c = surface[2, 2], surface[2, :2] @ tangential, tangential @ surface[:2, :2] @ tangential - 1
-    k = np.append(tangential, (math.sqrt(b * b - a * c) - b) / a)
-    energy = surface @ k
-    slope = energy[:2] / energy[2]
-    tangents = np.vstack([np.eye(2), -slope])
-    path = length * float(k[2] + tangential @ slope)
+    (kx, ky), (cx, cy, cz) = tangential, axis
+    alpha, beta = across[0] ** -2, along[0] ** -2 - across[0] ** -2  # M = α + β ccᵀ
+    sideways = cx * kx + cy * ky
+    a, b, c = alpha + beta * cz * cz, beta * cz * sideways, alpha * (kx * kx + ky * ky) + beta * sideways**2 - 1
+    k = kx, ky, (math.sqrt(b * b - a * c) - b) / a
+    on_axis = dot(axis, k)
+    onward = alpha * k[2] + beta * on_axis * cz  # energy flows along Mk
+    sx, sy = (alpha * kx + beta * on_axis * cx) / onward, (alpha * ky + beta * on_axis * cy) / onward
+    path = length * (k[2] + kx * sx + ky * sy)
     # ω ∂k_z/∂ω at a fixed direction outside, from differentiating kᵀMk = 1, with ω dn/dω = n_group − n.
-    dispersion = sum(float(k @ share @ k) * (group - n) / n**3 for share, (n, group) in shares) / energy[2]
-    spreading = length * tangents.T @ surface @ tangents / energy[2]
-    return Passage(k, length * slope, path, path + length * dispersion, spreading)
+    shares = (on_axis**2, along), (dot(k, k) - on_axis**2, across)
+    dispersion = sum(share * (group - n) / n**3 for share, (n, group) in shares) / onward
+    # B is L·M/(Mk)_z between the index surface's tangents (1, 0, −s_x) and (0, 1, −s_y).
+    p, q = cx - cz * sx, cy - cz * sy
+    xx, xy, yy = (
+        alpha * (1 + sx * sx) + beta * p * p,
+        alpha * sx * sy + beta * p * q,
+        alpha * (1 + sy * sy) + beta * q * q,
+    )
+    mean = math.sqrt(xx * yy - xy * xy)
+    norm = math.sqrt(mean * (xx + yy + 2 * mean))
+    stretch = (xx + mean) / norm, xy / norm, xy / norm, (yy + mean) / norm
+    return Passage(k, (length * sx, length * sy), path, path + length * dispersion, length * mean / onward, stretch)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.optics.geometry import Matrix
+
 
 def root_of_determinant(trace: complex, determinant: complex) -> complex:
     """√λ₁·√λ₂ for the eigenvalues of a 2 × 2 matrix: the branch of √det that is continuous in the matrix."""
@@ -43,31 +45,35 @@ class Gaussian(NamedTuple):
 
     def after_space(self, length: float) -> "Gaussian":
         """Q → Q(1 + LQ)⁻¹ and amplitude → amplitude/√det(1 + LQ), for the reduced length L = distance/n."""
-        xx, xy, yy = self.xx, self.xy, self.yy
-        a, b, d = 1 + length * xx, length * xy, 1 + length * yy
+        xx, xy, yy, amplitude, k = self
+        a, d = 1 + length * xx, 1 + length * yy
+        if not xy:
+            return Gaussian(xx / a, xy, yy / d, amplitude / (cmath.sqrt(a) * cmath.sqrt(d)), k)
+        b = length * xy
         det = a * d - b * b
-        if abs(b) ** 2 <= 1e-30 * abs(a * d):
-            return Gaussian(xx / a, xy / det, yy / d, self.amplitude / cmath.sqrt(a) / cmath.sqrt(d), self.k)
-        amplitude = self.amplitude / root_of_determinant(a + d, det)
-        return Gaussian((xx * d - xy * b) / det, xy / det, (yy * a - xy * b) / det, amplitude, self.k)
+        uncoupled = abs(b) ** 2 <= 1e-30 * abs(a * d)
+        amplitude /= cmath.sqrt(a) * cmath.sqrt(d) if uncoupled else root_of_determinant(a + d, det)
+        return Gaussian((xx * d - xy * b) / det, xy / det, (yy * a - xy * b) / det, amplitude, k)
 
     def after_focus(self, power: np.ndarray) -> "Gaussian":
         """Q → Q − P, for the matrix P of focusing power."""
         (a, b), (_, d) = power.tolist()
         return Gaussian(self.xx - a, self.xy - b, self.yy - d, self.amplitude, self.k)
 
-    def after_remap(self, matrix: np.ndarray) -> "Gaussian":
+    def after_remap(self, matrix: Matrix) -> "Gaussian":
         """The same light in the coordinates r′ = T r, with |E|² d²r kept."""
-        (d, b), (c, a) = matrix.tolist()
+        (d, b, c, a), (xx, xy, yy, amplitude, k) = matrix, self
         det = a * d - b * c
+        amplitude /= math.sqrt(abs(det))
+        if not (b or c):
+            return Gaussian(xx / (d * d), xy / det, yy / (a * a), amplitude, k)
         a, b, c, d = a / det, -b / det, -c / det, d / det
-        xx, xy, yy = self.xx, self.xy, self.yy
         return Gaussian(
             a * a * xx + 2 * a * c * xy + c * c * yy,
             a * b * xx + (a * d + b * c) * xy + c * d * yy,
             b * b * xx + 2 * b * d * xy + d * d * yy,
-            self.amplitude / math.sqrt(abs(det)),
-            self.k,
+            amplitude,
+            k,
         )
 
     def moments(self) -> np.ndarray:

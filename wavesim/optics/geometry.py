@@ -1,86 +1,145 @@
-"""Directions, frames and planes on the table. The table frame is right-handed with y up."""
+"""Directions, frames and planes on the table. The table frame is right-handed with y up.
+
+The trace keeps its vectors and matrices as tuples of floats: at this size NumPy costs several times the arithmetic.
+"""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-Vector = np.ndarray
+Vector = tuple[float, float, float]
+Point = tuple[float, float]
+"""Components along a plane's x′ and y′."""
+Matrix = tuple[float, float, float, float]
+"""2 × 2, row by row."""
+N = TypeVar("N", float, complex)
 
 
-def cross(a: Vector, b: Vector) -> Vector:
-    """a × b, many times faster than `numpy.cross` for one pair."""
-    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
-    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
+def vector(components: Iterable[float]) -> Vector:
+    x, y, z = map(float, components)
+    return x, y, z
 
 
 def dot(a: Vector, b: Vector) -> float:
-    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
-    return ax * bx + ay * by + az * bz
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vector, b: Vector) -> Vector:
+    (ax, ay, az), (bx, by, bz) = a, b
+    return ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
+
+
+def plus(a: Vector, t: float, b: Vector) -> Vector:
+    """a + t·b."""
+    return a[0] + t * b[0], a[1] + t * b[1], a[2] + t * b[2]
 
 
 def unit(a: Vector) -> Vector:
-    return a / math.hypot(*a.tolist())
+    x, y, z = a
+    size = math.hypot(x, y, z)
+    return x / size, y / size, z / size
 
 
-def transverse_axes(direction: Vector) -> np.ndarray:
-    """The rows (H, V) that make (H, V, direction) right-handed with V nearest to up.
+def product(left: tuple[N, N, N, N], right: tuple[N, N, N, N]) -> tuple[N, N, N, N]:
+    (a, b, c, d), (e, f, g, h) = left, right
+    return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
 
-    Along the vertical, where no direction is nearest to up, H is +x.
-    """
-    x, y, z = direction.tolist()
-    level = math.hypot(x, z)
-    hx, hz = (z / level, -x / level) if level > 1e-9 else (1.0, 0.0)
-    return np.array([[hx, 0.0, hz], [y * hz, z * hx - x * hz, -y * hx]])
+
+def inverted(matrix: Matrix) -> Matrix:
+    a, b, c, d = matrix
+    det = a * d - b * c
+    return d / det, -b / det, -c / det, a / det
+
+
+def as_array(matrix: Matrix) -> np.ndarray:
+    return np.array(matrix).reshape(2, 2)
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """The inverse of a 2 × 2 matrix."""
-    (a, b), (c, d) = matrix.tolist()
-    det = a * d - b * c
-    return np.array([[d / det, -b / det], [-c / det, a / det]])
-
-
-def turn(vector: Vector, axis: Vector, angle: float) -> Vector:
-    """`vector` turned right-handedly about the unit vector `axis` (Rodrigues' formula)."""
-    c = math.cos(angle)
-    return vector * c + cross(axis, vector) * math.sin(angle) + axis * (axis @ vector) * (1 - c)
+    """`inverted` for an array."""
+    return as_array(inverted(matrix.ravel().tolist()))
 
 
 class Plane(NamedTuple):
-    """A point and a right-handed frame (x′, y′, normal); `axes` holds x′ and y′ as rows."""
+    """A point, and a right-handed frame (u, v, w): a part's x′, y′ and normal, or a beam's H, V and direction."""
 
-    origin: Vector
-    axes: np.ndarray
-    normal: Vector
+    at: Vector
+    u: Vector
+    v: Vector
+    w: Vector
 
     @classmethod
-    def facing(cls, origin: Vector, normal: Vector) -> "Plane":
-        normal = unit(normal)
-        return cls(origin, transverse_axes(normal), normal)
+    def facing(cls, at: Vector, normal: Vector) -> "Plane":
+        """v is nearest to up. Along the vertical, where no direction is nearest to up, u is +x."""
+        x, y, z = w = unit(normal)
+        level = math.hypot(x, z)
+        ux, uz = (z / level, -x / level) if level > 1e-9 else (1.0, 0.0)
+        return cls(at, (ux, 0.0, uz), (y * uz, z * ux - x * uz, -y * ux), w)
 
-    def local(self, point: Vector) -> np.ndarray:
+    @property
+    def origin(self) -> np.ndarray:
+        return np.array(self.at)
+
+    @property
+    def axes(self) -> np.ndarray:
+        """The rows u and v."""
+        return np.array((self.u, self.v))
+
+    @property
+    def normal(self) -> np.ndarray:
+        return np.array(self.w)
+
+    def components(self, direction: Vector) -> Point:
+        return dot(self.u, direction), dot(self.v, direction)
+
+    def local(self, point: Vector) -> Point:
         """The coordinates (x′, y′) of a point."""
-        return self.axes.dot(point - self.origin)
+        return self.components(plus(point, -1.0, self.at))
+
+    def spanned(self, x: float, y: float, z: float = 0.0) -> Vector:
+        """x·u + y·v + z·w."""
+        _, (ux, uy, uz), (vx, vy, vz), (wx, wy, wz) = self
+        return x * ux + y * vx + z * wx, x * uy + y * vy + z * wy, x * uz + y * vz + z * wz
 
     def along(self, angle: float) -> Vector:
         """The direction in the plane at `angle` from x′ toward y′."""
-        return math.cos(angle) * self.axes[0] + math.sin(angle) * self.axes[1]
+        return self.spanned(math.cos(angle), math.sin(angle))
 
     def rolled(self, angle: float) -> "Plane":
         if angle == 0:
             return self
         c, s = math.cos(angle), math.sin(angle)
-        return self._replace(axes=np.array([[c, s], [-s, c]]) @ self.axes)
+        return Plane(self.at, self.spanned(c, s), self.spanned(-s, c), self.w)
 
     def moved(self, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> "Plane":
         """The plane shifted along its own x′, y′ and normal."""
-        origin = self.origin + z * self.normal
-        return Plane(origin + np.dot((x, y), self.axes) if x or y else origin, self.axes, self.normal)
+        at, u, v, w = self
+        return Plane(plus(at, 1.0, self.spanned(x, y, z)) if x or y else plus(at, z, w), u, v, w)
 
     def tilted(self, yaw: float, pitch: float) -> "Plane":
         """The plane with its normal turned toward x′ by `yaw`, then toward y′ by `pitch`."""
         cy, sy, cp, sp = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
-        turned = np.array([[cy, 0, -sy], [-sy * sp, cp, -cy * sp], [sy * cp, sp, cy * cp]])
-        frame = turned.dot([*self.axes.tolist(), self.normal.tolist()])
-        return Plane(self.origin, frame[:2], frame[2])
+        v = self.spanned(-sy * sp, cp, -cy * sp) if pitch else self.v
+        return Plane(self.at, self.spanned(cy, 0.0, -sy), v, self.spanned(sy * cp, sp, cy * cp))
+
+    def projection(self, onto: "Plane", normal: Vector) -> Matrix:
+        """From this plane's coordinates to `onto`'s, for points carried along w to a surface with this normal."""
+        _, (ux, uy, uz), (vx, vy, vz), (wx, wy, wz) = self
+        _, (ax, ay, az), (bx, by, bz), _ = onto
+        nx, ny, nz = normal
+        cosine = nx * wx + ny * wy + nz * wz
+        s, t = (nx * ux + ny * uy + nz * uz) / cosine, (nx * vx + ny * vy + nz * vz) / cosine
+        ux, uy, uz = ux - s * wx, uy - s * wy, uz - s * wz
+        vx, vy, vz = vx - t * wx, vy - t * wy, vz - t * wz
+        return (
+            ax * ux + ay * uy + az * uz,
+            ax * vx + ay * vy + az * vz,
+            bx * ux + by * uy + bz * uz,
+            bx * vx + by * vy + bz * vz,
+        )
+
+    def rotation(self, onto: "Plane") -> Matrix:
+        """From this plane's coordinates to `onto`'s, for vectors that turn with w by the shortest way."""
+        return self.projection(onto, plus(self.w, 1.0, onto.w))

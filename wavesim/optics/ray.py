@@ -1,7 +1,4 @@
-"""One path of light: a chief ray that carries a polarization map, an optical path and a beam profile.
-
-The arrays here are tiny, so the busiest methods use `dot` and plain floats, which cost a third of `@`.
-"""
+"""One path of light: a chief ray that carries a polarization map, an optical path and a beam profile."""
 
 import math
 from typing import NamedTuple
@@ -11,84 +8,141 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline
 from wavesim.optics.beam import Beam
+from wavesim.optics.chain import Chain, listed
 from wavesim.optics.crystal import Passage
-from wavesim.optics.geometry import Plane, Vector, cross, dot, inverse, transverse_axes, unit
+from wavesim.optics.geometry import Matrix, Plane, Point, Vector, as_array, cross, dot, inverted, plus, product, unit
 from wavesim.optics.steps import Focus, Remap, Space
 
+Gains = tuple[complex, complex, complex, complex]
+"""A Jones matrix, row by row."""
+UNCHANGED: Gains = (1 + 0j, 0j, 0j, 1 + 0j)
 
-class Ray(NamedTuple):
-    position: Vector
-    direction: Vector
-    axes: np.ndarray
-    """The rows (H, V): the frame that `beam` is described in."""
-    field: np.ndarray
-    """3 × D: the electric field vector here for each of the D components of the source's state."""
-    beam: Beam
+
+class Emission(NamedTuple):
+    """What no part changes."""
+
     source: str
     wavelength: float
     """In vacuum."""
+    linewidth: float = 0.0
+    """Δν/ν."""
+    beam: tuple[int, int] = (0, 1)
+    """Which of the source's beams, of how many."""
+    s_axes: dict[str, list[Vector]] | None = None
+    """Shared by all the rays of a trace: the s directions in use at each part."""
+
+
+class Ray(NamedTuple):
+    frame: Plane
+    """Where it is, and (H, V, direction): the axes that `gains` and `beam` are described in."""
+    gains: Gains
+    """From the polarization at the source to that here."""
+    beam: Beam
+    trail: Chain[str]
+    """The parts met so far."""
+    emission: Emission
+    instants: tuple[tuple[str, int, int], ...] = ()
+    """(part, i, n): the path exists only during the i-th of n equal stages of that part's motion."""
     optical_path: float = 0.0
     group_path: float = 0.0
     """c times the group delay."""
     n: float = 1.0
     n_group: float = 1.0
-    route: tuple[str, ...] = ()
-    """The parts met so far."""
-    linewidth: float = 0.0
-    """Δν/ν of the source."""
-    instants: tuple[tuple[str, int, int], ...] = ()
-    """(part, i, n): the path exists only during the i-th of n equal stages of that part's motion."""
-    s_axes: dict[str, list[Vector]] | None = None
-    """Shared by all the rays of a trace: the s directions in use at each part."""
+
+    @property
+    def position(self) -> np.ndarray:
+        return self.frame.origin
+
+    @property
+    def direction(self) -> np.ndarray:
+        return self.frame.normal
+
+    @property
+    def source(self) -> str:
+        return self.emission.source
+
+    @property
+    def wavelength(self) -> float:
+        return self.emission.wavelength
+
+    @property
+    def route(self) -> tuple[str, ...]:
+        return listed(self.trail)
 
     @property
     def jones(self) -> np.ndarray:
-        """The Jones matrix from the source to here, in this ray's (H, V) frame."""
-        return self.axes @ self.field
+        """2 × D: the Jones vector here, in (H, V), for each of the D components of the source's state."""
+        (a, b, c, d), (which, count) = self.gains, self.emission.beam
+        before, after = (0j,) * (2 * which), (0j,) * (2 * (count - which - 1))
+        return np.array((*before, a, b, *after, *before, c, d, *after)).reshape(2, -1)
+
+    @property
+    def field(self) -> np.ndarray:
+        """3 × D: the same as vectors on the table."""
+        return self.frame.axes.T.dot(self.jones)
+
+    @property
+    def strength(self) -> float:
+        """The Frobenius norm of `jones`, which bounds the amplitude that any state has here."""
+        a, b, c, d = self.gains
+        return math.hypot(abs(a), abs(b), abs(c), abs(d))
 
     @property
     def phase(self) -> float:
         """k times the optical path, reduced to one turn in float64."""
         return math.tau * math.remainder(self.optical_path / self.wavelength, 1.0)
 
-    def advance(self, distance: float) -> "Ray":
-        if distance == 0:
-            return self
-        position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group = self[:11]
-        position, beam = position + distance * direction, beam.then(Space(distance, n))
-        optical, group = optical + n * distance, group + n_group * distance
-        return Ray(position, direction, axes, field, beam, source, wavelength, optical, group, n, n_group, *self[11:])
+    def advance(self, distance: float, to: str | None = None) -> "Ray":
+        """`to` names the part that it meets there."""
+        frame, gains, beam, trail, emission, instants, optical, group, n, n_group = self
+        if distance:
+            at, u, v, w = frame
+            frame, beam = Plane(plus(at, distance, w), u, v, w), beam.then(Space(distance, n))
+            optical, group = optical + n * distance, group + n_group * distance
+        trail = trail if to is None else Chain(trail, to)
+        return Ray(frame, gains, beam, trail, emission, instants, optical, group, n, n_group)
 
     def distance_to(self, plane: Plane) -> float:
-        return dot(plane.normal, plane.origin - self.position) / dot(plane.normal, self.direction)
+        return dot(plane.w, plus(plane.at, -1.0, self.frame.at)) / dot(plane.w, self.frame.w)
 
     def to(self, plane: Plane) -> "Ray":
         return self.advance(self.distance_to(plane))
 
-    def view(self, plane: Plane) -> np.ndarray:
-        """The 2 × 2 matrix from a plane's coordinates to the beam's."""
-        return self.axes.dot(plane.axes.T)
+    def spot(self, plane: Plane) -> np.ndarray:
+        """Its coordinates on a plane that it stands on."""
+        return np.array(plane.local(self.frame.at))
+
+    def slope(self, plane: Plane) -> np.ndarray:
+        """n times its direction, along a plane's axes."""
+        x, y = plane.components(self.frame.w)
+        return np.array((self.n * x, self.n * y))
+
+    def onto(self, plane: Plane) -> Matrix:
+        """From the beam's coordinates to a plane's."""
+        return self.frame.projection(plane, plane.w)
 
     def beam_on(self, plane: Plane) -> Beam:
         """The profile in the coordinates of a plane through the ray's position, with |E|² per area of it."""
-        return self.beam.then(Remap(inverse(self.view(plane))))
+        return self.beam.then(Remap(self.onto(plane)))
+
+    def footprint(self, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and covariance of the bulk of its light, on a plane."""
+        (centre, covariance), onto = self.beam.envelope(), as_array(self.onto(plane))
+        return self.spot(plane) + onto.dot(centre[:2]), onto.dot(covariance[:2, :2]).dot(onto.T)
 
     def clearance(self, plane: Plane, outline: Outline) -> float:
         """How many standard deviations the beam's centre lies inside an outline; negative outside."""
-        centre, covariance = self.beam.envelope()
-        onto = inverse(self.view(plane))
-        spot = onto @ covariance[:2, :2] @ onto.T
-        return outline.clearance(plane.local(self.position) + onto @ centre[:2], spot)
+        return outline.clearance(*self.footprint(plane))
 
     def near(self, plane: Plane, outline: Outline, sigmas: float) -> bool:
         """Whether the beam's centre lies inside an outline, or within so many standard deviations of it."""
-        if self.beam.diffracted is None and math.hypot(*plane.local(self.position).tolist()) < outline.inner:
+        if self.beam.diffracted is None and math.hypot(*plane.local(self.frame.at)) < outline.inner:
             return True
         return self.clearance(plane, outline) > -sigmas
 
     def in_stages(self, count: int) -> "list[tuple[int, Ray]]":
         """The ray at each of so many stages of the present part's motion; at its own, if it has been here before."""
-        name = self.route[-1]
+        name = self.trail.last
         for part, stage, _ in self.instants:
             if part == name:
                 return [(stage, self)]
@@ -96,24 +150,34 @@ class Ray(NamedTuple):
         return [(i, ray._replace(instants=(*self.instants, (name, i, count)))) for i in range(count)]
 
     def scaled(self, factor: complex) -> "Ray":
-        return self._replace(field=self.field * factor)
+        a, b, c, d = self.gains
+        return Ray(self.frame, (a * factor, b * factor, c * factor, d * factor), *self[2:])
 
     def filtered(self, first: Vector, along: complex, across: complex) -> "Ray":
         """The field's component along `first`, as seen by the ray, times `along`; the other times `across`."""
         if along == across:
             return self if along == 1 else self.scaled(along)
-        axis = unit(first - self.direction * dot(self.direction, first))
-        return self._replace(field=across * self.field + (along - across) * axis[:, None] * axis.dot(self.field))
+        x, y = self.frame.components(first)
+        extra = (along - across) / (x * x + y * y)
+        matrix = across + extra * x * x, extra * x * y, extra * x * y, across + extra * y * y
+        return Ray(self.frame, product(matrix, self.gains), *self[2:])
+
+    def transformed(self, plane: Plane, jones: np.ndarray) -> "Ray":
+        """The field after a Jones matrix that is written in a plane's x′ and y′, as the ray sees them."""
+        x, y = self.frame.components(plane.u)
+        sense = math.copysign(1, dot(self.frame.w, plane.w))
+        basis = as_array((x, y, -sense * y, sense * x)) / math.hypot(x, y)
+        return self._replace(gains=product((basis.T @ jones @ basis).ravel().tolist(), self.gains))
 
     def s_direction(self, plane: Plane) -> Vector:
         """The normal to the plane of incidence; y′ at normal incidence.
 
         Beams that overlap in angle share one. A coating that treated them differently would not conserve energy.
         """
-        s = cross(self.direction, plane.normal)
-        s = unit(s) if dot(s, s) > 1e-18 else plane.axes[1]
-        if self.s_axes is not None:
-            known = self.s_axes.setdefault(self.route[-1], [])
+        s = cross(self.frame.w, plane.w)
+        s = unit(s) if dot(s, s) > 1e-18 else plane.v
+        if self.emission.s_axes is not None:
+            known = self.emission.s_axes.setdefault(self.trail.last, [])
             shared = min(10 * math.sqrt(self.beam.start.xx.imag / self.beam.start.k), 2e-3)
             for other in known[:32]:
                 if 1 - dot(s, other) ** 2 < shared**2:
@@ -122,93 +186,73 @@ class Ray(NamedTuple):
         return s
 
     def reflect(self, plane: Plane, s: complex = 1, p: complex = 1) -> "Ray":
-        """Reflection by a perfect conductor (r_s = −1), times the factors `s` and `p`."""
-        normal = plane.normal
-        field = (self.scaled(s) if s == p else self.filtered(self.s_direction(plane), s, p)).field
-        direction = self.direction - 2 * dot(self.direction, normal) * normal
-        return self.redirect(plane, direction, (2 * normal)[:, None] * normal.dot(field) - field)
+        """Reflection by a perfect conductor (r_s = −1), times the factors `s` and `p`.
+
+        The field is minus its own mirror image, so it changes as the profile's coordinates do.
+        """
+        frame, normal = self.frame, plane.w
+        onward = Plane.facing(frame.at, plus(frame.w, -2 * dot(frame.w, normal), normal))
+        a, b, c, d = image = frame.projection(onward, normal)
+        gains, factor = (self.gains, -s) if s == p else (self.filtered(self.s_direction(plane), s, p).gains, -1)
+        gains = product((a * factor, b * factor, c * factor, d * factor), gains)
+        return Ray(onward, gains, self.beam.then(Remap(image)), *self[3:])
 
     def refract(self, plane: Plane, n: float = 1.0, n_group: float = 1.0) -> "Ray":
         """Snell's law at a surface with a perfect anti-reflection coating."""
-        tangential = plane.axes.dot(self.direction)
-        square_on = max(map(abs, tangential.tolist())) < 1e-14
-        out = self if square_on else self.redirect(plane, self.direction_for(plane, tangential * (self.n / n)))
-        return out._replace(n=n, n_group=n_group)
+        (x, y), ratio = plane.components(self.frame.w), self.n / n
+        if abs(x) + abs(y) < 1e-14:
+            return Ray(*self[:8], n, n_group)
+        onward, gains = self._bent(plane, x * ratio, y * ratio)
+        return Ray(onward, gains, self.beam.then(Remap(self.frame.projection(onward, plane.w))), *self[3:8], n, n_group)
 
-    def screen(self, plane: Plane, path: float, gradient: np.ndarray, power: np.ndarray | None = None) -> "Ray":
+    def screen(self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None) -> "Ray":
         """A thin phase screen, by the optical path that it adds here, its gradient, and minus its Hessian."""
-        direction = self.direction_for(plane, plane.axes @ self.direction + gradient / self.n)
-        out = self.redirect(plane, direction, power=power)
-        return out._replace(optical_path=self.optical_path + path, group_path=self.group_path + path)
+        x, y = plane.components(self.frame.w)
+        onward, gains = self._bent(plane, x + float(gradient[0]) / self.n, y + float(gradient[1]) / self.n)
+        if power is None:
+            beam = self.beam.then(Remap(self.frame.projection(onward, plane.w)))
+        else:
+            beam = self.beam_on(plane).then(Focus(power)).then(Remap(plane.projection(onward, plane.w)))
+        return Ray(onward, gains, beam, *self[3:6], self.optical_path + path, self.group_path + path, *self[8:])
 
-    def direction_for(self, plane: Plane, tangential: np.ndarray) -> Vector:
-        """The onward direction that has the given components along x′ and y′."""
-        remainder = 1 - math.hypot(*tangential.tolist()) ** 2
+    def _bent(self, plane: Plane, x: float, y: float) -> tuple[Plane, Gains]:
+        """The frame that goes onward with these components along x′ and y′, and the field turned with it."""
+        frame, remainder = self.frame, 1 - x * x - y * y
         if remainder <= 1e-6:
             raise SceneError(
-                f"part '{self.route[-1]}': the beam meets it so steeply that no light gets through. "
+                f"part '{self.trail.last}': the beam meets it so steeply that no light gets through. "
                 "Check its normal and tilt."
             )
-        onward = math.copysign(math.sqrt(remainder), dot(self.direction, plane.normal))
-        return tangential.dot(plane.axes) + onward * plane.normal
-
-    def turned_field(self, direction: Vector) -> np.ndarray:
-        """The field, turned with the ray by the shortest way to a new direction."""
-        mean = (self.direction + direction) / (1 + dot(self.direction, direction))
-        return self.field - mean[:, None] * direction.dot(self.field)
-
-    def redirect(
-        self,
-        plane: Plane,
-        direction: Vector,
-        field: np.ndarray | None = None,
-        power: np.ndarray | None = None,
-    ) -> "Ray":
-        """Leave a surface in a new direction. The profile is continuous across the surface.
-
-        Unless `field` is given, the polarization turns with the ray.
-        """
-        if field is None:
-            field = self.turned_field(direction)
-        axes = transverse_axes(direction)
-        onto, off = inverse(self.view(plane)), axes.dot(plane.axes.T)
-        if power is None:
-            beam = self.beam.then(Remap(off.dot(onto)))
-        else:
-            beam = self.beam.then(Remap(onto)).then(Focus(power)).then(Remap(off))
-        return Ray(self.position, direction, axes, field, beam, *self[5:])
+        onward = Plane.facing(frame.at, plane.spanned(x, y, math.copysign(math.sqrt(remainder), dot(frame.w, plane.w))))
+        return onward, product(frame.rotation(onward), self.gains)
 
     def across(self, near: Plane, far: Plane, passage: Passage) -> "Ray":
         """The ray on the far face of a slab, going the way that it came in."""
-        values, vectors = np.linalg.eigh(passage.spreading)
-        mean, n = math.sqrt(values.prod()), float(np.linalg.norm(passage.wave_vector))
-        stretch = (vectors * np.sqrt(values / mean)) @ vectors.T  # spreading = mean·stretch²
-        onto = inverse(self.view(near) @ stretch)
+        onto = product(inverted(passage.stretch), self.onto(near))
+        move = plus(plus(far.at, -1.0, near.at), 1.0, near.spanned(*passage.offset))
+        n = math.hypot(*passage.wave_vector)
         return self._replace(
-            position=self.position + passage.offset @ near.axes + far.origin - near.origin,
-            beam=self.beam.then(Remap(onto)).then(Space(mean * n, n)).then(Remap(inverse(onto))),
+            frame=self.frame._replace(at=plus(self.frame.at, 1.0, move)),
+            beam=self.beam.then(Remap(onto)).then(Space(passage.spreading * n, n)).then(Remap(inverted(onto))),
             optical_path=self.optical_path + passage.optical_path,
             group_path=self.group_path + passage.group_path,
         )
 
     def through(self, plane: Plane, aperture: Aperture) -> "Ray | None":
         """The ray behind an aperture in `plane`; None if nothing passes."""
-        if isinstance(aperture, Outline) and not self.beam.unbounded:
+        if not self.beam.unbounded and isinstance(aperture, Outline):
             clearance = self.clearance(plane, aperture)
             if clearance > self.beam.sigmas:
                 return self if self.beam.diffracted is None else self.past_rim(plane, aperture)
             if clearance < -1.2 * self.beam.sigmas and self.beam.diffracted is None:
                 return None
-        beam = self.beam_on(plane).cut(aperture, plane.local(self.position), self.route[-1])
-        return beam and self._replace(beam=beam.then(Remap(self.view(plane))))
+        beam = self.beam_on(plane).cut(aperture, self.spot(plane), self.trail.last)
+        return beam and self._behind(plane, beam)
 
     def past_rim(self, plane: Plane, aperture: Aperture) -> "Ray":
         """The ray behind an opening that the bulk of its light clears."""
-        beam = self.beam_on(plane).past_rim(aperture, plane.local(self.position), self.route[-1])
-        return self._replace(beam=beam.then(Remap(self.view(plane))))
+        return self._behind(plane, self.beam_on(plane).past_rim(aperture, self.spot(plane), self.trail.last))
 
-    def transformed(self, plane: Plane, jones: np.ndarray) -> "Ray":
-        """The field after a Jones matrix that is written in a plane's x′ and y′, as the ray sees them."""
-        first = unit(plane.axes[0] - self.direction * (self.direction @ plane.axes[0]))
-        basis = np.array([first, cross(self.direction, first) * math.copysign(1, self.direction @ plane.normal)])
-        return self._replace(field=basis.T @ jones @ basis @ self.field)
+    def _behind(self, plane: Plane, beam: Beam) -> "Ray":
+        """With a profile that is given in the plane's coordinates."""
+        return Ray(self.frame, self.gains, beam.then(Remap(plane.projection(self.frame, plane.w))), *self[3:])

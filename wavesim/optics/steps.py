@@ -12,7 +12,7 @@ import numpy as np
 
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import inverse
+from wavesim.optics.geometry import Matrix, inverted
 from wavesim.optics.grid import Box
 
 _IDENTITY = np.eye(4)
@@ -48,15 +48,14 @@ class Focus(NamedTuple):
 class Remap(NamedTuple):
     """New transverse coordinates r′ = T r: a mirror's flip, a turn of frame, or the view of a slanted plane."""
 
-    matrix: np.ndarray
+    matrix: Matrix
 
     def move(self, beam: Gaussian) -> Gaussian:
         return beam.after_remap(self.matrix)
 
     def ray_matrix(self) -> np.ndarray:
-        out = np.zeros((4, 4))
-        out[:2, :2], out[2:, 2:] = self.matrix, inverse(self.matrix).T
-        return out
+        (a, b, c, d), (e, f, g, h) = self.matrix, inverted(self.matrix)
+        return np.array((a, b, 0.0, 0.0, c, d, 0.0, 0.0, 0.0, 0.0, e, g, 0.0, 0.0, f, h)).reshape(4, 4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,7 @@ class Aberrated(Part):
                 0 * x,
             )
 
-        beam, centre = ray.beam_on(plane), plane.local(ray.position)
+        beam, centre = ray.beam_on(plane), ray.spot(plane)
         box = Circle(rim).box & beam.lit().moved(centre)
         bulk = box & beam.envelope().box(beam.sigmas).moved(centre)
         if bulk.empty:

@@ -101,7 +101,11 @@ class BeamArray(Laser):
 
     def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
         chief, plane = self.chief_ray(name, pose, sigmas), pose.rolled(self.angle)
+        centres = self.centres.tolist()
         return [
-            chief._replace(position=plane.moved(x, y).origin, field=np.kron(which, chief.field))
-            for (x, y), which in zip(self.centres, np.eye(len(self.centres)), strict=True)
+            chief._replace(
+                frame=chief.frame._replace(at=plane.moved(x, y).at),
+                emission=chief.emission._replace(beam=(which, len(centres))),
+            )
+            for which, (x, y) in enumerate(centres)
         ]

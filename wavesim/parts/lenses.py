@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from wavesim.errors import SceneError
 from wavesim.model import Coordinate
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, as_array
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
@@ -38,11 +38,11 @@ class Lens(Turnable, Aberrated):
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         f, projector = self.focal_length, self._projector()
-        r = projector @ pose.local(ray.position)
-        slant = math.copysign(math.hypot(f, *r), f)
-        power = (projector - np.outer(r, r) / slant**2) / slant
+        x, y = projector.dot(pose.local(ray.frame.at)).tolist()
+        slant = math.copysign(math.hypot(f, x, y), f)
+        power = (projector - as_array((x * x, x * y, x * y, y * y)) / slant**2) / slant
         if out := self.aberrate(ray, pose.rolled(self.angle)):
-            yield "transmitted", out.screen(pose, -float(r @ r) / (f + slant), -r / slant, power)
+            yield "transmitted", out.screen(pose, -(x * x + y * y) / (f + slant), (-x / slant, -y / slant), power)
 
 
 class CylindricalLens(Lens):

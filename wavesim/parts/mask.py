@@ -117,7 +117,7 @@ class Mask(Screen):
             beam = ray.beam_on(plane)
             lit = beam.lit() if beam.diffracted is None else beam.envelope().box(4 * beam.sigmas)
             sigma = None if beam.diffracted or beam.unbounded else np.sqrt(beam.envelope().covariance.diagonal()[:2])
-            lit, rim = lit.moved(plane.local(ray.position)), Circle(self.diameter / 2)
+            lit, rim = lit.moved(ray.spot(plane)), Circle(self.diameter / 2)
             aperture = survey(lambda x, y: self._amplitude(function(x, y)), rim, lit, sigma, ray.wavelength)
             if aperture and (out := ray.through(plane, aperture)):
                 yield "transmitted", out

@@ -39,8 +39,9 @@ class Plate(Turnable):
             for out in self.polarize(stage, pose.along(angle)):
                 if self.wedge:
                     toward = angle + self.wedge_angle
-                    gradient = math.sin(self.wedge) * np.array([math.cos(toward), math.sin(toward)])
-                    out = out.screen(pose, float(gradient @ pose.local(out.position)), gradient)
+                    slope = math.sin(self.wedge) * math.cos(toward), math.sin(self.wedge) * math.sin(toward)
+                    x, y = pose.local(out.frame.at)
+                    out = out.screen(pose, slope[0] * x + slope[1] * y, slope)
                 yield "transmitted", out
 
     def _harmonics(self, ray: Ray) -> int:
@@ -99,7 +100,7 @@ class WavePlate(Plate):
     def polarize(self, ray: Ray, axis: Vector) -> list[Ray]:
         retardance, lag = self.delays(ray.wavelength)
         slow = cmath.exp(1j * retardance)
-        if abs(lag) * ray.linewidth < 1e-3 * ray.wavelength:
+        if abs(lag) * ray.emission.linewidth < 1e-3 * ray.wavelength:
             return [ray.filtered(axis, 1, slow)]
         return [ray.filtered(axis, 1, 0), ray.filtered(axis, 0, slow)._replace(group_path=ray.group_path + lag)]
 

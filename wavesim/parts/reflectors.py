@@ -10,7 +10,7 @@ from wavesim import units
 from wavesim.errors import SceneError, shown
 from wavesim.model import OR_NONE, Angle, Fraction, Phase, Size
 from wavesim.optics.apertures import Rectangle
-from wavesim.optics.geometry import Plane, Vector, dot, transverse_axes, turn, unit
+from wavesim.optics.geometry import Plane, Vector, dot, plus, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Part
@@ -51,7 +51,7 @@ class Aimed(Part):
 
     def default_normal(self, direction: Vector) -> Vector:
         angle = self.default_turn if self.turn is None else self.turn
-        return unit(turn(direction, transverse_axes(direction)[1], angle) - direction)
+        return unit(Plane.facing((0.0, 0.0, 0.0), direction).spanned(math.sin(angle), 0.0, math.cos(angle) - 1))
 
 
 class Reflector(Aimed):
@@ -118,12 +118,12 @@ class Splitter(Reflector):
             yield from self._split(ray, pose)
             return
         inside = ray.refract(face, *self.material.indices(ray.wavelength))
-        outward = face.origin - pose.origin
-        if dot(inside.direction, outward) > 0 or abs(dot(inside.direction, pose.normal)) < 0.2:
+        outward, normal = plus(face.at, -1.0, pose.at), pose.w
+        if dot(inside.frame.w, outward) > 0 or abs(dot(inside.frame.w, normal)) < 0.2:
             raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
-        straight = Plane(pose.origin - outward, face.axes, face.normal)
-        mirrored = 2 * dot(outward, pose.normal) * pose.normal - outward
-        side = Plane.facing(pose.origin + mirrored, mirrored)
+        straight = Plane(plus(pose.at, -1.0, outward), *face[1:])
+        mirrored = plus(outward, -2 * dot(outward, normal), normal)
+        side = Plane.facing(plus(pose.at, -1.0, mirrored), mirrored)
         for port, out in self._split(inside.to(pose), pose):
             exit_face = straight if port == "transmitted" else side
             yield port, out.to(exit_face).refract(exit_face)
@@ -131,7 +131,7 @@ class Splitter(Reflector):
     def _split(self, ray: Ray, pose: Plane) -> Exits:
         kept = 1 - self.absorption
         s, p = self.reflectances()
-        side = -math.copysign(1.0, dot(ray.direction, pose.normal))
+        side = -math.copysign(1.0, dot(ray.frame.w, pose.w))
         t_s, t_p = math.sqrt(kept * (1 - s)), math.sqrt(kept * (1 - p))
         yield "transmitted", ray.scaled(t_s) if s == p else ray.filtered(ray.s_direction(pose), t_s, t_p)
         r_s = -1j * cmath.rect(math.sqrt(kept * s), side * self.phase_s)

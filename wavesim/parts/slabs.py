@@ -3,12 +3,10 @@
 import math
 from typing import Annotated, ClassVar
 
-import numpy as np
-
 from wavesim.errors import SceneError
 from wavesim.model import Angle, Size, quantity
 from wavesim.optics.crystal import through_crystal
-from wavesim.optics.geometry import Plane, cross, unit
+from wavesim.optics.geometry import Plane, cross, dot, plus, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part, Turnable
 from wavesim.parts.materials import CrystalField, GlassField, material
@@ -30,8 +28,8 @@ class Slab(Part):
 
     def far_face(self, ray: Ray, face: Plane, pose: Plane) -> Plane:
         """The face by which a ray leaves that has entered by `face`."""
-        forward = ray.direction @ pose.normal > 0
-        if forward != (pose.normal @ (face.origin - pose.origin) < self.depth / 2):
+        forward = dot(ray.frame.w, pose.w) > 0
+        if forward != (dot(pose.w, plus(face.at, -1.0, pose.at)) < self.depth / 2):
             raise SceneError(
                 "the beam reaches one of its faces from inside. Another part overlaps it, or the beam enters "
                 "by its side. Move them apart."
@@ -105,18 +103,17 @@ class BeamDisplacer(Slab, Turnable):
         o, e = (self.material.indices(ray.wavelength, extraordinary) for extraordinary in (False, True))
         # Energy leans away from the axis of a negative crystal, and toward that of a positive one.
         lean = math.copysign(1, e[0] - o[0]) * math.sin(self.cut)
-        optic_axis = math.cos(self.cut) * pose.normal + lean * pose.along(self.angle)
-        frame = np.vstack([face.axes, unit(far.origin - face.origin)])
-        tangential, axis = face.axes @ ray.direction, frame @ optic_axis
+        optic_axis = pose.rolled(self.angle).spanned(lean, 0.0, math.cos(self.cut))
+        frame = face._replace(w=unit(plus(far.at, -1.0, face.at)))
+        tangential, axis = face.components(ray.frame.w), (*frame.components(optic_axis), dot(frame.w, optic_axis))
         ordinary, extraordinary = (through_crystal(tangential, self.length, axis, o, across) for across in (o, e))
 
-        inside = unit(ordinary.wave_vector @ frame)
-        polarization = cross(inside, optic_axis)
-        if polarization @ polarization < 1e-18:  # along the axis the two waves are one
+        inside = Plane.facing(face.at, frame.spanned(*ordinary.wave_vector))
+        polarization = cross(inside.w, optic_axis)
+        if dot(polarization, polarization) < 1e-18:  # along the axis the two waves are one
             polarization = pose.along(self.angle + math.pi / 2)
-        polarization = ray._replace(direction=inside, field=unit(polarization)[:, None]).turned_field(ray.direction)[
-            :, 0
-        ]
+        (a, b, c, d), (x, y) = inside.rotation(ray.frame), inside.components(polarization)
+        polarization = ray.frame.spanned(a * x + b * y, c * x + d * y)
         for port, passage, shares in (("transmitted", ordinary, (1, 0)), ("displaced", extraordinary, (0, 1))):
             if out := ray.filtered(polarization, *shares).across(face, far, passage).through(far, self.outline()):
                 yield port, out

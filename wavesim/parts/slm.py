@@ -111,7 +111,7 @@ class Slm(Screen, Aberrated, Aimed):
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         plane = pose.rolled(self.angle)
         beam = ray.beam_on(plane)
-        lit = beam.lit().moved(plane.local(ray.position)) & Box.of(self.grid)
+        lit = beam.lit().moved(ray.spot(plane)) & Box.of(self.grid)
         if lit.empty:
             return
         display = _Display(self, self.picture(ray.wavelength), lit, ray.wavelength)
@@ -124,7 +124,7 @@ class Slm(Screen, Aberrated, Aimed):
         else:
             shares.append((1.0, ray))
         for gain, part in shares:
-            out = part.through(plane, display.tiles(gain or 0.0)) if np.abs(part.field).max() > 1e-12 else None
+            out = part.through(plane, display.tiles(gain or 0.0)) if part.strength > 1e-12 else None
             if out and (out := self.aberrate(out, plane, self.reach)):
                 yield "output", out.reflect(pose) if self.reflective else out
 

@@ -12,12 +12,13 @@ from wavesim.errors import SceneError, shown
 from wavesim.model import XY, Size, Wavelength, quantity
 from wavesim.optics.apertures import Circle
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam, Envelope
+from wavesim.optics.chain import Chain
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import Plane, transverse_axes
+from wavesim.optics.geometry import Plane, product
 from wavesim.optics.grid import Box
 from wavesim.optics.modes import hermite_gauss, laguerre_gauss
 from wavesim.optics.patterns import Formula
-from wavesim.optics.ray import Ray
+from wavesim.optics.ray import UNCHANGED, Emission, Ray
 from wavesim.optics.steps import Remap, Stop
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
@@ -91,21 +92,10 @@ class Source(Turnable):
 
     def chief_ray(self, name: str, pose: Plane, sigmas: float) -> Ray:
         """The ray along its normal. `angle` turns the beam's shape and polarization together."""
-        own, axes = pose.rolled(self.angle).axes, transverse_axes(pose.normal)
-        beam = self.profile(sigmas)
-        if not np.array_equal(own, axes):
-            beam = beam.then(Remap(axes @ own.T))
-        return Ray(
-            pose.origin,
-            pose.normal,
-            axes,
-            own.T.astype(complex),
-            beam,
-            name,
-            self.wavelength,
-            route=(name,),
-            linewidth=self.relative_linewidth,
-        )
+        frame = Plane.facing(pose.at, pose.w)
+        turn = pose.rolled(self.angle).projection(frame, pose.w)
+        emission = Emission(name, self.wavelength, self.relative_linewidth)
+        return Ray(frame, product(turn, UNCHANGED), self.profile(sigmas).then(Remap(turn)), Chain(None, name), emission)
 
     @property
     def emitted_power(self) -> float:
@@ -159,8 +149,8 @@ class Laser(Source):
         spread = (
             np.concatenate([reach * self.waist, reach * self.wavelength / (math.pi * np.array(self.waist))]) / sigmas
         )
-        steps = (Stop(formula, np.zeros(2), "the source", np.zeros(2), box),)
-        return Beam(even, even, sigmas, steps, diffracted=Envelope(np.zeros(4), np.diag(spread**2)))
+        stop = Stop(formula, np.zeros(2), "the source", np.zeros(2), box)
+        return Beam(even, even, sigmas).stopped(stop, Envelope(np.zeros(4), np.diag(spread**2)))
 
 
 class PlaneWave(Source):

@@ -13,10 +13,11 @@ from wavesim.backend import Array, Backend
 from wavesim.errors import WavesimError, about
 from wavesim.model import XY, Coordinate, Model, Pitch, Wavelength
 from wavesim.optics.beam import Beam, Envelope
+from wavesim.optics.chain import Chain
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, vector
 from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
-from wavesim.optics.ray import Ray
+from wavesim.optics.ray import UNCHANGED, Emission, Ray
 from wavesim.optics.steps import Focus, Stop, ray_matrix
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import PixelCount
@@ -204,11 +205,11 @@ class Field:
 def _behind(sheet: Sheet, part: Part, settings: Settings) -> Sheet:
     """Send one ray through the part, and do to the array what the part does to that ray."""
     backend, box = settings.backend, Box.of(sheet.grid)
-    pose = Plane.facing(np.array(part.shift, float), np.array([0.0, 0.0, 1.0]))
+    pose = Plane.facing(part.shift, (0.0, 0.0, 1.0))
     guide = Gaussian.at_waist(box.half[0], box.half[1], 1.0, sheet.wavelength)
     beam = Beam(guide, guide, 1.0, diffracted=Envelope(np.zeros(4), np.diag([*(2 * box.half**2), 0, 0])))
-    ray = Ray(np.append(box.centre, 0), pose.normal, pose.axes, pose.axes.T + 0j, beam, "", sheet.wavelength)
-    ray = ray._replace(route=(part.type,))
+    frame = pose._replace(at=vector((*box.centre, 0)))
+    ray = Ray(frame, UNCHANGED, beam, Chain(None, part.type), Emission("", sheet.wavelength))
     if isinstance(part, Obstacle):
         inside = ray.through(*part.faces(pose)[0][:2])
         rays = [ray] if inside is None else [ray, inside.scaled(-1)]

@@ -80,7 +80,7 @@ def _shapes(placed: Placed) -> list[np.ndarray]:
     part, pose = placed.part, placed.pose
     half = part.outline().box.half[0]
     if isinstance(part, Obstacle):
-        pose = pose._replace(origin=part.faces(pose)[0].plane.origin)
+        pose = pose._replace(at=part.faces(pose)[0].plane.at)
     if isinstance(part, Splitter) and part.cube:
         half = part.cube / math.sqrt(2)
         corners = [(half, 0.0), (0.0, half), (-half, 0.0), (0.0, -half)]
@@ -101,7 +101,7 @@ def _beams(axes: Axes, simulation: Simulation, stub: float) -> None:
     """Each path, darker where it is stronger; dashed where it leaves the table."""
     lines, strengths, styles = [], [], []
     for ray, length in simulation.traced.segments[:_MOST_SEGMENTS]:
-        start = ray.position + ray.beam.envelope().centre[:2] @ ray.axes
+        start = ray.position + ray.beam.envelope().centre[:2] @ ray.frame.axes
         lines.append(_page(np.array([start, start + (stub if math.isinf(length) else length) * ray.direction])))
         strengths.append(float(np.linalg.norm(ray.field @ simulation.light.modes[ray.source])))
         styles.append("--" if math.isinf(length) else "-")
@@ -120,12 +120,7 @@ def _crossings(arriving: list, leaving: list) -> Iterator[tuple]:
     """The two ends of each stretch inside a thick part."""
     for arrived in arriving[:50]:
         for left in leaving[:100]:
-            steps = len(arrived.beam.steps)
-            if (
-                left.route == arrived.route
-                and left.optical_path > arrived.optical_path
-                and left.beam.steps[steps - 1] is arrived.beam.steps[-1]
-            ):
+            if left.trail is arrived.trail and left.optical_path > arrived.optical_path:
                 if left.direction @ arrived.direction > 0.99:
                     yield arrived, left
                 else:

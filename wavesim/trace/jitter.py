@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import SceneError
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, Vector, dot, plus
 from wavesim.optics.ray import Ray
 from wavesim.parts.addresses import Quantity, numeric_value, split_address, with_changes
 from wavesim.parts.base import Part
@@ -68,10 +68,13 @@ def mixture(still: Trace, traces: list[tuple[float, Trace]]) -> Trace:
 
 
 def _carried(ray: Ray, start: Plane, end: Plane) -> Ray:
-    if np.array_equal(start.origin, end.origin) and np.array_equal(start.axes, end.axes):
+    if start == end:
         return ray
-    turn = np.vstack([end.axes, end.normal]).T @ np.vstack([start.axes, start.normal])
-    position = end.origin + turn @ (ray.position - start.origin)
+
+    def turned(direction: Vector) -> Vector:
+        return end.spanned(*start.components(direction), dot(start.w, direction))
+
+    at, u, v, w = ray.frame
     return ray._replace(
-        position=position, direction=turn @ ray.direction, axes=ray.axes @ turn.T, field=turn @ ray.field
+        frame=Plane(plus(end.at, 1.0, turned(plus(at, -1.0, start.at))), turned(u), turned(v), turned(w))
     )

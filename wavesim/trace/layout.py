@@ -4,27 +4,25 @@ import heapq
 import itertools
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from wavesim import units
 from wavesim.errors import SceneError, about
 from wavesim.model import pick
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import Plane, Vector
+from wavesim.optics.geometry import Plane, dot, plus, vector
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
 from wavesim.trace.table import Placed, Table
 
-_Z = np.array([0.0, 0.0, 1.0])
+_Z = 0.0, 0.0, 1.0
 _SEARCH_STEPS = 2000
 _THIN = 1e-6  # the width, in standard deviations, of the nominal beam: only its chief ray counts
 _THIN_BEAM = Beam(_ANY := Gaussian.at_waist(1e-3, 1e-3, 1, 1e-6), _ANY, _THIN)
 
 
-def references(parts: Mapping[str, Part]) -> dict[str, tuple[str, str]]:
-    """For each part with `after`, the part and port that it follows. Checks that all can be placed."""
+def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[str, str]], list[str]]:
+    """The part and port that each `after` names, and the parts' order. Checks that all can be placed."""
     follows = {}
     names = {name: name for name in parts}
     for name, part in parts.items():
@@ -39,26 +37,24 @@ def references(parts: Mapping[str, Part]) -> dict[str, tuple[str, str]]:
                     raise SceneError(f"no beam leaves the {parts[target].type} '{target}'. Follow another part.")
                 ports = {port: port for port in parts[target].ports}
                 follows[name] = target, pick(ports, port, "port") if port else parts[target].ports[0]
-    _ranked(parts, follows)
+    order = _ranked(parts, follows)
     for name in follows:
         if parts[name].distance is None:
             raise SceneError(f"part '{name}': field 'distance' is missing. Give one, or 0 for parts in contact.")
-    return follows
+    return follows, order
 
 
 def lay_out(parts: Mapping[str, Part]) -> Table:
     """The table, with each part's `tilt` and `shift` applied to that part alone."""
-    follows = references(parts)
-    order = _ranked(parts, follows)
+    follows, order = references(parts)
     nominal: dict[str, Placed] = {}
     followers: dict[str, list[str]] = {}
     for name, (target, _) in follows.items():
         followers.setdefault(target, []).append(name)
     for name, part in parts.items():
         if name not in follows:
-            normal = _Z if part.normal is None else np.array(part.normal)
-            pose = Plane.facing(np.array(part.at or (0.0, 0.0, 0.0)), normal)
-            nominal[name] = Placed(name, part.nominal(), pose, pose.normal)
+            pose = Plane.facing(part.at or (0.0, 0.0, 0.0), part.normal or _Z)
+            nominal[name] = Placed(name, part.nominal(), pose, pose.w)
 
     def place_followers(name: str, leaving: dict[str, Ray]) -> None:
         pending = [(name, leaving)]
@@ -66,15 +62,15 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
             name, leaving = pending.pop()
             for follower in followers.pop(name, ()):
                 part, ray = parts[follower], leaving[follows.pop(follower)[1]]
-                normal = part.default_normal(ray.direction) if part.normal is None else np.array(part.normal)
+                normal = part.normal or vector(part.default_normal(ray.frame.w))
                 onward = (part.distance or 0.0) - parts[name].setback()
                 if onward < part.setback() - 1e-12:
                     raise SceneError(
                         f"part '{follower}': field 'distance' puts it into '{name}'. It runs from a cube's centre, "
                         f"so make it at least {units.pretty(part.setback() + parts[name].setback(), 'length')}."
                     )
-                pose = Plane.facing(ray.position + onward * ray.direction, normal)
-                nominal[follower] = placed = Placed(follower, part.nominal(), pose, ray.direction)
+                pose = Plane.facing(plus(ray.frame.at, onward, ray.frame.w), normal)
+                nominal[follower] = placed = Placed(follower, part.nominal(), pose, ray.frame.w)
                 if follower in followers:
                     pending.append((follower, _leaving(ray, placed)))
 
@@ -93,7 +89,7 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
                 f"stands, or place '{name}' with 'at'."
             )
         ray, placed = arrival
-        nominal[placed.name] = placed._replace(forward=ray.direction)
+        nominal[placed.name] = placed._replace(forward=ray.frame.w)
         place_followers(placed.name, _leaving(ray, placed))
 
     return Table({name: _with_errors(nominal[name], parts[name]) for name in order if parts[name].present})
@@ -103,6 +99,9 @@ def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -
     """The parts as they were listed, but each later than the one that it follows."""
     order: dict[str, None] = {}
     for name in parts:
+        if name not in follows or follows[name][0] in order:
+            order[name] = None
+            continue
         chain = {name: None}
         while name in follows and name not in order:
             name = follows[name][0]
@@ -119,18 +118,18 @@ def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -
 
 def _with_errors(placed: Placed, part: Part) -> Placed:
     pose = placed.pose.moved(*part.shift) if any(part.shift) else placed.pose
-    return placed._replace(part=part, pose=pose.tilted(*part.tilt) if any(part.tilt) else pose)
+    return Placed(placed.name, part, pose.tilted(*part.tilt) if any(part.tilt) else pose, placed.forward)
 
 
 def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
     """The chief rays that leave a part, by port."""
     with about(f"part '{placed.name}'"):
         faces = placed.part.faces(placed.pose)
-        planes = [face.plane for face in faces if abs(face.plane.normal @ ray.direction) > face.least_cosine]
+        planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.least_cosine]
         if not planes:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
         face = min(planes, key=ray.distance_to)
-        ray = ray.to(face)._replace(route=(placed.name,))
+        ray = ray.advance(ray.distance_to(face), placed.name)
         return dict(placed.part.chief(ray, face, placed.pose))
 
 
@@ -148,9 +147,3 @@ def _arrivals(table: Table, starts: list[Ray]) -> Iterator[tuple[Ray, Placed]]:
         for out in _leaving(hit.ray, hit.placed).values():
             if onward := table.next_hit(out._replace(beam=_THIN_BEAM), hit.number):
                 heapq.heappush(queue, (onward.ray.optical_path, next(order), onward))
-
-
-def nearest_approach(ray: Ray, length: float, point: Vector) -> float:
-    """How close the next `length` of a ray comes to a point."""
-    along = np.clip((point - ray.position) @ ray.direction, 0, length)
-    return float(np.linalg.norm(ray.position + along * ray.direction - point))

@@ -41,7 +41,7 @@ class Table:
     def __init__(self, placed: Mapping[str, Placed]) -> None:
         self.placed = dict(placed)
         self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
-        self._planes = [(*face.plane.origin.tolist(), *face.plane.normal.tolist()) for _, face in self._faces]
+        self._planes = [face.plane.at + face.plane.w for _, face in self._faces]
         planes = np.array(self._planes).reshape(-1, 6)
         self._normals, self._heights = planes[:, 3:].copy(), np.vecdot(planes[:, :3], planes[:, 3:])
         self._kinds = [
@@ -59,7 +59,7 @@ class Table:
         for tied in self._ahead(ray, last):
             for _, distance, number, widen, inside in sorted(tied):
                 placed, face = self._faces[number]
-                arrived = ray.advance(distance if distance > CONTACT else 0.0)
+                arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
                 if inside:
                     return Hit(arrived, placed, face, number, True)
                 clearance = arrived.clearance(face.plane, face.outline)
@@ -72,8 +72,7 @@ class Table:
 
         Each is (rank, distance, number, how far its wings count, whether it surely holds the beam).
         """
-        (sx, sy, sz), (dx, dy, dz) = ray.position.tolist(), ray.direction.tolist()
-        (hx, hy, hz), (vx, vy, vz) = ray.axes.tolist()
+        (sx, sy, sz), (hx, hy, hz), (vx, vy, vz), (dx, dy, dz) = ray.frame
         beam, left = ray.beam, None if last is None else self._faces[last][0]
         (x, y, px, py), m = beam.envelope_numbers()
         distances = (self._heights - self._normals.dot(ray.position)) / (self._normals.dot(ray.direction) + 1e-100)
@@ -102,7 +101,7 @@ class Table:
                 if distance > CONTACT and apart < outer:
                     tied.append((number, distance, number, widen, True))
                 continue
-            sense = 1 if dot(ray.direction, placed.forward) > 0 else -1
+            sense = 1 if dot(ray.frame.w, placed.forward) > 0 else -1
             if distance > CONTACT or last is None or (number - last) * sense > 0:
                 tied.append((number * sense, distance, number, widen, apart + radius < inner * abs(cosine)))
         yield tied

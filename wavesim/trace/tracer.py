@@ -5,12 +5,10 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from wavesim.errors import LimitError, about
 from wavesim.optics.beam import clear_sigmas
-from wavesim.optics.geometry import dot, inverse
-from wavesim.optics.ray import Ray
+from wavesim.optics.geometry import Vector, dot
+from wavesim.optics.ray import UNCHANGED, Ray
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
@@ -74,24 +72,24 @@ class _Tracer:
         self.queue: deque[tuple[Ray, int | None]] = deque()
 
     def run(self) -> Trace:
-        s_axes: dict[str, list[np.ndarray]] = {}
+        s_axes: dict[str, list[Vector]] = {}
         for name, placed in self.table.placed.items():
             if isinstance(placed.part, Source):
                 for ray in placed.part.emit(name, placed.pose, clear_sigmas(self.accuracy)):
                     if ray.beam.start.amplitude:
-                        self.send(ray._replace(s_axes=s_axes), None)
+                        self.send(ray._replace(emission=ray.emission._replace(s_axes=s_axes)), None)
         for _ in range(MAX_MEETINGS):
             if not self.queue:
                 return self.out
             ray, last = self.queue.popleft()
             hit = self.table.next_hit(ray, last)
             if hit is None:
-                self.out.traffic[ray.route[-1]].escaped.append(ray)
+                self.out.traffic[ray.trail.last].escaped.append(ray)
                 self.out.segments.append(Segment(ray, math.inf))
                 continue
             self.out.segments.append(Segment(ray, (hit.ray.optical_path - ray.optical_path) / ray.n))
             with about(f"part '{hit.placed.name}'"):
-                for out in self.meet(hit._replace(ray=hit.ray._replace(route=(*ray.route, hit.placed.name)))):
+                for out in self.meet(hit):
                     self.send(out, hit.number)
         busiest = sorted(self.out.traffic, key=lambda name: -len(self.out.traffic[name].arriving))[:3]
         raise LimitError(
@@ -104,7 +102,7 @@ class _Tracer:
         ray, part, (plane, outline, _) = hit.ray, hit.placed.part, hit.face
         traffic = self.out.traffic[hit.placed.name]
         traffic.arriving.append(ray)
-        if isinstance(part, Detector) and dot(ray.direction, plane.normal) > 0:
+        if isinstance(part, Detector) and dot(ray.frame.w, plane.w) > 0:
             reach = ray.beam.sigmas * (HALO if ray.beam.diffracted or ray.beam.unbounded else 1.2)
             if ray.near(plane.rolled(part.angle), part.sensitive(), reach):
                 traffic.recorded.append(ray)
@@ -145,8 +143,7 @@ class _Tracer:
     def aimed(hit: Hit) -> bool:
         """Whether the beam's centre lies in the inner half of the outline."""
         ray, (plane, outline, _) = hit.ray, hit.face
-        centre = plane.local(ray.position) + inverse(ray.view(plane)) @ ray.beam.envelope().centre[:2]
-        return math.hypot(*centre) < outline.inner / 2
+        return math.hypot(*ray.footprint(plane)[0]) < outline.inner / 2
 
     def fills(self, hit: Hit) -> bool:
         """Whether this is a plane wave on a part that is as wide as the wave is taken to be."""
@@ -157,21 +154,21 @@ class _Tracer:
 
     def send(self, ray: Ray, face: int | None) -> None:
         """Queue a ray that has just left a part, unless it is too weak to matter or would never end."""
-        name = ray.route[-1]
+        name = ray.trail.last
         if name == self.prepare_after and ray.route.count(name) == 1:
             self.out.prepared.append(ray)
             if len(self.out.prepared) > 1:  # the others differ from the first only in the state that is replaced
                 return
-            ray = ray._replace(field=ray.axes.T.astype(complex), instants=())
+            ray = ray._replace(gains=UNCHANGED, emission=ray.emission._replace(beam=(0, 1)), instants=())
         traffic = self.out.traffic[name]
-        amplitude = math.sqrt(np.vdot(ray.field, ray.field).real)
+        amplitude = ray.strength
         if amplitude < _NOTHING and not self.dark:
             return
         if amplitude < self.accuracy / 100 and ray.route.count(name) > 2:
             traffic.dropped.append(ray)
             return
-        endless = len(ray.route) > MAX_DEPTH
-        if endless or (ray.beam.diffracted and len(ray.beam.stops) > MAX_STOPS):
+        endless = ray.trail.size > MAX_DEPTH
+        if endless or len(ray.beam.stops) > MAX_STOPS:
             traffic.dropped.append(ray)
             parts = _names(sorted(set(ray.route[-20:]) - {ray.source}))
             self.log.warn(
