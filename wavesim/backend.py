@@ -220,6 +220,16 @@ class Backend:
             return np.abs(values, out=values)  # as good, for errors of rounding, and quicker
         return self.xp.abs(values)
 
+    def by_rows(self, values: Array) -> Array:
+        """`values` laid out in memory row by row, where that is quicker."""
+        return np.ascontiguousarray(values) if self.xp is np else values
+
+    def real_product(self, matrix: Array, values: Array) -> Array:
+        """A real matrix @ complex values. NumPy takes their parts as columns of their own, at half the cost."""
+        if self.xp is not np:
+            return self.xp.astype(matrix, self.complex) @ values
+        return (matrix.copy("K") @ self.by_rows(values).view(self.real)).view(self.complex)
+
     def thin_product(self, left: Array, right: Array, clean: bool) -> Array:
         """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`."""
         (rows, inner), columns = left.shape, right.shape[1]

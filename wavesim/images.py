@@ -13,7 +13,10 @@ def write_frame(path: Path, frame: np.ndarray) -> None:
     """A frame as TIFF. A stack [n, y, x] becomes n pages."""
     import tifffile
 
-    tifffile.imwrite(path, np.ascontiguousarray(frame[..., ::-1, :]), photometric="minisblack")
+    pages = (page[::-1] for page in frame.reshape(-1, *frame.shape[-2:]))  # one by one, as a stack can be large
+    tifffile.imwrite(
+        path, pages, shape=frame.shape, dtype=frame.dtype, photometric="minisblack", bigtiff=frame.nbytes > 4e9
+    )
 
 
 def write_picture(path: Path, greys: np.ndarray) -> None:

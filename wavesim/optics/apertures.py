@@ -97,7 +97,7 @@ class Circle(Outline):
 
     @property
     def box(self) -> Box:
-        return Box.around(np.zeros(2), np.full(2, self.radius))
+        return Box(np.array((-self.radius,) * 2), np.array((self.radius,) * 2))
 
     @property
     def least_band(self) -> np.ndarray:
@@ -105,6 +105,12 @@ class Circle(Outline):
 
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.full(len(directions), self.radius)
+
+    def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
+        (a, b), (_, d) = covariance.tolist()
+        if abs(a - d) + abs(b) < 1e-9 * a:
+            return (self.radius - math.hypot(*centre.tolist())) / math.sqrt(a)
+        return super().clearance(centre, covariance)
 
     def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         clearance = np.full(2, self.clearance(centre, covariance))
@@ -118,7 +124,8 @@ class Circle(Outline):
 
     def _filled(self, grid: Grid, backend: Backend, step: Array) -> Array:
         """`step` of how many samples each point lies inside the edge, counted along the edge's normal."""
-        xp, x, y = backend.xp, grid[0].points, grid[1].points
+        mirrored = [0 if axis.centre else axis.size // 2 for axis in grid]
+        xp, x, y = backend.xp, grid[0].points[mirrored[0] :], grid[1].points[mirrored[1] :]
         dx, dy = abs(float(grid[0].step)), abs(float(grid[1].step))
         ring, tiny = REACH * max(dx, dy), 1e-9 * min(dx, dy)
         out = backend.zeros((y.size, x.size), backend.real)
@@ -135,11 +142,13 @@ class Circle(Outline):
             for columns in [slice(lit.start, full.start), slice(full.stop, lit.stop)] if full.stop else [lit]:
                 u, v = backend.mesh(x[columns], y[rows])
                 r = xp.sqrt(u * u + v * v)
-                pitch = (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
+                pitch = dx if dx == dy else (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
                 out[rows, columns] = step((self.radius - r) / pitch, backend)
 
         backend.in_strips(fill, out.shape, 8)
-        return out
+        if mirrored[0]:
+            out = xp.concat([xp.flip(out, axis=1)[:, : mirrored[0]], out], axis=1)
+        return xp.concat([xp.flip(out, axis=0)[: mirrored[1], :], out]) if mirrored[1] else out
 
 
 @dataclass(frozen=True)
@@ -161,10 +170,16 @@ class Rectangle(Outline):
 
     @property
     def box(self) -> Box:
-        return Box.around(np.zeros(2), np.array([self.width, self.height]) / 2)
+        half = np.array((self.width / 2, self.height / 2))
+        return Box(-half, half)
 
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.abs(directions) @ self.box.half
+
+    def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
+        (x, y), ((a, _), (_, d)) = centre.tolist(), covariance.tolist()
+        inside = min((self.width / 2 - abs(x)) / math.sqrt(a), (self.height / 2 - abs(y)) / math.sqrt(d))
+        return inside if inside >= 0 else super().clearance(centre, covariance)
 
     def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         half, sigma = self.box.half, np.sqrt(np.diag(covariance))

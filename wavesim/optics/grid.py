@@ -29,7 +29,7 @@ class Axis(NamedTuple):
 
     @property
     def points(self) -> np.ndarray:
-        return self.centre + (np.arange(self.size) - (self.size - 1) / 2) * self.step
+        return np.arange((1 - self.size) / 2, self.size / 2) * self.step + self.centre
 
     @property
     def first(self) -> float:
@@ -66,7 +66,8 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid) -> "Box":
-        return cls.around(np.array([axis.centre for axis in grid]), np.array([axis.half for axis in grid]))
+        x, y = grid
+        return cls(np.array((x.centre - x.half, y.centre - y.half)), np.array((x.centre + x.half, y.centre + y.half)))
 
     @classmethod
     def holding(cls, boxes: "list[Box]") -> "Box":
@@ -82,7 +83,7 @@ class Box(NamedTuple):
 
     @property
     def empty(self) -> bool:
-        return not (self.high[0] > self.low[0] and self.high[1] > self.low[1])
+        return not (self.high.item(0) > self.low.item(0) and self.high.item(1) > self.low.item(1))
 
     def __and__(self, other: "Box") -> "Box":
         return Box(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
@@ -95,7 +96,7 @@ class Box(NamedTuple):
         return Box.around(matrix @ self.centre, np.abs(matrix) @ self.half)
 
     def grid(self, step: np.ndarray, margin: int = 0) -> Grid:
-        x, y = (Axis.covering(self.low[i], self.high[i], float(step[i]), margin) for i in range(2))
+        x, y = (Axis.covering(self.low.item(i), self.high.item(i), float(step[i]), margin) for i in range(2))
         return x, y
 
     def pixels(self, count: int) -> Grid:

@@ -15,49 +15,55 @@ from wavesim.backend import Array, Backend
 from wavesim.errors import LimitError
 from wavesim.optics.grid import REACH, TAPS, Axis, kernel
 
-_BLOCK = 96
 _MAX_NODES = 4_000_000
-Entries = Callable[[slice, int, int], np.ndarray]
-"""A block of a matrix, from its rows and the ends of its columns."""
+_NODES_AT_ONCE = 2**14
 
 
 class Banded:
     """A matrix that is kept as dense blocks along its band, so that applying it is a few matrix products."""
 
-    def __init__(self, source: Axis, positions: np.ndarray, entries: Entries, backend: Backend) -> None:
-        """`positions` [row, any] are the points, in samples from the source's first, that each row reads near."""
-        self.backend, self.size, self.is_complex = backend, len(positions), False
+    def __init__(self, samples: int, firsts: np.ndarray, taps: np.ndarray, backend: Backend) -> None:
+        """Row j has taps[j] from column firsts[j] on. `firsts` runs one way, and may leave the matrix's columns."""
+        self.backend, (self.size, width), self.is_complex = backend, taps.shape, taps.dtype.kind == "c"
         self.blocks: list[tuple[slice, slice, Array]] = []
-        per_row = abs(positions[-1, -1] - positions[0, 0]) / self.size
-        rows_at_once = int(min(max(_BLOCK / max(per_row, 1e-9), 16), 2 * _BLOCK))
-        for start in range(0, self.size, rows_at_once):
-            rows = slice(start, min(start + rows_at_once, self.size))
-            low, high = math.floor(positions[rows].min()) + 1 - REACH, math.floor(positions[rows].max()) + 1 + REACH
-            if high > 0 and low < source.size:
-                kept = slice(max(low, 0), min(high, source.size))
-                block = entries(rows, low, high)[:, kept.start - low : kept.stop - low]
-                self.is_complex = np.iscomplexobj(block)
-                self.blocks.append((rows, kept, backend.put(block)))
+        if not (used := np.flatnonzero((firsts > -width) & (firsts < samples))).size:
+            return
+        top, bottom = used.item(0), used.item(-1) + 1
+        firsts, taps = firsts[top:bottom], taps[top:bottom]
+        # A low block holds few zeros. A GPU would rather have few blocks.
+        span = 32 if backend.xp is np else 128
+        height = min(max(span * len(taps) // max(abs(firsts.item(-1) - firsts.item(0)), 1), 16), 2 * span)
+        starts = np.arange(0, len(taps), height)
+        lows = np.minimum.reduceat(firsts, starts)
+        offsets = firsts - lows.repeat(height)[: len(taps)]
+        widths = (np.maximum.reduceat(offsets, starts) + width).tolist()
+        dense = np.zeros((len(taps), max(widths)), taps.dtype)
+        _spans(dense, width)[offsets + np.arange(0, dense.size, dense.shape[1])] = taps
+        matrix = backend.put(dense)
+        for start, low, wide in zip(starts.tolist(), lows.tolist(), widths, strict=True):
+            stop, left, right = min(start + height, len(taps)), max(low, 0), min(low + wide, samples)
+            block = matrix[start:stop, left - low : right - low]
+            self.blocks.append((slice(top + start, top + stop), slice(left, right), block))
 
     @classmethod
     def of_nodes(cls, source: Axis, nodes: np.ndarray, weights: np.ndarray, backend: Backend) -> "Banded":
         """Row j is Σ_q weights[j, q] × (the interpolation of samples on `source` at nodes[j, q])."""
-        positions = (nodes - source.first) / source.step
-
-        def entries(rows: slice, low: int, high: int) -> np.ndarray:
-            whole = np.floor(positions[rows]).astype(np.int64)
-            taps = kernel(positions[rows] - whole) * weights[rows][..., None]
-            firsts = whole + (1 - REACH - low) + (high - low) * np.arange(len(whole))[:, None]
-            block = np.zeros(len(whole) * (high - low), taps.dtype)
-            if whole.shape[1] <= 16:
-                spans = _spans(block, 2 * REACH)
-                for node in range(whole.shape[1]):
-                    spans[firsts[:, node]] += taps[:, node]
-            else:
-                np.add.at(block, (firsts[..., None] + np.arange(2 * REACH)).ravel(), taps.ravel())
-            return block.reshape(len(whole), -1)
-
-        return cls(source, positions, entries, backend)
+        positions = ((nodes - source.first) / source.step).clip(-REACH - 1, source.size + REACH)
+        whole = np.floor(positions).astype(np.int64)
+        firsts = whole.min(axis=1)
+        offsets = whole - firsts[:, None]
+        taps = np.zeros((len(nodes), int(offsets.max()) + 2 * REACH), weights.dtype)
+        offsets += np.arange(0, taps.size, taps.shape[1])[:, None]
+        if nodes.shape[1] <= 16:
+            for offset, fraction, weight in zip(offsets.T, (positions - whole).T, weights.T, strict=True):
+                _spans(taps, 2 * REACH)[offset] += kernel(fraction) * weight[:, None]
+        else:
+            flat = offsets.ravel(), (positions - whole).ravel(), weights.ravel()
+            for start in range(0, nodes.size, _NODES_AT_ONCE):
+                offset, fraction, weight = (values[start : start + _NODES_AT_ONCE] for values in flat)
+                places = offset[:, None] + np.arange(2 * REACH)
+                np.add.at(taps.ravel(), places.ravel(), (kernel(fraction) * weight[:, None]).ravel())
+        return cls(source.size, firsts + (1 - REACH), taps, backend)
 
     @classmethod
     def of_means(cls, source: Axis, pixels: Axis, low: float, high: float, band: float, backend: Backend) -> "Banded":
@@ -65,19 +71,17 @@ class Banded:
         if not 0.1 < pixels.step / source.step < 8:
             return cls.of_nodes(source, *PixelRule.build(pixels, low, high, band), backend)
         # The kernel's integral is tabulated, so a row is the difference of two rows of that table.
-        borders = (
-            np.clip(Axis(pixels.size + 1, pixels.step, pixels.centre).points, low, high) - source.first
-        ) / source.step
-
-        def entries(rows: slice, start: int, stop: int) -> np.ndarray:
-            at = borders[rows.start : rows.stop + 1]
-            whole = np.floor(at).astype(np.int64)
-            firsts = whole + (1 - REACH - start)
-            below = (np.arange(stop - start) < firsts[:, None]).astype(float)
-            _spans(below, 2 * REACH)[firsts + (stop - start) * np.arange(len(at))] = kernel(at - whole, integrated=True)
-            return (below[1:] - below[:-1]) * (source.step / pixels.step)
-
-        return cls(source, np.column_stack([borders[:-1], borders[1:]]), entries, backend)
+        borders = Axis(pixels.size + 1, pixels.step, pixels.centre).points.clip(low, high)
+        borders = (borders - source.first) / source.step
+        whole = np.floor(borders).astype(np.int64)
+        spare = math.floor(pixels.step / source.step + 1e-6) + 1
+        below = np.zeros((len(borders), 2 * (REACH + spare)))
+        below[:, :spare], below[:, spare:-spare] = 1, kernel(borders - whole, integrated=True)
+        starts = np.arange(below.shape[1] + spare, below.size, below.shape[1]) - (whole[1:] - whole[:-1])
+        taps = _spans(below, 2 * REACH + spare)[starts]
+        taps -= below[:-1, spare:]
+        taps *= source.step / pixels.step
+        return cls(source.size, whole[:-1] + (1 - REACH), taps, backend)
 
     def apply(self, values: Array, axis: int) -> Array:
         xp = self.backend.xp

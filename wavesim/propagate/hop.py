@@ -42,6 +42,12 @@ class Run:
         self.a = self.matrix[:2, :2] + self.b @ curvature
         self.c = self.matrix[2:, :2] + self.d @ curvature
 
+    @property
+    def focuses(self) -> bool:
+        """Whether it ends at a focus, along one direction at least."""
+        (a, b), (c, d) = self.a.tolist()
+        return bool(abs(a * d - b * c) < 1e-12)
+
     def central_ray(self, source: Support) -> np.ndarray:
         return self.matrix @ np.concatenate([source.centre, source.slope])
 
@@ -128,11 +134,11 @@ class Hop:
 
     @classmethod
     def choices(cls, run: Run, source: Support, target: Box) -> "list[Hop]":
-        hops = []
+        hops, columns = [], (run.a.T.tolist(), run.b.T.tolist())
         for far in itertools.product((False, True), repeat=2):
-            v = np.where(far, run.b, run.a)
-            lengths = np.linalg.norm(v, axis=0)
-            if lengths.min() > 1e-14 and abs(np.linalg.det(v / lengths)) > 1e-6:
+            (a, c), (b, d) = columns[far[0]][0], columns[far[1]][1]
+            lengths = math.hypot(a, c), math.hypot(b, d)
+            if min(lengths) > 1e-14 and abs(a * d - b * c) > 1e-6 * math.prod(lengths):
                 hops.append(cls(run, source, target, far))
         return hops
 
@@ -144,13 +150,15 @@ class Hop:
 
     def _xi_grid(self, out: Grid) -> tuple[Grid, np.ndarray | None]:
         """The grid of ξ for the output grid, and the matrix to resample by if their axes do not line up."""
-        order, box = self._order, Box.of(out).moved(-self.landing[:2])
-        matrix = self.to_xi[order]
-        stray = np.abs([matrix[0, 1], matrix[1, 0]]) * (np.abs(box.centre) + box.half)[::-1] * self.xi_band[order]
-        if stray.max() < 1e-6:
-            axes = [out[i].mapped(1, -self.landing[i]).mapped(matrix[i, i]) for i in range(2)]
+        order, rows, bands, landing = self._order, self.to_xi.tolist(), self.xi_band.tolist(), self.landing.tolist()
+        seen = [out[i].mapped(1, -landing[i]) for i in range(2)]
+        if all(
+            abs(rows[j][1 - i]) * (abs(seen[1 - i].centre) + seen[1 - i].half) * bands[j] < 1e-6
+            for i, j in enumerate(order)
+        ):
+            axes = [seen[i].mapped(rows[j][i]) for i, j in enumerate(order)]
             return (axes[order[0]], axes[order[1]]), None
-        band = self.xi_band.copy()
+        matrix, box, band = self.to_xi[order], Box.of((seen[0], seen[1])), self.xi_band.copy()
         band[order[1]] += abs(matrix[0, 1] / matrix[1, 1]) * band[order[0]]
         return box.mapped(self.to_xi).grid(PASSBAND / band, 2 * REACH), matrix
 
@@ -224,19 +232,21 @@ class Hop:
             found.append(self._onto(work, one.line, xi[i], i, backend))
         return found[0], found[1]
 
-    @property
+    @functools.cached_property
     def _form(self) -> np.ndarray:
         """−kS."""
         return -self.k * np.where(self.far, -1, 1)[:, None] * self.mixing
 
     def _twisted(self, x: _Sum, y: _Sum) -> bool:
-        return self.exact or abs(self._form[0, 1]) * np.abs(x.s).max() * np.abs(y.s).max() > 1e-5
+        twist = abs(self._form.item(1))
+        return self.exact or (twist > 0 and twist * np.abs(x.s).max() * np.abs(y.s).max() > 1e-5)
 
     def _sum(self, grid: Grid, xi: Grid, i: int) -> _Sum:
         wavelength, local = self.run.wavelength, grid[i].mapped(1, -self.source.centre[i])
-        constant = self._constant(self._form) if i == 0 else 1
+        constant = self._constant() if i == 0 else 1
         if self.far[i]:
-            return _Sum(local, local.points, constant * local.step * np.exp(0.5j * self._form[i, i] * local.points**2))
+            s = local.points
+            return _Sum(local, s, constant * local.step * np.exp(0.5j * self._form.item(i, i) * (s * s)))
         line = self._period(grid, xi, i)
         frequency, nyquist = np.fft.fftfreq(line.size, line.step), 0.5 / line.step
         keep = min(self.source.band[i], 2 * PASSBAND * nyquist)
@@ -254,7 +264,7 @@ class Hop:
             return fourier_sum(work, line, xi.mapped(1 / self.run.wavelength), i, backend)
         return interpolate(work, line, xi, i, backend)
 
-    def _constant(self, form: np.ndarray) -> complex:
+    def _constant(self) -> complex:
         """The integral's prefactor, with the sign that counts every focus on the way.
 
         It is whatever makes the sum carry a pilot Gaussian as the closed form does, step by step.
@@ -262,9 +272,8 @@ class Hop:
         wavelength = self.run.wavelength
         (a, b), (_, d) = self.run.curvature.tolist()
         pilot = carry(Gaussian(a + 1j, b + 0j, d + 1j, 1, self.k), self.run.steps).amplitude
-        weight = np.eye(2) - 1j * form / self.k
-        root = root_of_determinant(np.trace(weight), weight[0, 0] * weight[1, 1] - weight[0, 1] * weight[1, 0])
-        summed = wavelength ** (self.far.sum() / 2) / root
+        (a, b), (c, d) = (self._form / (1j * self.k)).tolist()
+        summed = wavelength ** (sum(self.far.tolist()) / 2) / root_of_determinant(2 + a + d, (1 + a) * (1 + d) - b * c)
         displaced = self.landing[:2] @ self.landing[2:] - self.source.centre @ self.source.slope
         return pilot / summed * cmath.exp(1j * (self.k * displaced / 2 + self._recentring))
 

@@ -137,7 +137,7 @@ class _Planner:
                 break
             curvature = carry(self.beam.start, self.steps[:index]).matrix.real
             run = Run(self.steps[index:solid], curvature, self.wavelength)
-            if abs(np.linalg.det(run.a)) < 1e-12:
+            if run.focuses:
                 return index
             back = inverse(run.a)
             seen = window.mapped(back).moved(stop.offset)
@@ -171,7 +171,7 @@ class _Planner:
 
             onward, next_edges = self._next_stop(last, scatterers if rims else [])
             window = self.target.box if onward is None else self.stops[onward].box
-            run = Run(self.steps[index:onward], source.curvature, self.wavelength)
+            run = to_detector if onward is None else Run(self.steps[index:onward], source.curvature, self.wavelength)
             lens_ahead = any(isinstance(step, Focus) for step in self.steps[index:])
             name = stops[0][0].part if stops else "the source"
             station = Site(name, stops, arriving, box, edges, pixel, run, window, lens_ahead, self.settings).station()
@@ -218,6 +218,7 @@ class _Planner:
     def _next_stop(self, last: int, scatterers: list[_Scatterer]) -> tuple[int | None, np.ndarray]:
         """The next stop that matters, and its edge density. A rim matters if the light it cuts would show."""
         solid = next((i for i, stop in self.stops.items() if i > last and not stop.rim), None)
+        allowed = 0.8 * self.settings.edge_accuracy
         for index, stop in self.stops.items():
             if index <= last:
                 continue
@@ -226,16 +227,17 @@ class _Planner:
             for one in scatterers:
                 throw = np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]).max(axis=0)
                 passed = one.source.core + 1.5 * one.edges + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
+                blur, share = edge_error(one.edges, passed, one.pixel), scattered_share(one.edges, passed)
+                if max(*blur, 4 * sum(share)) <= allowed:
+                    continue
                 # Light that the next solid stop would take anyway is not the rim's to cut.
                 run = Run(self.steps[one.index : solid], one.source.curvature, self.wavelength)
                 arrives = passed < run.useful_band(
                     one.source, self.target.box if solid is None else self.stops[solid].box
                 )
-                error = float(np.max(edge_error(one.edges, passed, one.pixel) * arrives))
                 shows = arrives & thrown_clear(one.onward, one.source.box.half, passed)
                 shows &= passed < one.onward.useful_band(one.source, self.target.box)
-                error = max(error, 4 * float(np.sum(scattered_share(one.edges, passed) * shows)))
-                if error > 0.8 * self.settings.edge_accuracy:
+                if (error := float(max(*blur * arrives, 4 * sum(share * shows)))) > allowed:
                     self.rims_kept[stop.part] = error
-                    return index, stop.edges * float(scattered_share(one.edges, passed).max())
+                    return index, stop.edges * float(share.max())
         return None, np.zeros(2)

@@ -128,7 +128,7 @@ class Site:
     def _seen(self) -> Box | None:
         """The next window traced back along the undiffracted rays, and a Fresnel zone more; None at a focus."""
         run = self.run
-        if not self.stops or abs(np.linalg.det(run.a)) < 1e-12:
+        if not self.stops or run.focuses:
             return None
         back = inverse(run.a)
         seen = self.window.moved(-run.central_ray(self.arriving)[:2]).mapped(back).moved(self.arriving.centre)
@@ -151,7 +151,7 @@ class Site:
         hops = [hop for hop in Hop.choices(run, source, self.window) if not np.any(hop.far & cropped)]
         if any(hop.support.box.empty for hop in hops):
             return None
-        hop = min(hops, key=lambda hop: self._cost(hop, self._grid(hop, band)))
+        hop = min(hops, key=lambda hop: self._cost(hop, self._grid(hop, band))) if len(hops) > 1 else hops[0]
         hop, warnings = self._beyond_paraxial(hop, edges)
         reason = "the steepest ray that reaches the next window"
         return Station(self.name, self.stops, source, phase, hop, self._grid(hop, band), reason, warnings)

@@ -29,17 +29,15 @@ def extended(values: Array, size: int, axis: int, backend: Backend) -> Array:
 
 def uses_matrix(inputs: int, outputs: int) -> bool:
     """Whether a matrix product beats the three FFTs of the chirp-z transform."""
-    return inputs * outputs < 170 * (inputs + outputs)
+    return inputs * outputs < 300 * (inputs + outputs)
 
 
 def fourier_sum(values: Array, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
     """Σ_n values[n]·exp(−2πi x_n f_m) along one axis, by matrix product or by chirp-z transform."""
     if uses_matrix(x.size, f.size):
-        # Row 16a + b is the product of a coarse row a and a fine row b, so few sines are needed.
-        frequency, position = backend.mesh(f.points, np.append(np.arange(16) * x.step, x.points[::16]))
-        rows = backend.phasor(-math.tau * position * frequency)
-        matrix = backend.xp.reshape(rows[16:, None, :] * rows[:16, :], (-1, f.size))[: x.size, :]
-        return values @ matrix if axis == 0 else matrix.T @ values
+        if axis == 0:
+            return backend.xp.matrix_transpose(_folded_sum(backend.xp.matrix_transpose(values), x, f, backend))
+        return _folded_sum(values, x, f, backend)
     # Bluestein: nm = (n² + m² − (m − n)²)/2 turns the sum into a convolution with a chirp.
     n, m, rate = np.arange(x.size), np.arange(f.size), x.step * f.step
     size = scipy.fft.next_fast_len(x.size + f.size - 1)
@@ -54,6 +52,31 @@ def fourier_sum(values: Array, x: Axis, f: Axis, axis: int, backend: Backend) ->
     work = backend.fft(work, (-1 - axis,), inverse=True)
     kept = work[..., : f.size] if axis == 0 else work[..., : f.size, :]
     return kept * backend.along(cis(-x.first * f.points - rate * m * m / 2), axis)
+
+
+def _folded_sum(values: Array, x: Axis, f: Axis, backend: Backend) -> Array:
+    """`fourier_sum` along y. About the axes' centres, the even part needs only cosines and the odd part only sines.
+
+    That leaves two real matrices of half the rows and half the columns: a quarter of the arithmetic.
+    """
+    xp, inputs, outputs = backend.xp, x.size // 2, f.size // 2
+    positions, frequencies = Axis(x.size, x.step).points, Axis(f.size, f.step).points
+    values = backend.by_rows(values * backend.along(cis(-positions * f.centre), 1) if f.centre else values)
+    upper, lower = values[..., inputs:, :], xp.flip(values, axis=-2)[..., inputs:, :]
+    even, odd = upper + lower, upper - lower
+    if x.size % 2:
+        even[..., 0, :] *= 0.5
+    odd *= 1j
+
+    # Row 16a + b is the product of a coarse row a and a fine row b, so few sines are needed.
+    frequency, position = backend.mesh(frequencies[outputs:], np.append(np.arange(16) * x.step, positions[inputs::16]))
+    rows = backend.phasor(-math.tau * position * frequency)
+    matrix = xp.reshape(rows[16:, None, :] * rows[:16, :], (-1, f.size - outputs))[: x.size - inputs, :]
+    even, odd = backend.real_product(xp.real(matrix).T, even), backend.real_product(xp.imag(matrix).T, odd)
+    out = xp.concat([xp.flip(even - odd, axis=-2)[..., :outputs, :], even + odd], axis=-2)
+    if x.centre:
+        out *= backend.along(cis(-x.centre * f.points), 1)
+    return out
 
 
 def periodic_axis(source: Axis, wanted: Axis, spread: float) -> Axis:
