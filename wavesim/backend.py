@@ -241,11 +241,15 @@ class Backend:
         out, height = np.empty((rows, columns), self.real), max(2**19 // (inner * columns), 1)
 
         def fill(start: int) -> None:
-            strip = np.dot(left[start : start + height], right, out=out[start : start + height])
+            strip = np.matmul(left[start : start + height], right, out=out[start : start + height])
             if clean:
-                self.at_least_zero(strip)
+                np.abs(strip, out=strip)
 
-        on_threads(fill, range(0, rows, height))
+        if out.size > 2**21:
+            on_threads(fill, range(0, rows, height))
+        else:
+            for start in range(0, rows, height):
+                fill(start)
         return out
 
     def along(self, factor: np.ndarray, axis: int) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.detect.image import Pair
+from wavesim.detect.image import pair_of
 from wavesim.detect.waves import Wave
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
@@ -29,9 +29,8 @@ def overlap(one: Wave | None, other: Wave | None, settings: Settings) -> complex
     """∫ E_one E_other* d²r."""
     if one is None or other is None or (box := one.box & other.box).empty:
         return 0j
-    return (
-        complex(settings.backend.xp.sum(Pair(one, other, box, box.pixels(1), settings).image(1))) * 4 * box.half.prod()
-    )
+    mean = pair_of(one, other, box, box.pixels(1), settings).image(1)
+    return complex(settings.backend.xp.sum(mean)) * 4 * box.half.prod()
 
 
 class Quadrature(NamedTuple):

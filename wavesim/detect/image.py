@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wavesim.backend import Array, Backend
+from wavesim.detect.separable import SeparablePair, separable, sum_of, total_of
 from wavesim.detect.waves import Wave, crop
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
 from wavesim.propagate.banded import Banded, PixelRule
@@ -37,23 +38,14 @@ class Pair:
         one, other = a.profile.support, b.profile.support
         twist = abs(self.curvature[0, 1])
         self.band = np.maximum(one.band + other.core, one.core + other.band)
-        self.separable = isinstance(a.profile, GaussianProfile) and isinstance(b.profile, GaussianProfile)
-        if twist or any(isinstance(wave.profile, GaussianProfile) and wave.profile.decay[0, 1] for wave in (a, b)):
+        if twist or any(isinstance(wave.profile, GaussianProfile) and wave.profile.decay[1] for wave in (a, b)):
             self.band = self.band + twist * self.box.half[::-1] / math.tau
-            self.separable &= twist * self.box.half.prod() + self._skew(a) + self._skew(b) < settings.accuracy / 100
         self.fastest = self.band if a is b else self.band + a.beat(b, self.box)
 
     @property
     def cost(self) -> float:
         samples = float(np.prod(2 * self.box.half * self.band / PASSBAND + 2 * REACH))
         return (1 if self.a is self.b else 2) * (2 * samples + _PIXEL_COST * self.pixels[0].size * self.pixels[1].size)
-
-    def _skew(self, wave: Wave) -> float:
-        """The most that the xy term of a Gaussian's envelope adds to its exponent."""
-        if not isinstance(wave.profile, GaussianProfile):
-            return 0.0
-        seen = self.box.moved(-wave.origin)
-        return 2 * abs(wave.profile.decay[0, 1]) * float((np.abs(seen.centre) + seen.half).prod())
 
     def _rule(self, i: int) -> PixelRule:
         return PixelRule.build(self.pixels[i], float(self.box.low[i]), float(self.box.high[i]), float(self.fastest[i]))
@@ -63,19 +55,6 @@ class Pair:
         centre = self.box.centre
         linear = self.gradient[i] + self.curvature[0, 1] * centre[1 - i]
         return (linear + self.curvature[i, i] / 2 * t) * t - self.curvature[0, 1] * centre.prod() / 2
-
-    @functools.cached_property
-    def factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """For two Gaussians whose axes lie along the pixels', the product is one factor in x times one in y."""
-        a, b = self.a.profile, self.b.profile
-        assert isinstance(a, GaussianProfile) and isinstance(b, GaussianProfile)
-
-        def factor(i: int, t: np.ndarray) -> np.ndarray:
-            decay = a.decay[i, i] * (t - self.a.origin[i]) ** 2 + b.decay[i, i] * (t - self.b.origin[i]) ** 2
-            return np.exp(-decay) if self.a is self.b else np.exp(1j * self._carrier(i, t) - decay)
-
-        x, y = (self._rule(i).mean(functools.partial(factor, i)) for i in range(2))
-        return x, y * (self.constant * a.beam.amplitude * b.beam.amplitude.conjugate())
 
     @functools.cached_property
     def grid(self) -> Grid:
@@ -102,9 +81,6 @@ class Pair:
     def image(self, weight: complex) -> Array:
         """`weight` times the pixel means. It is real for a wave with itself."""
         backend, xp = self.backend, self.backend.xp
-        if self.separable:
-            x, y = self.factors
-            return backend.along(y * weight, 1) * backend.along(x + 0j, 0)
         product = self.a.envelope(self.grid, backend)
         if self.a is self.b:
             product = _squared(product, backend) * weight.real
@@ -115,6 +91,10 @@ class Pair:
                 x, y = backend.mesh(*(self.grid[i].points - self.box.centre[i] for i in range(2)))
                 product *= backend.phasor(float(self.curvature[0, 1]) * x * y)
         return _averaged(product, self.grid, self._means)
+
+
+def pair_of(a: Wave, b: Wave, box: Box, pixels: Grid, settings: Settings) -> Pair | SeparablePair:
+    return (SeparablePair if separable(a, b, box, settings.accuracy) else Pair)(a, b, box, pixels, settings)
 
 
 def _squared(values: Array, backend: Backend) -> Array:
@@ -140,47 +120,46 @@ class Image:
         self.lit = [i for i, wave in enumerate(waves) if wave is not None and not wave.box.empty]
         self.waves = [wave for wave in waves if wave is not None and not wave.box.empty]
         self.pixels, self.settings = pixels, settings
-        self._pairs: dict[tuple[int, int], Pair | None] = {}
+        self._pairs: dict[tuple[int, int], Pair | SeparablePair | None] = {}
 
     def irradiance(self, weights: np.ndarray) -> Array:
         """Σ weights[a, b] E_a E_b* on the device, as [y, x]."""
-        weights = weights[np.ix_(self.lit, self.lit)]
-        return self._by_pairs(weights) if self._common is None else self._common.irradiance(weights)
+        return self.with_sum(weights)[0]
 
-    def _by_pairs(self, weights: np.ndarray) -> Array:
+    def with_sum(self, weights: np.ndarray) -> tuple[Array, float | None]:
+        """The irradiance, and its sum over the pixels where a closed form gives that."""
+        if len(self.lit) < len(weights):
+            weights = weights[np.ix_(self.lit, self.lit)]
+        if self._common is not None:
+            return self._common.irradiance(weights), None
         backend, xp, (x, y) = self.settings.backend, self.settings.backend.xp, self.pixels
-        strength = np.sqrt(np.abs(np.diag(weights)))
-        outer: list[tuple[Pair, complex]] = []
+        outer: list[tuple[SeparablePair, complex]] = []
         others: list[tuple[Pair, complex]] = []
-        for a, b in itertools.combinations_with_replacement(range(len(self.waves)), 2):
-            if abs(weights[a, b]) > 1e-9 * strength[a] * strength[b] and (pair := self._pair(a, b)):
-                (outer if pair.separable else others).append((pair, complex(weights[a, b]) * (1 if a == b else 2)))
+        rows = weights.tolist()
+        for a, b in itertools.combinations_with_replacement(range(len(rows)), 2):
+            if abs(rows[a][b]) > 1e-9 * math.sqrt(abs(rows[a][a] * rows[b][b])) and (pair := self._pair(a, b)):
+                weight = complex(rows[a][b]) * (1 if a == b else 2)
+                if isinstance(pair, SeparablePair):
+                    outer.append((pair, weight))
+                else:
+                    others.append((pair, weight))
 
         if not outer and len(others) == 1:
             ((pair, weight),) = others
             if pair.a is pair.b and (pair.rows, pair.columns) == (slice(0, y.size), slice(0, x.size)):
-                return backend.at_least_zero(pair.image(weight))
+                return backend.at_least_zero(pair.image(weight)), None
 
-        # Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ, so all the separable pairs together are one real matrix product.
-        left, right = np.zeros((y.size, 2 * len(outer))), np.zeros((2 * len(outer), x.size))
-        for n, (pair, weight) in enumerate(outer):
-            along_x, along_y = pair.factors[0], pair.factors[1] * weight
-            left[pair.rows, 2 * n], left[pair.rows, 2 * n + 1] = along_y.real, -along_y.imag
-            right[2 * n, pair.columns], right[2 * n + 1, pair.columns] = along_x.real, along_x.imag
-        for factor in (left, right):  # denormal numbers are very slow
-            factor[np.abs(factor) < 1e-15 * np.abs(factor).max(initial=0)] = 0
-        used = right.any(axis=1)  # a wave with itself has no imaginary part
-        frame = backend.thin_product(backend.put(left[:, used]), backend.put(right[used]), clean=not others)
+        frame = sum_of(outer, self.pixels, backend, clean=not others)
         for pair, weight in others:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image
-        return backend.at_least_zero(frame) if others else frame
+        return (backend.at_least_zero(frame), None) if others else (frame, total_of(outer))
 
-    def _pair(self, a: int, b: int) -> Pair | None:
+    def _pair(self, a: int, b: int) -> Pair | SeparablePair | None:
         if (a, b) in self._pairs:
             return self._pairs[a, b]
         box = self.waves[a].shared(self.waves[b], self.settings.accuracy)
-        pair = None if box.empty else Pair(self.waves[a], self.waves[b], box, self.pixels, self.settings)
+        pair = None if box.empty else pair_of(self.waves[a], self.waves[b], box, self.pixels, self.settings)
         if len(self._pairs) < _CACHED_PAIRS:
             self._pairs[a, b] = pair
         return pair
@@ -192,7 +171,7 @@ class Image:
         by_pairs = 2e4 * count**2
         if count <= _MANY:
             pairs = (self._pair(a, b) for a, b in itertools.combinations_with_replacement(range(count), 2))
-            by_pairs = sum(pair.cost for pair in pairs if pair and not pair.separable)
+            by_pairs = sum(pair.cost for pair in pairs if pair)
         if count < 2 or not by_pairs:
             return None
         common = CommonGrid(self.waves, self.pixels, self.settings)

@@ -23,6 +23,8 @@ class Frame:
     camera: Camera
     by_wavelength: dict[float, Array]
     backend: Backend
+    known_sum: float | None = None
+    """Of the irradiance over all pixels."""
 
     @classmethod
     def dark(cls, camera: Camera, backend: Backend) -> "Frame":
@@ -33,6 +35,13 @@ class Frame:
         """On the host, in W/m²."""
         first, *others = self.by_wavelength.values()
         return self.backend.get(sum(others, first))
+
+    @property
+    def power(self) -> float:
+        total = self.known_sum
+        if total is None:
+            total = float(np.vecdot(self.irradiance, np.ones_like(self.irradiance[0])).sum(dtype=float))
+        return total * self.camera.pitch[0] * self.camera.pitch[1]
 
     @property
     def sensor(self) -> Sensor:

@@ -1,7 +1,6 @@
 """What each kind of detector records, as labelled arrays."""
 
 import functools
-import math
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -125,11 +124,12 @@ class CameraView(View):
     def weighted(self, weights: np.ndarray) -> Frame:
         """The frame for any weights among `beams`."""
         image = self.memo.get("image", self.log, self._image)
+        colours = sorted({ray.wavelength for ray in self.rays}) or [1.0]
+        if len(colours) == 1:
+            values, total = image.with_sum(weights)
+            return Frame(self.part, {colours[0]: values}, self.settings.backend, total)
         wavelengths = np.array([ray.wavelength for ray in self.beams])
-        by_wavelength = {
-            wavelength: image.irradiance(weights * (wavelengths == wavelength))
-            for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
-        }
+        by_wavelength = {colour: image.irradiance(weights * (wavelengths == colour)) for colour in colours}
         return Frame(self.part, by_wavelength, self.settings.backend)
 
     def paths(self) -> list[list[int]]:
@@ -167,9 +167,7 @@ class CameraView(View):
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
         frame = self.frame(light)
-        values = frame.irradiance
-        power = float(np.vecdot(values, np.ones_like(values[0])).sum(dtype=float)) * math.prod(self.part.pitch)
-        data = {"irradiance": values, "power": np.array(power)}
+        data = {"irradiance": frame.irradiance, "power": np.array(frame.power)}
         if self.part.sensor is not None:
             exposure = exposure_for(self.part, frame.peak_rate)
             data |= {"counts": self.counts(frame, exposure, stream(seed, self.name)), "exposure": np.array(exposure)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavesim.backend import Array, Backend
 from wavesim.optics.beam import Beam
-from wavesim.optics.geometry import Plane, inverse
+from wavesim.optics.geometry import Plane, inverted
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Source
@@ -47,9 +47,11 @@ class Wave(NamedTuple):
         cls, profile: Profile, k: float, origin: np.ndarray, slope: np.ndarray, phase: float, target: Target
     ) -> "Wave":
         support = profile.support
-        centre = origin + support.centre
-        phase += k * float(centre @ support.curvature @ centre / 2 - support.slope @ centre - slope @ origin)
-        gradient = k * (slope + support.slope - support.curvature @ centre)
+        (x, y), (sx, sy), (px, py) = origin.tolist(), slope.tolist(), support.slope.tolist()
+        ((a, b), (c, d)), cx, cy = support.curvature.tolist(), x + support.centre.item(0), y + support.centre.item(1)
+        bx, by = a * cx + b * cy, c * cx + d * cy
+        phase += k * (cx * (bx / 2 - px) + cy * (by / 2 - py) - sx * x - sy * y)
+        gradient = np.array((k * (sx + px - bx), k * (sy + py - by)))
         return cls(profile, origin, support.box.moved(origin) & target.box, phase, gradient, k * support.curvature)
 
     @classmethod
@@ -79,10 +81,14 @@ class Wave(NamedTuple):
         box, a, b = self.box & other.box, self.profile, other.profile
         if not (isinstance(a, GaussianProfile) and isinstance(b, GaussianProfile)):
             return box
-        spread, pull = inverse(a.decay + b.decay), b.decay.dot(other.origin - self.origin)
-        move = spread.dot(pull)
-        room = -math.log(accuracy * 1e-5) - float(pull.dot(other.origin - self.origin - move))
-        return box & Box.around(self.origin + move, np.sqrt(spread.diagonal() * max(room, 0)))
+        (x, y), (ox, oy), (xx, xy, _, yy) = self.origin.tolist(), other.origin.tolist(), b.decay
+        sxx, sxy, _, syy = inverted((a.decay[0] + xx, a.decay[1] + xy, a.decay[2] + xy, a.decay[3] + yy))
+        dx, dy = ox - x, oy - y
+        pull_x, pull_y = xx * dx + xy * dy, xy * dx + yy * dy
+        mx, my = sxx * pull_x + sxy * pull_y, sxy * pull_x + syy * pull_y
+        room = max(-math.log(accuracy * 1e-5) - pull_x * (dx - mx) - pull_y * (dy - my), 0.0)
+        x, y, wide, high = x + mx, y + my, math.sqrt(sxx * room), math.sqrt(syy * room)
+        return box & Box.between(x - wide, y - high, x + wide, y + high)
 
     def beat(self, other: "Wave", box: Box) -> np.ndarray:
         """The highest spatial frequency (x, y), within `box`, of the fringes between two waves' carriers."""
@@ -93,7 +99,8 @@ class Wave(NamedTuple):
 
 def crop(grid: Grid, box: Box) -> tuple[slice, slice, Grid]:
     """The rows, columns and grid of the cells that overlap a box."""
-    (columns, x), (rows, y) = (grid[i].within(float(box.low[i]), float(box.high[i])) for i in range(2))
+    (left, bottom), (right, top) = box.low.tolist(), box.high.tolist()
+    (columns, x), (rows, y) = grid[0].within(left, right), grid[1].within(bottom, top)
     return rows, columns, (x, y)
 
 
@@ -128,9 +135,12 @@ class Light:
     def weights(self, rays: Sequence[Ray]) -> np.ndarray:
         """W[a, b] = Tr(J_a ρ J_b†)·γ[a, b], so that the irradiance is Σ W[a, b] E_a E_b*."""
         weights = np.zeros((len(rays), len(rays)), complex)
-        for name in self.sources:
-            own = [i for i, ray in enumerate(rays) if ray.source == name]
-            if own:
-                vectors = np.array([(rays[i].field @ self.modes[name]).ravel() for i in own])
-                weights[np.ix_(own, own)] = vectors @ vectors.conj().T * coherence([rays[i] for i in own])
+        for name, modes in self.modes.items():
+            if own := [i for i, ray in enumerate(rays) if ray.emission.source == name]:
+                emitted = [rays[i] for i in own]
+                vectors = np.array([ray.field for ray in emitted]).dot(modes).reshape(len(own), -1)
+                block = vectors.dot(vectors.conj().T) * coherence(emitted)
+                if len(own) == len(rays):
+                    return block
+                weights[np.ix_(own, own)] = block
         return weights

@@ -97,7 +97,7 @@ class Circle(Outline):
 
     @property
     def box(self) -> Box:
-        return Box(np.array((-self.radius,) * 2), np.array((self.radius,) * 2))
+        return Box.between(-self.radius, -self.radius, self.radius, self.radius)
 
     @property
     def least_band(self) -> np.ndarray:
@@ -170,8 +170,7 @@ class Rectangle(Outline):
 
     @property
     def box(self) -> Box:
-        half = np.array((self.width / 2, self.height / 2))
-        return Box(-half, half)
+        return Box.between(-self.width / 2, -self.height / 2, self.width / 2, self.height / 2)
 
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.abs(directions) @ self.box.half

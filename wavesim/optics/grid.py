@@ -46,9 +46,10 @@ class Axis(NamedTuple):
 
     def within(self, low: float, high: float) -> "tuple[slice, Axis]":
         """The cells that overlap the range from `low` to `high`, as a slice and as an axis."""
-        start = min(max(math.floor((low - self.first) / self.step + 0.5), 0), self.size)
-        stop = max(min(math.ceil((high - self.first) / self.step + 0.5), self.size), start)
-        return slice(start, stop), Axis(stop - start, self.step, self.first + (start + stop - 1) / 2 * self.step)
+        size, step, first = self.size, self.step, self.first
+        start = min(max(math.floor((low - first) / step + 0.5), 0), size)
+        stop = max(min(math.ceil((high - first) / step + 0.5), size), start)
+        return slice(start, stop), Axis(stop - start, step, first + (start + stop - 1) / 2 * step)
 
 
 Grid = tuple[Axis, Axis]  # (x, y); arrays on it are indexed [y, x]
@@ -65,9 +66,13 @@ class Box(NamedTuple):
         return cls(centre - half, centre + half)
 
     @classmethod
+    def between(cls, left: float, bottom: float, right: float, top: float) -> "Box":
+        return cls(np.array((left, bottom)), np.array((right, top)))
+
+    @classmethod
     def of(cls, grid: Grid) -> "Box":
         x, y = grid
-        return cls(np.array((x.centre - x.half, y.centre - y.half)), np.array((x.centre + x.half, y.centre + y.half)))
+        return cls.between(x.centre - x.half, y.centre - y.half, x.centre + x.half, y.centre + y.half)
 
     @classmethod
     def holding(cls, boxes: "list[Box]") -> "Box":

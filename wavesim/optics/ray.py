@@ -79,7 +79,9 @@ class Ray(NamedTuple):
     @property
     def field(self) -> np.ndarray:
         """3 × D: the same as vectors on the table."""
-        return self.frame.axes.T.dot(self.jones)
+        (a, b, c, d), (which, count), (_, u, v, _) = self.gains, self.emission.beam, self.frame
+        before, after = (0j,) * (2 * which), (0j,) * (2 * (count - which - 1))
+        return np.array([(*before, h * a + t * c, h * b + t * d, *after) for h, t in zip(u, v, strict=True)])
 
     @property
     def strength(self) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from wavesim.backend import Array, Backend
 from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.geometry import Matrix, as_array
 from wavesim.optics.grid import Box, Grid
 from wavesim.propagate.banded import interpolate
 
@@ -45,16 +46,18 @@ class Profile(Protocol):
 class GaussianProfile:
     def __init__(self, beam: Gaussian, accuracy: float) -> None:
         self.beam = beam
-        self.decay = beam.k / 2 * beam.matrix.imag
+        a, b, d = beam.k / 2 * beam.xx.imag, beam.k / 2 * beam.xy.imag, beam.k / 2 * beam.yy.imag
+        self.decay: Matrix = a, b, b, d
         """The envelope is amplitude·exp(−rᵀ·decay·r)."""
-        (a, b), (_, d) = self.decay.tolist()
-        half = np.sqrt(np.array([d, a]) / (a * d - b * b) * -math.log(accuracy / 1000))
-        band = np.sqrt(np.array([a, d]) * -math.log(accuracy / 30)) / math.pi
-        self.support = Support(Box(-half, half), band, band, beam.matrix.real, np.zeros(2), np.zeros(2))
+        wide, fine = -math.log(accuracy / 1000) / (a * d - b * b), -math.log(accuracy / 30) / math.pi**2
+        x, y = math.sqrt(d * wide), math.sqrt(a * wide)
+        band = np.array((math.sqrt(a * fine), math.sqrt(d * fine)))
+        curvature = as_array((beam.xx.real, beam.xy.real, beam.xy.real, beam.yy.real))
+        self.support = Support(Box.between(-x, -y, x, y), band, band, curvature, np.zeros(2), np.zeros(2))
 
     def envelope(self, grid: Grid, backend: Backend) -> Array:
         xp = backend.xp
-        (a, b), (_, d) = self.decay.tolist()
+        a, b, _, d = self.decay
         x, y = grid[0].points, grid[1].points
         if abs(b) * np.abs(x).max() * np.abs(y).max() < 1e-8:
             row, column = np.exp(-np.minimum(a * x * x, 20)), np.exp(-np.minimum(d * y * y, 20))
