@@ -44,21 +44,21 @@ def check_validity(name: str, part: Detector, plane: Plane, rays: Sequence[Ray],
             )
 
 
-def _divergence(moments: np.ndarray) -> float:
+def _divergence(moments: np.ndarray | list[list[float]]) -> float:
     """The 1/e² half-angle."""
-    return 2 * math.sqrt(max(moments[2, 2], moments[3, 3]))
+    return 2 * math.sqrt(max(moments[2][2], moments[3][3]))
 
 
 def _of_gaussian(ray: Ray) -> tuple[float, float]:
     """The divergence here, and the most on the way."""
     beam, steps = ray.beam, ray.beam.steps
-    guide, steepest = beam.start, _divergence(beam.start.moments())
+    guide, steepest = beam.start, _divergence(beam.start.moment_rows())
     for step in steps if Focus in map(type, steps) else ():
         if not isinstance(step, Stop):
             guide = step.move(guide)
         if isinstance(step, Focus):
-            steepest = max(steepest, _divergence(guide.moments()))
-    return _divergence(beam.guide.moments()), steepest
+            steepest = max(steepest, _divergence(guide.moment_rows()))
+    return _divergence(beam.guide.moment_rows()), steepest
 
 
 def _of_diffracted(ray: Ray, part: Detector) -> tuple[float, float]:

@@ -28,15 +28,18 @@ class Sellmeier(Model):
     def indices(self, wavelength: float) -> tuple[float, float]:
         """The phase index n and the group index n − λ dn/dλ."""
         square = (wavelength / units.um) ** 2
-        terms = [(b, c, square - c) for b, c in zip(self.b, self.c, strict=True)]
-        n_squared = self.a + sum(b * square / gap if gap else math.inf for b, _, gap in terms)
+        n_squared, dispersion = self.a, 0.0
+        for b, c in zip(self.b, self.c, strict=True):
+            gap = square - c or 1e-100
+            n_squared += b * square / gap
+            dispersion += b * c * square / (gap * gap)
         if not 1 <= n_squared < 100:
             raise SceneError(
                 f"field 'material': n² is {n_squared:.4g} at {units.pretty(wavelength, 'length')}. "
                 "Check the coefficients, which take λ in µm."
             )
         n = math.sqrt(n_squared)
-        return n, n + sum(b * c * square / gap**2 for b, c, gap in terms) / n
+        return n, n + dispersion / n
 
 
 class Material(Model):

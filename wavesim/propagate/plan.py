@@ -59,7 +59,7 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
 def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Route | GaussianProfile | None:
     """The hops of a path, or its closed form if it needs none."""
     planner = _Planner(beam, target, settings, log)
-    first = planner.first_stop()
+    first = planner.first_stop() if planner.stops else None
     if first is None and (settings.engine == "auto" or beam.counted_radius is not None):
         profile = GaussianProfile(beam.guide, settings.accuracy)
         log.note(f"to '{target.name}': a Gaussian beam, in closed form")
@@ -109,7 +109,7 @@ class _Planner:
         self.beam, self.steps, self.target, self.settings, self.log = beam, beam.steps, target, settings, log
         self.wavelength = math.tau / beam.start.k
         self.stops = {
-            i: step for i, step in enumerate(beam.steps) if isinstance(step, Stop) and not self._open(i, step)
+            i: step for i, step in enumerate(self.steps) if isinstance(step, Stop) and not self._open(i, step)
         }
         self.rims_kept: dict[str, float] = {}
 

@@ -1,5 +1,6 @@
 """Placed parts, and the search for the next one that a beam touches."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -16,6 +17,8 @@ CONTACT = 1e-11
 """Surfaces closer than this, in metres, are in contact and are met in the order of their `after` chain."""
 HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
+_FEW = 40  # for more faces than this, it pays to sort them with NumPy
+_PlaneRow = tuple[int, float, float, float, float, float, float, float]  # number, least cosine, point and normal
 
 
 class Placed(NamedTuple):
@@ -40,25 +43,20 @@ class Hit(NamedTuple):
 class Table:
     def __init__(self, placed: Mapping[str, Placed]) -> None:
         self.placed = dict(placed)
-        self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
-        self._planes = [face.plane.at + face.plane.w for _, face in self._faces]
-        planes = np.array(self._planes).reshape(-1, 6)
-        self._normals, self._heights = planes[:, 3:].copy(), np.vecdot(planes[:, :3], planes[:, 3:])
-        self._kinds = [
-            (
-                face.outline.outer,
-                0.99 * face.outline.inner,
-                isinstance(one.part, Detector),
-                isinstance(one.part, Source),
-            )
-            for one, face in self._faces
+        self._faces: list[tuple[Placed, Face, bool, bool]] = []
+        for one in placed.values():
+            kinds = isinstance(one.part, Detector), isinstance(one.part, Source)
+            self._faces += [(one, face, *kinds) for face in one.part.faces(one.pose)]
+        self._planes = [
+            (number, face.least_cosine, *face.plane.at, *face.plane.w)
+            for number, (_, face, _, _) in enumerate(self._faces)
         ]
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
         for tied in self._ahead(ray, last):
             for _, distance, number, widen, inside in sorted(tied):
-                placed, face = self._faces[number]
+                placed, face, _, _ = self._faces[number]
                 arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
                 if inside:
                     return Hit(arrived, placed, face, number, True)
@@ -74,34 +72,50 @@ class Table:
         """
         (sx, sy, sz), (hx, hy, hz), (vx, vy, vz), (dx, dy, dz) = ray.frame
         beam, left = ray.beam, None if last is None else self._faces[last][0]
-        (x, y, px, py), m = beam.envelope_numbers()
-        distances = (self._heights - self._normals.dot(ray.position)) / (self._normals.dot(ray.direction) + 1e-100)
-        order, tied = distances.argsort(), list[tuple[int, float, int, float, bool]]()
-        for index in range(np.count_nonzero(distances < -1e-6), len(order)):
-            ox, oy, oz, nx, ny, nz = self._planes[number := order.item(index)]
-            placed, face = self._faces[number]
-            cosine = nx * dx + ny * dy + nz * dz
-            if placed is left or abs(cosine) < face.least_cosine:
-                continue
-            ox, oy, oz = ox - sx, oy - sy, oz - sz
-            if (distance := (ox * nx + oy * ny + oz * nz) / cosine) < -CONTACT:
-                continue
-            if tied and distance > tied[0][1] + CONTACT:
-                yield tied
-                tied = []
-            z = ox * dx + oy * dy + oz * dz
-            apart = math.hypot(x + z * px - ox * hx - oy * hy - oz * hz, y + z * py - ox * vx - oy * vy - oz * vz)
-            widest = max(m[0][0] + z * (2 * m[0][2] + z * m[2][2]), m[1][1] + z * (2 * m[1][3] + z * m[3][3]), 0)
-            radius = beam.sigmas * math.sqrt(widest + abs(m[0][1] + z * (m[0][3] + m[1][2] + z * m[2][3])))
-            outer, inner, is_detector, is_source = self._kinds[number]
-            widen = HALO if is_detector and beam.diffracted else 1.0
-            if apart > outer + widen * radius:
-                continue
-            if is_source:  # its housing takes whole beams, and none at its own exit
-                if distance > CONTACT and apart < outer:
-                    tied.append((number, distance, number, widen, True))
-                continue
-            sense = 1 if dot(ray.frame.w, placed.forward) > 0 else -1
-            if distance > CONTACT or last is None or (number - last) * sense > 0:
-                tied.append((number * sense, distance, number, widen, apart + radius < inner * abs(cosine)))
+        (x, y, px, py), ((xx, xy, xu, xv), (_, yy, yu, yv), (_, _, uu, uv), (_, _, _, vv)) = beam.envelope_numbers()
+        tied: list[tuple[int, float, int, float, bool]] = []
+        for planes in (self._planes,) if len(self._planes) <= _FEW else self._nearest_first(ray):
+            crossed = [
+                (distance, number, cosine)
+                for number, least, ox, oy, oz, nx, ny, nz in planes
+                if not -least < (cosine := nx * dx + ny * dy + nz * dz) < least
+                and (distance := ((ox - sx) * nx + (oy - sy) * ny + (oz - sz) * nz) / cosine) >= -CONTACT
+            ]
+            for distance, number, cosine in sorted(crossed):
+                if tied and distance > tied[0][1] + CONTACT:
+                    yield tied
+                    tied = []
+                placed, (plane, outline, _), is_detector, is_source = self._faces[number]
+                if placed is left:
+                    continue
+                ox, oy, oz = plane.at
+                ox, oy, oz = ox - sx, oy - sy, oz - sz
+                z = ox * dx + oy * dy + oz * dz
+                apart = math.hypot(x + z * px - ox * hx - oy * hy - oz * hz, y + z * py - ox * vx - oy * vy - oz * vz)
+                widest = max(xx + z * (2 * xu + z * uu), yy + z * (2 * yv + z * vv), 0.0)
+                radius = beam.sigmas * math.sqrt(widest + abs(xy + z * (xv + yu + z * uv)))
+                widen = HALO if is_detector and beam.diffracted else 1.0
+                if apart > outline.outer + widen * radius:
+                    continue
+                if is_source:  # its housing takes whole beams, and none at its own exit
+                    if distance > CONTACT and apart < outline.outer:
+                        tied.append((number, distance, number, widen, True))
+                    continue
+                sense = 1 if dot(ray.frame.w, placed.forward) > 0 else -1
+                if distance > CONTACT or last is None or (number - last) * sense > 0:
+                    inside = apart + radius < 0.99 * outline.inner * abs(cosine)
+                    tied.append((number * sense, distance, number, widen, inside))
         yield tied
+
+    def _nearest_first(self, ray: Ray) -> Iterator[list[_PlaneRow]]:
+        """The planes that are not well behind the ray, a few at a time."""
+        normals, heights = self._arrays
+        distances = (heights - normals.dot(ray.position)) / (normals.dot(ray.direction) + 1e-100)
+        order = distances.argsort()
+        for start in range(np.count_nonzero(distances < -1e-6), len(order), 6):
+            yield [self._planes[number] for number in order[start : start + 6].tolist()]
+
+    @functools.cached_property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        planes = np.array(self._planes)
+        return planes[:, 5:].copy(), np.vecdot(planes[:, 2:5], planes[:, 5:])

@@ -109,7 +109,7 @@ class _Tracer:
 
         inside: Ray | None = ray
         beside: list[Ray] = []
-        if isinstance(part, Probe | Source):
+        if isinstance(part, (Probe, Source)):
             pass
         elif hit.whole or self.fills(hit):
             faint_light = ray.beam.diffracted is not None or (ray.beam.unbounded and part.focuses)
