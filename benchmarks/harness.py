@@ -19,8 +19,9 @@ def race(entries: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
     times: dict[str, list[float]] = {name: [] for name in entries}
     for _ in range(rounds):
         for name, work in entries.items():
+            time.sleep(0.25)  # a BLAS library's threads spin for a while after their work, and would hold a core
             spent: list[float] = []
-            while not spent or (sum(spent) < 0.3 and len(spent) < 15):
+            while not spent or (sum(spent) < 0.4 and len(spent) < 100):
                 start = time.perf_counter()
                 work()
                 spent.append(time.perf_counter() - start)

@@ -92,7 +92,7 @@ class Backend:
     def put(self, host: np.ndarray, dtype: Any = None) -> Array:
         """A host array on the device, in the working precision unless `dtype` is given."""
         if dtype is None:
-            dtype = self.complex if np.iscomplexobj(host) else self.real
+            dtype = self.complex if host.dtype.kind == "c" else self.real
         return self.xp.asarray(host, dtype=dtype, device=self.device)
 
     def get(self, array: Array) -> np.ndarray:
@@ -220,15 +220,23 @@ class Backend:
             return np.abs(values, out=values)  # as good, for errors of rounding, and quicker
         return self.xp.abs(values)
 
-    def by_rows(self, values: Array) -> Array:
-        """`values` laid out in memory row by row, where that is quicker."""
-        return np.ascontiguousarray(values) if self.xp is np else values
+    def into(self, out: Array, place: tuple[Any, ...], work: Callable[..., Array], *arrays: Array) -> None:
+        """out[place] = work(*arrays), with no copy on the way where the library can do without."""
+        if self.xp is np:
+            work(*arrays, out=out[place])
+        else:
+            out[place] = work(*arrays)
+
+    def scaled_rows(self, values: Array, factor: np.ndarray) -> Array:
+        """A new array of each row times an entry of a host array. On the CPU, its rows are contiguous."""
+        column = self.along(factor, 1)
+        return np.multiply(values, column, order="C") if self.xp is np else values * column
 
     def real_product(self, matrix: Array, values: Array) -> Array:
         """A real matrix @ complex values. NumPy takes their parts as columns of their own, at half the cost."""
         if self.xp is not np:
             return self.xp.astype(matrix, self.complex) @ values
-        return (matrix.copy("K") @ self.by_rows(values).view(self.real)).view(self.complex)
+        return (matrix.copy("K") @ np.ascontiguousarray(values).view(self.real)).view(self.complex)
 
     def thin_product(self, left: Array, right: Array, clean: bool) -> Array:
         """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`."""
@@ -263,6 +271,11 @@ class Backend:
     def phasor(self, phase: Array) -> Array:
         """exp(i·phase), with a float64 `phase` reduced to one turn before it is rounded."""
         xp = self.xp
+        if xp is np:
+            reduced = (phase - math.tau * np.rint(phase * (1 / math.tau))).astype(self.real, copy=False)
+            out = np.empty(reduced.shape, self.complex)
+            out.real, out.imag = np.cos(reduced), np.sin(reduced)
+            return out
         reduced = xp.astype(phase - math.tau * xp.round(phase / math.tau), self.real)
         out = xp.astype(xp.sin(reduced), self.complex)
         out *= 1j

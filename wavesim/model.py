@@ -17,7 +17,8 @@ T = TypeVar("T")
 
 def plain(word: object) -> str:
     """A keyword with its letter case, spaces and hyphens evened out."""
-    return re.sub(r"[\s-]+", "_", str(word).strip().lower())
+    text = str(word).strip().lower()
+    return text if text.isidentifier() else re.sub(r"[\s-]+", "_", text)
 
 
 def plain_keys(table: Mapping[Any, Any]) -> dict[str, Any]:

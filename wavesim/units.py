@@ -59,7 +59,7 @@ def parse(value: Any, dimension: str) -> float:
     """`value` in SI units. It is a number, which is taken to be SI already, or a string with a unit."""
     if isinstance(value, str):
         number = _parse_text(value, dimension)
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+    elif isinstance(value, (float, numbers.Real)) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e308 else math.inf  # type: ignore[operator]
     elif hasattr(value, "magnitude") and hasattr(value, "units"):
         number = _parse_text(f"{value.magnitude} {value.units:~C}", dimension)

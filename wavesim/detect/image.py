@@ -83,7 +83,8 @@ class Pair:
         backend, xp = self.backend, self.backend.xp
         product = self.a.envelope(self.grid, backend)
         if self.a is self.b:
-            product = _squared(product, backend) * weight.real
+            product = _squared(product, backend)
+            product *= weight.real
         else:
             product = product * xp.conj(self.b.envelope(self.grid, backend))
             product *= self.constant * weight
@@ -167,12 +168,13 @@ class Image:
     @functools.cached_property
     def _common(self) -> "CommonGrid | None":
         """A grid that holds every wave, carrier and all, if that is less work than taking them in pairs."""
-        count = len(self.waves)
+        if (count := len(self.waves)) < 2:
+            return None
         by_pairs = 2e4 * count**2
         if count <= _MANY:
             pairs = (self._pair(a, b) for a, b in itertools.combinations_with_replacement(range(count), 2))
             by_pairs = sum(pair.cost for pair in pairs if pair)
-        if count < 2 or not by_pairs:
+        if not by_pairs:
             return None
         common = CommonGrid(self.waves, self.pixels, self.settings)
         return common if common.cost < by_pairs and common.samples < 4e6 else None

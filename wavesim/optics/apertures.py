@@ -114,7 +114,7 @@ class Circle(Outline):
 
     def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         clearance = np.full(2, self.clearance(centre, covariance))
-        return edge_density(self.box.half, clearance, np.sqrt(np.diag(covariance)))
+        return edge_density(self.box.half, clearance, np.sqrt(covariance.diagonal()))
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         return self._filled(grid, backend, band_limited_step)
@@ -128,11 +128,11 @@ class Circle(Outline):
         xp, x, y = backend.xp, grid[0].points[mirrored[0] :], grid[1].points[mirrored[1] :]
         dx, dy = abs(float(grid[0].step)), abs(float(grid[1].step))
         ring, tiny = REACH * max(dx, dy), 1e-9 * min(dx, dy)
-        out = backend.zeros((y.size, x.size), backend.real)
+        out, widths = backend.zeros((y.size, x.size), backend.real), np.abs(x)
 
         def span(radius: float, height: float) -> slice:
             """The columns within `radius` of the centre at that height."""
-            inside = np.flatnonzero(np.abs(x) < math.sqrt(max(max(radius, 0) ** 2 - height**2, 0)))
+            inside = (widths < math.sqrt(max(max(radius, 0) ** 2 - height**2, 0))).nonzero()[0]
             return slice(int(inside[0]), int(inside[-1]) + 1) if inside.size else slice(0, 0)
 
         def fill(rows: slice) -> None:
@@ -181,7 +181,7 @@ class Rectangle(Outline):
         return inside if inside >= 0 else super().clearance(centre, covariance)
 
     def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        half, sigma = self.box.half, np.sqrt(np.diag(covariance))
+        half, sigma = self.box.half, np.sqrt(covariance.diagonal())
         return edge_density(half, (half - np.abs(centre)) / sigma, sigma)
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:

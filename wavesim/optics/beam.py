@@ -10,7 +10,7 @@ from wavesim.optics.chain import Chain, chained, listed
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
-from wavesim.optics.steps import Linear, Remap, Step, Stop, carry
+from wavesim.optics.steps import Focus, Linear, Remap, Step, Stop, carry
 
 PLANE_WAVE_WAIST = 1e3
 """A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
@@ -32,7 +32,9 @@ class Envelope(NamedTuple):
         return Envelope(matrix.dot(self.centre), matrix.dot(self.covariance).dot(matrix.T))
 
     def box(self, sigmas: float) -> Box:
-        return Box.around(self.centre[:2], sigmas * np.sqrt(np.diag(self.covariance)[:2]))
+        x, y = self.centre.item(0), self.centre.item(1)
+        wide, high = (sigmas * math.sqrt(max(self.covariance.item(i, i), 0.0)) for i in range(2))
+        return Box.between(x - wide, y - high, x + wide, y + high)
 
 
 class Beam(NamedTuple):
@@ -75,7 +77,7 @@ class Beam(NamedTuple):
     def lit(self) -> Box:
         """Where there may be light, the faint wings that edges scatter included."""
         if self.unbounded:
-            return Envelope(np.zeros(4), self.guide.moments()).box(self.sigmas)
+            return Envelope(_ON_AXIS, self.guide.moments()).box(self.sigmas)
         return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
 
     def then(self, step: Linear) -> "Beam":
@@ -100,7 +102,7 @@ class Beam(NamedTuple):
 
     def past_rim(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam":
         opening, bulk = aperture.box.moved(-offset), self.envelope().box(self.sigmas)
-        margin = max(float(np.min([opening.high - bulk.high, bulk.low - opening.low])), 0.0)
+        margin = max(min(*(opening.high - bulk.high).tolist(), *(bulk.low - opening.low).tolist()), 0.0)
         stop = Stop(aperture, offset, part, 2 / opening.half, opening, margin)
         return self._replace(history=Chain(self.history, stop))
 
@@ -122,8 +124,8 @@ class Beam(NamedTuple):
             edges = aperture.edges(offset + bulk.centre, spot * self.sigmas**2)
 
         # Keep the wavefront's curvature and its spread of slopes; add the slopes that the aperture scatters.
-        curvature = covariance[2:, :2] @ inverse(spot)
-        spread = np.maximum(np.diag(covariance[2:, 2:] - curvature @ covariance[:2, 2:]), 0)
+        curvature = covariance[2:, :2].dot(inverse(spot))
+        spread = np.maximum((covariance[2:, 2:] - curvature.dot(covariance[:2, 2:])).diagonal(), 0)
         scattered = (
             math.tau
             / self.guide.k
@@ -131,9 +133,6 @@ class Beam(NamedTuple):
         )
         own = np.concatenate([bulk.half, np.minimum(scattered, 1.0)]) ** 2 / self.sigmas**2
         own[2:] += spread
-        shear = np.eye(4)
-        shear[2:, :2] = curvature
-        moved = np.concatenate([bulk.centre, centre[2:] + curvature @ (bulk.centre - centre[:2])])
-        return self.stopped(
-            Stop(aperture, offset, part, edges, opening), Envelope(moved, shear @ np.diag(own) @ shear.T)
-        )
+        shear = Focus(-curvature).ray_matrix()
+        moved = np.concatenate([bulk.centre, centre[2:] + curvature.dot(bulk.centre - centre[:2])])
+        return self.stopped(Stop(aperture, offset, part, edges, opening), Envelope(moved, (shear * own).dot(shear.T)))

@@ -29,7 +29,9 @@ class Axis(NamedTuple):
 
     @property
     def points(self) -> np.ndarray:
-        return np.arange((1 - self.size) / 2, self.size / 2) * self.step + self.centre
+        points = np.arange((1 - self.size) / 2, self.size / 2)
+        points *= self.step
+        return points + self.centre if self.centre else points
 
     @property
     def first(self) -> float:
@@ -80,11 +82,17 @@ class Box(NamedTuple):
 
     @property
     def centre(self) -> np.ndarray:
-        return (self.low + self.high) / 2
+        return np.array(self.numbers[:2])
 
     @property
     def half(self) -> np.ndarray:
-        return (self.high - self.low) / 2
+        return np.array(self.numbers[2:])
+
+    @property
+    def numbers(self) -> tuple[float, float, float, float]:
+        """`centre` and `half` as plain floats."""
+        (left, bottom), (right, top) = self.low.tolist(), self.high.tolist()
+        return (left + right) / 2, (bottom + top) / 2, (right - left) / 2, (top - bottom) / 2
 
     @property
     def empty(self) -> bool:
@@ -98,7 +106,10 @@ class Box(NamedTuple):
 
     def mapped(self, matrix: np.ndarray) -> "Box":
         """The smallest box that holds this one's image under a linear map."""
-        return Box.around(matrix @ self.centre, np.abs(matrix) @ self.half)
+        (a, b), (c, d) = matrix.tolist()
+        x, y, wide, high = self.numbers
+        x, y, wide, high = a * x + b * y, c * x + d * y, abs(a) * wide + abs(b) * high, abs(c) * wide + abs(d) * high
+        return Box.between(x - wide, y - high, x + wide, y + high)
 
     def grid(self, step: np.ndarray, margin: int = 0) -> Grid:
         x, y = (Axis.covering(self.low.item(i), self.high.item(i), float(step[i]), margin) for i in range(2))

@@ -3,12 +3,11 @@
 import math
 from typing import Annotated, ClassVar
 
-import numpy as np
 from pydantic import AfterValidator
 
 from wavesim.errors import SceneError
 from wavesim.model import Coordinate
-from wavesim.optics.geometry import Plane, as_array
+from wavesim.optics.geometry import Matrix, Plane, as_array
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
@@ -32,17 +31,18 @@ class Lens(Turnable, Aberrated):
     def loss(self) -> None:
         return None
 
-    def _projector(self) -> np.ndarray:
+    def _projector(self) -> Matrix:
         """Onto the directions in which it focuses."""
-        return np.eye(2)
+        return 1.0, 0.0, 0.0, 1.0
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        f, projector = self.focal_length, self._projector()
-        x, y = projector.dot(pose.local(ray.frame.at)).tolist()
+        f, (a, b, c, d), (u, v) = self.focal_length, self._projector(), pose.local(ray.frame.at)
+        x, y = a * u + b * v, c * u + d * v
         slant = math.copysign(math.hypot(f, x, y), f)
-        power = (projector - as_array((x * x, x * y, x * y, y * y)) / slant**2) / slant
+        p, q = x / slant, y / slant
+        power = as_array((a - p * p, b - p * q, c - p * q, d - q * q)) / slant
         if out := self.aberrate(ray, pose.rolled(self.angle)):
-            yield "transmitted", out.screen(pose, -(x * x + y * y) / (f + slant), (-x / slant, -y / slant), power)
+            yield "transmitted", out.screen(pose, -(x * x + y * y) / (f + slant), (-p, -q), power)
 
 
 class CylindricalLens(Lens):
@@ -50,6 +50,6 @@ class CylindricalLens(Lens):
 
     type: ClassVar = "cylindrical_lens"
 
-    def _projector(self) -> np.ndarray:
-        direction = np.array([math.cos(self.angle), math.sin(self.angle)])
-        return np.outer(direction, direction)
+    def _projector(self) -> Matrix:
+        c, s = math.cos(self.angle), math.sin(self.angle)
+        return c * c, c * s, c * s, s * s

@@ -29,7 +29,7 @@ class Polarization(Model):
     def modes(self) -> np.ndarray:
         """Jones vectors, as columns, that add incoherently to `density`: one for a pure state."""
         h, v = math.cos(self.theta / 2), math.sin(self.theta / 2)
-        pure = np.array([[h], [v * cmath.exp(1j * self.phi)]]) * cmath.exp(1j * self.phase)
+        pure = np.array([[cmath.rect(h, self.phase)], [cmath.rect(v, self.phi + self.phase)]])
         if self.mu == 1 or abs(h * v) < 1e-12:
             return pure
         flipped = pure * np.array([[1], [-1]])

@@ -26,7 +26,9 @@ class Banded:
         """Row j has taps[j] from column firsts[j] on. `firsts` runs one way, and may leave the matrix's columns."""
         self.backend, (self.size, width), self.is_complex = backend, taps.shape, taps.dtype.kind == "c"
         self.blocks: list[tuple[slice, slice, Array]] = []
-        if not (used := np.flatnonzero((firsts > -width) & (firsts < samples))).size:
+        used = ((firsts > -width) & (firsts < samples)).nonzero()[0]
+        self._full = used.size == self.size
+        if not used.size:
             return
         top, bottom = used.item(0), used.item(-1) + 1
         firsts, taps = firsts[top:bottom], taps[top:bottom]
@@ -86,18 +88,15 @@ class Banded:
     def apply(self, values: Array, axis: int) -> Array:
         xp = self.backend.xp
         dtype = self.backend.complex if self.is_complex else values.dtype
-        values = xp.astype(values, dtype, copy=False)
+        values = values if values.dtype == dtype else xp.astype(values, dtype)
         shape = list(values.shape)
         shape[-1 - axis] = self.size
-        out = self.backend.zeros(tuple(shape), dtype)
+        out = (xp.empty if self._full else xp.zeros)(tuple(shape), dtype=dtype, device=self.backend.device)
         for rows, columns, block in self.blocks:
-            block = xp.astype(block, dtype, copy=False)
+            block = block if block.dtype == dtype else xp.astype(block, dtype)
             left, right = (values[..., columns], block.T) if axis == 0 else (block, values[..., columns, :])
             place = (..., rows) if axis == 0 else (..., rows, slice(None))
-            if xp is np:
-                np.matmul(left, right, out=out[place])
-            else:
-                out[place] = left @ right
+            self.backend.into(out, place, xp.matmul, left, right)
         return out
 
 

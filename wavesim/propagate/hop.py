@@ -39,8 +39,8 @@ class Run:
         self.steps, self.curvature, self.wavelength = steps, curvature, wavelength
         self.matrix = ray_matrix(steps)
         self.b, self.d = self.matrix[:2, 2:], self.matrix[2:, 2:]
-        self.a = self.matrix[:2, :2] + self.b @ curvature
-        self.c = self.matrix[2:, :2] + self.d @ curvature
+        self.a = self.matrix[:2, :2] + self.b.dot(curvature)
+        self.c = self.matrix[2:, :2] + self.d.dot(curvature)
 
     @property
     def focuses(self) -> bool:
@@ -49,15 +49,18 @@ class Run:
         return bool(abs(a * d - b * c) < 1e-12)
 
     def central_ray(self, source: Support) -> np.ndarray:
-        return self.matrix @ np.concatenate([source.centre, source.slope])
+        return self.matrix.dot(source.centre.tolist() + source.slope.tolist())
 
     def useful_band(self, source: Support, target: Box) -> np.ndarray:
         """The highest spatial frequency that goes from anywhere in `source` to anywhere in `target`."""
-        back = self._back
-        seen = target.moved(-self.central_ray(source)[:2]).mapped(back)
-        slopes = np.abs(seen.centre) + seen.half + np.abs(back @ self.a) @ source.box.half
-        fresnel_zone = np.sqrt(np.abs(back @ self.a).sum(axis=1) / self.wavelength)
-        return slopes / self.wavelength + 4 * fresnel_zone
+        x, y, wide, high = target.moved(-self.central_ray(source)[:2]).mapped(self._back).numbers
+        (a, b), (c, d) = np.abs(self._back.dot(self.a)).tolist()
+        _, _, across, up = source.box.numbers
+        slopes = abs(x) + wide + a * across + b * up, abs(y) + high + c * across + d * up
+        fresnel_zones = math.sqrt((a + b) * self.wavelength), math.sqrt((c + d) * self.wavelength)
+        return np.array(
+            [(slope + 4 * zone) / self.wavelength for slope, zone in zip(slopes, fresnel_zones, strict=True)]
+        )
 
     @functools.cached_property
     def _back(self) -> np.ndarray:
@@ -102,17 +105,17 @@ class Hop:
         self.k = math.tau / wavelength
         v = np.where(self.far, run.b, run.a)
         self.to_xi = inverse(v)
-        self.mixing = self.to_xi @ np.where(self.far, run.a, run.b)
+        self.mixing = self.to_xi.dot(np.where(self.far, run.a, run.b))
         self.landing = run.central_ray(source)
 
-        slopes = wavelength * source.band
-        self.spread = np.abs(self.mixing) @ np.where(self.far, half, _STOPBAND * slopes)
+        slopes, mixing = wavelength * source.band, np.abs(self.mixing)
+        self.spread = mixing.dot(np.where(self.far, half, _STOPBAND * slopes))
         if exact:
             self.spread = self.spread / math.sqrt(1 - min(_STOPBAND**2 * float(slopes @ slopes), 0.9))
-        reach = np.where(self.far, slopes, half) + np.abs(self.mixing) @ np.where(self.far, half, slopes)
+        reach = np.where(self.far, slopes, half) + mixing.dot(np.where(self.far, half, slopes))
         if exact:
             reach = half + self.spread / _STOPBAND
-        box = target & Box.around(self.landing[:2], np.abs(v) @ reach)
+        box = target & Box.around(self.landing[:2], np.abs(v).dot(reach))
         self.xi_box = box.moved(-self.landing[:2]).mapped(self.to_xi)
         farthest = np.abs(self.xi_box.centre) + self.xi_box.half
         self.needed_band = np.where(self.far, (farthest + self.spread) / wavelength, source.band)
@@ -120,12 +123,12 @@ class Hop:
 
         self.xi_band = np.where(self.far, half / wavelength, source.band)
         xi_core = np.where(self.far, half / wavelength, source.core)
-        curvature = np.where(self.far, run.d, run.c) @ self.to_xi
+        curvature = np.where(self.far, run.d, run.c).dot(self.to_xi)
         stretch = np.abs(self.to_xi).T
         arriving = Support(
             box,
-            stretch @ self.xi_band,
-            stretch @ xi_core,
+            stretch.dot(self.xi_band),
+            stretch.dot(xi_core),
             (curvature + curvature.T) / 2,
             self.landing[2:],
             self.landing[:2],
@@ -196,9 +199,13 @@ class Hop:
         xp, (xi, skew) = backend.xp, self._xi_grid(out)
         x, y = sums = [self._sum(grid, xi, i) for i in range(2)]
         near = tuple(-1 - i for i in range(2) if not self.far[i])
-        work = backend.fft(backend.padded(values, y.line.size, x.line.size), near)
-        backend.scale(work, x.factor, y.factor)
-        if self._twisted(x, y):
+        twisted = self._twisted(x, y)
+        work = backend.fft(backend.padded(values, y.line.size, x.line.size), near) if near or twisted else values
+        if near:  # a far axis takes its factor within its own sum
+            backend.scale(
+                work, *(np.ones(one.line.size) if far else one.factor for one, far in zip(sums, self.far, strict=True))
+            )
+        if twisted:
             row, column = backend.mesh(x.s, y.s)
             phase = float(self._form[0, 1]) * row * column
             if self.exact:
@@ -210,7 +217,7 @@ class Hop:
 
         work = backend.fft(work, near, inverse=True)
         for i in sorted(range(2), key=lambda i: xi[i].size / sums[i].line.size):
-            work = self._onto(work, sums[i].line, xi[i], i, backend)
+            work = self._onto(work, sums[i], xi[i], i, backend)
         first, second = self._order
         if first == 1:
             work = xp.matrix_transpose(work)
@@ -226,10 +233,11 @@ class Hop:
             return None
         found = []
         for i, one in enumerate(sums):
-            near = () if self.far[i] else (-1 - i,)
-            work = backend.fft(extended(backend.put(np.eye(grid[i].size)), one.line.size, i, backend), near)
-            work = backend.fft(work * backend.along(one.factor, i), near, inverse=True)
-            found.append(self._onto(work, one.line, xi[i], i, backend))
+            work = backend.put(np.eye(grid[i].size))
+            if not self.far[i]:
+                work = backend.fft(extended(work, one.line.size, i, backend), (-1 - i,))
+                work = backend.fft(work * backend.along(one.factor, i), (-1 - i,), inverse=True)
+            found.append(self._onto(work, one, xi[i], i, backend))
         return found[0], found[1]
 
     @functools.cached_property
@@ -259,10 +267,10 @@ class Hop:
             line, wavelength * frequency, factor * np.exp(0.5j * self._form[i, i] * (wavelength * frequency) ** 2)
         )
 
-    def _onto(self, work: Array, line: Axis, xi: Axis, i: int, backend: Backend) -> Array:
+    def _onto(self, work: Array, one: _Sum, xi: Axis, i: int, backend: Backend) -> Array:
         if self.far[i]:
-            return fourier_sum(work, line, xi.mapped(1 / self.run.wavelength), i, backend)
-        return interpolate(work, line, xi, i, backend)
+            return fourier_sum(work, one.factor, one.line, xi.mapped(1 / self.run.wavelength), i, backend)
+        return interpolate(work, one.line, xi, i, backend)
 
     def _constant(self) -> complex:
         """The integral's prefactor, with the sign that counts every focus on the way.
@@ -274,7 +282,7 @@ class Hop:
         pilot = carry(Gaussian(a + 1j, b + 0j, d + 1j, 1, self.k), self.run.steps).amplitude
         (a, b), (c, d) = (self._form / (1j * self.k)).tolist()
         summed = wavelength ** (sum(self.far.tolist()) / 2) / root_of_determinant(2 + a + d, (1 + a) * (1 + d) - b * c)
-        displaced = self.landing[:2] @ self.landing[2:] - self.source.centre @ self.source.slope
+        displaced = self.landing[:2].dot(self.landing[2:]) - self.source.centre.dot(self.source.slope)
         return pilot / summed * cmath.exp(1j * (self.k * displaced / 2 + self._recentring))
 
 

@@ -91,8 +91,13 @@ def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Rout
 
 
 def describe(grid: Grid) -> str:
-    x, y = (units.pretty(axis.step, "length", 3) for axis in grid)
-    return f"{grid[0].size} × {grid[1].size} samples at {x if x == y else f'{x} × {y}'}"
+    pitches = dict.fromkeys(units.pretty(step, "length", 3) for step in dict.fromkeys(axis.step for axis in grid))
+    return f"{grid[0].size} × {grid[1].size} samples at {' × '.join(pitches)}"
+
+
+def _images(matrix: np.ndarray) -> bool:
+    """Whether a ray matrix has B = 0."""
+    return all(abs(matrix.item(row, column)) <= 1e-12 for row in (0, 1) for column in (2, 3))
 
 
 class _Scatterer(NamedTuple):
@@ -118,7 +123,7 @@ class _Planner:
         if not isinstance(stop.aperture, Circle) and type(stop.aperture) is not Rectangle:
             return False
         matrix = ray_matrix(self.steps[index:])
-        if np.abs(matrix[:2, 2:]).max() > 1e-12 or any(isinstance(step, Stop) for step in self.steps[index + 1 :]):
+        if not _images(matrix) or any(isinstance(step, Stop) for step in self.steps[index + 1 :]):
             return False
         seen = self.target.box.mapped(inverse(matrix[:2, :2])).moved(stop.offset)
         corner = np.abs(seen.centre) + seen.half
@@ -164,8 +169,8 @@ class _Planner:
             )
             source = arriving.on(box, 1)[0]
             to_detector = Run(self.steps[index:], source.curvature, self.wavelength)
-            pixel = 1 / np.maximum((np.abs(to_detector.a) / self.target.pitch[:, None]).max(axis=0), 1e-9)
-            if np.min(edges * box.half) >= 1:
+            pixel = 1 / np.maximum(np.maximum(*np.abs(to_detector.a) / self.target.pitch[:, None]), 1e-9)
+            if min(edges * box.half) >= 1:
                 scatterers.clear()
             scatterers.append(_Scatterer(index, edges, source, pixel, to_detector))
 
@@ -202,7 +207,7 @@ class _Planner:
         for later, stop in self.stops.items():
             if later == index or (later > index and not stop.rim):
                 matrix = ray_matrix(self.steps[index:later])
-                if np.abs(matrix[:2, 2:]).max() > 1e-12 or max(abs(matrix[0, 1]), abs(matrix[1, 0])) > 1e-9:
+                if not _images(matrix) or max(abs(matrix[0, 1]), abs(matrix[1, 0])) > 1e-9:
                     break
                 # The square of a band-limited edge is not that edge, so an opening that repeats is taken once.
                 if not any(
@@ -211,7 +216,7 @@ class _Planner:
                     and np.allclose(stop.offset, one.offset, 0, 1e-12)
                     for one, _ in stops
                 ):
-                    stops.append((stop, np.diag(matrix)[:2]))
+                    stops.append((stop, matrix.diagonal()[:2]))
                 last = later
         return stops, last
 
@@ -225,7 +230,7 @@ class _Planner:
             if stop.margin is None:
                 return index, stop.edges
             for one in scatterers:
-                throw = np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]).max(axis=0)
+                throw = np.maximum(*np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]))
                 passed = one.source.core + 1.5 * one.edges + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
                 blur, share = edge_error(one.edges, passed, one.pixel), scattered_share(one.edges, passed)
                 if max(*blur, 4 * sum(share)) <= allowed:

@@ -31,9 +31,11 @@ class Support(NamedTuple):
 
     def on(self, box: Box, k: float) -> "tuple[Support, float]":
         """The same light seen within `box` and described about its centre, and the phase that this adds."""
-        move = box.centre - self.centre
-        phase = k * float(self.slope @ move + move @ self.curvature @ move / 2)
-        return self._replace(box=box, slope=self.slope + self.curvature @ move, centre=box.centre), phase
+        (x, y, _, _), ((a, b), (c, d)), (px, py) = box.numbers, self.curvature.tolist(), self.slope.tolist()
+        dx, dy = x - self.centre.item(0), y - self.centre.item(1)
+        bx, by = a * dx + b * dy, c * dx + d * dy
+        moved = Support(box, self.band, self.core, self.curvature, np.array((px + bx, py + by)), np.array((x, y)))
+        return moved, k * (dx * (px + bx / 2) + dy * (py + by / 2))
 
 
 class Profile(Protocol):
@@ -59,7 +61,7 @@ class GaussianProfile:
         xp = backend.xp
         a, b, _, d = self.decay
         x, y = grid[0].points, grid[1].points
-        if abs(b) * np.abs(x).max() * np.abs(y).max() < 1e-8:
+        if not b or abs(b) * np.abs(x).max() * np.abs(y).max() < 1e-8:
             row, column = np.exp(-np.minimum(a * x * x, 20)), np.exp(-np.minimum(d * y * y, 20))
             return backend.along(column * self.beam.amplitude, 1) * backend.along(row + 0j, 0)
         x, y = backend.mesh(x, y)

@@ -4,6 +4,7 @@ The window is the lit part of the opening. The band is the lesser of what can re
 edges' error allows to be left out.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -48,7 +49,7 @@ def edge_error(edges: np.ndarray, band: np.ndarray, pixel: np.ndarray) -> np.nda
 def edge_band(edges: np.ndarray, error: float, pixel: np.ndarray) -> np.ndarray:
     """The band that holds both `edge_error` and `scattered_share` to `error`."""
     tail = edges / (2 * math.pi**2)
-    return np.clip(0.3 * np.sqrt(tail / pixel), tail, tail / error) / error
+    return np.minimum(np.maximum(0.3 * np.sqrt(tail / pixel), tail), tail / error) / error
 
 
 def detector_grid(support: Support) -> Grid:
@@ -58,7 +59,7 @@ def detector_grid(support: Support) -> Grid:
 
 def thrown_clear(run: Run, half: np.ndarray, band: np.ndarray) -> np.ndarray:
     """Whether light of this frequency lands outside the opening's own shadow, where nothing brighter hides its lack."""
-    return run.wavelength * np.abs(run.b).max(axis=0) * band > np.abs(run.a).max(axis=0) * half
+    return run.wavelength * np.maximum(*np.abs(run.b)) * band > np.maximum(*np.abs(run.a)) * half
 
 
 @dataclass
@@ -94,8 +95,7 @@ class Site:
 
         # Far from the opening, each frequency has a place of its own: an order of a grating may be all that is there.
         clear = limited & (cheap > 0) & thrown_clear(run, self.box.half, present)
-        first = np.arange(2) == np.argmax(edges * clear)
-        for whole in (clear, clear & first) if clear.any() else ():
+        for whole in (clear, clear & (np.arange(2) == np.argmax(edges * clear))) if any(clear) else ():
             station = self._candidate(np.where(whole, useful, np.minimum(present, useful)), edges, None)
             if station is None or self._cost(station.hop, station.grid) < min(
                 8 * settings.cheap_samples**2, self._affordable
@@ -107,17 +107,17 @@ class Site:
 
         if station is None:
             return None
-        if np.any(clear & (scattered_share(edges, present) > settings.edge_accuracy / 5)):
+        if any(clear) and any(clear & (scattered_share(edges, present) > settings.edge_accuracy / 5)):
             warning = (
                 f"light that it scatters by more than {run.wavelength * present[clear].min():.2g} rad, up to "
                 f"{scattered_share(edges, present)[clear].sum():.1%} of it, is left out. Tighten accuracy to see it."
             )
             station = station._replace(warnings=(*station.warnings, warning))
-        if not self.edges.any():
+        if not any(self.edges):
             return station._replace(reason="the beam's own spectrum")
-        return station._replace(reason="the error allowed at its edges") if limited.any() else station
+        return station._replace(reason="the error allowed at its edges") if any(limited) else station
 
-    @property
+    @functools.cached_property
     def _pattern(self) -> np.ndarray:
         return sum((stop.aperture.band * np.abs(scale) for stop, scale in self.stops), np.zeros(2))
 
@@ -148,7 +148,7 @@ class Site:
         source = arriving._replace(
             band=band, core=np.minimum(band, arriving.core + np.maximum(self._pattern, 1.5 * self.edges))
         )
-        hops = [hop for hop in Hop.choices(run, source, self.window) if not np.any(hop.far & cropped)]
+        hops = [hop for hop in Hop.choices(run, source, self.window) if not any(hop.far & cropped)]
         if any(hop.support.box.empty for hop in hops):
             return None
         hop = min(hops, key=lambda hop: self._cost(hop, self._grid(hop, band))) if len(hops) > 1 else hops[0]
@@ -161,9 +161,8 @@ class Site:
         needed = hop.needed_band + (self.arriving.core + folded) * (1 if self.stops else hop.far)
         if self.stops:  # the margin of the next grid, too, must lie clear of the filtered edges' transition band
             needed = needed + hop.far * REACH * PASSBAND / box.half
-        least = np.max(
-            [self.arriving.band, *(stop.aperture.least_band * np.abs(scale) for stop, scale in self.stops)], axis=0
-        )
+        wanted = (stop.aperture.least_band * np.abs(scale) for stop, scale in self.stops)
+        least = functools.reduce(np.maximum, wanted, self.arriving.band)
         return box.grid(PASSBAND / np.maximum(needed, least + folded), REACH)
 
     @staticmethod
@@ -172,6 +171,8 @@ class Site:
 
     def _beyond_paraxial(self, hop: Hop, edges: np.ndarray) -> tuple[Hop, tuple[str, ...]]:
         """The hop with the exact kernel in place of the paraxial one, where that matters and can be done."""
+        if self.lens_ahead:  # an ideal lens has no aberration
+            return hop, ()
         run, source, settings, wavelength = hop.run, hop.source, self.settings, self.run.wavelength
         k, half = math.tau / wavelength, float(source.box.half.max())
 
@@ -180,9 +181,9 @@ class Site:
             slope = wavelength * float(frequency.max())
             return min(-k * float(run.beyond_paraxial(min(slope**2, 1.0))), k * half * slope**3 / 2 + 2 * slope**2)
 
-        # An ideal lens has no aberration, and nor has the wave that it makes: both are paraxial by definition.
+        # The wave that an ideal lens has made is paraxial by definition.
         flat = fold_curvature(source, wavelength)
-        if self.lens_ahead or error(flat.band - source.band) > settings.accuracy or not _nearly_round(run.matrix):
+        if error(flat.band - source.band) > settings.accuracy or not _nearly_round(run.matrix):
             return hop, ()
         hard, bands = bool(edges.any()), source.band * np.array([[1], [0.8], [0.6], [0.4], [0.2]])
         faint = (float(edge_error(edges, band, self.pixel).max()) * min(error(band), 1) for band in bands)

@@ -32,12 +32,14 @@ def uses_matrix(inputs: int, outputs: int) -> bool:
     return inputs * outputs < 300 * (inputs + outputs)
 
 
-def fourier_sum(values: Array, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
-    """Σ_n values[n]·exp(−2πi x_n f_m) along one axis, by matrix product or by chirp-z transform."""
+def fourier_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
+    """Σ_n values[n]·weights[n]·exp(−2πi x_n f_m) along one axis, by matrix product or by chirp-z transform."""
     if uses_matrix(x.size, f.size):
-        if axis == 0:
-            return backend.xp.matrix_transpose(_folded_sum(backend.xp.matrix_transpose(values), x, f, backend))
-        return _folded_sum(values, x, f, backend)
+        return (
+            _folded_sum(values.mT, weights, x, f, backend).mT
+            if axis == 0
+            else _folded_sum(values, weights, x, f, backend)
+        )
     # Bluestein: nm = (n² + m² − (m − n)²)/2 turns the sum into a convolution with a chirp.
     n, m, rate = np.arange(x.size), np.arange(f.size), x.step * f.step
     size = scipy.fft.next_fast_len(x.size + f.size - 1)
@@ -45,7 +47,7 @@ def fourier_sum(values: Array, x: Axis, f: Axis, axis: int, backend: Backend) ->
     lag[f.size :] -= size
     work = extended(values, size, axis, backend)
     before = np.zeros(size, complex)
-    before[: x.size] = cis(-n * x.step * f.first - rate * n * n / 2)
+    before[: x.size] = weights * cis(-n * x.step * f.first - rate * n * n / 2)
     work *= backend.along(before, axis)
     work = backend.fft(work, (-1 - axis,))
     work *= backend.along(scipy.fft.fft(cis(rate * lag * lag / 2)), axis)
@@ -54,29 +56,30 @@ def fourier_sum(values: Array, x: Axis, f: Axis, axis: int, backend: Backend) ->
     return kept * backend.along(cis(-x.first * f.points - rate * m * m / 2), axis)
 
 
-def _folded_sum(values: Array, x: Axis, f: Axis, backend: Backend) -> Array:
+def _folded_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, backend: Backend) -> Array:
     """`fourier_sum` along y. About the axes' centres, the even part needs only cosines and the odd part only sines.
 
     That leaves two real matrices of half the rows and half the columns: a quarter of the arithmetic.
     """
     xp, inputs, outputs = backend.xp, x.size // 2, f.size // 2
-    positions, frequencies = Axis(x.size, x.step).points, Axis(f.size, f.step).points
-    values = backend.by_rows(values * backend.along(cis(-positions * f.centre), 1) if f.centre else values)
-    upper, lower = values[..., inputs:, :], xp.flip(values, axis=-2)[..., inputs:, :]
+    positions = Axis(x.size, x.step).points
+    weights = weights * np.exp(-1j * math.tau * f.centre * positions)
+    weights[inputs] *= 0.5 if x.size % 2 else 1  # a middle sample is in both halves
+    values = backend.scaled_rows(values, weights)
+    upper, lower = values[..., inputs:, :], values[..., x.size - 1 - inputs :: -1, :]
     even, odd = upper + lower, upper - lower
-    if x.size % 2:
-        even[..., 0, :] *= 0.5
     odd *= 1j
 
     # Row 16a + b is the product of a coarse row a and a fine row b, so few sines are needed.
-    frequency, position = backend.mesh(frequencies[outputs:], np.append(np.arange(16) * x.step, positions[inputs::16]))
-    rows = backend.phasor(-math.tau * position * frequency)
+    coarse_and_fine = np.concatenate([np.arange(16) * x.step, positions[inputs::16]])
+    frequency, position = backend.mesh(Axis(f.size, -math.tau * f.step).points[outputs:], coarse_and_fine)
+    rows = backend.phasor(position * frequency)
     matrix = xp.reshape(rows[16:, None, :] * rows[:16, :], (-1, f.size - outputs))[: x.size - inputs, :]
     even, odd = backend.real_product(xp.real(matrix).T, even), backend.real_product(xp.imag(matrix).T, odd)
-    out = xp.concat([xp.flip(even - odd, axis=-2)[..., :outputs, :], even + odd], axis=-2)
-    if x.centre:
-        out *= backend.along(cis(-x.centre * f.points), 1)
-    return out
+    out = xp.empty((*values.shape[:-2], f.size, values.shape[-1]), dtype=backend.complex, device=backend.device)
+    backend.into(out, (..., slice(f.size - 1 - outputs, None, -1), slice(None)), xp.subtract, even, odd)
+    backend.into(out, (..., slice(outputs, None), slice(None)), xp.add, even, odd)
+    return backend.scaled_rows(out, cis(-x.centre * f.points)) if x.centre else out
 
 
 def periodic_axis(source: Axis, wanted: Axis, spread: float) -> Axis:
