@@ -246,7 +246,7 @@ class Backend:
         if self.xp is not np or inner > 32:
             return self.at_least_zero(left @ right) if clean else left @ right
         # The work is all in writing the result. Small strips stay in cache, and do not wake BLAS's threads.
-        out, height = np.empty((rows, columns), self.real), max(2**19 // (inner * columns), 1)
+        out, height = np.empty((rows, columns), self.real), max((2**19 - 1) // (inner * columns), 1)
 
         def fill(start: int) -> None:
             strip = np.matmul(left[start : start + height], right, out=out[start : start + height])

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.detect.image import pair_of
+from wavesim.detect.image import Pair
+from wavesim.detect.separable import separable
 from wavesim.detect.waves import Wave
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
@@ -29,8 +30,10 @@ def overlap(one: Wave | None, other: Wave | None, settings: Settings) -> complex
     """∫ E_one E_other* d²r."""
     if one is None or other is None or (box := one.box & other.box).empty:
         return 0j
-    mean = pair_of(one, other, box, box.pixels(1), settings).image(1)
-    return complex(settings.backend.xp.sum(mean)) * 4 * box.half.prod()
+    area, cell = 4 * box.half.prod(), box.pixels(1)
+    if pair := separable(one, other, box, settings.accuracy):
+        return pair.constant * complex(pair.integrated(0, cell[0])[1][0] * pair.integrated(1, cell[1])[1][0]) * area
+    return complex(settings.backend.xp.sum(Pair(one, other, box, cell, settings).image(1))) * area
 
 
 class Quadrature(NamedTuple):

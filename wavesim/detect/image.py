@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wavesim.backend import Array, Backend
-from wavesim.detect.separable import SeparablePair, separable, sum_of, total_of
+from wavesim.detect.separable import SeparablePair, SeparableSum, separable
 from wavesim.detect.waves import Wave, crop
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
 from wavesim.propagate.banded import Banded, PixelRule
@@ -48,7 +48,7 @@ class Pair:
         return (1 if self.a is self.b else 2) * (2 * samples + _PIXEL_COST * self.pixels[0].size * self.pixels[1].size)
 
     def _rule(self, i: int) -> PixelRule:
-        return PixelRule.build(self.pixels[i], float(self.box.low[i]), float(self.box.high[i]), float(self.fastest[i]))
+        return PixelRule.build(self.pixels[i], *self.box.span(i), float(self.fastest[i]))
 
     def _carrier(self, i: int, t: np.ndarray) -> np.ndarray:
         """The phase along one axis, through the box's centre; the rest is the twist about that centre."""
@@ -94,16 +94,12 @@ class Pair:
         return _averaged(product, self.grid, self._means)
 
 
-def pair_of(a: Wave, b: Wave, box: Box, pixels: Grid, settings: Settings) -> Pair | SeparablePair:
-    return (SeparablePair if separable(a, b, box, settings.accuracy) else Pair)(a, b, box, pixels, settings)
-
-
 def _squared(values: Array, backend: Backend) -> Array:
     return backend.xp.real(values) ** 2 + backend.xp.imag(values) ** 2
 
 
 def _pixel_means(grid: Grid, pixels: Grid, box: Box, band: np.ndarray, backend: Backend) -> list[Banded]:
-    x, y = ((grid[i], pixels[i], float(box.low[i]), float(box.high[i]), float(band[i])) for i in range(2))
+    x, y = ((grid[i], pixels[i], *box.span(i), float(band[i])) for i in range(2))
     across = Banded.of_means(*x, backend)
     return [across, across if x == y else Banded.of_means(*y, backend)]
 
@@ -121,6 +117,7 @@ class Image:
         self.lit = [i for i, wave in enumerate(waves) if wave is not None and not wave.box.empty]
         self.waves = [wave for wave in waves if wave is not None and not wave.box.empty]
         self.pixels, self.settings = pixels, settings
+        self._separable: SeparableSum | None = None
         self._pairs: dict[tuple[int, int], Pair | SeparablePair | None] = {}
 
     def irradiance(self, weights: np.ndarray) -> Array:
@@ -134,14 +131,14 @@ class Image:
         if self._common is not None:
             return self._common.irradiance(weights), None
         backend, xp, (x, y) = self.settings.backend, self.settings.backend.xp, self.pixels
-        outer: list[tuple[SeparablePair, complex]] = []
+        outer: dict[SeparablePair, complex] = {}
         others: list[tuple[Pair, complex]] = []
         rows = weights.tolist()
         for a, b in itertools.combinations_with_replacement(range(len(rows)), 2):
             if abs(rows[a][b]) > 1e-9 * math.sqrt(abs(rows[a][a] * rows[b][b])) and (pair := self._pair(a, b)):
                 weight = complex(rows[a][b]) * (1 if a == b else 2)
                 if isinstance(pair, SeparablePair):
-                    outer.append((pair, weight))
+                    outer[pair] = weight
                 else:
                     others.append((pair, weight))
 
@@ -150,17 +147,21 @@ class Image:
             if pair.a is pair.b and (pair.rows, pair.columns) == (slice(0, y.size), slice(0, x.size)):
                 return backend.at_least_zero(pair.image(weight)), None
 
-        frame = sum_of(outer, self.pixels, backend, clean=not others)
+        if self._separable is None or self._separable.pairs != list(outer):
+            self._separable = SeparableSum(list(outer), self.pixels, self.settings)
+        frame, total = self._separable.real_part(list(outer.values()), clean=not others)
         for pair, weight in others:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image
-        return (backend.at_least_zero(frame), None) if others else (frame, total_of(outer))
+        return (backend.at_least_zero(frame), None) if others else (frame, total)
 
     def _pair(self, a: int, b: int) -> Pair | SeparablePair | None:
         if (a, b) in self._pairs:
             return self._pairs[a, b]
-        box = self.waves[a].shared(self.waves[b], self.settings.accuracy)
-        pair = None if box.empty else pair_of(self.waves[a], self.waves[b], box, self.pixels, self.settings)
+        one, other, accuracy = self.waves[a], self.waves[b], self.settings.accuracy
+        pair: Pair | SeparablePair | None = None
+        if not (box := one.shared(other, accuracy)).empty:
+            pair = separable(one, other, box, accuracy) or Pair(one, other, box, self.pixels, self.settings)
         if len(self._pairs) < _CACHED_PAIRS:
             self._pairs[a, b] = pair
         return pair
@@ -173,7 +174,7 @@ class Image:
         by_pairs = 2e4 * count**2
         if count <= _MANY:
             pairs = (self._pair(a, b) for a, b in itertools.combinations_with_replacement(range(count), 2))
-            by_pairs = sum(pair.cost for pair in pairs if pair)
+            by_pairs = sum(pair.cost for pair in pairs if isinstance(pair, Pair))
         if not by_pairs:
             return None
         common = CommonGrid(self.waves, self.pixels, self.settings)
@@ -213,7 +214,7 @@ class CommonGrid:
             # Where the detector's border has cut a wave short, it goes on smoothly into the grid's margin.
             at_border = np.isclose([wave.box.low, wave.box.high], [box.low, box.high], rtol=1e-9, atol=0)
             margin = at_border * REACH * np.array([x.step, y.step])
-            rows, columns, part = crop(self.grid, Box(wave.box.low - margin[0], wave.box.high + margin[1]))
+            rows, columns, part = crop(self.grid, Box.between(wave.box.low - margin[0], wave.box.high + margin[1]))
             fields[:, rows, columns] += backend.put(shares[:, None, None]) * wave.field(part, backend, self.waves[0])
         lines = self._means[0].apply(backend.xp.sum(_squared(fields, backend), axis=0), 0)
         frame = backend.zeros((self.pixels[1].size, self.pixels[0].size), backend.real)

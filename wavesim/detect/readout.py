@@ -94,8 +94,8 @@ class CameraView(View):
             f"a frame of {x} × {y} pixels",
             "Use fewer pixels",
         )
-        waves = self.waves(self.beams, Box.of(self.part.grid), np.array(self.part.pitch), log)
-        return Image(waves, self.part.grid, self.settings)
+        grid = self.part.grid
+        return Image(self.waves(self.beams, Box.of(grid), np.array(self.part.pitch), log), grid, self.settings)
 
     @functools.cached_property
     def _twins(self) -> list[list[int]]:
@@ -103,8 +103,7 @@ class CameraView(View):
         groups: dict[tuple[object, ...], list[int]] = {}
         for index, ray in enumerate(self.rays):
             stops = tuple(stop.aperture for stop in ray.beam.stops)
-            key = ray.route, ray.frame, ray.optical_path, ray.beam.guide, stops
-            key += (_jitter_instant(ray),)  # type: ignore[assignment]
+            key = ray.route, ray.frame, ray.optical_path, ray.beam.guide, stops, _jitter_instant(ray)
             groups.setdefault(key, []).append(index)
         return list(groups.values())
 
@@ -171,7 +170,10 @@ class CameraView(View):
         if self.part.sensor is not None:
             exposure = exposure_for(self.part, frame.peak_rate)
             data |= {"counts": self.counts(frame, exposure, stream(seed, self.name)), "exposure": np.array(exposure)}
-        return _blank_reading(self.part.grid, tuple(data)).copy(data=data)
+        reading = _blank_reading(self.part.grid, tuple(data)).drop_encoding()  # the one copy that keeps the indexes
+        for name, values in data.items():
+            reading.variables[name].data = values
+        return reading
 
 
 class PhotodetectorView(View):

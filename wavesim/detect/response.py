@@ -146,7 +146,7 @@ def _tiles(ray: Ray, name: str) -> Tiles:
 
 
 def _shape(stop: Stop) -> object:
-    return stop.part, stop.box.low.tobytes(), stop.box.high.tobytes(), type(stop.aperture)
+    return stop.part, stop.box, type(stop.aperture)
 
 
 class Response:

@@ -1,14 +1,14 @@
 """Two Gaussian beams whose axes lie along the pixels'. Their product is one factor in x times one in y."""
 
+import bisect
 import cmath
 import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from wavesim.backend import Array, Backend
-from wavesim.detect.waves import Wave, crop
+from wavesim.backend import Array
+from wavesim.detect.waves import Wave
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.propagate.banded import PixelRule
 from wavesim.propagate.profiles import GaussianProfile
@@ -16,87 +16,73 @@ from wavesim.settings import Settings
 
 Quadratic = tuple[complex, complex, complex]
 """The coefficients of t², t and 1."""
+_DARK: Quadratic = 0, 0, -1000
 _CHEBYSHEV = math.sqrt(0.75)
 
 
-def separable(a: Wave, b: Wave, box: Box, accuracy: float) -> bool:
-    """Whether both are Gaussian, and the terms in xy are too small to matter within the box."""
-    (left, bottom), (right, top) = box.low.tolist(), box.high.tolist()
-    mixed = abs(a.curvature.item(1) - b.curvature.item(1)) * (right - left) * (top - bottom) / 4
-    for wave in (a, b):
-        if not isinstance(wave.profile, GaussianProfile):
-            return False
-        x, y = wave.origin.tolist()
-        mixed += 2 * abs(wave.profile.decay[1]) * max(right - x, x - left) * max(top - y, y - bottom)
-    return mixed < accuracy / 100
-
-
 class SeparablePair:
-    """The mean of E_a E_b* over each pixel on which both have light, as constant·y·xᵀ."""
+    """E_a E_b* = constant·exp(X(x))·exp(Y(y)) within a box. X and Y are quadratics about its centre."""
 
-    cost = 0.0
+    def __init__(self, a: Wave, b: Wave, one: GaussianProfile, other: GaussianProfile, box: Box) -> None:
+        self.box, self.real, self._profiles = box, a is b, (one, other)
+        x, y = self.centre = box.numbers[:2]
+        (xx, xy), (_, yy) = (a.curvature - b.curvature).tolist()
+        gx, gy = (a.gradient - b.gradient).tolist()
+        phase = a.phase - b.phase + (gx + xx / 2 * x + xy * y) * x + (gy + yy / 2 * y) * y
+        self.constant = cmath.exp(1j * phase) * one.beam.amplitude * other.beam.amplitude.conjugate()
+        self.exponents: list[Quadratic] = []
+        for i, (slope, bend) in enumerate(((gx + xx * x + xy * y, xx), (gy + xy * x + yy * y, yy))):
+            p, q = one.decay[3 * i], other.decay[3 * i]
+            u, v = self.centre[i] - a.origin.item(i), self.centre[i] - b.origin.item(i)
+            self.exponents.append(
+                (complex(-p - q, bend / 2), complex(-2 * (p * u + q * v), slope), -p * u * u - q * v * v)
+            )
 
-    def __init__(self, a: Wave, b: Wave, box: Box, pixels: Grid, settings: Settings) -> None:
-        assert isinstance(a.profile, GaussianProfile) and isinstance(b.profile, GaussianProfile)
-        self.a, self.b, self.box, self.settings = a, b, box, settings
-        self.rows, self.columns, self.pixels = crop(pixels, box)
-        self._profiles = a.profile, b.profile
-        # What is left out of the term in xy is its part about the box's centre.
-        twist, (x, y) = a.curvature.item(1) - b.curvature.item(1), box.centre.tolist()
-        self._tilts = twist * y, twist * x
-        phase = a.phase - b.phase + twist * (y * self.pixels[0].centre + x * self.pixels[1].centre - x * y)
-        self.constant = cmath.exp(1j * phase) * a.profile.beam.amplitude * b.profile.beam.amplitude.conjugate()
+    def averaged(self, i: int, pixels: Axis, error: float) -> Quadratic | None:
+        """The logarithm of one factor's pixel means, if it is a quadratic, in pixels from the detector's middle."""
+        reach = self.box[i + 2] - self.centre[i] + pixels.step
+        if (exponent := averaged_exponent(self.exponents[i], pixels.step, reach, error)) is None:
+            return None
+        (a, b, c), t = exponent, pixels.centre - self.centre[i]
+        return a * pixels.step**2, (2 * a * t + b) * pixels.step, (a * t + b) * t + c
 
-    @functools.cached_property
-    def factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """x and y. They are no larger than 1, and real for a wave with itself."""
-        return self._factor(0), self._factor(1)
-
-    def _exponent(self, i: int) -> Quadratic:
-        """Along one axis, about the middle of the lit pixels."""
-        a, b, middle = self.a, self.b, self.pixels[i].centre
-        one, other = self._profiles[0].decay[3 * i], self._profiles[1].decay[3 * i]
-        u, v = middle - a.origin.item(i), middle - b.origin.item(i)
-        real = -one - other, -2 * (one * u + other * v), -one * u * u - other * v * v
-        if a is b:
-            return real
-        gradient, bend = a.gradient.item(i) - b.gradient.item(i), a.curvature.item(3 * i) - b.curvature.item(3 * i)
-        return (
-            complex(real[0], bend / 2),
-            complex(real[1], gradient + bend * middle + self._tilts[i]),
-            complex(real[2], (gradient + bend / 2 * middle) * middle),
-        )
-
-    def _factor(self, i: int) -> np.ndarray:
-        exponent, pixels = self._exponent(i), Axis(*self.pixels[i][:2])
-        if averaged := averaged_exponent(exponent, pixels, self.settings.accuracy / 1000):
-            return _exp([term.real for term in averaged] if self.a is self.b else averaged, pixels.points)
-        low, high = (side.item(i) - self.pixels[i].centre for side in self.box)
-        fringes = max(abs(exponent[1].imag + 2 * exponent[0].imag * t) for t in (low, high)) / math.tau
+    def integrated(self, i: int, pixels: Axis) -> tuple[slice, np.ndarray]:
+        """The lit pixels along one axis, and that factor's means over them by quadrature."""
+        (a, b, c), middle = self.exponents[i], self.centre[i]
+        lit, pixels = pixels.within(*self.box.span(i))
+        half = self.box[i + 2] - middle
         band = sum(profile.support.band.item(i) for profile in self._profiles)
-        return PixelRule.build(pixels, low, high, band + fringes).mean(functools.partial(_exp, exponent))
-
-    def image(self, weight: complex) -> Array:
-        """`weight` times the pixel means."""
-        (x, y), backend = self.factors, self.settings.backend
-        return backend.along(y * (self.constant * weight), 1) * backend.along(x + 0j, 0)
+        rule = PixelRule.build(
+            pixels.mapped(1, -middle), -half, half, band + (abs(b.imag) + 2 * abs(a.imag) * half) / math.tau
+        )
+        return lit, rule.mean(lambda t: np.exp((a * t + b) * t + c))
 
 
-def _exp(exponent: Sequence[complex], t: np.ndarray) -> np.ndarray:
-    return np.exp((exponent[0] * t + exponent[1]) * t + exponent[2])
+def separable(a: Wave, b: Wave, box: Box, accuracy: float) -> SeparablePair | None:
+    """The pair, if both waves are Gaussian and the terms in xy are too small to matter within the box."""
+    one, other = a.profile, b.profile
+    if not (isinstance(one, GaussianProfile) and isinstance(other, GaussianProfile)):
+        return None
+    x, y, wide, high = box.numbers
+    mixed = abs(a.curvature.item(1) - b.curvature.item(1)) * wide * high
+    for origin, skew in ((a.origin, one.decay[1]), (b.origin, other.decay[1])):
+        mixed += skew and 2 * abs(skew) * (abs(x - origin.item(0)) + wide) * (abs(y - origin.item(1)) + high)
+    return SeparablePair(a, b, one, other, box) if mixed < accuracy / 100 else None
 
 
-def averaged_exponent(exponent: Quadratic, pixels: Axis, error: float) -> Quadratic | None:
-    """The quadratic whose exponential is the pixel mean of another's; None if pixels are too coarse for that.
+def averaged_exponent(exponent: Quadratic, pitch: float, reach: float, error: float) -> Quadratic | None:
+    """The quadratic whose exponential is the pixel mean of another's for |t| < reach; None if pixels are too coarse.
 
     Over a pixel of half-width h about t, exp(at² + bt + c) has the mean exp(at² + bt + c)·(S + ah²S″), to first order
     in ah², where S = sinh(z)/z and z = (2at + b)h. The logarithm of that factor is fitted at three points, and
     checked at the ends, where such a fit is at its worst.
     """
-    (a, b, c), h, reach = exponent, pixels.step / 2, pixels.half
+    (a, b, c), h = exponent, pitch / 2
     bend, centre, swing = a * h * h, b * h, 2 * a * h * reach
     if abs(bend) ** 2 > error or abs(centre) + abs(swing) > 2.5:
         return None
+    if abs(centre) + abs(swing) < (50 * error) ** 0.25:  # the logarithm is z²/6 + ah²/3, and what is left out is slight
+        return a + 2 * a * bend / 3, b + 2 * b * bend / 3, c + centre * centre / 6 + bend / 3
     logs = []
     for u in (-1.0, -_CHEBYSHEV, 0.0, _CHEBYSHEV, 1.0):
         z = centre + swing * u
@@ -112,27 +98,66 @@ def averaged_exponent(exponent: Quadratic, pixels: Axis, error: float) -> Quadra
     return a + curve / reach**2, b + slope / reach, c + middle
 
 
-def sum_of(terms: Sequence[tuple[SeparablePair, complex]], pixels: Grid, backend: Backend, clean: bool) -> Array:
-    """Re Σ weight × pair, as one real matrix product, since Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ."""
-    width, scale = pixels[0].size, max([abs(pair.constant * weight) for pair, weight in terms], default=0.0) or 1.0
-    both, row = np.zeros((2 * len(terms), width + pixels[1].size)), 0
-    right, left = both[:, :width], both[:, width:]
-    for pair, weight in terms:
-        (x, y), size = pair.factors, pair.constant * weight / scale
-        if pair.a is pair.b:
-            right[row, pair.columns], left[row, pair.rows] = x, y * size.real
-            row += 1
-        else:
-            y = y * size
-            right[row, pair.columns], right[row + 1, pair.columns] = x.real, -x.imag
-            left[row, pair.rows], left[row + 1, pair.rows] = y.real, y.imag
-            row += 2
-    both += 1.0  # what is below 1e-16 becomes zero, for denormal numbers are very slow
-    both -= 1.0
-    return backend.thin_product(backend.put(left[:row] * scale).T, backend.put(right[:row]), clean)
+class SeparableSum:
+    """Weighted sums of pairs, each as one real matrix product, since Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ.
+
+    The factors are kept in rows, x and then y: first the pairs' real parts, and then the imaginary parts of those
+    that have one.
+    """
+
+    def __init__(self, pairs: list[SeparablePair], pixels: Grid, settings: Settings) -> None:
+        self.pairs, self.backend, count, width = pairs, settings.backend, len(pairs), pixels[0].size
+        self._crossed = crossed = [row for row, pair in enumerate(pairs) if not pair.real]
+        real = np.float32 if self.backend.precision == "single" else np.float64
+        found = [[pair.averaged(i, pixels[i], settings.accuracy / 1000) for i in range(2)] for pair in pairs]
+        terms = [(*(x or _DARK), *(y or _DARK)) for x, y in found]
+        numbers = [term.real for row in terms for term in row] + [
+            t.imag / math.tau for row in crossed for t in terms[row]
+        ]
+        exponents = np.array(numbers).reshape(-1, 6).dot(_powers(width, pixels[1].size))
+        exponents[count:] -= np.rint(exponents[count:])
+        parts = np.maximum(exponents, -40.0, dtype=real)
+        sizes, phases = np.exp(parts[:count], out=parts[:count]).take(crossed, axis=0), math.tau * parts[count:]
+        parts[crossed], parts[count:] = sizes * np.cos(phases), sizes * np.sin(phases)
+        for row, i in ((row, i) for row in range(count) for i in range(2) if found[row][i] is None):
+            lit, means = pairs[row].integrated(i, pixels[i])
+            parts[row, i * width :][lit] = means.real
+            if not pairs[row].real:
+                parts[count + bisect.bisect_left(crossed, row), i * width :][lit] = means.imag
+        _flush(parts)
+        self._x, self._y = self.backend.put(parts[:, :width]), parts[:, width:]
+        self._sums = parts[:, :width].sum(axis=1, dtype=float)
+
+    def real_part(self, weights: list[complex], clean: bool) -> tuple[Array, float]:
+        """Re Σ weight × pair as [y, x] on the device, and its sum. `clean` is as for `Backend.thin_product`."""
+        sizes, count = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)], len(weights)
+        scale = max(map(abs, sizes), default=0.0) or 1.0
+        own, mixed, partners = [size.real / scale for size in sizes], [0.0] * count, list(range(count))
+        for below, row in enumerate(self._crossed, count):
+            mixed[row], partners[row] = -sizes[row].imag / scale, below
+            own.append(-own[row])
+            mixed.append(mixed[row])
+            partners.append(row)
+        shares = np.array((own, mixed), self._y.dtype)[..., None]
+        y = self._y * shares[0]
+        y += self._y.take(partners, axis=0) * shares[1]
+        _flush(y)
+        y *= scale
+        return self.backend.thin_product(self.backend.put(y).T, self._x, clean), max(
+            float(self._sums.dot(y).sum()), 0.0
+        )
 
 
-def total_of(terms: Sequence[tuple[SeparablePair, complex]]) -> float:
-    """The sum of `sum_of` over all pixels."""
-    sums = (pair.constant * weight * pair.factors[0].sum() * pair.factors[1].sum() for pair, weight in terms)
-    return max(float(sum(sums).real), 0.0)
+def _flush(values: np.ndarray) -> None:
+    """Round to about 1e-12, so that no product is a denormal number. Those are very slow."""
+    step = 1e-5 if values.itemsize == 4 else 1e4
+    values += step
+    values -= step
+
+
+@functools.lru_cache(maxsize=8)
+def _powers(width: int, height: int) -> np.ndarray:
+    """t², t and 1 for the columns, and then for the rows, where t counts pixels from the middle."""
+    powers = np.zeros((6, width + height))
+    powers[:3, :width], powers[3:, width:] = (np.vander(Axis(size, 1.0).points, 3).T for size in (width, height))
+    return powers

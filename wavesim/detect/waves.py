@@ -39,7 +39,7 @@ class Wave(NamedTuple):
         log: Log,
     ) -> "Wave | None":
         """A beam whose chief ray meets the plane at `origin`, with this slope and phase, within the target."""
-        profile = propagate(beam, target._replace(box=target.box.moved(-origin)), settings, log)
+        profile = propagate(beam, Target(target.name, target.box.moved(-origin), target.pitch), settings, log)
         return None if profile is None else cls.placed(profile, beam.start.k, origin, slope, phase, target)
 
     @classmethod
@@ -88,7 +88,7 @@ class Wave(NamedTuple):
         mx, my = sxx * pull_x + sxy * pull_y, sxy * pull_x + syy * pull_y
         room = max(-math.log(accuracy * 1e-5) - pull_x * (dx - mx) - pull_y * (dy - my), 0.0)
         x, y, wide, high = x + mx, y + my, math.sqrt(sxx * room), math.sqrt(syy * room)
-        return box & Box.between(x - wide, y - high, x + wide, y + high)
+        return box & Box(x - wide, y - high, x + wide, y + high)
 
     def beat(self, other: "Wave", box: Box) -> np.ndarray:
         """The highest spatial frequency (x, y), within `box`, of the fringes between two waves' carriers."""
@@ -99,8 +99,7 @@ class Wave(NamedTuple):
 
 def crop(grid: Grid, box: Box) -> tuple[slice, slice, Grid]:
     """The rows, columns and grid of the cells that overlap a box."""
-    (left, bottom), (right, top) = box.low.tolist(), box.high.tolist()
-    (columns, x), (rows, y) = grid[0].within(left, right), grid[1].within(bottom, top)
+    (columns, x), (rows, y) = grid[0].within(*box.span(0)), grid[1].within(*box.span(1))
     return rows, columns, (x, y)
 
 
@@ -138,8 +137,10 @@ class Light:
         for name, modes in self.modes.items():
             if own := [i for i, ray in enumerate(rays) if ray.emission.source == name]:
                 emitted = [rays[i] for i in own]
-                vectors = np.array([ray.field for ray in emitted]).dot(modes).reshape(len(own), -1)
-                block = vectors.dot(vectors.conj().T) * coherence(emitted)
+                vectors = np.array([ray.field_rows() for ray in emitted]).dot(modes).reshape(len(own), -1)
+                block = vectors.dot(vectors.conj().T)
+                if emitted[0].emission.linewidth or any(ray.instants for ray in emitted):
+                    block *= coherence(emitted)
                 if len(own) == len(rays):
                     return block
                 weights[np.ix_(own, own)] = block

@@ -97,7 +97,7 @@ class Circle(Outline):
 
     @property
     def box(self) -> Box:
-        return Box.between(-self.radius, -self.radius, self.radius, self.radius)
+        return Box(-self.radius, -self.radius, self.radius, self.radius)
 
     @property
     def least_band(self) -> np.ndarray:
@@ -170,7 +170,7 @@ class Rectangle(Outline):
 
     @property
     def box(self) -> Box:
-        return Box.between(-self.width / 2, -self.height / 2, self.width / 2, self.height / 2)
+        return Box(-self.width / 2, -self.height / 2, self.width / 2, self.height / 2)
 
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.abs(directions) @ self.box.half
@@ -232,7 +232,7 @@ class Bars:
     @property
     def box(self) -> Box:
         half = np.array([self.width, self.height]) / 2
-        return Box(np.array([min(self.centres), 0]) - half, np.array([max(self.centres), 0]) + half)
+        return Box.between(np.array([min(self.centres), 0]) - half, np.array([max(self.centres), 0]) + half)
 
     @property
     def band(self) -> np.ndarray:

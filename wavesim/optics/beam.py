@@ -8,7 +8,7 @@ import numpy as np
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.chain import Chain, chained, listed
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import inverse
+from wavesim.optics.geometry import Matrix, inverse, make
 from wavesim.optics.grid import Box
 from wavesim.optics.steps import Focus, Linear, Remap, Step, Stop, carry
 
@@ -34,7 +34,7 @@ class Envelope(NamedTuple):
     def box(self, sigmas: float) -> Box:
         x, y = self.centre.item(0), self.centre.item(1)
         wide, high = (sigmas * math.sqrt(max(self.covariance.item(i, i), 0.0)) for i in range(2))
-        return Box.between(x - wide, y - high, x + wide, y + high)
+        return Box(x - wide, y - high, x + wide, y + high)
 
 
 class Beam(NamedTuple):
@@ -80,14 +80,17 @@ class Beam(NamedTuple):
             return Envelope(_ON_AXIS, self.guide.moments()).box(self.sigmas)
         return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
 
-    def then(self, step: Linear) -> "Beam":
-        if type(step) is Remap:
-            a, b, c, d = step.matrix
-            if math.hypot(a - 1, b, c, d - 1) < 1e-15:
-                return self
-        start, guide, sigmas, history, counted_radius, diffracted, stops = self
+    def then(self, step: Linear, guide: Gaussian | None = None) -> "Beam":
+        start, before, sigmas, history, counted_radius, diffracted, stops = self
         diffracted = diffracted and diffracted.through(step.ray_matrix())
-        return Beam(start, step.move(guide), sigmas, Chain(history, step), counted_radius, diffracted, stops)
+        guide = guide or step.move(before)
+        return make(Beam, (start, guide, sigmas, Chain(history, step), counted_radius, diffracted, stops))
+
+    def remapped(self, matrix: Matrix) -> "Beam":
+        a, b, c, d = matrix
+        if math.hypot(a - 1, b, c, d - 1) < 1e-15:
+            return self
+        return self.then(make(Remap, (matrix,)), self.guide.after_remap(matrix))
 
     def stopped(self, stop: Stop, diffracted: Envelope) -> "Beam":
         return self._replace(history=Chain(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))
@@ -102,7 +105,15 @@ class Beam(NamedTuple):
 
     def past_rim(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam":
         opening, bulk = aperture.box.moved(-offset), self.envelope().box(self.sigmas)
-        margin = max(min(*(opening.high - bulk.high).tolist(), *(bulk.low - opening.low).tolist()), 0.0)
+        margin = max(
+            min(
+                opening.right - bulk.right,
+                opening.top - bulk.top,
+                bulk.left - opening.left,
+                bulk.bottom - opening.bottom,
+            ),
+            0.0,
+        )
         stop = Stop(aperture, offset, part, 2 / opening.half, opening, margin)
         return self._replace(history=Chain(self.history, stop))
 

@@ -91,7 +91,7 @@ class Tiles:
 
     @functools.cached_property
     def box(self) -> Box:
-        return Box(
+        return Box.between(
             np.array([cells.low.min() for cells in self.cells]), np.array([cells.high.max() for cells in self.cells])
         )
 

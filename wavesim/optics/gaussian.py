@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.geometry import Matrix
+from wavesim.optics.geometry import Matrix, make
 
 
 def root_of_determinant(trace: complex, determinant: complex) -> complex:
@@ -48,7 +48,7 @@ class Gaussian(NamedTuple):
         xx, xy, yy, amplitude, k = self
         a, d = 1 + length * xx, 1 + length * yy
         if not xy:
-            return Gaussian(xx / a, xy, yy / d, amplitude / (cmath.sqrt(a) * cmath.sqrt(d)), k)
+            return make(Gaussian, (xx / a, xy, yy / d, amplitude / (cmath.sqrt(a) * cmath.sqrt(d)), k))
         b = length * xy
         det = a * d - b * b
         uncoupled = abs(b) ** 2 <= 1e-30 * abs(a * d)
@@ -66,7 +66,7 @@ class Gaussian(NamedTuple):
         det = a * d - b * c
         amplitude /= math.sqrt(abs(det))
         if not (b or c):
-            return Gaussian(xx / (d * d), xy / det, yy / (a * a), amplitude, k)
+            return make(Gaussian, (xx / (d * d), xy / det, yy / (a * a), amplitude, k))
         a, b, c, d = a / det, -b / det, -c / det, d / det
         return Gaussian(
             a * a * xx + 2 * a * c * xy + c * c * yy,

@@ -15,6 +15,8 @@ Point = tuple[float, float]
 Matrix = tuple[float, float, float, float]
 """2 × 2, row by row."""
 N = TypeVar("N", float, complex)
+make = tuple.__new__
+"""make(Kind, fields) is Kind(*fields) for a named tuple, in under half the time. The trace makes hundreds."""
 
 
 def vector(components: Iterable[float]) -> Vector:
@@ -73,10 +75,11 @@ class Plane(NamedTuple):
     @classmethod
     def facing(cls, at: Vector, normal: Vector) -> "Plane":
         """v is nearest to up. Along the vertical, where no direction is nearest to up, u is +x."""
-        x, y, z = w = unit(normal)
-        level = math.hypot(x, z)
-        ux, uz = (z / level, -x / level) if level > 1e-9 else (1.0, 0.0)
-        return cls(at, (ux, 0.0, uz), (y * uz, z * ux - x * uz, -y * ux), w)
+        x, y, z = normal
+        size, level = math.hypot(x, y, z), math.hypot(x, z)
+        ux, uz = (z / level, -x / level) if level > 1e-9 * size else (1.0, 0.0)
+        x, y, z = x / size, y / size, z / size
+        return make(cls, (at, (ux, 0.0, uz), (y * uz, z * ux - x * uz, -y * ux), (x, y, z)))
 
     @property
     def origin(self) -> np.ndarray:
@@ -92,7 +95,8 @@ class Plane(NamedTuple):
         return np.array(self.w)
 
     def components(self, direction: Vector) -> Point:
-        return dot(self.u, direction), dot(self.v, direction)
+        (ux, uy, uz), (vx, vy, vz), (x, y, z) = self.u, self.v, direction
+        return ux * x + uy * y + uz * z, vx * x + vy * y + vz * z
 
     def local(self, point: Vector) -> Point:
         """The coordinates (x′, y′) of a point."""
@@ -116,7 +120,7 @@ class Plane(NamedTuple):
     def moved(self, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> "Plane":
         """The plane shifted along its own x′, y′ and normal."""
         at, u, v, w = self
-        return Plane(plus(at, 1.0, self.spanned(x, y, z)) if x or y else plus(at, z, w), u, v, w)
+        return make(Plane, (plus(at, 1.0, self.spanned(x, y, z)) if x or y else plus(at, z, w), u, v, w))
 
     def tilted(self, yaw: float, pitch: float) -> "Plane":
         """The plane with its normal turned toward x′ by `yaw`, then toward y′ by `pitch`."""

@@ -58,27 +58,39 @@ Grid = tuple[Axis, Axis]  # (x, y); arrays on it are indexed [y, x]
 
 
 class Box(NamedTuple):
-    """A rectangle aligned with the axes, by its corners (x, y)."""
+    """A rectangle aligned with the axes. Its arrays are pairs (x, y)."""
 
-    low: np.ndarray
-    high: np.ndarray
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+    @classmethod
+    def between(cls, low: np.ndarray, high: np.ndarray) -> "Box":
+        return cls(*low.tolist(), *high.tolist())
 
     @classmethod
     def around(cls, centre: np.ndarray, half: np.ndarray) -> "Box":
-        return cls(centre - half, centre + half)
-
-    @classmethod
-    def between(cls, left: float, bottom: float, right: float, top: float) -> "Box":
-        return cls(np.array((left, bottom)), np.array((right, top)))
+        (x, y), (wide, high) = centre.tolist(), half.tolist()
+        return cls(x - wide, y - high, x + wide, y + high)
 
     @classmethod
     def of(cls, grid: Grid) -> "Box":
         x, y = grid
-        return cls.between(x.centre - x.half, y.centre - y.half, x.centre + x.half, y.centre + y.half)
+        return cls(x.centre - x.half, y.centre - y.half, x.centre + x.half, y.centre + y.half)
 
     @classmethod
     def holding(cls, boxes: "list[Box]") -> "Box":
-        return cls(np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0))
+        lefts, bottoms, rights, tops = zip(*boxes, strict=True)
+        return cls(min(lefts), min(bottoms), max(rights), max(tops))
+
+    @property
+    def low(self) -> np.ndarray:
+        return np.array(self[:2])
+
+    @property
+    def high(self) -> np.ndarray:
+        return np.array(self[2:])
 
     @property
     def centre(self) -> np.ndarray:
@@ -91,29 +103,34 @@ class Box(NamedTuple):
     @property
     def numbers(self) -> tuple[float, float, float, float]:
         """`centre` and `half` as plain floats."""
-        (left, bottom), (right, top) = self.low.tolist(), self.high.tolist()
+        left, bottom, right, top = self
         return (left + right) / 2, (bottom + top) / 2, (right - left) / 2, (top - bottom) / 2
+
+    def span(self, axis: int) -> tuple[float, float]:
+        return self[axis], self[axis + 2]
 
     @property
     def empty(self) -> bool:
-        return not (self.high.item(0) > self.low.item(0) and self.high.item(1) > self.low.item(1))
+        return not (self.right > self.left and self.top > self.bottom)
 
     def __and__(self, other: "Box") -> "Box":
-        return Box(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+        (a, b, c, d), (e, f, g, h) = self, other
+        return Box(a if a > e else e, b if b > f else f, c if c < g else g, d if d < h else h)
 
     def moved(self, offset: np.ndarray) -> "Box":
-        return Box(self.low + offset, self.high + offset)
+        (left, bottom, right, top), (x, y) = self, offset.tolist()
+        return Box(left + x, bottom + y, right + x, top + y)
 
     def mapped(self, matrix: np.ndarray) -> "Box":
         """The smallest box that holds this one's image under a linear map."""
         (a, b), (c, d) = matrix.tolist()
         x, y, wide, high = self.numbers
         x, y, wide, high = a * x + b * y, c * x + d * y, abs(a) * wide + abs(b) * high, abs(c) * wide + abs(d) * high
-        return Box.between(x - wide, y - high, x + wide, y + high)
+        return Box(x - wide, y - high, x + wide, y + high)
 
     def grid(self, step: np.ndarray, margin: int = 0) -> Grid:
-        x, y = (Axis.covering(self.low.item(i), self.high.item(i), float(step[i]), margin) for i in range(2))
-        return x, y
+        across, up = step.tolist()
+        return Axis.covering(self.left, self.right, across, margin), Axis.covering(self.bottom, self.top, up, margin)
 
     def pixels(self, count: int) -> Grid:
         """The box divided into `count` × `count` cells."""

@@ -82,7 +82,7 @@ def survey(
             grid[i].points[np.flatnonzero(found.any(axis=i))[[0, -1]]] + np.array([-1.5, 1.5]) * grid[i].step
             for i in range(2)
         ]
-        box, before = box & Box(*np.transpose(ends)), box
+        box, before = box & Box.between(*np.transpose(ends)), box
         if np.all(box.half > 0.5 * before.half):
             break
 

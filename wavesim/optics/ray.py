@@ -10,8 +10,21 @@ from wavesim.optics.apertures import Aperture, Outline
 from wavesim.optics.beam import Beam
 from wavesim.optics.chain import Chain, listed
 from wavesim.optics.crystal import Passage
-from wavesim.optics.geometry import Matrix, Plane, Point, Vector, as_array, cross, dot, inverted, plus, product, unit
-from wavesim.optics.steps import Focus, Remap, Space
+from wavesim.optics.geometry import (
+    Matrix,
+    Plane,
+    Point,
+    Vector,
+    as_array,
+    cross,
+    dot,
+    inverted,
+    make,
+    plus,
+    product,
+    unit,
+)
+from wavesim.optics.steps import Focus, Space
 
 Gains = tuple[complex, complex, complex, complex]
 """A Jones matrix, row by row."""
@@ -79,9 +92,12 @@ class Ray(NamedTuple):
     @property
     def field(self) -> np.ndarray:
         """3 × D: the same as vectors on the table."""
+        return np.array(self.field_rows())
+
+    def field_rows(self) -> list[tuple[complex, ...]]:
         (a, b, c, d), (which, count), (_, u, v, _) = self.gains, self.emission.beam, self.frame
         before, after = (0j,) * (2 * which), (0j,) * (2 * (count - which - 1))
-        return np.array([(*before, h * a + t * c, h * b + t * d, *after) for h, t in zip(u, v, strict=True)])
+        return [(*before, h * a + t * c, h * b + t * d, *after) for h, t in zip(u, v, strict=True)]
 
     @property
     def strength(self) -> float:
@@ -98,14 +114,16 @@ class Ray(NamedTuple):
         """`to` names the part that it meets there."""
         frame, gains, beam, trail, emission, instants, optical, group, n, n_group = self
         if distance:
-            at, u, v, w = frame
-            frame, beam = Plane(plus(at, distance, w), u, v, w), beam.then(Space(distance, n))
+            (x, y, z), u, v, w = frame
+            frame = make(Plane, ((x + distance * w[0], y + distance * w[1], z + distance * w[2]), u, v, w))
+            beam = beam.then(make(Space, (distance, n)), beam.guide.after_space(distance / n))
             optical, group = optical + n * distance, group + n_group * distance
         trail = trail if to is None else Chain(trail, to)
-        return Ray(frame, gains, beam, trail, emission, instants, optical, group, n, n_group)
+        return make(Ray, (frame, gains, beam, trail, emission, instants, optical, group, n, n_group))
 
     def distance_to(self, plane: Plane) -> float:
-        return dot(plane.w, plus(plane.at, -1.0, self.frame.at)) / dot(plane.w, self.frame.w)
+        ((x, y, z), _, _, (dx, dy, dz)), ((ox, oy, oz), _, _, (nx, ny, nz)) = self.frame, plane
+        return ((ox - x) * nx + (oy - y) * ny + (oz - z) * nz) / (dx * nx + dy * ny + dz * nz)
 
     def to(self, plane: Plane) -> "Ray":
         return self.advance(self.distance_to(plane))
@@ -125,7 +143,7 @@ class Ray(NamedTuple):
 
     def beam_on(self, plane: Plane) -> Beam:
         """The profile in the coordinates of a plane through the ray's position, with |E|² per area of it."""
-        return self.beam.then(Remap(self.onto(plane)))
+        return self.beam.remapped(self.onto(plane))
 
     def footprint(self, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
         """The centre and covariance of the bulk of its light, on a plane."""
@@ -153,7 +171,7 @@ class Ray(NamedTuple):
 
     def scaled(self, factor: complex) -> "Ray":
         a, b, c, d = self.gains
-        return Ray(self.frame, (a * factor, b * factor, c * factor, d * factor), *self[2:])
+        return make(Ray, (self.frame, (a * factor, b * factor, c * factor, d * factor), *self[2:]))
 
     def filtered(self, first: Vector, along: complex, across: complex) -> "Ray":
         """The field's component along `first`, as seen by the ray, times `along`; the other times `across`."""
@@ -162,7 +180,7 @@ class Ray(NamedTuple):
         x, y = self.frame.components(first)
         extra = (along - across) / (x * x + y * y)
         matrix = across + extra * x * x, extra * x * y, extra * x * y, across + extra * y * y
-        return Ray(self.frame, product(matrix, self.gains), *self[2:])
+        return make(Ray, (self.frame, product(matrix, self.gains), *self[2:]))
 
     def transformed(self, plane: Plane, jones: np.ndarray) -> "Ray":
         """The field after a Jones matrix that is written in a plane's x′ and y′, as the ray sees them."""
@@ -197,24 +215,26 @@ class Ray(NamedTuple):
         a, b, c, d = image = frame.projection(onward, normal)
         gains, factor = (self.gains, -s) if s == p else (self.filtered(self.s_direction(plane), s, p).gains, -1)
         gains = product((a * factor, b * factor, c * factor, d * factor), gains)
-        return Ray(onward, gains, self.beam.then(Remap(image)), *self[3:])
+        return make(Ray, (onward, gains, self.beam.remapped(image), *self[3:]))
 
     def refract(self, plane: Plane, n: float = 1.0, n_group: float = 1.0) -> "Ray":
         """Snell's law at a surface with a perfect anti-reflection coating."""
         (x, y), ratio = plane.components(self.frame.w), self.n / n
         if abs(x) + abs(y) < 1e-14:
-            return Ray(*self[:8], n, n_group)
+            return make(Ray, (*self[:8], n, n_group))
         onward, gains = self._bent(plane, x * ratio, y * ratio)
-        return Ray(onward, gains, self.beam.then(Remap(self.frame.projection(onward, plane.w))), *self[3:8], n, n_group)
+        return make(
+            Ray, (onward, gains, self.beam.remapped(self.frame.projection(onward, plane.w)), *self[3:8], n, n_group)
+        )
 
     def screen(self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None) -> "Ray":
         """A thin phase screen, by the optical path that it adds here, its gradient, and minus its Hessian."""
         x, y = plane.components(self.frame.w)
         onward, gains = self._bent(plane, x + float(gradient[0]) / self.n, y + float(gradient[1]) / self.n)
         if power is None:
-            beam = self.beam.then(Remap(self.frame.projection(onward, plane.w)))
+            beam = self.beam.remapped(self.frame.projection(onward, plane.w))
         else:
-            beam = self.beam_on(plane).then(Focus(power)).then(Remap(plane.projection(onward, plane.w)))
+            beam = self.beam_on(plane).then(Focus(power)).remapped(plane.projection(onward, plane.w))
         return Ray(onward, gains, beam, *self[3:6], self.optical_path + path, self.group_path + path, *self[8:])
 
     def _bent(self, plane: Plane, x: float, y: float) -> tuple[Plane, Gains]:
@@ -235,7 +255,7 @@ class Ray(NamedTuple):
         n = math.hypot(*passage.wave_vector)
         return self._replace(
             frame=self.frame._replace(at=plus(self.frame.at, 1.0, move)),
-            beam=self.beam.then(Remap(onto)).then(Space(passage.spreading * n, n)).then(Remap(inverted(onto))),
+            beam=self.beam.remapped(onto).then(Space(passage.spreading * n, n)).remapped(inverted(onto)),
             optical_path=self.optical_path + passage.optical_path,
             group_path=self.group_path + passage.group_path,
         )
@@ -257,4 +277,4 @@ class Ray(NamedTuple):
 
     def _behind(self, plane: Plane, beam: Beam) -> "Ray":
         """With a profile that is given in the plane's coordinates."""
-        return Ray(self.frame, self.gains, beam.then(Remap(plane.projection(self.frame, plane.w))), *self[3:])
+        return Ray(self.frame, self.gains, beam.remapped(plane.projection(self.frame, plane.w)), *self[3:])

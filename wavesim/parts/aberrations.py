@@ -61,8 +61,7 @@ class Aberrated(Part):
         return self.model_copy(update={"zernike": ()}) if self.zernike else self
 
     def aberrate(self, ray: Ray, plane: Plane, rim: float | None = None) -> Ray | None:
-        terms = [term for term in self.zernike if term.size]
-        if not terms:
+        if not (terms := self.zernike and tuple(term for term in self.zernike if term.size)):
             return ray
         rim = rim or self.diameter / 2
         if ray.beam.unbounded:  # the terms end at the rim, so a plane wave must too

@@ -100,7 +100,7 @@ class BeamArray(Laser):
         return self.power * float(np.sum(paths @ paths.conj().T * overlaps).real)
 
     def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
-        chief, plane = self.chief_ray(name, pose, sigmas), pose.rolled(self.angle)
+        chief, plane = self.chief_ray(name, pose, self.profile(sigmas)), pose.rolled(self.angle)
         centres = self.centres.tolist()
         return [
             chief._replace(

@@ -79,8 +79,8 @@ class Mirror(Reflector, Aberrated):
 
 
 def _reflectances(part: "Mirror | BeamSplitter") -> tuple[float, float]:
-    s, p = (part.reflectance if value is None else value for value in (part.reflectance_s, part.reflectance_p))
-    return s, p
+    s, p = part.reflectance_s, part.reflectance_p
+    return part.reflectance if s is None else s, part.reflectance if p is None else p
 
 
 class Splitter(Reflector):
@@ -121,12 +121,14 @@ class Splitter(Reflector):
         outward, normal = plus(face.at, -1.0, pose.at), pose.w
         if dot(inside.frame.w, outward) > 0 or abs(dot(inside.frame.w, normal)) < 0.2:
             raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
-        straight = Plane(plus(pose.at, -1.0, outward), *face[1:])
-        mirrored = plus(outward, -2 * dot(outward, normal), normal)
-        side = Plane.facing(plus(pose.at, -1.0, mirrored), mirrored)
-        for port, out in self._split(inside.to(pose), pose):
-            exit_face = straight if port == "transmitted" else side
-            yield port, out.to(exit_face).refract(exit_face)
+        # The reflected path is the mirror image of the straight one, so both are followed to the far face as one.
+        far = Plane(plus(pose.at, -1.0, outward), face.u, face.v, face.w)
+        (_, straight), (_, turned) = self._split(inside.to(far), pose)
+        yield "transmitted", straight.refract(far)
+        at, u, v, w = turned.frame
+        at = plus(at, 2 * dot(plus(pose.at, -1.0, at), normal), normal)
+        side = Plane.facing(at, plus(outward, -2 * dot(outward, normal), normal))
+        yield "reflected", Ray(Plane(at, u, v, w), *turned[1:]).refract(side)
 
     def _split(self, ray: Ray, pose: Plane) -> Exits:
         kept = 1 - self.absorption

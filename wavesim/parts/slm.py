@@ -134,7 +134,7 @@ class _Display:
 
     def __init__(self, slm: Slm, picture: Picture, lit: Box, wavelength: float) -> None:
         self.slm, self.wavelength = slm, wavelength
-        spans = [axis.within(lit.low[i], lit.high[i]) for i, axis in enumerate(slm.grid)]
+        spans = [axis.within(*lit.span(i)) for i, axis in enumerate(slm.grid)]
         self.labels = [labels[span] for labels, (span, _) in zip((picture.columns, picture.rows), spans, strict=True)]
         (x, self.blur_x), (y, self.blur_y) = (
             self._cells(axis, self.labels[i], picture.table.shape[1 - i]) for i, (_, axis) in enumerate(spans)

@@ -19,7 +19,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.modes import hermite_gauss, laguerre_gauss
 from wavesim.optics.patterns import Formula
 from wavesim.optics.ray import UNCHANGED, Emission, Ray
-from wavesim.optics.steps import Remap, Stop
+from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
 
@@ -88,14 +88,14 @@ class Source(Turnable):
 
     def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
         """The rays that leave it."""
-        return [self.chief_ray(name, pose, sigmas)]
+        return [self.chief_ray(name, pose, self.profile(sigmas))]
 
-    def chief_ray(self, name: str, pose: Plane, sigmas: float) -> Ray:
+    def chief_ray(self, name: str, pose: Plane, profile: Beam) -> Ray:
         """The ray along its normal. `angle` turns the beam's shape and polarization together."""
         frame = Plane.facing(pose.at, pose.w)
         turn = pose.rolled(self.angle).projection(frame, pose.w)
         emission = Emission(name, self.wavelength, self.relative_linewidth)
-        return Ray(frame, product(turn, UNCHANGED), self.profile(sigmas).then(Remap(turn)), Chain(None, name), emission)
+        return Ray(frame, product(turn, UNCHANGED), profile.remapped(turn), Chain(None, name), emission)
 
     @property
     def emitted_power(self) -> float:

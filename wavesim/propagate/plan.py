@@ -58,12 +58,12 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
 
 def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Route | GaussianProfile | None:
     """The hops of a path, or its closed form if it needs none."""
+    if settings.engine == "auto" and beam.diffracted is None and beam.counted_radius is None:
+        return _closed_form(beam, target, settings, log)
     planner = _Planner(beam, target, settings, log)
-    first = planner.first_stop() if planner.stops else None
+    first = planner.first_stop()
     if first is None and (settings.engine == "auto" or beam.counted_radius is not None):
-        profile = GaussianProfile(beam.guide, settings.accuracy)
-        log.note(f"to '{target.name}': a Gaussian beam, in closed form")
-        return None if (profile.support.box & target.box).empty else profile
+        return _closed_form(beam, target, settings, log)
     start = 0 if first is None or (settings.engine == "sampled" and beam.counted_radius is None) else first
     origin = GaussianProfile(carry(beam.start, beam.steps[:start]), settings.accuracy)
     try:
@@ -88,6 +88,12 @@ def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Rout
             f"to {describe(out)}; the pitch is set by {station.reason}"
         )
     return route
+
+
+def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> GaussianProfile | None:
+    profile = GaussianProfile(beam.guide, settings.accuracy)
+    log.note(f"to '{target.name}': a Gaussian beam, in closed form")
+    return None if (profile.support.box & target.box).empty else profile
 
 
 def describe(grid: Grid) -> str:

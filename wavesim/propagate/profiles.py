@@ -55,7 +55,7 @@ class GaussianProfile:
         x, y = math.sqrt(d * wide), math.sqrt(a * wide)
         band = np.array((math.sqrt(a * fine), math.sqrt(d * fine)))
         curvature = as_array((beam.xx.real, beam.xy.real, beam.xy.real, beam.yy.real))
-        self.support = Support(Box.between(-x, -y, x, y), band, band, curvature, np.zeros(2), np.zeros(2))
+        self.support = Support(Box(-x, -y, x, y), band, band, curvature, np.zeros(2), np.zeros(2))
 
     def envelope(self, grid: Grid, backend: Backend) -> Array:
         xp = backend.xp

@@ -124,7 +124,7 @@ def advance(
         sheet = _widened(sheet, margins, settings)
         return _Spectrum(sheet, backend.power_along(sheet.envelope, 1), settings).advanced(distance, paraxial)
     first = np.array([x.first, y.first])
-    lit = Box(first + (cells[:, 0] - 0.5) * sheet.pitch, first + (cells[:, 1] + 0.5) * sheet.pitch)
+    lit = Box.between(first + (cells[:, 0] - 0.5) * sheet.pitch, first + (cells[:, 1] + 0.5) * sheet.pitch)
     return _hop(sheet, distance, out, lit, np.maximum(band, 1 / lit.half), paraxial, settings, log)
 
 
@@ -200,7 +200,7 @@ def _hop(
         x, y = (
             Axis.covering(lit.low[i] - REACH * axis.step, lit.high[i] + REACH * axis.step, PASSBAND / needed[i])
             if hop.far[i] and needed[i] * axis.step > 0.5
-            else axis.within(lit.low[i], lit.high[i])[1]
+            else axis.within(*lit.span(i))[1]
             for i, axis in enumerate(sheet.grid)
         )
         return (x, y), hop.support.box.grid(PASSBAND / (2 * hop.support.band), REACH if out else 0)

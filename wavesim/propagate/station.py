@@ -143,7 +143,7 @@ class Site:
             if crop.empty:
                 return None
             cropped = crop.half < 0.7 * box.half
-            box = Box(np.where(cropped, crop.low, box.low), np.where(cropped, crop.high, box.high))
+            box = Box.between(np.where(cropped, crop.low, box.low), np.where(cropped, crop.high, box.high))
         arriving, phase = self.arriving.on(box, math.tau / run.wavelength)
         source = arriving._replace(
             band=band, core=np.minimum(band, arriving.core + np.maximum(self._pattern, 1.5 * self.edges))

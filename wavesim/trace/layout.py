@@ -77,7 +77,7 @@ def lay_out(parts: Mapping[str, Part]) -> Table:
     starts = []
     for name, placed in list(nominal.items()):
         if isinstance(placed.part, Source):
-            starts.append(placed.part.chief_ray(name, placed.pose, 1.0)._replace(beam=_THIN_BEAM))
+            starts.append(placed.part.chief_ray(name, placed.pose, _THIN_BEAM))
             place_followers(name, {"output": starts[-1]})
     while follows:
         awaited = {target for target, _ in follows.values() if target in nominal}
@@ -117,6 +117,8 @@ def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -
 
 
 def _with_errors(placed: Placed, part: Part) -> Placed:
+    if part is placed.part and not any(part.shift + part.tilt):
+        return placed
     pose = placed.pose.moved(*part.shift) if any(part.shift) else placed.pose
     return Placed(placed.name, part, pose.tilted(*part.tilt) if any(part.tilt) else pose, placed.forward)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.geometry import Plane, Vector, dot
+from wavesim.optics.geometry import Plane, Vector, dot, make
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Face, Part
 from wavesim.parts.detectors import Detector
@@ -44,13 +44,13 @@ class Table:
     def __init__(self, placed: Mapping[str, Placed]) -> None:
         self.placed = dict(placed)
         self._faces: list[tuple[Placed, Face, bool, bool]] = []
+        self._planes: list[_PlaneRow] = []
         for one in placed.values():
-            kinds = isinstance(one.part, Detector), isinstance(one.part, Source)
-            self._faces += [(one, face, *kinds) for face in one.part.faces(one.pose)]
-        self._planes = [
-            (number, face.least_cosine, *face.plane.at, *face.plane.w)
-            for number, (_, face, _, _) in enumerate(self._faces)
-        ]
+            is_detector, is_source = isinstance(one.part, Detector), isinstance(one.part, Source)
+            for face in one.part.faces(one.pose):
+                ((x, y, z), _, _, (nx, ny, nz)), _, least = face
+                self._planes.append((len(self._faces), least, x, y, z, nx, ny, nz))
+                self._faces.append((one, face, is_detector, is_source))
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
@@ -59,7 +59,7 @@ class Table:
                 placed, face, _, _ = self._faces[number]
                 arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
                 if inside:
-                    return Hit(arrived, placed, face, number, True)
+                    return make(Hit, (arrived, placed, face, number, True))
                 clearance = arrived.clearance(face.plane, face.outline)
                 if clearance > -ray.beam.sigmas * widen:
                     return Hit(arrived, placed, face, number, clearance > ray.beam.sigmas)
@@ -71,29 +71,30 @@ class Table:
         Each is (rank, distance, number, how far its wings count, whether it surely holds the beam).
         """
         (sx, sy, sz), (hx, hy, hz), (vx, vy, vz), (dx, dy, dz) = ray.frame
-        beam, left = ray.beam, None if last is None else self._faces[last][0]
+        beam, sigmas, left = ray.beam, ray.beam.sigmas, None if last is None else self._faces[last][0]
         (x, y, px, py), ((xx, xy, xu, xv), (_, yy, yu, yv), (_, _, uu, uv), (_, _, _, vv)) = beam.envelope_numbers()
         tied: list[tuple[int, float, int, float, bool]] = []
         for planes in (self._planes,) if len(self._planes) <= _FEW else self._nearest_first(ray):
             crossed = [
                 (distance, number, cosine)
                 for number, least, ox, oy, oz, nx, ny, nz in planes
-                if not -least < (cosine := nx * dx + ny * dy + nz * dz) < least
+                if ((cosine := nx * dx + ny * dy + nz * dz) >= least or cosine <= -least)
                 and (distance := ((ox - sx) * nx + (oy - sy) * ny + (oz - sz) * nz) / cosine) >= -CONTACT
             ]
-            for distance, number, cosine in sorted(crossed):
+            crossed.sort()
+            for distance, number, cosine in crossed:
                 if tied and distance > tied[0][1] + CONTACT:
                     yield tied
                     tied = []
-                placed, (plane, outline, _), is_detector, is_source = self._faces[number]
+                placed, face, is_detector, is_source = self._faces[number]
                 if placed is left:
                     continue
-                ox, oy, oz = plane.at
+                (ox, oy, oz), outline = face.plane.at, face.outline
                 ox, oy, oz = ox - sx, oy - sy, oz - sz
                 z = ox * dx + oy * dy + oz * dz
                 apart = math.hypot(x + z * px - ox * hx - oy * hy - oz * hz, y + z * py - ox * vx - oy * vy - oz * vz)
-                widest = max(xx + z * (2 * xu + z * uu), yy + z * (2 * yv + z * vv), 0.0)
-                radius = beam.sigmas * math.sqrt(widest + abs(xy + z * (xv + yu + z * uv)))
+                across, up = xx + z * (2 * xu + z * uu), yy + z * (2 * yv + z * vv)
+                radius = sigmas * abs((across if across > up else up) + abs(xy + z * (xv + yu + z * uv))) ** 0.5
                 widen = HALO if is_detector and beam.diffracted else 1.0
                 if apart > outline.outer + widen * radius:
                     continue

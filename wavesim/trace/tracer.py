@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from wavesim.errors import LimitError, about
 from wavesim.optics.beam import clear_sigmas
-from wavesim.optics.geometry import Vector, dot
+from wavesim.optics.geometry import Vector, dot, make
 from wavesim.optics.ray import UNCHANGED, Ray
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
@@ -30,21 +31,21 @@ class Segment(NamedTuple):
     """Infinite where the ray leaves the table."""
 
 
-@dataclass
 class Traffic:
     """The rays at one part. Those in one list interfere."""
 
-    arriving: list[Ray] = field(default_factory=list)
-    recorded: list[Ray] = field(default_factory=list)
-    """Those that a detector's sensitive area may see."""
-    unclipped: list[Ray] = field(default_factory=list)
-    """What is left of `arriving` once the mount has taken its share."""
-    leaving: list[Ray] = field(default_factory=list)
-    dropped: list[Ray] = field(default_factory=list)
-    """Those that leave too, but are not followed."""
-    escaped: list[Ray] = field(default_factory=list)
-    """Those of `leaving` that meet nothing more."""
-    clipped: bool = False
+    def __init__(self) -> None:
+        self.arriving: list[Ray] = []
+        self.recorded: list[Ray] = []
+        """Those that a detector's sensitive area may see."""
+        self.unclipped: list[Ray] = []
+        """What is left of `arriving` once the mount has taken its share."""
+        self.leaving: list[Ray] = []
+        self.dropped: list[Ray] = []
+        """Those that leave too, but are not followed."""
+        self.escaped: list[Ray] = []
+        """Those of `leaving` that meet nothing more."""
+        self.clipped = False
 
 
 @dataclass
@@ -87,31 +88,38 @@ class _Tracer:
                 self.out.traffic[ray.trail.last].escaped.append(ray)
                 self.out.segments.append(Segment(ray, math.inf))
                 continue
-            self.out.segments.append(Segment(ray, (hit.ray.optical_path - ray.optical_path) / ray.n))
-            with about(f"part '{hit.placed.name}'"):
-                for out in self.meet(hit):
+            self.out.segments.append(make(Segment, (ray, (hit.ray.optical_path - ray.optical_path) / ray.n)))
+            try:
+                for _, out in self.meet(hit):
                     self.send(out, hit.number)
+            except Exception:
+                with about(f"part '{hit.placed.name}'"):
+                    raise
         busiest = sorted(self.out.traffic, key=lambda name: -len(self.out.traffic[name].arriving))[:3]
         raise LimitError(
             f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
             f"{_names(busiest)}. Tilt a part or add a beam dump to break the loop, or loosen accuracy."
         )
 
-    def meet(self, hit: Hit) -> list[Ray]:
+    def meet(self, hit: Hit) -> Iterable[tuple[str, Ray]]:
         """The rays that leave a part, or pass beside it."""
-        ray, part, (plane, outline, _) = hit.ray, hit.placed.part, hit.face
-        traffic = self.out.traffic[hit.placed.name]
+        ray, (name, part, pose, _), (plane, outline, _), _, whole = hit
+        traffic = self.out.traffic[name]
         traffic.arriving.append(ray)
         if isinstance(part, Detector) and dot(ray.frame.w, plane.w) > 0:
             reach = ray.beam.sigmas * (HALO if ray.beam.diffracted or ray.beam.unbounded else 1.2)
             if ray.near(plane.rolled(part.angle), part.sensitive(), reach):
                 traffic.recorded.append(ray)
 
+        if whole and ray.beam.diffracted is None and ray.beam.counted_radius is None:
+            traffic.unclipped.append(ray)
+            return part.interact(ray, plane, pose)
+
         inside: Ray | None = ray
         beside: list[Ray] = []
         if isinstance(part, (Probe, Source)):
             pass
-        elif hit.whole or self.fills(hit):
+        elif whole or self.fills(hit):
             faint_light = ray.beam.diffracted is not None or (ray.beam.unbounded and part.focuses)
             if faint_light and part.mounted and not isinstance(part, Screen | Detector):
                 inside = ray.past_rim(plane, outline)
@@ -123,21 +131,21 @@ class _Tracer:
                 inside = ray  # its opening lies within its outline
             if part.mounted and not isinstance(part, Detector):
                 self.log.warn(
-                    f"part '{hit.placed.name}': a beam straddles its edge, and part of it passes by. If that is "
+                    f"part '{name}': a beam straddles its edge, and part of it passes by. If that is "
                     "not meant, move the part or change its diameter."
                 )
         elif not isinstance(part, Screen | Detector):
             inside = ray.through(plane, outline)
             traffic.clipped = True
             self.log.warn(
-                f"part '{hit.placed.name}': the beam is wide enough for its rim to clip and diffract. If that is "
+                f"part '{name}': the beam is wide enough for its rim to clip and diffract. If that is "
                 "not meant, raise its diameter."
             )
         if inside is None:
             traffic.unclipped += beside
-            return beside
+            return [("beside", out) for out in beside]
         traffic.unclipped.append(ray if beside else inside)
-        return beside + [out for _, out in part.interact(inside, plane, hit.placed.pose)]
+        return [*(("beside", out) for out in beside), *part.interact(inside, plane, pose)]
 
     @staticmethod
     def aimed(hit: Hit) -> bool:
