@@ -2,7 +2,8 @@
 
 The LightPipes script is wired by hand for this one table. It propagates one scalar field for each direction, in as
 few hops as the two tilts allow, fills the start from NumPy because that is quicker than its own Gaussian, and
-applies polarization as plain numbers.
+applies polarization as plain numbers. On a level table wavesim works out half of the frame's rows and mirrors them,
+so it is also timed with a mirror out of level.
 """
 
 import itertools
@@ -70,10 +71,12 @@ def run() -> bool:
         {
             "wavesim": afresh(bench),
             "wavesim, another input state": another_state,
+            "wavesim, a mirror out of level": afresh(bench.set({"m1.tilt.pitch": 20e-6})),
             "LightPipes": lambda: lightpipes_frame(phase_zero),
         }
     )
     show("A noiseless Sagnac frame, trace included", times, errors)
+    print(f"  → with a mirror out of level: {times['LightPipes'] / times['wavesim, a mirror out of level']:.3g}×")
     memory = peak_memory("import wavesim as ws; ws.load('qsi_sagnac').set({'camera.sensor': None}).run()")
     return all(
         [

@@ -247,16 +247,21 @@ class Backend:
             return self.at_least_zero(left @ right) if clean else left @ right
         # The work is all in writing the result. Small strips stay in cache, and do not wake BLAS's threads.
         out, height = np.empty((rows, columns), self.real), max((2**19 - 1) // (inner * columns), 1)
+        mirrored = clean and bool((left == left[::-1]).all())  # as when all beams lie level with the camera's middle
+        end = (rows + 1) // 2 if mirrored else rows
 
         def fill(start: int) -> None:
-            strip = np.matmul(left[start : start + height], right, out=out[start : start + height])
+            strip = slice(start, min(start + height, end))
+            block = np.matmul(left[strip], right, out=out[strip])
             if clean:
-                np.abs(strip, out=strip)
+                np.abs(block, out=block)
+            if mirrored:
+                out[::-1][strip] = block
 
         if out.size > 2**21:
-            on_threads(fill, range(0, rows, height))
+            on_threads(fill, range(0, end, height))
         else:
-            for start in range(0, rows, height):
+            for start in range(0, end, height):
                 fill(start)
         return out
 

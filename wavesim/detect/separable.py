@@ -110,11 +110,10 @@ class SeparableSum:
         self._crossed = crossed = [row for row, pair in enumerate(pairs) if not pair.real]
         real = np.float32 if self.backend.precision == "single" else np.float64
         found = [[pair.averaged(i, pixels[i], settings.accuracy / 1000) for i in range(2)] for pair in pairs]
-        terms = [(*(x or _DARK), *(y or _DARK)) for x, y in found]
-        numbers = [term.real for row in terms for term in row] + [
-            t.imag / math.tau for row in crossed for t in terms[row]
-        ]
-        exponents = np.array(numbers).reshape(-1, 6).dot(_powers(width, pixels[1].size))
+        terms = [(x or _DARK) + (y or _DARK) for x, y in found]
+        logarithms = [term.real for row in terms for term in row]
+        turns = [term.imag / math.tau for row in crossed for term in terms[row]]
+        exponents = np.array(logarithms + turns).reshape(-1, 6).dot(_powers(width, pixels[1].size))
         exponents[count:] -= np.rint(exponents[count:])
         parts = np.maximum(exponents, -40.0, dtype=real)
         sizes, phases = np.exp(parts[:count], out=parts[:count]).take(crossed, axis=0), math.tau * parts[count:]
@@ -124,35 +123,32 @@ class SeparableSum:
             parts[row, i * width :][lit] = means.real
             if not pairs[row].real:
                 parts[count + bisect.bisect_left(crossed, row), i * width :][lit] = means.imag
-        _flush(parts)
+        self._coarse = 1e-5 if real is np.float32 else 1e4
+        """To add this and take it away rounds to about 1e-12, which keeps products clear of slow denormal numbers."""
+        parts += self._coarse
+        parts -= self._coarse
         self._x, self._y = self.backend.put(parts[:, :width]), parts[:, width:]
         self._sums = parts[:, :width].sum(axis=1, dtype=float)
 
     def real_part(self, weights: list[complex], clean: bool) -> tuple[Array, float]:
         """Re Σ weight × pair as [y, x] on the device, and its sum. `clean` is as for `Backend.thin_product`."""
         sizes, count = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)], len(weights)
-        scale = max(map(abs, sizes), default=0.0) or 1.0
-        own, mixed, partners = [size.real / scale for size in sizes], [0.0] * count, list(range(count))
+        faint, partners = 1e-6 * max(map(abs, sizes), default=0.0), [*range(count), *self._crossed]
         for below, row in enumerate(self._crossed, count):
-            mixed[row], partners[row] = -sizes[row].imag / scale, below
-            own.append(-own[row])
-            mixed.append(mixed[row])
-            partners.append(row)
-        shares = np.array((own, mixed), self._y.dtype)[..., None]
-        y = self._y * shares[0]
-        y += self._y.take(partners, axis=0) * shares[1]
-        _flush(y)
-        y *= scale
-        return self.backend.thin_product(self.backend.put(y).T, self._x, clean), max(
-            float(self._sums.dot(y).sum()), 0.0
-        )
-
-
-def _flush(values: np.ndarray) -> None:
-    """Round to about 1e-12, so that no product is a denormal number. Those are very slow."""
-    step = 1e-5 if values.itemsize == 4 else 1e4
-    values += step
-    values -= step
+            partners[row] = below
+        # A row of the real parts becomes Re(size·y), and one of the imaginary parts Re(i·size·y).
+        sizes += [-sizes[row].conjugate() for row in self._crossed]
+        numbers = [
+            (size.real, -size.imag * (partners[row] != row), self._coarse * max(abs(size), faint))
+            for row, size in enumerate(sizes)
+        ]
+        own, mixed, coarse = np.array(numbers, self._y.dtype).reshape(-1, 3).T[..., None]
+        y = self._y * own
+        y += self._y.take(partners, axis=0) * mixed
+        y += coarse
+        y -= coarse
+        total = max(float(self._sums.dot(y).sum()), 0.0)
+        return self.backend.thin_product(self.backend.put(y).T, self._x, clean), total
 
 
 @functools.lru_cache(maxsize=8)

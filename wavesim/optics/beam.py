@@ -80,17 +80,14 @@ class Beam(NamedTuple):
             return Envelope(_ON_AXIS, self.guide.moments()).box(self.sigmas)
         return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
 
-    def then(self, step: Linear, guide: Gaussian | None = None) -> "Beam":
-        start, before, sigmas, history, counted_radius, diffracted, stops = self
+    def then(self, step: Linear) -> "Beam":
+        start, guide, sigmas, history, counted_radius, diffracted, stops = self
         diffracted = diffracted and diffracted.through(step.ray_matrix())
-        guide = guide or step.move(before)
-        return make(Beam, (start, guide, sigmas, Chain(history, step), counted_radius, diffracted, stops))
+        return make(Beam, (start, step.move(guide), sigmas, Chain(history, step), counted_radius, diffracted, stops))
 
     def remapped(self, matrix: Matrix) -> "Beam":
         a, b, c, d = matrix
-        if math.hypot(a - 1, b, c, d - 1) < 1e-15:
-            return self
-        return self.then(make(Remap, (matrix,)), self.guide.after_remap(matrix))
+        return self if math.hypot(a - 1, b, c, d - 1) < 1e-15 else self.then(make(Remap, (matrix,)))
 
     def stopped(self, stop: Stop, diffracted: Envelope) -> "Beam":
         return self._replace(history=Chain(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))

@@ -116,7 +116,7 @@ class Ray(NamedTuple):
         if distance:
             (x, y, z), u, v, w = frame
             frame = make(Plane, ((x + distance * w[0], y + distance * w[1], z + distance * w[2]), u, v, w))
-            beam = beam.then(make(Space, (distance, n)), beam.guide.after_space(distance / n))
+            beam = beam.then(make(Space, (distance, n)))
             optical, group = optical + n * distance, group + n_group * distance
         trail = trail if to is None else Chain(trail, to)
         return make(Ray, (frame, gains, beam, trail, emission, instants, optical, group, n, n_group))
@@ -223,9 +223,8 @@ class Ray(NamedTuple):
         if abs(x) + abs(y) < 1e-14:
             return make(Ray, (*self[:8], n, n_group))
         onward, gains = self._bent(plane, x * ratio, y * ratio)
-        return make(
-            Ray, (onward, gains, self.beam.remapped(self.frame.projection(onward, plane.w)), *self[3:8], n, n_group)
-        )
+        beam = self.beam.remapped(self.frame.projection(onward, plane.w))
+        return make(Ray, (onward, gains, beam, *self[3:8], n, n_group))
 
     def screen(self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None) -> "Ray":
         """A thin phase screen, by the optical path that it adds here, its gradient, and minus its Hessian."""

@@ -19,6 +19,8 @@ HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
 _FEW = 40  # for more faces than this, it pays to sort them with NumPy
 _PlaneRow = tuple[int, float, float, float, float, float, float, float]  # number, least cosine, point and normal
+_Candidate = tuple[int, float, int, float, bool]
+"""A face that a beam may touch: its rank, distance and number, how far wings count, and whether it holds the beam."""
 
 
 class Placed(NamedTuple):
@@ -54,26 +56,10 @@ class Table:
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
-        for tied in self._ahead(ray, last):
-            for _, distance, number, widen, inside in sorted(tied):
-                placed, face, _, _ = self._faces[number]
-                arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
-                if inside:
-                    return make(Hit, (arrived, placed, face, number, True))
-                clearance = arrived.clearance(face.plane, face.outline)
-                if clearance > -ray.beam.sigmas * widen:
-                    return Hit(arrived, placed, face, number, clearance > ray.beam.sigmas)
-        return None
-
-    def _ahead(self, ray: Ray, last: int | None) -> Iterator[list[tuple[int, float, int, float, bool]]]:
-        """The faces that the beam may touch, nearest first, in groups that are in contact.
-
-        Each is (rank, distance, number, how far its wings count, whether it surely holds the beam).
-        """
         (sx, sy, sz), (hx, hy, hz), (vx, vy, vz), (dx, dy, dz) = ray.frame
         beam, sigmas, left = ray.beam, ray.beam.sigmas, None if last is None else self._faces[last][0]
         (x, y, px, py), ((xx, xy, xu, xv), (_, yy, yu, yv), (_, _, uu, uv), (_, _, _, vv)) = beam.envelope_numbers()
-        tied: list[tuple[int, float, int, float, bool]] = []
+        tied: list[_Candidate] = []
         for planes in (self._planes,) if len(self._planes) <= _FEW else self._nearest_first(ray):
             crossed = [
                 (distance, number, cosine)
@@ -84,7 +70,8 @@ class Table:
             crossed.sort()
             for distance, number, cosine in crossed:
                 if tied and distance > tied[0][1] + CONTACT:
-                    yield tied
+                    if hit := self._first_touched(ray, tied):
+                        return hit
                     tied = []
                 placed, face, is_detector, is_source = self._faces[number]
                 if placed is left:
@@ -106,7 +93,20 @@ class Table:
                 if distance > CONTACT or last is None or (number - last) * sense > 0:
                     inside = apart + radius < 0.99 * outline.inner * abs(cosine)
                     tied.append((number * sense, distance, number, widen, inside))
-        yield tied
+        return self._first_touched(ray, tied)
+
+    def _first_touched(self, ray: Ray, tied: list[_Candidate]) -> Hit | None:
+        """Among faces that are in contact."""
+        tied.sort()
+        for _, distance, number, widen, inside in tied:
+            placed, face, _, _ = self._faces[number]
+            arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
+            if inside:
+                return make(Hit, (arrived, placed, face, number, True))
+            clearance = arrived.clearance(face.plane, face.outline)
+            if clearance > -ray.beam.sigmas * widen:
+                return Hit(arrived, placed, face, number, clearance > ray.beam.sigmas)
+        return None
 
     def _nearest_first(self, ray: Ray) -> Iterator[list[_PlaneRow]]:
         """The planes that are not well behind the ray, a few at a time."""
