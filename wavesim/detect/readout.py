@@ -100,6 +100,8 @@ class CameraView(View):
     @functools.cached_property
     def _twins(self) -> list[list[int]]:
         """The rays, in groups that differ only in polarization or in time, and so have one profile."""
+        if len({ray.optical_path for ray in self.rays}) == len(self.rays):
+            return [[index] for index in range(len(self.rays))]
         groups: dict[tuple[object, ...], list[int]] = {}
         for index, ray in enumerate(self.rays):
             stops = tuple(stop.aperture for stop in ray.beam.stops)

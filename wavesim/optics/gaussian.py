@@ -63,6 +63,8 @@ class Gaussian(NamedTuple):
     def after_remap(self, matrix: Matrix) -> "Gaussian":
         """The same light in the coordinates r′ = T r, with |E|² d²r kept."""
         (d, b, c, a), (xx, xy, yy, amplitude, k) = matrix, self
+        if not (b or c or xy) and a * a == d * d == 1:
+            return self
         det = a * d - b * c
         amplitude /= math.sqrt(abs(det))
         if not (b or c):
@@ -81,10 +83,10 @@ class Gaussian(NamedTuple):
         return np.array(self.moment_rows())
 
     def moment_rows(self) -> list[list[float]]:
-        a, b, d, half = self.xx.imag, self.xy.imag, self.yy.imag, 0.5 / self.k
+        xx, xy, yy, _, k = self
+        a, b, d, cxx, cxy, cyy, half = xx.imag, xy.imag, yy.imag, xx.real, xy.real, yy.real, 0.5 / k
         scale = half / (a * d - b * b)
         sxx, sxy, syy = d * scale, -b * scale, a * scale
-        cxx, cxy, cyy = self.xx.real, self.xy.real, self.yy.real
         mxx, mxy = cxx * sxx + cxy * sxy, cxx * sxy + cxy * syy
         myx, myy = cxy * sxx + cyy * sxy, cxy * sxy + cyy * syy
         pxy = mxx * cxy + mxy * cyy + half * b

@@ -38,6 +38,12 @@ def plus(a: Vector, t: float, b: Vector) -> Vector:
     return a[0] + t * b[0], a[1] + t * b[1], a[2] + t * b[2]
 
 
+def mirrored(a: Vector, normal: Vector) -> Vector:
+    (x, y, z), (nx, ny, nz) = a, normal
+    twice = 2 * (x * nx + y * ny + z * nz)
+    return x - twice * nx, y - twice * ny, z - twice * nz
+
+
 def unit(a: Vector) -> Vector:
     x, y, z = a
     size = math.hypot(x, y, z)
@@ -146,4 +152,5 @@ class Plane(NamedTuple):
 
     def rotation(self, onto: "Plane") -> Matrix:
         """From this plane's coordinates to `onto`'s, for vectors that turn with w by the shortest way."""
-        return self.projection(onto, plus(self.w, 1.0, onto.w))
+        (a, b, c), (d, e, f) = self.w, onto.w
+        return self.projection(onto, (a + d, b + e, c + f))

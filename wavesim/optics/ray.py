@@ -20,6 +20,7 @@ from wavesim.optics.geometry import (
     dot,
     inverted,
     make,
+    mirrored,
     plus,
     product,
     unit,
@@ -211,7 +212,7 @@ class Ray(NamedTuple):
         The field is minus its own mirror image, so it changes as the profile's coordinates do.
         """
         frame, normal = self.frame, plane.w
-        onward = Plane.facing(frame.at, plus(frame.w, -2 * dot(frame.w, normal), normal))
+        onward = Plane.facing(frame.at, mirrored(frame.w, normal))
         a, b, c, d = image = frame.projection(onward, normal)
         gains, factor = (self.gains, -s) if s == p else (self.filtered(self.s_direction(plane), s, p).gains, -1)
         gains = product((a * factor, b * factor, c * factor, d * factor), gains)

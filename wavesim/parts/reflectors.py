@@ -10,7 +10,7 @@ from wavesim import units
 from wavesim.errors import SceneError, shown
 from wavesim.model import OR_NONE, Angle, Fraction, Phase, Size
 from wavesim.optics.apertures import Rectangle
-from wavesim.optics.geometry import Plane, Vector, dot, plus, unit
+from wavesim.optics.geometry import Plane, Vector, dot, make, mirrored, plus, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Part
@@ -126,9 +126,8 @@ class Splitter(Reflector):
         (_, straight), (_, turned) = self._split(inside.to(far), pose)
         yield "transmitted", straight.refract(far)
         at, u, v, w = turned.frame
-        at = plus(at, 2 * dot(plus(pose.at, -1.0, at), normal), normal)
-        side = Plane.facing(at, plus(outward, -2 * dot(outward, normal), normal))
-        yield "reflected", Ray(Plane(at, u, v, w), *turned[1:]).refract(side)
+        side = Plane.facing(plus(pose.at, 1.0, mirrored(plus(at, -1.0, pose.at), normal)), mirrored(outward, normal))
+        yield "reflected", make(Ray, (Plane(side.at, u, v, w), *turned[1:])).refract(side)
 
     def _split(self, ray: Ray, pose: Plane) -> Exits:
         kept = 1 - self.absorption

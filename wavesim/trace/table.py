@@ -45,14 +45,15 @@ class Hit(NamedTuple):
 class Table:
     def __init__(self, placed: Mapping[str, Placed]) -> None:
         self.placed = dict(placed)
-        self._faces: list[tuple[Placed, Face, bool, bool]] = []
+        self._faces: list[tuple[Placed, Face, Vector, float, bool, bool]] = []
+        """With each one's centre and outer radius, and whether it is a detector's, or a source's."""
         self._planes: list[_PlaneRow] = []
         for one in placed.values():
             is_detector, is_source = isinstance(one.part, Detector), isinstance(one.part, Source)
             for face in one.part.faces(one.pose):
-                ((x, y, z), _, _, (nx, ny, nz)), _, least = face
+                ((x, y, z), _, _, (nx, ny, nz)), outline, least = face
                 self._planes.append((len(self._faces), least, x, y, z, nx, ny, nz))
-                self._faces.append((one, face, is_detector, is_source))
+                self._faces.append((one, face, (x, y, z), outline.outer, is_detector, is_source))
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
@@ -73,25 +74,24 @@ class Table:
                     if hit := self._first_touched(ray, tied):
                         return hit
                     tied = []
-                placed, face, is_detector, is_source = self._faces[number]
+                placed, face, (ox, oy, oz), outer, is_detector, is_source = self._faces[number]
                 if placed is left:
                     continue
-                (ox, oy, oz), outline = face.plane.at, face.outline
                 ox, oy, oz = ox - sx, oy - sy, oz - sz
                 z = ox * dx + oy * dy + oz * dz
                 apart = math.hypot(x + z * px - ox * hx - oy * hy - oz * hz, y + z * py - ox * vx - oy * vy - oz * vz)
                 across, up = xx + z * (2 * xu + z * uu), yy + z * (2 * yv + z * vv)
                 radius = sigmas * abs((across if across > up else up) + abs(xy + z * (xv + yu + z * uv))) ** 0.5
                 widen = HALO if is_detector and beam.diffracted else 1.0
-                if apart > outline.outer + widen * radius:
+                if apart > outer + widen * radius:
                     continue
                 if is_source:  # its housing takes whole beams, and none at its own exit
-                    if distance > CONTACT and apart < outline.outer:
+                    if distance > CONTACT and apart < outer:
                         tied.append((number, distance, number, widen, True))
                     continue
                 sense = 1 if dot(ray.frame.w, placed.forward) > 0 else -1
                 if distance > CONTACT or last is None or (number - last) * sense > 0:
-                    inside = apart + radius < 0.99 * outline.inner * abs(cosine)
+                    inside = apart + radius < 0.99 * face.outline.inner * abs(cosine)
                     tied.append((number * sense, distance, number, widen, inside))
         return self._first_touched(ray, tied)
 
@@ -99,7 +99,7 @@ class Table:
         """Among faces that are in contact."""
         tied.sort()
         for _, distance, number, widen, inside in tied:
-            placed, face, _, _ = self._faces[number]
+            placed, face = self._faces[number][:2]
             arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
             if inside:
                 return make(Hit, (arrived, placed, face, number, True))
