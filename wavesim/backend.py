@@ -258,7 +258,7 @@ class Backend:
             if mirrored:
                 out[::-1][strip] = block
 
-        if out.size > 2**21:
+        if out.size > 2**21:  # a smaller one is done before a thread would wake
             on_threads(fill, range(0, end, height))
         else:
             for start in range(0, end, height):

@@ -147,9 +147,9 @@ class Image:
             if pair.a is pair.b and (pair.rows, pair.columns) == (slice(0, y.size), slice(0, x.size)):
                 return backend.at_least_zero(pair.image(weight)), None
 
-        if self._separable is None or self._separable.pairs != list(outer):
-            self._separable = SeparableSum(list(outer), self.pixels, self.settings)
-        frame, total = self._separable.real_part(list(outer.values()), clean=not others)
+        if (summed := self._separable) is None or summed.pairs != list(outer):
+            summed = self._separable = SeparableSum(list(outer), self.pixels, self.settings)
+        frame, total = summed.real_part(list(outer.values()), clean=not others)
         for pair, weight in others:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += xp.real(image) if image.dtype == backend.complex else image

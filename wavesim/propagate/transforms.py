@@ -35,11 +35,10 @@ def uses_matrix(inputs: int, outputs: int) -> bool:
 def fourier_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
     """Σ_n values[n]·weights[n]·exp(−2πi x_n f_m) along one axis, by matrix product or by chirp-z transform."""
     if uses_matrix(x.size, f.size):
-        return (
-            _folded_sum(values.mT, weights, x, f, backend).mT
-            if axis == 0
-            else _folded_sum(values, weights, x, f, backend)
-        )
+        if axis == 1:
+            return _folded_sum(values, weights, x, f, backend)
+        turned = backend.xp.matrix_transpose
+        return turned(_folded_sum(turned(values), weights, x, f, backend))
     # Bluestein: nm = (n² + m² − (m − n)²)/2 turns the sum into a convolution with a chirp.
     n, m, rate = np.arange(x.size), np.arange(f.size), x.step * f.step
     size = scipy.fft.next_fast_len(x.size + f.size - 1)

@@ -92,7 +92,7 @@ class _Tracer:
             try:
                 for _, out in self.meet(hit):
                     self.send(out, hit.number)
-            except Exception:
+            except Exception:  # `about` is entered only now, as it would slow every meeting
                 with about(f"part '{hit.placed.name}'"):
                     raise
         busiest = sorted(self.out.traffic, key=lambda name: -len(self.out.traffic[name].arriving))[:3]
