@@ -102,8 +102,9 @@ def as_stack(frames: Any) -> np.ndarray:
 def saturation_warnings(stack: np.ndarray) -> tuple[str, ...]:
     """Clipping shows as a pile of pixels at the highest value."""
     frame = stack[0]
-    top = frame.max()
-    piled = int(np.count_nonzero(frame == top))
+    tops = frame.max(axis=1)
+    top = tops.max()
+    piled = int(np.count_nonzero(frame[tops == top] == top))
     if piled < max(20, 1e-4 * frame.size) or piled == frame.size:
         return ()
     if frame.dtype.kind != "f" and piled < np.count_nonzero(frame >= top - min(top, 3)) / 2:
@@ -145,8 +146,11 @@ def find_carrier(frame: np.ndarray) -> tuple[float, float]:
 
 
 def _strips(frame: np.ndarray, floor: float, scale: float) -> Iterator[tuple[slice, np.ndarray]]:
-    """(frame − floor)/scale in float32, a few rows at a time in one buffer, which stays in the cache."""
-    height = max(2**16 // frame.shape[1], 1)
+    """(frame − floor)/scale in float32, a few rows at a time in one buffer, which stays in the cache.
+
+    A strip's product with ten columns is too small for BLAS to wake its threads, which would double its time.
+    """
+    height = max(52_000 // frame.shape[1], 1)
     buffer = np.empty((height, frame.shape[1]), np.float32)
     for start in range(0, len(frame), height):
         rows = slice(start, min(start + height, len(frame)))
@@ -159,10 +163,10 @@ def _strips(frame: np.ndarray, floor: float, scale: float) -> Iterator[tuple[sli
         yield rows, strip
 
 
-def _some_rows(height: int, sigma: float) -> np.ndarray:
-    """Some 128 across the beam, enough to know its noise to a few per cent. Even spacing could beat with fringes."""
-    every = max(min(height, int(6 * sigma)) // 128, 1)
-    index = np.arange(height // every)
+def _some(size: int, sigma: float, count: int = 128) -> np.ndarray:
+    """Rows or columns, `count` or more of them across the beam. Even spacing could beat with fringes."""
+    every = max(min(size, int(6 * sigma)) // count, 1)
+    index = np.arange(size // every)
     return index * every + (index * 0.618034 % 1 * every).astype(int)
 
 
@@ -173,8 +177,9 @@ def first_envelope(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         profile = frame.sum(axis=axis, dtype=np.uint32 if frame.dtype in (np.uint8, np.uint16) else None).astype(float)
         weight = np.maximum(profile - profile.min() - 0.05 * np.ptp(profile), 0) + 1e-300
         t = pixel_coordinates(profile.size)
-        centre.append(np.average(t, weights=weight))
-        sigma.append(max(1.15 * math.sqrt(np.average((t - centre[-1]) ** 2, weights=weight)), 1.0))
+        weight /= weight.sum()
+        centre.append(weight.dot(t))
+        sigma.append(max(1.15 * math.sqrt(weight.dot((t - centre[-1]) ** 2)), 1.0))
     return np.array(centre), np.array(sigma)
 
 
@@ -251,7 +256,7 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
     origin = np.array(carrier[2:]) if carrier else centre
     widest = 20.0 * np.array(frame.shape[::-1])
     x, y = (pixel_coordinates(size) for size in frame.shape[::-1])
-    rows: Any = _some_rows(len(frame), sigma[1])
+    rows: Any = _some(len(frame), sigma[1])
     if carrier is None or envelope is not None or 3 * rows.size > len(frame):
         rows = slice(None)
 
@@ -305,21 +310,25 @@ def fit_fringes(frames: Any, carrier: Carrier | None = None, envelope: Any = Non
 def _scatter(
     frame: np.ndarray, floor: float, scale: float, model: _Model, fitted: np.ndarray, influence: np.ndarray
 ) -> np.ndarray:
-    """Σ residual²·influence[p]·influence[q], which holds for noise that differs from pixel to pixel."""
-    some = _some_rows(len(frame), model.sigma[1])
-    x, y = model.x.T.astype(np.float32), model.y[some]
+    """Σ residual²·influence[p]·influence[q], which holds for noise that differs from pixel to pixel.
+
+    Some 30,000 pixels of the beam give it to a few per cent.
+    """
+    some = _some(len(frame), model.sigma[1])
+    columns = _some(frame.shape[1], model.sigma[0], 30_000 // min(some.size, math.ceil(6 * model.sigma[1]), 128))
+    x, y = model.x[columns].T.astype(np.float32, "C"), model.y[some]
     largest = np.abs(influence).max()
     left, expected = (y @ influence / largest).astype(np.float32), (y @ fitted).astype(np.float32)
     for factor in (left, expected, x):  # products of their far wings would be denormal numbers, which are very slow
         factor[np.abs(factor) < 1e-7] = 0
     total = np.zeros((len(influence),) * 2)
-    for rows, residual in _strips(frame[some], floor, scale):
+    for rows, residual in _strips(frame[some].take(columns, axis=1), floor, scale):
         residual -= expected[rows] @ x
         weighted = left[:, rows] @ x
         weighted *= residual
         weighted = weighted.reshape(len(influence), -1)
         total += np.vecdot(weighted[:, None], weighted)
-    return total * (len(frame) / some.size) * largest**2
+    return total * (frame.size / (some.size * columns.size)) * largest**2
 
 
 def fit_scan(phases: Any, signals: Any) -> Fringes:
