@@ -19,8 +19,14 @@ class Draws:
     def normal(self, size: int) -> Array:
         """By Box and Muller's method, which in array form is three times as quick as NumPy's own."""
         xp, half = self.xp, (size + 1) // 2
-        radius, turn = xp.sqrt(-2 * xp.log(self.uniform(half))), math.tau * self.uniform(half)
-        return xp.concat([radius * xp.cos(turn), radius * xp.sin(turn)])[:size]
+        squared, turn = xp.log(self.uniform(half)), self.uniform(half)
+        squared *= -2
+        turn *= math.tau
+        pairs = xp.empty((2, half), dtype=turn.dtype, device=self.backend.device)
+        self.backend.into(pairs, (0, ...), xp.cos, turn)
+        self.backend.into(pairs, (1, ...), xp.sin, turn)
+        pairs *= xp.sqrt(squared)
+        return xp.reshape(pairs, (-1,))[:size]
 
     def poisson(self, mean: Array) -> Array:
         """Its cumulative probabilities are right to 1e-4 at a mean of 8, and better at any other."""

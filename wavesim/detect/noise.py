@@ -104,7 +104,9 @@ class _Chip:
             excess = 1 - 1 / sensor.em_gain
             charge = draws.gamma(charge / excess) * (sensor.em_gain * excess)
         if sensor.read_noise:
-            charge += sensor.read_noise * draws.normal(charge.shape[0])
+            noise = draws.normal(charge.shape[0])
+            noise *= sensor.read_noise
+            charge += noise
         if self.dark is not None:
             charge += sensor.dark_nonuniformity * self.dark[tile]
         charge *= sensor.counts_per_electron

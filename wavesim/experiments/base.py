@@ -120,4 +120,5 @@ class Recorder:
         if self.view.part.sensor is None:
             return scene.irradiance[None]
         streams = (stream(self.seed, self.view.name, label, i) for i in range(count))
-        return np.stack([self.view.counts(scene, self.exposure, one) for one in streams])
+        frames = [self.view.counts(scene, self.exposure, one) for one in streams]
+        return frames[0][None] if count == 1 else np.stack(frames)
