@@ -73,7 +73,8 @@ def run() -> bool:
             "wavesim, another input state": another_state,
             "wavesim, a mirror out of level": afresh(bench.set({"m1.tilt.pitch": 20e-6})),
             "LightPipes": lambda: lightpipes_frame(phase_zero),
-        }
+        },
+        rounds=21,
     )
     show("A noiseless Sagnac frame, trace included", times, errors)
     print(f"  → with a mirror out of level: {times['LightPipes'] / times['wavesim, a mirror out of level']:.3g}×")

@@ -163,6 +163,18 @@ def test_a_large_table_is_searched_to_the_same_effect(scene, monkeypatch):
     assert paths() == small
 
 
+@pytest.mark.parametrize("few", [0, 100])
+def test_a_spreading_beam_misses_a_part_behind_it_whose_plane_it_crosses(few, monkeypatch):
+    monkeypatch.setattr(table, "_FEW", few)
+    parts = {
+        "laser": LASER,
+        "lens": ws.Lens(after="laser", distance=0.2, focal_length=0.012),
+        "mirror": ws.Mirror(at=[0.02, 0, 0.05], normal=[1, 0, 0.067]),
+    }
+    traced = trace(lay_out(parts), 1e-3, Log())
+    assert [ray.route for ray in traced.traffic["lens"].escaped] == [("laser", "lens")]
+
+
 def test_memory_grows_as_the_number_of_parts():
     def peak(count):
         parts = line(LASER, *[(0.01, ws.HalfWavePlate, {})] * count).parts

@@ -74,6 +74,18 @@ class Beam(NamedTuple):
         centre, covariance = self.envelope()
         return centre.tolist(), covariance.tolist()
 
+    def cone(self) -> tuple[float, float]:
+        """(r, s) such that, z farther on, the bulk of the light lies within r + |z|·s of the chief ray."""
+        if self.diffracted is None and self.counted_radius is None:
+            xx, xy, yy, _, k = self.guide
+            a, b, d, scale = xx.imag, abs(xy.imag), yy.imag, self.sigmas * self.sigmas / (2 * k)
+            most = scale * (max(a, d) + b)
+            radius = math.sqrt(most / (a * d - b * b))
+            return radius, math.sqrt(most) + radius * (max(abs(xx.real), abs(yy.real)) + abs(xy.real))
+        (x, y, px, py), m = self.envelope_numbers()
+        radius, slope = (self.sigmas * math.sqrt(max(m[i][i], m[i + 1][i + 1]) + abs(m[i][i + 1])) for i in (0, 2))
+        return math.hypot(x, y) + radius, math.hypot(px, py) + slope
+
     def lit(self) -> Box:
         """Where there may be light, the faint wings that edges scatter included."""
         if self.unbounded:

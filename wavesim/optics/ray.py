@@ -227,6 +227,13 @@ class Ray(NamedTuple):
         beam = self.beam.remapped(self.frame.projection(onward, plane.w))
         return make(Ray, (onward, gains, beam, *self[3:8], n, n_group))
 
+    def emerge(self, entered: "Ray", plane: Plane) -> "Ray":
+        """`refract` out of glass with parallel faces: the ray goes on as `entered` came in."""
+        frame, beam = make(Plane, (self.frame.at, *entered.frame[1:])), self.beam
+        if frame != self.frame:
+            beam = beam.remapped(self.frame.projection(frame, plane.w))
+        return make(Ray, (frame, entered.gains, beam, *self[3:8], *entered[8:]))
+
     def screen(self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None) -> "Ray":
         """A thin phase screen, by the optical path that it adds here, its gradient, and minus its Hessian."""
         x, y = plane.components(self.frame.w)

@@ -115,29 +115,36 @@ class Splitter(Reflector):
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if self.cube is None:
-            yield from self._split(ray, pose)
+            yield from self._split(ray, ray, pose)
             return
         inside = ray.refract(face, *self.material.indices(ray.wavelength))
         outward, normal = plus(face.at, -1.0, pose.at), pose.w
         if dot(inside.frame.w, outward) > 0 or abs(dot(inside.frame.w, normal)) < 0.2:
             raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
-        # The reflected path is the mirror image of the straight one, so both are followed to the far face as one.
-        far = Plane(plus(pose.at, -1.0, outward), face.u, face.v, face.w)
-        (_, straight), (_, turned) = self._split(inside.to(far), pose)
-        yield "transmitted", straight.refract(far)
-        at, u, v, w = turned.frame
-        side = Plane.facing(plus(pose.at, 1.0, mirrored(plus(at, -1.0, pose.at), normal)), mirrored(outward, normal))
-        yield "reflected", make(Ray, (Plane(side.at, u, v, w), *turned[1:])).refract(side)
+        # The reflected path is the mirror image of the straight one, so both are followed through the glass as one.
+        far = make(Plane, (plus(pose.at, -1.0, outward), *face[1:]))
+        straight, (port, turned) = self._split(inside.to(far).emerge(ray, far), inside, pose)
+        yield straight
+        at = plus(pose.at, 1.0, mirrored(plus(turned.frame.at, -1.0, pose.at), normal))
+        yield port, make(Ray, (make(Plane, (at, *turned.frame[1:])), *turned[1:]))
 
-    def _split(self, ray: Ray, pose: Plane) -> Exits:
+    def _split(self, ray: Ray, at_coating: Ray, pose: Plane) -> Exits:
+        """`at_coating` is the same light as it meets the coating, which sets its plane of incidence."""
         kept = 1 - self.absorption
         s, p = self.reflectances()
-        side = -math.copysign(1.0, dot(ray.frame.w, pose.w))
+        side = -math.copysign(1.0, dot(at_coating.frame.w, pose.w))
         t_s, t_p = math.sqrt(kept * (1 - s)), math.sqrt(kept * (1 - p))
-        yield "transmitted", ray.scaled(t_s) if s == p else ray.filtered(ray.s_direction(pose), t_s, t_p)
         r_s = -1j * cmath.rect(math.sqrt(kept * s), side * self.phase_s)
         r_p = -1j * cmath.rect(math.sqrt(kept * p), side * self.phase_p)
-        yield "reflected", ray.reflect(pose, r_s, r_p)
+        if r_s == r_p and t_s == t_p:
+            yield "transmitted", ray.scaled(t_s)
+            yield "reflected", ray.reflect(pose, r_s, r_s)
+            return
+        x, y = at_coating.frame.components(at_coating.s_direction(pose))
+        a, b, c, d = at_coating.frame.rotation(ray.frame)
+        axis = ray.frame.spanned(a * x + b * y, c * x + d * y)
+        yield "transmitted", ray.filtered(axis, t_s, t_p)
+        yield "reflected", ray.filtered(axis, r_s, r_p).reflect(pose)
 
 
 class BeamSplitter(Splitter):

@@ -65,7 +65,8 @@ class Window(Slab):
         far = far.tilted(self.wedge, 0) if self.wedge and far is not pose else far
         inside = ray.refract(face, *self.material.indices(ray.wavelength))
         if not self.reflectance:
-            yield "transmitted", inside.to(far).refract(far)
+            inside = inside.to(far)
+            yield "transmitted", inside.refract(far) if self.wedge else inside.emerge(ray, far)
             return
         # Light reflects with a change of sign from outside, and with none from inside.
         r, through = math.sqrt(self.reflectance), 1 - self.reflectance

@@ -2,12 +2,12 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.geometry import Plane, Vector, dot, make
+from wavesim.optics.geometry import Plane, Vector, dot, make, plus
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Face, Part
 from wavesim.parts.detectors import Detector
@@ -17,10 +17,10 @@ CONTACT = 1e-11
 """Surfaces closer than this, in metres, are in contact and are met in the order of their `after` chain."""
 HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
-_FEW = 40  # for more faces than this, it pays to sort them with NumPy
+_FEW = 24  # for more parts than this, it pays to sort their faces with NumPy
 _PlaneRow = tuple[int, float, float, float, float, float, float, float]  # number, least cosine, point and normal
-_Candidate = tuple[int, float, int, float, bool]
-"""A face that a beam may touch: its rank, distance and number, how far wings count, and whether it holds the beam."""
+_Candidate = tuple[int, float, int, bool]
+"""A face that a beam may touch: its rank, distance and number, and whether it surely holds the beam."""
 
 
 class Placed(NamedTuple):
@@ -45,28 +45,48 @@ class Hit(NamedTuple):
 class Table:
     def __init__(self, placed: Mapping[str, Placed]) -> None:
         self.placed = dict(placed)
-        self._faces: list[tuple[Placed, Face, Vector, float, bool, bool]] = []
-        """With each one's centre and outer radius, and whether it is a detector's, or a source's."""
+        self._faces: list[tuple[Placed, Face]] = []
         self._planes: list[_PlaneRow] = []
+        self._balls: list[tuple[float, float, float, float, Placed, list[_PlaneRow]]] = []
+        """For each part, the centre and radius of a ball that holds it, and its planes."""
+        self._size = 0.0
+        """No face is farther than this from the origin."""
         for one in placed.values():
-            is_detector, is_source = isinstance(one.part, Detector), isinstance(one.part, Source)
+            first, centre, reach = len(self._faces), one.pose.at, 0.0
             for face in one.part.faces(one.pose):
-                ((x, y, z), _, _, (nx, ny, nz)), outline, least = face
-                self._planes.append((len(self._faces), least, x, y, z, nx, ny, nz))
-                self._faces.append((one, face, (x, y, z), outline.outer, is_detector, is_source))
+                (at, _, _, normal), outline, least = face
+                self._planes.append((len(self._faces), least, *at, *normal))
+                self._faces.append((one, face))
+                reach = max(reach, math.dist(at, centre) + outline.outer)
+            self._balls.append((*centre, reach, one, self._planes[first:]))
+            self._size = max(self._size, math.hypot(*centre) + reach)
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
-        (sx, sy, sz), (hx, hy, hz), (vx, vy, vz), (dx, dy, dz) = ray.frame
-        beam, sigmas, left = ray.beam, ray.beam.sigmas, None if last is None else self._faces[last][0]
-        (x, y, px, py), ((xx, xy, xu, xv), (_, yy, yu, yv), (_, _, uu, uv), (_, _, _, vv)) = beam.envelope_numbers()
+        (sx, sy, sz), (hx, hy, hz), _, (dx, dy, dz) = ray.frame
+        left, (wide, rising) = None if last is None else self._faces[last][0], ray.beam.cone()
+        margin = (wide + rising * (self._size + math.hypot(sx, sy, sz))) * (HALO if ray.beam.diffracted else 1.0)
+        if len(self._balls) > _FEW:
+            batches: Iterable[list[_PlaneRow]] = self._nearest_first(ray)
+        else:  # most parts lie well to one side of the beam, or behind it
+            side, start = sx * hx + sy * hy + sz * hz, sx * dx + sy * dy + sz * dz - margin
+            batches = [
+                [
+                    plane
+                    for x, y, z, reach, placed, planes in self._balls
+                    if abs(x * hx + y * hy + z * hz - side) < reach + margin
+                    and placed is not left
+                    and x * dx + y * dy + z * dz + reach > start
+                    for plane in planes
+                ]
+            ]
         tied: list[_Candidate] = []
-        for planes in (self._planes,) if len(self._planes) <= _FEW else self._nearest_first(ray):
+        for planes in batches:
             crossed = [
-                (distance, number, cosine)
-                for number, least, ox, oy, oz, nx, ny, nz in planes
-                if ((cosine := nx * dx + ny * dy + nz * dz) >= least or cosine <= -least)
-                and (distance := ((ox - sx) * nx + (oy - sy) * ny + (oz - sz) * nz) / cosine) >= -CONTACT
+                (distance, number, abs(cosine))
+                for number, least, x, y, z, nx, ny, nz in planes
+                if abs(cosine := nx * dx + ny * dy + nz * dz) >= least
+                and (distance := ((x - sx) * nx + (y - sy) * ny + (z - sz) * nz) / cosine) >= -CONTACT
             ]
             crossed.sort()
             for distance, number, cosine in crossed:
@@ -74,34 +94,31 @@ class Table:
                     if hit := self._first_touched(ray, tied):
                         return hit
                     tied = []
-                placed, face, (ox, oy, oz), outer, is_detector, is_source = self._faces[number]
-                if placed is left:
-                    continue
-                ox, oy, oz = ox - sx, oy - sy, oz - sz
-                z = ox * dx + oy * dy + oz * dz
-                apart = math.hypot(x + z * px - ox * hx - oy * hy - oz * hz, y + z * py - ox * vx - oy * vy - oz * vz)
-                across, up = xx + z * (2 * xu + z * uu), yy + z * (2 * yv + z * vv)
-                radius = sigmas * abs((across if across > up else up) + abs(xy + z * (xv + yu + z * uv))) ** 0.5
-                widen = HALO if is_detector and beam.diffracted else 1.0
-                if apart > outer + widen * radius:
-                    continue
-                if is_source:  # its housing takes whole beams, and none at its own exit
-                    if distance > CONTACT and apart < outer:
-                        tied.append((number, distance, number, widen, True))
+                placed, (plane, outline, _) = self._faces[number]
+                off_centre = math.dist(plane.at, (sx + distance * dx, sy + distance * dy, sz + distance * dz))
+                if placed is left or off_centre * cosine > outline.outer + margin:
                     continue
                 sense = 1 if dot(ray.frame.w, placed.forward) > 0 else -1
                 if distance > CONTACT or last is None or (number - last) * sense > 0:
-                    inside = apart + radius < 0.99 * face.outline.inner * abs(cosine)
-                    tied.append((number * sense, distance, number, widen, inside))
+                    holds = wide + rising * distance < (0.99 * outline.inner - off_centre) * cosine
+                    tied.append((number * sense, distance, number, holds))
         return self._first_touched(ray, tied)
 
     def _first_touched(self, ray: Ray, tied: list[_Candidate]) -> Hit | None:
         """Among faces that are in contact."""
         tied.sort()
-        for _, distance, number, widen, inside in tied:
-            placed, face = self._faces[number][:2]
+        for _, distance, number, holds in tied:
+            placed, face = self._faces[number]
+            if isinstance(placed.part, Source):  # its housing takes whole beams, and none at its own exit
+                if not (holds := distance > CONTACT and _abreast(ray, face)[0] < face.outline.outer):
+                    continue
+            elif not holds:
+                widen = HALO if ray.beam.diffracted and isinstance(placed.part, Detector) else 1.0
+                apart, radius = _abreast(ray, face)
+                if apart > face.outline.outer + widen * radius:
+                    continue
             arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
-            if inside:
+            if holds:
                 return make(Hit, (arrived, placed, face, number, True))
             clearance = arrived.clearance(face.plane, face.outline)
             if clearance > -ray.beam.sigmas * widen:
@@ -120,3 +137,13 @@ class Table:
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         planes = np.array(self._planes)
         return planes[:, 5:].copy(), np.vecdot(planes[:, 2:5], planes[:, 5:])
+
+
+def _abreast(ray: Ray, face: Face) -> tuple[float, float]:
+    """Where a beam comes nearest to a face's centre: how far its own centre is from that, and its greatest radius."""
+    offset = plus(face.plane.at, -1.0, ray.frame.at)
+    (across, up), ahead = ray.frame.components(offset), dot(offset, ray.frame.w)
+    z = max(ahead, 0.0)
+    (x, y, px, py), ((xx, xy, xu, xv), (_, yy, yu, yv), (_, _, uu, uv), (_, _, _, vv)) = ray.beam.envelope_numbers()
+    widest = max(xx + z * (2 * xu + z * uu), yy + z * (2 * yv + z * vv), 0.0) + abs(xy + z * (xv + yu + z * uv))
+    return math.hypot(x + z * px - across, y + z * py - up, z - ahead), ray.beam.sigmas * math.sqrt(widest)
