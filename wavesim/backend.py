@@ -254,7 +254,7 @@ class Backend:
             strip = slice(start, min(start + height, end))
             block = np.matmul(left[strip], right, out=out[strip])
             if clean:
-                np.abs(block, out=block)
+                self.at_least_zero(block)
             if mirrored:
                 out[::-1][strip] = block
 

@@ -58,7 +58,6 @@ class Bench:
         self._catalogue = [one if isinstance(one, dict) else read_catalogue(Path(one)) for one in listed]
         with including(self._catalogue):
             self.parts: Mapping[str, Part] = MappingProxyType(read_parts(parts))
-        self._settled = all(part.settled for part in self.parts.values())
         self.title, self.description, self.analysis = str(title), str(description), None
         self.jitter: Mapping[str, Quantity] = {}
         self._optics = object()  # the same for benches that differ only in the states of their sources
@@ -120,7 +119,6 @@ class Bench:
             out.parts = MappingProxyType(
                 with_changes(self.parts, {key: changes[key] for key in changes if key not in own})
             )
-        out._settled = all(part.settled for part in out.parts.values())
         if self.analysis and own:
             with about(ANALYSIS):
                 table = _table(self.analysis)
@@ -145,7 +143,7 @@ class Bench:
     def simulation(self, settings: Settings, log: Log, drift: Mapping[str, Any] | None = None) -> Simulation:
         """The engine's own view of the bench, for studies."""
         if not drift:
-            memo = _memo(self._optics, settings) if self._settled else Memo()
+            memo = _memo(self._optics, settings) if all(part.settled for part in self.parts.values()) else Memo()
             return Simulation(self.parts, settings, log, jitter=self.jitter, memo=memo)
         return Simulation(self.set(drift).parts, settings, log, jitter=self.jitter, before_drift=self.parts)
 

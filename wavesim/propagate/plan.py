@@ -97,8 +97,8 @@ def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> Ga
 
 
 def describe(grid: Grid) -> str:
-    pitches = dict.fromkeys(units.pretty(step, "length", 3) for step in dict.fromkeys(axis.step for axis in grid))
-    return f"{grid[0].size} × {grid[1].size} samples at {' × '.join(pitches)}"
+    x, y = (units.pretty(axis.step, "length", 3) for axis in grid)
+    return f"{grid[0].size} × {grid[1].size} samples at {x if x == y else f'{x} × {y}'}"
 
 
 def _images(matrix: np.ndarray) -> bool:
