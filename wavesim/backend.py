@@ -245,24 +245,22 @@ class Backend:
             return self.zeros((rows, columns), self.real)
         if self.xp is not np or inner > 32:
             return self.at_least_zero(left @ right) if clean else left @ right
-        # The work is all in writing the result. Small strips stay in cache, and do not wake BLAS's threads.
-        out, height = np.empty((rows, columns), self.real), max((2**19 - 1) // (inner * columns), 1)
+        # The work is all in writing the result, which BLAS does in an order that defeats the memory's prefetching. So
+        # each strip is made in the cache and then streamed out. Small strips do not wake BLAS's threads either.
+        out, height = np.empty((rows, columns), self.real), max(min(40_960, 2**19 // inner - 1) // columns, 1)
         mirrored = clean and bool((left == left[::-1]).all())  # as when all beams lie level with the camera's middle
-        end = (rows + 1) // 2 if mirrored else rows
+        end, finish = (rows + 1) // 2 if mirrored else rows, np.abs if clean else np.positive
 
-        def fill(start: int) -> None:
-            strip = slice(start, min(start + height, end))
-            block = np.matmul(left[strip], right, out=out[strip])
-            if clean:
-                self.at_least_zero(block)
-            if mirrored:
-                out[::-1][strip] = block
+        def fill(starts: range) -> None:
+            scratch = np.empty((height, columns), self.real)
+            for start in starts:
+                strip = slice(start, min(start + height, end))
+                block = finish(np.matmul(left[strip], right, out=scratch[: strip.stop - start]), out=out[strip])
+                if mirrored:
+                    out[::-1][strip] = block
 
-        if out.size > 2**21:  # a smaller one is done before a thread would wake
-            on_threads(fill, range(0, end, height))
-        else:
-            for start in range(0, end, height):
-                fill(start)
+        starts, shares = range(0, end, height), THREADS if out.size > 2**21 else 1  # waking a thread takes time
+        on_threads(fill, [starts[i::shares] for i in range(shares)])
         return out
 
     def along(self, factor: np.ndarray, axis: int) -> Array:
