@@ -241,8 +241,6 @@ class Backend:
     def thin_product(self, left: Array, right: Array, clean: bool) -> Array:
         """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`."""
         (rows, inner), columns = left.shape, right.shape[1]
-        if inner == 0:
-            return self.zeros((rows, columns), self.real)
         if self.xp is not np or inner > 32:
             return self.at_least_zero(left @ right) if clean else left @ right
         # The work is all in writing the result, which BLAS does in an order that defeats the memory's prefetching. So

@@ -1,6 +1,5 @@
 """Two Gaussian beams whose axes lie along the pixels'. Their product is one factor in x times one in y."""
 
-import bisect
 import cmath
 import functools
 import math
@@ -17,6 +16,7 @@ from wavesim.settings import Settings
 Quadratic = tuple[complex, complex, complex]
 """The coefficients of t², t and 1."""
 _DARK: Quadratic = 0, 0, -1000
+_REAL = {"single": np.float32, "double": np.float64}
 _CHEBYSHEV = math.sqrt(0.75)
 
 
@@ -99,56 +99,50 @@ def averaged_exponent(exponent: Quadratic, pitch: float, reach: float, error: fl
 
 
 class SeparableSum:
-    """Weighted sums of pairs, each as one real matrix product, since Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ.
-
-    The factors are kept in rows, x and then y: first the pairs' real parts, and then the imaginary parts of those
-    that have one.
-    """
+    """Weighted sums of pairs, each as one real matrix product, since Re(y xᵀ) = Re y·Re xᵀ + Re(iy)·Re(−ix)ᵀ."""
 
     def __init__(self, pairs: list[SeparablePair], pixels: Grid, settings: Settings) -> None:
-        self.pairs, self.backend, count, width = pairs, settings.backend, len(pairs), pixels[0].size
-        self._crossed = crossed = [row for row, pair in enumerate(pairs) if not pair.real]
-        real = np.float32 if self.backend.precision == "single" else np.float64
-        found = [[pair.averaged(i, pixels[i], settings.accuracy / 1000) for i in range(2)] for pair in pairs]
-        terms = [(x or _DARK) + (y or _DARK) for x, y in found]
-        logarithms = [term.real for row in terms for term in row]
-        turns = [term.imag / math.tau for row in crossed for term in terms[row]]
-        exponents = np.array(logarithms + turns).reshape(-1, 6).dot(_powers(width, pixels[1].size))
-        exponents[count:] -= np.rint(exponents[count:])
-        parts = np.maximum(exponents, -40.0, dtype=real)
-        sizes, phases = np.exp(parts[:count], out=parts[:count]).take(crossed, axis=0), math.tau * parts[count:]
-        parts[crossed], parts[count:] = sizes * np.cos(phases), sizes * np.sin(phases)
-        for row, i in ((row, i) for row in range(count) for i in range(2) if found[row][i] is None):
-            lit, means = pairs[row].integrated(i, pixels[i])
-            parts[row, i * width :][lit] = means.real
-            if not pairs[row].real:
-                parts[count + bisect.bisect_left(crossed, row), i * width :][lit] = means.imag
-        self._coarse = 1e-5 if real is np.float32 else 1e4
-        """To add this and take it away rounds to about 1e-12, which keeps products clear of slow denormal numbers."""
-        parts += self._coarse
-        parts -= self._coarse
-        self._x, self._y = self.backend.put(parts[:, :width]), parts[:, width:]
-        self._sums = parts[:, :width].sum(axis=1, dtype=float)
+        self.pairs, self.backend, error = pairs, settings.backend, settings.accuracy / 1000
+        self._width, self._height = pixels[0].size, pixels[1].size
+        self._rows: list[tuple[int, complex, Quadratic, Quadratic]] = []
+        """Which pair, 1 or i, and the logarithms of its factors."""
+        self._integrated: list[tuple[int, int, slice, np.ndarray]] = []
+        """The row and axis of each factor that has no such logarithm, and `SeparablePair.integrated`."""
+        for index, pair in enumerate(pairs):
+            x, y = found = pair.averaged(0, pixels[0], error), pair.averaged(1, pixels[1], error)
+            others = [(i, *pair.integrated(i, pixels[i])) for i in range(2) if not found[i]] if None in found else []
+            for turn in (1,) if pair.real else (1, 1j):
+                for other in others:
+                    self._integrated.append((len(self._rows), *other))
+                self._rows.append((index, turn, x or _DARK, y or _DARK))
 
     def real_part(self, weights: list[complex], clean: bool) -> tuple[Array, float]:
         """Re Σ weight × pair as [y, x] on the device, and its sum. `clean` is as for `Backend.thin_product`."""
-        sizes, count = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)], len(weights)
-        faint, partners = 1e-6 * max(map(abs, sizes), default=0.0), [*range(count), *self._crossed]
-        for below, row in enumerate(self._crossed, count):
-            partners[row] = below
-        # A row of the real parts becomes Re(size·y), and one of the imaginary parts Re(i·size·y).
-        sizes += [-sizes[row].conjugate() for row in self._crossed]
-        numbers = [
-            (size.real, -size.imag * (partners[row] != row), self._coarse * max(abs(size), faint))
-            for row, size in enumerate(sizes)
-        ]
-        own, mixed, coarse = np.array(numbers, self._y.dtype).reshape(-1, 3).T[..., None]
-        y = self._y * own
-        y += self._y.take(partners, axis=0) * mixed
-        y += coarse
-        y -= coarse
-        total = max(float(self._sums.dot(y).sum()), 0.0)
-        return self.backend.thin_product(self.backend.put(y).T, self._x, clean), total
+        if not weights:
+            return self.backend.zeros((self._height, self._width), self.backend.real), 0.0
+        sizes = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)]
+        faint, width = 1e-6 * max(map(abs, sizes)) or 1e-300, self._width
+        scales = [max(abs(sizes[row[0]]), faint) for row in self._rows]
+        factors, terms = [], []
+        for (index, turn, (a, b, c), (d, e, f)), scale in zip(self._rows, scales, strict=True):
+            factors.append((1 / turn, turn * sizes[index] / scale or 1e-100))
+            terms += a, b, c - cmath.log(turn), d, e, f + cmath.log(factors[-1][1])
+        numbers = [term.real for term in terms] + [term.imag / math.tau for term in terms]
+        exponents = np.array(numbers).reshape(-1, 6).dot(_powers(width, self._height))
+        logarithms, turns = exponents[: len(scales)], exponents[len(scales) :]
+        turns -= np.rint(turns)
+        parts = np.exp(np.maximum(logarithms, -40.0, dtype=_REAL[self.backend.precision]))
+        parts *= np.cos(np.multiply(turns, math.tau, dtype=parts.dtype))
+        for row, i, lit, means in self._integrated:
+            parts[row, i * width :][lit] = (factors[row][i] * means).real
+        # To add this and take it away rounds to about 1e-12, which keeps products clear of slow denormal numbers.
+        coarse = 1e-5 if parts.itemsize == 4 else 1e4
+        parts += coarse
+        parts -= coarse
+        sums = np.add.reduceat(parts, (0, width), axis=1, dtype=float).tolist()
+        total = max(sum([x * y * scale for (x, y), scale in zip(sums, scales, strict=True)]), 0.0)
+        x, y = self.backend.put(parts[:, :width]), self.backend.put(parts[:, width:].T * np.array(scales, parts.dtype))
+        return self.backend.thin_product(y, x, clean), total
 
 
 @functools.lru_cache(maxsize=8)

@@ -138,7 +138,9 @@ class Light:
             if own := [i for i, ray in enumerate(rays) if ray.emission.source == name]:
                 emitted = [rays[i] for i in own]
                 vectors = np.array([ray.field_rows() for ray in emitted]).dot(modes).reshape(len(own), -1)
-                block = vectors.dot(vectors.conj().T) * coherence(emitted)
+                block = vectors.dot(vectors.conj().T)
+                if emitted[0].emission.linewidth or any(ray.instants for ray in emitted):
+                    block *= coherence(emitted)
                 if len(own) == len(rays):
                     return block
                 weights[np.ix_(own, own)] = block
