@@ -78,10 +78,10 @@ class Beam(NamedTuple):
         """(r, s) such that, z farther on, the bulk of the light lies within r + |z|·s of the chief ray."""
         if self.diffracted is None and self.counted_radius is None:
             xx, xy, yy, _, k = self.guide
-            a, b, d, scale = xx.imag, abs(xy.imag), yy.imag, self.sigmas * self.sigmas / (2 * k)
-            most = scale * (max(a, d) + b)
+            a, b, d = xx.imag, abs(xy.imag), yy.imag
+            most = self.sigmas * self.sigmas / (2.0 * k) * (a + b if a > d else d + b)
             radius = math.sqrt(most / (a * d - b * b))
-            return radius, math.sqrt(most) + radius * (max(abs(xx.real), abs(yy.real)) + abs(xy.real))
+            return radius, math.sqrt(most) + radius * math.hypot(xx.real, xy.real, xy.real, yy.real)
         (x, y, px, py), m = self.envelope_numbers()
         radius, slope = (self.sigmas * math.sqrt(max(m[i][i], m[i + 1][i + 1]) + abs(m[i][i + 1])) for i in (0, 2))
         return math.hypot(x, y) + radius, math.hypot(px, py) + slope
@@ -99,7 +99,7 @@ class Beam(NamedTuple):
 
     def remapped(self, matrix: Matrix) -> "Beam":
         a, b, c, d = matrix
-        return self if math.hypot(a - 1, b, c, d - 1) < 1e-15 else self.then(make(Remap, (matrix,)))
+        return self if math.hypot(a - 1.0, b, c, d - 1.0) < 1e-15 else self.then(make(Remap, (matrix,)))
 
     def stopped(self, stop: Stop, diffracted: Envelope) -> "Beam":
         return self._replace(history=Chain(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))

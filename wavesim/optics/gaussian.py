@@ -62,10 +62,10 @@ class Gaussian(NamedTuple):
 
     def after_remap(self, matrix: Matrix) -> "Gaussian":
         """The same light in the coordinates r′ = T r, with |E|² d²r kept."""
-        (d, b, c, a), (xx, xy, yy, amplitude, k) = matrix, self
-        if not (b or c or xy) and a * a == d * d == 1:
+        d, b, c, a = matrix
+        if not (b or c or self.xy) and a * a == 1.0 and abs(d * d - 1.0) < 1e-15:  # a flip, but for rounding
             return self
-        det = a * d - b * c
+        (xx, xy, yy, amplitude, k), det = self, a * d - b * c
         amplitude /= math.sqrt(abs(det))
         if not (b or c):
             return make(Gaussian, (xx / (d * d), xy / det, yy / (a * a), amplitude, k))

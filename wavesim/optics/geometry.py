@@ -14,6 +14,7 @@ Point = tuple[float, float]
 """Components along a plane's x′ and y′."""
 Matrix = tuple[float, float, float, float]
 """2 × 2, row by row."""
+_UP = 0.0, 1.0, 0.0
 N = TypeVar("N", float, complex)
 make = tuple.__new__
 """make(Kind, fields) is Kind(*fields) for a named tuple, in under half the time. The trace makes hundreds."""
@@ -40,7 +41,7 @@ def plus(a: Vector, t: float, b: Vector) -> Vector:
 
 def mirrored(a: Vector, normal: Vector) -> Vector:
     (x, y, z), (nx, ny, nz) = a, normal
-    twice = 2 * (x * nx + y * ny + z * nz)
+    twice = 2.0 * (x * nx + y * ny + z * nz)
     return x - twice * nx, y - twice * ny, z - twice * nz
 
 
@@ -82,7 +83,11 @@ class Plane(NamedTuple):
     def facing(cls, at: Vector, normal: Vector) -> "Plane":
         """v is nearest to up. Along the vertical, where no direction is nearest to up, u is +x."""
         x, y, z = normal
-        size, level = math.hypot(x, y, z), math.hypot(x, z)
+        level = math.hypot(x, z)
+        if not y:
+            x, z = x / level, z / level
+            return make(cls, (at, (z, 0.0, -x), _UP, (x, 0.0, z)))
+        size = math.hypot(level, y)
         ux, uz = (z / level, -x / level) if level > 1e-9 * size else (1.0, 0.0)
         x, y, z = x / size, y / size, z / size
         return make(cls, (at, (ux, 0.0, uz), (y * uz, z * ux - x * uz, -y * ux), (x, y, z)))
@@ -110,7 +115,7 @@ class Plane(NamedTuple):
 
     def spanned(self, x: float, y: float, z: float = 0.0) -> Vector:
         """x·u + y·v + z·w."""
-        _, (ux, uy, uz), (vx, vy, vz), (wx, wy, wz) = self
+        (ux, uy, uz), (vx, vy, vz), (wx, wy, wz) = self.u, self.v, self.w
         return x * ux + y * vx + z * wx, x * uy + y * vy + z * wy, x * uz + y * vz + z * wz
 
     def along(self, angle: float) -> Vector:
@@ -136,10 +141,11 @@ class Plane(NamedTuple):
 
     def projection(self, onto: "Plane", normal: Vector) -> Matrix:
         """From this plane's coordinates to `onto`'s, for points carried along w to a surface with this normal."""
-        _, (ux, uy, uz), (vx, vy, vz), (wx, wy, wz) = self
-        _, (ax, ay, az), (bx, by, bz), _ = onto
-        nx, ny, nz = normal
-        cosine = nx * wx + ny * wy + nz * wz
+        (ux, uy, uz), (wx, wy, wz), (ax, ay, az), (nx, ny, nz) = self.u, self.w, onto.u, normal
+        if not ny and self.v == onto.v == _UP:  # as on a level table
+            s = (nx * ux + nz * uz) / (nx * wx + nz * wz)
+            return ax * (ux - s * wx) + az * (uz - s * wz), 0.0, 0.0, 1.0
+        (vx, vy, vz), (bx, by, bz), cosine = self.v, onto.v, nx * wx + ny * wy + nz * wz
         s, t = (nx * ux + ny * uy + nz * uz) / cosine, (nx * vx + ny * vy + nz * vz) / cosine
         ux, uy, uz = ux - s * wx, uy - s * wy, uz - s * wz
         vx, vy, vz = vx - t * wx, vy - t * wy, vz - t * wz

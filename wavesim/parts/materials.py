@@ -27,19 +27,24 @@ class Sellmeier(Model):
 
     def indices(self, wavelength: float) -> tuple[float, float]:
         """The phase index n and the group index n − λ dn/dλ."""
-        square = (wavelength / units.um) ** 2
-        n_squared, dispersion = self.a, 0.0
-        for b, c in zip(self.b, self.c, strict=True):
-            gap = square - c or 1e-100
-            n_squared += b * square / gap
-            dispersion += b * c * square / (gap * gap)
-        if not 1 <= n_squared < 100:
-            raise SceneError(
-                f"field 'material': n² is {n_squared:.4g} at {units.pretty(wavelength, 'length')}. "
-                "Check the coefficients, which take λ in µm."
-            )
-        n = math.sqrt(n_squared)
-        return n, n + dispersion / n
+        return _indices(self.a, self.b, self.c, wavelength)
+
+
+@functools.lru_cache(maxsize=64)
+def _indices(a: float, bs: tuple[float, ...], cs: tuple[float, ...], wavelength: float) -> tuple[float, float]:
+    square = (wavelength / units.um) ** 2
+    n_squared, dispersion = a, 0.0
+    for b, c in zip(bs, cs, strict=True):
+        gap = square - c or 1e-100
+        n_squared += b * square / gap
+        dispersion += b * c * square / (gap * gap)
+    if not 1 <= n_squared < 100:
+        raise SceneError(
+            f"field 'material': n² is {n_squared:.4g} at {units.pretty(wavelength, 'length')}. "
+            "Check the coefficients, which take λ in µm."
+        )
+    n = math.sqrt(n_squared)
+    return n, n + dispersion / n
 
 
 class Material(Model):

@@ -18,7 +18,8 @@ CONTACT = 1e-11
 HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
 _FEW = 24  # for more parts than this, it pays to sort their faces with NumPy
-_PlaneRow = tuple[int, float, float, float, float, float, float, float]  # number, least cosine, point and normal
+_PlaneRow = tuple[int, float, float, float, float, float]
+"""A face's number, least cosine, normal, and distance from the origin along that."""
 _Candidate = tuple[int, float, int, bool]
 """A face that a beam may touch: its rank, distance and number, and whether it surely holds the beam."""
 
@@ -47,62 +48,67 @@ class Table:
         self.placed = dict(placed)
         self._faces: list[tuple[Placed, Face]] = []
         self._planes: list[_PlaneRow] = []
-        self._balls: list[tuple[float, float, float, float, Placed, list[_PlaneRow]]] = []
-        """For each part, the centre and radius of a ball that holds it, and its planes."""
+        self._balls: list[tuple[float, float, float, list[_PlaneRow]]] = []
+        """For each part, the x, z and radius of a ball that holds it, and its planes."""
         self._size = 0.0
         """No face is farther than this from the origin."""
         for one in placed.values():
-            first, centre, reach = len(self._faces), one.pose.at, 0.0
+            centre, reach, planes = one.pose.at, 0.0, []
             for face in one.part.faces(one.pose):
                 (at, _, _, normal), outline, least = face
-                self._planes.append((len(self._faces), least, *at, *normal))
+                planes.append((len(self._faces), least, *normal, dot(at, normal)))
                 self._faces.append((one, face))
-                reach = max(reach, math.dist(at, centre) + outline.outer)
-            self._balls.append((*centre, reach, one, self._planes[first:]))
-            self._size = max(self._size, math.hypot(*centre) + reach)
+                if (far := math.dist(at, centre) + outline.outer) > reach:
+                    reach = far
+            self._planes += planes
+            self._balls.append((centre[0], centre[2], reach, planes))
+            if (far := math.hypot(*centre) + reach) > self._size:
+                self._size = far
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
-        (sx, sy, sz), (hx, hy, hz), _, (dx, dy, dz) = ray.frame
-        left, (wide, rising) = None if last is None else self._faces[last][0], ray.beam.cone()
-        margin = (wide + rising * (self._size + math.hypot(sx, sy, sz))) * (HALO if ray.beam.diffracted else 1.0)
-        if len(self._balls) > _FEW:
-            batches: Iterable[list[_PlaneRow]] = self._nearest_first(ray)
-        else:  # most parts lie well to one side of the beam, or behind it
-            side, start = sx * hx + sy * hy + sz * hz, sx * dx + sy * dy + sz * dz - margin
-            batches = [
-                [
-                    plane
-                    for x, y, z, reach, placed, planes in self._balls
-                    if abs(x * hx + y * hy + z * hz - side) < reach + margin
-                    and placed is not left
-                    and x * dx + y * dy + z * dz + reach > start
-                    for plane in planes
-                ]
-            ]
+        frame, beam = ray.frame, ray.beam
+        (sx, sy, sz), (dx, dy, dz) = frame.at, frame.w
+        left, (wide, rising) = None if last is None else self._faces[last][0], beam.cone()
+        margin = (wide + rising * (self._size + math.hypot(sx, sy, sz))) * (HALO if beam.diffracted else 1.0)
         tied: list[_Candidate] = []
-        for planes in batches:
-            crossed = [
-                (distance, number, abs(cosine))
-                for number, least, x, y, z, nx, ny, nz in planes
-                if abs(cosine := nx * dx + ny * dy + nz * dz) >= least
-                and (distance := ((x - sx) * nx + (y - sy) * ny + (z - sz) * nz) / cosine) >= -CONTACT
-            ]
+        for planes in self._nearest_first(ray) if len(self._balls) > _FEW else (self._near(frame, margin),):
+            crossed = []
+            for number, least, nx, ny, nz, height in planes:
+                cosine = nx * dx + ny * dy + nz * dz
+                if cosine >= least or -cosine >= least:
+                    distance = (height - sx * nx - sy * ny - sz * nz) / cosine
+                    if distance >= -CONTACT:
+                        crossed.append((distance, number, abs(cosine)))
             crossed.sort()
             for distance, number, cosine in crossed:
                 if tied and distance > tied[0][1] + CONTACT:
                     if hit := self._first_touched(ray, tied):
                         return hit
                     tied = []
-                placed, (plane, outline, _) = self._faces[number]
-                off_centre = math.dist(plane.at, (sx + distance * dx, sy + distance * dy, sz + distance * dz))
-                if placed is left or off_centre * cosine > outline.outer + margin:
+                placed, face = self._faces[number]
+                if placed is left:
                     continue
-                sense = 1 if dot(ray.frame.w, placed.forward) > 0 else -1
+                off_centre = math.dist(face.plane.at, (sx + distance * dx, sy + distance * dy, sz + distance * dz))
+                if off_centre * cosine > face.outline.outer + margin:
+                    continue
+                fx, fy, fz = placed.forward
+                sense = 1 if fx * dx + fy * dy + fz * dz > 0.0 else -1
                 if distance > CONTACT or last is None or (number - last) * sense > 0:
-                    holds = wide + rising * distance < (0.99 * outline.inner - off_centre) * cosine
+                    holds = wide + rising * distance < (0.99 * face.outline.inner - off_centre) * cosine
                     tied.append((number * sense, distance, number, holds))
         return self._first_touched(ray, tied)
+
+    def _near(self, frame: Plane, margin: float) -> list[_PlaneRow]:
+        """The planes of the parts that, seen from above, lie neither well to one side of a ray nor behind it."""
+        (sx, _, sz), (dx, _, dz) = frame.at, frame.w
+        level = math.hypot(dx, dz)
+        dx, dz = (dx / level, dz / level) if level > 1e-100 else (0.0, 0.0)
+        side, start, near = sx * dz - sz * dx, sx * dx + sz * dz - margin, []
+        for x, z, reach, planes in self._balls:
+            if abs(x * dz - z * dx - side) < reach + margin and x * dx + z * dz + reach > start:
+                near += planes
+        return near
 
     def _first_touched(self, ray: Ray, tied: list[_Candidate]) -> Hit | None:
         """Among faces that are in contact."""
@@ -136,7 +142,7 @@ class Table:
     @functools.cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         planes = np.array(self._planes)
-        return planes[:, 5:].copy(), np.vecdot(planes[:, 2:5], planes[:, 5:])
+        return planes[:, 2:5].copy(), planes[:, 5].copy()
 
 
 def _abreast(ray: Ray, face: Face) -> tuple[float, float]:
