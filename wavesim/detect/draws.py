@@ -30,8 +30,6 @@ class Draws:
 
     def poisson(self, mean: Array) -> Array:
         """Its cumulative probabilities are right to 1e-4 at a mean of 8, and better at any other."""
-        if self.xp is np and mean.max() < 2.0**-32:  # no uniform number is so small
-            return np.zeros_like(mean)
         fill, chance = self.backend.fill_where, self.xp.astype(self.uniform(mean.shape[0]), mean.dtype, copy=False)
         dim, bright = mean < 1, mean >= _BRIGHT
         counts = fill(

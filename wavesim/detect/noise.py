@@ -1,19 +1,22 @@
 """From irradiance to counts, by the linear camera model of EMVA 1288."""
 
 import functools
+import math
 import statistics
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wavesim.backend import Array, Backend, on_threads
+from wavesim.detect.dark import DIM, DarkCounts, scattered
 from wavesim.detect.draws import Draws
 from wavesim.parts.detectors import Camera, Counting, Sensor
 
 PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
 LONGEST_EXPOSURE = 1e4
 """In seconds, for a camera that chooses its own; without a bound it would turn rounding error into counts."""
-_TILE = 2**17  # pixels to a random stream on the CPU; fixed, so that a frame does not depend on the number of threads
+_SMALL, _TILE = 2**17, 2**19  # pixels: the most that one thread takes whole, and the most to a random stream
 
 
 @dataclass(frozen=True)
@@ -67,18 +70,23 @@ class Frame:
         flat = {wavelength: xp.reshape(values, (-1,)) for wavelength, values in self.by_wavelength.items()}
         size, bits = width * height, self.sensor.bit_depth
         chip = _Chip(self.sensor, size, backend)
-        counts = backend.zeros((size,), xp.uint8 if bits <= 8 else xp.uint16 if bits <= 16 else xp.uint32)
-        step = _TILE if xp is np else size
+        counts = xp.empty((size,), dtype=_whole(bits, xp), device=backend.device)
+        # The tiles are an even number, and do not depend on the threads, so that the frame does not either.
+        step = math.ceil(size / (2 * math.ceil(size / (2 * _TILE)))) if xp is np and size > _SMALL else size
 
         def fill(start: int) -> None:
             tile = slice(start, min(start + step, size))
-            draws = Draws(backend, np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, start // step)))
+            own = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, start // step))
             mean = self._electrons({wavelength: values[tile] for wavelength, values in flat.items()}, exposure)
             mean = xp.astype(mean, xp.float32 if bits <= 16 else xp.float64, copy=False)
-            counts[tile] = xp.astype(chip.read(mean, exposure, tile, draws), counts.dtype)
+            chip.read(chip.freed(mean, exposure, tile), tile, own, counts)
 
         on_threads(fill, range(0, size, step))
         return backend.get(counts).reshape(height, width)
+
+
+def _whole(bits: int, xp: Any) -> Any:
+    return xp.uint8 if bits <= 8 else xp.uint16 if bits <= 16 else xp.uint32
 
 
 class _Chip:
@@ -89,16 +97,45 @@ class _Chip:
             for which, amount in enumerate((sensor.gain_nonuniformity, sensor.dark_nonuniformity, sensor.hot_pixels))
         )
 
-    def read(self, mean: Array, exposure: float, tile: slice, draws: Draws) -> Array:
-        """Shot noise, any EM gain, read noise, the full well, gain, offset, rounding and clipping."""
-        sensor, clip, xp = self.sensor, self.backend.clip, self.backend.xp
+    def freed(self, mean: Array, exposure: float, tile: slice) -> Array:
+        """The mean electrons in each pixel, from those that the light would free in an ideal one."""
+        sensor, xp = self.sensor, self.backend.xp
         if self.response is not None:
-            mean *= clip(1 + sensor.gain_nonuniformity * self.response[tile], 0.0, None)
-        mean += sensor.dark_current * exposure + sensor.clock_induced_charge
+            mean *= self.backend.clip(1 + sensor.gain_nonuniformity * self.response[tile], 0.0, None)
+        if unlit := sensor.dark_current * exposure + sensor.clock_induced_charge:
+            mean += unlit
         if self.hot is not None:
             below = statistics.NormalDist().inv_cdf(min(sensor.hot_pixels, 1 - 1e-15))
             mean += xp.astype(self.hot[tile] < below, mean.dtype) * (sensor.hot_current * exposure)
-        charge = draws.poisson(clip(mean, None, 2 * sensor.full_well + 100))
+        return mean
+
+    def read(self, mean: Array, tile: slice, seed: np.random.SeedSequence, counts: Array) -> None:
+        """Fill one tile of `counts`."""
+        draws, xp = Draws(self.backend, seed), self.backend.xp
+        if xp is np and self.dark is None and np.count_nonzero(lit := mean > DIM) < mean.size / 2 - 10_000:
+            self._read_mostly_dark(mean, np.flatnonzero(lit), draws, seed.spawn(1)[0], counts[tile])
+            return
+        charge = self._amplified(self._shot(mean, draws), draws)
+        if self.dark is not None:
+            charge += self.sensor.dark_nonuniformity * self.dark[tile]
+        counts[tile] = xp.astype(_converted(self.sensor, self.backend, charge), counts.dtype)
+
+    def _read_mostly_dark(
+        self, mean: np.ndarray, lit: np.ndarray, draws: Draws, seed: np.random.SeedSequence, out: np.ndarray
+    ) -> None:
+        rng = np.random.Generator(np.random.SFC64(seed))
+        _dark_counts(self.sensor).fill(out, rng)
+        dim, electrons = scattered(mean, DIM if lit.size else float(mean.max()), rng)
+        if lit.size or dim.size:
+            electrons = np.concatenate([self._shot(mean.take(lit), draws), electrons], dtype=mean.dtype)
+            out[np.concatenate([lit, dim])] = _converted(self.sensor, self.backend, self._amplified(electrons, draws))
+
+    def _shot(self, mean: Array, draws: Draws) -> Array:
+        return draws.poisson(self.backend.clip(mean, None, 2 * self.sensor.full_well + 100))
+
+    def _amplified(self, charge: Array, draws: Draws) -> Array:
+        """Any EM gain, and read noise."""
+        sensor = self.sensor
         if sensor.em_gain > 1:
             # The register multiplies the variance by F² = 2 − 1/G as well as by G².
             excess = 1 - 1 / sensor.em_gain
@@ -107,13 +144,20 @@ class _Chip:
             noise = draws.normal(charge.shape[0])
             noise *= sensor.read_noise
             charge += noise
-        if self.dark is not None:
-            charge += sensor.dark_nonuniformity * self.dark[tile]
-        charge *= sensor.counts_per_electron
-        charge += sensor.offset
-        return xp.round(
-            clip(charge, 0.0, min(sensor.full_well * sensor.counts_per_electron + sensor.offset, sensor.top))
-        )
+        return charge
+
+
+def _converted(sensor: Sensor, backend: Backend, charge: Array) -> Array:
+    """The full well, gain, offset, rounding and clipping. It may overwrite `charge`."""
+    charge *= sensor.counts_per_electron
+    charge += sensor.offset
+    most = min(sensor.full_well * sensor.counts_per_electron + sensor.offset, sensor.top)
+    return backend.xp.round(backend.clip(charge, 0.0, most))
+
+
+@functools.lru_cache(maxsize=4)
+def _dark_counts(sensor: Sensor) -> DarkCounts:
+    return DarkCounts(lambda z: _converted(sensor, Backend(), z * sensor.read_noise), _whole(sensor.bit_depth, np))
 
 
 @functools.lru_cache(maxsize=4)
