@@ -123,7 +123,8 @@ class SeparableSum:
         sizes = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)]
         faint, width = 1e-6 * max(map(abs, sizes)) or 1e-300, self._width
         scales = [max(abs(sizes[row[0]]), faint) for row in self._rows]
-        factors, terms = [], []
+        factors: list[tuple[complex, complex]] = []
+        terms: list[complex] = []
         for (index, turn, (a, b, c), (d, e, f)), scale in zip(self._rows, scales, strict=True):
             factors.append((1 / turn, turn * sizes[index] / scale or 1e-100))
             terms += a, b, c - cmath.log(turn), d, e, f + cmath.log(factors[-1][1])

@@ -6,6 +6,7 @@ fitted together, which removes the leak from one band into the next. A flat back
 zero-frequency bin, and that bin is left out.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -17,7 +18,8 @@ from wavesim.backend import THREADS
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.path_geometry import Pair, PathGeometry, Setting
 
-_PEAK_SIGMAS = 4.0
+_PEAK_SIGMAS = 4.0  # bins within this many standard deviations of a peak are fitted
+_FAINT_SIGMAS = 7.0  # past this many, a peak is taken to be zero
 
 
 class Spot(NamedTuple):
@@ -38,29 +40,38 @@ class Bands(NamedTuple):
 
 
 class _Bins:
-    """Frequencies [bin, (x, y)], and a frame's spectrum there about its centre."""
+    """A frame's spectrum about its centre, at some of the crossings of the frequencies `x` and `y`."""
 
-    def __init__(self, frequency: np.ndarray, values: np.ndarray) -> None:
-        self.frequency, self.values = frequency, values
-        self._peaks: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+    def __init__(self, x: np.ndarray, y: np.ndarray, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+        self.x, self.y, self.columns, self.rows, self.values = x, y, columns, rows, values
 
     def about(self, spot: Spot) -> np.ndarray:
         """The spectrum about the paths' centroid."""
-        return self.values * np.exp(1j * math.tau * (self.frequency @ spot[:2]))
+        along_x, along_y = np.exp(1j * math.tau * spot.x * self.x), np.exp(1j * math.tau * spot.y * self.y)
+        return self.values * along_x[self.columns] * along_y[self.rows]
 
     def peak(self, at: np.ndarray, middle: np.ndarray, covariance: np.ndarray, size: float = 1.0) -> np.ndarray:
-        """The spectrum of a spot whose sum is `size`, at `middle` from the centroid, times fringes of frequency `at`.
-
-        Its phase, and the bins that it reaches, are kept: a fit changes the covariance only a little.
-        """
-        if (key := at.tobytes() + middle.tobytes()) not in self._peaks:
-            x, y = math.tau * (self.frequency - at).T
-            squares = np.array([x * x, x * y, x * y, y * y])
-            near = np.flatnonzero(covariance.ravel() @ squares < (3 * _PEAK_SIGMAS) ** 2)
-            self._peaks[key] = near, squares[:, near], np.exp(-1j * (x[near] * middle[0] + y[near] * middle[1]))
-        (near, squares, phasor), out = self._peaks[key], np.zeros(len(self.values), complex)
-        out[near] = size * np.exp(-covariance.ravel() @ squares / 2) * phasor
+        """The spectrum of a spot of sum `size`, at `middle` from the centroid, times fringes of frequency `at`."""
+        x, y = math.tau * (self.x - at[0]), math.tau * (self.y - at[1])
+        (xx, xy), (_, yy) = covariance.tolist()
+        u, v = x[self.columns], y[self.rows]
+        squared = (xx * u + 2 * xy * v) * u + yy * v * v
+        near, out = np.flatnonzero(squared < _FAINT_SIGMAS**2), np.zeros(len(self.values), complex)
+        along_x, along_y = size * np.exp(-1j * middle[0] * x), np.exp(-1j * middle[1] * y)
+        out[near] = np.exp(-0.5 * squared[near]) * along_x[self.columns[near]] * along_y[self.rows[near]]
         return out
+
+    def transformed(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """[y, x]: Σ values·exp(2πi f·r) over the bins."""
+        dense = np.zeros((self.y.size, self.x.size), complex)
+        dense[self.rows, self.columns] = values
+        return np.exp(1j * math.tau * np.outer(y, self.y)) @ dense @ np.exp(1j * math.tau * np.outer(self.x, x))
+
+
+def _solve(design: np.ndarray, normal: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients and the residuals."""
+    coefficients = np.linalg.solve(normal, design @ values.view(float))
+    return coefficients, values.view(float) - coefficients @ design
 
 
 class FrameSpectrum:
@@ -103,26 +114,31 @@ class FrameSpectrum:
         """Those near the peaks."""
         step = 1 / (self.size * self.pitch)
         half = _PEAK_SIGMAS * np.sqrt(np.diag(np.linalg.inv(covariance))) / math.tau + step
-        limit, found = (self.size - 1) // 2, []
+        limit, ((xx, xy), (_, yy)) = (self.size - 1) // 2, covariance.tolist()
+        wanted = np.zeros(2 * limit[::-1] + 1, bool)
         for peak in peaks:
             low, high = (np.clip(np.rint((peak + side * half) / step), -limit, limit).astype(int) for side in (-1, 1))
-            index = np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1].reshape(2, -1).T
-            offset = math.tau * (index * step - peak)
-            index = index[np.sum(offset @ covariance * offset, axis=1) < _PEAK_SIGMAS**2]
-            flipped = (index[:, 0] < 0) | ((index[:, 0] == 0) & (index[:, 1] < 0))
-            index = np.where(flipped[:, None], -index, index)
-            found.append(index[:, 0] * self.size[1] + index[:, 1] % self.size[1])
-        column, row = np.divmod(np.setdiff1d(np.concatenate(found), [0]), self.size[1])
-        frequency = np.column_stack([column * step[0], np.fft.fftfreq(self.size[1], self.pitch[1])[row]])
-        centring = np.exp(1j * math.pi * frequency @ ((self.size - 1) * self.pitch - 2 * self.middle))
-        return _Bins(frequency, self.values[row, column] * centring / np.prod(np.sinc(frequency * self.pitch), axis=1))
+            u, v = (math.tau * (np.arange(low[i], high[i] + 1) * step[i] - peak[i]) for i in range(2))
+            (left, below), (right, above), v = low + limit, high + limit + 1, v[:, None]
+            wanted[below:above, left:right] |= (xx * u + 2 * xy * v) * u + yy * v * v < _PEAK_SIGMAS**2
+        # The frame is real, so half of the spectrum says it all.
+        wanted = (wanted | wanted[::-1, ::-1])[:, limit[0] :]
+        wanted[: limit[1] + 1, 0] = False
+        column, row = np.flatnonzero(wanted.any(axis=0)), np.flatnonzero(wanted.any(axis=1))
+        (rows, columns), row = np.nonzero(wanted[np.ix_(row, column)]), row - limit[1]
+        x, y, span = column * step[0], row * step[1], (self.size - 1) * self.pitch - 2 * self.middle
+        along_x, along_y = (
+            np.exp(1j * math.pi * f * span[i]) / np.sinc(f * self.pitch[i]) for i, f in enumerate((x, y))
+        )
+        return _Bins(x, y, columns, rows, self.values[row[rows], column[columns]] * along_x[columns] * along_y[rows])
 
     def _overlap(self, pair: Pair, spot: Spot) -> float:
         return math.exp(-(math.dist(*self.spots[list(pair)]) ** 2) / (2 * spot.across**2))
 
-    def _solve(self, spot: Spot, pairs: list[Pair], bins: _Bins) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The coefficients, the residuals and the normal matrix."""
-        covariance, values = self._covariance(spot), bins.about(spot)
+    def _design(self, along: float, across: float, pairs: list[Pair], bins: _Bins) -> tuple[np.ndarray, np.ndarray]:
+        """The peaks, as real rows, and their normal matrix."""
+        spot = Spot(0, 0, along, across)
+        covariance = self._covariance(spot)
         columns = [bins.peak(np.zeros(2), self.spots[group].mean(axis=0), covariance) for group in self.groups]
         for pair in pairs:
             at, middle = self._frequency(pair), self.spots[list(pair)].mean(axis=0)
@@ -134,9 +150,7 @@ class FrameSpectrum:
         ridge = [0.0] * len(self.groups) + [
             1e-12 if pair in self.setting.pairs else 1e-7 for pair in pairs for _ in "ri"
         ]
-        normal += np.diag(ridge) * normal[0, 0]
-        coefficients = np.linalg.solve(normal, design @ values.view(float))
-        return coefficients, values.view(float) - coefficients @ design, normal
+        return design, normal + np.diag(ridge) * normal[0, 0]
 
     def _pairs(self, spot: Spot) -> list[Pair]:
         every = itertools.combinations(range(len(self.spots)), 2)
@@ -149,7 +163,7 @@ class FrameSpectrum:
         waist, far = self.geometry.waist, self._far_radius
         guess = Spot(0, 0, *np.where(np.diag(self.turn @ self.focused @ self.turn.T) > 0.5, far, waist))
         bins = self._bins([np.zeros(2)], self._covariance(guess))
-        frequency, values = bins.frequency, bins.values
+        values = bins.values
         if len(values) < 6:
             raise ReconstructionError(
                 "the beams are about as wide as the frame. Use a shorter focal length, or a larger camera."
@@ -160,8 +174,7 @@ class FrameSpectrum:
             for p, middle in zip(populations, self.spots, strict=True)
         )
         x, y = (np.arange(-0.5, 0.5, min(guess[2:]) / (3 * side)) * side for side in self.size * self.pitch)
-        waves = np.exp(1j * math.tau * np.outer(y, frequency[:, 1])) * (values * np.conj(expected))
-        match = (waves @ np.exp(1j * math.tau * np.outer(frequency[:, 0], x))).real
+        match = bins.transformed(values * np.conj(expected), x, y).real
         row, column = np.unravel_index(np.argmax(match), match.shape)
         if not match[row, column] > 0:
             raise ReconstructionError("a reference frame shows no beams.")
@@ -172,13 +185,13 @@ class FrameSpectrum:
             if self._frequency(p) @ self._covariance(guess) @ self._frequency(p) < reach**2
         ]
         start, scale = np.array([x[column], y[row], *guess[2:]]), float(np.abs(values).max())
-        fit = scipy.optimize.least_squares(
-            lambda p: self._solve(Spot(*(p * waist)), near, bins)[1] / scale,
-            start / waist,
-            method="lm",
-            xtol=1e-6,
-            max_nfev=100,
-        )
+        design = functools.lru_cache(maxsize=3)(lambda along, across: self._design(along, across, near, bins))
+
+        def residuals(scaled: np.ndarray) -> np.ndarray:
+            spot = Spot(*(scaled * waist))
+            return _solve(*design(spot.along, spot.across), bins.about(spot))[1] / scale
+
+        fit = scipy.optimize.least_squares(residuals, start / waist, method="lm", xtol=1e-6, max_nfev=100)
         return Spot(*(fit.x[:2] * waist).tolist(), *np.abs(fit.x[2:] * waist).tolist())
 
     def lost(self, spot: Spot) -> float:
@@ -189,7 +202,8 @@ class FrameSpectrum:
     def measure(self, spot: Spot) -> Bands:
         pairs = self._pairs(spot)
         bins = self._bins([np.zeros(2), *map(self._frequency, pairs)], self._covariance(spot))
-        coefficients, residual, normal = self._solve(spot, pairs, bins)
+        design, normal = self._design(spot.along, spot.across, pairs, bins)
+        coefficients, residual = _solve(design, normal, bins.about(spot))
         count = len(self.groups)
         found = dict(zip(pairs, coefficients[count:].view(complex).tolist(), strict=True))
         # The noise lies where the light is, so a peak's own bins are more alike than the residual alone suggests.
