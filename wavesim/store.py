@@ -1,12 +1,15 @@
 """Results on disk. result.nc holds everything but the frames of an analysis, which are large and stay in TIFF."""
 
+import functools
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from wavesim.backend import on_threads
 from wavesim.detect.ledger import Entry, Ledger
 from wavesim.errors import SceneError, WavesimError
 from wavesim.experiments.base import Comparison, Outcome
@@ -58,8 +61,9 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
 
     with staged(folder, overwrite, last="summary.json") as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch / "result.nc", engine="h5netcdf")
-        for name, frame in frames.items():
-            write_frame(scratch / f"{name}.tif", frame)
+        tasks: list[Callable[[], Any]] = [functools.partial(render, result, summary)]
+        tasks += [functools.partial(write_frame, scratch / f"{name}.tif", frame) for name, frame in frames.items()]
+        report = on_threads(lambda task: task(), tasks)[0]
         if isinstance(result, SimulatedResult):
             wavelength = next((source.wavelength for source in result.simulation.light.sources.values()), None)
             slms = {name: part for name, part in result.simulation.parts.items() if isinstance(part, Slm)}
@@ -67,7 +71,7 @@ def save_result(result: Result, folder: Path, overwrite: bool) -> None:
                 write_picture(scratch / f"{file}.png", slms[name].image(wavelength))
         for name, array in arrays.items():
             np.save(scratch / name, array)
-        texts = {"summary.json": text, "report.html": render(result, summary), "scene.toml": scene}
+        texts = {"summary.json": text, "report.html": report, "scene.toml": scene}
         if state is not None:
             texts |= {
                 "calibration.json": state.calibration,

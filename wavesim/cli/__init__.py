@@ -1,5 +1,7 @@
 """The command line. Heavy modules are imported inside the commands, so that --help is quick."""
 
+import os
+
 import click
 
 from wavesim import __version__
@@ -16,3 +18,5 @@ from wavesim.cli.studies import dataset, export, study, sweep, tolerance
 @click.version_option(__version__, prog_name="wavesim")
 def main() -> None:
     """Simulate an optical table. SCENE is the name of a built-in scene or the path of a scene file."""
+    # After each product, OpenBLAS's threads would spin for a long while, and keep the cores from wavesim's own.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")

@@ -1,8 +1,16 @@
 """Frames, fits and density matrices as figures."""
 
+import functools
+
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.image import BboxImage
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Bbox, IdentityTransform, TransformedBbox
 
 from wavesim.experiments.base import Outcome
 
@@ -41,12 +49,17 @@ def gallery_figure(frames: dict[str, np.ndarray]) -> Figure:
     height, width = next(iter(frames.values())).shape
     shown, columns = min(len(frames), 24), min(len(frames), 4)
     rows = -(-shown // columns)
-    figure = Figure((2.6 * columns, (2.6 * min(height / width, 1.5) + 0.3) * rows))
-    figure.subplots_adjust(0.01, 0.01, 0.99, 1 - 0.13 / rows, 0.03, 0.18)
-    for index, (title, frame) in enumerate(list(frames.items())[:shown]):
-        axes = figure.add_subplot(rows, columns, index + 1, xticks=[], yticks=[])
-        axes.imshow(_binned(frame, 300), "gray", origin="lower", interpolation_stage="data")
-        axes.set_title(title, fontsize=10)
+    wide = 2.5 * min(1.5 * width / height, 1)  # in inches, as are the places below
+    high = wide * height / width
+    figure = Figure((2.6 * columns, (high + 0.35) * rows))
+    inches = figure.dpi_scale_trans
+    for index, (title, frame) in enumerate(list(frames.items())[:shown]):  # axes would double the time
+        middle, bottom = 2.6 * (index % columns + 0.5), (high + 0.35) * (rows - 1 - index // columns) + 0.05
+        box = TransformedBbox(Bbox.from_bounds(middle - wide / 2, bottom, wide, high), inches)
+        picture = BboxImage(box, cmap="gray", origin="lower", interpolation_stage="data")
+        picture.set_data(_binned(frame, 300))
+        figure.add_artist(picture)
+        figure.text(middle, bottom + high + 0.07, title, transform=inches, ha="center", fontsize=10)
     return figure
 
 
@@ -117,11 +130,30 @@ def state_figure(state: Outcome) -> Figure:
         axes.set_title(title, fontsize=10)
         axes.set_xticks(range(size), state.basis, parse_math=False)
         axes.set_yticks(range(size), state.basis, parse_math=False)
-        for (row, column), value in np.ndenumerate(values if size <= 8 else np.empty((0, 0))):
-            text, colour = (
-                f"{value:z.{4 if size < 4 else 3}f}",
-                "white" if abs(value) > 0.6 * limit else "black",
-            )
-            axes.text(column, row, text, ha="center", va="center", fontsize=10 if size < 4 else 7, color=colour)
+        if size <= 8:
+            _write_in_cells(axes, values, np.where(np.abs(values) > 0.6 * limit, "white", "black"))
     figure.colorbar(picture, ax=panels, shrink=0.8, fraction=0.1, pad=0.02, label="element of ρ")
     return figure
+
+
+def _write_in_cells(axes: Axes, values: np.ndarray, colours: np.ndarray) -> None:
+    """As one collection of outlines, which draws several times as fast as so many texts."""
+    digits, points = (4, 10) if len(values) < 4 else (3, 7)
+    numbers = PathCollection(
+        [_outline(f"{value:z.{digits}f}") for value in values.flat],
+        offsets=[(column, row) for row, column in np.ndindex(values.shape)],
+        offset_transform=axes.transData,
+        sizes=[points**2],
+        transform=IdentityTransform(),
+        facecolors=colours.ravel(),
+        linewidths=0,
+    )
+    axes.add_collection(numbers, autolim=False)
+
+
+@functools.lru_cache(maxsize=256)
+def _outline(text: str) -> Path:
+    """In ems, about its middle."""
+    path = TextPath((0, 0), text, size=1)
+    drawn = np.asarray(path.vertices)[path.codes != Path.CLOSEPOLY]
+    return Path(path.vertices - (drawn.min(axis=0) + drawn.max(axis=0)) / 2, path.codes)
