@@ -180,15 +180,22 @@ class Backend:
             self.scale(spectrum, along_x, along_y)
             return self.fft(spectrum, (-2, -1), inverse=True)
         out = self.padded(values[..., :0, :], rows, columns)
+        row, column = self.along(along_x / columns, 0), self.along(along_y / rows, 1)
 
-        def there_and_back(source: np.ndarray, target: np.ndarray, factor: np.ndarray, strip: slice) -> None:
+        def there_and_back(block: np.ndarray, factor: np.ndarray, axis: int, own: bool) -> np.ndarray:
             """While the strip is in the cache."""
-            block = scipy.fft.fft(source[..., strip, :], workers=1)
+            block = scipy.fft.fft(block, axis=axis, overwrite_x=own, workers=1)
             block *= factor
-            target[..., strip, :] = scipy.fft.ifft(block, overwrite_x=True, workers=1)
+            return scipy.fft.ifft(block, axis=axis, norm="forward", overwrite_x=True, workers=1)
 
-        self.in_strips(functools.partial(there_and_back, values, out, self.put(along_x)), (rows, columns), 3)
-        self.in_strips(functools.partial(there_and_back, out.mT, out.mT, self.put(along_y)), (columns, rows), 3)
+        def across(strip: slice) -> None:
+            out[..., strip, :] = there_and_back(values[..., strip, :], row, -1, own=False)
+
+        def upward(strip: slice) -> None:
+            out[..., strip] = there_and_back(out[..., strip].copy(), column, -2, own=True)
+
+        self.in_strips(across, (rows, columns), 3)
+        self.in_strips(upward, (columns, rows), 3)
         return out
 
     def fft_into(self, values: Array, rows: slice, columns: slice, axis: int, inverse: bool = False) -> None:
