@@ -113,11 +113,11 @@ def test_a_faint_beam_is_whole_beside_a_bright_one(power):
     assert error(frame[:, 300:].astype(float) / power, frame[:, 299::-1]) < 1e-4
 
 
-@pytest.mark.parametrize("rows", [1, 2, 301, 2000])
+@pytest.mark.parametrize(("rows", "inner"), [(1, 3), (2, 3), (15, 1), (16, 3), (17, 32), (301, 1), (2001, 3)])
 @pytest.mark.parametrize("mirrored", [True, False])
-def test_a_thin_product_is_the_product(rows, mirrored):
+def test_a_thin_product_is_the_product(rows, inner, mirrored):
     rng = np.random.default_rng(rows)
-    left, right = rng.normal(size=(rows, 3)).astype("f"), rng.normal(size=(3, 1100)).astype("f")
+    left, right = rng.normal(size=(rows, inner)).astype("f"), rng.normal(size=(inner, 1100)).astype("f")
     left = left + left[::-1] if mirrored else left
     for clean, expected in ((True, np.abs(left @ right)), (False, left @ right)):
         assert error(Backend().thin_product(left, right, clean), expected) < 1e-6

@@ -22,6 +22,7 @@ Array = Any  # an array of the backend's library, on its device
 
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _STRIP_SAMPLES = 2**15
+_GROUP = 8  # rows of a thin product
 _inside = threading.local()
 
 T = TypeVar("T")
@@ -250,22 +251,31 @@ class Backend:
         (rows, inner), columns = left.shape, right.shape[1]
         if self.xp is not np or inner > 32:
             return self.at_least_zero(left @ right) if clean else left @ right
-        # The work is all in writing the result, which BLAS does in an order that defeats the memory's prefetching. So
-        # each strip is made in the cache and then streamed out. Small strips do not wake BLAS's threads either.
-        out, height = np.empty((rows, columns), self.real), max(min(40_960, 2**19 // inner - 1) // columns, 1)
-        mirrored = clean and bool((left == left[::-1]).all())  # as when all beams lie level with the camera's middle
-        end, finish = (rows + 1) // 2 if mirrored else rows, np.abs if clean else np.positive
+        if inner == 1:  # NumPy would not hand that to BLAS
+            left, right, inner = np.hstack([left, np.zeros_like(left)]), np.vstack([right, right]), 2
+        # The work is all in writing the result. BLAS goes down the columns, so it is given a few rows at a time, which
+        # the memory can prefetch and which do not wake its threads. A strip of those is cleaned while in the cache.
+        groups, threaded = -(-rows // _GROUP), rows * columns > 2**21  # less is done before a thread would wake
+        lefts, blocks = np.zeros((groups, _GROUP, inner), self.real), np.empty((groups, _GROUP, columns), self.real)
+        lefts.reshape(-1, inner)[:rows], out = left, blocks.reshape(-1, columns)[:rows]
+        if clean and left.tobytes() == left[::-1].tobytes():  # as when all beams lie level with the camera's middle
+            groups = -(-rows // (2 * _GROUP))
+        mirrored = out[groups * _GROUP :][::-1]
+        step = max((2**17 if threaded else 2**16) // (_GROUP * columns), 1)
 
-        def fill(starts: range) -> None:
-            scratch = np.empty((height, columns), self.real)
-            for start in starts:
-                strip = slice(start, min(start + height, end))
-                block = finish(np.matmul(left[strip], right, out=scratch[: strip.stop - start]), out=out[strip])
-                if mirrored:
-                    out[::-1][strip] = block
+        def fill(start: int) -> None:
+            stop = min(start + step, groups)
+            block = np.matmul(lefts[start:stop], right, out=blocks[start:stop])
+            if clean:
+                self.at_least_zero(block)
+            if (strip := slice(_GROUP * start, min(_GROUP * stop, len(mirrored)))).stop > strip.start:
+                mirrored[strip] = out[strip]
 
-        starts, shares = range(0, end, height), THREADS if out.size > 2**21 else 1  # waking a thread takes time
-        on_threads(fill, [starts[i::shares] for i in range(shares)])
+        if threaded:
+            on_threads(fill, range(0, groups, step))
+        else:
+            for start in range(0, groups, step):
+                fill(start)
         return out
 
     def along(self, factor: np.ndarray, axis: int) -> Array:
