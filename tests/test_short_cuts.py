@@ -120,7 +120,7 @@ def test_a_thin_product_is_the_product(rows, inner, mirrored):
     left, right = rng.normal(size=(rows, inner)).astype("f"), rng.normal(size=(inner, 1100)).astype("f")
     left = left + left[::-1] if mirrored else left
     for clean, expected in ((True, np.abs(left @ right)), (False, left @ right)):
-        assert error(Backend().thin_product(left, right, clean), expected) < 1e-6
+        assert error(Backend().thin_product(left, right, clean, mirrored), expected) < 1e-6
 
 
 @given(st.integers(60, 63), st.integers(70, 73), st.sampled_from([1.0, -1.0, 0.8]))

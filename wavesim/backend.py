@@ -246,8 +246,11 @@ class Backend:
             return self.xp.astype(matrix, self.complex) @ values
         return (matrix.copy("K") @ np.ascontiguousarray(values).view(self.real)).view(self.complex)
 
-    def thin_product(self, left: Array, right: Array, clean: bool) -> Array:
-        """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`."""
+    def thin_product(self, left: Array, right: Array, clean: bool, even: bool = False) -> Array:
+        """left @ right for a short inner dimension; with `clean`, passed through `at_least_zero`.
+
+        `even` says that `left` is the same upside down, so that half of the result is a copy.
+        """
         (rows, inner), columns = left.shape, right.shape[1]
         if self.xp is not np or inner > 32:
             return self.at_least_zero(left @ right) if clean else left @ right
@@ -258,8 +261,7 @@ class Backend:
         groups, threaded = -(-rows // _GROUP), rows * columns > 2**21  # less is done before a thread would wake
         lefts, blocks = np.zeros((groups, _GROUP, inner), self.real), np.empty((groups, _GROUP, columns), self.real)
         lefts.reshape(-1, inner)[:rows], out = left, blocks.reshape(-1, columns)[:rows]
-        if clean and left.tobytes() == left[::-1].tobytes():  # as when all beams lie level with the camera's middle
-            groups = -(-rows // (2 * _GROUP))
+        groups = (groups + 1) // 2 if even else groups
         mirrored = out[groups * _GROUP :][::-1]
         step = max((2**17 if threaded else 2**16) // (_GROUP * columns), 1)
 

@@ -130,20 +130,23 @@ class SeparableSum:
             terms += a, b, c - cmath.log(turn), d, e, f + cmath.log(factors[-1][1])
         numbers = [term.real for term in terms] + [term.imag / math.tau for term in terms]
         exponents = np.array(numbers).reshape(-1, 6).dot(_powers(width, self._height))
-        logarithms, turns = exponents[: len(scales)], exponents[len(scales) :]
+        turns = exponents[len(scales) :]
         turns -= np.rint(turns)
-        parts = np.exp(np.maximum(logarithms, -40.0, dtype=_REAL[self.backend.precision]))
-        parts *= np.cos(np.multiply(turns, math.tau, dtype=parts.dtype))
+        turns *= math.tau
+        exponents = exponents.astype(_REAL[self.backend.precision], copy=False)
+        parts = np.exp(exponents[: len(scales)].clip(-40.0, 40.0))
+        parts *= np.cos(exponents[len(scales) :])
         for row, i, lit, means in self._integrated:
             parts[row, i * width :][lit] = (factors[row][i] * means).real
         # To add this and take it away rounds to about 1e-12, which keeps products clear of slow denormal numbers.
         coarse = 1e-5 if parts.itemsize == 4 else 1e4
         parts += coarse
         parts -= coarse
-        sums = np.add.reduceat(parts, (0, width), axis=1, dtype=float).tolist()
+        sums = np.add.reduceat(parts, (0, width), axis=1).tolist()
         total = max(sum([x * y * scale for (x, y), scale in zip(sums, scales, strict=True)]), 0.0)
         x, y = self.backend.put(parts[:, :width]), self.backend.put(parts[:, width:].T * np.array(scales, parts.dtype))
-        return self.backend.thin_product(y, x, clean), total
+        level = not (self._integrated or any(terms[4::6]))  # all the beams lie level with the camera's middle
+        return self.backend.thin_product(y, x, clean, level), total
 
 
 @functools.lru_cache(maxsize=8)
