@@ -88,7 +88,7 @@ def run() -> bool:
         points, size = next((points, size) for points, size in choices if error(peer(size, points), exact) <= 1e-3)
         for count in (points, 1):
             entries[f"{name}, {size}², {count} × {count} to a pixel"] = functools.partial(peer, size, count)
-    errors, times = {name: error(work(), exact) for name, work in entries.items()}, race(entries)
+    errors, times = {name: error(work(), exact) for name, work in entries.items()}, race(entries, rounds=15)
     show("An opening, a lens and its focus on a camera, all in single precision", times, errors)
     ours = times.pop("wavesim")
     print(f"  → against the fastest peer with one point to a pixel: {min(times.values()) / ours:.2g}×")

@@ -98,7 +98,7 @@ def _compare(title: str, values: np.ndarray, expected: np.ndarray, plain: bool) 
     for precision, dtype in (("single", "complex64"), ("double", "complex128")):
         entries[f"FFT pair, {precision}"] = _bare_pair(values, dtype, 0)
         entries[f"FFT pair, {precision}, padded rows"] = _bare_pair(values, dtype, 8)
-    times = race(entries)
+    times = race(entries, rounds=9)
     show(title, times, errors)
     fastest, met = min(times[name] for name in ("prysm", "HCIPy", "LightPipes")), []
     print(f"  → single, against prysm in single: {times['prysm, set to single'] / times['wavesim, single']:.3g}×")

@@ -237,8 +237,8 @@ class Backend:
 
     def scaled_rows(self, values: Array, factor: np.ndarray) -> Array:
         """A new array of each row times an entry of a host array. On the CPU, its rows are contiguous."""
-        column = self.along(factor, 1)
-        return np.multiply(values, column, order="C") if self.xp is np else values * column
+        out = values * self.along(factor, 1)
+        return np.ascontiguousarray(out) if self.xp is np else out
 
     def real_product(self, matrix: Array, values: Array) -> Array:
         """A real matrix @ complex values. NumPy takes their parts as columns of their own, at half the cost."""

@@ -95,7 +95,9 @@ class Pair:
 
 
 def _squared(values: Array, backend: Backend) -> Array:
-    return backend.xp.real(values) ** 2 + backend.xp.imag(values) ** 2
+    sizes = backend.xp.abs(values)
+    sizes *= sizes
+    return sizes
 
 
 def _pixel_means(grid: Grid, pixels: Grid, box: Box, band: np.ndarray, backend: Backend) -> list[Banded]:
