@@ -18,8 +18,7 @@ CONTACT = 1e-11
 HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
 _FEW = 24  # for more parts than this, it pays to sort their faces with NumPy
-_PlaneRow = tuple[int, float, float, float, float, float]
-"""A face's number, least cosine, normal, and distance from the origin along that."""
+_PlaneRow = tuple[int, float, float, float, float, Vector]  # a face's number, least cosine, normal and centre
 _Candidate = tuple[int, float, int, bool]
 """A face that a beam may touch: its rank, distance and number, and whether it surely holds the beam."""
 
@@ -56,7 +55,7 @@ class Table:
             centre, reach, planes = one.pose.at, 0.0, []
             for face in one.part.faces(one.pose):
                 (at, _, _, normal), outline, least = face
-                planes.append((len(self._faces), least, *normal, dot(at, normal)))
+                planes.append((len(self._faces), least, *normal, at))
                 self._faces.append((one, face))
                 if (far := math.dist(at, centre) + outline.outer) > reach:
                     reach = far
@@ -74,10 +73,11 @@ class Table:
         tied: list[_Candidate] = []
         for planes in self._nearest_first(ray) if len(self._balls) > _FEW else (self._near(frame, margin),):
             crossed = []
-            for number, least, nx, ny, nz, height in planes:
+            for number, least, nx, ny, nz, at in planes:
                 cosine = nx * dx + ny * dy + nz * dz
                 if cosine >= least or -cosine >= least:
-                    distance = (height - sx * nx - sy * ny - sz * nz) / cosine
+                    x, y, z = at
+                    distance = ((x - sx) * nx + (y - sy) * ny + (z - sz) * nz) / cosine
                     if distance >= -CONTACT:
                         crossed.append((distance, number, abs(cosine)))
             crossed.sort()
@@ -141,8 +141,8 @@ class Table:
 
     @functools.cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        planes = np.array(self._planes)
-        return planes[:, 2:5].copy(), planes[:, 5].copy()
+        normals = np.array([plane[2:5] for plane in self._planes])
+        return normals, np.vecdot(normals, [plane[5] for plane in self._planes])
 
 
 def _abreast(ray: Ray, face: Face) -> tuple[float, float]:
