@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip
+import scipy.optimize
+import scipy.special
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
@@ -18,7 +20,7 @@ import wavesim as ws
 from validation.benches import camera, line
 from wavesim import reconstruct
 from wavesim.cli import main
-from wavesim.optics.polarization import KETS, density, qubit
+from wavesim.optics.polarization import KETS, density, qubit, qubit_angles
 from wavesim.reconstruct import FourierDesign, best_retardance, fidelity, maximum_likelihood
 
 DATA = Path(os.environ.get("WAVESIM_LAB_DATA", ""))
@@ -224,6 +226,35 @@ def test_the_likelihood_is_at_its_maximum_among_physical_states(seed, size, rank
         and np.linalg.eigvalsh(slope)[0] > -2e-4
         and np.abs(slope @ rho).max() < 1e-5
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_likelihood_reaches_its_maximum_when_the_brightness_is_known_far_better_than_the_state(seed):
+    """Fringes of one phase cannot see ⟨σz⟩ apart from the brightness, which a monitor with 1e13 counts supplies."""
+    rng, phases = np.random.default_rng(seed), np.linspace(0, 60, 2000)
+    kets = np.column_stack([np.ones(2000), np.exp(1j * phases)])
+    fringes = kets[:, :, None] * kets[:, None, :].conj() + np.diag([1, 0])
+    operators = np.concatenate([fringes * np.exp(-phases / 8)[:, None, None], [1e6 * np.eye(2)]])
+    background = np.append(np.full(2000, 3000.0), 0)
+
+    def means(rho):
+        return 1e7 * np.einsum("nij,ji->n", operators, rho).real + background
+
+    truth = qubit(*rng.uniform(0.5, 2.5, 2))
+    counts = np.append(rng.poisson(means(truth)[:-1]), 1e13)
+    found = maximum_likelihood(operators, counts, background, resamples=0).rho
+
+    def misfit(rho):
+        return 2 * scipy.special.kl_div(counts[:-1], means(rho)[:-1]).sum()
+
+    start = np.array(qubit_angles(truth))
+    best = scipy.optimize.minimize(
+        lambda p: misfit(qubit(p[0], p[1], min(p[2], 1))),
+        start,
+        method="Nelder-Mead",
+        options={"initial_simplex": [start, *(start - 1e-4 * np.eye(3))], "xatol": 1e-9},
+    )
+    assert misfit(found) < best.fun + 0.1
 
 
 def test_the_intervals_cover_the_truth():

@@ -115,8 +115,7 @@ class _Problem:
             hessian[:, diagonal, diagonal] += damping[active, None]
             gradient = (r @ t).reshape(len(t), -1).view(float)
             step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
-            tried = t - step.view(complex).reshape(t.shape)
-            tried_means = self.means(tried)
+            tried, tried_means = self._rescaled(t - step.view(complex).reshape(t.shape), n)
             tried_cost = _deviance(n, tried_means)
             better = tried_cost < cost[active]
             taken = active[better]
@@ -129,6 +128,15 @@ class _Problem:
             if not active.size:
                 break
         return roots
+
+    def _rescaled(self, roots: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The roots at a likelier brightness, and their means.
+
+        A step's square adds to the total count. If that is known far better than the rest, only tiny steps would pass.
+        """
+        signal = np.maximum(_as_real(roots @ roots.conj().mT) @ self.design.T, 1e-100)
+        scale = np.maximum(np.vecdot(counts, signal / (signal + self.background)) / signal.sum(axis=1), 0.01)
+        return roots * np.sqrt(scale)[:, None, None], signal * scale[:, None] + self.background
 
     def states(self, roots: np.ndarray) -> np.ndarray:
         roots = self.back @ roots
