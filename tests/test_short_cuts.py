@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.signal
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -19,6 +20,7 @@ from wavesim.optics.chain import chained, listed
 from wavesim.optics.grid import HOST, Axis
 from wavesim.propagate import transforms
 from wavesim.propagate.banded import Banded, interpolate
+from wavesim.reconstruct import qudit
 from wavesim.settings import Log
 from wavesim.trace import table
 from wavesim.trace.layout import lay_out
@@ -173,6 +175,19 @@ def test_a_spreading_beam_misses_a_part_behind_it_whose_plane_it_crosses(few, mo
     }
     traced = trace(lay_out(parts), 1e-3, Log())
     assert [ray.route for ray in traced.traffic["lens"].escaped] == [("laser", "lens")]
+
+
+@given(st.floats(-3, 3), st.floats(-1, 1))
+def test_parts_in_contact_are_met_however_far_they_are_from_the_origin(azimuth, rise):
+    laser = ws.Laser(wavelength=WAVELENGTH, waist=1e-3, at=["900 km"] * 3, normal=[math.sin(azimuth), rise, 0.3])
+    parts = line(laser, (0.1, ws.HalfWavePlate, {}), (0, ws.QuarterWavePlate, {}), (0, ws.Polarizer, {})).parts
+    assert trace(lay_out(parts), 1e-3, Log()).segments[-1].ray.route == tuple(parts)
+
+
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=40), st.floats(0, 9))
+def test_prominent_peaks_are_scipys(heights, least):
+    profile = np.array(heights, float)
+    assert qudit._prominent(profile, least).tolist() == scipy.signal.find_peaks(profile, prominence=least)[0].tolist()
 
 
 def test_memory_grows_as_the_number_of_parts():

@@ -86,13 +86,27 @@ def _ket(state: Any) -> np.ndarray:
     return ket / np.linalg.norm(ket)
 
 
+def _prominent(profile: np.ndarray, least: float) -> np.ndarray:
+    """As scipy.signal.find_peaks with that prominence. To import that takes longer than a whole reconstruction."""
+    moves = np.flatnonzero(np.diff(profile))
+    rising = profile[moves + 1] > profile[moves]
+    tops = np.flatnonzero(rising[:-1] & ~rising[1:])
+    peaks = (moves[tops] + 1 + moves[tops + 1]) // 2
+
+    def drop(side: np.ndarray) -> float:
+        """From a peak to the lowest point before any that is higher."""
+        return side[0] - side[np.maximum.accumulate(side) <= side[0]].min()
+
+    return peaks[[min(drop(profile[peak:]), drop(profile[peak::-1])) >= least for peak in peaks]]
+
+
 def _find_bands(frame: np.ndarray, count: int) -> list[tuple[int, int]] | None:
     """The rows of each of so many evenly spaced spots, if the frame has them one above another."""
-    import scipy.ndimage
-    import scipy.signal
-
-    profile = scipy.ndimage.gaussian_filter1d(frame.mean(axis=1, dtype=float), len(frame) / (40 * count))
-    peaks = scipy.signal.find_peaks(profile, prominence=0.08 * np.ptp(profile))[0]
+    sigma = len(frame) / (40 * count)
+    reach = round(4 * sigma)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    profile = np.convolve(np.pad(frame.mean(axis=1, dtype=float), reach, "symmetric"), bell, "valid")
+    peaks = _prominent(profile, 0.08 * np.ptp(profile))
     if len(peaks) != count or np.ptp(np.diff(peaks)) > 0.2 * np.diff(peaks).mean() + 2:
         return None
     spacing, first = np.polyfit(np.arange(count), peaks, 1)

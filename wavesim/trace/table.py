@@ -63,10 +63,11 @@ class Table:
             self._balls.append((centre[0], centre[2], reach, planes))
             if (far := math.hypot(*centre) + reach) > self._size:
                 self._size = far
+        self._contact = max(CONTACT, 1e-14 * self._size)  # kilometres from the origin, places are rounded more coarsely
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
-        frame, beam = ray.frame, ray.beam
+        frame, beam, contact = ray.frame, ray.beam, self._contact
         (sx, sy, sz), (dx, dy, dz) = frame.at, frame.w
         left, (wide, rising) = None if last is None else self._faces[last][0], beam.cone()
         margin = (wide + rising * (self._size + math.hypot(sx, sy, sz))) * (HALO if beam.diffracted else 1.0)
@@ -78,11 +79,11 @@ class Table:
                 if cosine >= least or -cosine >= least:
                     x, y, z = at
                     distance = ((x - sx) * nx + (y - sy) * ny + (z - sz) * nz) / cosine
-                    if distance >= -CONTACT:
+                    if distance >= -contact:
                         crossed.append((distance, number, abs(cosine)))
             crossed.sort()
             for distance, number, cosine in crossed:
-                if tied and distance > tied[0][1] + CONTACT:
+                if tied and distance > tied[0][1] + contact:
                     if hit := self._first_touched(ray, tied):
                         return hit
                     tied = []
@@ -94,7 +95,7 @@ class Table:
                     continue
                 fx, fy, fz = placed.forward
                 sense = 1 if fx * dx + fy * dy + fz * dz > 0.0 else -1
-                if distance > CONTACT or last is None or (number - last) * sense > 0:
+                if distance > contact or last is None or (number - last) * sense > 0:
                     holds = wide + rising * distance < (0.99 * face.outline.inner - off_centre) * cosine
                     tied.append((number * sense, distance, number, holds))
         return self._first_touched(ray, tied)
@@ -116,14 +117,14 @@ class Table:
         for _, distance, number, holds in tied:
             placed, face = self._faces[number]
             if isinstance(placed.part, Source):  # its housing takes whole beams, and none at its own exit
-                if not (holds := distance > CONTACT and _abreast(ray, face)[0] < face.outline.outer):
+                if not (holds := distance > self._contact and _abreast(ray, face)[0] < face.outline.outer):
                     continue
             elif not holds:
                 widen = HALO if ray.beam.diffracted and isinstance(placed.part, Detector) else 1.0
                 apart, radius = _abreast(ray, face)
                 if apart > face.outline.outer + widen * radius:
                     continue
-            arrived = ray.advance(distance if distance > CONTACT else 0.0, placed.name)
+            arrived = ray.advance(distance if distance > self._contact else 0.0, placed.name)
             if holds:
                 return make(Hit, (arrived, placed, face, number, True))
             clearance = arrived.clearance(face.plane, face.outline)
