@@ -1,5 +1,9 @@
-"""Whole commands, each in a fresh interpreter: the help, and every built-in scene with its files and report."""
+"""Whole commands, each in a fresh interpreter: the help, and every built-in scene with its files and report.
 
+The package is compiled to bytecode first, as pip does when it installs it, in case Python is told to keep none.
+"""
+
+import compileall
 import json
 import subprocess
 import sys
@@ -23,6 +27,7 @@ def _timed(scene: str) -> tuple[float, dict[str, Any]]:
 
 
 def run() -> bool:
+    compileall.compile_dir(ws.__path__[0], quiet=1)
     times = race(
         {
             "wavesim --help": lambda: _python("-m", "wavesim", "--help"),
