@@ -18,6 +18,7 @@ from wavesim.reconstruct import (
     reconstruct_qudit,
     root_fidelity,
 )
+from wavesim.reconstruct.path_bands import FrameSpectrum
 from wavesim.units import deg, mm, nm, um
 
 BINNED = {"camera.pixels": [386, 260], "camera.pitch": 19.2 * um}
@@ -139,6 +140,25 @@ def test_an_invalid_geometry_is_refused_with_its_pairs(places, fields, message):
     )
     with pytest.raises(ws.ReconstructionError, match=message):
         geometry.settings()
+
+
+@pytest.mark.parametrize("wider", [0.6, 1, 1.6])
+def test_the_pattern_is_located_when_the_beams_are_not_as_wide_as_stated(wider):
+    waist, wavelength, focal_length, pitch = 100 * um, 800 * nm, 0.1, 8 * um
+    geometry = PathGeometry(
+        positions=((0, 0), (300 * um, 0)),
+        waist=waist,
+        wavelength=wavelength,
+        focal_length=focal_length,
+        pitch=(pitch, pitch),
+    )
+    setting = next(one for one in geometry.settings() if one.pairs)
+    expected = 130 * um, -75 * um, wavelength * focal_length / (math.pi * waist * wider), waist * wider
+    x, y = ((np.arange(size) - (size - 1) / 2) * pitch / 10 - expected[i] for i, size in enumerate((5000, 3000)))
+    fringes = 1 + np.cos(math.tau * 300 * um * x / (wavelength * focal_length) + 1)
+    lines = np.exp(-2 * (y / expected[3]) ** 2), np.exp(-2 * (x / expected[2]) ** 2) * fringes
+    frame = 0.1 + np.outer(*(line.reshape(-1, 10).mean(axis=1) for line in lines))
+    assert FrameSpectrum(frame, geometry, setting).locate(np.full(2, 0.5)) == pytest.approx(expected, rel=1e-3)
 
 
 def test_eight_paths_are_refused():

@@ -1,5 +1,6 @@
 """Commands on one bench."""
 
+import atexit
 import gc
 import importlib
 import json
@@ -60,6 +61,7 @@ def _import_at_once(*modules: str) -> None:
         for name in modules:
             importlib.import_module(name)
         gc.freeze()
+        atexit.register(gc.freeze)
     finally:
         gc.enable()
 

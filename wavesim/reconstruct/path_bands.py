@@ -6,7 +6,6 @@ fitted together, which removes the leak from one band into the next. A flat back
 zero-frequency bin, and that bin is left out.
 """
 
-import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -68,10 +67,23 @@ class _Bins:
         return np.exp(1j * math.tau * np.outer(y, self.y)) @ dense @ np.exp(1j * math.tau * np.outer(self.x, x))
 
 
-def _solve(design: np.ndarray, normal: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients and the residuals."""
-    coefficients = np.linalg.solve(normal, design @ values.view(float))
-    return coefficients, values.view(float) - coefficients @ design
+class _Terms:
+    """Peaks [term, bin], to be fitted with real amounts for the first `bands` and conjugate ones for each later two."""
+
+    def __init__(self, peaks: np.ndarray, bands: int, ridge: list[float]) -> None:
+        self.peaks, self._bands, plus, minus = peaks, bands, peaks[bands::2], peaks[bands + 1 :: 2]
+        columns = peaks.copy()
+        columns[bands::2], columns[bands + 1 :: 2] = plus + minus, 1j * (plus - minus)
+        self._design = columns.view(float)
+        self.normal = self._design @ self._design.T
+        self.normal += np.diag([0.0] * bands + [size for size in ridge for _ in "ri"]) * self.normal[0, 0]
+
+    def fit(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The amount of each peak, and the residuals as real numbers."""
+        coefficients = np.linalg.solve(self.normal, self._design @ values.view(float))
+        pairs = coefficients[self._bands :].view(complex)
+        amounts = np.concatenate([coefficients[: self._bands], np.column_stack([pairs, pairs.conj()]).ravel()])
+        return amounts, values.view(float) - coefficients @ self._design
 
 
 class FrameSpectrum:
@@ -135,22 +147,17 @@ class FrameSpectrum:
     def _overlap(self, pair: Pair, spot: Spot) -> float:
         return math.exp(-(math.dist(*self.spots[list(pair)]) ** 2) / (2 * spot.across**2))
 
-    def _design(self, along: float, across: float, pairs: list[Pair], bins: _Bins) -> tuple[np.ndarray, np.ndarray]:
-        """The peaks, as real rows, and their normal matrix."""
-        spot = Spot(0, 0, along, across)
-        covariance = self._covariance(spot)
-        columns = [bins.peak(np.zeros(2), self.spots[group].mean(axis=0), covariance) for group in self.groups]
+    def _terms(self, spot: Spot, pairs: list[Pair], bins: _Bins) -> tuple[_Terms, np.ndarray]:
+        """And the frequency of each."""
+        places = [(np.zeros(2), self.spots[group].mean(axis=0), 1.0) for group in self.groups]
         for pair in pairs:
             at, middle = self._frequency(pair), self.spots[list(pair)].mean(axis=0)
-            plus, minus = (bins.peak(sign * at, middle, covariance, self._overlap(pair, spot)) for sign in (1, -1))
-            columns += [plus + minus, 1j * (plus - minus)]
-        design = np.array(columns).view(float)
-        normal = design @ design.T
+            places += [(sign * at, middle, self._overlap(pair, spot)) for sign in (1, -1)]
+        covariance = self._covariance(spot)
+        peaks = np.array([bins.peak(at, middle, covariance, size) for at, middle, size in places])
         # A faint term between two bands is not allowed to take up what a band's own term explains.
-        ridge = [0.0] * len(self.groups) + [
-            1e-12 if pair in self.setting.pairs else 1e-7 for pair in pairs for _ in "ri"
-        ]
-        return design, normal + np.diag(ridge) * normal[0, 0]
+        ridge = [1e-12 if pair in self.setting.pairs else 1e-7 for pair in pairs]
+        return _Terms(peaks, len(self.groups), ridge), np.array([at for at, _, _ in places])
 
     def _pairs(self, spot: Spot) -> list[Pair]:
         every = itertools.combinations(range(len(self.spots)), 2)
@@ -158,8 +165,6 @@ class FrameSpectrum:
 
     def locate(self, populations: np.ndarray) -> Spot:
         """The pattern's place and the beams' radii, from a frame whose populations are known."""
-        import scipy.optimize
-
         waist, far = self.geometry.waist, self._far_radius
         guess = Spot(0, 0, *np.where(np.diag(self.turn @ self.focused @ self.turn.T) > 0.5, far, waist))
         bins = self._bins([np.zeros(2)], self._covariance(guess))
@@ -184,15 +189,27 @@ class FrameSpectrum:
             for p in self._pairs(guess)
             if self._frequency(p) @ self._covariance(guess) @ self._frequency(p) < reach**2
         ]
-        start, scale = np.array([x[column], y[row], *guess[2:]]), float(np.abs(values).max())
-        design = functools.lru_cache(maxsize=3)(lambda along, across: self._design(along, across, near, bins))
+        return self._refined(Spot(x[column], y[row], *guess[2:]), near, bins)
 
-        def residuals(scaled: np.ndarray) -> np.ndarray:
-            spot = Spot(*(scaled * waist))
-            return _solve(*design(spot.along, spot.across), bins.about(spot))[1] / scale
-
-        fit = scipy.optimize.least_squares(residuals, start / waist, method="lm", xtol=1e-6, max_nfev=100)
-        return Spot(*(fit.x[:2] * waist).tolist(), *np.abs(fit.x[2:] * waist).tolist())
+    def _refined(self, spot: Spot, pairs: list[Pair], bins: _Bins) -> Spot:
+        """By Gauss and Newton's method, with the peaks' amounts fitted afresh at each step."""
+        frequencies = math.tau * np.array([bins.x[bins.columns], bins.y[bins.rows]])
+        for _ in range(100):
+            (terms, ats), values, least = self._terms(spot, pairs, bins), bins.about(spot), min(spot[2:])
+            amounts, residual = terms.fit(values)
+            # The residuals' slopes, for a move in units of the lesser radius and for each radius's logarithm.
+            slopes = list(1j * least * frequencies * values)
+            for axis, radius in zip(self.turn, spot[2:], strict=True):
+                offsets = axis @ frequencies - math.tau * (ats @ axis)[:, None]
+                slopes.append(amounts @ ((offsets * radius / 2) ** 2 * terms.peaks))
+            jacobian = np.array([terms.fit(slope)[1] for slope in slopes])
+            step = -np.linalg.lstsq(jacobian @ jacobian.T, jacobian @ residual)[0]
+            step *= 0.3 / max(size := float(np.abs(step).max()), 0.3)
+            radii = np.clip(spot[2:] * np.exp(step[2:]), self.pitch.min(), (self.size * self.pitch).max())
+            spot = Spot(*(spot[:2] + least * step[:2]).tolist(), *radii.tolist())
+            if size < 1e-5:
+                break
+        return spot
 
     def lost(self, spot: Spot) -> float:
         """The largest share of one beam that misses the frame."""
@@ -202,11 +219,10 @@ class FrameSpectrum:
     def measure(self, spot: Spot) -> Bands:
         pairs = self._pairs(spot)
         bins = self._bins([np.zeros(2), *map(self._frequency, pairs)], self._covariance(spot))
-        design, normal = self._design(spot.along, spot.across, pairs, bins)
-        coefficients, residual = _solve(design, normal, bins.about(spot))
-        count = len(self.groups)
-        found = dict(zip(pairs, coefficients[count:].view(complex).tolist(), strict=True))
+        terms, count = self._terms(spot, pairs, bins)[0], len(self.groups)
+        amounts, residual = terms.fit(bins.about(spot))
+        found = dict(zip(pairs, amounts[count::2].tolist(), strict=True))
         # The noise lies where the light is, so a peak's own bins are more alike than the residual alone suggests.
         crowding = max(float(np.prod(self.size * self.pitch)) / (math.pi * spot.along * spot.across * count), 1.0)
-        error = math.sqrt(float(np.mean(residual**2)) * crowding / normal[0, 0])
-        return Bands(coefficients[:count], {pair: found[pair] for pair in self.setting.pairs}, error)
+        error = math.sqrt(float(np.mean(residual**2)) * crowding / terms.normal[0, 0])
+        return Bands(amounts[:count].real, {pair: found[pair] for pair in self.setting.pairs}, error)
