@@ -112,6 +112,7 @@ class _Chip:
     def read(self, mean: Array, tile: slice, seed: np.random.SeedSequence, counts: Array) -> None:
         """Fill one tile of `counts`."""
         draws, xp = Draws(self.backend, seed), self.backend.xp
+        # The short cut pays where half of the pixels are dark, and enough more to make up for its fixed cost.
         if xp is np and self.dark is None and np.count_nonzero(lit := mean > DIM) < mean.size / 2 - 10_000:
             self._read_mostly_dark(mean, np.flatnonzero(lit), draws, seed.spawn(1)[0], counts[tile])
             return
