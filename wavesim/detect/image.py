@@ -222,7 +222,7 @@ class CommonGrid:
         frame = backend.zeros((self.pixels[1].size, self.pixels[0].size), backend.real)
         for rows, columns, block in self._means[1].blocks:
             shifted = slice(self.rows.start + rows.start, self.rows.start + rows.stop)
-            backend.into(frame, (shifted, self.columns), backend.xp.abs, block @ lines[columns, :])
+            frame[shifted, self.columns] = backend.at_least_zero(block @ lines[columns, :])
         return frame
 
 

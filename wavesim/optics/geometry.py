@@ -160,3 +160,8 @@ class Plane(NamedTuple):
         """From this plane's coordinates to `onto`'s, for vectors that turn with w by the shortest way."""
         (a, b, c), (d, e, f) = self.w, onto.w
         return self.projection(onto, (a + d, b + e, c + f))
+
+    def carried(self, direction: Vector, onto: "Plane") -> Vector:
+        """A direction in this plane, turned into `onto` by `rotation`."""
+        (a, b, c, d), (x, y) = self.rotation(onto), self.components(direction)
+        return onto.spanned(a * x + b * y, c * x + d * y)

@@ -140,9 +140,7 @@ class Splitter(Reflector):
             yield "transmitted", ray.scaled(t_s)
             yield "reflected", ray.reflect(pose, r_s, r_s)
             return
-        x, y = at_coating.frame.components(at_coating.s_direction(pose))
-        a, b, c, d = at_coating.frame.rotation(ray.frame)
-        axis = ray.frame.spanned(a * x + b * y, c * x + d * y)
+        axis = at_coating.frame.carried(at_coating.s_direction(pose), ray.frame)
         yield "transmitted", ray.filtered(axis, t_s, t_p)
         yield "reflected", ray.filtered(axis, r_s, r_p).reflect(pose)
 

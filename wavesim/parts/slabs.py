@@ -113,8 +113,7 @@ class BeamDisplacer(Slab, Turnable):
         polarization = cross(inside.w, optic_axis)
         if dot(polarization, polarization) < 1e-18:  # along the axis the two waves are one
             polarization = pose.along(self.angle + math.pi / 2)
-        (a, b, c, d), (x, y) = inside.rotation(ray.frame), inside.components(polarization)
-        polarization = ray.frame.spanned(a * x + b * y, c * x + d * y)
+        polarization = inside.carried(polarization, ray.frame)
         for port, passage, shares in (("transmitted", ordinary, (1, 0)), ("displaced", extraordinary, (0, 1))):
             if out := ray.filtered(polarization, *shares).across(face, far, passage).through(far, self.outline()):
                 yield port, out

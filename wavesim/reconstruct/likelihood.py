@@ -90,8 +90,11 @@ class _Problem:
         directions = self.directions[:, self.visible]
         self.inverse = (self.design / sizes**2) @ (directions / level[self.visible]) @ directions.T
 
+    def _signal(self, roots: np.ndarray) -> np.ndarray:
+        return _as_real(roots @ roots.conj().mT) @ self.design.T
+
     def means(self, roots: np.ndarray) -> np.ndarray:
-        return np.maximum(_as_real(roots @ roots.conj().mT) @ self.design.T + self.background, 1e-100)
+        return np.maximum(self._signal(roots) + self.background, 1e-100)
 
     def solve(self, counts: np.ndarray) -> np.ndarray:
         """The best T for each row of counts."""
@@ -134,7 +137,7 @@ class _Problem:
 
         A step's square adds to the total count. If that is known far better than the rest, only tiny steps would pass.
         """
-        signal = np.maximum(_as_real(roots @ roots.conj().mT) @ self.design.T, 1e-100)
+        signal = np.maximum(self._signal(roots), 1e-100)
         scale = np.maximum(np.vecdot(counts, signal / (signal + self.background)) / signal.sum(axis=1), 0.01)
         return roots * np.sqrt(scale)[:, None, None], signal * scale[:, None] + self.background
 

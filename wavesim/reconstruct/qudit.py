@@ -102,10 +102,9 @@ def _prominent(profile: np.ndarray, least: float) -> np.ndarray:
 
 def _find_bands(frame: np.ndarray, count: int) -> list[tuple[int, int]] | None:
     """The rows of each of so many evenly spaced spots, if the frame has them one above another."""
-    sigma = len(frame) / (40 * count)
-    reach = round(4 * sigma)
-    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    profile = np.convolve(np.pad(frame.mean(axis=1, dtype=float), reach, "symmetric"), bell, "valid")
+    import scipy.ndimage
+
+    profile = scipy.ndimage.gaussian_filter1d(frame.mean(axis=1, dtype=float), len(frame) / (40 * count))
     peaks = _prominent(profile, 0.08 * np.ptp(profile))
     if len(peaks) != count or np.ptp(np.diff(peaks)) > 0.2 * np.diff(peaks).mean() + 2:
         return None
