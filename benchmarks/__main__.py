@@ -5,7 +5,7 @@ import importlib.metadata
 import platform
 import sys
 
-from wavesim.backend import THREADS
+from wavesim.devices.threads import THREADS
 
 NAMES = ("hop", "focus", "sagnac", "paths", "slits", "estimators", "likelihood", "datasets", "scaling", "commands")
 

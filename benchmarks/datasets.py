@@ -15,7 +15,7 @@ import numpy as np
 import wavesim as ws
 from benchmarks.harness import peak_memory, race, show, verdict
 from benchmarks.sagnac import YAW, lightpipes_frame
-from wavesim.backend import THREADS
+from wavesim.devices.threads import THREADS
 
 SMALL = {"camera.pixels": 256, "camera.pitch": "20.8 um"}
 TINY = {"camera.pixels": 64, "camera.pitch": "70 um"}

@@ -19,7 +19,7 @@ import scipy.fft
 import wavesim as ws
 from benchmarks.harness import allocated, error, race, show, verdict
 from validation.closed_forms import gaussian_line
-from wavesim.backend import THREADS
+from wavesim.devices.threads import THREADS
 
 SIZE, PITCH, WAVELENGTH, WAIST, DISTANCE = 2048, 5e-6, 632.8e-9, 1.2e-3, 0.08
 Hop = Callable[[], np.ndarray]

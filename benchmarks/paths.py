@@ -30,16 +30,16 @@ def lightpipes_frame(beams: list[tuple[float, float, complex, complex, complex]]
 
 
 def _described(ray: Ray) -> tuple[float, float, complex, complex, complex]:
-    guide = ray.beam.guide
-    amplitude = guide.amplitude * np.exp(1j * ray.phase) * ray.jones[:, 0].sum() * math.sqrt(0.5)
-    return ray.position[0] - 4.7e-3, ray.position[1] - 1.35e-3, amplitude, guide.xx, guide.yy
+    gaussian = ray.beam.gaussian
+    amplitude = gaussian.amplitude * np.exp(1j * ray.phase) * ray.jones[:, 0].sum() * math.sqrt(0.5)
+    return ray.position[0] - 4.7e-3, ray.position[1] - 1.35e-3, amplitude, gaussian.xx, gaussian.yy
 
 
 def run() -> bool:
     bench = ws.load("path_tomography").set(CHANGES)
     moved = bench.set({"camera.shift": [-PITCH / 2, -PITCH / 2]})  # onto LightPipes' grid
     result = moved.run()
-    beams = [_described(ray) for ray in result.simulation.traced.traffic["lens"].arriving]  # type: ignore[attr-defined]
+    beams = [_described(ray) for ray in result.simulation.traced.rays_at["lens"].arriving]  # type: ignore[attr-defined]
     exact = moved.run(engine="sampled", precision="double", accuracy=1e-4)["camera"].irradiance.values
     errors = {
         "wavesim": error(result["camera"].irradiance, exact),

@@ -18,12 +18,14 @@ from prysm.fttools import mdft
 
 import wavesim as ws
 from benchmarks.harness import peak_memory, race, show, verdict
-from wavesim.backend import THREADS, Backend
+from wavesim.devices.cpu import cpu_backend
+from wavesim.devices.threads import THREADS
 from wavesim.experiments import SlitAnalysis
+from wavesim.experiments.simulation import Simulation
 from wavesim.experiments.slit_studies import haar_states, random_states
 from wavesim.experiments.slits import SlitBench
-from wavesim.settings import Log, Settings
-from wavesim.simulation import Simulation
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 
 STATES, PROJECTIONS, SLITS = 200, 25, 7
 WAVELENGTH, PITCH, WAISTS = 405e-9, 8e-6, (8e-3, 0.5e-3)
@@ -106,7 +108,7 @@ def lightpipes_script() -> Script:
 def run() -> bool:
     kets = haar_states(6, SLITS, np.random.default_rng(1))
     pairs = [(kets[0], kets[0].conj()[::-1]), (kets[0], kets[1]), (kets[2], kets[3]), (kets[4], kets[5])]
-    careful = optics(1, Settings(accuracy=1e-4, backend=Backend(precision="double")))
+    careful = optics(1, Settings(accuracy=1e-4, backend=cpu_backend(precision="double")))
     exact = np.array([careful.run_alone(*pair) for pair in pairs])
     quick = optics(STATES, Settings())
 

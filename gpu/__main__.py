@@ -9,7 +9,7 @@ import click
 import wavesim as ws
 from gpu import parity
 from wavesim.cli.common import friendly
-from wavesim.settings import choose_backend
+from wavesim.devices.choice import choose_backend
 
 
 @click.command(help=__doc__)

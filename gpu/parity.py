@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import wavesim as ws
+from wavesim.devices.choice import choose_backend
 from wavesim.reconstruct import trace_distance
-from wavesim.settings import choose_backend
 
 LIGHT = 1e-4
 """The relative L2 difference allowed in noiseless light, a tenth of the default accuracy."""

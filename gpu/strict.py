@@ -3,32 +3,49 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 from unittest import mock
 
 import array_api_strict as xp
 import numpy as np
 
-from wavesim.backend import Array, Backend
-from wavesim.settings import DEVICES
+from wavesim.devices.backend import Array, Backend, RandomNumbers
+from wavesim.devices.choice import DEVICES
 
 _ARRAY = type(xp.zeros(0))
 
 
+def _to_host(array: Array) -> np.ndarray:
+    return np.from_dlpack(array.to_device(xp.Device("CPU_DEVICE"))).copy()
+
+
+class StrictGenerator:
+    """Stands in for CuPy's generator. The array API has no random numbers, so NumPy's are sent over."""
+
+    def __init__(self, seed: np.random.SeedSequence, device: Any) -> None:
+        self.rng = np.random.default_rng(seed)
+        self.device = device
+
+    def standard_normal(self, size: int, dtype: Any) -> Array:
+        return xp.asarray(self.rng.standard_normal(size, dtype), device=self.device)
+
+    def poisson(self, lam: Array, size: tuple[int, ...]) -> Array:
+        return xp.asarray(self.rng.poisson(_to_host(lam), size), device=self.device)
+
+    def standard_gamma(self, shape: Array, size: tuple[int, ...]) -> Array:
+        return xp.asarray(self.rng.standard_gamma(_to_host(shape), size), device=self.device)
+
+
 class StrictBackend(Backend):
-    @property
-    def name(self) -> str:
-        return "strict"
+    name: ClassVar[str] = "strict"
 
     def get(self, array: Array) -> np.ndarray:
         if array.device != self.device:
             raise ValueError("an array has strayed off the device")
-        return np.from_dlpack(array.to_device(xp.Device("CPU_DEVICE"))).copy()
+        return _to_host(array)
 
-    def uniform(self, seed: np.random.SeedSequence) -> Callable[[int], Array]:
-        """The array API has no random numbers, so NumPy's are sent over."""
-        draw = super().uniform(seed)
-        return lambda size: self.put(draw(size), xp.float32)
+    def random(self, seed: np.random.SeedSequence) -> RandomNumbers:
+        return RandomNumbers(StrictGenerator(seed, self.device), xp)
 
 
 def _backend(precision: str) -> Backend:

@@ -11,10 +11,9 @@ import wavesim as ws
 from gpu import parity, strict
 from gpu.__main__ import main
 from validation.benches import camera, error, line, probe
-from wavesim import cuda
-from wavesim.detect.draws import Draws
-from wavesim.detect.readout import CameraView
-from wavesim.settings import choose_backend
+from wavesim.detect.camera import CameraReadout
+from wavesim.devices import cuda
+from wavesim.devices.choice import choose_backend
 
 LASER = ws.Laser(wavelength=633e-9, waist=0.4e-3, polarization="D")
 CYLINDER = ws.CylindricalLens, {"focal_length": 0.2, "angle": 0.5}
@@ -37,8 +36,8 @@ BENCHES = {
 @pytest.mark.parametrize("scene", ws.scenes())
 def test_every_scene_agrees_and_each_frame_comes_back_once(scene, monkeypatch):
     made = []
-    for name in ("weighted", "counts"):
-        monkeypatch.setattr(CameraView, name, listing(getattr(CameraView, name), made))
+    for name in ("interfere", "counts"):
+        monkeypatch.setattr(CameraReadout, name, listing(getattr(CameraReadout, name), made))
     bench = ws.load(scene).set(parity.SMALLER.get(scene, {}))
     with strict.transfers() as shapes:
         found = parity.of_bench(bench, "strict")
@@ -66,8 +65,8 @@ def test_a_dataset_copies_only_its_counts(tmp_path):
 def test_the_gpu_command_runs_on_the_strict_device_and_can_fail(monkeypatch):
     words = ["qsi_sagnac", "--device", "strict", "--quick"]
     assert CliRunner().invoke(main, words).output.count("same") == 2
-    uniform = strict.StrictBackend.uniform
-    monkeypatch.setattr(strict.StrictBackend, "uniform", lambda *both: lambda size: uniform(*both)(size) ** 2)
+    poisson = strict.StrictGenerator.poisson
+    monkeypatch.setattr(strict.StrictGenerator, "poisson", lambda one, lam, size: poisson(one, 1.02 * lam, size))
     assert CliRunner().invoke(main, words).exit_code == 1
 
 
@@ -95,7 +94,7 @@ def test_a_field_runs_on_a_strict_device():
 @pytest.mark.parametrize(("device", "size"), [("cpu", 2_000_000), ("strict", 100_000)])
 def test_random_numbers_have_their_distributions(device, size):
     backend = choose_backend(device)
-    draws, limit = Draws(backend, np.random.SeedSequence(0)), 1.7 / math.sqrt(size)
+    draws, limit = backend.random(np.random.SeedSequence(0)), 1.7 / math.sqrt(size)
     for mean in (0.01, 0.99, 1.0, 7.9, 8, 40, 20_000):
         counts = backend.get(draws.poisson(backend.put(np.full(size, mean))))
         levels, times = np.unique(counts, return_counts=True)

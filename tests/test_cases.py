@@ -184,7 +184,7 @@ def test_pixels_average_fringes(engine, period):
     bench = ws.Bench({name: part for name, part in bench.parts.items() if name != "b"})
 
     def apart(shift):
-        first, second = bench.set({"m1.shift.z": shift}).run().simulation.views["a"].rays
+        first, second = bench.set({"m1.shift.z": shift}).run().simulation.readouts["a"].rays
         return sum(first.position - second.position)
 
     result = bench.set({"m1.shift.z": scipy.optimize.brentq(apart, -2 * mm, 2 * mm, xtol=1e-8)}).run(engine=engine)

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 
 import wavesim as ws
 from validation.benches import line
-from wavesim import store
 from wavesim.cli import main
+from wavesim.files import results
 
 SMALL = ["--set", "camera.pixels=[160, 128]", "--set", "camera.pitch=41.6um"]
 SAMPLES = Path(__file__).parent / "samples"
@@ -65,7 +65,7 @@ def test_a_failed_write_leaves_nothing(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(store, "write_frame", full)
+    monkeypatch.setattr(results, "write_frame", full)
     result = line(ws.Laser(wavelength=1e-6, waist=1e-3), (0.1, ws.Camera, {"pixels": 8, "pitch": 1e-3})).run()
     with pytest.raises(ws.WavesimError, match="No space left"):
         result.save(tmp_path / "out")

@@ -25,7 +25,7 @@ def displaced(source=LASER, **fields):
     bench = line(source, (0.01, ws.BeamDisplacer, {"length": 25.41 * mm, **fields}), (0.03, *camera(100, 0.1 * mm)))
     result = bench.run()
     assert abs(result.ledger.imbalance) < 1e-6
-    return result.simulation.views["end"].rays
+    return result.simulation.readouts["end"].rays
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import wavesim as ws
-from wavesim import cuda, settings
+from wavesim.devices import choice, cuda
 
 cupy = pytest.importorskip("cupy")
 SOURCES = list(Path(ws.__file__).parent.rglob("*.py"))
@@ -63,21 +63,21 @@ def test_the_plan_cache_is_bounded(held, cleared, monkeypatch):
 def test_with_no_driver_cuda_says_so_and_auto_takes_the_cpu(monkeypatch):
     with pytest.raises(ws.DeviceError, match=r"CuPy is installed, but the NVIDIA driver is missing.*use device 'cpu'"):
         BENCH.run(device="cuda")
-    monkeypatch.setattr(settings, "has_driver", lambda: True)
+    monkeypatch.setattr(choice, "has_driver", lambda: True)
     assert BENCH.run().settings["device"] == "cpu"
 
 
 @no_driver
 def test_with_no_driver_cupy_is_not_even_imported():
-    code = "import sys, wavesim.settings as s; s.choose_backend(); sys.exit('cupy' in sys.modules)"
+    code = "import sys, wavesim.devices.choice as s; s.choose_backend(); sys.exit('cupy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_auto_takes_a_gpu_that_works(monkeypatch):
-    monkeypatch.setattr(settings, "has_driver", lambda: True)
-    for module in (settings, cuda):
+    monkeypatch.setattr(choice, "has_driver", lambda: True)
+    for module in (choice, cuda):
         monkeypatch.setattr(module, "cuda_problem", lambda: None)
-    backend = settings.choose_backend("auto", "double")
+    backend = choice.choose_backend("auto", "double")
     assert (backend.name, backend.complex, backend.xp.exp) == ("cuda", cupy.complex128, cupy.exp)
 
 

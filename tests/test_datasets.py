@@ -16,7 +16,7 @@ from click.testing import CliRunner
 import wavesim as ws
 from examples.train_regressor import main as train
 from wavesim.cli import main
-from wavesim.settings import DEVICES
+from wavesim.devices.choice import DEVICES
 from wavesim.studies import dataset
 from wavesim.studies.workers import Workers
 

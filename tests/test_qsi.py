@@ -29,7 +29,7 @@ def test_the_period_comes_out_of_the_geometry(yaw):
     # The beams' own curvature and offset move the period by a few per cent when they overlap badly.
     tolerance = 1e-4 if yaw == 0.6e-3 else 0.04
     assert 1 / frequency[beyond][spectrum[beyond].argmax()] == pytest.approx(632.8e-9 / (4 * abs(yaw)), rel=tolerance)
-    first, second = bench.run().simulation.views["camera"].rays
+    first, second = bench.run().simulation.readouts["camera"].rays
     assert np.linalg.norm(first.direction - second.direction) == pytest.approx(4 * abs(yaw), rel=1e-5)
 
 

@@ -4,8 +4,9 @@ import scipy.stats
 
 import wavesim as ws
 from validation.benches import camera, line
-from wavesim import backend
 from wavesim.detect import dark, noise
+from wavesim.devices import threads
+from wavesim.devices.cpu import cpu_backend
 
 PHOTON = 6.62607015e-34 * 299_792_458 / 500e-9
 
@@ -47,7 +48,7 @@ def test_the_default_exposure_fills_half_the_well():
 @pytest.mark.parametrize("electrons", [0.001, 100])
 def test_a_frame_depends_on_the_seed_and_not_on_the_threads(electrons, monkeypatch):
     first = flat(electrons, 7, read_noise=6)
-    monkeypatch.setattr(backend, "THREADS", 3)
+    monkeypatch.setattr(threads, "THREADS", 3)
     assert np.array_equal(first, flat(electrons, 7, read_noise=6))
     assert not np.array_equal(first, flat(electrons, 8, read_noise=6))
 
@@ -56,7 +57,7 @@ def recorded(electrons, **sensor):
     """The counts of pixels that each free so many electrons."""
     sensor = {"quantum_efficiency": 1, "gain": 1, "offset": 100, **sensor}
     part = ws.Camera(pixels=electrons.shape[::-1], pitch=1e-5, sensor=sensor)
-    frame = noise.Frame(part, {500e-9: (electrons * PHOTON / 1e-10).astype("f")}, backend.Backend())
+    frame = noise.Frame(part, {500e-9: (electrons * PHOTON / 1e-10).astype("f")}, cpu_backend())
     return frame.counts(1.0, np.random.SeedSequence(0))
 
 

@@ -6,23 +6,19 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import scipy.signal
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import wavesim as ws
 from validation.benches import camera, error, line, pixel_mean
 from validation.closed_forms import gaussian_line, plate_displacement
-from wavesim.backend import Backend
-from wavesim.detect.separable import averaged_exponent
+from wavesim.devices.cpu import CpuBackend
 from wavesim.optics.apertures import Circle, Outline, Rectangle
-from wavesim.optics.chain import chained, listed
 from wavesim.optics.grid import HOST, Axis
+from wavesim.optics.history import history_of, listed
 from wavesim.propagate import transforms
-from wavesim.propagate.banded import Banded, interpolate
-from wavesim.reconstruct import qudit
-from wavesim.settings import Log
-from wavesim.trace import table
+from wavesim.propagate.banded import BandedMatrix, interpolate
+from wavesim.runtime.log import Log
 from wavesim.trace.layout import lay_out
 from wavesim.trace.tracer import trace
 
@@ -53,24 +49,11 @@ def test_banded_means_and_interpolation_follow_a_smooth_function(pitch, middle, 
         return np.exp(-((t / 25) ** 2)) * np.cos(t)
 
     source, pixels = Axis(301, 1.0), Axis(count + 1, pitch, middle)
-    means = Banded.of_means(source, pixels, middle - pixels.half, middle + pixels.half, 0.3, HOST)
+    means = BandedMatrix.of_means(source, pixels, middle - pixels.half, middle + pixels.half, 0.3, HOST)
     values = bump(source.points)[None]
     assert np.abs(means.apply(values, 0)[0] - pixel_mean(bump, pixels.points, 40)).max() < 3e-6
     backwards = pixels.mapped(-1)
     assert np.abs(interpolate(values.T, source, backwards, 1, HOST)[:, 0] - bump(backwards.points)).max() < 3e-6
-
-
-@settings(max_examples=300)
-@given(st.floats(1, 3), st.floats(-7, -2), UNIT, UNIT, st.floats(-5, 5))
-def test_the_closed_form_of_a_pixel_mean_holds_its_error(wide, chirp, sense, offset, fringes):
-    reach = 10**wide
-    a, b = complex(-4 / reach**2, sense * 10**chirp), complex(8 * offset / reach, fringes)
-    if found := averaged_exponent((a, b, 0.3j), 1.0, reach, 1e-6):
-        t = np.arange(-int(reach), reach)
-        exact = pixel_mean(lambda t: np.exp((a * t + b) * t + 0.3j), t, 12)
-        assert np.abs(np.exp(np.polyval(found, t)) / exact - 1).max() < 2e-6
-    else:
-        assert abs(a) > 4e-3 or abs(b) / 2 + abs(a) * reach > 0.08
 
 
 @settings(max_examples=60)
@@ -116,13 +99,11 @@ def test_a_faint_beam_is_whole_beside_a_bright_one(power):
 
 
 @pytest.mark.parametrize(("rows", "inner"), [(1, 3), (2, 3), (15, 1), (16, 3), (17, 32), (301, 1), (2001, 3)])
-@pytest.mark.parametrize("mirrored", [True, False])
-def test_a_thin_product_is_the_product(rows, inner, mirrored):
+def test_a_sum_of_outer_products_is_the_matrix_product(rows, inner):
     rng = np.random.default_rng(rows)
     left, right = rng.normal(size=(rows, inner)).astype("f"), rng.normal(size=(inner, 1100)).astype("f")
-    left = left + left[::-1] if mirrored else left
     for clean, expected in ((True, np.abs(left @ right)), (False, left @ right)):
-        assert error(Backend().thin_product(left, right, clean, mirrored), expected) < 1e-6
+        assert error(CpuBackend().outer_sum(left, right, clean), expected) < 1e-6
 
 
 @given(st.integers(60, 63), st.integers(70, 73), st.sampled_from([1.0, -1.0, 0.8]))
@@ -143,7 +124,7 @@ def test_closed_clearances_are_those_of_the_support_function(x, y, across, up, c
 def test_both_ports_of_a_turned_cube_are_displaced_as_by_a_plate(yaw):
     cube = ws.BeamSplitter(after="laser", distance=0.1, cube=0.025, material=1.5, tilt=[yaw, 0])
     traced = trace(lay_out({"laser": LASER, "cube": cube}), 1e-3, Log())
-    straight, turned = traced.traffic["cube"].leaving
+    straight, turned = traced.rays_at["cube"].leaving
     inside = 0.025 / math.sqrt(1 - (math.sin(yaw) / 1.5) ** 2)
     for ray in (straight, turned):
         from_centre = ray.position - [0, 0, 0.1]
@@ -154,27 +135,14 @@ def test_both_ports_of_a_turned_cube_are_displaced_as_by_a_plate(yaw):
     assert turned.direction == pytest.approx(straight.direction - 2 * (straight.direction @ normal) * normal)
 
 
-@pytest.mark.parametrize("scene", ["qsi_sagnac", "path_tomography", "fourier_tomography"])
-def test_a_large_table_is_searched_to_the_same_effect(scene, monkeypatch):
-    def paths():
-        segments = trace(lay_out(ws.load(scene).parts), 1e-3, Log()).segments
-        return [(ray.route, ray.frame, length) for ray, length in segments]
-
-    small = paths()
-    monkeypatch.setattr(table, "_FEW", 0)
-    assert paths() == small
-
-
-@pytest.mark.parametrize("few", [0, 100])
-def test_a_spreading_beam_misses_a_part_behind_it_whose_plane_it_crosses(few, monkeypatch):
-    monkeypatch.setattr(table, "_FEW", few)
+def test_a_spreading_beam_misses_a_part_behind_it_whose_plane_it_crosses():
     parts = {
         "laser": LASER,
         "lens": ws.Lens(after="laser", distance=0.2, focal_length=0.012),
         "mirror": ws.Mirror(at=[0.02, 0, 0.05], normal=[1, 0, 0.067]),
     }
     traced = trace(lay_out(parts), 1e-3, Log())
-    assert [ray.route for ray in traced.traffic["lens"].escaped] == [("laser", "lens")]
+    assert [ray.route for ray in traced.rays_at["lens"].escaped] == [("laser", "lens")]
 
 
 @given(st.floats(-3, 3), st.floats(-1, 1))
@@ -182,12 +150,6 @@ def test_parts_in_contact_are_met_however_far_they_are_from_the_origin(azimuth, 
     laser = ws.Laser(wavelength=WAVELENGTH, waist=1e-3, at=["900 km"] * 3, normal=[math.sin(azimuth), rise, 0.3])
     parts = line(laser, (0.1, ws.HalfWavePlate, {}), (0, ws.QuarterWavePlate, {}), (0, ws.Polarizer, {})).parts
     assert trace(lay_out(parts), 1e-3, Log()).segments[-1].ray.route == tuple(parts)
-
-
-@given(st.lists(st.integers(0, 9), min_size=1, max_size=40), st.floats(0, 9))
-def test_prominent_peaks_are_scipys(heights, least):
-    profile = np.array(heights, float)
-    assert qudit._prominent(profile, least).tolist() == scipy.signal.find_peaks(profile, prominence=least)[0].tolist()
 
 
 def test_memory_grows_as_the_number_of_parts():
@@ -204,7 +166,7 @@ def test_memory_grows_as_the_number_of_parts():
 
 
 def test_a_long_history_can_be_sent_to_a_worker():
-    assert listed(pickle.loads(pickle.dumps(chained(range(5000))))) == tuple(range(5000))
+    assert listed(pickle.loads(pickle.dumps(history_of(range(5000))))) == tuple(range(5000))
 
 
 def test_readings_share_nothing_that_can_be_changed():

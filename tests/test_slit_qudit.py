@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 
 import wavesim as ws
 from wavesim.cli import main
+from wavesim.experiments.simulation import Simulation
 from wavesim.experiments.slit_studies import counting_noise, haar_states, purity_certificates, random_states
 from wavesim.experiments.slits import Counter, SlitBench, measure_adaptively
 from wavesim.parts.detectors import Counting
 from wavesim.reconstruct import read_projection_counts, reconstruct_projections, reconstruct_unbiased, unbiased_bases
-from wavesim.settings import Log, Settings
-from wavesim.simulation import Simulation
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 
 EXACT = Counter(None, 1.0)
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 import wavesim as ws
 from validation import closed_forms as exact
 from validation.benches import camera, error, line, mach_zehnder, moments
-from wavesim.settings import Log, Settings
-from wavesim.simulation import Simulation
+from wavesim.experiments.simulation import Simulation
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 from wavesim.units import mm, nm, um
 
 LASER = ws.Laser(wavelength=632.8 * nm, waist=1 * mm)

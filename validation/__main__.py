@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from validation import optics, papers, peers  # noqa: F401  (they register their checks)
 from validation.check import CHECKS, Curve
 from wavesim.errors import WavesimError, WavesimWarning
-from wavesim.files import refuse_taken, staged
+from wavesim.files.writing import refuse_taken, staged
 from wavesim.report.page import embedded, template
 
 ACCURACIES = (1e-2, 3e-3, 1e-3, 3e-4)

@@ -15,29 +15,28 @@ if TYPE_CHECKING:
     from wavesim.bench import load as load
     from wavesim.detect.coincidences import Coincidences as Coincidences
     from wavesim.errors import *  # noqa: F403
-    from wavesim.frames import read_frames as read_frames
+    from wavesim.files.frames import read_frames as read_frames
     from wavesim.parts import *  # noqa: F403
     from wavesim.propagate.field import Field as Field
     from wavesim.result import Result as Result
+    from wavesim.result import load_result as load_result
     from wavesim.scene.library import scenes as scenes
-    from wavesim.store import load_result as load_result
     from wavesim.studies.reader import Samples as Samples
 
 _HOMES = {
     "bench": "Bench load",
     "detect.coincidences": "Coincidences",
     "errors": "DeviceError LimitError ReconstructionError SceneError WavesimError WavesimWarning",
-    "frames": "read_frames",
+    "files.frames": "read_frames",
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
         "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "
         "Probe QuarterWavePlate Sensor Slits Slm WavePlate Window"
     ),
     "propagate.field": "Field",
-    "result": "Result",
+    "result": "Result load_result",
     "scene.library": "scenes",
     "studies.reader": "Samples",
-    "store": "load_result",
 }
 _MODULES = ("reconstruct", "units")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

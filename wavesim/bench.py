@@ -1,34 +1,28 @@
-"""A bench: named parts, and optionally the analysis of what they record."""
+"""A bench, and all that users do with one: run it, study it, draw it and save it."""
 
-import functools
-import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesim import units
-from wavesim.detect.operators import gatherer, measurement_operators
-from wavesim.errors import SceneError, WavesimError, about, check_choice, shown
-from wavesim.experiments import Analysis
-from wavesim.files import staged
-from wavesim.model import pick, plain
-from wavesim.parts.addresses import Quantity, change, numeric_value, split_address, with_changes
-from wavesim.parts.base import Part
+from wavesim.detect.operators import measurement_operators, region_sums
+from wavesim.errors import SceneError, about, check_choice
+from wavesim.experiments.simulation import Simulation
+from wavesim.files.writing import staged
+from wavesim.parts.addresses import Quantity
 from wavesim.parts.beam_array import BeamArray
-from wavesim.parts.catalogue import Entries, including, read_catalogue
-from wavesim.parts.sources import STATE_FIELDS, Source
-from wavesim.parts.table import part_to_table
-from wavesim.result import Result, SimulatedResult
+from wavesim.pipeline import run_scene
+from wavesim.result import Result
+from wavesim.runtime.log import Log
+from wavesim.runtime.seeds import checked_seed
+from wavesim.runtime.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Settings
 from wavesim.scene.library import locate
-from wavesim.scene.tables import ANALYSIS, read_analysis, read_parts, read_scene, write_scene
-from wavesim.scene.tolerances import Tolerance, flattened
-from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Memo, Settings, choose_backend
-from wavesim.simulation import Simulation
-from wavesim.trace.layout import references
+from wavesim.scene.scene import Scene
+from wavesim.scene.scene_file import read_scene, write_scene
+from wavesim.schema.model import pick, plain
 
+# Studies and reports are imported where they are used, so that a plain run does not wait for their libraries.
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
@@ -37,61 +31,21 @@ if TYPE_CHECKING:
     from wavesim.studies.tolerance import Budget
 
 
-class Bench:
-    """Immutable. `parts` maps names to parts, or to tables as a scene file has them.
+class Bench(Scene):
+    """An optical table with its parts. It is immutable: `set` gives a new one.
 
-    `catalogue` lists files of materials, sensors and parts that those tables, and later changes, may name.
-    `jitter` is as for `set`. `tolerance` is used only by `tolerances` and `dataset`.
+    Args:
+        parts: Each part by its name: a `Part`, or a dictionary of its `type` and fields as a scene file has it.
+        analysis: How a state is reconstructed from what the detectors record: a dictionary of a `method`, such as
+            "qsi", and that method's fields. Default: none.
+        title: For reports. Default: "".
+        description: For reports. Default: "".
+        catalogue: Files of materials, sensors and parts that the fields, and later changes, may name. Default: none.
+        jitter: The standard deviation by which the field at each address wanders within an exposure, such as
+            {"m1.tilt.yaw": "5 urad"}. Default: none.
+        tolerance: How well each field is known, as in a scene's [tolerance]. Only `tolerances` and `dataset` use
+            it. Default: none.
     """
-
-    def __init__(
-        self,
-        parts: Mapping[str, Part | Mapping[str, Any]],
-        analysis: Analysis | Mapping[str, Any] | None = None,
-        title: str = "",
-        description: str = "",
-        catalogue: Sequence[str | Path | Entries] | str | Path = (),
-        jitter: Mapping[str, Any] | None = None,
-        tolerance: Tolerance | Mapping[str, Any] | None = None,
-    ) -> None:
-        listed = [catalogue] if isinstance(catalogue, str | Path) else catalogue
-        self._catalogue = [one if isinstance(one, dict) else read_catalogue(Path(one)) for one in listed]
-        with including(self._catalogue):
-            self.parts: Mapping[str, Part] = MappingProxyType(read_parts(parts))
-        self.title, self.description, self.analysis = str(title), str(description), None
-        self.jitter: Mapping[str, Quantity] = {}
-        self._optics = object()  # the same for benches that differ only in the states of their sources
-        with about(ANALYSIS):
-            self.analysis = read_analysis(analysis)
-        self._check(jitter or {})
-        with about("tolerance"):
-            if not isinstance(tolerance, Tolerance | Mapping | None):
-                raise SceneError("it must be a table, with the imperfections in [tolerance.fields].")
-            self.tolerance = Tolerance(**tolerance) if isinstance(tolerance, Mapping) else tolerance
-            if self.tolerance:
-                self.tolerance.check(self.parts)
-
-    def _check(self, jitter: Any) -> None:
-        """Check the parts against one another, and add to the jitter."""
-        if not any(isinstance(part, Source) for part in self.parts.values()):
-            raise SceneError("there is no source of light. Add a laser or a plane_wave.")
-        references(self.parts)
-        with about(ANALYSIS):
-            if self.analysis:
-                self.analysis.check(self.parts)
-        with about("jitter"):
-            if not isinstance(jitter, Mapping):
-                raise SceneError('it must be a table, such as [jitter] "laser.tilt.yaw" = "5 urad".')
-            added = {
-                key: value if isinstance(value, Quantity) else Quantity.of(value)
-                for key, value in flattened(jitter).items()
-            }
-            for address in added:
-                numeric_value(self.parts, address)
-            self.jitter = {key: value for key, value in {**self.jitter, **added}.items() if value.size}
-
-    def __getitem__(self, name: str) -> Part:
-        return pick(self.parts, name, "part")
 
     def __repr__(self) -> str:
         return f"<Bench {self.title!r}: {', '.join(self.parts)}>"
@@ -100,52 +54,6 @@ class Bench:
         from wavesim.report.page import embedded
 
         return f'<img src="{embedded(self.show())}" alt="The table from above" style="max-width: 100%">'
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        described = self.title, self.description, self._catalogue, self.jitter, self.tolerance
-        return Bench, (dict(self.parts), self.analysis, *described)
-
-    def set(self, changes: Mapping[str, Any], *, jitter: Mapping[str, Any] | None = None) -> "Bench":
-        """A new bench with each `"part.field"` given its value. `"analysis.field"` reaches the analysis.
-
-        `jitter` gives fields the standard deviations by which they wander within an exposure.
-        """
-        out = object.__new__(Bench)
-        out.__dict__.update(self.__dict__)
-        own = {
-            key: value for key, value in changes.items() if self.analysis and plain(split_address(key)[0]) == ANALYSIS
-        }
-        with including(self._catalogue):
-            out.parts = MappingProxyType(
-                with_changes(self.parts, {key: changes[key] for key in changes if key not in own})
-            )
-        if self.analysis and own:
-            with about(ANALYSIS):
-                table = _table(self.analysis)
-                for address, value in own.items():
-                    change(table, self.analysis, split_address(address)[1], value)
-                out.analysis = read_analysis(table)
-        if jitter or not all(key in own or self._only_state(key, out) for key in changes):
-            out._optics = object()
-            out._check(jitter or {})
-        elif own:
-            out._check({})
-        return out
-
-    def _only_state(self, address: str, changed: "Bench") -> bool:
-        """Whether a change is to a source's state, and leaves it as many beams."""
-        name, path = split_address(address)
-        old, new = self[name], changed[name]
-        if not (isinstance(old, Source) and isinstance(new, Source) and path[0] in STATE_FIELDS):
-            return False
-        return len(old.modes) == len(new.modes)
-
-    def simulation(self, settings: Settings, log: Log, drift: Mapping[str, Any] | None = None) -> Simulation:
-        """The engine's own view of the bench, for studies."""
-        if not drift:
-            memo = _memo(self._optics, settings) if all(part.settled for part in self.parts.values()) else Memo()
-            return Simulation(self.parts, settings, log, jitter=self.jitter, memo=memo)
-        return Simulation(self.set(drift).parts, settings, log, jitter=self.jitter, before_drift=self.parts)
 
     def run(
         self,
@@ -158,13 +66,34 @@ class Bench:
         memory_limit: float | str = DEFAULT_MEMORY_LIMIT,
         drift: Mapping[str, Any] | None = None,
     ) -> Result:
-        """Trace the table and read every detector. With no seed, one is drawn and kept in the result.
+        """Trace the table, propagate the light, and read every detector.
 
-        `drift` holds changes, as for `set`, that come about after the analysis has been calibrated.
+        Args:
+            seed: Fixes the noise; from 0 to 2⁶³ − 1. Default: one is drawn, and kept in `result.settings`.
+            engine: "auto" (the default) keeps Gaussian beams in closed form. "sampled" puts even those on grids,
+                as a cross-check.
+            device: "cpu", "cuda", or "auto" (the default), which takes a working GPU if there is one.
+            precision: Of the arrays: "single" (the default) or "double". Geometry and phases are always float64.
+            accuracy: The relative L2 error allowed in a smooth frame, from 1e-6 to 0.1. Behind hard edges it is ten
+                times that. Default: 1e-3.
+            memory_limit: In bytes, or as text such as "8 GB". A grid that needs more is refused before it is
+                allocated. Default: 4 GB.
+            drift: Changes, as for `set`, that come about after the analysis has been calibrated. Default: none.
+
+        Returns:
+            Each detector's reading by its name, with the power ledger and any reconstructed state.
         """
-        log, settings = Log(), _settings(engine, device, precision, accuracy, memory_limit)
-        result = SimulatedResult(self.simulation(settings, log, drift), self.analysis, self.tables, _seed(seed))
-        log.announce()
+        result = run_scene(
+            self,
+            seed,
+            engine=engine,
+            device=device,
+            precision=precision,
+            accuracy=accuracy,
+            memory_limit=memory_limit,
+            drift=drift,
+        )
+        result.simulation.log.announce()
         return result
 
     def sweep(
@@ -177,11 +106,25 @@ class Bench:
         scheduler: str | None = None,
         **options: Any,
     ) -> "xarray.Dataset":
-        """Each metric for every combination of the fields' values. Other options go to `run`."""
+        """Each metric for every combination of some fields' values.
+
+        Args:
+            fields: The values at each address: a list, or text such as "0deg:90deg:19" (start, stop and count).
+            metrics: One metric, a list of them, or a dictionary of them by name. A metric is a figure of the
+                analysis, such as "fidelity"; "power" or "visibility"; "DETECTOR.variable"; or a function of the
+                result. Default: each detector's power, with the fidelity and purity if there is an analysis.
+            seed: Of every run. Default: 0.
+            workers: How many processes. Default: one on each core, if the work is long enough to repay them.
+            scheduler: The address of a Dask scheduler to run on. Default: this machine.
+            options: Those of `run`.
+
+        Returns:
+            A variable for each metric, with a dimension for each field in SI units.
+        """
         from wavesim.studies.sweep import sweep
         from wavesim.studies.workers import Workers
 
-        return sweep(self, fields, metrics, Workers(workers, scheduler), {"seed": _seed(seed), **options})
+        return sweep(self, fields, metrics, Workers(workers, scheduler), {"seed": checked_seed(seed), **options})
 
     def compare(
         self,
@@ -194,14 +137,23 @@ class Bench:
         workers: int | None = None,
         **options: Any,
     ) -> "FormulaCheck":
-        """Set a metric against `formula`, which takes the swept fields' values in SI units, in their order.
+        """Find where a formula agrees with the simulation.
 
-        It holds where they differ by less than `tolerance` times the largest value, beyond the simulation's own error.
+        Args:
+            formula: A function of the swept fields' values, in SI units and in their order.
+            fields: The values at each address, as for `sweep`.
+            metric: The one number that the formula predicts, as for `sweep`.
+            tolerance: The formula holds where it is off by less than this share of the largest value, beyond the
+                simulation's own error. Default: 1e-3.
+            seed: Of every run. Default: 0.
+            workers: How many processes, as for `sweep`.
+            options: Those of `run`.
         """
         from wavesim.studies.formula import compare
         from wavesim.studies.workers import Workers
 
-        return compare(self, formula, fields, metric, tolerance, Workers(workers), {"seed": _seed(seed), **options})
+        options = {"seed": checked_seed(seed), **options}
+        return compare(self, formula, fields, metric, tolerance, Workers(workers), options)
 
     def tolerances(
         self,
@@ -213,13 +165,24 @@ class Bench:
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> "Budget":
-        """What the imperfections in `tolerance` cost, and how tightly each must be held to reach `target`."""
+        """What the imperfections in `tolerance` cost, and how tightly each must be held.
+
+        Args:
+            metric: One number, as for `sweep`. Default: that of the scene's [tolerance], or else the fidelity, or
+                the first detector's power.
+            target: The least value of the metric that will do, in its unit. Default: that of the scene's
+                [tolerance]. With none, no limits are sought.
+            samples: How many benches are drawn with all the imperfections together. Default: 60.
+            seed: Of the draws and the noise. Default: 0.
+            workers: How many processes, as for `sweep`.
+            scheduler: The address of a Dask scheduler to run on. Default: this machine.
+        """
         from wavesim.studies.tolerance import study
         from wavesim.studies.workers import Workers
 
         with about("target"):
             least = None if target is None else Quantity.of(target).size
-        return study(self, metric, least, samples, _seed(seed), Workers(workers, scheduler))
+        return study(self, metric, least, samples, checked_seed(seed), Workers(workers, scheduler))
 
     def dataset(
         self,
@@ -236,11 +199,28 @@ class Bench:
         scheduler: str | None = None,
         device: str = "auto",
     ) -> None:
-        """Write labelled samples to a Zarr store, with the imperfections in `tolerance` drawn afresh for each."""
+        """Write labelled samples to a Zarr store, with the imperfections in `tolerance` drawn afresh for each.
+
+        The same call resumes a store that was left unfinished. `Samples` reads it.
+
+        Args:
+            out: The store's folder.
+            count: How many samples.
+            seed: A sample depends only on the bench, the seed and its own number. Default: 0.
+            states: "haar" (the default) for random pure states, "hilbert_schmidt" for random mixed ones, or "scene"
+                for the one that the bench prepares.
+            noiseless: Whether to store the noiseless signal beside the counts. Default: False.
+            test_share: The share of the samples that are marked as held out, from 0 to 1. Default: 0.
+            detector: The camera or counter to record. Default: that of the analysis, or else the first.
+            chunk: Samples to a file. Default: as many as fill 8 MB, and at most 64.
+            workers: How many processes, as for `sweep`.
+            scheduler: The address of a Dask scheduler to run on. Default: this machine.
+            device: As for `run`. Default: "auto".
+        """
         from wavesim.studies.dataset import make_dataset
         from wavesim.studies.workers import Workers
 
-        options = _seed(seed), states, bool(noiseless), test_share, detector, chunk, plain(device)
+        options = checked_seed(seed), states, bool(noiseless), test_share, detector, chunk, plain(device)
         make_dataset(self, Path(out).absolute(), count, *options, Workers(workers, scheduler))
 
     def operators(
@@ -252,30 +232,38 @@ class Bench:
         space: str = "polarization",
         accuracy: float = DEFAULT_ACCURACY,
     ) -> np.ndarray:
-        """M, such that Tr[ρM] is the chance that a photon from the source reaches the detector.
+        """The measurement operator M: Tr[ρM] is the chance that a photon in the state ρ reaches the detector.
 
-        ρ is the source's polarization, or with space="paths" the state of a beam array's paths. A photodetector has
-        one M. A camera has one for each pixel, [y, x, d, d]; or for each block of `regions` × `regions` pixels; or,
-        if `regions` is an array of masks [..., y, x], for each mask.
+        Args:
+            detector: The name of a photodetector or a camera.
+            regions: For a camera: a number n, for blocks of n × n pixels; or an array of masks [..., y, x].
+                Default: each pixel by itself.
+            source: The name of the source. Default: the only one.
+            space: What ρ describes: "polarization" (the default), or "paths" for the beams of a beam array.
+            accuracy: As for `run`. Default: 1e-3.
+
+        Returns:
+            [d, d] for a photodetector; for a camera, [y, x, d, d] for pixels or blocks, or [..., d, d] for masks.
         """
         log = Log()
-        simulation = self.simulation(_settings(precision="double", accuracy=accuracy), log)
-        view, sources = pick(simulation.views, detector, "detector"), {name: name for name in simulation.light.sources}
+        simulation = self.simulation(Settings.from_options(precision="double", accuracy=accuracy), log)
+        readout = pick(simulation.readouts, detector, "detector")
+        sources = {name: name for name in simulation.light.sources}
         if source is None and len(sources) != 1:
             raise SceneError(f"there are {len(sources)} sources. Say which with source=: {', '.join(sources)}.")
         source = pick(sources, source or next(iter(sources)), "source")
         check_choice("space", space, ("polarization", "paths"))
         if space == "paths" and not isinstance(self.parts[source], BeamArray):
             raise SceneError(f"part '{source}' has only one path. space='paths' needs a beam_array.")
-        gather = gatherer(view, regions)
-        with about(f"part '{view.name}'"):
-            found = measurement_operators(view, simulation.light, source, space, gather)
+        gather = region_sums(readout, regions)
+        with about(f"part '{readout.name}'"):
+            found = measurement_operators(readout, simulation.light, source, space, gather)
         log.announce()
         return found
 
     def show(self) -> "Figure":
-        """A top view of the table with its beams."""
-        from wavesim.report.table import top_view
+        """A top view of the table with its beams, as a Matplotlib figure."""
+        from wavesim.report.top_view import top_view
 
         log = Log()
         figure = top_view(Simulation(self.parts, Settings(), log), self.title)
@@ -283,56 +271,26 @@ class Bench:
         return figure
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
-        """Write a scene file. Arrays go beside it as .npy files."""
+        """Write a scene file. Arrays go beside it as .npy files.
+
+        Args:
+            path: The file, by custom ending in .toml.
+            overwrite: Whether files that are there already may be replaced. Default: False.
+        """
         path = Path(path)
-        text, arrays = write_scene(self.tables(), path.stem)
+        text, arrays = write_scene(self.to_dict(), path.stem)
         with staged(path.parent, overwrite) as scratch:
             (scratch / path.name).write_text(text, encoding="utf-8")
             for name, array in arrays.items():
                 np.save(scratch / name, array)
 
-    def tables(self) -> dict[str, Any]:
-        """The bench as its scene file holds it."""
-        return {
-            "title": self.title,
-            "description": self.description,
-            "parts": {name: part_to_table(part) for name, part in self.parts.items()},
-            ANALYSIS: self.analysis and _table(self.analysis),
-            "jitter": {address: spread.written for address, spread in self.jitter.items()},
-            "tolerance": self.tolerance and self.tolerance.given(),
-        }
-
-
-@functools.lru_cache(maxsize=1)
-def _memo(optics: object, settings: Settings) -> Memo:
-    """Only the latest is kept, since it may hold large fields."""
-    return Memo()
-
-
-def _table(analysis: Analysis) -> dict[str, Any]:
-    return {"method": analysis.method, **analysis.given()}
-
-
-def _seed(seed: int | None) -> int:
-    if seed is not None and (not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63):
-        raise WavesimError(f"seed is {shown(seed)}. Give a whole number from 0 to 2^63 − 1.")
-    return secrets.randbits(32) if seed is None else int(seed)
-
-
-def _settings(
-    engine: str = "auto",
-    device: str = "auto",
-    precision: str = "single",
-    accuracy: float = DEFAULT_ACCURACY,
-    memory_limit: float | str = DEFAULT_MEMORY_LIMIT,
-) -> Settings:
-    with about("memory_limit"):
-        limit = units.parse(memory_limit, "memory")
-    return Settings(plain(engine), accuracy, limit, choose_backend(plain(device), plain(precision)))
-
 
 def load(scene: str | Path) -> Bench:
-    """The bench of a built-in scene's name, or of a scene file."""
+    """Read a bench.
+
+    Args:
+        scene: The name of a built-in scene (see `scenes`), or the path of a scene file.
+    """
     path = locate(scene)
     with about(str(path)):
         return Bench(**{"title": path.stem, **read_scene(path)})

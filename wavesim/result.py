@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""What a run gives back, and the same when it is read from disk."""
 
 import functools
 import html
@@ -6,30 +6,47 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from wavesim import __version__
-from wavesim.detect.ledger import Ledger, account, why_dark
+from wavesim.detect.ledger import Entry, Ledger, account
 from wavesim.errors import SceneError, about, suggest
-from wavesim.experiments import Analysis, Outcome
-from wavesim.simulation import Simulation
+from wavesim.experiments.base import Comparison, Outcome
+from wavesim.experiments.simulation import Simulation
+from wavesim.files.results import FORMAT, Attachments, StoredAnalysis, StoredResult, read_result, write_result
+from wavesim.parts.slm import Slm
+from wavesim.scene.scene import Scene
+from wavesim.scene.scene_file import write_scene
 
-FORMAT = 1
+LARGE_IMBALANCE = 0.02
+"""Grids alone leave the ledger out by a few parts in a thousand. More than this has another cause."""
+_SETTINGS = ("seed", "engine", "device", "precision", "accuracy", "version")
 
 
 class Result(Mapping[str, xr.Dataset]):
-    """Maps each detector's name to what it recorded."""
+    """Maps each detector's name to what it recorded. `Bench.run` and `load_result` give one.
+
+    A camera has `irradiance` (y, x) in W/m² and `power` in W; with a sensor, `counts` and `exposure` in s too.
+    A photodetector has `power`, and `counts` if it counts. A probe has `field`, `stokes`, `irradiance` and `power`.
+
+    Attributes:
+        readings: The same datasets, as a dictionary.
+        title: That of the bench.
+        settings: The seed, engine, device, precision, accuracy and version of the run.
+        ledger: Where the power went.
+        state: The reconstructed state, for a bench with an analysis; otherwise None.
+        warnings: Each was also raised as a `WavesimWarning`.
+        sampling: Each grid that the engine chose, and why.
+    """
 
     readings: dict[str, xr.Dataset]
     title: str
     settings: dict[str, Any]
-    """The seed, engine, device, precision, accuracy and version of the run."""
     ledger: Ledger
     state: Outcome | None
-    """The reconstructed state, for a bench with an analysis."""
     warnings: list[str]
     sampling: list[str]
-    """Each grid that the engine chose, and why."""
 
     def __getitem__(self, name: str) -> xr.Dataset:
         if name not in self.readings:
@@ -47,9 +64,7 @@ class Result(Mapping[str, xr.Dataset]):
 
     def _repr_html_(self) -> str:
         """The report, in a frame so that its styles stay out of the notebook."""
-        from wavesim.report.page import render
-
-        page = html.escape(render(self, self.summary()))
+        page = html.escape(self._report(self.summary()))
         style = "width: 100%; height: 40rem; border: 0; background: white"
         return f'<iframe srcdoc="{page}" sandbox style="{style}"></iframe>'
 
@@ -62,7 +77,8 @@ class Result(Mapping[str, xr.Dataset]):
 
     def summary(self) -> dict[str, Any]:
         """The run's numbers, ready for JSON."""
-        state, out = self.state, {"format": FORMAT, "title": self.title, **self.settings}
+        state = self.state
+        out = {"format": FORMAT, "title": self.title, **self.settings}
         if state is not None:
             out |= {
                 "method": state.method,
@@ -92,45 +108,71 @@ class Result(Mapping[str, xr.Dataset]):
         }
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
-        """Write result.nc, the frames as TIFF, summary.json, the scene and report.html."""
-        from wavesim.store import save_result
+        """Write result.nc, the frames as TIFF, summary.json, the scene and report.html.
 
-        save_result(self, Path(folder), overwrite)
+        Args:
+            folder: Where to put them. It is made if need be.
+            overwrite: Whether files that are there already may be replaced. Default: False.
+        """
+        summary = self.summary()
+        try:
+            attachments = self._attachments()
+        except SceneError as error:
+            summary["warnings"] = [*summary["warnings"], f"the scene was not saved with the result: {error}"]
+            attachments = Attachments()
+        analysis = None
+        if (state := self.state) is not None:
+            analysis = StoredAnalysis(
+                state.figures, state.fit, state.frames, state.calibration, state.second_calibration
+            )
+        write_result(
+            Path(folder),
+            StoredResult(summary, self.readings, analysis),
+            attachments._replace(pictures=self._modulator_pictures()),
+            functools.partial(self._report, summary),
+            overwrite,
+        )
+
+    def _report(self, summary: dict[str, Any]) -> str:
+        from wavesim.report.page import render
+
+        return render(summary, self.readings, self.ledger, self.state)
+
+    def _attachments(self) -> Attachments:
+        """The scene file. A result that was read from disk has none."""
+        return Attachments()
+
+    def _modulator_pictures(self) -> dict[str, np.ndarray]:
+        return {}
 
 
 class SimulatedResult(Result):
-    """Detectors are read at once. The ledger and the state are worked out when first asked for."""
+    """The result of a run in this process. Its ledger and its state are worked out when they are first asked for."""
 
     def __init__(
         self,
+        scene: Scene,
         simulation: Simulation,
-        analysis: Analysis | None,
-        scene: Callable[[], dict[str, Any]],
         seed: int,
+        readings: dict[str, xr.Dataset],
+        reconstruct: Callable[[], Outcome | None],
     ) -> None:
-        self.simulation, self.scene, self._analysis = simulation, scene, analysis
-        asked, log = simulation.settings, simulation.log
+        self._scene = scene
+        self._reconstruct = reconstruct
+        self.simulation = simulation
+        self.readings = readings
+        self.title = scene.title
+        # These are the log's own lists, so they grow when the ledger or the state adds to them.
+        self.warnings = simulation.log.warnings
+        self.sampling = simulation.log.sampling
         self.settings = {
             "seed": seed,
-            "engine": asked.engine,
-            "device": asked.backend.name,
-            "precision": asked.backend.precision,
-            "accuracy": asked.accuracy,
+            "engine": simulation.settings.engine,
+            "device": simulation.settings.backend.name,
+            "precision": simulation.settings.backend.precision,
+            "accuracy": simulation.settings.accuracy,
             "version": __version__,
         }
-        self.sampling, self.readings = log.sampling, {}
-        _ = simulation.traced  # even with no detector, a table that cannot be traced is refused now
-        for name, view in simulation.views.items():
-            with about(f"part '{name}'"):
-                self.readings[name] = view.read(simulation.light, seed)
-        for name, view in simulation.views.items():
-            power = float(self.readings[name].variables["power"].values)
-            if power <= 1e-10 * simulation.light.power and not view.lit(simulation.light):
-                log.warn(why_dark(name, simulation.traced, self.ledger))
-
-    @functools.cached_property
-    def title(self) -> str:  # type: ignore[override]
-        return self.scene()["title"]
 
     @functools.cached_property
     def ledger(self) -> Ledger:  # type: ignore[override]
@@ -138,7 +180,7 @@ class SimulatedResult(Result):
         detected = {name: float(reading.power) for name, reading in self.items() if simulation.parts[name].loss}
         with about("the power ledger"):
             ledger = account(simulation.traced, simulation.light, detected, simulation.settings)
-        if abs(ledger.imbalance) > 0.02:
+        if abs(ledger.imbalance) > LARGE_IMBALANCE:
             simulation.log.warn(
                 f"the power ledger is out by {ledger.imbalance:.1%}. It follows the interference of only so many "
                 "diffracted paths, and counts a plane wave only within its diameter. Frames are not affected."
@@ -148,16 +190,55 @@ class SimulatedResult(Result):
 
     @functools.cached_property
     def state(self) -> Outcome | None:  # type: ignore[override]
-        if self._analysis is None:
-            return None
-        with about("analysis"):
-            outcome = self._analysis.run(self.simulation, self.settings["seed"])
+        outcome = self._reconstruct()
         self.simulation.log.announce()
-        if self._analysis.published:
-            outcome.figures["published"] = self._analysis.published
         return outcome
 
-    @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
-        """Those of the ledger and of the state are among them once these have been asked for."""
-        return self.simulation.log.warnings
+    def scene(self) -> dict[str, Any]:
+        """The bench that was run, as its scene file holds it."""
+        return self._scene.to_dict()
+
+    def _report(self, summary: dict[str, Any]) -> str:
+        from wavesim.report.page import render
+
+        return render(summary, self.readings, self.ledger, self.state, self.simulation, self._scene.description)
+
+    def _attachments(self) -> Attachments:
+        text, arrays = write_scene(self.scene(), "scene")
+        return Attachments(scene=text, arrays=arrays)
+
+    def _modulator_pictures(self) -> dict[str, np.ndarray]:
+        wavelength = next((source.wavelength for source in self.simulation.light.sources.values()), None)
+        return {name: part.image(wavelength) for name, part in self.simulation.parts.items() if isinstance(part, Slm)}
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a result that `Result.save` or `wavesim run` wrote.
+
+    Args:
+        path: Its folder, or its result.nc.
+    """
+    return read_result(Path(path), _from_stored)
+
+
+def _from_stored(stored: StoredResult) -> Result:
+    summary, analysis = stored.summary, stored.analysis
+    result = Result()
+    result.readings = stored.readings
+    result.title = summary["title"]
+    result.warnings = summary["warnings"]
+    result.sampling = summary["sampling"]
+    result.settings = {key: summary[key] for key in _SETTINGS}
+    entries = tuple(Entry(**entry) for entry in summary["ledger"]["entries"])
+    result.ledger = Ledger(summary["ledger"]["launched"], entries)
+    result.state = None
+    if analysis is not None:
+        result.state = Outcome(
+            method=summary["method"],
+            rho=np.array(summary["rho_real"]) + 1j * np.array(summary["rho_imag"]),
+            prepared=np.array(summary["prepared_real"]) + 1j * np.array(summary["prepared_imag"]),
+            basis=tuple(summary["basis"]),
+            comparison=tuple(Comparison(**row) for row in summary["comparison"]),
+            **analysis._asdict(),
+        )
+    return result

@@ -5,9 +5,9 @@ import os
 import click
 
 from wavesim import __version__
+from wavesim.cli.analyze import analyze
 from wavesim.cli.benches import catalogue, init, run, scenes, show
 from wavesim.cli.data import reconstruct
-from wavesim.cli.frames import analyze
 from wavesim.cli.studies import dataset, export, study, sweep, tolerance
 
 

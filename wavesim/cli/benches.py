@@ -34,9 +34,9 @@ def run(
     scene: str, changes: tuple[str, ...], out: Path | None, as_json: bool, overwrite: bool, **settings: Any
 ) -> None:
     """Run a scene, and write its frames, results and report."""
-    _import_at_once("wavesim.store", "wavesim.report.page")
-    from wavesim.files import refuse_taken
-    from wavesim.store import FILES
+    _import_at_once("wavesim.files.results", "wavesim.report.page")
+    from wavesim.files.results import FILES
+    from wavesim.files.writing import refuse_taken
 
     bench = load_bench(scene, changes)
     out = out or unused(Path("results") / Path(scene).stem.replace(".", "_"))
@@ -117,9 +117,10 @@ def catalogue() -> None:
 @friendly
 def init(scene: str, out: Path | None, overwrite: bool) -> None:
     """Copy a built-in scene to a file that you can edit."""
-    from wavesim.files import read_text, staged
-    from wavesim.model import pick
+    from wavesim.files.text import read_text
+    from wavesim.files.writing import staged
     from wavesim.scene.library import built_in
+    from wavesim.schema.model import pick
 
     source = pick(built_in(), scene.removesuffix(".toml"), "built-in scene")
     out = (out or Path()) / source.name if out is None or out.is_dir() else out
@@ -141,7 +142,7 @@ def init(scene: str, out: Path | None, overwrite: bool) -> None:
 @friendly
 def show(scene: str, changes: tuple[str, ...], out: Path | None, overwrite: bool) -> None:
     """Draw the table from above with its beams, and list where each part stands."""
-    from wavesim.files import staged
+    from wavesim.files.writing import staged
     from wavesim.trace.layout import lay_out
 
     bench = load_bench(scene, changes)

@@ -42,7 +42,8 @@ def study(scene: str, changes: tuple[str, ...], states: int, seed: int, out: Pat
     from wavesim.experiments import SlitAnalysis
     from wavesim.experiments.slit_studies import run_studies
     from wavesim.report.studies import BENCHES, FILES, PROTOCOLS, save_studies
-    from wavesim.settings import Log, Settings
+    from wavesim.runtime.log import Log
+    from wavesim.runtime.settings import Settings
 
     bench, log, console = load_bench(scene, changes), Log(), Console(stderr=True)
     if not isinstance(bench.analysis, SlitAnalysis):
@@ -73,7 +74,7 @@ _seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_defau
 
 
 def _folder(out: Path | None, scene: str, suffix: str, files: list[str], overwrite: bool) -> Path:
-    from wavesim.files import refuse_taken
+    from wavesim.files.writing import refuse_taken
 
     out = out or unused(Path("results") / f"{Path(scene).stem.replace('.', '_')}-{suffix}")
     refuse_taken(out, [] if overwrite else files)
@@ -107,7 +108,7 @@ def sweep(
     **options: Any,
 ) -> None:
     """Run every combination of some fields' values, and plot the result."""
-    from wavesim.files import staged
+    from wavesim.files.writing import staged
     from wavesim.report.budget import sweep_figure
 
     bench, out = load_bench(scene, changes), _folder(out, scene, "sweep", ["sweep.nc", "sweep.png"], overwrite)
@@ -199,7 +200,7 @@ def dataset(scene: str, changes: tuple[str, ...], out: Path, **options: Any) -> 
 @friendly
 def export(store: Path, out: Path, split: str, overwrite: bool) -> None:
     """Write a dataset as TIFF files, with its labels in a CSV file."""
-    from wavesim.files import refuse_taken
+    from wavesim.files.writing import refuse_taken
     from wavesim.studies.reader import Samples
 
     refuse_taken(out, [] if overwrite else ["labels.csv"])

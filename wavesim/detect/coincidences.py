@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from wavesim.errors import SceneError
-from wavesim.model import Duration, Fraction, Model, quantity
 from wavesim.optics.polarization import density
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import Duration, Fraction, quantity
 
 
 def joint_operators(arms: Sequence[np.ndarray]) -> np.ndarray:

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.detect.image import Pair
+from wavesim.detect.pairs import Pair
 from wavesim.detect.separable import separable
 from wavesim.detect.waves import Wave
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.grid import Box
 from wavesim.propagate.plan import Target
-from wavesim.settings import Log, Settings
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 
 
 def fibre_mode(radius: float, wavelength: float, settings: Settings) -> Wave:
@@ -32,7 +33,7 @@ def overlap(one: Wave | None, other: Wave | None, settings: Settings) -> complex
         return 0j
     area, cell = 4 * box.half.prod(), box.pixels(1)
     if pair := separable(one, other, box, settings.accuracy):
-        return pair.constant * complex(pair.integrated(0, cell[0])[1][0] * pair.integrated(1, cell[1])[1][0]) * area
+        return pair.constant * complex(pair.pixel_means(0, cell[0])[1][0] * pair.pixel_means(1, cell[1])[1][0]) * area
     return complex(settings.backend.xp.sum(Pair(one, other, box, cell, settings).image(1))) * area
 
 

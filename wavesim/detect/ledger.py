@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim import units
+from wavesim.detect.light import Light
 from wavesim.detect.power import PowerMeter
-from wavesim.detect.waves import Light
 from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Source
-from wavesim.settings import Log, Settings
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 from wavesim.trace.tracer import Trace
 
 FATES = ("detected", "blocked", "absorbed", "escaped", "dropped")
@@ -53,7 +54,7 @@ def account(traced: Trace, light: Light, detected: Mapping[str, float], settings
     meter = PowerMeter(light, coarse, Log())
     launched, entries = light.power, []
     for name, placed in traced.table.placed.items():
-        traffic = traced.traffic[name]
+        traffic = traced.rays_at[name]
         found = {"detected": detected.get(name, 0.0), "escaped": meter.total(traffic.escaped)}
         loss = placed.part.loss
         if traffic.clipped:
@@ -82,7 +83,7 @@ def _nearest_approach(ray: Ray, length: float, point: np.ndarray) -> float:
 
 def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
     """A message for a detector that no light reaches, saying where the light went."""
-    placed, arriving = traced.table.placed[name], traced.traffic[name].arriving
+    placed, arriving = traced.table.placed[name], traced.rays_at[name].arriving
     message = f"part '{name}': no light reaches this {placed.part.type}."
     if arriving and all(ray.direction @ placed.pose.normal < 0 for ray in arriving):
         return (
@@ -96,12 +97,12 @@ def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
     if misses and min(misses) > 1e-9:
         ray = segments[int(np.argmin(misses))].ray
         miss = units.pretty(min(misses), "length", 3)
-        message += f" The nearest beam, from '{ray.trail.last}', misses its centre by {miss}."
+        message += f" The nearest beam, from '{ray.last_part}', misses its centre by {miss}."
     fates = []
     for fate, part, power in sorted(ledger.entries, key=lambda entry: -entry.power)[:3]:
         where = f"is {fate} {'at' if fate == 'dropped' else 'by'} '{part}'"
         if fate == "escaped":
-            ray = max(traced.traffic[part].escaped, key=lambda ray: ray.strength)
+            ray = max(traced.rays_at[part].escaped, key=lambda ray: ray.strength)
             where = (
                 f"leaves the table after '{part}', heading [{', '.join(f'{round(c, 3) + 0:g}' for c in ray.direction)}]"
             )

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.detect.readout import CameraView, PhotodetectorView, View
-from wavesim.detect.waves import Light
+from wavesim.detect.camera import CameraReadout
+from wavesim.detect.light import Light
+from wavesim.detect.photodetector import PhotodetectorReadout
+from wavesim.detect.readout import Readout
 from wavesim.errors import SceneError
 from wavesim.parts.beam_array import BeamArray
 
@@ -31,7 +33,7 @@ def only(light: Light, source: str, modes: np.ndarray) -> Light:
 
 
 def measurement_operators(
-    view: View,
+    readout: Readout,
     light: Light,
     source: str,
     space: str = "polarization",
@@ -49,14 +51,14 @@ def measurement_operators(
 
     def signal(ket: np.ndarray) -> np.ndarray:
         modes = np.kron(ket[:, None], part.polarization.modes) if space == "paths" else np.kron(paths, ket[:, None])
-        if isinstance(view, PhotodetectorView):
-            return np.array(view.power(only(light, source, modes)) / power)
-        assert isinstance(view, CameraView)
-        frame = view.frame(only(light, source, modes)).irradiance.astype(float)
-        return gather(frame) * (view.part.pitch[0] * view.part.pitch[1] / power)
+        if isinstance(readout, PhotodetectorReadout):
+            return np.array(readout.power(only(light, source, modes)) / power)
+        assert isinstance(readout, CameraReadout)
+        frame = readout.frame(only(light, source, modes)).irradiance.astype(float)
+        return gather(frame) * (readout.part.pitch[0] * readout.part.pitch[1] / power)
 
     size = len(paths) if space == "paths" else 2
-    view.settings.afford(
+    readout.settings.require_memory(
         20.0 * size * size * signal(np.eye(size)[0]).size, "an operator for each pixel", "Ask for regions"
     )
     return operator_of(signal, size)
@@ -69,20 +71,22 @@ def binned(frame: np.ndarray, size: int) -> np.ndarray:
     return frame
 
 
-def gatherer(view: View, regions: Any) -> Callable[[np.ndarray], np.ndarray]:
+def region_sums(readout: Readout, regions: Any) -> Callable[[np.ndarray], np.ndarray]:
     """What sums a frame over a user's regions: none, a block size, or masks."""
-    if not isinstance(view, CameraView | PhotodetectorView) or (
-        regions is not None and not isinstance(view, CameraView)
+    if not isinstance(readout, CameraReadout | PhotodetectorReadout) or (
+        regions is not None and not isinstance(readout, CameraReadout)
     ):
         raise SceneError(
-            f"part '{view.name}': operators need a camera or a photodetector, and only a camera has regions."
+            f"part '{readout.name}': operators need a camera or a photodetector, and only a camera has regions."
         )
     if regions is None:
         return np.asarray
-    assert isinstance(view, CameraView)
+    assert isinstance(readout, CameraReadout)
     if isinstance(regions, int) and regions > 0:
         return lambda frame: binned(frame, regions)
     masks = np.asarray(regions, float)
-    if masks.shape[-2:] != view.part.pixels[::-1]:
-        raise SceneError(f"regions must be a block size, or masks [..., y, x] of the shape {view.part.pixels[::-1]}.")
+    if masks.shape[-2:] != readout.part.pixels[::-1]:
+        raise SceneError(
+            f"regions must be a block size, or masks [..., y, x] of the shape {readout.part.pixels[::-1]}."
+        )
     return lambda frame: np.tensordot(masks, frame, 2)

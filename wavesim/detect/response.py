@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.backend import Array
 from wavesim.detect.fibre import Quadrature
-from wavesim.detect.readout import PhotodetectorView
-from wavesim.detect.waves import Light, Wave
-from wavesim.optics.cells import Tiles
+from wavesim.detect.light import Light
+from wavesim.detect.photodetector import PhotodetectorReadout
+from wavesim.detect.waves import Wave
+from wavesim.devices.backend import Array
+from wavesim.optics.pixelated import PixelatedAperture
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Stop
 from wavesim.propagate.banded import interpolation_matrix
 from wavesim.propagate.plan import Route, Target, aperture_grid, plan_route
 from wavesim.propagate.profiles import SampledProfile
-from wavesim.settings import Settings
+from wavesim.runtime.settings import Settings
 
 _MOST_NODES = 3000
 _KEPT_SETS = 20
@@ -44,11 +44,11 @@ class _Modulator(NamedTuple):
 class _Path:
     """One geometry, as matrices between its stations and the fixed masks at each."""
 
-    def __init__(self, ray: Ray, view: PhotodetectorView, names: tuple[str, str], target: Target) -> None:
-        self.backend = backend = view.settings.backend
-        origin = ray.spot(view.plane)
+    def __init__(self, ray: Ray, readout: PhotodetectorReadout, names: tuple[str, str], target: Target) -> None:
+        self.backend = backend = readout.settings.backend
+        origin = ray.spot(readout.plane)
         route = plan_route(
-            ray.beam_on(view.plane), target._replace(box=target.box.moved(-origin)), view.settings, view.log
+            ray.beam_on(readout.plane), target._replace(box=target.box.moved(-origin)), readout.settings, readout.log
         )
         if not isinstance(route, Route):
             raise NotLinearized
@@ -59,7 +59,7 @@ class _Path:
             )
             for stop, scale in station.stops:
                 x, y = aperture_grid(station.grid, stop, scale)
-                if stop.part in names and isinstance(stop.aperture, Tiles):
+                if stop.part in names and isinstance(stop.aperture, PixelatedAperture):
                     weights = stop.aperture.cells[0].weights(x).T, stop.aperture.cells[1].weights(y)
                     found[stop.part] = _Modulator(index, *(backend.put(one, backend.complex) for one in weights))
                 else:
@@ -74,7 +74,7 @@ class _Path:
         self.lit = self._forward(route.origin.envelope(route.stations[0].grid, backend), 0, self.first.station)
         profile = SampledProfile(None, route.ends[-1][1], route.stations[-1].hop.support)
         self.grid = profile.grid
-        self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(view.plane), ray.phase, target)
+        self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(readout.plane), ray.phase, target)
 
     def _forward(self, values: Array, start: int, stop: int) -> Array:
         for mask, (along_x, along_y) in zip(self.masks[start:stop], self.hops[start:stop], strict=True):
@@ -138,54 +138,54 @@ class _Path:
         return np.concatenate(out).reshape(len(tables), modes.shape[0], -1)
 
 
-def _tiles(ray: Ray, name: str) -> Tiles:
-    found = [step.aperture for step in ray.beam.stops if step.part == name and isinstance(step.aperture, Tiles)]
+def _tiles(ray: Ray, name: str) -> PixelatedAperture:
+    found = [
+        step.aperture for step in ray.beam.stops if step.part == name and isinstance(step.aperture, PixelatedAperture)
+    ]
     if len(found) != 1:
         raise NotLinearized
     return found[0]
 
 
-def _shape(stop: Stop) -> object:
-    return stop.part, stop.box, type(stop.aperture)
-
-
 class Response:
     """`names` are the modulators, as light meets them. `uses` is how many patterns the first will show."""
 
-    def __init__(self, view: PhotodetectorView, light: Light, names: tuple[str, str], uses: int = 1) -> None:
-        self.rays, self.weights, self.uses = view.rays, light.weights(view.rays), uses
-        self._shown: dict[bytes, dict[Tiles, np.ndarray]] = {}
-        alike: dict[tuple[str, bytes], Tiles] = {}
+    def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
+        self.rays, self.weights, self.uses = readout.rays, light.weights(readout.rays), uses
+        self._shown: dict[bytes, dict[PixelatedAperture, np.ndarray]] = {}
+        alike: dict[tuple[str, bytes], PixelatedAperture] = {}
         found = ([(name, _tiles(ray, name)) for name in names] for ray in self.rays)
         self.tiles = [[alike.setdefault((name, one.values.tobytes()), one) for name, one in pair] for pair in found]
-        area = view.part.sensitive()
-        target = Target(view.name, area.box, area.box.half / 8)
-        keys = [(ray.route, ray.frame.at, ray.optical_path, tuple(map(_shape, ray.beam.stops))) for ray in self.rays]
+        area = readout.part.sensitive()
+        target = Target(readout.name, area.box, area.box.half / 8)
+        keys = [(ray.route, ray.frame, ray.optical_path, ray.beam.key(any_pattern=True)) for ray in self.rays]
         # Of paths that differ only in what the modulators do, the one that scatters most sets the grids.
-        order = sorted(range(len(keys)), key=lambda i: sum(float(tiles.band.sum()) for tiles in self.tiles[i]))
+        order = sorted(range(len(keys)), key=lambda i: sum(float(tiles.bandwidth.sum()) for tiles in self.tiles[i]))
         leaders = {keys[i]: self.rays[i] for i in order}
         if not leaders:
             raise NotLinearized
-        self.paths = [_Path(ray, view, names, target) for ray in leaders.values()]
+        self.paths = [_Path(ray, readout, names, target) for ray in leaders.values()]
         self.path_of = [list(leaders).index(key) for key in keys]
-        self.modes = self._modes(view, area.radius, view.settings)
+        self.modes = self._modes(readout, area.radius, readout.settings)
 
-    def _modes(self, view: PhotodetectorView, radius: float, settings: Settings) -> list[Array]:
+    def _modes(self, readout: PhotodetectorReadout, radius: float, settings: Settings) -> list[Array]:
         waves = [path.wave for path in self.paths]
         flat = waves[0]._replace(gradient=np.zeros(2), curvature=np.zeros((2, 2)))
-        mode_radius = view.part.fibre and view.part.fibre.mode_radius
-        band = max(
-            float(np.hypot(*(wave.profile.support.band + wave.beat(flat if mode_radius else waves[0], wave.box))))
+        mode_radius = readout.part.fibre and readout.part.fibre.mode_radius
+        bandwidth = max(
+            float(np.hypot(*(wave.profile.support.bandwidth + wave.beat(flat if mode_radius else waves[0], wave.box))))
             for wave in waves
         )
-        points, weights = Quadrature.over_disc(radius, band + 1 / mode_radius if mode_radius else 2 * band)
+        points, weights = Quadrature.over_disc(radius, bandwidth + 1 / mode_radius if mode_radius else 2 * bandwidth)
         if len(points) > _MOST_NODES:
             raise NotLinearized
         if mode_radius:
             mixing = weights * np.exp(-np.sum(points**2, axis=1) / mode_radius**2) * np.sqrt(2 / np.pi) / mode_radius
             return [path.backward(points, mixing[None]) for path in self.paths]
         # A small opening tells only a few modes apart. They are found among the plane waves that can reach it.
-        frequencies = np.linspace(-1, 1, 15)[:, None] * np.max([wave.profile.support.band for wave in waves], axis=0)
+        frequencies = np.linspace(-1, 1, 15)[:, None] * np.max(
+            [wave.profile.support.bandwidth for wave in waves], axis=0
+        )
         tilts = 2 * np.pi * np.stack(np.meshgrid(*frequencies.T), axis=-1).reshape(-1, 2)
         fields = [
             np.exp(
@@ -208,7 +208,7 @@ class Response:
         worth = self.uses * len({id(pair[0]) for pair in self.tiles}) > cells and cells < 500
         return [path.basis(modes) if worth else None for path, modes in zip(self.paths, self.modes, strict=True)]
 
-    def _second_values(self, tables: np.ndarray) -> dict[Tiles, np.ndarray]:
+    def _second_values(self, tables: np.ndarray) -> dict[PixelatedAperture, np.ndarray]:
         """A protocol shows the same few sets of projectors again and again, so those are kept."""
         key = tables.tobytes()
         if key not in self._shown:
@@ -220,7 +220,7 @@ class Response:
 
     def showing(self, wanted: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """With these phases on the first modulator: the powers for [pattern, row, column] on the second."""
-        couplings: dict[tuple[int, Tiles], np.ndarray] = {}
+        couplings: dict[tuple[int, PixelatedAperture], np.ndarray] = {}
         for path, (tiles, _) in zip(self.path_of, self.tiles, strict=True):
             if (path, tiles) not in couplings and tiles.revalue:
                 values, basis = tiles.revalue(wanted), self._bases[path]

@@ -7,9 +7,10 @@ import numpy as np
 
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Focus, Stop, ray_matrix
+from wavesim.optics.steps import Stop, ThinLens, ray_matrix
 from wavesim.parts.detectors import Detector
-from wavesim.settings import Log, Settings
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 
 _MOST_RAYS = 50
 _RING = np.exp(1j * math.tau * np.arange(8) / 8).view(float).reshape(-1, 2)
@@ -52,19 +53,19 @@ def _divergence(moments: np.ndarray | list[list[float]]) -> float:
 def _of_gaussian(ray: Ray) -> tuple[float, float]:
     """The divergence here, and the most on the way."""
     beam, steps = ray.beam, ray.beam.steps
-    guide, steepest = beam.start, _divergence(beam.start.moment_rows())
-    for step in steps if Focus in map(type, steps) else ():
+    gaussian, steepest = beam.start, _divergence(beam.start.moments())
+    for step in steps if ThinLens in map(type, steps) else ():
         if not isinstance(step, Stop):
-            guide = step.move(guide)
-        if isinstance(step, Focus):
-            steepest = max(steepest, _divergence(guide.moment_rows()))
-    return _divergence(beam.guide.moment_rows()), steepest
+            gaussian = step.apply(gaussian)
+        if isinstance(step, ThinLens):
+            steepest = max(steepest, _divergence(gaussian.moments()))
+    return _divergence(beam.gaussian.moments()), steepest
 
 
 def _of_diffracted(ray: Ray, part: Detector) -> tuple[float, float]:
     beam = ray.beam
-    here = _divergence(beam.envelope().covariance) * beam.sigmas / 2
-    if not any(isinstance(step, Focus) for step in beam.steps):
+    here = _divergence(beam.moments().covariance) * beam.sigmas / 2
+    if not any(isinstance(step, ThinLens) for step in beam.steps):
         return here, 0.0  # without lenses, propagation uses the exact kernel or says why not
     if not beam.stops:
         return here, here
@@ -83,15 +84,15 @@ def _fringe_error(rays: list[Ray], part: Detector, plane: Plane) -> float:
     strengths = np.array([ray.strength for ray in rays])
     lead = rays[int(np.argmax(strengths))]
     half = part.sensitive().box.half
-    ring = _RING * np.sqrt(2 * lead.beam.guide.moments().diagonal()[:2])
+    ring = _RING * np.sqrt(2 * lead.beam.gaussian.moments().diagonal()[:2])
     points = plane.origin + np.clip(lead.spot(plane) + ring, -half, half) @ plane.axes
 
     def lag(ray: Ray) -> tuple[np.ndarray, np.ndarray]:
         """And the beam's amplitude at the points, over that on its axis."""
-        guide, across = ray.beam.guide, (points - ray.position) @ ray.frame.axes.T
-        slopes = across @ guide.matrix
-        along, bent = (points - ray.position) @ ray.direction, guide.k * np.sum(across * slopes, axis=1)
-        return np.sum(slopes.real**2, axis=1) * (guide.k * along / 2 + bent.real / 8), np.exp(-bent.imag / 2)
+        gaussian, across = ray.beam.gaussian, (points - ray.position) @ ray.frame.axes.T
+        slopes = across @ gaussian.matrix
+        along, bent = (points - ray.position) @ ray.direction, gaussian.k * np.sum(across * slopes, axis=1)
+        return np.sum(slopes.real**2, axis=1) * (gaussian.k * along / 2 + bent.real / 8), np.exp(-bent.imag / 2)
 
     (first, bright), worst = lag(lead), 0.0
     for ray, strength in zip(rays, strengths / (strengths.max() or 1), strict=True):

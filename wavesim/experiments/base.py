@@ -8,15 +8,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.camera import CameraReadout
 from wavesim.detect.noise import Frame, exposure_for
-from wavesim.detect.readout import CameraView, stream
 from wavesim.errors import SceneError, about
-from wavesim.model import Model, pick
+from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.reconstruct.metrics import fidelity, purity, root_fidelity
-from wavesim.simulation import Simulation
+from wavesim.runtime.seeds import random_stream
+from wavesim.schema.model import Model, pick
 
 ANALYSES: dict[str, type["Analysis"]] = {}
 
@@ -110,15 +111,15 @@ def one_source(parts: Mapping[str, Part], method: str) -> str:
 class Recorder:
     """Takes frames with one camera at one exposure, as a lab must for a calibration to hold."""
 
-    def __init__(self, view: CameraView, scenes: list[Frame], seed: int) -> None:
-        self.view, self.seed, self.exposure = view, seed, 0.0
-        if view.part.sensor is not None:
-            self.exposure = exposure_for(view.part, max(scene.peak_rate for scene in scenes))
+    def __init__(self, readout: CameraReadout, scenes: list[Frame], seed: int) -> None:
+        self.readout, self.seed, self.exposure = readout, seed, 0.0
+        if readout.part.sensor is not None:
+            self.exposure = exposure_for(readout.part, max(scene.peak_rate for scene in scenes))
 
     def take(self, label: str, scene: Frame, count: int = 1) -> np.ndarray:
         """[frame, y, x], in counts; or the one noiseless frame, if the camera has no sensor."""
-        if self.view.part.sensor is None:
+        if self.readout.part.sensor is None:
             return scene.irradiance[None]
-        streams = (stream(self.seed, self.view.name, label, i) for i in range(count))
-        frames = [self.view.counts(scene, self.exposure, one) for one in streams]
+        streams = (random_stream(self.seed, self.readout.name, label, i) for i in range(count))
+        frames = [self.readout.counts(scene, self.exposure, one) for one in streams]
         return frames[0][None] if count == 1 else np.stack(frames)

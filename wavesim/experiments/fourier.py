@@ -9,11 +9,10 @@ import xarray as xr
 
 from wavesim.detect.coincidences import Coincidences, expectation, joint_operators
 from wavesim.detect.operators import measurement_operators
-from wavesim.detect.readout import stream
 from wavesim.errors import SceneError, about
 from wavesim.experiments.base import Analysis, Comparison, Outcome, named_part
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
-from wavesim.model import OR_NONE, Model, several, whole
+from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Photodetector
 from wavesim.parts.plates import WavePlate
@@ -21,7 +20,9 @@ from wavesim.parts.sources import Laser
 from wavesim.reconstruct.fourier import FourierDesign, reconstruct_fourier, transmitted_share
 from wavesim.reconstruct.likelihood import maximum_likelihood, pauli_strings
 from wavesim.reconstruct.metrics import concurrence, fidelity, nearest_state
-from wavesim.simulation import Simulation
+from wavesim.runtime.seeds import random_stream
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import OR_NONE, several, whole
 
 _ANGLES = 9  # a detector's operator goes as cos 4θ at most, and a wedge adds the odd harmonics
 
@@ -71,7 +72,7 @@ class FourierAnalysis(Analysis):
     def run(self, simulation: Simulation, seed: int) -> Outcome:
         design, prepared = self.design(simulation.calibrated.parts), joint_state(self.state)
         (angles, weights), believed = self.design(simulation.parts).angles(), design.angles()[0]
-        simulation.settings.afford(
+        simulation.settings.require_memory(
             64.0 * angles[0].size * len(prepared) ** 3, "the operators of every bin", "Use fewer bins"
         )
         arms = [_turning(simulation, arm, angle) for arm, angle in zip(self.arms, angles, strict=True)]
@@ -80,7 +81,7 @@ class FourierAnalysis(Analysis):
         background: Any = 0.0
         if self.counting:
             true, background = (weights @ part for part in self.counting.expected(prepared, arms))
-            counts = np.random.default_rng(stream(seed, "coincidences")).poisson(true + background)
+            counts = np.random.default_rng(random_stream(seed, "coincidences")).poisson(true + background)
 
         linear = reconstruct_fourier(counts, design, background)
         figures: dict[str, Any] = {"rank": design.rank, "variance": design.variance, "counts": counts.tolist()}
@@ -95,7 +96,7 @@ class FourierAnalysis(Analysis):
                 ]
                 operators = np.einsum("t,btoij->boij", weights, joint_operators(known))
             estimate = maximum_likelihood(
-                operators, counts, background, 50 if len(prepared) < 16 else 0, stream(seed, "bootstrap")
+                operators, counts, background, 50 if len(prepared) < 16 else 0, random_stream(seed, "bootstrap")
             )
             rho = estimate.rho
             figures |= {
@@ -142,6 +143,6 @@ def _turning(simulation: Simulation, arm: Arm, angles: np.ndarray) -> np.ndarray
         named_part(simulation.parts, "arms", name) for name in (arm.source, arm.plate, *arm.detectors)
     )
     traced = (simulation.changed(plate, angle=math.tau * i / _ANGLES) for i in range(_ANGLES))
-    samples = [[measurement_operators(one.views[name], one.light, source) for name in detectors] for one in traced]
+    samples = [[measurement_operators(one.readouts[name], one.light, source) for name in detectors] for one in traced]
     harmonics = np.fft.fft(np.array(samples), axis=0) / _ANGLES
     return np.tensordot(np.exp(1j * angles[..., None] * np.fft.fftfreq(_ANGLES, 1 / _ANGLES)), harmonics, 1)

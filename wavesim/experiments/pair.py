@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from wavesim.detect.camera import CameraReadout
 from wavesim.detect.coincidences import expectation
 from wavesim.detect.operators import measurement_operators, only
-from wavesim.detect.readout import CameraView, stream
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
 from wavesim.experiments.qsi import fringe_cut
-from wavesim.model import OR_NONE, several, whole
+from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import KETS
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Camera, Photodetector
@@ -23,7 +23,8 @@ from wavesim.reconstruct.fringes import Fringes
 from wavesim.reconstruct.metrics import concurrence, entropy
 from wavesim.reconstruct.pair import reconstruct_pair
 from wavesim.reconstruct.qsi import QubitEstimate, calibrate_qsi, fit_with_carrier, reconstruct_qsi
-from wavesim.simulation import Simulation
+from wavesim.runtime.seeds import random_stream
+from wavesim.schema.quantities import OR_NONE, several, whole
 
 _REFERENCES = "HVDR"
 
@@ -62,7 +63,7 @@ class PairAnalysis(Analysis):
         given, chances = {}, np.zeros(2)
         for label, angle in (("b_given_h", 0.0), ("b_given_d", math.pi / 8))[: self.interferograms - 2]:
             turned = simulation.changed(plate, angle=angle)
-            operators = np.array([measurement_operators(turned.views[name], turned.light, a) for name in heralds])
+            operators = np.array([measurement_operators(turned.readouts[name], turned.light, a) for name in heralds])
             if not (both := np.maximum(expectation(operators, alone["a"]), 0)).sum() > 1e-12:
                 raise ReconstructionError(f"no light from '{a}' reaches the heralds.")
             chances = both if angle == 0 else chances
@@ -71,13 +72,13 @@ class PairAnalysis(Analysis):
         probability = float(chances[0] / chances.sum())
         if self.herald_counts:
             probability = (
-                np.random.default_rng(stream(seed, "heralds")).binomial(self.herald_counts, probability)
+                np.random.default_rng(random_stream(seed, "heralds")).binomial(self.herald_counts, probability)
                 / self.herald_counts
             )
 
-        views = [simulation.camera(name) for name in cameras]
-        first, frames, _, one = _interferograms(simulation, views[0], a, {"a": alone["a"]}, seed)
-        others, more, fits, other = _interferograms(simulation, views[1], b, {"b": alone["b"]} | given, seed)
+        readouts = [simulation.camera(name) for name in cameras]
+        first, frames, _, one = _interferograms(simulation, readouts[0], a, {"a": alone["a"]}, seed)
+        others, more, fits, other = _interferograms(simulation, readouts[1], b, {"b": alone["b"]} | given, seed)
         estimate = reconstruct_pair(
             first["a"], others["b"], others.get("b_given_h"), probability, others.get("b_given_d")
         )
@@ -98,26 +99,26 @@ class PairAnalysis(Analysis):
             Comparison("probability of A = H", float(alone["a"][0, 0].real), None, probability),
         )
         shown = next(iter(given), "b")
-        cut = fringe_cut(more[shown][0], fits[shown], views[1].part)
+        cut = fringe_cut(more[shown][0], fits[shown], readouts[1].part)
         return Outcome(
             self.method, estimate.rho, prepared, basis_labels(2), figures, comparison, cut, frames | more, one, other
         )
 
 
 def _interferograms(
-    simulation: Simulation, view: CameraView, source: str, states: dict[str, np.ndarray], seed: int
+    simulation: Simulation, readout: CameraReadout, source: str, states: dict[str, np.ndarray], seed: int
 ) -> tuple[dict[str, QubitEstimate], dict[str, np.ndarray], dict[str, Fringes], str]:
     """Calibrate one camera, and find the qubit behind each state's frame."""
     modes = {name: np.array(KETS[name], complex)[:, None] for name in _REFERENCES}
     for label, rho in states.items():
         values, vectors = np.linalg.eigh(rho)
         modes[label] = vectors * np.sqrt(np.maximum(values, 0))
-    earlier = simulation.calibrated.camera(view.name)
+    earlier = simulation.calibrated.camera(readout.name)
     scenes = {
-        label: (view if label in states else earlier).frame(only(simulation.light, source, state))
+        label: (readout if label in states else earlier).frame(only(simulation.light, source, state))
         for label, state in modes.items()
     }
-    recorder = Recorder(view, list(scenes.values()), seed)
+    recorder = Recorder(readout, list(scenes.values()), seed)
     frames = {label: recorder.take(label, scene) for label, scene in scenes.items()}
     fits = fit_with_carrier(frames, "D")
     calibration = calibrate_qsi([(name, fits[name]) for name in _REFERENCES])

@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.readout import CameraView
+from wavesim.detect.camera import CameraReadout
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
+from wavesim.experiments.simulation import Simulation
 from wavesim.optics.geometry import Point
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
@@ -18,7 +19,6 @@ from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.reconstruct.metrics import purity
 from wavesim.reconstruct.path_geometry import PathGeometry
 from wavesim.reconstruct.paths import PathCalibration, calibrate_paths, reconstruct_paths
-from wavesim.simulation import Simulation
 
 
 class PathAnalysis(Analysis):
@@ -41,13 +41,13 @@ class PathAnalysis(Analysis):
         # What a lab measures with the lens taken out: where the paths are, and how wide.
         bare = simulation.calibrated.changed(name, present=False).camera(detector)
         paths = bare.paths()
-        geometry, size = _survey(bare, [bare.beams[group[0]] for group in paths], lens), len(paths)
+        geometry, size = _survey(bare, paths, lens), len(paths)
         settings = geometry.settings()
-        simulation.settings.afford(
+        simulation.settings.require_memory(
             12.0 * math.prod(bare.part.pixels) * len(settings), f"{len(settings)} frames", "Use fewer pixels"
         )
 
-        def views_in(one: Simulation) -> list[CameraView]:
+        def readouts_in(one: Simulation) -> list[CameraReadout]:
             pose = one.calibrated.traced.table.placed[name].pose
             turned = [
                 one.changed(name, present=False)
@@ -61,21 +61,21 @@ class PathAnalysis(Analysis):
                 )
             return [each.camera(detector) for each in turned]
 
-        earlier = views_in(simulation.calibrated)
-        views = earlier if simulation.before_drift is None else views_in(simulation)
-        prepared = views[0].path_state(simulation.light)
+        earlier = readouts_in(simulation.calibrated)
+        readouts = earlier if simulation.before_drift is None else readouts_in(simulation)
+        prepared = readouts[0].path_state(simulation.light)
         if not (power := float(np.trace(prepared).real)) > 1e-12:
             raise ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")
 
         def frames_of(label: str, ket: np.ndarray | None) -> Iterator[np.ndarray]:
             """Each frame is normalized by itself, so each can have its own exposure."""
-            for view, setting in zip(views if ket is None else earlier, settings, strict=True):
+            for readout, setting in zip(readouts if ket is None else earlier, settings, strict=True):
                 scene = (
-                    view.frame(simulation.light)
+                    readout.frame(simulation.light)
                     if ket is None
-                    else view.of_paths(power / size * np.outer(ket, ket.conj()))
+                    else readout.of_paths(power / size * np.outer(ket, ket.conj()))
                 )
-                yield Recorder(view, [scene], seed).take(f"{label} {setting.label}", scene)[0]
+                yield Recorder(readout, [scene], seed).take(f"{label} {setting.label}", scene)[0]
 
         kets = {"reference_1": np.ones(size), "reference_2": np.exp(1j * np.arange(size) ** 2 * math.pi / 3.5)}
         calibration = calibrate_paths(geometry, [(ket, frames_of(label, ket)) for label, ket in kets.items()])
@@ -116,11 +116,11 @@ def _turned(simulation: Simulation, lens: str, direction: Point) -> Simulation:
     return simulation.changed(lens, angle=math.atan2(direction[1], direction[0]) + slip, present=True)
 
 
-def _survey(view: CameraView, beams: list[Ray], lens: Lens) -> PathGeometry:
+def _survey(readout: CameraReadout, beams: list[Ray], lens: Lens) -> PathGeometry:
     """From one beam for each path."""
     if not beams:
-        raise ReconstructionError(f"no light reaches '{view.name}', so there is no state to reconstruct.")
-    spots = np.array([ray.spot(view.plane) for ray in beams])
+        raise ReconstructionError(f"no light reaches '{readout.name}', so there is no state to reconstruct.")
+    spots = np.array([ray.spot(readout.plane) for ray in beams])
     waist = _radius(beams[0])
     if len(np.unique(np.round((spots - spots[0]) / (0.1 * waist)), axis=0)) < len(spots):
         raise SceneError(
@@ -135,13 +135,13 @@ def _survey(view: CameraView, beams: list[Ray], lens: Lens) -> PathGeometry:
         waist=waist,
         wavelength=wavelength,
         focal_length=lens.focal_length,
-        pitch=view.part.pitch,
+        pitch=readout.part.pitch,
         lens="cylindrical" if isinstance(lens, CylindricalLens) else "spherical",
     )
 
 
 def _radius(ray: Ray) -> float:
-    moments = ray.beam.guide.moments()
+    moments = ray.beam.gaussian.moments()
     return math.sqrt(2 * (moments[0, 0] + moments[1, 1]))
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from wavesim.errors import SceneError, shown
-from wavesim.model import complex_number
 from wavesim.optics.polarization import KETS, density
 from wavesim.parts.states import density_matrix
+from wavesim.schema.quantities import complex_number
 
 BELL_STATES = {
     "phi+": {"HH": 1, "VV": 1},

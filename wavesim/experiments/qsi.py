@@ -7,14 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.image import coherent_modes
+from wavesim.detect.camera import CameraReadout
+from wavesim.detect.light import Light, coherence, coherent_modes
 from wavesim.detect.noise import PLANCK_TIMES_C, Frame
 from wavesim.detect.operators import binned, measurement_operators
-from wavesim.detect.readout import CameraView
-from wavesim.detect.waves import Light, coherence
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
-from wavesim.model import KEYWORD, OR_NONE, pick, whole
+from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import KETS, qubit_angles
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
@@ -32,7 +31,8 @@ from wavesim.reconstruct.qsi import (
     ideal_fringes,
     reconstruct_qsi,
 )
-from wavesim.simulation import Simulation
+from wavesim.schema.model import pick
+from wavesim.schema.quantities import KEYWORD, OR_NONE, whole
 
 UNKNOWN = "measurement"
 _REGIONS = 40_000  # pixels are summed in blocks, down to about this many, for the likelihood
@@ -90,13 +90,13 @@ class QsiAnalysis(Analysis):
         )
         modes = np.einsum("as,apm->psm", coherent_modes(coherence(rays) + 0j), jones).reshape(2, -1)
         strength = float(np.linalg.norm(modes))
-        if strength < 1e-9 or not simulation.views[detector].rays:
+        if strength < 1e-9 or not simulation.readouts[detector].rays:
             raise ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")
         prepared = modes @ modes.conj().T / strength**2
         states = {name.upper(): strength * np.array(pick(KETS, name, "state"))[:, None] for name in self.references}
         lights = {label: Light(sources, {ray.source: state}) for label, state in {**states, UNKNOWN: modes}.items()}
 
-        view = simulation.views[detector]
+        readout = simulation.readouts[detector]
         if self.scan:
             data = self._scan(simulation, detector, lights, seed)
         else:
@@ -108,9 +108,9 @@ class QsiAnalysis(Analysis):
             simulation.log.warn(f"analysis: {warning}")
 
         comparison = _compare(prepared, ideal, estimate, ideal_calibration.carrier)
-        if isinstance(view, CameraView) and ideal_calibration.carrier and calibration.carrier:
-            periods = (_period(one, view.part) for one in (ideal_calibration.carrier, calibration.carrier))
-            comparison.append(Comparison("fringe period (µm)", _crossing_period(view), *periods))
+        if isinstance(readout, CameraReadout) and ideal_calibration.carrier and calibration.carrier:
+            periods = (_period(one, readout.part) for one in (ideal_calibration.carrier, calibration.carrier))
+            comparison.append(Comparison("fringe period (µm)", _crossing_period(readout), *periods))
         names = "theta", "theta_error", "phi", "phi_error", "mu", "mu_error", "mean", "visibility", "phase"
         figures = {name: getattr(estimate, name) for name in names} | {
             "rho_real_error": estimate.rho_error.real.tolist(),
@@ -146,9 +146,9 @@ class QsiAnalysis(Analysis):
         return calibration, reconstruct_qsi(fits[UNKNOWN], calibration)
 
     def _fringes(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
-        view, earlier = simulation.camera(detector), simulation.calibrated.camera(detector)
-        scenes = {label: (view if label == UNKNOWN else earlier).frame(light) for label, light in lights.items()}
-        recorder = Recorder(view, list(scenes.values()), seed)
+        readout, earlier = simulation.camera(detector), simulation.calibrated.camera(detector)
+        scenes = {label: (readout if label == UNKNOWN else earlier).frame(light) for label, light in lights.items()}
+        recorder = Recorder(readout, list(scenes.values()), seed)
         frames = {
             label: recorder.take(label, scene, self.frames if label == UNKNOWN else 1)
             for label, scene in scenes.items()
@@ -162,31 +162,31 @@ class QsiAnalysis(Analysis):
         measured = fit_with_carrier(frames, clearest, self.estimator)
         clean = (
             measured
-            if view.part.sensor is None
+            if readout.part.sensor is None
             else fit_with_carrier({label: s.irradiance for label, s in scenes.items()}, clearest)
         )
         known = Light(simulation.calibrated.light.sources, lights[UNKNOWN].modes)
         informed = _with_operators(earlier, known, frames[UNKNOWN], recorder.exposure) if self.with_operators else None
-        return _Data(measured, clean, frames, fringe_cut(frames[UNKNOWN][0], measured[UNKNOWN], view.part), informed)
+        return _Data(measured, clean, frames, fringe_cut(frames[UNKNOWN][0], measured[UNKNOWN], readout.part), informed)
 
     def _scan(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Data:
         shifter = named_part(simulation.parts, "scan", self.scan or "")
         phases = np.arange(self.steps) * math.tau / self.steps
         # The lab steps the shifter from wherever it is, so an error in its own phase is an error in every step.
         now, then = (getattr(one.parts[shifter], "phase", 0.0) for one in (simulation, simulation.calibrated))
-        views = [simulation.changed(shifter, phase=float(phase) + now - then).views[detector] for phase in phases]
+        readouts = [simulation.changed(shifter, phase=float(phase) + now - then).readouts[detector] for phase in phases]
         earlier = (
-            views
+            readouts
             if simulation.before_drift is None
-            else [simulation.calibrated.changed(shifter, phase=float(phase)).views[detector] for phase in phases]
+            else [simulation.calibrated.changed(shifter, phase=float(phase)).readouts[detector] for phase in phases]
         )
-        seen_by: dict[str, list[Any]] = {label: views if label == UNKNOWN else earlier for label in lights}
+        seen_by: dict[str, list[Any]] = {label: readouts if label == UNKNOWN else earlier for label in lights}
         frames: dict[str, np.ndarray] = {}
-        if isinstance(views[0], CameraView):
-            cameras = [view for view in views if isinstance(view, CameraView)]
+        if isinstance(readouts[0], CameraReadout):
+            cameras = [readout for readout in readouts if isinstance(readout, CameraReadout)]
             size = 12.0 * math.prod(cameras[0].part.pixels) * self.steps * len(lights)
-            simulation.settings.afford(size, "the frames of the scan", "Use fewer steps or pixels")
-            scenes = {label: [view.frame(light) for view in seen_by[label]] for label, light in lights.items()}
+            simulation.settings.require_memory(size, "the frames of the scan", "Use fewer steps or pixels")
+            scenes = {label: [readout.frame(light) for readout in seen_by[label]] for label, light in lights.items()}
             recorder = Recorder(cameras[0], [scene for row in scenes.values() for scene in row], seed)
             for label, row in scenes.items():
                 frames[label] = np.concatenate([recorder.take(f"{label} {i}", scene) for i, scene in enumerate(row)])
@@ -214,13 +214,13 @@ class QsiAnalysis(Analysis):
         return _Data(measured, {label: fit_scan(phases, signal) for label, signal in clean.items()}, frames, fit)
 
 
-def _with_operators(view: CameraView, light: Light, frames: np.ndarray, exposure: float) -> np.ndarray | None:
+def _with_operators(readout: CameraReadout, light: Light, frames: np.ndarray, exposure: float) -> np.ndarray | None:
     """What a lab finds that knows its bench, its sensor and the power that goes in, but not the state."""
     ((source, part),) = light.sources.items()
     if isinstance(part, BeamArray):
         return None
-    camera, size = view.part, math.ceil(math.sqrt(frames[0].size / _REGIONS))
-    operators = measurement_operators(view, light, source, gather=lambda frame: binned(frame, size))
+    camera, size = readout.part, math.ceil(math.sqrt(frames[0].size / _REGIONS))
+    operators = measurement_operators(readout, light, source, gather=lambda frame: binned(frame, size))
     power, total = (
         part.emitted_power * float(np.linalg.norm(light.modes[source])) ** 2,
         binned(frames.sum(axis=0, dtype=float), size),
@@ -285,10 +285,10 @@ def _period(carrier: Carrier, camera: Camera) -> float:
     return 1e6 * math.tau / math.hypot(carrier.kx / camera.pitch[0], carrier.ky / camera.pitch[1])
 
 
-def _crossing_period(view: CameraView) -> float | None:
+def _crossing_period(readout: CameraReadout) -> float | None:
     """λ over the angle between the two strongest beams, if they cross."""
-    rays = sorted(view.rays, key=lambda ray: -ray.strength)
+    rays = sorted(readout.rays, key=lambda ray: -ray.strength)
     if len(rays) < 2:
         return None
-    crossing = float(np.linalg.norm(view.plane.axes @ (rays[0].direction - rays[1].direction)))
+    crossing = float(np.linalg.norm(readout.plane.axes @ (rays[0].direction - rays[1].direction)))
     return 1e6 * rays[0].wavelength / crossing if crossing > 1e-9 else None

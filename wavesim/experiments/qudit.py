@@ -6,16 +6,16 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from wavesim.detect.waves import Light
+from wavesim.detect.light import Light
 from wavesim.errors import SceneError
 from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
 from wavesim.experiments.qsi import fringe_cut
-from wavesim.model import whole
+from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera
 from wavesim.reconstruct.qudit import calibrate_qudit, ideal_bands, reconstruct_qudit
-from wavesim.simulation import Simulation
+from wavesim.schema.quantities import whole
 
 
 class QuditAnalysis(Analysis):
@@ -31,7 +31,7 @@ class QuditAnalysis(Analysis):
             raise SceneError("method 'qsi_qudit' needs a beam_array of two or more beams as its source.")
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
-        view = simulation.camera(named_part(simulation.parts, "detector", self.detector))
+        readout = simulation.camera(named_part(simulation.parts, "detector", self.detector))
         name = one_source(simulation.parts, self.method)
         source = simulation.parts[name]
         assert isinstance(source, BeamArray)
@@ -41,9 +41,9 @@ class QuditAnalysis(Analysis):
             label: np.kron(ket[:, None] / np.linalg.norm(ket), source.polarization.modes) for label, ket in kets.items()
         }
         lights = {label: Light(simulation.light.sources, {name: state}) for label, state in modes.items()}
-        scenes = {label: simulation.calibrated.camera(view.name).frame(light) for label, light in lights.items()}
-        scenes["measurement"] = view.frame(simulation.light)
-        recorder = Recorder(view, list(scenes.values()), seed)
+        scenes = {label: simulation.calibrated.camera(readout.name).frame(light) for label, light in lights.items()}
+        scenes["measurement"] = readout.frame(simulation.light)
+        recorder = Recorder(readout, list(scenes.values()), seed)
         frames = {
             label: recorder.take(label, scene, 1 if label in kets else self.frames) for label, scene in scenes.items()
         }
@@ -55,7 +55,7 @@ class QuditAnalysis(Analysis):
 
         clean = (
             calibrate_qudit([(ket, scenes[label].irradiance) for label, ket in kets.items()])
-            if view.part.sensor
+            if readout.part.sensor
             else calibration
         )
         ideal = [np.sum(bands, axis=0) for bands in zip(*map(ideal_bands, source.path_modes.T), strict=True)]
@@ -82,7 +82,7 @@ class QuditAnalysis(Analysis):
         }
         stack = frames["measurement"].transpose(0, 2, 1) if calibration.transposed else frames["measurement"]
         clearest = calibration.bands[1 + int(np.argmax(np.abs(columns[2][1][1:-1])))]
-        cut = fringe_cut(stack[0, slice(*clearest.rows)], clearest.fit(stack), view.part)
+        cut = fringe_cut(stack[0, slice(*clearest.rows)], clearest.fit(stack), readout.part)
         return Outcome(
             self.method,
             estimate.rho,

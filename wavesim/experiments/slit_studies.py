@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import about
+from wavesim.experiments.simulation import Simulation
 from wavesim.experiments.slits import Counter, Project, SlitAnalysis, SlitBench, measure_adaptively, measure_unbiased
 from wavesim.parts.detectors import Counting
-from wavesim.parts.table import part_from_table, part_to_table
+from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.reconstruct.metrics import root_fidelity
-from wavesim.simulation import Simulation
 
 DIMENSIONS = (2, 4, 7, 16, 32, 64)
 DARK_COUNTS = (0.0, 2e-4, 5e-4)
@@ -88,7 +88,7 @@ def run_studies(
     as_built = random_states(bench, states, rngs[0], progress=progress)
     parts = dict(simulation.parts)
     with about("analysis: field 'realistic'"):
-        parts |= {name: part_from_table(part_to_table(parts[name]) | analysis.realistic) for name in bench.names}
+        parts |= {name: part_from_dict(part_to_dict(parts[name]) | analysis.realistic) for name in bench.names}
     realistic = random_states(
         SlitBench(dataclasses.replace(simulation, parts=parts), analysis, states), states, rngs[1], progress=progress
     )

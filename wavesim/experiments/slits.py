@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.noise import clicks
-from wavesim.detect.readout import PhotodetectorView, stream
+from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.response import NotLinearized, Response
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.base import Analysis, Comparison, Outcome, named_part, one_source
-from wavesim.model import KEYWORD, Positive
+from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Counting, Photodetector
 from wavesim.parts.slm import Slm
@@ -27,7 +27,8 @@ from wavesim.reconstruct.projections import (
     reconstruct_unbiased,
     unbiased_bases,
 )
-from wavesim.simulation import Simulation
+from wavesim.runtime.seeds import random_stream
+from wavesim.schema.quantities import KEYWORD, Positive
 
 Project = Callable[[np.ndarray], np.ndarray]
 """From kets [projector, slit] to how much light each passes, where 1 is a slit projected on itself."""
@@ -59,7 +60,7 @@ class SlitAnalysis(Analysis):
         bench = SlitBench(simulation, self)
         ket, rng = (
             np.array(bench.patterns[0].amplitudes),
-            np.random.default_rng(stream(seed, self.detector, "projections")),
+            np.random.default_rng(random_stream(seed, self.detector, "projections")),
         )
         project = bench.preparing(ket)
         figures: dict[str, Any] = {}
@@ -185,9 +186,9 @@ class SlitBench:
     def run_alone(self, first: np.ndarray, second: np.ndarray) -> float:
         """The power for one pair of patterns, by an ordinary run."""
         simulation = self._showing(first, second)
-        view = simulation.views[self.detector]
-        assert isinstance(view, PhotodetectorView)
-        return view.power(simulation.light)
+        readout = simulation.readouts[self.detector]
+        assert isinstance(readout, PhotodetectorReadout)
+        return readout.power(simulation.light)
 
     def _showing(self, *kets: np.ndarray) -> Simulation:
         simulation = self.simulation
@@ -202,11 +203,11 @@ class SlitBench:
             return None
         busy = np.exp(2j * np.arange(self.dimension))
         simulation = self._showing(busy, busy)
-        view = simulation.views[self.detector]
-        assert isinstance(view, PhotodetectorView)
+        readout = simulation.readouts[self.detector]
+        assert isinstance(readout, PhotodetectorReadout)
         try:
             with about(f"part '{self.detector}'"):
-                return Response(view, simulation.light, self.names, self.states)
+                return Response(readout, simulation.light, self.names, self.states)
         except NotLinearized:
             return None
 

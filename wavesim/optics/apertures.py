@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import scipy.special
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
 
 _ANGLES = np.linspace(0, math.tau, 64, endpoint=False)
@@ -22,19 +22,19 @@ class Aperture(Protocol):
     def box(self) -> Box: ...
 
     @property
-    def least_band(self) -> np.ndarray:
+    def min_bandwidth(self) -> np.ndarray:
         """The spatial frequency (x, y) that a grid must hold for `amplitude` to be right."""
 
     @property
-    def band(self) -> np.ndarray:
+    def bandwidth(self) -> np.ndarray:
         """The spatial frequency (x, y) up to which its pattern, edges aside, sends light."""
 
     @property
-    def widest(self) -> float:
+    def max_bandwidth(self) -> float:
         """A spatial frequency that the bulk of the light stays within, however dense the edges are."""
         return math.inf
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Lit edge length per lit area (x, y) under a Gaussian spot: how much the edges scatter.
 
         The share of the power scattered past the spatial frequency F is edges/(2π²F).
@@ -47,8 +47,8 @@ class Aperture(Protocol):
         """The mean of |transmission|² over each of the grid's cells."""
 
 
-def edge_density(half: np.ndarray, clearance: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """`Aperture.edges` for edges `clearance` standard deviations beyond the spot's centre."""
+def lit_edge_density(half: np.ndarray, clearance: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """`Aperture.edge_density` for edges `clearance` standard deviations beyond the spot's centre."""
     density = np.maximum(2 / half, (1 + np.abs(clearance)) / sigma)
     return density * np.exp(-(np.maximum(clearance, 0) ** 2) / 2)
 
@@ -57,7 +57,7 @@ class Outline(Aperture):
     """A convex opening, described by its support function."""
 
     @property
-    def band(self) -> np.ndarray:
+    def bandwidth(self) -> np.ndarray:
         return np.zeros(2)
 
     @property
@@ -100,7 +100,7 @@ class Circle(Outline):
         return Box(-self.radius, -self.radius, self.radius, self.radius)
 
     @property
-    def least_band(self) -> np.ndarray:
+    def min_bandwidth(self) -> np.ndarray:
         return np.full(2, 20 / self.radius)  # the edge must be nearly straight over the kernel's width
 
     def support(self, directions: np.ndarray) -> np.ndarray:
@@ -112,9 +112,9 @@ class Circle(Outline):
             return (self.radius - math.hypot(*centre.tolist())) / math.sqrt(a)
         return super().clearance(centre, covariance)
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         clearance = np.full(2, self.clearance(centre, covariance))
-        return edge_density(self.box.half, clearance, np.sqrt(covariance.diagonal()))
+        return lit_edge_density(self.box.half, clearance, np.sqrt(covariance.diagonal()))
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         return self._filled(grid, backend, band_limited_step)
@@ -157,7 +157,7 @@ class Rectangle(Outline):
     height: float
 
     @property
-    def least_band(self) -> np.ndarray:
+    def min_bandwidth(self) -> np.ndarray:
         return np.zeros(2)
 
     @property
@@ -180,9 +180,9 @@ class Rectangle(Outline):
         inside = min((self.width / 2 - abs(x)) / math.sqrt(a), (self.height / 2 - abs(y)) / math.sqrt(d))
         return inside if inside >= 0 else super().clearance(centre, covariance)
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         half, sigma = self.box.half, np.sqrt(covariance.diagonal())
-        return edge_density(half, (half - np.abs(centre)) / sigma, sigma)
+        return lit_edge_density(half, (half - np.abs(centre)) / sigma, sigma)
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         return Bars((0.0,), self.width, self.height).amplitude(grid, backend)
@@ -196,15 +196,15 @@ class Blade(Rectangle):
     """A rectangle that is sharp only on its −x side. The others fade out, as if far away, and scatter no light."""
 
     @property
-    def band(self) -> np.ndarray:
+    def bandwidth(self) -> np.ndarray:
         return 25 / self.box.half
 
     @property
-    def least_band(self) -> np.ndarray:
-        return self.band
+    def min_bandwidth(self) -> np.ndarray:
+        return self.bandwidth
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        return super().edges(centre, covariance) * [1, 0]
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        return super().edge_density(centre, covariance) * [1, 0]
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         (x, y), (a, b) = (axis.points for axis in grid), self.box.half
@@ -226,8 +226,8 @@ class Bars:
     width: float
     height: float
 
-    least_band = np.zeros(2)
-    widest = math.inf
+    min_bandwidth = np.zeros(2)
+    max_bandwidth = math.inf
 
     @property
     def box(self) -> Box:
@@ -235,13 +235,13 @@ class Bars:
         return Box.between(np.array([min(self.centres), 0]) - half, np.array([max(self.centres), 0]) + half)
 
     @property
-    def band(self) -> np.ndarray:
+    def bandwidth(self) -> np.ndarray:
         return np.array([3 / self.width, 0.0])
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         nearest = min(self.centres, key=lambda x: abs(x - centre[0]))
         one = Rectangle(self.width, self.height)
-        return one.edges(centre - np.array([nearest, 0]), covariance)
+        return one.edge_density(centre - np.array([nearest, 0]), covariance)
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         return self._product(grid, backend, band_limited_step)

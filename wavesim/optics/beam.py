@@ -1,158 +1,192 @@
-"""A path's transverse profile as the trace knows it: its history, and a bound on where its light is."""
+"""A path's transverse profile as the trace knows it: the steps that it has taken, and a bound on where its light is.
+
+The trace never samples a field. A Gaussian is carried exactly. Once a stop has cut it, only its moments are: the
+centre m and the covariance Σ of position and slope. A ray matrix M takes them to Mm and MΣMᵀ (Bastiaans, J. Opt. Soc.
+Am. 69, 1710, 1979; ISO 11146). They tell which parts the light can touch. `wavesim.propagate` later replays the steps.
+"""
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.optics.apertures import Aperture
-from wavesim.optics.chain import Chain, chained, listed
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import Matrix, inverse, make
+from wavesim.optics.geometry import Matrix, inverse
 from wavesim.optics.grid import Box
-from wavesim.optics.steps import Focus, Linear, Remap, Step, Stop, carry
+from wavesim.optics.history import History, history_of, listed
+from wavesim.optics.steps import CoordinateChange, Linear, Step, Stop, ThinLens, propagate_gaussian
 
 PLANE_WAVE_WAIST = 1e3
 """A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
+GAUSSIAN_WINGS = 1.4
+"""Times the bulk's radius. The amplitude there is about the square of that at the bulk's edge: (accuracy/2)²."""
+DIFFRACTED_WINGS = 30
+"""The same for light from hard edges, whose power outside a radius falls only as 1/r: to a few parts in 1000 here."""
+BULK_BANDWIDTH = 1.5
+"""Times the edge density: the spatial frequency beyond which edges scatter 1/(2π²·1.5), or 3 %, of the power."""
+SIDE_LOBES = 3
+"""Over an opening's half-width: the spatial frequency that holds the first five side lobes of its pattern."""
 _ON_AXIS = np.zeros(4)
 
 
 def clear_sigmas(accuracy: float) -> float:
-    """An edge this many standard deviations from a Gaussian cuts off an amplitude of accuracy/2 at most."""
+    """How many standard deviations σ of the irradiance hold the bulk of a beam.
+
+    A Gaussian's amplitude at the distance sσ is exp(−s²/4), so an edge there cuts off accuracy/2 at most.
+    """
     return 2 * math.sqrt(math.log(2 / accuracy))
 
 
-class Envelope(NamedTuple):
-    """A Gaussian in (x, y, px, py) that holds the bulk of the light within `Beam.sigmas` of its centre."""
+class Moments(NamedTuple):
+    """A Gaussian in (x, y, px, py), in m and rad, that holds the bulk of the light within `Beam.sigmas`."""
 
     centre: np.ndarray
     covariance: np.ndarray
 
-    def through(self, matrix: np.ndarray) -> "Envelope":
-        return Envelope(matrix.dot(self.centre), matrix.dot(self.covariance).dot(matrix.T))
+    def through(self, matrix: np.ndarray) -> "Moments":
+        """Behind a system with this ray matrix."""
+        return Moments(matrix.dot(self.centre), matrix.dot(self.covariance).dot(matrix.T))
 
     def box(self, sigmas: float) -> Box:
+        """The positions within so many standard deviations of the centre."""
         x, y = self.centre.item(0), self.centre.item(1)
         wide, high = (sigmas * math.sqrt(max(self.covariance.item(i, i), 0.0)) for i in range(2))
         return Box(x - wide, y - high, x + wide, y + high)
 
 
 class Beam(NamedTuple):
+    """A scalar profile about a chief ray. Its "bulk" is the light within `sigmas` standard deviations of its centre."""
+
     start: Gaussian
     """The profile at the source."""
-    guide: Gaussian
+    gaussian: Gaussian
     """The profile here, had no stop been met."""
     sigmas: float
-    history: Chain[Step] | None = None
+    """See `clear_sigmas`."""
+    history: History[Step] | None = None
     counted_radius: float | None = None
-    """For a plane wave, the radius at the source within which its power is counted."""
-    diffracted: Envelope | None = None
+    """For a plane wave, the radius at the source within which its power is counted, in m."""
+    diffracted: Moments | None = None
     """Set once a stop has cut the beam, after which it is no longer Gaussian."""
     stops: tuple[Stop, ...] = ()
     """The stops that cut the bulk of the beam."""
 
     @property
+    def is_gaussian(self) -> bool:
+        """Whether it is a Gaussian beam of finite width that nothing has cut."""
+        return self.counted_radius is None and self.diffracted is None
+
+    @property
     def unbounded(self) -> bool:
+        """Whether it is a plane wave that nothing has cut."""
         return self.counted_radius is not None and self.diffracted is None
 
     @property
     def steps(self) -> tuple[Step, ...]:
+        """From the source to here."""
         return listed(self.history)
 
-    def envelope(self) -> Envelope:
+    def key(self, any_pattern: bool = False) -> Hashable:
+        """Equal for two beams only if they are the same profile. `any_pattern` is as for `Stop.key`."""
+        if self.is_gaussian:
+            return self.gaussian
+        return self.start, *(step.key(any_pattern) if isinstance(step, Stop) else step.key() for step in self.steps)
+
+    def moments(self) -> Moments:
+        """Where the bulk is. That of a plane wave is the light that left its source's `diameter`."""
         if self.diffracted is not None:
             return self.diffracted
-        covariance = self.guide.moments()
-        if self.counted_radius is not None:
+        covariance = self.gaussian.moments()
+        if self.counted_radius is not None:  # a waist is two standard deviations
             covariance *= (2 * self.counted_radius / (self.sigmas * PLANE_WAVE_WAIST)) ** 2
-        return Envelope(_ON_AXIS, covariance)
-
-    def envelope_numbers(self) -> tuple[list[float], list[list[float]]]:
-        """`envelope` as plain lists, which are quicker in the search for the next part."""
-        if self.diffracted is None and self.counted_radius is None:
-            return [0.0] * 4, self.guide.moment_rows()
-        centre, covariance = self.envelope()
-        return centre.tolist(), covariance.tolist()
+        return Moments(_ON_AXIS, covariance)
 
     def cone(self) -> tuple[float, float]:
-        """(r, s) such that, z farther on, the bulk of the light lies within r + |z|·s of the chief ray."""
-        if self.diffracted is None and self.counted_radius is None:
-            xx, xy, yy, _, k = self.guide
-            a, b, d = xx.imag, abs(xy.imag), yy.imag
-            most = self.sigmas * self.sigmas / (2.0 * k) * (a + b if a > d else d + b)
-            radius = math.sqrt(most / (a * d - b * b))
-            return radius, math.sqrt(most) + radius * math.hypot(xx.real, xy.real, xy.real, yy.real)
-        (x, y, px, py), m = self.envelope_numbers()
+        """(r, s) such that, z farther on, the bulk lies within r + |z|·s of the chief ray."""
+        if self.is_gaussian:
+            radius, slope = self.gaussian.radius_and_divergence()
+            return self.sigmas * radius, self.sigmas * slope
+        moments = self.moments()
+        (x, y, px, py), m = moments.centre.tolist(), moments.covariance.tolist()
         radius, slope = (self.sigmas * math.sqrt(max(m[i][i], m[i + 1][i + 1]) + abs(m[i][i + 1])) for i in (0, 2))
         return math.hypot(x, y) + radius, math.hypot(px, py) + slope
 
     def lit(self) -> Box:
-        """Where there may be light, the faint wings that edges scatter included."""
+        """Where there may be light, the faint wings included."""
         if self.unbounded:
-            return Envelope(_ON_AXIS, self.guide.moments()).box(self.sigmas)
-        return self.envelope().box(self.sigmas * (1.4 if self.diffracted is None else 30))
+            return Moments(_ON_AXIS, self.gaussian.moments()).box(self.sigmas)
+        return self.moments().box(self.sigmas * (GAUSSIAN_WINGS if self.diffracted is None else DIFFRACTED_WINGS))
 
     def then(self, step: Linear) -> "Beam":
-        start, guide, sigmas, history, counted_radius, diffracted, stops = self
-        diffracted = diffracted and diffracted.through(step.ray_matrix())
-        return make(Beam, (start, step.move(guide), sigmas, Chain(history, step), counted_radius, diffracted, stops))
+        """The beam behind one more step."""
+        return self._replace(
+            gaussian=step.apply(self.gaussian),
+            history=History(self.history, step),
+            diffracted=None if self.diffracted is None else self.diffracted.through(step.ray_matrix()),
+        )
 
     def remapped(self, matrix: Matrix) -> "Beam":
+        """The beam in the coordinates r′ = matrix·r. A change that is only rounding is not recorded."""
         a, b, c, d = matrix
-        return self if math.hypot(a - 1.0, b, c, d - 1.0) < 1e-15 else self.then(make(Remap, (matrix,)))
+        return self if math.hypot(a - 1.0, b, c, d - 1.0) < 1e-15 else self.then(CoordinateChange(matrix))
 
-    def stopped(self, stop: Stop, diffracted: Envelope) -> "Beam":
-        return self._replace(history=Chain(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))
+    def stopped(self, stop: Stop, diffracted: Moments) -> "Beam":
+        """The beam behind a stop, where it has these moments."""
+        return self._replace(history=History(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))
 
     def before(self, stop: Stop) -> "Beam":
-        """The beam that arrived at one of its stops, for propagation only: its envelope is still that of the end."""
+        """The beam that arrived at one of its stops, for propagation only: its moments are still those of the end."""
         steps = self.steps
         steps = steps[: next(i for i, step in enumerate(steps) if step is stop)]
         return self._replace(
-            history=chained(steps), guide=carry(self.start, steps), stops=self.stops[: self.stops.index(stop)]
+            history=history_of(steps),
+            gaussian=propagate_gaussian(self.start, steps),
+            stops=self.stops[: self.stops.index(stop)],
         )
 
     def past_rim(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam":
-        opening, bulk = aperture.box.moved(-offset), self.envelope().box(self.sigmas)
-        margin = max(
-            min(
-                opening.right - bulk.right,
-                opening.top - bulk.top,
-                bulk.left - opening.left,
-                bulk.bottom - opening.bottom,
-            ),
-            0.0,
+        """The beam behind an opening that its bulk clears. Its chief ray passes at `offset`."""
+        opening, bulk = aperture.box.moved(-offset), self.moments().box(self.sigmas)
+        gaps = (
+            bulk.left - opening.left,
+            bulk.bottom - opening.bottom,
+            opening.right - bulk.right,
+            opening.top - bulk.top,
         )
-        stop = Stop(aperture, offset, part, 2 / opening.half, opening, margin)
-        return self._replace(history=Chain(self.history, stop))
+        stop = Stop(aperture, offset, part, edge_density=2 / opening.half, box=opening, margin=max(min(gaps), 0.0))
+        return self._replace(history=History(self.history, stop))
 
     def cut(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam | None":
         """The beam behind an aperture that its chief ray meets at `offset`; None if no light falls on it."""
         opening = aperture.box.moved(-offset) & self.lit()
         if opening.empty:
             return None
-        centre, covariance = self.envelope()
-        spot = covariance[:2, :2]
-        bulk = opening & Envelope(centre, covariance).box(self.sigmas)
+        arriving = self.moments()
+        spot = arriving.covariance[:2, :2]
+        bulk = opening & arriving.box(self.sigmas)
         if self.unbounded or bulk.empty:
             bulk = opening
         if self.unbounded:
-            edges = aperture.edges(offset, self.guide.moments()[:2, :2])
+            edge_density = aperture.edge_density(offset, self.gaussian.moments()[:2, :2])
         elif self.diffracted is None:
-            edges = aperture.edges(offset, spot)
-        else:  # a diffracted beam may be bright right up to the border of its envelope
-            edges = aperture.edges(offset + bulk.centre, spot * self.sigmas**2)
+            edge_density = aperture.edge_density(offset, spot)
+        else:  # a diffracted beam may be bright right up to the border of its bulk
+            edge_density = aperture.edge_density(offset + bulk.centre, spot * self.sigmas**2)
 
-        # Keep the wavefront's curvature and its spread of slopes; add the slopes that the aperture scatters.
-        curvature = covariance[2:, :2].dot(inverse(spot))
+        from_edges = np.minimum(BULK_BANDWIDTH * edge_density, aperture.max_bandwidth + SIDE_LOBES / bulk.half)
+        scattered_slope = math.tau / self.gaussian.k * np.maximum(aperture.bandwidth, from_edges)
+        leaving = self._moments_behind(arriving, bulk, np.minimum(scattered_slope, 1.0))
+        return self.stopped(Stop(aperture, offset, part, edge_density, opening), leaving)
+
+    def _moments_behind(self, arriving: Moments, bulk: Box, scattered_slope: np.ndarray) -> Moments:
+        """Light that fills `bulk`, with the arriving wavefront and spread of slopes, and the scattered slopes too."""
+        covariance = arriving.covariance
+        curvature = covariance[2:, :2].dot(inverse(covariance[:2, :2]))
         spread = np.maximum((covariance[2:, 2:] - curvature.dot(covariance[:2, 2:])).diagonal(), 0)
-        scattered = (
-            math.tau
-            / self.guide.k
-            * np.maximum(aperture.band, np.minimum(1.5 * edges, aperture.widest + 3 / bulk.half))
-        )
-        own = np.concatenate([bulk.half, np.minimum(scattered, 1.0)]) ** 2 / self.sigmas**2
-        own[2:] += spread
-        shear = Focus(-curvature).ray_matrix()
-        moved = np.concatenate([bulk.centre, centre[2:] + curvature.dot(bulk.centre - centre[:2])])
-        return self.stopped(Stop(aperture, offset, part, edges, opening), Envelope(moved, (shear * own).dot(shear.T)))
+        variances = np.concatenate([bulk.half, scattered_slope]) ** 2 / self.sigmas**2
+        variances[2:] += spread
+        wavefront = ThinLens(-curvature).ray_matrix()
+        slope = arriving.centre[2:] + curvature.dot(bulk.centre - arriving.centre[:2])
+        return Moments(np.concatenate([bulk.centre, slope]), (wavefront * variances).dot(wavefront.T))

@@ -14,18 +14,18 @@ Indices = tuple[float, float]
 """A phase index and its group index."""
 
 
-class Passage(NamedTuple):
+class SlabCrossing(NamedTuple):
     wave_vector: Vector
     offset: Point
     """From the point of entry to the point of exit, along the faces."""
     optical_path: float
     group_path: float
-    spreading: float
+    reduced_length: float
     stretch: Matrix
-    """The block B of the ray matrix is spreading·stretch², with det stretch = 1. It is L/n for glass met square on."""
+    """The block B of the ray matrix is reduced_length·stretch², with det stretch = 1. It is L/n for glass met square on."""
 
 
-def through_crystal(tangential: Point, length: float, axis: Vector, along: Indices, across: Indices) -> Passage:
+def through_crystal(tangential: Point, length: float, axis: Vector, along: Indices, across: Indices) -> SlabCrossing:
     """`along` is the index for a wave that runs along the axis, and `across` for one that runs across it."""
     (kx, ky), (cx, cy, cz) = tangential, axis
     alpha, beta = across[0] ** -2, along[0] ** -2 - across[0] ** -2  # M = α + β ccᵀ
@@ -49,4 +49,6 @@ def through_crystal(tangential: Point, length: float, axis: Vector, along: Indic
     mean = math.sqrt(xx * yy - xy * xy)
     norm = math.sqrt(mean * (xx + yy + 2 * mean))
     stretch = (xx + mean) / norm, xy / norm, xy / norm, (yy + mean) / norm
-    return Passage(k, (length * sx, length * sy), path, path + length * dispersion, length * mean / onward, stretch)
+    return SlabCrossing(
+        k, (length * sx, length * sy), path, path + length * dispersion, length * mean / onward, stretch
+    )

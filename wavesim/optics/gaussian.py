@@ -1,4 +1,11 @@
-"""The general astigmatic Gaussian beam, E(r) = amplitude · exp(ik rᵀQr/2), in closed form."""
+"""The general astigmatic Gaussian beam, in closed form.
+
+    E(r) = amplitude · exp(ik rᵀQr/2)
+
+Q is a complex symmetric 2 × 2 matrix. For a round beam in air it is the identity times 1/q = 1/R + iλ/(πw²). A system
+with the ray matrix [[A, B], [C, D]] takes Q to (C + DQ)(A + BQ)⁻¹, and divides the amplitude by √det(A + BQ), which
+holds the Gouy phase (Arnaud and Kogelnik, Appl. Opt. 8, 1687, 1969; Siegman, Lasers, chapters 17 and 20).
+"""
 
 import cmath
 import math
@@ -6,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.geometry import Matrix, make
+from wavesim.optics.geometry import Matrix, inverted
 
 
 def root_of_determinant(trace: complex, determinant: complex) -> complex:
@@ -17,82 +24,85 @@ def root_of_determinant(trace: complex, determinant: complex) -> complex:
 
 
 class Gaussian(NamedTuple):
-    """Q is complex and symmetric; for a round beam in air it is 1/q = 1/R + iλ/(πw²).
-
-    `amplitude` carries the Gouy phase, but not the phase kz. k is the vacuum wavenumber.
-    """
+    """The beam on one plane."""
 
     xx: complex
+    """An entry of Q, in 1/m, as are `xy` and `yy`."""
     xy: complex
     yy: complex
     amplitude: complex
+    """On the axis, in √(W/m²). It carries the Gouy phase, but not the phase kz."""
     k: float
+    """The vacuum wavenumber, in rad/m."""
 
     @classmethod
     def at_waist(cls, wx: float, wy: float, peak_irradiance: float, wavelength: float) -> "Gaussian":
+        """From the 1/e² radii (m), the irradiance on the axis (W/m²) and the wavelength (m)."""
         k = math.tau / wavelength
         return cls(2j / (k * wx * wx), 0j, 2j / (k * wy * wy), complex(math.sqrt(peak_irradiance)), k)
 
     @property
     def matrix(self) -> np.ndarray:
+        """Q."""
         return np.array([[self.xx, self.xy], [self.xy, self.yy]])
 
     @property
     def power(self) -> float:
-        """∫|E|² d²r."""
-        spread = self.xx.imag * self.yy.imag - self.xy.imag**2
-        return abs(self.amplitude) ** 2 * math.pi / (self.k * math.sqrt(spread))
+        """∫|E|² d²r = π|amplitude|²/(k √det Im Q), in W."""
+        det = self.xx.imag * self.yy.imag - self.xy.imag**2
+        return abs(self.amplitude) ** 2 * math.pi / (self.k * math.sqrt(det))
 
     def after_space(self, length: float) -> "Gaussian":
         """Q → Q(1 + LQ)⁻¹ and amplitude → amplitude/√det(1 + LQ), for the reduced length L = distance/n."""
-        xx, xy, yy, amplitude, k = self
-        a, d = 1 + length * xx, 1 + length * yy
-        if not xy:
-            return make(Gaussian, (xx / a, xy, yy / d, amplitude / (cmath.sqrt(a) * cmath.sqrt(d)), k))
-        b = length * xy
+        xx, xy, yy = self.xx, self.xy, self.yy
+        a, b, d = 1 + length * xx, length * xy, 1 + length * yy
         det = a * d - b * b
+        # If x and y are not coupled, a and d are the eigenvalues. Finding them again would lose a plane wave's tiny
+        # imaginary parts, whose sign says which way the phase turns at a focus.
         uncoupled = abs(b) ** 2 <= 1e-30 * abs(a * d)
-        amplitude /= cmath.sqrt(a) * cmath.sqrt(d) if uncoupled else root_of_determinant(a + d, det)
-        return Gaussian((xx * d - xy * b) / det, xy / det, (yy * a - xy * b) / det, amplitude, k)
+        root = cmath.sqrt(a) * cmath.sqrt(d) if uncoupled else root_of_determinant(a + d, det)
+        if uncoupled:
+            return Gaussian(xx / a, xy / det, yy / d, self.amplitude / root, self.k)
+        return Gaussian((xx * d - xy * b) / det, xy / det, (yy * a - xy * b) / det, self.amplitude / root, self.k)
 
-    def after_focus(self, power: np.ndarray) -> "Gaussian":
+    def after_lens(self, power: np.ndarray) -> "Gaussian":
         """Q → Q − P, for the matrix P of focusing power."""
-        (a, b), (_, d) = power.tolist()
-        return Gaussian(self.xx - a, self.xy - b, self.yy - d, self.amplitude, self.k)
+        (xx, xy), (_, yy) = power.tolist()
+        return self._replace(xx=self.xx - xx, xy=self.xy - xy, yy=self.yy - yy)
 
-    def after_remap(self, matrix: Matrix) -> "Gaussian":
-        """The same light in the coordinates r′ = T r, with |E|² d²r kept."""
-        d, b, c, a = matrix
-        if not (b or c or self.xy) and a * a == 1.0 and abs(d * d - 1.0) < 1e-15:  # a flip, but for rounding
-            return self
-        (xx, xy, yy, amplitude, k), det = self, a * d - b * c
-        amplitude /= math.sqrt(abs(det))
-        if not (b or c):
-            return make(Gaussian, (xx / (d * d), xy / det, yy / (a * a), amplitude, k))
-        a, b, c, d = a / det, -b / det, -c / det, d / det
+    def in_coordinates(self, matrix: Matrix) -> "Gaussian":
+        """The same light in the coordinates r′ = T r: Q → T⁻ᵀ Q T⁻¹, with |E|² d²r kept."""
+        xx, xy, yy = self.xx, self.xy, self.yy
+        a, b, c, d = inverted(matrix)
         return Gaussian(
             a * a * xx + 2 * a * c * xy + c * c * yy,
             a * b * xx + (a * d + b * c) * xy + c * d * yy,
             b * b * xx + 2 * b * d * xy + d * d * yy,
-            amplitude,
-            k,
+            self.amplitude * math.sqrt(abs(a * d - b * c)),
+            self.k,
         )
 
     def moments(self) -> np.ndarray:
-        """The 4 × 4 covariance of position and slope (x, y, px, py) in the beam's Wigner function."""
-        return np.array(self.moment_rows())
+        """The 4 × 4 covariance of position and slope (x, y, px, py) in the beam's Wigner function.
 
-    def moment_rows(self) -> list[list[float]]:
-        xx, xy, yy, _, k = self
-        a, b, d, cxx, cxy, cyy, half = xx.imag, xy.imag, yy.imag, xx.real, xy.real, yy.real, 0.5 / k
-        scale = half / (a * d - b * b)
-        sxx, sxy, syy = d * scale, -b * scale, a * scale
+        With Q = C + iG, the positions have S = G⁻¹/2k, slopes against positions have CS, and the slopes CSC + G/2k.
+        """
+        cxx, cxy, cyy = self.xx.real, self.xy.real, self.yy.real
+        gxx, gxy, gyy = self.xx.imag, self.xy.imag, self.yy.imag
+        half = 0.5 / self.k
+        scale = half / (gxx * gyy - gxy * gxy)
+        sxx, sxy, syy = gyy * scale, -gxy * scale, gxx * scale
         mxx, mxy = cxx * sxx + cxy * sxy, cxx * sxy + cxy * syy
         myx, myy = cxy * sxx + cyy * sxy, cxy * sxy + cyy * syy
-        pxy = mxx * cxy + mxy * cyy + half * b
-        return [
-            [sxx, sxy, mxx, myx],
-            [sxy, syy, mxy, myy],
-            [mxx, mxy, mxx * cxx + mxy * cxy + half * a, pxy],
-            [myx, myy, pxy, myx * cxy + myy * cyy + half * d],
-        ]
+        pxx = mxx * cxx + mxy * cxy + half * gxx
+        pxy = mxx * cxy + mxy * cyy + half * gxy
+        pyy = myx * cxy + myy * cyy + half * gyy
+        return np.array(((sxx, sxy, mxx, myx), (sxy, syy, mxy, myy), (mxx, mxy, pxx, pxy), (myx, myy, pxy, pyy)))
+
+    def radius_and_divergence(self) -> tuple[float, float]:
+        """Upper bounds on the standard deviations of position (m) and slope (rad), along any direction."""
+        gxx, gxy, gyy = self.xx.imag, self.xy.imag, self.yy.imag
+        at_waist = (max(gxx, gyy) + abs(gxy)) / (2 * self.k)  # at least the largest eigenvalue of G/2k
+        radius = math.sqrt(at_waist / (gxx * gyy - gxy * gxy))
+        curvature = math.hypot(self.xx.real, self.xy.real, self.xy.real, self.yy.real)
+        return radius, math.sqrt(at_waist) + radius * curvature

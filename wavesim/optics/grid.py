@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 
 PASSBAND = 0.4
 """The kernel is flat to about 1e-6 up to this many cycles per sample, and as near zero from 1 − PASSBAND."""

@@ -1,6 +1,17 @@
-"""One path of light: a chief ray that carries a polarization map, an optical path and a beam profile."""
+"""One path of light: a chief ray that carries a Jones matrix, an optical path and a beam profile.
+
+At a transverse offset r from the chief ray, the path's field is
+
+    E(r) = J·e · u(r) · exp(ik·optical_path)
+
+where e is the Jones vector that the source emits, J is `jones_matrix` and u is the scalar profile `beam`. The chief
+ray obeys the vector laws of reflection and refraction (Hecht, Optics, chapter 4), and the profile is paraxial about it.
+
+A ray is immutable. Each method gives a new one, and changes fields only by name, so a new field is carried along.
+"""
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +19,7 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline
 from wavesim.optics.beam import Beam
-from wavesim.optics.chain import Chain, listed
-from wavesim.optics.crystal import Passage
+from wavesim.optics.crystal import SlabCrossing
 from wavesim.optics.geometry import (
     Matrix,
     Plane,
@@ -19,118 +29,148 @@ from wavesim.optics.geometry import (
     cross,
     dot,
     inverted,
-    make,
+    minus,
     mirrored,
     plus,
     product,
     unit,
 )
-from wavesim.optics.steps import Focus, Space
+from wavesim.optics.history import History, listed
+from wavesim.optics.steps import FreeSpace, ThinLens
 
-Gains = tuple[complex, complex, complex, complex]
-"""A Jones matrix, row by row."""
-UNCHANGED: Gains = (1 + 0j, 0j, 0j, 1 + 0j)
+JonesMatrix = tuple[complex, complex, complex, complex]
+"""2 × 2, row by row."""
+IDENTITY: JonesMatrix = (1 + 0j, 0j, 0j, 1 + 0j)
+
+FAR_OUTSIDE = 1.2
+"""A Gaussian this many times `Beam.sigmas` outside an opening puts under accuracy/50 of its peak amplitude in it."""
+GRAZING = 1e-6
+"""The square of the cosine at which a refracted ray runs along the surface, and has no finite profile."""
+SHARED_PLANE_SIGMAS, SHARED_PLANE_ANGLE = 10, 2e-3
+"""Beams overlap in angle if they differ by less than so many of the source's divergence, and this many radians."""
+MOST_PLANES_OF_INCIDENCE = 32
+"""A ray is compared with this many of those at one part, which bounds the search among a cavity's many paths."""
 
 
 class Emission(NamedTuple):
     """What no part changes."""
 
     source: str
+    """The name of the part that emitted the light."""
     wavelength: float
-    """In vacuum."""
+    """In vacuum, in m."""
     linewidth: float = 0.0
-    """Δν/ν."""
+    """Δν/ν, with Δν the full width at half maximum."""
     beam: tuple[int, int] = (0, 1)
     """Which of the source's beams, of how many."""
     s_axes: dict[str, list[Vector]] | None = None
-    """Shared by all the rays of a trace: the s directions in use at each part."""
+    """Shared by all the rays of a trace: the s directions in use at each part. See `Ray.s_direction`."""
+
+
+class Instant(NamedTuple):
+    """A path that has met a moving part exists only during one of the equal stages of that motion."""
+
+    part: str
+    stage: int
+    stages: int
 
 
 class Ray(NamedTuple):
+    """A path, at one point of its chief ray. Lengths are in m."""
+
     frame: Plane
-    """Where it is, and (H, V, direction): the axes that `gains` and `beam` are described in."""
-    gains: Gains
+    """Where it is, and (H, V, direction): the axes that `jones_matrix` and `beam` are described in."""
+    jones_matrix: JonesMatrix
     """From the polarization at the source to that here."""
     beam: Beam
-    trail: Chain[str]
-    """The parts met so far."""
+    """The transverse profile."""
+    parts_met: History[str]
+    """Their names, from the source on."""
     emission: Emission
-    instants: tuple[tuple[str, int, int], ...] = ()
-    """(part, i, n): the path exists only during the i-th of n equal stages of that part's motion."""
+    instants: tuple[Instant, ...] = ()
     optical_path: float = 0.0
+    """∫ n ds from the source."""
     group_path: float = 0.0
-    """c times the group delay."""
+    """∫ n_group ds from the source: c times the group delay."""
     n: float = 1.0
+    """The refractive index here."""
     n_group: float = 1.0
+    """The group index here."""
+
+    # What a ray is
 
     @property
     def position(self) -> np.ndarray:
+        """(x, y, z) on the table, in m."""
         return self.frame.origin
 
     @property
     def direction(self) -> np.ndarray:
+        """A unit vector on the table."""
         return self.frame.normal
 
     @property
     def source(self) -> str:
+        """The name of the part that emitted it."""
         return self.emission.source
 
     @property
     def wavelength(self) -> float:
+        """In vacuum, in m."""
         return self.emission.wavelength
 
     @property
     def route(self) -> tuple[str, ...]:
-        return listed(self.trail)
+        """The names of the parts that it has met, from the source on."""
+        return listed(self.parts_met)
+
+    @property
+    def last_part(self) -> str:
+        """The name of the part that it is at, or has just left."""
+        return self.parts_met.last
 
     @property
     def jones(self) -> np.ndarray:
-        """2 × D: the Jones vector here, in (H, V), for each of the D components of the source's state."""
-        (a, b, c, d), (which, count) = self.gains, self.emission.beam
+        """2 × D: the Jones vector here, in (H, V), for each of the D components of the source's state.
+
+        D is 2 for a single beam. A source of n beams has D = 2n, and only this beam's two columns are not zero.
+        """
+        a, b, c, d = self.jones_matrix
+        which, count = self.emission.beam
         before, after = (0j,) * (2 * which), (0j,) * (2 * (count - which - 1))
-        return np.array((*before, a, b, *after, *before, c, d, *after)).reshape(2, -1)
+        return np.array(((*before, a, b, *after), (*before, c, d, *after)))
 
     @property
     def field(self) -> np.ndarray:
-        """3 × D: the same as vectors on the table."""
-        return np.array(self.field_rows())
-
-    def field_rows(self) -> list[tuple[complex, ...]]:
-        (a, b, c, d), (which, count), (_, u, v, _) = self.gains, self.emission.beam, self.frame
-        before, after = (0j,) * (2 * which), (0j,) * (2 * (count - which - 1))
-        return [(*before, h * a + t * c, h * b + t * d, *after) for h, t in zip(u, v, strict=True)]
+        """3 × D: the columns of `jones` as vectors on the table."""
+        return self.frame.axes.T.dot(self.jones)
 
     @property
     def strength(self) -> float:
-        """The Frobenius norm of `jones`, which bounds the amplitude that any state has here."""
-        a, b, c, d = self.gains
-        return math.hypot(abs(a), abs(b), abs(c), abs(d))
+        """The Frobenius norm of `jones_matrix`, which bounds the amplitude that any state has here."""
+        return math.hypot(*map(abs, self.jones_matrix))
 
     @property
     def phase(self) -> float:
         """k times the optical path, reduced to one turn in float64."""
         return math.tau * math.remainder(self.optical_path / self.wavelength, 1.0)
 
-    def advance(self, distance: float, to: str | None = None) -> "Ray":
-        """`to` names the part that it meets there."""
-        frame, gains, beam, trail, emission, instants, optical, group, n, n_group = self
-        if distance:
-            (x, y, z), u, v, w = frame
-            frame = make(Plane, ((x + distance * w[0], y + distance * w[1], z + distance * w[2]), u, v, w))
-            beam = beam.then(make(Space, (distance, n)))
-            optical, group = optical + n * distance, group + n_group * distance
-        trail = trail if to is None else Chain(trail, to)
-        return make(Ray, (frame, gains, beam, trail, emission, instants, optical, group, n, n_group))
+    def stage_of(self, part: str, default: int) -> int:
+        """The stage of a part's motion during which the path exists; `default` if it has not met that part."""
+        return next((instant.stage for instant in self.instants if instant.part == part), default)
+
+    def profile_key(self) -> Hashable:
+        """Equal for two rays only if their scalar fields are the same everywhere, phase included."""
+        return self.route, self.frame, self.optical_path, self.n, self.beam.key()
+
+    # Where it stands against a plane
 
     def distance_to(self, plane: Plane) -> float:
-        ((x, y, z), _, _, (dx, dy, dz)), ((ox, oy, oz), _, _, (nx, ny, nz)) = self.frame, plane
-        return ((ox - x) * nx + (oy - y) * ny + (oz - z) * nz) / (dx * nx + dy * ny + dz * nz)
-
-    def to(self, plane: Plane) -> "Ray":
-        return self.advance(self.distance_to(plane))
+        """Along the ray, in m; negative if the plane is behind it."""
+        return dot(minus(plane.at, self.frame.at), plane.w) / dot(self.frame.w, plane.w)
 
     def spot(self, plane: Plane) -> np.ndarray:
-        """Its coordinates on a plane that it stands on."""
+        """Its coordinates (x′, y′) on a plane that it stands on, in m."""
         return np.array(plane.local(self.frame.at))
 
     def slope(self, plane: Plane) -> np.ndarray:
@@ -139,17 +179,17 @@ class Ray(NamedTuple):
         return np.array((self.n * x, self.n * y))
 
     def onto(self, plane: Plane) -> Matrix:
-        """From the beam's coordinates to a plane's."""
+        """The linear map from the beam's transverse coordinates to a plane's."""
         return self.frame.projection(plane, plane.w)
 
     def beam_on(self, plane: Plane) -> Beam:
-        """The profile in the coordinates of a plane through the ray's position, with |E|² per area of it."""
+        """The profile in the coordinates of a plane through the ray's position, with |E|² per area of that plane."""
         return self.beam.remapped(self.onto(plane))
 
     def footprint(self, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
-        """The centre and covariance of the bulk of its light, on a plane."""
-        (centre, covariance), onto = self.beam.envelope(), as_array(self.onto(plane))
-        return self.spot(plane) + onto.dot(centre[:2]), onto.dot(covariance[:2, :2]).dot(onto.T)
+        """The centre (m) and the covariance (m²) of the bulk of its light, on a plane."""
+        moments, onto = self.beam.moments(), as_array(self.onto(plane))
+        return self.spot(plane) + onto.dot(moments.centre[:2]), onto.dot(moments.covariance[:2, :2]).dot(onto.T)
 
     def clearance(self, plane: Plane, outline: Outline) -> float:
         """How many standard deviations the beam's centre lies inside an outline; negative outside."""
@@ -157,38 +197,7 @@ class Ray(NamedTuple):
 
     def near(self, plane: Plane, outline: Outline, sigmas: float) -> bool:
         """Whether the beam's centre lies inside an outline, or within so many standard deviations of it."""
-        if self.beam.diffracted is None and math.hypot(*plane.local(self.frame.at)) < outline.inner:
-            return True
         return self.clearance(plane, outline) > -sigmas
-
-    def in_stages(self, count: int) -> "list[tuple[int, Ray]]":
-        """The ray at each of so many stages of the present part's motion; at its own, if it has been here before."""
-        name = self.trail.last
-        for part, stage, _ in self.instants:
-            if part == name:
-                return [(stage, self)]
-        ray = self.scaled(count**-0.5)
-        return [(i, ray._replace(instants=(*self.instants, (name, i, count)))) for i in range(count)]
-
-    def scaled(self, factor: complex) -> "Ray":
-        a, b, c, d = self.gains
-        return make(Ray, (self.frame, (a * factor, b * factor, c * factor, d * factor), *self[2:]))
-
-    def filtered(self, first: Vector, along: complex, across: complex) -> "Ray":
-        """The field's component along `first`, as seen by the ray, times `along`; the other times `across`."""
-        if along == across:
-            return self if along == 1 else self.scaled(along)
-        x, y = self.frame.components(first)
-        extra = (along - across) / (x * x + y * y)
-        matrix = across + extra * x * x, extra * x * y, extra * x * y, across + extra * y * y
-        return make(Ray, (self.frame, product(matrix, self.gains), *self[2:]))
-
-    def transformed(self, plane: Plane, jones: np.ndarray) -> "Ray":
-        """The field after a Jones matrix that is written in a plane's x′ and y′, as the ray sees them."""
-        x, y = self.frame.components(plane.u)
-        sense = math.copysign(1, dot(self.frame.w, plane.w))
-        basis = as_array((x, y, -sense * y, sense * x)) / math.hypot(x, y)
-        return self._replace(gains=product((basis.T @ jones @ basis).ravel().tolist(), self.gains))
 
     def s_direction(self, plane: Plane) -> Vector:
         """The normal to the plane of incidence; y′ at normal incidence.
@@ -197,91 +206,196 @@ class Ray(NamedTuple):
         """
         s = cross(self.frame.w, plane.w)
         s = unit(s) if dot(s, s) > 1e-18 else plane.v
-        if self.emission.s_axes is not None:
-            known = self.emission.s_axes.setdefault(self.trail.last, [])
-            shared = min(10 * math.sqrt(self.beam.start.xx.imag / self.beam.start.k), 2e-3)
-            for other in known[:32]:
-                if 1 - dot(s, other) ** 2 < shared**2:
-                    return other
-            known.append(s)
+        if self.emission.s_axes is None:
+            return s
+        in_use = self.emission.s_axes.setdefault(self.last_part, [])
+        divergence = math.sqrt(self.beam.start.xx.imag / self.beam.start.k)
+        overlapping = min(SHARED_PLANE_SIGMAS * divergence, SHARED_PLANE_ANGLE)
+        for other in in_use[:MOST_PLANES_OF_INCIDENCE]:
+            if 1 - dot(s, other) ** 2 < overlapping**2:
+                return other
+        in_use.append(s)
         return s
 
+    # Moving on
+
+    def advance(self, distance: float, to: str | None = None) -> "Ray":
+        """The ray `distance` metres farther on. `to` names the part that it meets there."""
+        parts_met = self.parts_met if to is None else History(self.parts_met, to)
+        if not distance:
+            return self._replace(parts_met=parts_met)
+        return self._replace(
+            frame=self.frame.moved(z=distance),
+            beam=self.beam.then(FreeSpace(distance, self.n)),
+            parts_met=parts_met,
+            optical_path=self.optical_path + self.n * distance,
+            group_path=self.group_path + self.n_group * distance,
+        )
+
+    def to(self, plane: Plane) -> "Ray":
+        """The ray where it crosses a plane."""
+        return self.advance(self.distance_to(plane))
+
+    # What a part can do to it
+
+    def scaled(self, factor: complex) -> "Ray":
+        """The ray with its field multiplied by a number.
+
+        Args:
+            factor: An amplitude, so the power goes as |factor|².
+        """
+        a, b, c, d = self.jones_matrix
+        return self._replace(jones_matrix=(a * factor, b * factor, c * factor, d * factor))
+
+    def filtered(self, first: Vector, along: complex, across: complex) -> "Ray":
+        """The ray behind a linear retarder or polarizer: diag(along, across) in that element's own axes.
+
+        Args:
+            first: The first axis, as a direction on the table, such as `pose.along(angle)`.
+            along: The factor on the field's component along that axis, as the ray sees it.
+            across: The factor on the other component.
+        """
+        if along == across:  # then the axis does not matter, and may even lie along the ray
+            return self if along == 1 else self.scaled(along)
+        x, y = self.frame.components(first)
+        extra = (along - across) / (x * x + y * y)
+        matrix = across + extra * x * x, extra * x * y, extra * x * y, across + extra * y * y
+        return self._replace(jones_matrix=product(matrix, self.jones_matrix))
+
+    def transformed(self, plane: Plane, jones: np.ndarray) -> "Ray":
+        """The ray behind any Jones matrix.
+
+        Args:
+            plane: The element's frame.
+            jones: 2 × 2, written in that plane's x′ and y′ as the ray sees them.
+        """
+        x, y = self.frame.components(plane.u)
+        sense = math.copysign(1, dot(self.frame.w, plane.w))
+        basis = as_array((x, y, -sense * y, sense * x)) / math.hypot(x, y)
+        return self._replace(jones_matrix=product((basis.T @ jones @ basis).ravel().tolist(), self.jones_matrix))
+
     def reflect(self, plane: Plane, s: complex = 1, p: complex = 1) -> "Ray":
-        """Reflection by a perfect conductor (r_s = −1), times the factors `s` and `p`.
+        """The ray that a mirror sends on: a perfect conductor (r_s = −1), times a factor for each polarization.
 
         The field is minus its own mirror image, so it changes as the profile's coordinates do.
+
+        Args:
+            plane: The mirror. The ray must stand on it.
+            s: The factor on the amplitude of s light. Default: 1.
+            p: The factor on the amplitude of p light. Default: 1.
         """
-        frame, normal = self.frame, plane.w
-        onward = Plane.facing(frame.at, mirrored(frame.w, normal))
-        a, b, c, d = image = frame.projection(onward, normal)
-        gains, factor = (self.gains, -s) if s == p else (self.filtered(self.s_direction(plane), s, p).gains, -1)
-        gains = product((a * factor, b * factor, c * factor, d * factor), gains)
-        return make(Ray, (onward, gains, self.beam.remapped(image), *self[3:]))
+        onward = Plane.facing(self.frame.at, mirrored(self.frame.w, plane.w))
+        a, b, c, d = image = self.frame.projection(onward, plane.w)
+        # A coating that treats s and p alike has no plane of incidence, and must not claim one for later rays.
+        coated, factor = (self, -s) if s == p else (self.filtered(self.s_direction(plane), s, p), -1)
+        return self._replace(
+            frame=onward,
+            jones_matrix=product((a * factor, b * factor, c * factor, d * factor), coated.jones_matrix),
+            beam=self.beam.remapped(image),
+        )
 
     def refract(self, plane: Plane, n: float = 1.0, n_group: float = 1.0) -> "Ray":
-        """Snell's law at a surface with a perfect anti-reflection coating."""
-        (x, y), ratio = plane.components(self.frame.w), self.n / n
-        if abs(x) + abs(y) < 1e-14:
-            return make(Ray, (*self[:8], n, n_group))
-        onward, gains = self._bent(plane, x * ratio, y * ratio)
+        """The ray behind a flat surface, by Snell's law. No light is reflected.
+
+        Args:
+            plane: The surface. The ray must stand on it.
+            n: The refractive index behind it. Default: 1.
+            n_group: The group index behind it. Default: 1.
+        """
+        x, y = plane.components(self.frame.w)
+        onward, jones_matrix = self._bent(plane, x * (self.n / n), y * (self.n / n))
         beam = self.beam.remapped(self.frame.projection(onward, plane.w))
-        return make(Ray, (onward, gains, beam, *self[3:8], n, n_group))
+        return self._replace(frame=onward, jones_matrix=jones_matrix, beam=beam, n=n, n_group=n_group)
 
     def emerge(self, entered: "Ray", plane: Plane) -> "Ray":
-        """`refract` out of glass with parallel faces: the ray goes on as `entered` came in."""
-        frame, beam = make(Plane, (self.frame.at, *entered.frame[1:])), self.beam
-        if frame != self.frame:
-            beam = beam.remapped(self.frame.projection(frame, plane.w))
-        return make(Ray, (frame, entered.gains, beam, *self[3:8], *entered[8:]))
+        """`refract` out of glass with parallel faces, free of rounding: the ray goes on as `entered` came in."""
+        onward = entered.frame._replace(at=self.frame.at)
+        beam = self.beam.remapped(self.frame.projection(onward, plane.w))
+        return self._replace(
+            frame=onward, jones_matrix=entered.jones_matrix, beam=beam, n=entered.n, n_group=entered.n_group
+        )
 
     def screen(self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None) -> "Ray":
-        """A thin phase screen, by the optical path that it adds here, its gradient, and minus its Hessian."""
+        """The ray behind a thin phase screen, such as a wedge or a lens.
+
+        At the offset r from the ray, the screen adds the optical path `path` + `gradient`·r − rᵀ·`power`·r/2.
+
+        Args:
+            plane: The screen. The ray must stand on it.
+            path: In m.
+            gradient: (x′, y′). It adds to the sines of the ray's angles.
+            power: A 2 × 2 array in 1/m; for a lens, the identity over its focal length. Default: none.
+        """
         x, y = plane.components(self.frame.w)
-        onward, gains = self._bent(plane, x + float(gradient[0]) / self.n, y + float(gradient[1]) / self.n)
+        onward, jones_matrix = self._bent(plane, x + float(gradient[0]) / self.n, y + float(gradient[1]) / self.n)
         if power is None:
             beam = self.beam.remapped(self.frame.projection(onward, plane.w))
         else:
-            beam = self.beam_on(plane).then(Focus(power)).remapped(plane.projection(onward, plane.w))
-        return Ray(onward, gains, beam, *self[3:6], self.optical_path + path, self.group_path + path, *self[8:])
+            beam = self.beam_on(plane).then(ThinLens(power)).remapped(plane.projection(onward, plane.w))
+        return self._replace(
+            frame=onward,
+            jones_matrix=jones_matrix,
+            beam=beam,
+            optical_path=self.optical_path + path,
+            group_path=self.group_path + path,
+        )
 
-    def _bent(self, plane: Plane, x: float, y: float) -> tuple[Plane, Gains]:
-        """The frame that goes onward with these components along x′ and y′, and the field turned with it."""
-        frame, remainder = self.frame, 1 - x * x - y * y
-        if remainder <= 1e-6:
-            raise SceneError(
-                f"part '{self.trail.last}': the beam meets it so steeply that no light gets through. "
-                "Check its normal and tilt."
-            )
-        onward = Plane.facing(frame.at, plane.spanned(x, y, math.copysign(math.sqrt(remainder), dot(frame.w, plane.w))))
-        return onward, product(frame.rotation(onward), self.gains)
-
-    def across(self, near: Plane, far: Plane, passage: Passage) -> "Ray":
-        """The ray on the far face of a slab, going the way that it came in."""
-        onto = product(inverted(passage.stretch), self.onto(near))
-        move = plus(plus(far.at, -1.0, near.at), 1.0, near.spanned(*passage.offset))
+    def across(self, near: Plane, far: Plane, passage: SlabCrossing) -> "Ray":
+        """The ray on the far face of a crystal, going the way that it came in."""
+        # In coordinates stretched so, the crystal diffracts as an isotropic medium does.
+        isotropic = product(inverted(passage.stretch), self.onto(near))
         n = math.hypot(*passage.wave_vector)
+        beam = self.beam.remapped(isotropic).then(FreeSpace(passage.reduced_length * n, n))
+        move = plus(minus(far.at, near.at), 1.0, near.spanned(*passage.offset))
         return self._replace(
             frame=self.frame._replace(at=plus(self.frame.at, 1.0, move)),
-            beam=self.beam.remapped(onto).then(Space(passage.spreading * n, n)).remapped(inverted(onto)),
+            beam=beam.remapped(inverted(isotropic)),
             optical_path=self.optical_path + passage.optical_path,
             group_path=self.group_path + passage.group_path,
         )
 
     def through(self, plane: Plane, aperture: Aperture) -> "Ray | None":
-        """The ray behind an aperture in `plane`; None if nothing passes."""
+        """The ray behind an opening or a pattern; None if no light passes.
+
+        Args:
+            plane: Its origin is the aperture's centre. The ray must stand on it.
+            aperture: From `wavesim.optics.apertures`, such as `Circle(radius)` or `Rectangle(width, height)`.
+        """
         if not self.beam.unbounded and isinstance(aperture, Outline):
             clearance = self.clearance(plane, aperture)
             if clearance > self.beam.sigmas:
                 return self if self.beam.diffracted is None else self.past_rim(plane, aperture)
-            if clearance < -1.2 * self.beam.sigmas and self.beam.diffracted is None:
+            if clearance < -FAR_OUTSIDE * self.beam.sigmas and self.beam.diffracted is None:
                 return None
-        beam = self.beam_on(plane).cut(aperture, self.spot(plane), self.trail.last)
-        return beam and self._behind(plane, beam)
+        beam = self.beam_on(plane).cut(aperture, self.spot(plane), self.last_part)
+        return None if beam is None else self._with_beam_on(plane, beam)
 
     def past_rim(self, plane: Plane, aperture: Aperture) -> "Ray":
-        """The ray behind an opening that the bulk of its light clears."""
-        return self._behind(plane, self.beam_on(plane).past_rim(aperture, self.spot(plane), self.trail.last))
+        """The ray behind an opening that the bulk of its light clears. The rim may still cut faint scattered light."""
+        return self._with_beam_on(plane, self.beam_on(plane).past_rim(aperture, self.spot(plane), self.last_part))
 
-    def _behind(self, plane: Plane, beam: Beam) -> "Ray":
-        """With a profile that is given in the plane's coordinates."""
-        return Ray(self.frame, self.gains, beam.remapped(plane.projection(self.frame, plane.w)), *self[3:])
+    def in_stages(self, count: int) -> "list[tuple[int, Ray]]":
+        """(stage, ray) for each of `count` equal stages of the present part's motion. Their light adds incoherently.
+
+        A ray that has been here before belongs to one stage already, and keeps it.
+        """
+        if (stage := self.stage_of(self.last_part, default=-1)) >= 0:
+            return [(stage, self)]
+        ray = self.scaled(count**-0.5)
+        return [(i, ray._replace(instants=(*self.instants, Instant(self.last_part, i, count)))) for i in range(count)]
+
+    def _bent(self, plane: Plane, x: float, y: float) -> tuple[Plane, JonesMatrix]:
+        """The frame that goes onward with these components along x′ and y′, and the field turned with it."""
+        cosine_squared = 1 - x * x - y * y
+        if cosine_squared <= GRAZING:
+            raise SceneError(
+                f"part '{self.last_part}': the beam meets it so steeply that no light gets through. "
+                "Check its normal and tilt."
+            )
+        z = math.copysign(math.sqrt(cosine_squared), dot(self.frame.w, plane.w))
+        onward = Plane.facing(self.frame.at, plane.spanned(x, y, z))
+        return onward, product(self.frame.rotation(onward), self.jones_matrix)
+
+    def _with_beam_on(self, plane: Plane, beam: Beam) -> "Ray":
+        """The ray with a profile that is given in a plane's coordinates."""
+        return self._replace(beam=beam.remapped(plane.projection(self.frame, plane.w)))

@@ -1,16 +1,17 @@
 """What happens to a beam's transverse profile along its chief ray.
 
-`Space`, `Focus` and `Remap` are first-order: each has a 4 × 4 ray matrix on (x, y, px, py), where p is the
-slope times the refractive index. A `Stop` multiplies the profile by an aperture.
+`FreeSpace`, `ThinLens` and `CoordinateChange` are first-order optics. Each has a 4 × 4 ray matrix [[A, B], [C, D]] on
+(x, y, px, py), where p is the slope times the refractive index (Siegman, Lasers, chapter 15). A `Stop` multiplies
+the profile by an aperture's transmission.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.apertures import Aperture
+from wavesim.optics.apertures import Aperture, Bars, Circle, Rectangle
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, inverted
 from wavesim.optics.grid import Box
@@ -18,11 +19,14 @@ from wavesim.optics.grid import Box
 _IDENTITY = np.eye(4)
 
 
-class Space(NamedTuple):
+class FreeSpace(NamedTuple):
+    """A uniform medium: B = length/n, which is called the reduced length."""
+
     length: float
+    """In m."""
     n: float = 1.0
 
-    def move(self, beam: Gaussian) -> Gaussian:
+    def apply(self, beam: Gaussian) -> Gaussian:
         return beam.after_space(self.length / self.n)
 
     def ray_matrix(self) -> np.ndarray:
@@ -30,68 +34,95 @@ class Space(NamedTuple):
         out[0, 2] = out[1, 3] = self.length / self.n
         return out
 
+    def key(self) -> Hashable:
+        return "space", self.length, self.n
 
-class Focus(NamedTuple):
-    """The phase −k rᵀPr/2 of a thin lens."""
+
+class ThinLens(NamedTuple):
+    """The phase −k rᵀPr/2: C = −P."""
 
     power: np.ndarray
+    """P, 2 × 2, in 1/m."""
 
-    def move(self, beam: Gaussian) -> Gaussian:
-        return beam.after_focus(self.power)
+    def apply(self, beam: Gaussian) -> Gaussian:
+        return beam.after_lens(self.power)
 
     def ray_matrix(self) -> np.ndarray:
         out = _IDENTITY.copy()
         out[2:, :2] = -self.power
         return out
 
+    def key(self) -> Hashable:
+        return "lens", *self.power.ravel().tolist()
 
-class Remap(NamedTuple):
-    """New transverse coordinates r′ = T r: a mirror's flip, a turn of frame, or the view of a slanted plane."""
+
+class CoordinateChange(NamedTuple):
+    """r′ = T r, for a mirror's flip, a turn of frame or the view of a slanted plane: A = T and D = T⁻ᵀ."""
 
     matrix: Matrix
+    """T."""
 
-    def move(self, beam: Gaussian) -> Gaussian:
-        return beam.after_remap(self.matrix)
+    def apply(self, beam: Gaussian) -> Gaussian:
+        return beam.in_coordinates(self.matrix)
 
     def ray_matrix(self) -> np.ndarray:
-        (a, b, c, d), (e, f, g, h) = self.matrix, inverted(self.matrix)
-        return np.array((a, b, 0.0, 0.0, c, d, 0.0, 0.0, 0.0, 0.0, e, g, 0.0, 0.0, f, h)).reshape(4, 4)
+        a, b, c, d = self.matrix
+        e, f, g, h = inverted(self.matrix)
+        return np.array(((a, b, 0.0, 0.0), (c, d, 0.0, 0.0), (0.0, 0.0, e, g), (0.0, 0.0, f, h)))
+
+    def key(self) -> Hashable:
+        return "coordinates", *self.matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Stop:
+    """An aperture as one beam met it. The beam is in the aperture's coordinates, but for `offset`."""
+
     aperture: Aperture
     offset: np.ndarray
-    """Where the chief ray passes, in the aperture's coordinates."""
+    """Where the chief ray passes, in the aperture's coordinates, in m."""
     part: str
-    edges: np.ndarray
-    """`Aperture.edges` for the light that arrives."""
+    """The name of the part that it belongs to."""
+    edge_density: np.ndarray
+    """`Aperture.edge_density` for the light that arrives."""
     box: Box
     """The lit part of the aperture, seen from the chief ray."""
     margin: float | None = None
-    """Set for a rim that the bulk of the beam clears by this much. Propagation decides if the rest matters."""
+    """Set for a rim that the bulk of the beam clears by this many metres. Propagation decides if the rest matters."""
 
     @property
     def rim(self) -> bool:
+        """Whether it cuts only faint scattered light."""
         return self.margin is not None
 
+    def key(self, any_pattern: bool = False) -> Hashable:
+        """Equal for two stops only if they are the same aperture in the same place.
 
-Linear = Space | Focus | Remap
+        A plain shape is compared by its sizes. A pattern is the same only as itself; or, with `any_pattern`, as any
+        other pattern of the same part.
+        """
+        aperture: object = self.aperture
+        if not isinstance(self.aperture, Circle | Rectangle | Bars):
+            aperture = None if any_pattern else id(self.aperture)
+        return "stop", self.part, aperture, *self.offset.tolist(), self.rim
+
+
+Linear = FreeSpace | ThinLens | CoordinateChange
 Step = Linear | Stop
 
 
-def ray_matrix(run: Iterable[Step]) -> np.ndarray:
-    """The ray matrix of a run of steps, passing over its stops."""
+def ray_matrix(steps: Iterable[Step]) -> np.ndarray:
+    """The ray matrix of a sequence of steps, passing over its stops."""
     out = _IDENTITY.copy()
-    for step in run:
+    for step in steps:
         if not isinstance(step, Stop):
             out = step.ray_matrix().dot(out)
     return out
 
 
-def carry(beam: Gaussian, run: Iterable[Step]) -> Gaussian:
-    """A Gaussian at the end of a run of steps, passing over its stops."""
-    for step in run:
+def propagate_gaussian(beam: Gaussian, steps: Iterable[Step]) -> Gaussian:
+    """A Gaussian at the end of a sequence of steps, passing over its stops."""
+    for step in steps:
         if not isinstance(step, Stop):
-            beam = step.move(beam)
+            beam = step.apply(beam)
     return beam

@@ -9,13 +9,14 @@ from pydantic import BeforeValidator, PlainSerializer
 
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
-from wavesim.model import OR_NONE, Size, pick, plain_keys
 from wavesim.optics.apertures import Circle
+from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.geometry import Plane
 from wavesim.optics.modes import ZERNIKE_NAMES, zernike
-from wavesim.optics.patterns import Formula
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
+from wavesim.schema.model import pick, plain_keys
+from wavesim.schema.quantities import OR_NONE, Size
 
 _MOST = 120
 
@@ -77,7 +78,7 @@ class Aberrated(Part):
 
         beam, centre = ray.beam_on(plane), ray.spot(plane)
         box = Circle(rim).box & beam.lit().moved(centre)
-        bulk = box & beam.envelope().box(beam.sigmas).moved(centre)
+        bulk = box & beam.moments().box(beam.sigmas).moved(centre)
         if bulk.empty:
             return ray
         grid = bulk.pixels(96)
@@ -86,7 +87,10 @@ class Aberrated(Part):
         if beam.diffracted is None:
             inside &= np.hypot(*((t - bulk.centre[i]) / bulk.half[i] for i, t in enumerate((x, y)))) < 1.05
         slopes = np.gradient(phase(x, y), grid[1].step, grid[0].step)[::-1]
-        band = np.array([np.abs(slope[inside]).max(initial=0) for slope in slopes]) / math.tau
+        bandwidth = np.array([np.abs(slope[inside]).max(initial=0) for slope in slopes]) / math.tau
         return ray.through(
-            plane, Formula(lambda x, y: np.exp(1j * phase(x, y)), Circle(3 * rim), box, 1.2 * band + 1 / bulk.half)
+            plane,
+            FunctionAperture(
+                lambda x, y: np.exp(1j * phase(x, y)), Circle(3 * rim), box, 1.2 * bandwidth + 1 / bulk.half
+            ),
         )

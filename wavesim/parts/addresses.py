@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
-from wavesim.model import Model, pick, plain
 from wavesim.parts.base import Part
-from wavesim.parts.table import part_from_table, part_to_table
+from wavesim.parts.dicts import part_from_dict, part_to_dict
+from wavesim.schema.model import Model, pick, plain
 
 _POSITIONS = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
 
@@ -112,13 +112,13 @@ def with_changes(parts: Mapping[str, Part], changes: Mapping[str, Any]) -> dict[
         name = pick(names, name, "part")
         with about(f"part '{name}'"):
             if name not in tables:
-                tables[name] = part_to_table(out[name])
+                tables[name] = part_to_dict(out[name])
             elif len(path) > 1 and (name, path[0]) in whole:  # it may have been given in a short form
-                tables[name] = part_to_table(part_from_table(tables[name]))
+                tables[name] = part_to_dict(part_from_dict(tables[name]))
             change(tables[name], out[name], path, value)
             if len(path) == 1:
                 whole.add((name, path[0]))
     for name, table in tables.items():
         with about(f"part '{name}'"):
-            out[name] = part_from_table(table)
+            out[name] = part_from_dict(table)
     return out

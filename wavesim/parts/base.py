@@ -6,21 +6,21 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import model_validator
 
 from wavesim.errors import SceneError
-from wavesim.model import (
+from wavesim.optics.apertures import Circle, Outline
+from wavesim.optics.geometry import Plane, Vector
+from wavesim.optics.ray import Ray
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import (
     OR_NONE,
     Angle,
     Coordinate,
     Distance,
-    Model,
     Number,
     Offset,
     SmallAngle,
     quantity,
     several,
 )
-from wavesim.optics.apertures import Circle, Outline
-from wavesim.optics.geometry import Plane, Vector
-from wavesim.optics.ray import Ray
 
 PART_TYPES: dict[str, type["Part"]] = {}
 
@@ -33,7 +33,7 @@ class Face(NamedTuple):
 
     plane: Plane
     outline: Outline
-    least_cosine: float = 1e-6
+    min_cosine: float = 1e-6
     """Light that meets it more nearly edge on than this passes by."""
 
 
@@ -87,9 +87,14 @@ class Part(Model):
         return "absorbed"
 
     @property
-    def settled(self) -> bool:
+    def cacheable(self) -> bool:
         """Whether its fields alone decide what it does. A user's own code may act differently from run to run."""
         return self.__module__.startswith("wavesim.") and not any(map(callable, self.__dict__.values()))
+
+    @property
+    def settled(self) -> bool:
+        """Another name for `cacheable`."""
+        return self.cacheable
 
     def default_normal(self, direction: Vector) -> Vector:
         """The normal of a part that is placed in a beam along `direction` with none given."""

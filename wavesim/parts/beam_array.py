@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from wavesim.errors import SceneError
-from wavesim.model import OR_NONE, Offset, Size, complex_number, several, whole
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis
 from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Laser
 from wavesim.parts.states import density_matrix
+from wavesim.schema.quantities import OR_NONE, Offset, Size, complex_number, several, whole
 
 MAX_BEAMS = 64
 

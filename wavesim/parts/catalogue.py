@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from wavesim.errors import SceneError, about, shown, suggest
-from wavesim.files import data_folder, read_toml
-from wavesim.model import pick, plain, plain_keys
+from wavesim.files.package_data import data_folder
+from wavesim.files.text import read_toml
+from wavesim.schema.model import pick, plain, plain_keys
 
 FORMAT = 1
 KINDS = ("materials", "sensors", "parts")

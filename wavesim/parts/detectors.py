@@ -5,26 +5,25 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, model_validator
 
 from wavesim.errors import SceneError
-from wavesim.model import (
-    OR_NONE,
-    XY,
-    Duration,
-    Fraction,
-    Model,
-    NonNegative,
-    Pitch,
-    Positive,
-    Size,
-    plain,
-    quantity,
-    whole,
-)
 from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.catalogue import look_up
+from wavesim.schema.model import Model, plain
+from wavesim.schema.quantities import (
+    OR_NONE,
+    XY,
+    Duration,
+    Fraction,
+    NonNegative,
+    Pitch,
+    Positive,
+    Size,
+    quantity,
+    whole,
+)
 
 PixelCount = Annotated[int, *whole(1, 1_000_000)]
 

@@ -5,13 +5,13 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from wavesim.model import OR_NONE, Fraction, Offset, Size, several, whole
 from wavesim.optics.apertures import Circle
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits
 from wavesim.parts.beam_array import LIST
 from wavesim.parts.stops import Opaque
+from wavesim.schema.quantities import OR_NONE, Fraction, Offset, Size, several, whole
 
 MAX_SPECKS = 30
 

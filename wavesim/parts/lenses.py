@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar
 from pydantic import AfterValidator
 
 from wavesim.errors import SceneError
-from wavesim.model import Coordinate
 from wavesim.optics.geometry import Matrix, Plane, as_array
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
+from wavesim.schema.quantities import Coordinate
 
 
 def _not_zero(length: float) -> float:

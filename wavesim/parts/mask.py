@@ -11,16 +11,16 @@ import numpy as np
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from wavesim.errors import SceneError
-from wavesim.frames import read_array
-from wavesim.model import KEYWORD, OR_NONE, XY, Pitch, complex_number
+from wavesim.files.frames import read_array
 from wavesim.optics.apertures import Circle
-from wavesim.optics.cells import Tiles
+from wavesim.optics.functions import aperture_from_function
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis
-from wavesim.optics.patterns import survey
+from wavesim.optics.pixelated import PixelatedAperture
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits
 from wavesim.parts.stops import Screen
+from wavesim.schema.quantities import KEYWORD, OR_NONE, XY, Pitch, complex_number
 
 
 def _array(value: Any) -> np.ndarray:
@@ -92,15 +92,15 @@ class Mask(Screen):
         return np.exp(1j * numbers * (math.tau if self.values == "waves" else 1))
 
     @functools.cached_property
-    def _entries(self) -> list[tuple[np.ndarray | None, Tiles]]:
+    def _entries(self) -> list[tuple[np.ndarray | None, PixelatedAperture]]:
         """One scalar pattern, or one for each entry of the Jones matrix beside that entry's unit matrix."""
         assert self.array is not None and self.pitch is not None
         grid = Axis(self.array.shape[-1], self.pitch[0]), Axis(self.array.shape[-2], self.pitch[1])
         if self.array.ndim == 2:
-            return [(None, Tiles.of_pixels(self._amplitude(self.array), grid))]
+            return [(None, PixelatedAperture.of_pixels(self._amplitude(self.array), grid))]
         unit = np.eye(2)
         return [
-            (np.outer(unit[i], unit[j]), Tiles.of_pixels(self.array[i, j], grid))
+            (np.outer(unit[i], unit[j]), PixelatedAperture.of_pixels(self.array[i, j], grid))
             for i, j in np.ndindex(2, 2)
             if self.array[i, j].any()
         ]
@@ -115,10 +115,12 @@ class Mask(Screen):
         plane = pose.rolled(self.angle)
         if (function := self.function) is not None:
             beam = ray.beam_on(plane)
-            lit = beam.lit() if beam.diffracted is None else beam.envelope().box(4 * beam.sigmas)
-            sigma = None if beam.diffracted or beam.unbounded else np.sqrt(beam.envelope().covariance.diagonal()[:2])
+            lit = beam.lit() if beam.diffracted is None else beam.moments().box(4 * beam.sigmas)
+            sigma = None if beam.diffracted or beam.unbounded else np.sqrt(beam.moments().covariance.diagonal()[:2])
             lit, rim = lit.moved(ray.spot(plane)), Circle(self.diameter / 2)
-            aperture = survey(lambda x, y: self._amplitude(function(x, y)), rim, lit, sigma, ray.wavelength)
+            aperture = aperture_from_function(
+                lambda x, y: self._amplitude(function(x, y)), rim, lit, sigma, ray.wavelength
+            )
             if aperture and (out := ray.through(plane, aperture)):
                 yield "transmitted", out
             return

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError
-from wavesim.model import Model, Number, Wavelength, several
 from wavesim.parts.catalogue import built_in, look_up
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import Number, Wavelength, several
 
 
 class Sellmeier(Model):

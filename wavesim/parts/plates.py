@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import model_validator
 
 from wavesim.errors import SceneError
-from wavesim.model import OR_NONE, Angle, Phase, SmallAngle, Wavelength, whole
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Part, Turnable
 from wavesim.parts.materials import CrystalField, material
 from wavesim.parts.reflectors import Extinction
+from wavesim.schema.quantities import OR_NONE, Angle, Phase, SmallAngle, Wavelength, whole
 
 
 class Plate(Turnable):

@@ -8,13 +8,13 @@ from pydantic import BeforeValidator, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError, shown
-from wavesim.model import OR_NONE, Angle, Fraction, Phase, Size
 from wavesim.optics.apertures import Rectangle
-from wavesim.optics.geometry import Plane, Vector, dot, make, mirrored, plus, unit
+from wavesim.optics.geometry import Plane, Vector, dot, mirrored, plus, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Part
 from wavesim.parts.materials import GlassField, material
+from wavesim.schema.quantities import OR_NONE, Angle, Fraction, Phase, Size
 
 
 def _leak(value: Any) -> float:
@@ -122,11 +122,11 @@ class Splitter(Reflector):
         if dot(inside.frame.w, outward) > 0 or abs(dot(inside.frame.w, normal)) < 0.2:
             raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
         # The reflected path is the mirror image of the straight one, so both are followed through the glass as one.
-        far = make(Plane, (plus(pose.at, -1.0, outward), *face[1:]))
+        far = face._replace(at=plus(pose.at, -1.0, outward))
         straight, (port, turned) = self._split(inside.to(far).emerge(ray, far), inside, pose)
         yield straight
         at = plus(pose.at, 1.0, mirrored(plus(turned.frame.at, -1.0, pose.at), normal))
-        yield port, make(Ray, (make(Plane, (at, *turned.frame[1:])), *turned[1:]))
+        yield port, turned._replace(frame=turned.frame._replace(at=at))
 
     def _split(self, ray: Ray, at_coating: Ray, pose: Plane) -> Exits:
         """`at_coating` is the same light as it meets the coating, which sets its plane of incidence."""

@@ -4,12 +4,12 @@ import math
 from typing import Annotated, ClassVar
 
 from wavesim.errors import SceneError
-from wavesim.model import Angle, Size, quantity
 from wavesim.optics.crystal import through_crystal
 from wavesim.optics.geometry import Plane, cross, dot, plus, unit
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part, Turnable
 from wavesim.parts.materials import CrystalField, GlassField, material
+from wavesim.schema.quantities import Angle, Size, quantity
 
 _FAINTEST_GHOST = 1e-6  # in amplitude
 

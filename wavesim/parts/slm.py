@@ -15,12 +15,11 @@ import scipy.special
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from wavesim.errors import LimitError, SceneError
-from wavesim.files import staged
-from wavesim.images import MAX_PIXELS, write_picture
-from wavesim.model import OR_NONE, XY, Angle, Distance, Fraction, Phase, Pitch, Wavelength, quantity, whole
-from wavesim.optics.cells import Cells, Tiles, occupied_band, step_density
+from wavesim.files.images import MAX_PIXELS, write_picture
+from wavesim.files.writing import staged
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.grid import Axis, Box, Grid
+from wavesim.optics.pixelated import Cells, PixelatedAperture, occupied_band, step_density
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits
@@ -28,6 +27,7 @@ from wavesim.parts.beam_array import LIST
 from wavesim.parts.reflectors import Aimed
 from wavesim.parts.slm_patterns import LensPattern, Picture, Pixels, read_patterns, write_patterns
 from wavesim.parts.stops import Screen
+from wavesim.schema.quantities import OR_NONE, XY, Angle, Distance, Fraction, Phase, Pitch, Wavelength, quantity, whole
 
 _SUBPIXELS = 4  # along each axis, where crosstalk makes the phase vary within a pixel
 _FLICKER = (-math.sqrt(0.75), 0.0, math.sqrt(0.75))  # three instants of a sine, which have its first five moments
@@ -193,22 +193,22 @@ class _Display:
         out[..., :-1, :-1], out[..., -1, -1] = pixels - cover, cover
         return out
 
-    def tiles(self, gain: float) -> Tiles:
+    def tiles(self, gain: float) -> PixelatedAperture:
         """With every phase multiplied by `gain`."""
         slm, (columns, rows) = self.slm, self.labels
-        band, steps = np.zeros(2), np.zeros(2)
+        bandwidth, steps = np.zeros(2), np.zeros(2)
         for i, (along, across) in enumerate(itertools.permutations((columns, rows))):
             across = across[np.linspace(0, len(across) - 1, min(len(across), 400)).astype(int)]
             lines = np.exp(1j * self._phase((self.table if i == 0 else self.table.T)[np.ix_(across, along)], gain))
-            band[i] = occupied_band(lines, slm.pitch[i])
+            bandwidth[i] = occupied_band(lines, slm.pitch[i])
             steps[i] = step_density(lines, slm.pitch[i]) + (2 / slm.pitch[i] if slm.fill_factor < 1 else 0)
         pixels = self._on_cells(self.table, gain)
-        return Tiles(
+        return PixelatedAperture(
             self._over_cover(pixels, math.sqrt(slm.unmodulated)),
             self.cells,
-            band,
+            bandwidth,
             steps,
             self._over_cover(np.abs(pixels) ** 2, slm.unmodulated),
-            float(np.max(band)),
+            float(np.max(bandwidth)),
             lambda wanted: self._over_cover(self._on_cells(wanted, gain), math.sqrt(slm.unmodulated)),
         )

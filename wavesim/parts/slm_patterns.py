@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import model_validator
 
 from wavesim.errors import SceneError, shown
-from wavesim.model import Angle, Coordinate, Model, Number, Offset, Phase, Positive, pick, plain_keys, several, whole
 from wavesim.optics.grid import Grid
 from wavesim.parts.beam_array import LIST, Complex
 from wavesim.parts.mask import ArrayField
+from wavesim.schema.model import Model, pick, plain_keys
+from wavesim.schema.quantities import Angle, Coordinate, Number, Offset, Phase, Positive, several, whole
 
 Pixels = Annotated[int, *whole(1, 100_000)]
 PATTERNS: dict[str, type["Pattern"]] = {}

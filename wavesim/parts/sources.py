@@ -9,19 +9,19 @@ from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError, shown
-from wavesim.model import XY, Size, Wavelength, quantity
 from wavesim.optics.apertures import Circle
-from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam, Envelope
-from wavesim.optics.chain import Chain
+from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam, Moments
+from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, product
 from wavesim.optics.grid import Box
+from wavesim.optics.history import History
 from wavesim.optics.modes import hermite_gauss, laguerre_gauss
-from wavesim.optics.patterns import Formula
-from wavesim.optics.ray import UNCHANGED, Emission, Ray
+from wavesim.optics.ray import IDENTITY, Emission, Ray
 from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
+from wavesim.schema.quantities import XY, Size, Wavelength, quantity
 
 STATE_FIELDS = ("polarization", "amplitudes", "density")
 """The fields of a source that no trace depends on."""
@@ -95,7 +95,7 @@ class Source(Turnable):
         frame = Plane.facing(pose.at, pose.w)
         turn = pose.rolled(self.angle).projection(frame, pose.w)
         emission = Emission(name, self.wavelength, self.relative_linewidth)
-        return Ray(frame, product(turn, UNCHANGED), profile.remapped(turn), Chain(None, name), emission)
+        return Ray(frame, product(turn, IDENTITY), profile.remapped(turn), History(None, name), emission)
 
     @property
     def emitted_power(self) -> float:
@@ -140,17 +140,19 @@ class Laser(Source):
             np.sqrt(orders + 0.5) + sigmas / 2 - math.sqrt(0.5),
             hermite_gauss if family == "HG" else laguerre_gauss,
         )
-        box, band = (
+        box, bandwidth = (
             Box.around(np.zeros(2), (reach + 0.7) * self.waist),
             (reach + 0.7) / (math.pi * np.array(self.waist)),
         )
-        formula = Formula(lambda x, y: shape(first, second, x / wx, y / wy), Circle(3 * box.half.max()), box, band)
+        formula = FunctionAperture(
+            lambda x, y: shape(first, second, x / wx, y / wy), Circle(3 * box.half.max()), box, bandwidth
+        )
         even = Gaussian.at_waist(PLANE_WAVE_WAIST, PLANE_WAVE_WAIST, abs(start.amplitude) ** 2, self.wavelength)
         spread = (
             np.concatenate([reach * self.waist, reach * self.wavelength / (math.pi * np.array(self.waist))]) / sigmas
         )
         stop = Stop(formula, np.zeros(2), "the source", np.zeros(2), box)
-        return Beam(even, even, sigmas).stopped(stop, Envelope(np.zeros(4), np.diag(spread**2)))
+        return Beam(even, even, sigmas).stopped(stop, Moments(np.zeros(4), np.diag(spread**2)))
 
 
 class PlaneWave(Source):

@@ -9,8 +9,9 @@ from pydantic import BeforeValidator
 
 from wavesim import units
 from wavesim.errors import SceneError, shown
-from wavesim.model import Angle, Fraction, Model, complex_number, pick, plain_keys
 from wavesim.optics.polarization import KETS, qubit, qubit_angles
+from wavesim.schema.model import Model, pick, plain_keys
+from wavesim.schema.quantities import Angle, Fraction, complex_number
 
 
 class Polarization(Model):

@@ -6,14 +6,14 @@ from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError
-from wavesim.model import OR_NONE, Size, whole
 from wavesim.optics.apertures import Bars, Blade, Circle, Outline, Rectangle
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part, Turnable
+from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.parts.plates import PhaseShifter, Plate
-from wavesim.parts.table import part_from_table, part_to_table
+from wavesim.schema.quantities import OR_NONE, Size, whole
 
 
 class Opaque(Part):
@@ -99,7 +99,7 @@ class KnifeEdge(Obstacle, Turnable):
 def _element(value: Any) -> Part | None:
     if value is None or value in ("none", "open", {}):
         return None
-    part = value if isinstance(value, Part) else part_from_table(value)
+    part = value if isinstance(value, Part) else part_from_dict(value)
     if not isinstance(part, Plate | PhaseShifter):
         raise SceneError(f"a {part.type} cannot cover a slit. Use a wave plate, polarizer or phase shifter.")
     if placement := sorted(part.model_fields_set & Part.model_fields.keys()):
@@ -110,7 +110,7 @@ def _element(value: Any) -> Part | None:
 Element = Annotated[
     Part | None,
     BeforeValidator(_element),
-    PlainSerializer(lambda part: part_to_table(part) if part else "open"),
+    PlainSerializer(lambda part: part_to_dict(part) if part else "open"),
 ]
 
 

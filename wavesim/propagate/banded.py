@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.errors import LimitError
 from wavesim.optics.grid import REACH, TAPS, Axis, kernel
 
@@ -19,7 +19,7 @@ _MAX_NODES = 4_000_000
 _NODES_AT_ONCE = 2**14
 
 
-class Banded:
+class BandedMatrix:
     """A matrix that is kept as dense blocks along its band, so that applying it is a few matrix products."""
 
     def __init__(self, samples: int, firsts: np.ndarray, taps: np.ndarray, backend: Backend) -> None:
@@ -32,8 +32,7 @@ class Banded:
             return
         top, bottom = used.item(0), used.item(-1) + 1
         firsts, taps = firsts[top:bottom], taps[top:bottom]
-        # A low block holds few zeros. A GPU would rather have few blocks.
-        span = 32 if backend.xp is np else 128
+        span = backend.band_block_width
         height = min(max(span * len(taps) // max(abs(firsts.item(-1) - firsts.item(0)), 1), 16), 2 * span)
         starts = np.arange(0, len(taps), height)
         lows = np.minimum.reduceat(firsts, starts)
@@ -48,7 +47,7 @@ class Banded:
             self.blocks.append((slice(top + start, top + stop), slice(left, right), block))
 
     @classmethod
-    def of_nodes(cls, source: Axis, nodes: np.ndarray, weights: np.ndarray, backend: Backend) -> "Banded":
+    def of_nodes(cls, source: Axis, nodes: np.ndarray, weights: np.ndarray, backend: Backend) -> "BandedMatrix":
         """Row j is Σ_q weights[j, q] × (the interpolation of samples on `source` at nodes[j, q])."""
         positions = ((nodes - source.first) / source.step).clip(-REACH - 1, source.size + REACH)
         whole = np.floor(positions).astype(np.int64)
@@ -68,10 +67,12 @@ class Banded:
         return cls(source.size, firsts + (1 - REACH), taps, backend)
 
     @classmethod
-    def of_means(cls, source: Axis, pixels: Axis, low: float, high: float, band: float, backend: Backend) -> "Banded":
+    def of_means(
+        cls, source: Axis, pixels: Axis, low: float, high: float, bandwidth: float, backend: Backend
+    ) -> "BandedMatrix":
         """Row j is the mean over pixel j of a function that is zero outside `low` to `high`."""
         if not 0.1 < pixels.step / source.step < 8:
-            return cls.of_nodes(source, *PixelRule.build(pixels, low, high, band), backend)
+            return cls.of_nodes(source, *PixelRule.build(pixels, low, high, bandwidth), backend)
         # The kernel's integral is tabulated, so a row is the difference of two rows of that table.
         borders = Axis(pixels.size + 1, pixels.step, pixels.centre).points.clip(low, high)
         borders = (borders - source.first) / source.step
@@ -112,7 +113,7 @@ def interpolate(values: Array, source: Axis, target: Axis, axis: int, backend: B
     if target.step == source.step and abs(skipped - start) < 1e-9 and 0 <= start <= source.size - target.size:
         kept = slice(start, start + target.size)
         return values[..., kept] if axis == 0 else values[..., kept, :]
-    return Banded.of_nodes(source, target.points[:, None], np.ones((target.size, 1)), backend).apply(values, axis)
+    return BandedMatrix.of_nodes(source, target.points[:, None], np.ones((target.size, 1)), backend).apply(values, axis)
 
 
 def interpolation_matrix(source: Axis, points: np.ndarray) -> np.ndarray:

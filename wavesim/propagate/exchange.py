@@ -10,7 +10,7 @@ from wavesim.optics.grid import Axis, Box
 from wavesim.propagate.hop import fold_curvature, fold_values
 from wavesim.propagate.profiles import SampledProfile
 from wavesim.propagate.sheet import Sheet
-from wavesim.settings import Settings
+from wavesim.runtime.settings import Settings
 
 
 def lightpipes() -> Any:
@@ -27,11 +27,11 @@ def lightpipes_axis(size: int, pitch: float) -> Axis:
 
 def to_lightpipes(sheet: Sheet, settings: Settings) -> list[Any]:
     """One field for each component. The grid is refined if a lens's phase needs that, and squared up."""
-    folded = fold_curvature(sheet.support, sheet.wavelength).band - sheet.support.band
+    folded = fold_curvature(sheet.support, sheet.wavelength).bandwidth - sheet.support.bandwidth
     pitch = float(sheet.pitch.min() / math.ceil(max(float(np.max(4 * folded * sheet.pitch)), 1)))
     box = Box.of(sheet.grid)
     size = round(2 * float(np.max(box.half + np.abs(box.centre) * (np.abs(box.centre) > pitch))) / pitch)
-    settings.afford(
+    settings.require_memory(
         48.0 * size * size, f"a LightPipes grid of {size} × {size}", "Propagate it onto a smaller window first"
     )
     grid, backend = (lightpipes_axis(size, pitch),) * 2, settings.backend

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 
 from wavesim import units
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
+from wavesim.devices.choice import choose_backend
 from wavesim.errors import WavesimError, about
-from wavesim.model import XY, Coordinate, Model, Pitch, Wavelength
-from wavesim.optics.beam import Beam, Envelope
-from wavesim.optics.chain import Chain
+from wavesim.optics.beam import Beam, Moments
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, vector
 from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
-from wavesim.optics.ray import UNCHANGED, Emission, Ray
-from wavesim.optics.steps import Focus, Stop, ray_matrix
+from wavesim.optics.history import History
+from wavesim.optics.ray import IDENTITY, Emission, Ray
+from wavesim.optics.steps import Stop, ThinLens, ray_matrix
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import PixelCount
 from wavesim.parts.lenses import Lens
@@ -31,7 +31,10 @@ from wavesim.propagate.hop import fold_values
 from wavesim.propagate.profiles import SampledProfile
 from wavesim.propagate.sheet import Sheet, advance
 from wavesim.propagate.transforms import resample
-from wavesim.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Log, Settings, choose_backend
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Settings
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import XY, Coordinate, Pitch, Wavelength
 
 if TYPE_CHECKING:
     import xarray
@@ -206,10 +209,10 @@ def _behind(sheet: Sheet, part: Part, settings: Settings) -> Sheet:
     """Send one ray through the part, and do to the array what the part does to that ray."""
     backend, box = settings.backend, Box.of(sheet.grid)
     pose = Plane.facing(part.shift, (0.0, 0.0, 1.0))
-    guide = Gaussian.at_waist(box.half[0], box.half[1], 1.0, sheet.wavelength)
-    beam = Beam(guide, guide, 1.0, diffracted=Envelope(np.zeros(4), np.diag([*(2 * box.half**2), 0, 0])))
+    gaussian = Gaussian.at_waist(box.half[0], box.half[1], 1.0, sheet.wavelength)
+    beam = Beam(gaussian, gaussian, 1.0, diffracted=Moments(np.zeros(4), np.diag([*(2 * box.half**2), 0, 0])))
     frame = pose._replace(at=vector((*box.centre, 0)))
-    ray = Ray(frame, UNCHANGED, beam, Chain(None, part.type), Emission("", sheet.wavelength))
+    ray = Ray(frame, IDENTITY, beam, History(None, part.type), Emission("", sheet.wavelength))
     if isinstance(part, Obstacle):
         inside = ray.through(*part.faces(pose)[0][:2])
         rays = [ray] if inside is None else [ray, inside.scaled(-1)]
@@ -234,7 +237,7 @@ def _behind(sheet: Sheet, part: Part, settings: Settings) -> Sheet:
         total += values
     if len(rays) != 1:
         return sheet._replace(envelope=total)
-    power = sum(step.power for step in rays[0].beam.steps if isinstance(step, Focus))
+    power = sum(step.power for step in rays[0].beam.steps if isinstance(step, ThinLens))
     return sheet._replace(envelope=total, curvature=sheet.curvature - power, slope=sheet.slope + rays[0].direction[:2])
 
 
@@ -242,7 +245,9 @@ def _refined(sheet: Sheet, paths: list[list[tuple[Stop, np.ndarray]]], settings:
     """The sheet on a grid that holds the light which these stops scatter, cropped to their openings if finer."""
     bands = [
         np.abs(turn).T
-        @ np.maximum(stop.aperture.least_band, stop.aperture.band + stop.edges / (2 * settings.edge_accuracy))
+        @ np.maximum(
+            stop.aperture.min_bandwidth, stop.aperture.bandwidth + stop.edge_density / (2 * settings.edge_accuracy)
+        )
         for path in paths
         for stop, turn in path
     ]
@@ -258,7 +263,7 @@ def _refined(sheet: Sheet, paths: list[list[tuple[Stop, np.ndarray]]], settings:
         for i, axis in enumerate(sheet.grid)
     )
     size = 6.0 * x.size * y.size * settings.backend.complex_bytes * (sheet.envelope.ndim - 1)
-    settings.afford(
+    settings.require_memory(
         size, f"a grid fine enough for it ({x.size} × {y.size})", "Start from a smaller field, loosen accuracy"
     )
     return sheet._replace(

@@ -20,11 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.optics.gaussian import Gaussian, root_of_determinant
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
-from wavesim.optics.steps import Space, Step, carry, ray_matrix
+from wavesim.optics.steps import FreeSpace, Step, propagate_gaussian, ray_matrix
 from wavesim.propagate.banded import interpolate
 from wavesim.propagate.profiles import Support, quadratic_phasor
 from wavesim.propagate.transforms import cis, extended, fourier_sum, periodic_axis, resample, roll_off, uses_matrix
@@ -83,7 +83,7 @@ class Run:
     def _lengths(self) -> dict[float, float]:
         lengths: dict[float, float] = {}
         for step in self.steps:
-            if isinstance(step, Space):
+            if isinstance(step, FreeSpace):
                 lengths[float(step.n)] = lengths.get(step.n, 0.0) + float(step.length)
         return lengths
 
@@ -108,7 +108,7 @@ class Hop:
         self.mixing = self.to_xi.dot(np.where(self.far, run.a, run.b))
         self.landing = run.central_ray(source)
 
-        slopes, mixing = wavelength * source.band, np.abs(self.mixing)
+        slopes, mixing = wavelength * source.bandwidth, np.abs(self.mixing)
         self.spread = mixing.dot(np.where(self.far, half, _STOPBAND * slopes))
         if exact:
             self.spread = self.spread / math.sqrt(1 - min(_STOPBAND**2 * float(slopes @ slopes), 0.9))
@@ -118,11 +118,11 @@ class Hop:
         box = target & Box.around(self.landing[:2], np.abs(v).dot(reach))
         self.xi_box = box.moved(-self.landing[:2]).mapped(self.to_xi)
         farthest = np.abs(self.xi_box.centre) + self.xi_box.half
-        self.needed_band = np.where(self.far, (farthest + self.spread) / wavelength, source.band)
+        self.needed_band = np.where(self.far, (farthest + self.spread) / wavelength, source.bandwidth)
         """The spatial frequencies of the input that the sum reads."""
 
-        self.xi_band = np.where(self.far, half / wavelength, source.band)
-        xi_core = np.where(self.far, half / wavelength, source.core)
+        self.xi_band = np.where(self.far, half / wavelength, source.bandwidth)
+        xi_core = np.where(self.far, half / wavelength, source.core_bandwidth)
         curvature = np.where(self.far, run.d, run.c).dot(self.to_xi)
         stretch = np.abs(self.to_xi).T
         arriving = Support(
@@ -161,12 +161,12 @@ class Hop:
         ):
             axes = [seen[i].mapped(rows[j][i]) for i, j in enumerate(order)]
             return (axes[order[0]], axes[order[1]]), None
-        matrix, box, band = self.to_xi[order], Box.of((seen[0], seen[1])), self.xi_band.copy()
-        band[order[1]] += abs(matrix[0, 1] / matrix[1, 1]) * band[order[0]]
-        return box.mapped(self.to_xi).grid(PASSBAND / band, 2 * REACH), matrix
+        matrix, box, bandwidth = self.to_xi[order], Box.of((seen[0], seen[1])), self.xi_band.copy()
+        bandwidth[order[1]] += abs(matrix[0, 1] / matrix[1, 1]) * bandwidth[order[0]]
+        return box.mapped(self.to_xi).grid(PASSBAND / bandwidth, 2 * REACH), matrix
 
     def _period(self, grid: Grid, xi: Grid, i: int) -> Axis:
-        ringing = 2 * REACH * PASSBAND / self.source.band[i]
+        ringing = 2 * REACH * PASSBAND / self.source.bandwidth[i]
         return periodic_axis(grid[i].mapped(1, -self.source.centre[i]), xi[i], self.spread[i] + ringing)
 
     def samples(self, grid: Grid, out: Grid) -> float:
@@ -257,7 +257,7 @@ class Hop:
             return _Sum(local, s, constant * local.step * np.exp(0.5j * self._form.item(i, i) * (s * s)))
         line = self._period(grid, xi, i)
         frequency, nyquist = np.fft.fftfreq(line.size, line.step), 0.5 / line.step
-        keep = min(self.source.band[i], 2 * PASSBAND * nyquist)
+        keep = min(self.source.bandwidth[i], 2 * PASSBAND * nyquist)
         factor = (
             constant
             * roll_off(frequency, keep, min(_STOPBAND * keep, nyquist))
@@ -279,7 +279,7 @@ class Hop:
         """
         wavelength = self.run.wavelength
         (a, b), (_, d) = self.run.curvature.tolist()
-        pilot = carry(Gaussian(a + 1j, b + 0j, d + 1j, 1, self.k), self.run.steps).amplitude
+        pilot = propagate_gaussian(Gaussian(a + 1j, b + 0j, d + 1j, 1, self.k), self.run.steps).amplitude
         (a, b), (c, d) = (self._form / (1j * self.k)).tolist()
         summed = wavelength ** (sum(self.far.tolist()) / 2) / root_of_determinant(2 + a + d, (1 + a) * (1 + d) - b * c)
         displaced = self.landing[:2].dot(self.landing[2:]) - self.source.centre.dot(self.source.slope)
@@ -289,7 +289,14 @@ class Hop:
 def fold_curvature(source: Support, wavelength: float) -> Support:
     """The support of the same light with its curvature and slope counted as part of the envelope."""
     extra = (np.abs(source.curvature) @ source.box.half + np.abs(source.slope)) / wavelength
-    return Support(source.box, source.band + extra, source.core + extra, np.zeros((2, 2)), np.zeros(2), source.centre)
+    return Support(
+        source.box,
+        source.bandwidth + extra,
+        source.core_bandwidth + extra,
+        np.zeros((2, 2)),
+        np.zeros(2),
+        source.centre,
+    )
 
 
 def fold_values(values: Array, grid: Grid, source: Support, wavelength: float, backend: Backend) -> Array:

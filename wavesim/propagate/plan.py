@@ -12,11 +12,12 @@ from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box, Grid
-from wavesim.optics.steps import Focus, Stop, carry, ray_matrix
+from wavesim.optics.steps import Stop, ThinLens, propagate_gaussian, ray_matrix
 from wavesim.propagate.hop import Run, fold_values
 from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, Support
-from wavesim.propagate.station import COPIES, Site, Station, detector_grid, edge_error, scattered_share, thrown_clear
-from wavesim.settings import Log, Settings
+from wavesim.propagate.station import COPIES, Site, Station, detector_grid, edge_error, scattered_fraction, thrown_clear
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 
 
 class Target(NamedTuple):
@@ -65,7 +66,7 @@ def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Rout
     if first is None and (settings.engine == "auto" or beam.counted_radius is not None):
         return _closed_form(beam, target, settings, log)
     start = 0 if first is None or (settings.engine == "sampled" and beam.counted_radius is None) else first
-    origin = GaussianProfile(carry(beam.start, beam.steps[:start]), settings.accuracy)
+    origin = GaussianProfile(propagate_gaussian(beam.start, beam.steps[:start]), settings.accuracy)
     try:
         stations = planner.plan(origin.support, start)
     except LimitError:
@@ -91,7 +92,7 @@ def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Rout
 
 
 def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> GaussianProfile | None:
-    profile = GaussianProfile(beam.guide, settings.accuracy)
+    profile = GaussianProfile(beam.gaussian, settings.accuracy)
     log.note(f"to '{target.name}': a Gaussian beam, in closed form")
     return None if (profile.support.box & target.box).empty else profile
 
@@ -146,7 +147,7 @@ class _Planner:
         for index, stop in self.stops.items():
             if index == solid:
                 break
-            curvature = carry(self.beam.start, self.steps[:index]).matrix.real
+            curvature = propagate_gaussian(self.beam.start, self.steps[:index]).matrix.real
             run = Run(self.steps[index:solid], curvature, self.wavelength)
             if run.focuses:
                 return index
@@ -161,7 +162,7 @@ class _Planner:
         """The stations from step `index` on; none if the light dies out."""
         stations: list[Station] = []
         scatterers: list[_Scatterer] = []
-        edges = self.stops[index].edges if index in self.stops else np.zeros(2)
+        edges = self.stops[index].edge_density if index in self.stops else np.zeros(2)
         while True:
             stops, last = self._in_contact(index)
             box = arriving.box
@@ -170,7 +171,7 @@ class _Planner:
             if box.empty:
                 return []
             edges = sum(
-                (stop.edges * np.abs(scale) for stop, scale in stops if stop is not self.stops.get(index)),
+                (stop.edge_density * np.abs(scale) for stop, scale in stops if stop is not self.stops.get(index)),
                 edges,
             )
             source = arriving.on(box, 1)[0]
@@ -183,7 +184,7 @@ class _Planner:
             onward, next_edges = self._next_stop(last, scatterers if rims else [])
             window = self.target.box if onward is None else self.stops[onward].box
             run = to_detector if onward is None else Run(self.steps[index:onward], source.curvature, self.wavelength)
-            lens_ahead = any(isinstance(step, Focus) for step in self.steps[index:])
+            lens_ahead = any(isinstance(step, ThinLens) for step in self.steps[index:])
             name = stops[0][0].part if stops else "the source"
             station = Site(name, stops, arriving, box, edges, pixel, run, window, lens_ahead, self.settings).station()
             if station is None:
@@ -194,7 +195,7 @@ class _Planner:
             arriving, index, edges = station.hop.support, onward, next_edges
 
         for station, (name, out) in zip(stations, self.ends(stations), strict=True):
-            self.settings.afford(
+            self.settings.require_memory(
                 station.hop.samples(station.grid, out) * self.settings.backend.complex_bytes * COPIES,
                 f"the field from '{station.name}' to '{name}' ({describe(station.grid)})",
                 "Narrow the opening or the detector, use larger pixels, loosen accuracy",
@@ -234,11 +235,15 @@ class _Planner:
             if index <= last:
                 continue
             if stop.margin is None:
-                return index, stop.edges
+                return index, stop.edge_density
             for one in scatterers:
                 throw = np.maximum(*np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]))
-                passed = one.source.core + 1.5 * one.edges + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
-                blur, share = edge_error(one.edges, passed, one.pixel), scattered_share(one.edges, passed)
+                passed = (
+                    one.source.core_bandwidth
+                    + 1.5 * one.edges
+                    + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
+                )
+                blur, share = edge_error(one.edges, passed, one.pixel), scattered_fraction(one.edges, passed)
                 if max(*blur, 4 * sum(share)) <= allowed:
                     continue
                 # Light that the next solid stop would take anyway is not the rim's to cut.
@@ -250,5 +255,5 @@ class _Planner:
                 shows &= passed < one.onward.useful_band(one.source, self.target.box)
                 if (error := float(max(*blur * arrives, 4 * sum(share * shows)))) > allowed:
                     self.rims_kept[stop.part] = error
-                    return index, stop.edges * float(share.max())
+                    return index, stop.edge_density * float(share.max())
         return None, np.zeros(2)

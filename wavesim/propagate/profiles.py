@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, as_array
 from wavesim.optics.grid import Box, Grid
@@ -21,9 +21,9 @@ class Support(NamedTuple):
     """Where a profile lies, in space and in spatial frequency. Pairs are (x, y)."""
 
     box: Box
-    band: np.ndarray
+    bandwidth: np.ndarray
     """The envelope's highest spatial frequency."""
-    core: np.ndarray
+    core_bandwidth: np.ndarray
     """The same for the bulk of its light, without the faint part that edges scatter."""
     curvature: np.ndarray
     slope: np.ndarray
@@ -34,7 +34,9 @@ class Support(NamedTuple):
         (x, y, _, _), ((a, b), (c, d)), (px, py) = box.numbers, self.curvature.tolist(), self.slope.tolist()
         dx, dy = x - self.centre.item(0), y - self.centre.item(1)
         bx, by = a * dx + b * dy, c * dx + d * dy
-        moved = Support(box, self.band, self.core, self.curvature, np.array((px + bx, py + by)), np.array((x, y)))
+        moved = Support(
+            box, self.bandwidth, self.core_bandwidth, self.curvature, np.array((px + bx, py + by)), np.array((x, y))
+        )
         return moved, k * (dx * (px + bx / 2) + dy * (py + by / 2))
 
 
@@ -53,9 +55,9 @@ class GaussianProfile:
         """The envelope is amplitude·exp(−rᵀ·decay·r)."""
         wide, fine = -math.log(accuracy / 1000) / (a * d - b * b), -math.log(accuracy / 30) / math.pi**2
         x, y = math.sqrt(d * wide), math.sqrt(a * wide)
-        band = np.array((math.sqrt(a * fine), math.sqrt(d * fine)))
+        bandwidth = np.array((math.sqrt(a * fine), math.sqrt(d * fine)))
         curvature = as_array((beam.xx.real, beam.xy.real, beam.xy.real, beam.yy.real))
-        self.support = Support(Box(-x, -y, x, y), band, band, curvature, np.zeros(2), np.zeros(2))
+        self.support = Support(Box(-x, -y, x, y), bandwidth, bandwidth, curvature, np.zeros(2), np.zeros(2))
 
     def envelope(self, grid: Grid, backend: Backend) -> Array:
         xp = backend.xp

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
-from wavesim.optics.steps import Space
+from wavesim.optics.steps import FreeSpace
 from wavesim.propagate.hop import Hop, Run
 from wavesim.propagate.profiles import SampledProfile, Support
-from wavesim.settings import Log, Settings
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 
 _MOST_GROWTH = 4  # a lattice is padded to at most this many times its size before a coarser one is sought
 
@@ -113,7 +114,7 @@ def advance(
     # Light at the array's border has an edge there, which the unpadded spectrum does not show.
     at_border = (cells[:, 0] == 0) | (cells[:, 1] == sheet.sizes - 1)
     frequencies = np.where(at_border[:, None], np.outer(0.5 / sheet.pitch, [-1, 1]), spectrum.frequencies)
-    band = np.abs(frequencies).max(axis=1)
+    bandwidth = np.abs(frequencies).max(axis=1)
     sines = np.clip(sheet.wavelength * frequencies, -0.99, 0.99)
     reached = cells + np.sort(distance * sines / np.sqrt(1 - sines**2), axis=1) / sheet.pitch[:, None]
     margins = np.maximum(np.maximum(-reached[:, 0], reached[:, 1] - sheet.sizes + 1), 0)
@@ -125,7 +126,7 @@ def advance(
         return _Spectrum(sheet, backend.power_along(sheet.envelope, 1), settings).advanced(distance, paraxial)
     first = np.array([x.first, y.first])
     lit = Box.between(first + (cells[:, 0] - 0.5) * sheet.pitch, first + (cells[:, 1] + 0.5) * sheet.pitch)
-    return _hop(sheet, distance, out, lit, np.maximum(band, 1 / lit.half), paraxial, settings, log)
+    return _hop(sheet, distance, out, lit, np.maximum(bandwidth, 1 / lit.half), paraxial, settings, log)
 
 
 def _share(settings: Settings) -> float:
@@ -144,7 +145,7 @@ def _extent(power: np.ndarray, share: float) -> tuple[int, int]:
 
 def _afford(sheet: Sheet, samples: float, settings: Settings) -> None:
     size = samples * settings.backend.complex_bytes * 4 * (sheet.envelope.ndim - 1)
-    settings.afford(size, f"a grid of {samples:.3g} samples", "Ask for a smaller window with pixels and pitch")
+    settings.require_memory(size, f"a grid of {samples:.3g} samples", "Ask for a smaller window with pixels and pitch")
 
 
 def _widened(sheet: Sheet, margins: np.ndarray, settings: Settings) -> Sheet:
@@ -182,7 +183,7 @@ def _hop(
     distance: float,
     out: Grid | None,
     lit: Box,
-    band: np.ndarray,
+    bandwidth: np.ndarray,
     paraxial: bool,
     settings: Settings,
     log: Log,
@@ -190,20 +191,20 @@ def _hop(
     """Onto `out`, or onto whatever grid suits the result."""
     backend, wavelength, k = settings.backend, sheet.wavelength, math.tau / sheet.wavelength
     source, phase = sheet.support.on(lit, k)
-    run = Run([Space(distance)], sheet.curvature, wavelength)
+    run = Run([FreeSpace(distance)], sheet.curvature, wavelength)
     target = Box.of(out) if out else Box.around(np.zeros(2), np.full(2, 1e6))
-    kept = np.minimum(band, run.useful_band(source, target))
-    source = source._replace(band=kept, core=kept)
+    kept = np.minimum(bandwidth, run.useful_band(source, target))
+    source = source._replace(bandwidth=kept, core_bandwidth=kept)
 
     def grids(hop: Hop) -> tuple[Grid, Grid]:
-        needed = np.maximum(0.45 * (hop.needed_band + band), band)
+        needed = np.maximum(0.45 * (hop.needed_band + bandwidth), bandwidth)
         x, y = (
             Axis.covering(lit.low[i] - REACH * axis.step, lit.high[i] + REACH * axis.step, PASSBAND / needed[i])
             if hop.far[i] and needed[i] * axis.step > 0.5
             else axis.within(*lit.span(i))[1]
             for i, axis in enumerate(sheet.grid)
         )
-        return (x, y), hop.support.box.grid(PASSBAND / (2 * hop.support.band), REACH if out else 0)
+        return (x, y), hop.support.box.grid(PASSBAND / (2 * hop.support.bandwidth), REACH if out else 0)
 
     hops = Hop.choices(run, source, target)
     if out and any(hop.support.box.empty for hop in hops):

@@ -16,7 +16,7 @@ from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
 from wavesim.optics.steps import Stop
 from wavesim.propagate.hop import Hop, Run, fold_curvature
 from wavesim.propagate.profiles import Support
-from wavesim.settings import Settings
+from wavesim.runtime.settings import Settings
 
 DETECTOR_MARGIN = 30
 COPIES = 6
@@ -36,30 +36,30 @@ class Station(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def scattered_share(edges: np.ndarray, band: np.ndarray) -> np.ndarray:
+def scattered_fraction(edges: np.ndarray, bandwidth: np.ndarray) -> np.ndarray:
     """The share of the power that edges scatter beyond a spatial frequency."""
-    return edges / (2 * math.pi**2 * band)
+    return edges / (2 * math.pi**2 * bandwidth)
 
 
-def edge_error(edges: np.ndarray, band: np.ndarray, pixel: np.ndarray) -> np.ndarray:
+def edge_error(edges: np.ndarray, bandwidth: np.ndarray, pixel: np.ndarray) -> np.ndarray:
     """The relative L2 error of a shadow or image that lacks that light. Pixels average out what is finer than they."""
-    return np.sqrt(scattered_share(edges, band)) * np.minimum(1, 0.3 / np.sqrt(band * pixel))
+    return np.sqrt(scattered_fraction(edges, bandwidth)) * np.minimum(1, 0.3 / np.sqrt(bandwidth * pixel))
 
 
 def edge_band(edges: np.ndarray, error: float, pixel: np.ndarray) -> np.ndarray:
-    """The band that holds both `edge_error` and `scattered_share` to `error`."""
+    """The band that holds both `edge_error` and `scattered_fraction` to `error`."""
     tail = edges / (2 * math.pi**2)
     return np.minimum(np.maximum(0.3 * np.sqrt(tail / pixel), tail), tail / error) / error
 
 
 def detector_grid(support: Support) -> Grid:
     """A grid fine enough for |E|²."""
-    return support.box.grid(PASSBAND / (support.band + support.core), DETECTOR_MARGIN)
+    return support.box.grid(PASSBAND / (support.bandwidth + support.core_bandwidth), DETECTOR_MARGIN)
 
 
-def thrown_clear(run: Run, half: np.ndarray, band: np.ndarray) -> np.ndarray:
+def thrown_clear(run: Run, half: np.ndarray, bandwidth: np.ndarray) -> np.ndarray:
     """Whether light of this frequency lands outside the opening's own shadow, where nothing brighter hides its lack."""
-    return run.wavelength * np.maximum(*np.abs(run.b)) * band > np.maximum(*np.abs(run.a)) * half
+    return run.wavelength * np.maximum(*np.abs(run.b)) * bandwidth > np.maximum(*np.abs(run.a)) * half
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Site:
             edges * half > settings.accuracy**2, PASSBAND * settings.cheap_samples / (2 * self.box.half), 0
         )
         scattered = np.maximum(cheap, edge_band(edges, settings.edge_accuracy / 2, self.pixel))
-        present = np.maximum(arriving.band + self._pattern, arriving.core + scattered)
+        present = np.maximum(arriving.bandwidth + self._pattern, arriving.core_bandwidth + scattered)
         useful = np.minimum(run.useful_band(arriving.on(self.box, 1)[0], self.window), 1 / run.wavelength)
         limited = present < useful
 
@@ -107,10 +107,10 @@ class Site:
 
         if station is None:
             return None
-        if any(clear) and any(clear & (scattered_share(edges, present) > settings.edge_accuracy / 5)):
+        if any(clear) and any(clear & (scattered_fraction(edges, present) > settings.edge_accuracy / 5)):
             warning = (
                 f"light that it scatters by more than {run.wavelength * present[clear].min():.2g} rad, up to "
-                f"{scattered_share(edges, present)[clear].sum():.1%} of it, is left out. Tighten accuracy to see it."
+                f"{scattered_fraction(edges, present)[clear].sum():.1%} of it, is left out. Tighten accuracy to see it."
             )
             station = station._replace(warnings=(*station.warnings, warning))
         if not any(self.edges):
@@ -119,7 +119,7 @@ class Site:
 
     @functools.cached_property
     def _pattern(self) -> np.ndarray:
-        return sum((stop.aperture.band * np.abs(scale) for stop, scale in self.stops), np.zeros(2))
+        return sum((stop.aperture.bandwidth * np.abs(scale) for stop, scale in self.stops), np.zeros(2))
 
     @property
     def _affordable(self) -> float:
@@ -134,11 +134,11 @@ class Site:
         seen = self.window.moved(-run.central_ray(self.arriving)[:2]).mapped(back).moved(self.arriving.centre)
         return Box.around(seen.centre, seen.half + np.sqrt(run.wavelength * np.abs(back @ run.b).sum(axis=1)))
 
-    def _candidate(self, band: np.ndarray, edges: np.ndarray, seen: Box | None) -> Station | None:
+    def _candidate(self, bandwidth: np.ndarray, edges: np.ndarray, seen: Box | None) -> Station | None:
         """With `seen`, the window is cropped to what light within the band can reach the next one from."""
         box, run, cropped = self.box, self.run, np.zeros(2, bool)
         if seen is not None:
-            reach = np.abs(inverse(run.a) @ run.b) @ (1.6 * run.wavelength * band) + 2 * REACH / band
+            reach = np.abs(inverse(run.a) @ run.b) @ (1.6 * run.wavelength * bandwidth) + 2 * REACH / bandwidth
             crop = box & Box.around(seen.centre, seen.half + reach)
             if crop.empty:
                 return None
@@ -146,23 +146,24 @@ class Site:
             box = Box.between(np.where(cropped, crop.low, box.low), np.where(cropped, crop.high, box.high))
         arriving, phase = self.arriving.on(box, math.tau / run.wavelength)
         source = arriving._replace(
-            band=band, core=np.minimum(band, arriving.core + np.maximum(self._pattern, 1.5 * self.edges))
+            bandwidth=bandwidth,
+            core_bandwidth=np.minimum(bandwidth, arriving.core_bandwidth + np.maximum(self._pattern, 1.5 * self.edges)),
         )
         hops = [hop for hop in Hop.choices(run, source, self.window) if not any(hop.far & cropped)]
         if any(hop.support.box.empty for hop in hops):
             return None
-        hop = min(hops, key=lambda hop: self._cost(hop, self._grid(hop, band))) if len(hops) > 1 else hops[0]
+        hop = min(hops, key=lambda hop: self._cost(hop, self._grid(hop, bandwidth))) if len(hops) > 1 else hops[0]
         hop, warnings = self._beyond_paraxial(hop, edges)
         reason = "the steepest ray that reaches the next window"
-        return Station(self.name, self.stops, source, phase, hop, self._grid(hop, band), reason, warnings)
+        return Station(self.name, self.stops, source, phase, hop, self._grid(hop, bandwidth), reason, warnings)
 
-    def _grid(self, hop: Hop, band: np.ndarray) -> Grid:
-        box, folded = hop.source.box, hop.source.band - band
-        needed = hop.needed_band + (self.arriving.core + folded) * (1 if self.stops else hop.far)
+    def _grid(self, hop: Hop, bandwidth: np.ndarray) -> Grid:
+        box, folded = hop.source.box, hop.source.bandwidth - bandwidth
+        needed = hop.needed_band + (self.arriving.core_bandwidth + folded) * (1 if self.stops else hop.far)
         if self.stops:  # the margin of the next grid, too, must lie clear of the filtered edges' transition band
             needed = needed + hop.far * REACH * PASSBAND / box.half
-        wanted = (stop.aperture.least_band * np.abs(scale) for stop, scale in self.stops)
-        least = functools.reduce(np.maximum, wanted, self.arriving.band)
+        wanted = (stop.aperture.min_bandwidth * np.abs(scale) for stop, scale in self.stops)
+        least = functools.reduce(np.maximum, wanted, self.arriving.bandwidth)
         return box.grid(PASSBAND / np.maximum(needed, least + folded), REACH)
 
     @staticmethod
@@ -183,17 +184,19 @@ class Site:
 
         # The wave that an ideal lens has made is paraxial by definition.
         flat = fold_curvature(source, wavelength)
-        if error(flat.band - source.band) > settings.accuracy or not _nearly_round(run.matrix):
+        if error(flat.bandwidth - source.bandwidth) > settings.accuracy or not _nearly_round(run.matrix):
             return hop, ()
-        hard, bands = bool(edges.any()), source.band * np.array([[1], [0.8], [0.6], [0.4], [0.2]])
-        faint = (float(edge_error(edges, band, self.pixel).max()) * min(error(band), 1) for band in bands)
-        worst = max(0.3 * error(source.core * (1 if hard else 0.4)), *faint)
+        hard, bands = bool(edges.any()), source.bandwidth * np.array([[1], [0.8], [0.6], [0.4], [0.2]])
+        faint = (
+            float(edge_error(edges, bandwidth, self.pixel).max()) * min(error(bandwidth), 1) for bandwidth in bands
+        )
+        worst = max(0.3 * error(source.core_bandwidth * (1 if hard else 0.4)), *faint)
         if worst < settings.accuracy / 2:
             return hop, ()
         exact = Hop(Run(run.steps, flat.curvature, wavelength), flat, self.window, (False, False), exact=True)
         needed = worst > (settings.edge_accuracy if hard else settings.accuracy)
         allowed = self._affordable if needed else min(4 * settings.cheap_samples**2, self._affordable)
-        if self._cost(exact, self._grid(exact, source.band)) < allowed:
+        if self._cost(exact, self._grid(exact, source.bandwidth)) < allowed:
             return exact, ()
         warning = (
             f"light leaves it at angles too steep for the paraxial method (an error of about {min(worst, 1):.1%}), "

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.optics.grid import PASSBAND, REACH, Axis, Grid
 from wavesim.propagate.banded import interpolate
 

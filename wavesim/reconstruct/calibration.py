@@ -7,8 +7,10 @@ from typing import Annotated, ClassVar, Self
 from pydantic import BeforeValidator, PlainSerializer
 
 from wavesim.errors import SceneError, about
-from wavesim.files import read_text, staged
-from wavesim.model import Model, complex_number
+from wavesim.files.text import read_text
+from wavesim.files.writing import staged
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import complex_number
 
 FORMAT = 1
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from wavesim.errors import ReconstructionError, WavesimError, about, shown
-from wavesim.model import complex_number
+from wavesim.files.spreadsheets import Row, read_rows
 from wavesim.optics.polarization import KETS
-from wavesim.tables import Row, read_rows
+from wavesim.schema.quantities import complex_number
 
 MAX_PHOTONS = 5
 _LETTERS = re.compile(r"[|(<⟨]?\s*((?:[HVDARL][\s,]*)+)[>)⟩|]?", re.IGNORECASE)

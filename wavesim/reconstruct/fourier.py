@@ -16,8 +16,9 @@ import numpy as np
 from pydantic import model_validator
 
 from wavesim.errors import ReconstructionError, SceneError
-from wavesim.model import Angle, Model, Phase, whole
 from wavesim.reconstruct.likelihood import pauli_strings
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import Angle, Phase, whole
 
 MAX_PHOTONS = 4
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from wavesim.backend import THREADS
+from wavesim.devices import threads
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.path_geometry import Pair, PathGeometry, Setting
 
@@ -108,7 +108,7 @@ class FrameSpectrum:
         kept = frame[below : below + block * self.size[1], left : left + block * self.size[0]]
         rows = kept.reshape(self.size[1], block, -1).sum(axis=1, dtype=np.float32)
         binned = sum(rows[:, i::block] for i in range(block))
-        self.values = scipy.fft.rfft2(binned - np.mean(binned), workers=THREADS, overwrite_x=True)
+        self.values = scipy.fft.rfft2(binned - np.mean(binned), workers=threads.THREADS, overwrite_x=True)
 
     @property
     def _far_radius(self) -> float:

@@ -10,7 +10,8 @@ from pydantic import BeforeValidator
 
 from wavesim import units
 from wavesim.errors import ReconstructionError
-from wavesim.model import KEYWORD, XY, Coordinate, Model, Offset, Pitch, Size, Wavelength, several
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import KEYWORD, XY, Coordinate, Offset, Pitch, Size, Wavelength, several
 
 Pair = tuple[int, int]
 _IN_LINE = 0.1  # in waists: how far off a line two paths may be and still share a band

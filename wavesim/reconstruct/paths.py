@@ -12,12 +12,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wavesim.errors import ReconstructionError
-from wavesim.model import NonNegative, Number
 from wavesim.reconstruct.calibration import Calibration
 from wavesim.reconstruct.fringes import as_stack, saturation_warnings
 from wavesim.reconstruct.metrics import density, nearest_state, purity
 from wavesim.reconstruct.path_bands import Bands, FrameSpectrum, Spot
 from wavesim.reconstruct.path_geometry import Pair, PathGeometry
+from wavesim.schema.quantities import NonNegative, Number
 
 
 class PathCalibration(Calibration):

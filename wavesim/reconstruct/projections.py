@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesim.errors import ReconstructionError, about, shown
+from wavesim.files.spreadsheets import read_rows
 from wavesim.reconstruct.metrics import nearest_state
-from wavesim.tables import read_rows
 
 MAX_DIMENSION = 1024
 

@@ -16,12 +16,13 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from wavesim.errors import ReconstructionError
-from wavesim.model import NonNegative, Number, Positive, pick
 from wavesim.optics.polarization import KETS
 from wavesim.reconstruct.calibration import Calibration
 from wavesim.reconstruct.fringes import Carrier, Fringes, as_stack, fit_fringes, fit_scan
 from wavesim.reconstruct.metrics import density, purity
 from wavesim.reconstruct.slices import fit_slices
+from wavesim.schema.model import pick
+from wavesim.schema.quantities import NonNegative, Number, Positive
 
 _DRAWS = 4000
 

@@ -18,9 +18,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wavesim.errors import ReconstructionError
-from wavesim.model import Model, NonNegative, Positive
 from wavesim.reconstruct.calibration import Calibration, Complex
 from wavesim.reconstruct.fringes import Carrier, Fringes, as_stack, fit_fringes, saturation_warnings
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import NonNegative, Positive
 
 _FLOOR = 1e-5  # the least error that a band is given, as a share of the light
 

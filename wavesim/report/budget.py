@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from wavesim import units
-from wavesim.files import staged
+from wavesim.files.writing import staged
 from wavesim.report.page import embedded, template
 
 FILES = ["report.html", "tolerance.json"]

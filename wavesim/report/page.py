@@ -2,18 +2,21 @@
 
 import base64
 import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 from wavesim import units
+from wavesim.detect.ledger import Ledger
 from wavesim.experiments import Outcome
+from wavesim.experiments.simulation import Simulation
 from wavesim.report.figures import fit_figure, frame_figure, gallery_figure, state_figure
-from wavesim.report.table import top_view
-from wavesim.result import Result, SimulatedResult
+from wavesim.report.top_view import top_view
 
 
 def embedded(figure: Figure) -> str:
@@ -45,16 +48,23 @@ def template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def render(result: Result, summary: dict[str, Any]) -> str:
-    live, state = result if isinstance(result, SimulatedResult) else None, result.state
+def render(
+    summary: dict[str, Any],
+    readings: Mapping[str, xr.Dataset],
+    ledger: Ledger,
+    state: Outcome | None,
+    simulation: Simulation | None = None,
+    description: str = "",
+) -> str:
+    """The page of one result. A result that was read from disk has no simulation, and so no picture of its table."""
     return template("page.html").render(
         run=summary,
         state=state,
-        ledger=result.ledger,
-        description=live.scene()["description"] if live is not None else "",
-        table=embedded(top_view(live.simulation)) if live is not None else None,
+        ledger=ledger,
+        description=description,
+        table=None if simulation is None else embedded(top_view(simulation)),
         frames={
-            name: embedded(frame_figure(name, reading)) for name, reading in result.items() if "irradiance" in reading
+            name: embedded(frame_figure(name, reading)) for name, reading in readings.items() if "irradiance" in reading
         },
         fit=state and embedded(fit_figure(state.fit)),
         gallery=state and (panels := analysis_frames(state)) and embedded(gallery_figure(panels)),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from wavesim.files import staged
+from wavesim.files.writing import staged
 from wavesim.report.page import embedded, template
 
 FORMAT = 1

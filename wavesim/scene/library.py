@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from wavesim.errors import SceneError, suggest
-from wavesim.files import data_folder, read_toml
-from wavesim.model import plain
+from wavesim.files.package_data import data_folder
+from wavesim.files.text import read_toml
+from wavesim.schema.model import plain
 
 
 def built_in() -> dict[str, Path]:

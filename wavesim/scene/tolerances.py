@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from wavesim.errors import SceneError, about
-from wavesim.model import KEYWORD, OR_NONE, Model, Number
 from wavesim.parts.addresses import Quantity, numeric_value, with_changes
 from wavesim.parts.base import Part
+from wavesim.schema.model import Model
+from wavesim.schema.quantities import KEYWORD, OR_NONE, Number
 
 
 def flattened(table: Any, leaves: frozenset[str] = frozenset()) -> Any:

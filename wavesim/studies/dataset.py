@@ -10,20 +10,20 @@ import json
 import shutil
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wavesim import __version__, units
+from wavesim.devices.choice import choose_backend
 from wavesim.errors import WavesimError, WavesimWarning, check_choice, shown
-from wavesim.model import plain
-from wavesim.scene.tables import file_names, write_scene
-from wavesim.settings import Settings, choose_backend
+from wavesim.files.writing import file_names
+from wavesim.runtime.settings import Settings
+from wavesim.scene.scene import Scene
+from wavesim.scene.scene_file import write_scene
+from wavesim.schema.model import plain
 from wavesim.studies.samples import STATES, Sampler, is_test
 from wavesim.studies.workers import Workers
-
-if TYPE_CHECKING:
-    from wavesim.bench import Bench
 
 FORMAT = 1
 MAX_SAMPLES = 100_000_000
@@ -95,7 +95,7 @@ def _write_json(path: Path, data: Any) -> None:
 
 
 def make_dataset(
-    bench: "Bench",
+    bench: Scene,
     out: Path,
     count: int,
     seed: int,
@@ -113,7 +113,7 @@ def make_dataset(
             f"count is {shown(count)}. It must be from 1 to {MAX_SAMPLES:,}, "
             "the test share from 0 to 1, and a chunk 1 or more."
         )
-    scene, masks = write_scene(bench.tables(), "scene")
+    scene, masks = write_scene(bench.to_dict(), "scene")
     digest = hashlib.sha256(b"".join([scene.encode(), *(array.tobytes() for array in masks.values())])).hexdigest()
     plan = {
         "format": FORMAT,
@@ -149,7 +149,7 @@ def make_dataset(
     layout = workers.once(functools.partial(_layout, sampler, count))
     size = sum(np.dtype(dtype).itemsize * int(np.prod(shape)) for shape, dtype, _ in layout.values())
     chunk = (found or {}).get("chunk") or min(chunk or int(np.clip(_CHUNK_BYTES // size, 1, 64)), count)
-    settings.afford(4.0 * size * chunk, f"a chunk of {chunk} samples", "Use smaller chunks")
+    settings.require_memory(4.0 * size * chunk, f"a chunk of {chunk} samples", "Use smaller chunks")
     try:
         work.mkdir(parents=True, exist_ok=True)
         _write_json(work / _PLAN, plan | {"chunk": chunk})

@@ -9,15 +9,14 @@ import numpy as np
 import xarray as xr
 
 from wavesim.errors import SceneError
-from wavesim.settings import DEFAULT_ACCURACY
+from wavesim.runtime.settings import DEFAULT_ACCURACY
+from wavesim.scene.scene import Scene
 from wavesim.studies.metrics import Metric, named
 from wavesim.studies.sweep import sweep
 from wavesim.studies.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from wavesim.bench import Bench
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class FormulaCheck:
 
 
 def compare(
-    bench: "Bench",
+    bench: Scene,
     formula: Callable[..., Any],
     fields: Mapping[str, Any],
     metric: Metric,

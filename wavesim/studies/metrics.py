@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from wavesim.errors import DeviceError, ReconstructionError, SceneError, WavesimError, WavesimWarning, suggest
-from wavesim.model import pick, plain
 from wavesim.parts.detectors import Camera, Detector, Probe
 from wavesim.reconstruct.fringes import fit_fringes
 from wavesim.result import Result
+from wavesim.scene.scene import Scene
+from wavesim.schema.model import pick, plain
 
 if TYPE_CHECKING:
     import xarray
-
-    from wavesim.bench import Bench
 
 Metric = str | Callable[[Result], Any]
 """A figure of the analysis, such as "fidelity"; "power" or "visibility"; "DETECTOR.variable"; or a function."""
@@ -33,14 +32,14 @@ def named(metrics: Metric | Sequence[Metric] | Mapping[str, Metric]) -> dict[str
     return {one if isinstance(one, str) else getattr(one, "__name__", "metric").strip("<>"): one for one in listed}
 
 
-def default_metrics(bench: "Bench") -> list[str]:
+def default_metrics(bench: Scene) -> list[str]:
     powers = [f"{name}.power" for name, part in bench.parts.items() if isinstance(part, Detector) and part.present]
     if not powers:
         raise SceneError("the bench has no detector, so there is nothing to measure. Add one.")
     return ["fidelity", "purity", *powers] if bench.analysis else powers
 
 
-def measure(result: Result, metric: Metric, bench: "Bench") -> Any:
+def measure(result: Result, metric: Metric, bench: Scene) -> Any:
     if callable(metric):
         return metric(result)
     detector, _, key = metric.rpartition(".")
@@ -83,7 +82,7 @@ class Evaluation(NamedTuple):
     error: str = ""
 
 
-def evaluate(bench: "Bench", run: Callable[[], Result], metrics: Mapping[str, Metric]) -> Evaluation:
+def evaluate(bench: Scene, run: Callable[[], Result], metrics: Mapping[str, Metric]) -> Evaluation:
     """A run that the bench or the reconstruction refuses is reported, not raised."""
     try:
         with warnings.catch_warnings(action="ignore", category=WavesimWarning):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import WavesimError, check_choice
-from wavesim.files import staged
-from wavesim.images import write_frame
+from wavesim.files.images import write_frame
+from wavesim.files.writing import staged
 
 FORMAT = 1
 

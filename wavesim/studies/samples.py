@@ -3,28 +3,28 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wavesim.detect.noise import Frame, exposure_for
 from wavesim.detect.operators import only
-from wavesim.detect.readout import stream
+from wavesim.devices.choice import choose_backend
 from wavesim.errors import DeviceError, SceneError, WavesimError, WavesimWarning, about
 from wavesim.experiments import FourierAnalysis, PathAnalysis, QsiAnalysis, SlitAnalysis
 from wavesim.experiments.base import named_part
 from wavesim.experiments.photons import joint_state
-from wavesim.model import pick
+from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import density
 from wavesim.parts.addresses import numeric_value
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
-from wavesim.settings import Log, Settings, choose_backend
-from wavesim.simulation import Simulation
+from wavesim.runtime.log import Log
+from wavesim.runtime.seeds import random_stream
+from wavesim.runtime.settings import Settings
+from wavesim.scene.scene import Scene
+from wavesim.schema.model import pick
 from wavesim.studies.tolerance import imperfect
-
-if TYPE_CHECKING:
-    from wavesim.bench import Bench
 
 STATES = ("haar", "hilbert_schmidt", "scene")
 
@@ -37,7 +37,7 @@ def random_modes(kind: str, size: int, rng: np.random.Generator) -> np.ndarray:
 
 @dataclass
 class Sampler:
-    bench: "Bench"
+    bench: Scene
     seed: int
     states: str
     noiseless: bool
@@ -70,7 +70,7 @@ class Sampler:
         if isinstance(part, Camera) and part.sensor is None:
             self.bench = bench = bench.set({f"{self.detector}.sensor": {}})
         simulation = self._simulation(bench, Log())
-        self.source = next((ray.source for ray in simulation.views[self.detector].rays), "")
+        self.source = next((ray.source for ray in simulation.readouts[self.detector].rays), "")
         if not self.source:
             raise SceneError(f"no light reaches '{self.detector}'. Run the scene to see where it goes.")
         self.size = len(self._own_state(simulation))
@@ -90,7 +90,7 @@ class Sampler:
         assert isinstance(analysis, SlitAnalysis)
         return density(self.bench[analysis.preparer].pattern[0].amplitudes)  # type: ignore[attr-defined]
 
-    def _simulation(self, bench: "Bench", log: Log) -> Simulation:
+    def _simulation(self, bench: Scene, log: Log) -> Simulation:
         simulation = bench.simulation(self.settings, log)
         if isinstance(bench.analysis, PathAnalysis):
             return simulation.with_dark_paths()
@@ -123,16 +123,16 @@ class Sampler:
         )
 
     def _frame(self, simulation: Simulation, modes: np.ndarray | None) -> Frame:
-        view = simulation.camera(self.detector or "")
+        readout = simulation.camera(self.detector or "")
         if isinstance(self.bench.analysis, PathAnalysis) and modes is not None:
-            if len(view.paths()) != self.size:
-                raise SceneError(f"{len(view.paths())} paths reach the camera, not {self.size}.")
-            return view.of_paths(modes @ modes.conj().T * np.trace(view.path_state(simulation.light)).real)
-        return view.frame(self._light(simulation, modes))
+            if len(readout.paths()) != self.size:
+                raise SceneError(f"{len(readout.paths())} paths reach the camera, not {self.size}.")
+            return readout.of_paths(modes @ modes.conj().T * np.trace(readout.path_state(simulation.light)).real)
+        return readout.frame(self._light(simulation, modes))
 
     def __call__(self, index: int) -> dict[str, Any]:
         """The arrays of one sample; or only its labels and an `error`, if the bench refuses it."""
-        rng = np.random.default_rng(stream(self.seed, index, "labels"))
+        rng = np.random.default_rng(random_stream(self.seed, index, "labels"))
         offsets = {address: spread.draw(rng) for address, spread in self.spreads.items()}
         modes = None if self.states == "scene" else random_modes(self.states, self.size, rng)
         out: dict[str, Any] = {
@@ -153,23 +153,25 @@ class Sampler:
         return out | arrays | {"rho_real": rho.real, "rho_imag": rho.imag, "warnings": log.warnings}
 
     def _detect(
-        self, bench: "Bench", modes: np.ndarray | None, index: int, log: Log
+        self, bench: Scene, modes: np.ndarray | None, index: int, log: Log
     ) -> tuple[np.ndarray, dict[str, Any]]:
         simulation, name = self._simulation(bench, log), self.detector or ""
-        part, view = bench.parts[name], simulation.views[name]
-        if not view.rays:
+        part, readout = bench.parts[name], simulation.readouts[name]
+        if not readout.rays:
             raise SceneError(f"part '{name}': no light reaches it.")
         rho = self._own_state(simulation) if modes is None else modes @ modes.conj().T
         if isinstance(part, Photodetector):
-            reading = view.read(self._light(simulation, modes), int(stream(self.seed, index).generate_state(1)[0]))
+            reading = readout.read(
+                self._light(simulation, modes), int(random_stream(self.seed, index).generate_state(1)[0])
+            )
             return rho, {"counts": reading.counts.values} | ({"power": reading.power.values} if self.noiseless else {})
         assert isinstance(part, Camera) and part.sensor
         frame = self._frame(simulation, modes)
-        counts = frame.counts(part.exposure or self.exposure, stream(self.seed, index, "noise"))
+        counts = frame.counts(part.exposure or self.exposure, random_stream(self.seed, index, "noise"))
         return rho, {"counts": counts} | ({"irradiance": frame.irradiance} if self.noiseless else {})
 
     def _record(
-        self, bench: "Bench", modes: np.ndarray | None, index: int, log: Log
+        self, bench: Scene, modes: np.ndarray | None, index: int, log: Log
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """The counts of a whole protocol."""
         analysis = bench.analysis
@@ -180,7 +182,7 @@ class Sampler:
         assert bench.analysis is not None
         with warnings.catch_warnings(action="ignore", category=WavesimWarning):
             outcome = bench.analysis.run(
-                bench.simulation(self.settings, log), int(stream(self.seed, index).generate_state(1)[0])
+                bench.simulation(self.settings, log), int(random_stream(self.seed, index).generate_state(1)[0])
             )
         counts = outcome.figures["counts"]
         arrays = {"counts": np.array(list(counts.values()) if isinstance(counts, dict) else counts)}

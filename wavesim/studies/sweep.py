@@ -5,7 +5,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,11 +13,10 @@ import xarray as xr
 from wavesim import __version__, units
 from wavesim.errors import LimitError, SceneError, WavesimError, WavesimWarning, about
 from wavesim.parts.addresses import Quantity
+from wavesim.pipeline import run_scene
+from wavesim.scene.scene import Scene
 from wavesim.studies.metrics import Evaluation, Metric, default_metrics, evaluate, named, troubles
 from wavesim.studies.workers import Workers
-
-if TYPE_CHECKING:
-    from wavesim.bench import Bench
 
 FORMAT = 1
 MAX_POINTS = 1_000_000
@@ -52,14 +51,12 @@ def _coordinate(address: str, values: list[Any]) -> tuple[str, Any, dict[str, st
     return address, [one.size for one in quantities], {"units": units.si_unit(dimension)} if dimension else {}
 
 
-def _point(
-    bench: "Bench", metrics: Mapping[str, Metric], options: dict[str, Any], changes: dict[str, Any]
-) -> Evaluation:
-    return evaluate(bench, lambda: bench.set(changes).run(**options), metrics)
+def _point(bench: Scene, metrics: Mapping[str, Metric], options: dict[str, Any], changes: dict[str, Any]) -> Evaluation:
+    return evaluate(bench, lambda: run_scene(bench.set(changes), **options), metrics)
 
 
 def sweep(
-    bench: "Bench", fields: Mapping[str, Any], metrics: Any, workers: Workers, options: dict[str, Any]
+    bench: Scene, fields: Mapping[str, Any], metrics: Any, workers: Workers, options: dict[str, Any]
 ) -> xr.Dataset:
     axes = {
         address: parse_values(values) if isinstance(values, str) else list(values) for address, values in fields.items()

@@ -5,28 +5,27 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wavesim.errors import SceneError, WavesimError, shown
 from wavesim.parts.addresses import numeric_value
 from wavesim.parts.detectors import Camera
+from wavesim.pipeline import run_scene
 from wavesim.result import Result
+from wavesim.scene.scene import Scene
 from wavesim.scene.tolerances import Spread, Tolerance
 from wavesim.studies.metrics import Evaluation, Metric, default_metrics, evaluate, named, troubles
 from wavesim.studies.workers import Workers
-
-if TYPE_CHECKING:
-    from wavesim.bench import Bench
 
 _WIDEST = 30.0  # a limit is sought up to this many times the tolerance that was given
 _YIELD = 0.9  # the share of builds within all the limits that must reach the target
 
 
 def imperfect(
-    bench: "Bench", spreads: Mapping[str, Spread], offsets: Mapping[str, float]
-) -> tuple["Bench", dict[str, Any]]:
+    bench: Scene, spreads: Mapping[str, Spread], offsets: Mapping[str, float]
+) -> tuple[Scene, dict[str, Any]]:
     """The bench with its static errors and its jitter, and the changes that then drift in after calibration."""
     kinds: dict[str, dict[str, Any]] = {"static": {}, "drift": {}, "jitter": {}}
     for address, offset in offsets.items():
@@ -116,11 +115,11 @@ class Budget:
 
 
 def _trial(
-    bench: "Bench", spreads: Mapping[str, Spread], metric: Metric, seed: int, offsets: Mapping[str, float]
+    bench: Scene, spreads: Mapping[str, Spread], metric: Metric, seed: int, offsets: Mapping[str, float]
 ) -> Evaluation:
     def run() -> Result:
         built, drift = imperfect(bench, spreads, offsets)
-        return built.run(seed, drift=drift)
+        return run_scene(built, seed, drift=drift)
 
     return evaluate(bench, run, {"": metric})
 
@@ -161,7 +160,7 @@ def _limit(
     return good
 
 
-def _quiet(bench: "Bench", metric: Metric) -> tuple["Bench", "Bench"]:
+def _quiet(bench: Scene, metric: Metric) -> tuple[Scene, Scene]:
     """The bench without work that the metric does not need, and the same without sensor or counting noise."""
     analysis, parts = bench.analysis, bench.parts.items()
     if (
@@ -181,7 +180,7 @@ def _quiet(bench: "Bench", metric: Metric) -> tuple["Bench", "Bench"]:
 
 
 def study(
-    bench: "Bench", metric: Metric | None, target: float | None, samples: int, seed: int, workers: Workers
+    bench: Scene, metric: Metric | None, target: float | None, samples: int, seed: int, workers: Workers
 ) -> Budget:
     given = bench.tolerance
     if given is None or not given.fields:
@@ -261,7 +260,7 @@ def _within(cost: Cost, rng: np.random.Generator) -> float:
     return limit * float(side * rng.uniform(0, 1) if side else rng.uniform(-1, 1))
 
 
-def _explained(bench: "Bench", given: Tolerance, samples: int, seed: int, workers: Workers) -> dict[str, Any] | None:
+def _explained(bench: Scene, given: Tolerance, samples: int, seed: int, workers: Workers) -> dict[str, Any] | None:
     """The median of the published metric with only the imperfections that the paper states, and with all."""
     if (paper := given.published) is None:
         return None

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from wavesim import backend
+from wavesim.devices import threads
 from wavesim.errors import WavesimError, shown
 
 T = TypeVar("T")
@@ -20,7 +20,7 @@ _RETRIES = 3
 
 def _alone(function: Callable[[Any], T], item: Any) -> T:
     """In a worker process, which has one core to itself."""
-    backend.THREADS = 1
+    threads.THREADS = 1
     return function(item)
 
 
@@ -52,7 +52,7 @@ class Workers:
         return result
 
     def _here(self, function: Callable[[Any], T], items: Sequence[Any]) -> Any:
-        done, count = 0, self.count or backend.THREADS
+        done, count = 0, self.count or threads.THREADS
         while done < len(items) and (count == 1 or self.count is None):
             start = time.perf_counter()
             result = function(items[done])

@@ -1,4 +1,8 @@
-"""Turn `at`, `after` and `distance` into poses, along the nominal beam."""
+"""Turn `at`, `after` and `distance` into poses, as one aligns a table: along the nominal beam.
+
+A part that comes `after` another is centred on the chief ray that leaves that one, `distance` farther on. That ray
+is traced with every part ideal. Only when all are placed does each get its own `tilt` and `shift`.
+"""
 
 import heapq
 import itertools
@@ -6,19 +10,19 @@ from collections.abc import Iterator, Mapping
 
 from wavesim import units
 from wavesim.errors import SceneError, about
-from wavesim.model import pick
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, dot, plus, vector
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
-from wavesim.trace.table import Placed, Table
+from wavesim.schema.model import pick
+from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
 
-_Z = 0.0, 0.0, 1.0
-_SEARCH_STEPS = 2000
-_THIN = 1e-6  # the width, in standard deviations, of the nominal beam: only its chief ray counts
-_THIN_BEAM = Beam(_ANY := Gaussian.at_waist(1e-3, 1e-3, 1, 1e-6), _ANY, _THIN)
+MAX_SEARCH_STEPS = 2000
+"""Meetings with parts, in the search for the beam at one that is placed with `at`. It ends the search in a cavity."""
+_ANY_GAUSSIAN = Gaussian.at_waist(1e-3, 1e-3, 1, 1e-6)
+_THIN_BEAM = Beam(start=_ANY_GAUSSIAN, gaussian=_ANY_GAUSSIAN, sigmas=1e-6)  # so thin that only its chief ray counts
 
 
 def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[str, str]], list[str]]:
@@ -29,79 +33,92 @@ def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[str, str]], l
         if part.after is None:
             if part.at is None and not isinstance(part, Source):
                 raise SceneError(f"part '{name}': it has no place. Give 'after' and 'distance', or 'at' and 'normal'.")
-        else:
-            with about(f"part '{name}': field 'after'"):
-                target, _, port = part.after.partition(".")
-                target = pick(names, target, "part")
-                if not parts[target].ports:
-                    raise SceneError(f"no beam leaves the {parts[target].type} '{target}'. Follow another part.")
-                ports = {port: port for port in parts[target].ports}
-                follows[name] = target, pick(ports, port, "port") if port else parts[target].ports[0]
-    order = _ranked(parts, follows)
+            continue
+        with about(f"part '{name}': field 'after'"):
+            leader, _, port = part.after.partition(".")
+            leader = pick(names, leader, "part")
+            ports = parts[leader].ports
+            if not ports:
+                raise SceneError(f"no beam leaves the {parts[leader].type} '{leader}'. Follow another part.")
+            follows[name] = leader, pick({one: one for one in ports}, port, "port") if port else ports[0]
+    order = _leaders_first(parts, follows)
     for name in follows:
         if parts[name].distance is None:
             raise SceneError(f"part '{name}': field 'distance' is missing. Give one, or 0 for parts in contact.")
     return follows, order
 
 
-def lay_out(parts: Mapping[str, Part]) -> Table:
+def lay_out(parts: Mapping[str, Part]) -> OpticalTable:
     """The table, with each part's `tilt` and `shift` applied to that part alone."""
     follows, order = references(parts)
-    nominal: dict[str, Placed] = {}
-    followers: dict[str, list[str]] = {}
-    for name, (target, _) in follows.items():
-        followers.setdefault(target, []).append(name)
-    for name, part in parts.items():
-        if name not in follows:
-            pose = Plane.facing(part.at or (0.0, 0.0, 0.0), part.normal or _Z)
-            nominal[name] = Placed(name, part.nominal(), pose, pose.w)
+    nominal = _NominalLayout(parts, follows).place_all()
+    return OpticalTable({name: _with_errors(nominal[name], parts[name]) for name in order if parts[name].present})
 
-    def place_followers(name: str, leaving: dict[str, Ray]) -> None:
+
+class _NominalLayout:
+    """The places of the parts before any errors, found one by one."""
+
+    def __init__(self, parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -> None:
+        self.parts = parts
+        self.placed: dict[str, PlacedPart] = {}
+        self.waiting: dict[str, list[tuple[str, str]]] = {}
+        """For each part, those that follow it and have no place yet, with the port that they follow."""
+        for name, part in parts.items():
+            if name in follows:
+                leader, port = follows[name]
+                self.waiting.setdefault(leader, []).append((name, port))
+            else:
+                pose = Plane.facing(part.at or (0.0, 0.0, 0.0), part.normal or (0.0, 0.0, 1.0))
+                self.placed[name] = PlacedPart(name, part.nominal(), pose, pose.w)
+
+    def place_all(self) -> dict[str, PlacedPart]:
+        launched = []
+        for name, placed in list(self.placed.items()):
+            if isinstance(placed.part, Source):
+                launched.append(placed.part.chief_ray(name, placed.pose, _THIN_BEAM))
+                self.place_followers(name, {"output": launched[-1]})
+        # Any that are left follow a part that was placed with `at`. Find the beam that first reaches it.
+        while self.waiting:
+            awaited = [name for name in self.waiting if name in self.placed]
+            hits = _nearest_first(OpticalTable(self.placed), launched)
+            hit = next((hit for hit in hits if hit.placed.name in awaited), None)
+            if hit is None:
+                leader, (follower, _) = awaited[0], self.waiting[awaited[0]][0]
+                raise SceneError(
+                    f"part '{follower}': field 'after': no nominal beam reaches '{leader}'. Check where '{leader}' "
+                    f"stands, or place '{follower}' with 'at'."
+                )
+            self.placed[hit.placed.name] = hit.placed._replace(forward=hit.ray.frame.w)
+            self.place_followers(hit.placed.name, _leaving(hit.ray, hit.placed))
+        return self.placed
+
+    def place_followers(self, name: str, leaving: dict[str, Ray]) -> None:
+        """Place all that follow a part, and all that follow those, given the rays that leave it by each port."""
         pending = [(name, leaving)]
         while pending:
-            name, leaving = pending.pop()
-            for follower in followers.pop(name, ()):
-                part, ray = parts[follower], leaving[follows.pop(follower)[1]]
-                normal = part.normal or vector(part.default_normal(ray.frame.w))
-                onward = (part.distance or 0.0) - parts[name].setback()
-                if onward < part.setback() - 1e-12:
-                    raise SceneError(
-                        f"part '{follower}': field 'distance' puts it into '{name}'. It runs from a cube's centre, "
-                        f"so make it at least {units.pretty(part.setback() + parts[name].setback(), 'length')}."
-                    )
-                pose = Plane.facing(plus(ray.frame.at, onward, ray.frame.w), normal)
-                nominal[follower] = placed = Placed(follower, part.nominal(), pose, ray.frame.w)
-                if follower in followers:
-                    pending.append((follower, _leaving(ray, placed)))
+            leader, leaving = pending.pop()
+            for follower, port in self.waiting.pop(leader, ()):
+                self.placed[follower] = placed = self.on_beam(follower, leader, leaving[port])
+                if follower in self.waiting:
+                    pending.append((follower, _leaving(leaving[port], placed)))
 
-    starts = []
-    for name, placed in list(nominal.items()):
-        if isinstance(placed.part, Source):
-            starts.append(placed.part.chief_ray(name, placed.pose, _THIN_BEAM))
-            place_followers(name, {"output": starts[-1]})
-    while follows:
-        awaited = {target for target, _ in follows.values() if target in nominal}
-        arrival = next(((r, p) for r, p in _arrivals(Table(nominal), starts) if p.name in awaited), None)
-        if arrival is None:
-            name, (target, _) = next(item for item in follows.items() if item[1][0] in awaited)
+    def on_beam(self, name: str, leader: str, ray: Ray) -> PlacedPart:
+        part, leader_setback = self.parts[name], self.parts[leader].setback()
+        onward = (part.distance or 0.0) - leader_setback
+        if onward < part.setback() - 1e-12:
             raise SceneError(
-                f"part '{name}': field 'after': no nominal beam reaches '{target}'. Check where '{target}' "
-                f"stands, or place '{name}' with 'at'."
+                f"part '{name}': field 'distance' puts it into '{leader}'. It runs from a cube's centre, "
+                f"so make it at least {units.pretty(part.setback() + leader_setback, 'length')}."
             )
-        ray, placed = arrival
-        nominal[placed.name] = placed._replace(forward=ray.frame.w)
-        place_followers(placed.name, _leaving(ray, placed))
-
-    return Table({name: _with_errors(nominal[name], parts[name]) for name in order if parts[name].present})
+        normal = part.normal or vector(part.default_normal(ray.frame.w))
+        pose = Plane.facing(plus(ray.frame.at, onward, ray.frame.w), normal)
+        return PlacedPart(name, part.nominal(), pose, ray.frame.w)
 
 
-def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -> list[str]:
+def _leaders_first(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -> list[str]:
     """The parts as they were listed, but each later than the one that it follows."""
     order: dict[str, None] = {}
     for name in parts:
-        if name not in follows or follows[name][0] in order:
-            order[name] = None
-            continue
         chain = {name: None}
         while name in follows and name not in order:
             name = follows[name][0]
@@ -116,18 +133,21 @@ def _ranked(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, str]]) -
     return list(order)
 
 
-def _with_errors(placed: Placed, part: Part) -> Placed:
-    if part is placed.part and not any(part.shift + part.tilt):
-        return placed
-    pose = placed.pose.moved(*part.shift) if any(part.shift) else placed.pose
-    return Placed(placed.name, part, pose.tilted(*part.tilt) if any(part.tilt) else pose, placed.forward)
+def _with_errors(placed: PlacedPart, part: Part) -> PlacedPart:
+    """The real part in place of the nominal one, shifted and then tilted."""
+    pose = placed.pose
+    if any(part.shift):
+        pose = pose.moved(*part.shift)
+    if any(part.tilt):
+        pose = pose.tilted(*part.tilt)
+    return placed._replace(part=part, pose=pose)
 
 
-def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
+def _leaving(ray: Ray, placed: PlacedPart) -> dict[str, Ray]:
     """The chief rays that leave a part, by port."""
     with about(f"part '{placed.name}'"):
         faces = placed.part.faces(placed.pose)
-        planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.least_cosine]
+        planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.min_cosine]
         if not planes:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
         face = min(planes, key=ray.distance_to)
@@ -135,17 +155,17 @@ def _leaving(ray: Ray, placed: Placed) -> dict[str, Ray]:
         return dict(placed.part.chief(ray, face, placed.pose))
 
 
-def _arrivals(table: Table, starts: list[Ray]) -> Iterator[tuple[Ray, Placed]]:
-    """Chief rays arriving at parts, nearest to the source first."""
-    order = itertools.count()
-    queue = [(0.0, next(order), hit) for ray in starts if (hit := table.next_hit(ray, None))]
-    for _ in range(_SEARCH_STEPS):
+def _nearest_first(table: OpticalTable, launched: list[Ray]) -> Iterator[Hit]:
+    """Chief rays arriving at parts, in the order of their optical paths from the source."""
+    tie_break = itertools.count()
+    queue = [(0.0, next(tie_break), hit) for ray in launched if (hit := table.next_hit(ray, None))]
+    for _ in range(MAX_SEARCH_STEPS):
         if not queue:
             return
         hit = heapq.heappop(queue)[2]
-        yield hit.ray, hit.placed
+        yield hit
         if isinstance(hit.placed.part, Source) or not hit.placed.part.ports:
             continue
-        for out in _leaving(hit.ray, hit.placed).values():
-            if onward := table.next_hit(out._replace(beam=_THIN_BEAM), hit.number):
-                heapq.heappush(queue, (onward.ray.optical_path, next(order), onward))
+        for ray in _leaving(hit.ray, hit.placed).values():
+            if onward := table.next_hit(ray._replace(beam=_THIN_BEAM), hit.number):
+                heapq.heappush(queue, (onward.ray.optical_path, next(tie_break), onward))

@@ -1,194 +1,284 @@
-"""The non-sequential trace. No interferometer has code of its own: a loop is a splitter met twice."""
+"""The non-sequential trace. No interferometer has code of its own: a loop is a splitter met twice.
+
+Rays wait in a queue. Each goes to the next face that it touches, and all that leaves that part joins the queue. The
+field at a detector is then a sum over paths, E = Σ_a J_a·e·u_a·exp(ik·L_a), by the principle of superposition.
+
+Light that passes around an obstacle is two paths, by Babinet's principle: the whole beam, less the part of it that
+falls on the obstacle (Hecht, Optics, chapter 10).
+"""
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from wavesim.errors import LimitError, about
+import numpy as np
+
+from wavesim.errors import LimitError, SceneError, about
 from wavesim.optics.beam import clear_sigmas
-from wavesim.optics.geometry import Vector, dot, make
-from wavesim.optics.ray import UNCHANGED, Ray
+from wavesim.optics.geometry import Vector, dot
+from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
-from wavesim.settings import Log
-from wavesim.trace.table import HALO, Hit, Table
+from wavesim.runtime.log import Log
+from wavesim.trace.optical_table import HALO, Hit, OpticalTable
 
 MAX_MEETINGS = 20_000
-"""Of a path with a part, in all."""
+"""Of a path with a part, in all. So many take a few seconds."""
 MAX_DEPTH = 3000
-"""Parts met by one path."""
+"""Parts met by one path: three times as many as a scene may have."""
 MAX_STOPS = 12
-"""Edges that cut one path."""
-_NOTHING = 1e-9  # an amplitude, relative to the source's, that only rounding leaves
+"""Edges that cut one path. Each takes a grid of its own."""
+NOTHING = 1e-9
+"""An amplitude, relative to the source's, that only rounding leaves."""
+FAINT_IN_A_LOOP = 100
+"""A path in a loop is dropped below `accuracy` over this, as its later round trips can add up to 100 times its own."""
+SAME_PLACE = 1e-6
+"""In metres. Rays that leave a part this close together are one beam."""
 
 
 class Segment(NamedTuple):
+    """A straight stretch of a path, for drawing."""
+
     ray: Ray
+    """At its start."""
     length: float
-    """Infinite where the ray leaves the table."""
+    """In m; infinite where the ray leaves the table."""
 
 
-class Traffic:
+@dataclass
+class RaysAtPart:
     """The rays at one part. Those in one list interfere."""
 
-    def __init__(self) -> None:
-        self.arriving: list[Ray] = []
-        self.recorded: list[Ray] = []
-        """Those that a detector's sensitive area may see."""
-        self.unclipped: list[Ray] = []
-        """What is left of `arriving` once the mount has taken its share."""
-        self.leaving: list[Ray] = []
-        self.dropped: list[Ray] = []
-        """Those that leave too, but are not followed."""
-        self.escaped: list[Ray] = []
-        """Those of `leaving` that meet nothing more."""
-        self.clipped = False
+    arriving: list[Ray] = field(default_factory=list)
+    recorded: list[Ray] = field(default_factory=list)
+    """Those that a detector's sensitive area may see."""
+    unclipped: list[Ray] = field(default_factory=list)
+    """What is left of `arriving` once the mount has taken its share."""
+    leaving: list[Ray] = field(default_factory=list)
+    dropped: list[Ray] = field(default_factory=list)
+    """Those that leave too, but are not followed."""
+    escaped: list[Ray] = field(default_factory=list)
+    """Those of `leaving` that meet nothing more."""
+    clipped: bool = False
+    """Whether the mount takes any light."""
+
+    def lists(self) -> list[list[Ray]]:
+        """All the lists of rays."""
+        return [value for value in vars(self).values() if isinstance(value, list)]
 
 
 @dataclass
 class Trace:
-    table: Table
-    traffic: dict[str, Traffic] = field(default_factory=lambda: defaultdict(Traffic))
+    """Every path of the light on a table."""
+
+    table: OpticalTable
+    rays_at: dict[str, RaysAtPart] = field(default_factory=lambda: defaultdict(RaysAtPart))
+    """By the part's name."""
     segments: list[Segment] = field(default_factory=list)
     prepared: list[Ray] = field(default_factory=list)
     """The rays that first left the part `prepare_after`, before their state was replaced."""
 
 
-def trace(table: Table, accuracy: float, log: Log, prepare_after: str | None = None, dark: bool = False) -> Trace:
+def trace(
+    table: OpticalTable, accuracy: float, log: Log, prepare_after: str | None = None, dark: bool = False
+) -> Trace:
     """Follow every path to its end.
 
-    With `prepare_after`, Jones matrices start afresh where light first leaves that part, so that any state can
-    be put in there. With `dark`, paths that the present settings leave without light are followed too.
+    Args:
+        table: The placed parts.
+        accuracy: It sets how faint a beam's wing, or a path, may be left out.
+        log: Where warnings go.
+        prepare_after: A part at which Jones matrices start afresh, so that any state can be put in there.
+        dark: Whether to follow paths that the present settings leave without light.
     """
     return _Tracer(table, accuracy, log, prepare_after, dark).run()
 
 
 class _Tracer:
-    def __init__(self, table: Table, accuracy: float, log: Log, prepare_after: str | None, dark: bool) -> None:
-        self.table, self.accuracy, self.log, self.prepare_after = table, accuracy, log, prepare_after
-        self.out, self.dark = Trace(table), dark
+    def __init__(self, table: OpticalTable, accuracy: float, log: Log, prepare_after: str | None, dark: bool) -> None:
+        self.table = table
+        self.accuracy = accuracy
+        self.log = log
+        self.prepare_after = prepare_after
+        self.dark = dark
+        self.out = Trace(table)
         self.queue: deque[tuple[Ray, int | None]] = deque()
+        """Each ray with the number of the face that it has left."""
+        self.prepared_profiles: set[Hashable] = set()
 
     def run(self) -> Trace:
+        self.launch()
+        for _ in range(MAX_MEETINGS):
+            if not self.queue:
+                return self.out
+            ray, last_face = self.queue.popleft()
+            hit = self.table.next_hit(ray, last_face)
+            if hit is None:
+                self.out.rays_at[ray.last_part].escaped.append(ray)
+                self.out.segments.append(Segment(ray, math.inf))
+                continue
+            self.out.segments.append(Segment(ray, (hit.ray.optical_path - ray.optical_path) / ray.n))
+            with about(f"part '{hit.placed.name}'"):
+                for leaving in self.meet(hit):
+                    self.send(leaving, hit.number)
+        busiest = sorted(self.out.rays_at, key=lambda name: -len(self.out.rays_at[name].arriving))[:3]
+        raise LimitError(
+            f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
+            f"{_names(busiest)}. Tilt a part or add a beam dump to break the loop, or loosen accuracy."
+        )
+
+    def launch(self) -> None:
+        """Queue the rays of every source that is on."""
         s_axes: dict[str, list[Vector]] = {}
         for name, placed in self.table.placed.items():
             if isinstance(placed.part, Source):
                 for ray in placed.part.emit(name, placed.pose, clear_sigmas(self.accuracy)):
                     if ray.beam.start.amplitude:
                         self.send(ray._replace(emission=ray.emission._replace(s_axes=s_axes)), None)
-        for _ in range(MAX_MEETINGS):
-            if not self.queue:
-                return self.out
-            ray, last = self.queue.popleft()
-            hit = self.table.next_hit(ray, last)
-            if hit is None:
-                self.out.traffic[ray.trail.last].escaped.append(ray)
-                self.out.segments.append(Segment(ray, math.inf))
-                continue
-            self.out.segments.append(make(Segment, (ray, (hit.ray.optical_path - ray.optical_path) / ray.n)))
-            try:
-                for _, out in self.meet(hit):
-                    self.send(out, hit.number)
-            except Exception:  # `about` is entered only now, as it would slow every meeting
-                with about(f"part '{hit.placed.name}'"):
-                    raise
-        busiest = sorted(self.out.traffic, key=lambda name: -len(self.out.traffic[name].arriving))[:3]
-        raise LimitError(
-            f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
-            f"{_names(busiest)}. Tilt a part or add a beam dump to break the loop, or loosen accuracy."
-        )
 
-    def meet(self, hit: Hit) -> Iterable[tuple[str, Ray]]:
+    def meet(self, hit: Hit) -> list[Ray]:
         """The rays that leave a part, or pass beside it."""
-        ray, (name, part, pose, _), (plane, outline, _), _, whole = hit
-        traffic = self.out.traffic[name]
-        traffic.arriving.append(ray)
-        if isinstance(part, Detector) and dot(ray.frame.w, plane.w) > 0:
-            reach = ray.beam.sigmas * (HALO if ray.beam.diffracted or ray.beam.unbounded else 1.2)
-            if ray.near(plane.rolled(part.angle), part.sensitive(), reach):
-                traffic.recorded.append(ray)
+        rays_at = self.out.rays_at[hit.placed.name]
+        rays_at.arriving.append(hit.ray)
+        if _is_recorded(hit):
+            rays_at.recorded.append(hit.ray)
+        inside, beside = self.split_at_outline(hit)
+        if inside is None:
+            rays_at.unclipped += beside
+            return beside
+        rays_at.unclipped.append(hit.ray if beside else inside)
+        exits = hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose)
+        return [*beside, *(leaving for _, leaving in exits)]
 
-        if whole and ray.beam.diffracted is None and ray.beam.counted_radius is None:
-            traffic.unclipped.append(ray)
-            return part.interact(ray, plane, pose)
+    def split_at_outline(self, hit: Hit) -> tuple[Ray | None, list[Ray]]:
+        """The light that the part acts on, and the rays that pass beside it."""
+        ray, name, part = hit.ray, hit.placed.name, hit.placed.part
+        plane, outline = hit.face.plane, hit.face.outline
 
-        inside: Ray | None = ray
-        beside: list[Ray] = []
-        if isinstance(part, (Probe, Source)):
-            pass
-        elif whole or self.fills(hit):
-            faint_light = ray.beam.diffracted is not None or (ray.beam.unbounded and part.focuses)
-            if faint_light and part.mounted and not isinstance(part, Screen | Detector):
-                inside = ray.past_rim(plane, outline)
-        elif not (part.mounted and self.aimed(hit)):
-            # Babinet: what passes beside the outline is the whole beam less the part of it that falls inside.
-            inside = ray.through(plane, outline)
-            beside = [ray] if inside is None else [ray, inside.scaled(-1)]
-            if isinstance(part, Screen) and inside is not None:
-                inside = ray  # its opening lies within its outline
-            if part.mounted and not isinstance(part, Detector):
-                self.log.warn(
-                    f"part '{name}': a beam straddles its edge, and part of it passes by. If that is "
-                    "not meant, move the part or change its diameter."
-                )
-        elif not isinstance(part, Screen | Detector):
-            inside = ray.through(plane, outline)
-            traffic.clipped = True
+        if hit.whole and ray.beam.is_gaussian:
+            return ray, []
+        if isinstance(part, Probe | Source):  # a probe stops no light, and a source's housing stops all
+            return ray, []
+        # A screen is opaque well inside its outline, and a detector records only well inside its own.
+        rim_matters = not isinstance(part, Screen | Detector)
+
+        if hit.whole or _plane_wave_fills(hit):
+            has_faint_wings = ray.beam.diffracted is not None or part.focuses
+            return (ray.past_rim(plane, outline) if has_faint_wings and part.mounted and rim_matters else ray), []
+
+        if part.mounted and _is_aimed(hit):  # the mount takes the wings
+            if not rim_matters:
+                return ray, []
+            self.out.rays_at[name].clipped = True
             self.log.warn(
                 f"part '{name}': the beam is wide enough for its rim to clip and diffract. If that is "
                 "not meant, raise its diameter."
             )
+            return ray.through(plane, outline), []
+
+        if part.mounted and not isinstance(part, Detector):
+            self.log.warn(
+                f"part '{name}': a beam straddles its edge, and part of it passes by. If that is "
+                "not meant, move the part or change its diameter."
+            )
+        inside = ray.through(plane, outline)
         if inside is None:
-            traffic.unclipped += beside
-            return [("beside", out) for out in beside]
-        traffic.unclipped.append(ray if beside else inside)
-        return [*(("beside", out) for out in beside), *part.interact(inside, plane, pose)]
-
-    @staticmethod
-    def aimed(hit: Hit) -> bool:
-        """Whether the beam's centre lies in the inner half of the outline."""
-        ray, (plane, outline, _) = hit.ray, hit.face
-        return math.hypot(*ray.footprint(plane)[0]) < outline.inner / 2
-
-    def fills(self, hit: Hit) -> bool:
-        """Whether this is a plane wave on a part that is as wide as the wave is taken to be."""
-        beam = hit.ray.beam
-        if not (beam.unbounded and hit.placed.part.mounted and self.aimed(hit)):
-            return False
-        return float(beam.envelope().box(beam.sigmas).half.min()) <= 1.001 * hit.face.outline.inner
+            return None, [ray]
+        # A screen's opening lies within its outline, so it can take the beam uncut.
+        return ray if isinstance(part, Screen) else inside, [ray, inside.scaled(-1)]
 
     def send(self, ray: Ray, face: int | None) -> None:
         """Queue a ray that has just left a part, unless it is too weak to matter or would never end."""
-        name = ray.trail.last
+        name = ray.last_part
         if name == self.prepare_after and ray.route.count(name) == 1:
-            self.out.prepared.append(ray)
-            if len(self.out.prepared) > 1:  # the others differ from the first only in the state that is replaced
+            if (fresh := self.prepare(ray)) is None:
                 return
-            ray = ray._replace(gains=UNCHANGED, emission=ray.emission._replace(beam=(0, 1)), instants=())
-        traffic = self.out.traffic[name]
-        amplitude = ray.strength
-        if amplitude < _NOTHING and not self.dark:
+            ray = fresh
+        rays_at, amplitude = self.out.rays_at[name], ray.strength
+        if amplitude < NOTHING and not self.dark:
             return
-        if amplitude < self.accuracy / 100 and ray.route.count(name) > 2:
-            traffic.dropped.append(ray)
-            return
-        endless = ray.trail.size > MAX_DEPTH
-        if endless or len(ray.beam.stops) > MAX_STOPS:
-            traffic.dropped.append(ray)
-            parts = _names(sorted(set(ray.route[-20:]) - {ray.source}))
+        if amplitude < self.accuracy / FAINT_IN_A_LOOP and ray.route.count(name) > 2:
+            rays_at.dropped.append(ray)
+        elif ray.parts_met.size > MAX_DEPTH:
+            rays_at.dropped.append(ray)
             self.log.warn(
-                f"light is trapped among {parts}, and was dropped: frames lack it. Tilt one of them, or lower a "
-                "reflectance."
-                if endless
-                else f"a path was dropped after {MAX_STOPS} edges had cut it, among {parts}: frames lack it. "
+                f"light is trapped among {_latest_parts(ray)}, and was dropped: frames lack it. Tilt one of them, or "
+                "lower a reflectance."
+            )
+        elif len(ray.beam.stops) > MAX_STOPS:
+            rays_at.dropped.append(ray)
+            self.log.warn(
+                f"a path was dropped after {MAX_STOPS} edges had cut it, among {_latest_parts(ray)}: frames lack it. "
                 "Raise the diameters of parts that should not clip."
             )
-            return
-        traffic.leaving.append(ray)
-        self.queue.append((ray, face))
+        else:
+            rays_at.leaving.append(ray)
+            self.queue.append((ray, face))
+
+    def prepare(self, ray: Ray) -> Ray | None:
+        """A ray with its Jones matrix started afresh; None if an earlier ray stands for it.
+
+        Rays with the profile of the first differ only in polarization or in time: together they are the state that
+        is replaced. One that other stops have cut, as a speck of dust does, is part of that beam's shape. It goes on
+        too, with its amplitude relative to the first.
+        """
+        prepared = self.out.prepared
+        first = prepared[0] if prepared else ray
+        profile = _stops_met(ray)
+        if profile == _stops_met(first) or math.dist(ray.frame.at, first.frame.at) > SAME_PLACE:
+            prepared.append(ray)
+            if ray is not first:
+                return None
+        elif profile in self.prepared_profiles:
+            return None
+        self.prepared_profiles.add(profile)
+        fresh = ray._replace(jones_matrix=IDENTITY, emission=ray.emission._replace(beam=(0, 1)), instants=())
+        return fresh if ray is first else fresh.scaled(self.amplitude_over(ray, first))
+
+    def amplitude_over(self, ray: Ray, first: Ray) -> complex:
+        """The number c for which the Jones matrix of `ray` is c times that of `first`."""
+        own, other = np.array(ray.jones_matrix), np.array(first.jones_matrix)
+        ratio = complex(np.vdot(other, own)) / max(first.strength**2, NOTHING**2)
+        if np.linalg.norm(own - ratio * other) > self.accuracy * first.strength:
+            raise SceneError(
+                "the polarization varies across the beam that leaves it, so no one state is prepared there. "
+                "Name an earlier part in 'prepared_after'."
+            )
+        return ratio
+
+
+def _stops_met(ray: Ray) -> Hashable:
+    return tuple(stop.key(any_pattern=True) for stop in ray.beam.stops)
+
+
+def _is_recorded(hit: Hit) -> bool:
+    """Whether the part is a detector, and any of this beam may fall on the front of its sensitive area."""
+    ray, part, plane = hit.ray, hit.placed.part, hit.face.plane
+    if not (isinstance(part, Detector) and dot(ray.frame.w, plane.w) > 0):
+        return False
+    reach = ray.beam.sigmas * (FAR_OUTSIDE if ray.beam.is_gaussian else HALO)
+    return ray.near(plane.rolled(part.angle), part.sensitive(), reach)
+
+
+def _is_aimed(hit: Hit) -> bool:
+    """Whether the beam's centre lies in the inner half of the outline."""
+    centre, _ = hit.ray.footprint(hit.face.plane)
+    return math.hypot(*centre) < hit.face.outline.inner / 2
+
+
+def _plane_wave_fills(hit: Hit) -> bool:
+    """Whether this is a plane wave on a part that is as wide as the wave is taken to be, give or take 0.1 %."""
+    beam = hit.ray.beam
+    if not (beam.unbounded and hit.placed.part.mounted and _is_aimed(hit)):
+        return False
+    return float(beam.moments().box(beam.sigmas).half.min()) <= 1.001 * hit.face.outline.inner
+
+
+def _latest_parts(ray: Ray) -> str:
+    return _names(sorted(set(ray.route[-20:]) - {ray.source}))
 
 
 def _names(names: list[str]) -> str:

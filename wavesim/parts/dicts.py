@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from wavesim.errors import SceneError, about, shown
-from wavesim.model import pick, plain_keys
 from wavesim.parts.base import PART_TYPES, Part
 from wavesim.parts.catalogue import look_up
+from wavesim.schema.model import pick, plain_keys
 
 
-def part_from_table(table: Any) -> Part:
+def part_from_dict(table: Any) -> Part:
     if not isinstance(table, Mapping):
         raise SceneError(f"{shown(table)} is not a part. Give a table of fields with a 'type'.")
     fields = plain_keys(table)
@@ -22,5 +22,5 @@ def part_from_table(table: Any) -> Part:
     return pick(PART_TYPES, fields.pop("type"), "type")(**fields)
 
 
-def part_to_table(part: Part) -> dict[str, Any]:
+def part_to_dict(part: Part) -> dict[str, Any]:
     return {"type": part.type, **part.given()}

@@ -13,7 +13,8 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from wavesim.backend import THREADS, Array, Backend
+from wavesim.devices import threads
+from wavesim.devices.backend import Array, Backend
 from wavesim.optics.apertures import Rectangle
 from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
 
@@ -49,7 +50,7 @@ class Cells(NamedTuple):
 
 def occupied_band(lines: np.ndarray, pitch: float, ignored: float = 1e-3) -> float:
     """The spatial frequency within which nearly all the power of these rows lies."""
-    power = np.sum(np.abs(scipy.fft.fft(lines.astype(np.complex64), workers=THREADS)) ** 2, axis=0, dtype=float)
+    power = np.sum(np.abs(scipy.fft.fft(lines.astype(np.complex64), workers=threads.THREADS)) ** 2, axis=0, dtype=float)
     frequency = np.abs(np.fft.fftfreq(power.size, pitch))
     order = np.argsort(frequency)
     inside = np.cumsum(power[order])
@@ -57,29 +58,31 @@ def occupied_band(lines: np.ndarray, pitch: float, ignored: float = 1e-3) -> flo
 
 
 def step_density(lines: np.ndarray, pitch: float, weight: np.ndarray | float = 1.0) -> float:
-    """`Aperture.edges` for the steps along these rows."""
+    """`Aperture.edge_density` for the steps along these rows."""
     jumps = np.abs(np.diff(lines, prepend=lines[:, :1]) * weight) ** 2
     return float(jumps.sum() / (np.sum(np.abs(lines * weight) ** 2) or np.inf)) / pitch
 
 
 @dataclass(frozen=True, eq=False)
-class Tiles:
+class PixelatedAperture:
     values: np.ndarray
     """[label in y, label in x]."""
     cells: tuple[Cells, Cells]
-    band: np.ndarray
+    bandwidth: np.ndarray
     steps: np.ndarray
-    """`Aperture.edges` for the steps between cells."""
+    """`Aperture.edge_density` for the steps between cells."""
     power: np.ndarray | None = None
     """|transmission|² in the form of `values`, if cells overlap so that it is not their square."""
-    widest: float = np.inf
+    max_bandwidth: float = np.inf
     revalue: Callable[[np.ndarray], np.ndarray] | None = None
     """For a modulator: the `values` that other tables of wanted phases would give, for any number at once."""
 
-    least_band = np.zeros(2)
+    min_bandwidth = np.zeros(2)
 
     @classmethod
-    def of_pixels(cls, values: np.ndarray, grid: Grid, content: tuple[np.ndarray, np.ndarray] | None = None) -> "Tiles":
+    def of_pixels(
+        cls, values: np.ndarray, grid: Grid, content: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> "PixelatedAperture":
         """`values` is [y, x]. `content` is the band and the steps, if they are known better than the array tells."""
         if content is None:
             lines = (values, grid[0].step), (values.T, grid[1].step)
@@ -95,8 +98,8 @@ class Tiles:
             np.array([cells.low.min() for cells in self.cells]), np.array([cells.high.max() for cells in self.cells])
         )
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        return Rectangle(*(2 * self.box.half)).edges(centre - self.box.centre, covariance) + self.steps
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        return Rectangle(*(2 * self.box.half)).edge_density(centre - self.box.centre, covariance) + self.steps
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         return self._spread(self.values, grid, backend, band_limited_step)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Circle
-from wavesim.optics.cells import Tiles, occupied_band, step_density
 from wavesim.optics.grid import Axis, Box, Grid
+from wavesim.optics.pixelated import PixelatedAperture, occupied_band, step_density
 
 _MOST_CELLS = 2**24
 _LINES = 40
@@ -20,22 +20,22 @@ Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Formula:
+class FunctionAperture:
     """A smooth transmission function(x, y), inside a circle."""
 
     function: Function
     rim: Circle
     box: Box
-    band: np.ndarray
+    bandwidth: np.ndarray
 
-    widest = np.inf
+    max_bandwidth = np.inf
 
     @property
-    def least_band(self) -> np.ndarray:
-        return np.maximum(self.rim.least_band, np.maximum(1.5 * self.band, 50 / self.box.half))
+    def min_bandwidth(self) -> np.ndarray:
+        return np.maximum(self.rim.min_bandwidth, np.maximum(1.5 * self.bandwidth, 50 / self.box.half))
 
-    def edges(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        return self.rim.edges(centre, covariance)
+    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        return self.rim.edge_density(centre, covariance)
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
         return backend.put(_on(self.function, grid)) * self.rim.amplitude(grid, backend)
@@ -57,9 +57,9 @@ def _at(function: Function, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return values if np.iscomplexobj(values) else values.astype(float)
 
 
-def survey(
+def aperture_from_function(
     given: Function, rim: Circle, lit: Box, sigma: np.ndarray | None, wavelength: float
-) -> Formula | Tiles | None:
+) -> FunctionAperture | PixelatedAperture | None:
     """The aperture that a function makes where there is light; None if it passes none.
 
     Lines across it are sampled more finely than the wavelength, so no grating can alias. A function with sharp
@@ -86,7 +86,7 @@ def survey(
         if np.all(box.half > 0.5 * before.half):
             break
 
-    band, steps, spare = np.zeros(2), np.zeros(2), np.zeros(2)
+    bandwidth, steps, spare = np.zeros(2), np.zeros(2), np.zeros(2)
     for i in range(2):
         count = scipy.fft.next_fast_len(int(np.clip(5 * box.half[i] / wavelength, 2048, 2**17)))
         along = Axis(count, 2 * box.half[i] / count, box.centre[i])
@@ -98,15 +98,15 @@ def survey(
         if sigma is not None:
             weight *= np.exp(-(((along.points - lit.centre[i]) / sigma[i]) ** 2) / 4)
             weight *= np.exp(-(((across - lit.centre[1 - i]) / sigma[1 - i]) ** 2) / 4)[:, None]
-        band[i], spare[i] = (occupied_band(lines * weight, along.step, share) for share in (0.05, 1e-6))
+        bandwidth[i], spare[i] = (occupied_band(lines * weight, along.step, share) for share in (0.05, 1e-6))
         # A jump stands out from the differences on either side of it, and a smooth change does not.
         change = np.abs(np.diff(lines))
         sharp = change[:, 1:-1] > 3 * np.maximum(change[:, :-2], change[:, 2:]) + 1e-3
         steps[i] = step_density(lines, along.step, weight) if np.any(sharp & (weight[:, 2:-1] > 1e-3)) else 0
     if not steps.any():
-        return Formula(function, rim, box, spare)
+        return FunctionAperture(function, rim, box, spare)
 
-    wanted = np.maximum(2 * box.half * np.maximum(30 * band, 300 * steps), 256)
+    wanted = np.maximum(2 * box.half * np.maximum(30 * bandwidth, 300 * steps), 256)
     counts = np.minimum(wanted, 2**13)
     counts = np.ceil(counts * min(1, math.sqrt(_MOST_CELLS / counts.prod()))).astype(int)
     if np.any(counts < wanted / 4):
@@ -116,4 +116,4 @@ def survey(
         )
     x, y = (box.pixels(int(counts[i]))[i] for i in range(2))
     values = _on(function, (x, y)) * (np.hypot(x.points, y.points[:, None]) < rim.radius)
-    return Tiles.of_pixels(values, (x, y), (band, steps))
+    return PixelatedAperture.of_pixels(values, (x, y), (bandwidth, steps))

@@ -1,11 +1,7 @@
-"""Reading the files that users bring, and writing ours without losing theirs."""
+"""Text and TOML files, in the encodings that people's programs save them in."""
 
 import codecs
-import contextlib
-import shutil
-import tempfile
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def data_folder(name: str) -> Path:
-    """The built-in `scenes` or `elements`: inside an installed wheel, or beside the package in a checkout."""
-    package = Path(__file__).parent
-    installed = package / "_data" / name
-    return installed if installed.is_dir() else package.parent / name
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
@@ -73,45 +62,3 @@ def read_toml(path: Path) -> dict[str, Any]:
             'as in waist = "1.5 mm", and bare numbers take a decimal point.'
         ) from None
     return data
-
-
-@contextlib.contextmanager
-def staged(folder: Path, overwrite: bool, last: str = "") -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` only once all of them are written.
-
-    A new folder appears in one rename. In an existing one each file appears in one rename, the one named
-    `last` after the others, and nothing moves if a name is taken and `overwrite` is false.
-    """
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        holder = Path(tempfile.mkdtemp(prefix=".wavesim-", dir=folder if folder.is_dir() else folder.parent))
-        try:
-            scratch = holder / "new"
-            scratch.mkdir()
-            yield scratch
-            if not folder.exists():
-                scratch.rename(folder)
-                return
-            names = sorted((file.name for file in scratch.iterdir()), key=lambda name: name == last)
-            refuse_taken(folder, [] if overwrite else names)
-            if last:
-                (folder / last).unlink(missing_ok=True)
-            for name in names:
-                (scratch / name).replace(folder / name)
-        finally:
-            shutil.rmtree(holder, ignore_errors=True)
-    except OSError as error:
-        raise WavesimError(
-            f"{folder}: cannot be written ({error.strerror or error}). Mend that, or choose another place."
-        ) from None
-
-
-def refuse_taken(folder: Path, names: list[str]) -> None:
-    """Refuse to write `names` into `folder` if any is there already."""
-    if folder.exists() and not folder.is_dir():
-        raise WavesimError(f"{folder} is a file, not a folder. Choose another place.")
-    for name in names:
-        if (folder / name).exists():
-            raise WavesimError(
-                f"{folder / name} already exists. Choose another place, or ask to overwrite it (--overwrite)."
-            )

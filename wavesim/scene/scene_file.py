@@ -1,7 +1,7 @@
 """A scene to and from the tables of its TOML file."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,15 @@ import tomli_w
 
 from wavesim.errors import LimitError, SceneError, about, shown, suggest
 from wavesim.experiments import ANALYSES, Analysis
-from wavesim.files import read_toml
-from wavesim.model import Model, pick, plain, plain_keys
+from wavesim.files.text import read_toml
+from wavesim.files.writing import file_names
 from wavesim.parts.base import Part
 from wavesim.parts.catalogue import built_in
 from wavesim.parts.detectors import Sensor
+from wavesim.parts.dicts import part_from_dict
 from wavesim.parts.materials import Material
 from wavesim.parts.states import NAMED_STATES, Polarization
-from wavesim.parts.table import part_from_table
+from wavesim.schema.model import Model, pick, plain, plain_keys
 
 FORMAT = 1
 MAX_PARTS = 1000
@@ -71,7 +72,7 @@ def read_parts(parts: Any) -> dict[str, Part]:
                 f"{shown(name)} cannot name a part. Use up to 100 characters, with no '.' or '=', and not 'analysis'."
             )
         with about(f"part '{name}'"):
-            out[name] = part if isinstance(part, Part) else part_from_table(part)
+            out[name] = part if isinstance(part, Part) else part_from_dict(part)
     return out
 
 
@@ -81,19 +82,6 @@ def read_analysis(table: Any) -> Analysis | None:
     if not isinstance(table, Mapping) or "method" not in (fields := plain_keys(table)):
         raise SceneError(f"field 'method' is missing. Choose from: {', '.join(ANALYSES)}.")
     return pick(ANALYSES, fields.pop("method"), "method")(**fields)
-
-
-def file_names(names: Iterable[str]) -> dict[str, str]:
-    """For each of a user's names, one that is safe for a file on any system and differs from the others."""
-    out: dict[str, str] = {}
-    for name in names:
-        stem = candidate = re.sub(r"[^\w-]+", "_", name).strip("-") or "part"
-        for number in range(2, len(out) + 3):
-            if candidate.lower() not in map(str.lower, out.values()):
-                break
-            candidate = f"{stem}_{number}"
-        out[name] = candidate
-    return out
 
 
 def write_scene(data: dict[str, Any], stem: str) -> tuple[str, dict[str, np.ndarray]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wavesim.errors import WavesimError, shown
-from wavesim.files import read_text
+from wavesim.files.text import read_text
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
+from wavesim.experiments.simulation import Simulation
 from wavesim.parts.detectors import Detector
 from wavesim.parts.lenses import Lens
 from wavesim.parts.reflectors import Mirror, Splitter
@@ -16,8 +17,7 @@ from wavesim.parts.slabs import Slab
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.report.figures import figure_of
-from wavesim.simulation import Simulation
-from wavesim.trace.table import Placed
+from wavesim.trace.optical_table import PlacedPart
 
 _BEAM = "#d62728"
 _COLOURS = (
@@ -69,13 +69,13 @@ def top_view(simulation: Simulation, title: str = "") -> Figure:
     return figure
 
 
-def _limits(placed: list[Placed]) -> tuple[np.ndarray, np.ndarray]:
+def _limits(placed: list[PlacedPart]) -> tuple[np.ndarray, np.ndarray]:
     corners = np.concatenate([shape for one in placed for shape in _shapes(one)])
     pad = 0.12 * max(np.ptp(corners, axis=0).max(), 1.0)
     return corners.min(axis=0) - pad, corners.max(axis=0) + pad
 
 
-def _shapes(placed: Placed) -> list[np.ndarray]:
+def _shapes(placed: PlacedPart) -> list[np.ndarray]:
     """Lines (two points) and polygons, on the page."""
     part, pose = placed.part, placed.pose
     half = part.outline().box.half[0]
@@ -101,7 +101,7 @@ def _beams(axes: Axes, simulation: Simulation, stub: float) -> None:
     """Each path, darker where it is stronger; dashed where it leaves the table."""
     lines, strengths, styles = [], [], []
     for ray, length in simulation.traced.segments[:_MOST_SEGMENTS]:
-        start = ray.position + ray.beam.envelope().centre[:2] @ ray.frame.axes
+        start = ray.position + ray.beam.moments().centre[:2] @ ray.frame.axes
         lines.append(_page(np.array([start, start + (stub if math.isinf(length) else length) * ray.direction])))
         strengths.append(float(np.linalg.norm(ray.field @ simulation.light.modes[ray.source])))
         styles.append("--" if math.isinf(length) else "-")
@@ -110,7 +110,7 @@ def _beams(axes: Axes, simulation: Simulation, stub: float) -> None:
         axes.add_collection(LineCollection(lines, colors=colours, linestyles=styles, linewidths=1.2, zorder=3))
     inner = [
         _page(np.array([arrived.position, left.position]))
-        for traffic in simulation.traced.traffic.values()
+        for traffic in simulation.traced.rays_at.values()
         for arrived, left in _crossings(traffic.arriving, traffic.leaving)
     ]
     axes.add_collection(LineCollection(inner, colors=[(_BEAM, 0.5)], linewidths=1.0, zorder=3))
@@ -120,7 +120,7 @@ def _crossings(arriving: list, leaving: list) -> Iterator[tuple]:
     """The two ends of each stretch inside a thick part."""
     for arrived in arriving[:50]:
         for left in leaving[:100]:
-            if left.trail is arrived.trail and left.optical_path > arrived.optical_path:
+            if left.parts_met is arrived.parts_met and left.optical_path > arrived.optical_path:
                 if left.direction @ arrived.direction > 0.99:
                     yield arrived, left
                 else:
@@ -128,7 +128,7 @@ def _crossings(arriving: list, leaving: list) -> Iterator[tuple]:
                     yield from ((arrived, bend), (bend, left))
 
 
-def _labels(axes: Axes, placed: list[Placed], shapes: list[list[np.ndarray]], point: float) -> None:
+def _labels(axes: Axes, placed: list[PlacedPart], shapes: list[list[np.ndarray]], point: float) -> None:
     """Each name goes to the nearest spot that is clear of parts, beams and other names."""
     strokes = [shape for group in shapes for shape in group]
     strokes += [

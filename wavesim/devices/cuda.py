@@ -4,20 +4,20 @@ import ctypes
 import functools
 import importlib.util
 import sys
-from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
-from wavesim.backend import Array, Backend
+from wavesim.devices.backend import Array, Backend, RandomNumbers
 from wavesim.errors import DeviceError
 
 MOST_PLAN_BYTES = 256_000_000
 
 
 class CudaBackend(Backend):
-    @property
-    def name(self) -> str:
-        return "cuda"
+    """CuPy, on the process's current GPU."""
+
+    name: ClassVar[str] = "cuda"
 
     def get(self, array: Array) -> np.ndarray:
         return array.get()
@@ -36,11 +36,11 @@ class CudaBackend(Backend):
             plans.clear()
         return out
 
-    def uniform(self, seed: np.random.SeedSequence) -> Callable[[int], Array]:
+    def random(self, seed: np.random.SeedSequence) -> RandomNumbers:
         import cupy
 
         generator = cupy.random.Generator(cupy.random.Philox4x3210(seed.generate_state(4).tolist()))
-        return lambda size: self.xp.astype(1 - generator.random(size=size, dtype=np.float64), self.xp.float32)
+        return RandomNumbers(generator, self.xp)
 
 
 def cuda_backend(precision: str) -> Backend:

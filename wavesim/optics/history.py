@@ -6,28 +6,28 @@ from typing import Any, Generic, TypeVar
 T = TypeVar("T")
 
 
-class Chain(Generic[T]):
+class History(Generic[T]):
     """One link. None stands for an empty chain."""
 
     __slots__ = ("before", "last", "size")
 
-    def __init__(self, before: "Chain[T] | None", last: T) -> None:
+    def __init__(self, before: "History[T] | None", last: T) -> None:
         self.before, self.last = before, last
         self.size: int = 1 if before is None else before.size + 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Flat, since copying link by link would pass Python's limit on recursion."""
-        return chained, (listed(self),)
+        return history_of, (listed(self),)
 
 
-def chained(items: Iterable[T]) -> Chain[T] | None:
-    chain: Chain[T] | None = None
+def history_of(items: Iterable[T]) -> History[T] | None:
+    chain: History[T] | None = None
     for item in items:
-        chain = Chain(chain, item)
+        chain = History(chain, item)
     return chain
 
 
-def listed(chain: Chain[T] | None) -> tuple[T, ...]:
+def listed(chain: History[T] | None) -> tuple[T, ...]:
     """The items, first to last."""
     items = []
     while chain is not None:

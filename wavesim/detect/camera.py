@@ -1,0 +1,148 @@
+"""A camera's frames: the irradiance Σ W_ab E_a E_b* averaged over each pixel, and then the sensor's counts."""
+
+import functools
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from wavesim import units
+from wavesim.detect.image import Image
+from wavesim.detect.light import Light
+from wavesim.detect.noise import Frame, exposure_for
+from wavesim.detect.readout import Readout, coordinates
+from wavesim.detect.waves import Waves
+from wavesim.optics.grid import Box, Grid
+from wavesim.optics.ray import Ray
+from wavesim.parts.detectors import Camera
+from wavesim.runtime.log import Log
+from wavesim.runtime.seeds import random_stream
+from wavesim.shortcuts import Shortcut
+from wavesim.trace.jitter import jitter_instant
+
+SHARED_PROFILES = Shortcut("shared_profiles", "each path is propagated by itself, even if another has its profile")
+BLANK_READINGS = Shortcut("blank_readings", "each reading's labelled dataset is built from nothing")
+
+COPIES_OF_A_FRAME = 3
+"""Complex arrays of the frame's size that are alive at once: a pair's product, its pixel means, and the sum."""
+_UNITS = {"irradiance": "W/m²", "power": "W", "counts": "counts", "exposure": "s"}
+
+
+class CameraReadout(Readout):
+    """The paths at a camera."""
+
+    part: Camera
+
+    def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
+        frame = self.interfere(waves, light.weights(self.rays))
+        data = {"irradiance": frame.irradiance, "power": np.array(frame.power)}
+        if self.part.sensor is not None:
+            exposure = exposure_for(self.part, frame.peak_rate)
+            data["counts"] = self.counts(frame, exposure, random_stream(seed, self.name))
+            data["exposure"] = np.array(exposure)
+        return _labelled(data, self.part.grid)
+
+    def frame(self, light: Light) -> Frame:
+        """The noiseless frame when the sources emit `light`."""
+        return self.interfere(self.propagate(), light.weights(self.rays))
+
+    def interfere(self, waves: Waves, weights: np.ndarray) -> Frame:
+        """The noiseless frame of the waves that `propagate` gave, for any weights W[a, b] among `rays`."""
+        image = self.cache.get("image", self.log, lambda _: Image(waves, self.part.grid, self.settings))
+        weights = _summed(weights, self._propagated_together)
+        # The sensor counts photons, so each wavelength is kept apart. Different ones never interfere.
+        wavelengths = np.array([self.rays[group[0]].wavelength for group in self._propagated_together])
+        by_wavelength = {
+            wavelength: image.irradiance(weights * (wavelengths == wavelength))
+            for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
+        }
+        return Frame(self.part, by_wavelength, self.settings.backend)
+
+    def counts(self, frame: Frame, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
+        """One recorded frame, with a warning if it saturates. `exposure` is in seconds."""
+        if frame.peak_rate * exposure > frame.sensor.saturation:
+            self.log.warn(
+                f"part '{self.name}': pixels saturate at an exposure of {units.pretty(exposure, 'time')}. "
+                "Shorten it, or lower the power."
+            )
+        return frame.counts(exposure, seed)
+
+    def _propagate(self, log: Log) -> Waves:
+        x, y = self.part.pixels
+        size = float(COPIES_OF_A_FRAME) * x * y * self.settings.backend.complex_bytes
+        self.settings.require_memory(size, f"a frame of {x} × {y} pixels", "Use fewer pixels")
+        rays = [self.rays[group[0]] for group in self._propagated_together]
+        return self._waves(rays, Box.of(self.part.grid), np.array(self.part.pitch), log)
+
+    @functools.cached_property
+    def _same_profile(self) -> list[list[int]]:
+        """The numbers of the rays, in groups that differ only in polarization or in the stage of a part's motion."""
+        groups: dict[Hashable, list[int]] = {}
+        for index, ray in enumerate(self.rays):
+            groups.setdefault((ray.profile_key(), jitter_instant(ray)), []).append(index)
+        return list(groups.values())
+
+    @property
+    def _propagated_together(self) -> list[list[int]]:
+        """The rays that each wave stands for."""
+        return self._same_profile if SHARED_PROFILES.on else [[index] for index in range(len(self.rays))]
+
+    # Path tomography takes each distinct profile at the camera as one basis state, and calls it a path.
+
+    @functools.cached_property
+    def _paths_at_each_instant(self) -> list[list[list[int]]]:
+        """[instant of the bench's jitter, path]: the numbers of that path's rays."""
+        by_instant: dict[int, list[list[int]]] = {}
+        for group in self._same_profile:
+            by_instant.setdefault(jitter_instant(self.rays[group[0]]), []).append(group)
+        count = min(map(len, by_instant.values()), default=0)
+        return [paths[:count] for paths in by_instant.values()]
+
+    def paths(self) -> list[Ray]:
+        """One ray for each path."""
+        return [self.rays[group[0]] for paths in self._paths_at_each_instant[:1] for group in paths]
+
+    def path_state(self, light: Light) -> np.ndarray:
+        """The density matrix of the `paths`. Its trace is the share of the source's power that they carry."""
+        weights = light.weights(self.rays)
+        return np.sum([_summed(weights, paths) for paths in self._paths_at_each_instant], axis=0)
+
+    def of_paths(self, state: np.ndarray) -> Frame:
+        """The frame for any `path_state`."""
+        instants = self._paths_at_each_instant
+        shares = np.array([sum(self.rays[i].strength ** 2 for path in paths for i in path) for paths in instants])
+        weights = np.zeros((len(self.rays), len(self.rays)), complex)
+        for paths, share in zip(instants, shares / shares.sum(), strict=True):
+            firsts = [path[0] for path in paths]
+            weights[np.ix_(firsts, firsts)] = share * state
+        return self.interfere(self.propagate(), weights)
+
+
+def _summed(weights: np.ndarray, groups: list[list[int]]) -> np.ndarray:
+    """The weights among groups of rays: Σ W[a, b] over the rays a of one group and b of another."""
+    members = np.zeros((len(groups), len(weights)))
+    for row, group in zip(members, groups, strict=True):
+        row[group] = 1
+    return members @ weights @ members.T
+
+
+def _labelled(data: dict[str, np.ndarray], grid: Grid) -> xr.Dataset:
+    """Frames and single numbers as a dataset, with their units and the pixels' coordinates."""
+    if not BLANK_READINGS.on:
+        return _dataset(data, grid)
+    reading = _blank_reading(grid, tuple(data)).drop_encoding()  # the one kind of copy that keeps the indexes
+    for name, values in data.items():
+        reading.variables[name].data = values
+    return reading
+
+
+@functools.lru_cache(maxsize=8)
+def _blank_reading(grid: Grid, names: tuple[str, ...]) -> xr.Dataset:
+    """A reading with no data. To copy it is ten times as quick as to build one."""
+    frame = np.broadcast_to(0, (grid[1].size, grid[0].size))
+    return _dataset({name: frame if name in ("irradiance", "counts") else np.array(0) for name in names}, grid)
+
+
+def _dataset(data: dict[str, np.ndarray], grid: Grid) -> xr.Dataset:
+    variables = {name: (("y", "x")[: values.ndim], values, {"units": _UNITS[name]}) for name, values in data.items()}
+    return xr.Dataset(variables, coordinates(grid))

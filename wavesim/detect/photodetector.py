@@ -1,0 +1,83 @@
+"""A photodetector's power, and its clicks.
+
+Over an area the power is ∫ Σ W_ab E_a E_b* d²r. A single-mode fibre takes only the overlap c_a = ∫ E_a u* d²r with
+its own mode u, so there the power is Σ W_ab c_a c_b* (Saleh and Teich, Fundamentals of Photonics, on fibre coupling).
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavesim.detect.fibre import fibre_mode, overlap
+from wavesim.detect.light import Light
+from wavesim.detect.noise import PLANCK_TIMES_C, clicks
+from wavesim.detect.power import PowerMeter, cell_pitch, lit_window, power_through
+from wavesim.detect.readout import Readout
+from wavesim.detect.waves import Waves
+from wavesim.errors import SceneError
+from wavesim.optics.grid import Box
+from wavesim.parts.detectors import Photodetector
+from wavesim.runtime.log import Log
+from wavesim.runtime.seeds import random_stream
+
+SAMPLES_PER_MODE_RADIUS = 4
+"""Detail in the light that is finer than this couples nothing into a fibre's Gaussian mode."""
+
+
+class PhotodetectorReadout(Readout):
+    """The paths at a photodetector."""
+
+    part: Photodetector
+
+    def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
+        power = self._power(waves, light)
+        data: dict[str, Any] = {"power": ((), power, {"units": "W"})}
+        if counting := self.part.counting:
+            if len({ray.wavelength for ray in self.rays}) > 1:
+                raise SceneError("field 'counting': it counts light of one wavelength, and several reach it.")
+            photon_energy = PLANCK_TIMES_C / self.rays[0].wavelength if self.rays else 1.0
+            photons = np.array(counting.efficiency * power / (counting.repetition_rate * photon_energy))
+            counts = clicks(photons, counting, np.random.default_rng(random_stream(seed, self.name)))
+            data["counts"] = (), counts, {"units": "counts"}
+        return xr.Dataset(data)
+
+    def power(self, light: Light) -> float:
+        """In watts, when the sources emit `light`."""
+        return self._power(self.propagate(), light)
+
+    def _propagate(self, log: Log) -> Waves:
+        if radius := self._mode_radius:
+            pitch = np.full(2, radius / SAMPLES_PER_MODE_RADIUS)
+            return self._waves(self.rays, self.part.sensitive().box, pitch, log)
+        if self._holds_whole_gaussians or self._window.empty:
+            return []
+        return self._waves(self.rays, self._window, cell_pitch(self._window), log)
+
+    def _power(self, waves: Waves, light: Light) -> float:
+        if radius := self._mode_radius:
+            modes = [fibre_mode(radius, ray.wavelength, self.settings) for ray in self.rays]
+            coupled = np.array([overlap(wave, mode, self.settings) for wave, mode in zip(waves, modes, strict=True)])
+            return max(float((coupled @ light.weights(self.rays) @ coupled.conj()).real), 0.0)
+        if self._holds_whole_gaussians:
+            return max(PowerMeter(light, self.settings, self.log).total(self.rays), 0.0)
+        if self._window.empty:
+            return 0.0
+        return power_through(self.part.sensitive(), waves, light.weights(self.rays), self._window, self.settings)
+
+    @property
+    def _mode_radius(self) -> float | None:
+        """That of a single-mode fibre."""
+        return self.part.fibre.mode_radius if self.part.fibre else None
+
+    @functools.cached_property
+    def _holds_whole_gaussians(self) -> bool:
+        """Whether every beam is Gaussian and lies well inside the area, so that the power has a closed form."""
+        area = self.part.sensitive()
+        return all(ray.beam.is_gaussian and ray.clearance(self.plane, area) > ray.beam.sigmas for ray in self.rays)
+
+    @functools.cached_property
+    def _window(self) -> Box:
+        """The part of the sensitive area where there may be light."""
+        return lit_window(self.rays, self.plane) & self.part.sensitive().box

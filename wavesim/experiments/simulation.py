@@ -1,0 +1,104 @@
+"""The engine as an analysis sees it: a set of parts, their trace, and a readout for each detector."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+
+from wavesim.detect.camera import CameraReadout
+from wavesim.detect.light import Light
+from wavesim.detect.photodetector import PhotodetectorReadout
+from wavesim.detect.probe import ProbeReadout
+from wavesim.detect.readout import Readout
+from wavesim.parts.addresses import Quantity
+from wavesim.parts.base import Part
+from wavesim.parts.detectors import Camera, Detector, Probe
+from wavesim.parts.sources import Source
+from wavesim.runtime.cache import Cache
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
+from wavesim.trace.jitter import instants, mixture
+from wavesim.trace.layout import lay_out
+from wavesim.trace.tracer import Trace, trace
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Simulation:
+    """One set of parts under one set of settings. Each stage is worked out when it is first asked for."""
+
+    parts: Mapping[str, Part]
+    settings: Settings
+    log: Log
+    prepare_after: str | None = None
+    """See `prepared_after`."""
+    dark_paths: bool = False
+    """See `with_dark_paths`."""
+    jitter: Mapping[str, Quantity] = dataclasses.field(default_factory=dict)
+    """The standard deviation of each field that wanders within an exposure."""
+    before_drift: Mapping[str, Part] | None = None
+    """The parts as they were at calibration, if they have changed since."""
+    cache: Cache = dataclasses.field(default_factory=Cache)
+    """It may be shared with simulations that differ only in the states of the sources."""
+
+    @functools.cached_property
+    def traced(self) -> Trace:
+        """Every path of the light."""
+        return self.cache.get("trace", self.log, self._trace)
+
+    def _trace(self, log: Log) -> Trace:
+        def trace_of(parts: Mapping[str, Part]) -> Trace:
+            return trace(lay_out(parts), self.settings.accuracy, log, self.prepare_after, self.dark_paths)
+
+        at_rest = trace_of(self.parts)
+        if not self.jitter:
+            return at_rest
+        return mixture(at_rest, [(weight, trace_of(parts)) for weight, parts in instants(self.parts, self.jitter)])
+
+    @functools.cached_property
+    def light(self) -> Light:
+        """The states that the sources emit."""
+        return Light({name: part for name, part in self.parts.items() if isinstance(part, Source) and part.present})
+
+    @functools.cached_property
+    def readouts(self) -> dict[str, Readout]:
+        """For each detector on the table."""
+        return {
+            name: _readout_class(part)(name, self.traced, self.settings, self.log, self.cache.branch(("readout", name)))
+            for name, part in self.parts.items()
+            if isinstance(part, Detector) and part.present
+        }
+
+    def camera(self, name: str) -> CameraReadout:
+        """The readout of a part that is known to be a camera."""
+        readout = self.readouts[name]
+        assert isinstance(readout, CameraReadout)
+        return readout
+
+    @functools.cached_property
+    def calibrated(self) -> "Simulation":
+        """The simulation in which reference frames are taken: this one before any drift."""
+        if self.before_drift is None:
+            return self
+        return dataclasses.replace(self, parts=self.before_drift, before_drift=None, cache=Cache())
+
+    def changed(self, name: str, **fields: object) -> "Simulation":
+        """The simulation with some fields of one part replaced. They are in SI units, and are not checked."""
+
+        def with_fields(parts: Mapping[str, Part]) -> dict[str, Part]:
+            return {**parts, name: parts[name].model_copy(update=fields)}
+
+        before_drift = None if self.before_drift is None else with_fields(self.before_drift)
+        return dataclasses.replace(self, parts=with_fields(self.parts), before_drift=before_drift, cache=Cache())
+
+    def prepared_after(self, name: str) -> "Simulation":
+        """The simulation in which any state can be put in where light first leaves that part."""
+        return dataclasses.replace(self, prepare_after=name, cache=self.cache.branch(("after", name)))
+
+    def with_dark_paths(self) -> "Simulation":
+        """The simulation that keeps the paths which other settings of the plates would light."""
+        return dataclasses.replace(self, dark_paths=True, cache=self.cache.branch("dark"))
+
+
+def _readout_class(detector: Detector) -> type[Readout]:
+    if isinstance(detector, Camera):
+        return CameraReadout
+    return ProbeReadout if isinstance(detector, Probe) else PhotodetectorReadout

@@ -1,0 +1,23 @@
+"""Seeds. All that is random in a run follows from one, by way of a label for each use."""
+
+import secrets
+import zlib
+
+import numpy as np
+
+from wavesim.errors import WavesimError, shown
+
+
+def checked_seed(seed: int | None) -> int:
+    """A user's seed, or a new one for None."""
+    if seed is None:
+        return secrets.randbits(32)
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise WavesimError(f"seed is {shown(seed)}. Give a whole number from 0 to 2^63 − 1.")
+    return int(seed)
+
+
+def random_stream(seed: int, *labels: str | int) -> np.random.SeedSequence:
+    """A random stream that depends on the seed and the labels alone."""
+    key = tuple(zlib.crc32(label.encode()) if isinstance(label, str) else label for label in labels)
+    return np.random.SeedSequence(seed, spawn_key=key)
