@@ -26,6 +26,11 @@ class Frames(NamedTuple):
     top_first: bool
     """True for pictures and tables. Arrays are taken to be [y, x] with y rising."""
     notes: tuple[str, ...] = ()
+    full_scale: int | None = None
+    """The greatest count that the file says it can hold, such as 4095 for 12 bits. None where it says nothing.
+
+    A camera may clip below it: many store 12 bits in a file that declares 16.
+    """
 
     @property
     def upright(self) -> np.ndarray:
@@ -53,7 +58,7 @@ def read_frames(path: str | Path, key: str | None = None) -> Frames:
                 f"it holds {values.dtype} values of the shape {values.shape}, not frames of real numbers."
             )
         values = values.astype(np.uint8) if values.dtype == bool else values
-        return Frames(values.reshape(-1, *values.shape[-2:]), found.top_first, found.notes + notes)
+        return found._replace(values=values.reshape(-1, *values.shape[-2:]), notes=found.notes + notes)
 
 
 def _within_limit(shape: tuple[int, ...]) -> None:
