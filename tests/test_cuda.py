@@ -60,25 +60,24 @@ def test_the_plan_cache_is_bounded(held, cleared, monkeypatch):
 
 
 @no_driver
-def test_with_no_driver_cuda_says_so_and_auto_takes_the_cpu(monkeypatch):
+def test_with_no_driver_cuda_says_so_and_auto_takes_the_cpu():
     with pytest.raises(ws.DeviceError, match=r"CuPy is installed, but the NVIDIA driver is missing.*use device 'cpu'"):
         BENCH.run(device="cuda")
-    monkeypatch.setattr(choice, "has_driver", lambda: True)
     assert BENCH.run().settings["device"] == "cpu"
 
 
 @no_driver
 def test_with_no_driver_cupy_is_not_even_imported():
-    code = "import sys, wavesim.devices.choice as s; s.choose_backend(); sys.exit('cupy' in sys.modules)"
+    code = "import sys, wavesim.devices.choice as s; s.choose_backend(work=1e12); sys.exit('cupy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-def test_auto_takes_a_gpu_that_works(monkeypatch):
-    monkeypatch.setattr(choice, "has_driver", lambda: True)
-    for module in (choice, cuda):
-        monkeypatch.setattr(module, "cuda_problem", lambda: None)
-    backend = choice.choose_backend("auto", "double")
+def test_the_backend_of_a_gpu_that_works_is_cupy(monkeypatch):
+    monkeypatch.setattr(cuda, "cuda_problem", lambda: None)
+    monkeypatch.setattr(cuda, "_started", False)
+    backend = choice.choose_backend("cuda", "double")
     assert (backend.name, backend.complex, backend.xp.exp) == ("cuda", cupy.complex128, cupy.exp)
+    assert choice.choose_backend("auto", work=1).name == "cuda"  # its start-up is paid
 
 
 def test_running_out_of_memory_gives_a_remedy_and_spoils_no_dataset(monkeypatch, tmp_path):

@@ -24,7 +24,9 @@ def run_scene(
     scene: Scene, seed: int | None = None, *, drift: Mapping[str, Any] | None = None, **options: Any
 ) -> SimulatedResult:
     """Trace, propagate, detect and reconstruct. `Bench.run` describes the arguments."""
-    simulation = scene.simulation(Settings.from_options(**options), Log(), drift)
+    log = Log()
+    settings = Settings.from_options(**options, work=scene.work(), warn=log.warn)
+    simulation = scene.simulation(settings, log, drift)
     seed = checked_seed(seed)
 
     # 1. Trace: place the parts, and follow each chief ray through them.

@@ -1,8 +1,8 @@
 """The only lines that know CuPy. None has run on a GPU; the tests check them against CuPy's own names."""
 
 import ctypes
-import functools
 import importlib.util
+import os
 import sys
 from typing import ClassVar
 
@@ -10,8 +10,14 @@ import numpy as np
 
 from wavesim.devices.backend import Array, Backend, RandomNumbers
 from wavesim.errors import DeviceError
+from wavesim.shortcuts import memoized
 
 MOST_PLAN_BYTES = 256_000_000
+"""The GPU memory that idle FFT plans may hold. It is a choice: a small share of any GPU's memory."""
+CUDA_SUCCESS = 0
+"""What the driver's functions return when all is well."""
+
+_started = False
 
 
 class CudaBackend(Backend):
@@ -44,28 +50,78 @@ class CudaBackend(Backend):
 
 
 def cuda_backend(precision: str) -> Backend:
-    """On the process's current GPU, which CUDA_VISIBLE_DEVICES chooses."""
+    """The backend on the process's current GPU, which CUDA_VISIBLE_DEVICES chooses.
+
+    Args:
+        precision: "single" or "double".
+    """
+    global _started
     if problem := cuda_problem():
         raise DeviceError(f"device 'cuda' cannot be used: {problem}. Mend that, or use device 'cpu'.")
     import array_api_compat.cupy as xp
 
+    _started = True
     return CudaBackend(xp, None, precision)
 
 
-@functools.cache
-def has_driver() -> bool:
-    """Asking this takes no time, and importing CuPy takes a second."""
+def has_started() -> bool:
+    """Whether this process has paid for the GPU's start-up."""
+    return _started
+
+
+@memoized()
+def _driver() -> ctypes.CDLL | None:
+    """NVIDIA's driver, if there is one. Looking for it takes no time, and importing CuPy takes a second."""
     try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        return ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
-        return False
-    return True
+        return None
 
 
-@functools.cache
+def has_driver() -> bool:
+    """Whether NVIDIA's driver is installed. A cluster's login node may have it, and no GPU."""
+    return _driver() is not None
+
+
+def gpu_count() -> int:
+    """How many GPUs the driver lets this process see. Asking opens no context.
+
+    The driver reads CUDA_VISIBLE_DEVICES once, so a worker must have that variable before it asks.
+    """
+    driver = _driver()
+    if driver is None or driver.cuInit(0) != CUDA_SUCCESS:
+        return 0
+    count = ctypes.c_int(0)
+    if driver.cuDeviceGetCount(ctypes.pointer(count)) != CUDA_SUCCESS:
+        return 0
+    return count.value
+
+
+def gpu_names() -> list[str]:
+    """For each GPU that this process may use, the value of CUDA_VISIBLE_DEVICES that gives a worker that one alone.
+
+    There are none without CuPy. Asking opens no context, so it cannot tell whether CuPy's libraries load.
+    """
+    count = gpu_count()
+    if count == 0 or not _has_cupy():
+        return []
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if visible is None:
+        return [str(index) for index in range(count)]
+    # The driver stops at the first entry that names no GPU, so those that it counts come first.
+    names = [name.strip() for name in visible.split(",") if name.strip()]
+    return names[:count]
+
+
+def _has_cupy() -> bool:
+    return importlib.util.find_spec("cupy") is not None
+
+
+@memoized()
 def cuda_problem() -> str | None:
-    if importlib.util.find_spec("cupy") is None:
-        return "CuPy is not installed (it comes with the 'cuda' extra)"
+    """Why CuPy cannot work here, or None if it can. Finding that out starts the GPU."""
+    if not _has_cupy():
+        return "CuPy is not installed (it comes with the 'cuda12' or the 'cuda13' extra, for those versions of CUDA)"
     try:
         import cupy
 

@@ -1,5 +1,6 @@
 """What a run was asked for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from wavesim import units
@@ -44,11 +45,15 @@ class Settings:
         precision: str = "single",
         accuracy: float = DEFAULT_ACCURACY,
         memory_limit: float | str = DEFAULT_MEMORY_LIMIT,
+        *,
+        work: float = 0.0,
+        warn: Callable[[str], None] | None = None,
     ) -> "Settings":
-        """From the options of `Bench.run`, as users write them."""
+        """From the options of `Bench.run`, as users write them. `work` and `warn` are those of `choose_backend`."""
         with about("memory_limit"):
             limit = units.parse(memory_limit, "memory")
-        return cls(plain(engine), accuracy, limit, choose_backend(plain(device), plain(precision)))
+        backend = choose_backend(plain(device), plain(precision), work, warn)
+        return cls(engine=plain(engine), accuracy=accuracy, memory_limit=limit, backend=backend)
 
     @property
     def edge_accuracy(self) -> float:

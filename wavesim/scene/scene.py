@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
@@ -14,8 +15,10 @@ from wavesim.experiments.simulation import Simulation
 from wavesim.parts.addresses import Quantity, change, numeric_value, split_address, with_changes
 from wavesim.parts.base import Part
 from wavesim.parts.catalogue import Entries, including, read_catalogue
+from wavesim.parts.detectors import Camera, Probe
 from wavesim.parts.dicts import part_to_dict
 from wavesim.parts.sources import STATE_FIELDS, Source
+from wavesim.parts.stops import Opaque
 from wavesim.runtime.cache import Cache
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
@@ -25,6 +28,9 @@ from wavesim.schema.model import pick, plain
 from wavesim.trace.layout import references
 
 REUSED_OPTICS = shortcuts.Shortcut("reused_optics", "each run traces and propagates afresh")
+
+TYPICAL_GRID = 2048**2
+"""A guess at the samples that carry a field on from a stop or a mask. The true number is known only in the run."""
 
 
 class Scene:
@@ -122,6 +128,22 @@ class Scene:
         reusable = REUSED_OPTICS.on and all(part.cacheable for part in self.parts.values())
         cache = _latest_cache((self._optics, settings, shortcuts.switches())) if reusable else Cache()
         return Simulation(self.parts, settings, log, jitter=self.jitter, cache=cache)
+
+    def work(self) -> float:
+        """Roughly how many samples and pixels one run handles, by which the device "auto" is chosen.
+
+        It counts the detectors' pixels, and a grid for each part that may cut the beam. It leaves out the analysis,
+        which may never be asked for, and whose fits run on the CPU.
+        """
+        samples = 0
+        for part in self.parts.values():
+            if not part.present:
+                continue
+            if isinstance(part, Camera | Probe) and part.pixels:
+                samples += math.prod(part.pixels)
+            elif isinstance(part, Opaque):
+                samples += TYPICAL_GRID
+        return float(samples)
 
     def _check_parts(self) -> None:
         """Check the parts against one another, and against the analysis."""
