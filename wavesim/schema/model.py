@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import pydantic
 
 from wavesim.errors import SceneError, shown, suggest
+from wavesim.schema.docstrings import add_arguments, read_arguments, without_default
 
 T = TypeVar("T")
+_OWN_ARGUMENTS = "__own_arguments__"
+"""The attribute in which a class keeps the entries that its own docstring was written with."""
 
 
 def plain(word: object) -> str:
@@ -36,8 +39,40 @@ def pick(choices: Mapping[str, T], name: object, what: str) -> T:
     return found[0]
 
 
-class Model(pydantic.BaseModel):
-    """Validated on construction; a problem raises `SceneError` with the field's name."""
+if TYPE_CHECKING:
+
+    class _Base:
+        """What a type checker sees of `pydantic.BaseModel`.
+
+        From the real one it would infer that a field must be given as the type that it is stored as, and so refuse
+        `waist="1 mm"`. From this one it infers nothing, and takes `Model.__init__` as written.
+        """
+
+        model_config: ClassVar[pydantic.ConfigDict]
+        model_fields: ClassVar[dict[str, pydantic.fields.FieldInfo]]
+        model_fields_set: set[str]
+
+        def __init__(self, /, **fields: Any) -> None: ...
+        def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self: ...
+        def model_dump(self, **options: Any) -> dict[str, Any]: ...
+        def model_dump_json(self, **options: Any) -> str: ...
+        @classmethod
+        def model_validate(cls, fields: Any, **options: Any) -> Self: ...
+        @classmethod
+        def model_validate_json(cls, text: str | bytes, **options: Any) -> Self: ...
+        @classmethod
+        def __pydantic_init_subclass__(cls, **options: Any) -> None: ...
+
+else:
+    _Base = pydantic.BaseModel
+
+
+class Model(_Base):
+    """An immutable record whose fields are checked when it is made. A problem raises `SceneError`.
+
+    Describe each field in the `Args:` section of the class that declares it. Subclasses get those entries added to
+    their own docstrings, so that `help` shows every argument.
+    """
 
     model_config = pydantic.ConfigDict(
         frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True, allow_inf_nan=False
@@ -56,6 +91,11 @@ class Model(pydantic.BaseModel):
         except pydantic.ValidationError as error:
             raise SceneError(" ".join(dict.fromkeys(map(_describe, error.errors()[:3])))) from None
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        _inherit_arguments(cls)
+
     def in_effect(self, field: str) -> Any:
         """A field's value, or that which stands in for it while it is not given."""
         value = getattr(self, field)
@@ -64,6 +104,23 @@ class Model(pydantic.BaseModel):
     def given(self) -> dict[str, Any]:
         """The fields that were given, as a scene file holds them."""
         return self.model_dump(exclude_unset=True)
+
+
+def _inherit_arguments(model: type[Model]) -> None:
+    """Add to a class's docstring the entries for the fields that only its bases describe. The nearest base wins."""
+    own = read_arguments(model.__doc__)
+    setattr(model, _OWN_ARGUMENTS, own)
+    fields = model.model_fields
+    inherited: dict[str, str] = {}
+    for base in model.__mro__[1:]:
+        if not issubclass(base, Model):
+            continue
+        for name, entry in vars(base).get(_OWN_ARGUMENTS, {}).items():
+            if name in own or name in inherited or name not in fields or name not in base.model_fields:
+                continue
+            same_default = repr(fields[name].default) == repr(base.model_fields[name].default)
+            inherited[name] = entry if same_default else without_default(entry)
+    model.__doc__ = add_arguments(model.__doc__, inherited)
 
 
 def _describe(problem: Any) -> str:
