@@ -11,6 +11,7 @@ import numpy as np
 
 from wavesim.errors import LimitError, WavesimError, about, shown, suggest
 from wavesim.files.images import MAX_PIXELS
+from wavesim.files.signatures import NPZ, identify
 from wavesim.files.text import read_text
 from wavesim.files.text_frames import parse_matrix
 
@@ -43,7 +44,7 @@ def read_frames(path: str | Path, key: str | None = None) -> Frames:
     with about(str(path)):
         try:
             with Path(path).open("rb") as file:
-                start = file.read(12)
+                start = file.read(8192)
         except OSError as error:
             raise WavesimError(f"cannot be read ({error.strerror}). Check the path.") from None
         try:
@@ -73,7 +74,7 @@ def _read(path: Path, start: bytes, key: str | None) -> Frames:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
         _within_limit(mapped.shape)
         return Frames(np.array(mapped), False)
-    if start.startswith(b"PK"):
+    if identify(path, start) is NPZ:
         return Frames(_from_archive(path, key), False)
     if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         return _from_tiff(path)
