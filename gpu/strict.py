@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import sys
 from collections.abc import Callable, Iterator
+from types import FrameType
 from typing import Any, ClassVar
 from unittest import mock
 
@@ -13,6 +15,8 @@ from wavesim.devices.backend import Array, Backend, RandomNumbers
 from wavesim.devices.choice import DEVICES
 
 _ARRAY = type(xp.zeros(0))
+_NO_KERNEL = {"shape", "dtype", "device", "ndim", "size", "__getitem__", "reshape", "empty", "__init__", "__hash__"}
+"""These only describe, view or allocate an array, so they would launch nothing on a GPU."""
 
 
 def _to_host(array: Array) -> np.ndarray:
@@ -37,6 +41,8 @@ class StrictGenerator:
 
 
 class StrictBackend(Backend):
+    """The plain backend, on a device whose arrays NumPy cannot read."""
+
     name: ClassVar[str] = "strict"
 
     def get(self, array: Array) -> np.ndarray:
@@ -74,3 +80,25 @@ def transfers() -> Iterator[list[tuple[int, ...]]]:
                 mock.patch.object(kind, name, autospec=True, side_effect=functools.partial(counted, original))
             )
         yield shapes
+
+
+@contextlib.contextmanager
+def operations() -> Iterator[list[str]]:
+    """Lists each array operation and random draw that wavesim asks of this device. Each is about one GPU kernel."""
+    names: list[str] = []
+
+    def on_call(frame: FrameType, event: str, _: Any) -> None:
+        if event != "call" or frame.f_back is None:
+            return
+        from_wavesim = frame.f_back.f_globals.get("__name__", "").startswith("wavesim.")
+        to_library = frame.f_globals.get("__name__", "").startswith("array_api_strict")
+        to_generator = frame.f_code.co_qualname.startswith(StrictGenerator.__name__)
+        if from_wavesim and (to_library or to_generator) and frame.f_code.co_name not in _NO_KERNEL:
+            names.append(frame.f_code.co_name)
+
+    earlier = sys.getprofile()
+    sys.setprofile(on_call)
+    try:
+        yield names
+    finally:
+        sys.setprofile(earlier)

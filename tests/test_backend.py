@@ -1,6 +1,8 @@
 """The array code on a device that, like a GPU, refuses to mix with host arrays."""
 
 import math
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,12 +14,15 @@ from gpu import parity, strict
 from gpu.__main__ import main
 from validation.benches import camera, error, line, probe
 from wavesim.detect.camera import CameraReadout
+from wavesim.detect.noise import Frame
 from wavesim.devices import cuda
 from wavesim.devices.choice import choose_backend
+from wavesim.runtime.seeds import random_stream
 
 LASER = ws.Laser(wavelength=633e-9, waist=0.4e-3, polarization="D")
 CYLINDER = ws.CylindricalLens, {"focal_length": 0.2, "angle": 0.5}
 PLATE = ws.BeamSplitter, {"reflectance": 0.6, "normal": [0, 0, 1]}
+DEFECTS = {"gain_nonuniformity": 0.01, "dark_nonuniformity": 1, "dark_current": 5, "hot_pixels": 0.01}
 BENCHES = {
     "sagnac": ws.load("qsi_sagnac").set({"camera.pixels": 100, "camera.pitch": 40e-6}),
     "cylinder": line(LASER, (0.1, *CYLINDER), (0.15, *probe(40, 30e-6)), (0, *camera(40, 30e-6))),
@@ -106,10 +111,49 @@ def test_random_numbers_have_their_distributions(device, size):
         assert scipy.stats.kstest(found, "gamma", (shape,)).statistic < limit
 
 
+@pytest.mark.parametrize(
+    ("sensor", "draws", "most"),
+    [
+        ({"read_noise": 3}, ["poisson", "standard_normal"], 16),
+        ({"read_noise": 30, "em_gain": 100, **DEFECTS}, ["poisson", "standard_gamma", "standard_normal"], 32),
+    ],
+)
+def test_a_frames_noise_takes_few_operations_on_a_device(sensor, draws, most):
+    backend = choose_backend("strict")
+    light = {633e-9: backend.put(np.full((40, 50), 1e-3))}
+    frame = Frame(ws.Camera(pixels=(50, 40), pitch=5e-6, sensor=sensor), light, backend)
+    frame.counts(1e-3, np.random.SeedSequence(0))  # this sends the chip's fixed patterns over, once
+    with strict.operations() as names:
+        frame.counts(1e-3, np.random.SeedSequence(1))
+    assert [name for name in names if hasattr(np.random.Generator, name) and not name.startswith("_")] == draws
+    assert len(draws) < len(names) <= most, names
+
+
+def test_an_emccd_makes_nothing_of_no_electrons_on_a_device():
+    backend = choose_backend("strict")
+    camera = ws.Camera(pixels=8, pitch=5e-6, sensor={"em_gain": 100, "offset": 20})
+    assert np.all(Frame.dark(camera, backend).counts(1.0, np.random.SeedSequence(0)) == 20)
+
+
 def test_double_precision_is_double():
     single, double = (BENCHES["cylinder"].run(precision=name)["end"].irradiance for name in ("single", "double"))
     assert (single.dtype, double.dtype) == (np.float32, np.float64)
     assert error(single, double) < 1e-5
+
+
+def test_samples_do_not_share_a_stream_on_a_generator_that_cuts_seeds_as_cupy_does(monkeypatch):
+    def key_of(seed):
+        sequence = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+        return int(sequence.generate_state(1, np.uint32)[0])
+
+    stand_in = SimpleNamespace(random=SimpleNamespace(Philox4x3210=key_of, Generator=lambda key: key))
+    monkeypatch.setitem(sys.modules, "cupy", stand_in)
+    twins = [random_stream(seed, sample, "noise", 0) for seed, sample in ((1, 148284), (0, 275689))]
+    assert key_of(twins[0]) == key_of(twins[1])  # found by a search: with 32 bits, these two have the same noise
+    others = [random_stream(0, sample, "noise", 0) for sample in range(200)]
+    keys = np.array([cuda.CudaBackend().random(seed).generator for seed in twins + others], np.uint64)
+    assert len(set(keys)) == len(keys)
+    assert np.bitwise_or.reduce(keys) == 2**63 - 1 and np.bitwise_and.reduce(keys) == 0  # each of 63 bits varies
 
 
 def test_cuda_without_cupy_says_what_is_missing(monkeypatch):

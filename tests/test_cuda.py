@@ -45,9 +45,23 @@ def test_every_name_exists_and_takes_its_arguments(root, module):
 
 
 def test_methods_of_what_only_a_gpu_can_make():
-    assert re.match(r"Generator.random\(self, size=None, dtype=", cupy.random.Generator.random.__doc__)
-    assert "seed (int, array_like[ints]" in cupy.random.Philox4x3210.__doc__
+    generator = cupy.random.Generator
+    assert re.match(r"Generator.standard_normal\(self, size=None, dtype=", generator.standard_normal.__doc__)
+    assert re.match(r"Generator.poisson\(self, lam=1.0, size=None", generator.poisson.__doc__)
+    assert re.match(r"Generator.standard_gamma\(self, shape, size=None", generator.standard_gamma.__doc__)
     assert callable(cupy.ndarray.get) and callable(cupy.cuda.stream._BaseStream.synchronize)
+
+
+def test_cupys_own_constructor_hands_all_63_bits_to_curand(monkeypatch):
+    init_curand = mock.Mock()
+    for module in ("_generator_api", "_bit_generator"):  # versions of CuPy differ in where they look it up
+        monkeypatch.setattr(f"cupy.random.{module}.init_curand", init_curand, raising=False)
+    monkeypatch.setattr(cupy, "zeros", mock.Mock())
+    monkeypatch.setattr(cupy.cuda, "get_device_id", lambda: 0)
+    seed = np.random.SeedSequence(7, spawn_key=(1, 2))
+    assert isinstance(cuda.CudaBackend().random(seed).generator, cupy.random.Generator)
+    _, _, key, _ = init_curand.call_args.args
+    assert int(key) == int(seed.generate_state(1, np.uint64)[0]) // 2 > 2**32
 
 
 @pytest.mark.parametrize(("held", "cleared"), [(1e6, False), (1e9, True)])

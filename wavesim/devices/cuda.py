@@ -4,7 +4,7 @@ import ctypes
 import importlib.util
 import os
 import sys
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +18,20 @@ CUDA_SUCCESS = 0
 """What the driver's functions return when all is well."""
 
 _started = False
+
+
+class WideSeed(np.random.SeedSequence):
+    """A seed that gives CuPy's generator a key of 63 bits, where an ordinary one gives 32.
+
+    CuPy 13 and 14 ask their seed for one 32-bit word, and hand whatever they get to cuRAND as a 64-bit key. Frames
+    with the same key have the same noise, and a million frames make 5e11 pairs. With random keys of 32 bits, 116 of
+    those would match; with 63 bits, the chance that any does is 5e-8. The 64th bit is left clear, as a comment in
+    CuPy's source warns against it.
+    """
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        """`n_words` words of 63 bits, whichever `dtype` is asked for."""
+        return super().generate_state(n_words, np.uint64) >> np.uint64(1)
 
 
 class CudaBackend(Backend):
@@ -43,10 +57,11 @@ class CudaBackend(Backend):
         return out
 
     def random(self, seed: np.random.SeedSequence) -> RandomNumbers:
+        """Each distribution is one kernel. Poisson's and gamma's work in float64, and give 0 for a parameter of 0."""
         import cupy
 
-        generator = cupy.random.Generator(cupy.random.Philox4x3210(seed.generate_state(4).tolist()))
-        return RandomNumbers(generator, self.xp)
+        bits = cupy.random.Philox4x3210(WideSeed(seed.entropy, spawn_key=seed.spawn_key))
+        return RandomNumbers(cupy.random.Generator(bits), self.xp)
 
 
 def cuda_backend(precision: str) -> Backend:
@@ -128,6 +143,7 @@ def cuda_problem() -> str | None:
         # CuPy imports without a driver, and loads cuFFT and cuBLAS late: only real work shows that it has them.
         square = cupy.fft.fft(cupy.zeros((2, 2)))
         cupy.matmul(square, square)
+        cupy.random.Generator(cupy.random.Philox4x3210(0)).standard_normal(size=1).get()
     except Exception as error:
         missing = "a CUDA library or a working GPU" if has_driver() else "the NVIDIA driver"
         return f"CuPy is installed, but {missing} is missing ({str(error).strip()})"
