@@ -58,6 +58,8 @@ def test_cupys_own_constructor_hands_all_63_bits_to_curand(monkeypatch):
         monkeypatch.setattr(f"cupy.random.{module}.init_curand", init_curand, raising=False)
     monkeypatch.setattr(cupy, "zeros", mock.Mock())
     monkeypatch.setattr(cupy.cuda, "get_device_id", lambda: 0)
+    for runtime in ("cupy.cuda.runtime", "cupy_backends.cuda.api.runtime"):
+        monkeypatch.setattr(f"{runtime}.deviceGetAttribute", lambda *_: 16)  # the count of multiprocessors
     seed = np.random.SeedSequence(7, spawn_key=(1, 2))
     assert isinstance(cuda.CudaBackend().random(seed).generator, cupy.random.Generator)
     _, _, key, _ = init_curand.call_args.args
