@@ -49,12 +49,15 @@ class CameraReadout(Readout):
     def interfere(self, waves: Waves, weights: np.ndarray) -> Frame:
         """The noiseless frame of the waves that `propagate` gave, for any weights W[a, b] among `rays`."""
         image = self.cache.get("image", self.log, lambda _: Image(waves, self.part.grid, self.settings))
-        weights = _summed(weights, self._propagated_together)
+        if len(waves) < len(self.rays):
+            weights = _summed(weights, self._propagated_together)
+        wavelengths = [self.rays[group[0]].wavelength for group in self._propagated_together]
+        if len(set(wavelengths)) <= 1:
+            irradiance, total = image.irradiance_and_sum(weights)
+            return Frame(self.part, {max(wavelengths, default=1.0): irradiance}, self.settings.backend, total)
         # The sensor counts photons, so each wavelength is kept apart. Different ones never interfere.
-        wavelengths = np.array([self.rays[group[0]].wavelength for group in self._propagated_together])
         by_wavelength = {
-            wavelength: image.irradiance(weights * (wavelengths == wavelength))
-            for wavelength in sorted(set(wavelengths.tolist())) or [1.0]
+            one: image.irradiance(weights * np.equal(wavelengths, one)) for one in sorted(set(wavelengths))
         }
         return Frame(self.part, by_wavelength, self.settings.backend)
 
@@ -77,6 +80,8 @@ class CameraReadout(Readout):
     @functools.cached_property
     def _same_profile(self) -> list[list[int]]:
         """The numbers of the rays, in groups that differ only in polarization or in the stage of a part's motion."""
+        if len({ray.optical_path for ray in self.rays}) == len(self.rays):
+            return [[index] for index in range(len(self.rays))]
         groups: dict[Hashable, list[int]] = {}
         for index, ray in enumerate(self.rays):
             groups.setdefault((ray.profile_key(), jitter_instant(ray)), []).append(index)

@@ -14,7 +14,7 @@ import numpy as np
 
 from wavesim.detect.common_grid import CommonGrid
 from wavesim.detect.pairs import Pair
-from wavesim.detect.separable import SeparablePair, separable, separable_sum
+from wavesim.detect.separable import SeparablePair, SeparableSum, separable
 from wavesim.detect.waves import Waves
 from wavesim.devices.backend import Array
 from wavesim.optics.grid import Grid
@@ -40,34 +40,47 @@ class Image:
 
     def __init__(self, waves: Waves, pixels: Grid, settings: Settings) -> None:
         lit = {i: wave for i, wave in enumerate(waves) if wave is not None and not wave.box.empty}
-        self._lit = np.array(list(lit), int)
+        self._lit = list(lit)
         self.waves = list(lit.values())
         self.pixels = pixels
         self.settings = settings
         self._pairs: dict[tuple[int, int], Pair | SeparablePair | None] = {}
+        self._latest_sum: SeparableSum | None = None
 
     def irradiance(self, weights: np.ndarray) -> Array:
         """The pixel means of Σ weights[a, b] E_a E_b*, as [y, x] on the device."""
-        weights = weights[self._lit[:, None], self._lit]
-        if self._common_grid is not None:
-            return self._common_grid.irradiance(weights)
+        return self.irradiance_and_sum(weights)[0]
 
-        backend, (x, y) = self.settings.backend, self.pixels
+    def irradiance_and_sum(self, weights: np.ndarray) -> tuple[Array, float | None]:
+        """`irradiance`, and its sum over the pixels where a closed form gives that too."""
+        if len(self._lit) < len(weights):
+            weights = weights[np.ix_(self._lit, self._lit)]
+        if self._common_grid is not None:
+            return self._common_grid.irradiance(weights), None
+
         terms = self._terms(weights)
         closed = {pair: weight for pair, weight in terms if isinstance(pair, SeparablePair)}
         sampled = [(pair, weight) for pair, weight in terms if isinstance(pair, Pair)]
-        frame = separable_sum(closed, self.pixels, self.settings, non_negative=not sampled) if closed else None
+        if closed and not sampled:
+            return self._separable_sum(closed, non_negative=True)
+
+        backend, (x, y) = self.settings.backend, self.pixels
+        if closed:
+            frame, _ = self._separable_sum(closed, non_negative=False)
+        elif sampled and sampled[0][0].is_whole_frame(self.pixels):
+            pair, weight = sampled.pop(0)
+            frame = pair.image(weight)
+        else:
+            frame = backend.zeros((y.size, x.size), backend.real)
         for pair, weight in sampled:
             image = pair.image(weight)
-            if frame is None and image.shape == (y.size, x.size) and image.dtype == backend.real:
-                frame = image  # it covers every pixel, so it can be the frame that the others are added to
-                continue
-            if frame is None:
-                frame = backend.zeros((y.size, x.size), backend.real)
-            frame[pair.rows, pair.columns] += backend.xp.real(image) if image.dtype == backend.complex else image
-        if frame is None:
-            return backend.zeros((y.size, x.size), backend.real)
-        return backend.at_least_zero(frame) if sampled else frame
+            frame[pair.rows, pair.columns] += image if pair.a is pair.b else backend.xp.real(image)
+        return backend.at_least_zero(frame), None
+
+    def _separable_sum(self, terms: dict[SeparablePair, complex], non_negative: bool) -> tuple[Array, float]:
+        if self._latest_sum is None or self._latest_sum.pairs != list(terms):
+            self._latest_sum = SeparableSum(list(terms), self.pixels, self.settings)
+        return self._latest_sum.real_part(list(terms.values()), non_negative)
 
     def _terms(self, weights: np.ndarray) -> list[tuple[Pair | SeparablePair, complex]]:
         """The pairs a ≤ b that overlap and are coherent, each with its factor in the module's equation."""

@@ -1,4 +1,9 @@
-"""Where every watt went."""
+"""Where every watt went: the conservation of energy, as a check on the whole trace.
+
+    launched = detected + blocked + absorbed + escaped + dropped
+
+What a part takes is the power that arrives at it less the power that leaves, each with the paths' interference.
+"""
 
 import dataclasses
 import math
@@ -12,30 +17,48 @@ from wavesim import units
 from wavesim.detect.light import Light
 from wavesim.detect.power import PowerMeter
 from wavesim.optics.ray import Ray
+from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
-from wavesim.trace.tracer import Trace
+from wavesim.trace.tracer import RaysAtPart, Trace
 
 FATES = ("detected", "blocked", "absorbed", "escaped", "dropped")
+COARSEST_ACCURACY, CHEAP_SAMPLES = 3e-3, 256
+"""Powers are sums over whole beams, which need far less detail than a frame does."""
+NOTHING = 1e-12
+"""A share of the launched power that is only rounding."""
 
 
 class Entry(NamedTuple):
+    """One line of the ledger."""
+
     fate: str
+    """One of "detected", "blocked", "absorbed", "escaped" and "dropped"."""
     part: str
     """Where it happened; for light that escaped, the last part that it met."""
     power: float
+    """In W."""
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """Each entry is worked out from the light at that part. None is a remainder, so `imbalance` is a real check."""
+    """Each entry is worked out from the light at that part. None is a remainder, so `imbalance` is a real check.
+
+    Attributes:
+        launched: The power of the sources, in W.
+        entries: By fate, and then the largest first.
+    """
 
     launched: float
     entries: tuple[Entry, ...]
 
     def total(self, fate: str | None = None) -> float:
-        """The watts that met one fate, or any."""
+        """The watts that met a fate.
+
+        Args:
+            fate: One of "detected", "blocked", "absorbed", "escaped" and "dropped". Default: any.
+        """
         return math.fsum(entry.power for entry in self.entries if fate in (None, entry.fate))
 
     @property
@@ -50,29 +73,32 @@ class Ledger:
 
 
 def account(traced: Trace, light: Light, detected: Mapping[str, float], settings: Settings) -> Ledger:
-    coarse = dataclasses.replace(settings, accuracy=max(settings.accuracy, 3e-3), cheap_samples=256)
-    meter = PowerMeter(light, coarse, Log())
-    launched, entries = light.power, []
+    """The ledger of a trace, given the watts that each detector recorded."""
+    accuracy = max(settings.accuracy, COARSEST_ACCURACY)
+    meter = PowerMeter(light, dataclasses.replace(settings, accuracy=accuracy, cheap_samples=CHEAP_SAMPLES), Log())
+    entries = []
     for name, placed in traced.table.placed.items():
-        traffic = traced.rays_at[name]
-        found = {"detected": detected.get(name, 0.0), "escaped": meter.total(traffic.escaped)}
-        loss = placed.part.loss
-        if traffic.clipped:
-            found["blocked"] = meter.total(traffic.arriving) - meter.total(traffic.unclipped)
-        if isinstance(placed.part, Source):
-            found["blocked"] = meter.total(traffic.arriving)
-        elif loss or traffic.dropped:
-            onward = meter.total(traffic.leaving + traffic.dropped)
-            if traffic.dropped:
-                found["dropped"] = onward - meter.total(traffic.leaving)
-            if loss:
-                found[loss] = found.get(loss, 0) + meter.total(traffic.unclipped) - onward - found["detected"]
-        entries += [Entry(fate, name, power) for fate, power in found.items()]
-    # Only what is dropped can be negative, by its interference with what is kept. Elsewhere that is grid error.
-    kept = [
-        entry for entry in entries if (abs(entry.power) if entry.fate == "dropped" else entry.power) > 1e-12 * launched
-    ]
-    return Ledger(launched, tuple(sorted(kept, key=lambda entry: (FATES.index(entry.fate), -entry.power))))
+        for fate, power in _fates_at(placed.part, traced.rays_at[name], detected.get(name, 0.0), meter).items():
+            # Only what is dropped can be negative, by its interference with what is kept. Elsewhere that is grid error.
+            if (abs(power) if fate == "dropped" else power) > NOTHING * light.power:
+                entries.append(Entry(fate, name, power))
+    return Ledger(light.power, tuple(sorted(entries, key=lambda entry: (FATES.index(entry.fate), -entry.power))))
+
+
+def _fates_at(part: Part, rays: RaysAtPart, detected: float, meter: PowerMeter) -> dict[str, float]:
+    """The watts that meet each fate at one part."""
+    fates = {"detected": detected, "escaped": meter.total(rays.escaped)}
+    if isinstance(part, Source):
+        return fates | {"blocked": meter.total(rays.arriving)}
+    if rays.clipped:
+        fates["blocked"] = meter.total(rays.arriving) - meter.total(rays.unclipped)
+    if part.loss or rays.dropped:
+        onward = meter.total(rays.leaving + rays.dropped)
+        if rays.dropped:
+            fates["dropped"] = onward - meter.total(rays.leaving)
+        if part.loss:
+            fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward - detected
+    return fates
 
 
 def _nearest_approach(ray: Ray, length: float, point: np.ndarray) -> float:

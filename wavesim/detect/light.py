@@ -39,11 +39,17 @@ class Light:
         """W[a, b]. Fields are compared as vectors on the table, since beams that cross have different H and V."""
         weights = np.zeros((len(rays), len(rays)), complex)
         for name, modes in self.modes.items():
-            own = np.array([i for i, ray in enumerate(rays) if ray.source == name])
-            if own.size:
-                emitted = [rays[i] for i in own]
-                vectors = (np.array([ray.field for ray in emitted]) @ modes).reshape(own.size, -1)
-                weights[own[:, None], own] = vectors @ vectors.conj().T * coherence(emitted)
+            own = [i for i, ray in enumerate(rays) if ray.source == name]
+            if not own:
+                continue
+            emitted = [rays[i] for i in own]
+            vectors = np.array([ray.field_rows() for ray in emitted]).dot(modes).reshape(len(own), -1)
+            block = vectors.dot(vectors.conj().T)
+            if emitted[0].emission.linewidth or any(ray.instants for ray in emitted):
+                block *= coherence(emitted)
+            if len(own) == len(rays):
+                return block
+            weights[np.ix_(own, own)] = block
         return weights
 
 

@@ -36,6 +36,8 @@ class Frame:
     by_wavelength: dict[float, Array]
     """The irradiance [y, x] in W/m² at each wavelength in m."""
     backend: Backend
+    known_sum: float | None = None
+    """Of the irradiance over all pixels, if a closed form gave it."""
 
     @classmethod
     def dark(cls, camera: Camera, backend: Backend) -> "Frame":
@@ -51,6 +53,8 @@ class Frame:
     @property
     def power(self) -> float:
         """On all the pixels, in watts."""
+        if self.known_sum is not None:
+            return self.known_sum * self._pixel_area
         rows = np.vecdot(self.irradiance, np.ones_like(self.irradiance[0]))  # BLAS sums a row quicker than `sum`
         return float(rows.sum(dtype=float)) * self._pixel_area
 

@@ -1,4 +1,11 @@
-"""Measurement operators: a bench is linear, so what a detector records is Tr[ρM] for some M on the input state."""
+"""Measurement operators: a bench is linear, so what a detector records is Tr[ρM] for some M on the input state.
+
+M follows from the signals S(ψ) = ⟨ψ|M|ψ⟩ of d² pure states, by the polarization identity:
+
+    M_mm = S(m),      2 Re M_mn = S(m + n) − S(m) − S(n),      2 Im M_mn = S(m − i·n) − S(m) − S(n)
+
+The M of all detectors are the elements of a POVM (Nielsen and Chuang, Quantum Computation and Quantum Information).
+"""
 
 import itertools
 from collections.abc import Callable
@@ -12,6 +19,9 @@ from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.readout import Readout
 from wavesim.errors import SceneError
 from wavesim.parts.beam_array import BeamArray
+
+BYTES_PER_ENTRY = 20.0
+"""A complex128, and its share of the signals that are held while the operator is filled."""
 
 
 def operator_of(signal: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
@@ -59,7 +69,7 @@ def measurement_operators(
 
     size = len(paths) if space == "paths" else 2
     readout.settings.require_memory(
-        20.0 * size * size * signal(np.eye(size)[0]).size, "an operator for each pixel", "Ask for regions"
+        BYTES_PER_ENTRY * size * size * signal(np.eye(size)[0]).size, "an operator for each pixel", "Ask for regions"
     )
     return operator_of(signal, size)
 

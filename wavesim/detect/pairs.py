@@ -54,6 +54,10 @@ class Pair:
         samples = float(np.prod(2 * self.box.half * self.bandwidth / PASSBAND + 2 * REACH))
         return (1 if self.a is self.b else 2) * (2 * samples + PIXEL_COST * self.pixels[0].size * self.pixels[1].size)
 
+    def is_whole_frame(self, pixels: Grid) -> bool:
+        """Whether `image` is real and covers all these pixels, so that other terms can be added to it."""
+        return self.a is self.b and (self.pixels[0].size, self.pixels[1].size) == (pixels[0].size, pixels[1].size)
+
     def image(self, weight: complex) -> Array:
         """`weight` times the pixel means, on `rows` and `columns`. It is real for a wave with itself."""
         backend = self.settings.backend

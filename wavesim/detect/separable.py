@@ -8,29 +8,32 @@ such terms is one matrix product.
 
 import cmath
 import math
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.detect.fine_pixels import FINE_PIXELS, Quadratic, averaged_exponent
 from wavesim.detect.waves import Wave
 from wavesim.devices.backend import Array
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.propagate.banded import PixelRule
 from wavesim.propagate.profiles import GaussianProfile
 from wavesim.runtime.settings import Settings
-from wavesim.shortcuts import Shortcut
+from wavesim.shortcuts import Shortcut, memoized
 
 SEPARABLE_GAUSSIANS = Shortcut("separable_gaussians", "Gaussian pairs are sampled on a grid, like any others")
 
-Quadratic = tuple[complex, complex, complex]
-"""The coefficients of t², t and 1."""
-
 NEGLIGIBLE_XY = 100
 """Terms in xy are left out if they change the exponent by less than `accuracy` over this, anywhere in the box."""
+CLOSED_FORM_MARGIN = 1000
+"""Pixel means are taken in closed form if that errs by less than `accuracy` over this: faint fringes count too."""
+LARGEST_EXPONENT = 40.0
+"""Exponents are held within ± this, which is far beyond `FAINTEST_FACTOR` and well within single precision."""
 FAINTEST_FACTOR = 1e-12
 """Of a row or a column, over its peak. Smaller entries are made zero: their products would be slow denormal numbers."""
 FAINTEST_TERM = 1e-6
 """For the same reason, a term fainter than this beside the brightest loses its own faintest entries first."""
+_DARK: Quadratic = 0, 0, -1000
 
 
 class SeparablePair:
@@ -56,8 +59,19 @@ class SeparablePair:
 
         self.exponents = exponent(0, gx + xx * x + xy * y, xx), exponent(1, gy + xy * x + yy * y, yy)
 
+    def logarithm_of_means(self, axis: int, pixels: Axis, error: float) -> Quadratic | None:
+        """That of `pixel_means`, as a quadratic in pixels from the detector's middle; None if it is not one."""
+        low, high = self.box.span(axis)
+        reach = (high - low) / 2 + pixels.step
+        exponent = averaged_exponent(self.exponents[axis], pixels.step, reach, error) if FINE_PIXELS.on else None
+        if exponent is None:
+            return None
+        a, b, c = exponent
+        t = pixels.centre - self._centre[axis]
+        return a * pixels.step**2, (2 * a * t + b) * pixels.step, (a * t + b) * t + c
+
     def pixel_means(self, axis: int, pixels: Axis) -> tuple[slice, np.ndarray]:
-        """The lit pixels along one axis, and the means of that axis's factor over them."""
+        """The lit pixels along one axis, and the means of that axis's factor over them, by quadrature."""
         a, b, c = self.exponents[axis]
         low, high = self.box.span(axis)
         lit, pixels = pixels.within(low, high)
@@ -81,26 +95,90 @@ def separable(a: Wave, b: Wave, box: Box, accuracy: float) -> SeparablePair | No
     return SeparablePair(a, b, one, other, box) if in_xy < accuracy / NEGLIGIBLE_XY else None
 
 
-def separable_sum(
-    terms: Mapping[SeparablePair, complex], pixels: Grid, settings: Settings, non_negative: bool
-) -> Array:
-    """Re Σ weight × pair as [y, x] on the device. `non_negative` is as for `Backend.outer_sum`.
+class _Term(NamedTuple):
+    """One real outer product: scale·Re(column_factor·column)·Re(row_factor·row)."""
 
-    A complex term is two real ones, since Re(y xᵀ) = Re y·Re xᵀ − Im y·Im xᵀ.
+    pair: int
+    row_factor: complex
+    column_factor: complex
+    scale: float
+
+
+class SeparableSum:
+    """Weighted sums of some pairs, each as one real matrix product.
+
+    A complex pair is two real terms, since Re(y xᵀ) = Re y·Re xᵀ + Re(iy)·Re(−ix)ᵀ.
     """
-    count = sum(1 if pair.is_real else 2 for pair in terms)
-    rows, columns = np.zeros((count, pixels[0].size)), np.zeros((count, pixels[1].size))
-    peaks = np.zeros((count, 1))
-    index = 0
-    for pair, weight in terms.items():
-        (lit_x, row), (lit_y, column) = pair.pixel_means(0, pixels[0]), pair.pixel_means(1, pixels[1])
-        column = column * (pair.constant * weight)
-        rows[index, lit_x], columns[index, lit_y] = row.real, column.real
-        if not pair.is_real:
-            rows[index + 1, lit_x], columns[index + 1, lit_y] = row.imag, -column.imag
-        peaks[index:] = abs(pair.constant * weight)
-        index += 1 if pair.is_real else 2
-    rows[np.abs(rows) < FAINTEST_FACTOR] = 0
-    columns[np.abs(columns) < FAINTEST_FACTOR * np.maximum(peaks, FAINTEST_TERM * peaks.max())] = 0
-    backend = settings.backend
-    return backend.outer_sum(backend.put(columns.T), backend.put(rows), non_negative)
+
+    def __init__(self, pairs: list[SeparablePair], pixels: Grid, settings: Settings) -> None:
+        self.pairs = pairs
+        self.pixels = pixels
+        self.backend = settings.backend
+        error = settings.accuracy / CLOSED_FORM_MARGIN
+        self._logarithms = [[pair.logarithm_of_means(i, pixels[i], error) for i in range(2)] for pair in pairs]
+        self._by_quadrature = {
+            (index, i): pairs[index].pixel_means(i, pixels[i])
+            for index, logarithms in enumerate(self._logarithms)
+            for i in range(2)
+            if logarithms[i] is None
+        }
+
+    def real_part(self, weights: list[complex], non_negative: bool) -> tuple[Array, float]:
+        """Re Σ weight × pair as [y, x] on the device, and its sum. `non_negative` is as for `Backend.outer_sum`."""
+        sizes = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)]
+        faint = FAINTEST_TERM * max(map(abs, sizes)) or 1e-300
+        terms = []
+        for index, size in enumerate(sizes):
+            scale = max(abs(size), faint)
+            for turn in (1,) if self.pairs[index].is_real else (1, 1j):
+                terms.append(_Term(index, 1 / turn, turn * size / scale or 1e-100, scale))
+
+        factors, width = self._factors(terms), self.pixels[0].size
+        sums = np.add.reduceat(factors, (0, width), axis=1).tolist()
+        total = sum(term.scale * row * column for term, (row, column) in zip(terms, sums, strict=True))
+        rows = self.backend.put(factors[:, :width])
+        columns = self.backend.put(factors[:, width:].T * np.array([term.scale for term in terms], factors.dtype))
+        return self.backend.outer_sum(columns, rows, non_negative), max(total, 0.0)
+
+    def _factors(self, terms: list[_Term]) -> np.ndarray:
+        """Each term's row, followed by its column."""
+        width, height = self.pixels[0].size, self.pixels[1].size
+        coefficients: list[complex] = []
+        for term in terms:
+            for logarithm, factor in zip(
+                self._logarithms[term.pair], (term.row_factor, term.column_factor), strict=True
+            ):
+                a, b, c = logarithm or _DARK
+                coefficients += a, b, c + cmath.log(factor)
+        real = np.float32 if self.backend.precision == "single" else np.float64
+        factors = _real_exponentials(np.array(coefficients).reshape(-1, 6), _powers(width, height), real)
+
+        for factors_of_term, term in zip(factors, terms, strict=True) if self._by_quadrature else ():
+            for i, factor in enumerate((term.row_factor, term.column_factor)):
+                if (term.pair, i) in self._by_quadrature:
+                    lit, means = self._by_quadrature[term.pair, i]
+                    factors_of_term[i * width :][lit] = (factor * means).real
+        factors *= np.abs(factors) > FAINTEST_FACTOR
+        return factors
+
+
+def _real_exponentials(coefficients: np.ndarray, powers: np.ndarray, real: type[np.floating]) -> np.ndarray:
+    """Re exp(coefficients @ powers). Phases are reduced to one turn before they are rounded to the type `real`."""
+    count = len(coefficients)
+    exponents = np.concatenate([coefficients.real, coefficients.imag / math.tau]).dot(powers)
+    turns = exponents[count:]
+    turns -= np.rint(turns)
+    turns *= math.tau
+    rounded = exponents.astype(real, copy=False)
+    out = np.exp(rounded[:count].clip(-LARGEST_EXPONENT, LARGEST_EXPONENT))
+    out *= np.cos(rounded[count:])
+    return out
+
+
+@memoized(8)
+def _powers(width: int, height: int) -> np.ndarray:
+    """t², t and 1 along a row, and then along a column, where t counts pixels from the middle."""
+    powers = np.zeros((6, width + height))
+    powers[:3, :width] = np.vander(Axis(width, 1.0).points, 3).T
+    powers[3:, width:] = np.vander(Axis(height, 1.0).points, 3).T
+    return powers

@@ -72,14 +72,15 @@ class Wave(NamedTuple):
         The chief ray gives k·slope·(r − origin), and the profile k(p·Δ + ΔᵀCΔ/2) with Δ = r − centre.
         """
         support = profile.support
-        centre = origin + support.centre
-        bend = support.curvature.dot(centre)
+        (x, y), (slope_x, slope_y), (px, py) = origin.tolist(), slope.tolist(), support.slope.tolist()
+        cx, cy = x + support.centre.item(0), y + support.centre.item(1)
+        bend_x, bend_y = support.curvature.dot((cx, cy)).tolist()
         return cls(
             profile=profile,
             origin=origin,
             box=support.box.moved(origin) & target.box,
-            phase=phase + k * float(centre.dot(bend / 2 - support.slope) - slope.dot(origin)),
-            gradient=k * (slope + support.slope - bend),
+            phase=phase + k * (cx * (bend_x / 2 - px) + cy * (bend_y / 2 - py) - slope_x * x - slope_y * y),
+            gradient=np.array((k * (slope_x + px - bend_x), k * (slope_y + py - bend_y))),
             curvature=k * support.curvature,
         )
 

@@ -1,1 +1,1 @@
-"""The physics that parts are written in: frames, rays, beams, apertures, polarization and materials."""
+"""The physics that parts are written in: frames, rays, beams, apertures, crystals and polarization."""

@@ -1,7 +1,15 @@
-"""Openings and outlines, centred on the origin of their own plane."""
+"""Openings and outlines, centred on the origin of their own plane.
+
+A thin aperture multiplies the field by its transmission, E′(r) = t(r)·E(r): Kirchhoff's boundary condition (Goodman,
+Introduction to Fourier Optics, chapter 3). A hard edge holds every spatial frequency, so no grid can sample it as it
+is. Each shape gives t with the frequencies that the grid cannot hold removed, and tells how much light that leaves out.
+
+Lengths are in m and spatial frequencies in cycles/m. Arrays of two are (x, y).
+"""
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,24 +18,40 @@ import scipy.special
 
 from wavesim.devices.backend import Array, Backend
 from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
+from wavesim.shortcuts import Shortcut
 
-_ANGLES = np.linspace(0, math.tau, 64, endpoint=False)
+CIRCLE_EDGE_ONLY = Shortcut("circle_edge_only", "a circle's edge function is evaluated at every point of the grid")
+
+CYCLES_PER_RADIUS = 20
+"""So a circle's radius is at least 50 samples, and its edge is nearly straight where the kernel has most weight."""
+LOBES_OF_A_SLIT = 3
+"""A slit's bandwidth takes in so many zeros of its sinc pattern, which hold 97 % of its light."""
+FADE_AT, FADE_WIDTH = 0.85, 0.035
+"""In half-widths: the middle and the σ of the fade on a blade's far sides. At the outline it is down to 1e-5."""
+FADE_BANDWIDTH = 25
+"""Over the half-width. The fade's spectrum there, exp(−2π²σ²f²), is 3e-7."""
+
+_ANGLES = np.linspace(0, math.tau, 64, endpoint=False)  # their cosines miss a true normal's by 0.1 % at most
 _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
+
+EdgeFunction = Callable[..., Array]
+"""`band_limited_step` or `covered_fraction`: from the samples by which a point lies inside an edge, to its value."""
 
 
 class Aperture(Protocol):
     """A complex transmission that is zero outside `box`."""
 
     @property
-    def box(self) -> Box: ...
+    def box(self) -> Box:
+        """The rectangle that holds it."""
 
     @property
     def min_bandwidth(self) -> np.ndarray:
-        """The spatial frequency (x, y) that a grid must hold for `amplitude` to be right."""
+        """The spatial frequency that a grid must hold for `amplitude` to be right."""
 
     @property
     def bandwidth(self) -> np.ndarray:
-        """The spatial frequency (x, y) up to which its pattern, edges aside, sends light."""
+        """The spatial frequency up to which its pattern, edges aside, sends light."""
 
     @property
     def max_bandwidth(self) -> float:
@@ -35,20 +59,25 @@ class Aperture(Protocol):
         return math.inf
 
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """Lit edge length per lit area (x, y) under a Gaussian spot: how much the edges scatter.
+        """The irradiance summed along its edges over the power that passes, in 1/m, under a Gaussian spot.
 
-        The share of the power scattered past the spatial frequency F is edges/(2π²F).
+        A step's spectrum falls as 1/(2πf), so the share of the power scattered past ±F is edge_density/(2π²F).
         """
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
-        """The transmission at the grid's points, limited to the grid's band."""
+        """The transmission at the grid's points, limited to the grid's bandwidth."""
 
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
         """The mean of |transmission|² over each of the grid's cells."""
 
 
 def lit_edge_density(half: np.ndarray, clearance: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """`Aperture.edge_density` for edges `clearance` standard deviations beyond the spot's centre."""
+    """`Aperture.edge_density`, for edges `clearance` standard deviations `sigma` beyond the spot's centre.
+
+    Even light on an opening of half-width `half` gives 1/half; it is doubled, to bound light that is not even.
+    A narrower spot has its own width in place of the opening's, and the far tail of a spot falls off within
+    sigma/clearance. An edge outside the spot's centre is lit by only exp(−clearance²/2) of the peak.
+    """
     density = np.maximum(2 / half, (1 + np.abs(clearance)) / sigma)
     return density * np.exp(-(np.maximum(clearance, 0) ** 2) / 2)
 
@@ -72,19 +101,28 @@ class Outline(Aperture):
 
     @abstractmethod
     def support(self, directions: np.ndarray) -> np.ndarray:
-        """How far it reaches in each direction."""
+        """How far it reaches along each of some unit vectors [n, (x, y)]."""
 
     def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
-        """How many standard deviations a spot's centre lies inside the edge; negative outside."""
+        """How many standard deviations a spot's centre lies inside the edge; negative outside.
+
+        It is the least, over all directions, of the gap to the edge over the spot's width in that direction.
+        """
         directions = _DIRECTIONS
-        if centre.any():
-            directions = np.vstack([directions, centre / math.hypot(*centre)])
-        sigma = np.sqrt(np.einsum("ij,jk,ik->i", directions, covariance, directions))
-        return float(np.min((self.support(directions) - directions @ centre) / sigma))
+        if distance := math.hypot(*centre.tolist()):
+            directions = np.concatenate([directions, [centre / distance]])
+        sigma = np.sqrt(np.vecdot(directions.dot(covariance), directions))
+        return float(((self.support(directions) - directions.dot(centre)) / sigma).min())
 
 
 @dataclass(frozen=True)
 class Circle(Outline):
+    """A round opening.
+
+    Args:
+        radius: In m.
+    """
+
     radius: float
 
     @property
@@ -101,58 +139,79 @@ class Circle(Outline):
 
     @property
     def min_bandwidth(self) -> np.ndarray:
-        return np.full(2, 20 / self.radius)  # the edge must be nearly straight over the kernel's width
+        return np.full(2, CYCLES_PER_RADIUS / self.radius)
 
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.full(len(directions), self.radius)
-
-    def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
-        (a, b), (_, d) = covariance.tolist()
-        if abs(a - d) + abs(b) < 1e-9 * a:
-            return (self.radius - math.hypot(*centre.tolist())) / math.sqrt(a)
-        return super().clearance(centre, covariance)
 
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         clearance = np.full(2, self.clearance(centre, covariance))
         return lit_edge_density(self.box.half, clearance, np.sqrt(covariance.diagonal()))
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
-        return self._filled(grid, backend, band_limited_step)
+        return self._drawn(grid, backend, band_limited_step)
 
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
-        return self._filled(grid, backend, covered_fraction)
+        return self._drawn(grid, backend, covered_fraction)
 
-    def _filled(self, grid: Grid, backend: Backend, step: Array) -> Array:
-        """`step` of how many samples each point lies inside the edge, counted along the edge's normal."""
-        mirrored = [0 if axis.centre else axis.size // 2 for axis in grid]
-        xp, x, y = backend.xp, grid[0].points[mirrored[0] :], grid[1].points[mirrored[1] :]
-        dx, dy = abs(float(grid[0].step)), abs(float(grid[1].step))
-        ring, tiny = REACH * max(dx, dy), 1e-9 * min(dx, dy)
-        out, widths = backend.zeros((y.size, x.size), backend.real), np.abs(x)
+    def _drawn(self, grid: Grid, backend: Backend, edge: EdgeFunction) -> Array:
+        x, y = grid
+        pitch = abs(float(x.step)), abs(float(y.step))
+        if not CIRCLE_EDGE_ONLY.on:
+            return self._at_points(x.points, y.points, pitch, backend, edge)
+        # Along an axis that is centred on the circle, one half is the mirror image of the other.
+        xp = backend.xp
+        left, below = (0 if axis.centre else axis.size // 2 for axis in grid)
+        out = self._near_edge_only(x.points[left:], y.points[below:], pitch, backend, edge)
+        if left:
+            out = xp.concat([xp.flip(out, axis=1)[:, :left], out], axis=1)
+        if below:
+            out = xp.concat([xp.flip(out, axis=0)[:below, :], out], axis=0)
+        return out
 
-        def span(radius: float, height: float) -> slice:
-            """The columns within `radius` of the centre at that height."""
-            inside = (widths < math.sqrt(max(max(radius, 0) ** 2 - height**2, 0))).nonzero()[0]
+    def _at_points(
+        self, x: np.ndarray, y: np.ndarray, pitch: tuple[float, float], backend: Backend, edge: EdgeFunction
+    ) -> Array:
+        """`edge` of how many samples each point lies inside the circle, counted along the radius."""
+        xp, (dx, dy) = backend.xp, pitch
+        u, v = backend.mesh(x, y)
+        r = xp.sqrt(u * u + v * v)
+        tiny = 1e-9 * min(dx, dy)  # the centre has no radial direction
+        radial_pitch = dx if dx == dy else (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
+        return edge((self.radius - r) / radial_pitch, backend)
+
+    def _near_edge_only(
+        self, x: np.ndarray, y: np.ndarray, pitch: tuple[float, float], backend: Backend, edge: EdgeFunction
+    ) -> Array:
+        """`_at_points` within the kernel's reach of the edge. Farther in it is 1, and farther out 0."""
+        out, reach = backend.zeros((y.size, x.size), backend.real), REACH * max(pitch)
+
+        def columns_within(radius: float, height: float) -> slice:
+            half_chord = math.sqrt(max(max(radius, 0) ** 2 - height**2, 0))
+            inside = np.flatnonzero(np.abs(x) < half_chord)
             return slice(int(inside[0]), int(inside[-1]) + 1) if inside.size else slice(0, 0)
 
         def fill(rows: slice) -> None:
             heights = np.abs(y[rows])
-            lit, full = span(self.radius + ring, heights.min()), span(self.radius - ring, heights.max())
-            out[rows, full] = 1.0
-            for columns in [slice(lit.start, full.start), slice(full.stop, lit.stop)] if full.stop else [lit]:
-                u, v = backend.mesh(x[columns], y[rows])
-                r = xp.sqrt(u * u + v * v)
-                pitch = dx if dx == dy else (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
-                out[rows, columns] = step((self.radius - r) / pitch, backend)
+            lit = columns_within(self.radius + reach, heights.min())
+            clear = columns_within(self.radius - reach, heights.max())
+            out[rows, clear] = 1.0
+            for columns in [slice(lit.start, clear.start), slice(clear.stop, lit.stop)] if clear.stop else [lit]:
+                out[rows, columns] = self._at_points(x[columns], y[rows], pitch, backend, edge)
 
         backend.in_strips(fill, out.shape, 8)
-        if mirrored[0]:
-            out = xp.concat([xp.flip(out, axis=1)[:, : mirrored[0]], out], axis=1)
-        return xp.concat([xp.flip(out, axis=0)[: mirrored[1], :], out]) if mirrored[1] else out
+        return out
 
 
 @dataclass(frozen=True)
 class Rectangle(Outline):
+    """A rectangular opening.
+
+    Args:
+        width: Along x, in m.
+        height: Along y, in m.
+    """
+
     width: float
     height: float
 
@@ -175,11 +234,6 @@ class Rectangle(Outline):
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.abs(directions) @ self.box.half
 
-    def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
-        (x, y), ((a, _), (_, d)) = centre.tolist(), covariance.tolist()
-        inside = min((self.width / 2 - abs(x)) / math.sqrt(a), (self.height / 2 - abs(y)) / math.sqrt(d))
-        return inside if inside >= 0 else super().clearance(centre, covariance)
-
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         half, sigma = self.box.half, np.sqrt(covariance.diagonal())
         return lit_edge_density(half, (half - np.abs(centre)) / sigma, sigma)
@@ -197,7 +251,7 @@ class Blade(Rectangle):
 
     @property
     def bandwidth(self) -> np.ndarray:
-        return 25 / self.box.half
+        return FADE_BANDWIDTH / self.box.half
 
     @property
     def min_bandwidth(self) -> np.ndarray:
@@ -207,20 +261,33 @@ class Blade(Rectangle):
         return super().edge_density(centre, covariance) * [1, 0]
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
-        (x, y), (a, b) = (axis.points for axis in grid), self.box.half
-        row = band_limited_step((x + a) / abs(grid[0].step)) * scipy.special.ndtr((0.85 - x / a) / 0.035)
-        return backend.along(scipy.special.ndtr((0.85 - np.abs(y) / b) / 0.035), 1) * backend.along(row, 0)
+        return self._drawn(grid, backend, band_limited_step, exponent=1)
 
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
-        fade = self.amplitude((Axis(1, self.width / 100), grid[1]), backend) ** 2
-        x, a = grid[0].points, self.box.half[0]
-        row = covered_fraction((x + a) / abs(grid[0].step)) * scipy.special.ndtr((0.85 - x / a) / 0.035) ** 2
-        return fade * backend.along(row, 0)
+        return self._drawn(grid, backend, covered_fraction, exponent=2)
+
+    def _drawn(self, grid: Grid, backend: Backend, edge: EdgeFunction, exponent: int) -> Array:
+        x, y = grid
+        half_width, half_height = self.box.half
+        row = edge((x.points + half_width) / abs(x.step)) * _fade(x.points / half_width) ** exponent
+        column = _fade(np.abs(y.points) / half_height) ** exponent
+        return backend.along(column, 1) * backend.along(row, 0)
+
+
+def _fade(t: np.ndarray) -> np.ndarray:
+    """From 1 to 0 as t, in half-widths, goes to 1."""
+    return scipy.special.ndtr((FADE_AT - t) / FADE_WIDTH)
 
 
 @dataclass(frozen=True)
 class Bars:
-    """Equal rectangles side by side along x."""
+    """Equal rectangular slits, side by side along x.
+
+    Args:
+        centres: The x of each, in m.
+        width: Of each, along x, in m.
+        height: Along y, in m.
+    """
 
     centres: tuple[float, ...]
     width: float
@@ -231,28 +298,31 @@ class Bars:
 
     @property
     def box(self) -> Box:
-        half = np.array([self.width, self.height]) / 2
-        return Box.between(np.array([min(self.centres), 0]) - half, np.array([max(self.centres), 0]) + half)
+        left, right = min(self.centres) - self.width / 2, max(self.centres) + self.width / 2
+        return Box(left, -self.height / 2, right, self.height / 2)
 
     @property
     def bandwidth(self) -> np.ndarray:
-        return np.array([3 / self.width, 0.0])
+        return np.array([LOBES_OF_A_SLIT / self.width, 0.0])
 
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """That of the slit nearest to the spot."""
         nearest = min(self.centres, key=lambda x: abs(x - centre[0]))
-        one = Rectangle(self.width, self.height)
-        return one.edge_density(centre - np.array([nearest, 0]), covariance)
+        return Rectangle(self.width, self.height).edge_density(centre - np.array([nearest, 0]), covariance)
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
-        return self._product(grid, backend, band_limited_step)
+        return self._drawn(grid, backend, band_limited_step)
 
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
-        return self._product(grid, backend, covered_fraction)
+        return self._drawn(grid, backend, covered_fraction)
 
-    def _product(self, grid: Grid, backend: Backend, step: Array) -> Array:
-        def bar(index: int, centre: float, size: float) -> np.ndarray:
-            t, pitch = grid[index].points - centre, abs(grid[index].step)
-            return step((t + size / 2) / pitch) - step((t - size / 2) / pitch)
+    def _drawn(self, grid: Grid, backend: Backend, edge: EdgeFunction) -> Array:
+        x, y = grid
+        row = np.sum([_interval(x, centre, self.width, edge) for centre in self.centres], axis=0)
+        return backend.along(_interval(y, 0.0, self.height, edge), 1) * backend.along(row, 0)
 
-        row = np.sum([bar(0, centre, self.width) for centre in self.centres], axis=0)
-        return backend.put(bar(1, 0.0, self.height)[:, None]) * backend.put(row[None, :])
+
+def _interval(axis: Axis, centre: float, size: float, edge: EdgeFunction) -> np.ndarray:
+    """A rect function: a step up, less a step up farther on."""
+    t, pitch = axis.points - centre, abs(axis.step)
+    return edge((t + size / 2) / pitch) - edge((t - size / 2) / pitch)

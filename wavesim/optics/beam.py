@@ -23,7 +23,7 @@ PLANE_WAVE_WAIST = 1e3
 GAUSSIAN_WINGS = 1.4
 """Times the bulk's radius. The amplitude there is about the square of that at the bulk's edge: (accuracy/2)²."""
 DIFFRACTED_WINGS = 30
-"""The same for light from hard edges, whose power outside a radius falls only as 1/r: to a few parts in 1000 here."""
+"""The same for light from hard edges, whose power outside a radius falls only as 1/r: to about 0.1 % here."""
 BULK_BANDWIDTH = 1.5
 """Times the edge density: the spatial frequency beyond which edges scatter 1/(2π²·1.5), or 3 %, of the power."""
 SIDE_LOBES = 3

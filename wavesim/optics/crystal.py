@@ -1,8 +1,12 @@
 """Plane waves through a slab of uniaxial crystal, in the slab's frame with z along the direction of travel.
 
-A wave vector k, in units of the vacuum wavenumber, lies on the index surface kᵀMk = 1. For the ordinary wave
-M = 1/n_o²; for the extraordinary one M = ccᵀ/n_o² + (1 − ccᵀ)/n_e², with c the optic axis. Across a length L the
-phase is L·k_z(k_x, k_y): its gradient gives the walk-off, and its Hessian the diffraction.
+A wave vector k, in units of the vacuum wavenumber, lies on the index surface
+
+    kᵀMk = 1,      M = 1/n_o² (ordinary),      M = ccᵀ/n_o² + (1 − ccᵀ)/n_e² (extraordinary)
+
+with c the optic axis (Born and Wolf, Principles of Optics, on the optics of crystals). Across a length L the phase is
+L·k_z(k_x, k_y). Its gradient gives the walk-off, and its Hessian the diffraction, which is astigmatic for the
+extraordinary wave.
 """
 
 import math
@@ -15,40 +19,68 @@ Indices = tuple[float, float]
 
 
 class SlabCrossing(NamedTuple):
+    """What one wave gains from face to face. The ray matrix's block B is reduced_length·stretch²."""
+
     wave_vector: Vector
+    """Inside, in units of the vacuum wavenumber."""
     offset: Point
-    """From the point of entry to the point of exit, along the faces."""
+    """From the point of entry to the point of exit, along the faces, in m."""
     optical_path: float
+    """In m."""
     group_path: float
+    """c times the group delay, in m."""
     reduced_length: float
+    """In m. It is L/n for glass met square on."""
     stretch: Matrix
-    """The block B of the ray matrix is reduced_length·stretch², with det stretch = 1. It is L/n for glass met square on."""
+    """Symmetric, with determinant 1. It is the identity where there is no astigmatism."""
 
 
 def through_crystal(tangential: Point, length: float, axis: Vector, along: Indices, across: Indices) -> SlabCrossing:
-    """`along` is the index for a wave that runs along the axis, and `across` for one that runs across it."""
-    (kx, ky), (cx, cy, cz) = tangential, axis
-    alpha, beta = across[0] ** -2, along[0] ** -2 - across[0] ** -2  # M = α + β ccᵀ
+    """Follow one wave across the slab.
+
+    Args:
+        tangential: (k_x, k_y), which Snell's law keeps: the sines of the angles outside.
+        length: L, in m.
+        axis: The optic axis c, a unit vector.
+        along: The indices of this wave if it runs along the axis: always the ordinary ones.
+        across: Its indices if it runs across the axis: ordinary or extraordinary.
+    """
+    kx, ky = tangential
+    cx, cy, cz = axis
+    # M = α + β ccᵀ, and kᵀMk = 1 is the quadratic a·k_z² + 2b·k_z + c = 0.
+    alpha = across[0] ** -2
+    beta = along[0] ** -2 - alpha
     sideways = cx * kx + cy * ky
-    a, b, c = alpha + beta * cz * cz, beta * cz * sideways, alpha * (kx * kx + ky * ky) + beta * sideways**2 - 1
-    k = kx, ky, (math.sqrt(b * b - a * c) - b) / a
+    a = alpha + beta * cz * cz
+    b = beta * cz * sideways
+    c = alpha * (kx * kx + ky * ky) + beta * sideways**2 - 1
+    kz = (math.sqrt(b * b - a * c) - b) / a
+    k = kx, ky, kz
+
+    # Energy flows along Mk, the normal of the index surface. (s_x, s_y) are its slopes.
     on_axis = dot(axis, k)
-    onward = alpha * k[2] + beta * on_axis * cz  # energy flows along Mk
-    sx, sy = (alpha * kx + beta * on_axis * cx) / onward, (alpha * ky + beta * on_axis * cy) / onward
-    path = length * (k[2] + kx * sx + ky * sy)
+    flow_z = alpha * kz + beta * on_axis * cz
+    sx = (alpha * kx + beta * on_axis * cx) / flow_z
+    sy = (alpha * ky + beta * on_axis * cy) / flow_z
+    optical_path = length * (kz + kx * sx + ky * sy)
+
     # ω ∂k_z/∂ω at a fixed direction outside, from differentiating kᵀMk = 1, with ω dn/dω = n_group − n.
     shares = (on_axis**2, along), (dot(k, k) - on_axis**2, across)
-    dispersion = sum(share * (group - n) / n**3 for share, (n, group) in shares) / onward
+    dispersion = sum(share * (n_group - n) / n**3 for share, (n, n_group) in shares) / flow_z
+
     # B is L·M/(Mk)_z between the index surface's tangents (1, 0, −s_x) and (0, 1, −s_y).
     p, q = cx - cz * sx, cy - cz * sy
-    xx, xy, yy = (
-        alpha * (1 + sx * sx) + beta * p * p,
-        alpha * sx * sy + beta * p * q,
-        alpha * (1 + sy * sy) + beta * q * q,
-    )
-    mean = math.sqrt(xx * yy - xy * xy)
-    norm = math.sqrt(mean * (xx + yy + 2 * mean))
-    stretch = (xx + mean) / norm, xy / norm, xy / norm, (yy + mean) / norm
+    xx = alpha * (1 + sx * sx) + beta * p * p
+    xy = alpha * sx * sy + beta * p * q
+    yy = alpha * (1 + sy * sy) + beta * q * q
+    # The square root of a symmetric 2 × 2 matrix A is (A + √det A)/√(tr A + 2√det A).
+    root_det = math.sqrt(xx * yy - xy * xy)
+    norm = math.sqrt(root_det * (xx + yy + 2 * root_det))
     return SlabCrossing(
-        k, (length * sx, length * sy), path, path + length * dispersion, length * mean / onward, stretch
+        wave_vector=k,
+        offset=(length * sx, length * sy),
+        optical_path=optical_path,
+        group_path=optical_path + length * dispersion,
+        reduced_length=length * root_det / flow_z,
+        stretch=((xx + root_det) / norm, xy / norm, xy / norm, (yy + root_det) / norm),
     )

@@ -59,10 +59,9 @@ class Gaussian(NamedTuple):
         det = a * d - b * b
         # If x and y are not coupled, a and d are the eigenvalues. Finding them again would lose a plane wave's tiny
         # imaginary parts, whose sign says which way the phase turns at a focus.
-        uncoupled = abs(b) ** 2 <= 1e-30 * abs(a * d)
-        root = cmath.sqrt(a) * cmath.sqrt(d) if uncoupled else root_of_determinant(a + d, det)
-        if uncoupled:
-            return Gaussian(xx / a, xy / det, yy / d, self.amplitude / root, self.k)
+        if not b or abs(b) ** 2 <= 1e-30 * abs(det):
+            return Gaussian(xx / a, xy / det, yy / d, self.amplitude / (cmath.sqrt(a) * cmath.sqrt(d)), self.k)
+        root = root_of_determinant(a + d, det)
         return Gaussian((xx * d - xy * b) / det, xy / det, (yy * a - xy * b) / det, self.amplitude / root, self.k)
 
     def after_lens(self, power: np.ndarray) -> "Gaussian":
@@ -74,6 +73,8 @@ class Gaussian(NamedTuple):
         """The same light in the coordinates r′ = T r: Q → T⁻ᵀ Q T⁻¹, with |E|² d²r kept."""
         xx, xy, yy = self.xx, self.xy, self.yy
         a, b, c, d = inverted(matrix)
+        if not (b or c):  # each axis is only stretched or flipped
+            return Gaussian(a * a * xx, a * d * xy, d * d * yy, self.amplitude * math.sqrt(abs(a * d)), self.k)
         return Gaussian(
             a * a * xx + 2 * a * c * xy + c * c * yy,
             a * b * xx + (a * d + b * c) * xy + c * d * yy,

@@ -17,6 +17,7 @@ Matrix = tuple[float, float, float, float]
 """2 × 2, row by row."""
 N = TypeVar("N", float, complex)
 
+UP = 0.0, 1.0, 0.0
 VERTICAL = 1e-9
 """A direction within this many radians of the y axis is vertical: any nearer, rounding would choose its frame."""
 
@@ -98,9 +99,10 @@ class Plane(NamedTuple):
         x, y, z = normal
         level = math.hypot(x, z)
         size = math.hypot(level, y)
-        u = (z / level, 0.0, -x / level) if level > VERTICAL * size else (1.0, 0.0, 0.0)
-        w = x / size, y / size, z / size
-        return cls(at=at, u=u, v=unit(cross(w, u)), w=w)
+        ux, uz = (z / level, -x / level) if level > VERTICAL * size else (1.0, 0.0)
+        x, y, z = x / size, y / size, z / size
+        v = (y * uz, z * ux - x * uz, -y * ux) if y else UP  # w × u, which is exactly up on a level table
+        return cls(at, (ux, 0.0, uz), v, (x, y, z))
 
     @property
     def origin(self) -> np.ndarray:
@@ -136,6 +138,8 @@ class Plane(NamedTuple):
 
     def rolled(self, angle: float) -> "Plane":
         """The plane turned about its normal, by `angle` radians from x′ toward y′."""
+        if not angle:
+            return self
         c, s = math.cos(angle), math.sin(angle)
         return self._replace(u=self.spanned(c, s), v=self.spanned(-s, c))
 
@@ -161,9 +165,15 @@ class Plane(NamedTuple):
         cosine = nx * wx + ny * wy + nz * wz
         s = (nx * ux + ny * uy + nz * uz) / cosine
         t = (nx * vx + ny * vy + nz * vz) / cosine
-        u = ux - s * wx, uy - s * wy, uz - s * wz
-        v = vx - t * wx, vy - t * wy, vz - t * wz
-        return dot(onto.u, u), dot(onto.u, v), dot(onto.v, u), dot(onto.v, v)
+        ux, uy, uz = ux - s * wx, uy - s * wy, uz - s * wz
+        vx, vy, vz = vx - t * wx, vy - t * wy, vz - t * wz
+        (ax, ay, az), (bx, by, bz) = onto.u, onto.v
+        return (
+            ax * ux + ay * uy + az * uz,
+            ax * vx + ay * vy + az * vz,
+            bx * ux + by * uy + bz * uz,
+            bx * vx + by * vy + bz * vz,
+        )
 
     def rotation(self, onto: "Plane") -> Matrix:
         """From this plane's coordinates to `onto`'s, for vectors that turn with w by the shortest way.

@@ -1,4 +1,4 @@
-"""A history that only grows. Paths that fork share what lies behind them, so memory is linear in their length."""
+"""A list that only grows. Paths that fork share what lies behind them, so memory is linear in their length."""
 
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 class History(Generic[T]):
-    """One link. None stands for an empty chain."""
+    """The `last` item, and all those `before` it. None stands for an empty history."""
 
     __slots__ = ("before", "last", "size")
 
@@ -21,16 +21,17 @@ class History(Generic[T]):
 
 
 def history_of(items: Iterable[T]) -> History[T] | None:
-    chain: History[T] | None = None
+    """From the items, first to last."""
+    history: History[T] | None = None
     for item in items:
-        chain = History(chain, item)
-    return chain
+        history = History(history, item)
+    return history
 
 
-def listed(chain: History[T] | None) -> tuple[T, ...]:
+def listed(history: History[T] | None) -> tuple[T, ...]:
     """The items, first to last."""
     items = []
-    while chain is not None:
-        items.append(chain.last)
-        chain = chain.before
+    while history is not None:
+        items.append(history.last)
+        history = history.before
     return tuple(reversed(items))

@@ -1,4 +1,9 @@
-"""Zernike polynomials, and Hermite- and Laguerre-Gauss modes."""
+"""Zernike polynomials, and Hermite- and Laguerre-Gauss modes.
+
+Z_j = √(2n + 2)·R_n^m(ρ)·cos mφ or sin mφ          (Noll, J. Opt. Soc. Am. 66, 207, 1976)
+HG_mn ∝ H_m(√2 x)·H_n(√2 y)·exp(−r²)               (Siegman, Lasers, chapter 16)
+LG_pl ∝ (√2 r)^|l|·L_p^|l|(2r²)·exp(−r² + ilφ)
+"""
 
 import math
 
@@ -24,6 +29,7 @@ def zernike(noll: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     n = math.ceil((math.sqrt(8 * noll + 1) - 3) / 2)
     place = noll - n * (n + 1) // 2
     m = place - (place + n) % 2
+    # R_n^m(ρ) is ρ^m times a Jacobi polynomial in 1 − 2ρ². The factor ρ^m comes with (x + iy)^m.
     radial = (-1) ** ((n - m) // 2) * scipy.special.eval_jacobi((n - m) // 2, m, 0, 1 - 2 * (x * x + y * y))
     if m == 0:
         return math.sqrt(n + 1) * radial
@@ -34,9 +40,8 @@ def zernike(noll: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def hermite_gauss(m: int, n: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """At the waist, with x and y in waists. It has the power of exp(−x² − y²)."""
     norm = math.sqrt(2.0 ** (m + n) * math.factorial(m) * math.factorial(n))
-    along_x, along_y = (
-        scipy.special.eval_hermite(order, math.sqrt(2) * t) * np.exp(-t * t) for order, t in ((m, x), (n, y))
-    )
+    along_x = scipy.special.eval_hermite(m, math.sqrt(2) * x) * np.exp(-x * x)
+    along_y = scipy.special.eval_hermite(n, math.sqrt(2) * y) * np.exp(-y * y)
     return along_x * along_y / norm
 
 

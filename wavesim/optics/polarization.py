@@ -1,4 +1,8 @@
-"""Polarization states in the (H, V) basis, with R = (H + iV)/√2."""
+"""Polarization states in the (H, V) basis, with R = (H + iV)/√2.
+
+A pure state is a Jones vector e, and any state is a density matrix ρ = ⟨e e†⟩ of unit trace: the coherency matrix of
+Born and Wolf, Principles of Optics, chapter 10.
+"""
 
 import math
 from typing import Any
@@ -34,7 +38,11 @@ def qubit_angles(rho: np.ndarray) -> tuple[float, float, float]:
 
 
 def density(state: Any) -> np.ndarray:
-    """A ket or a matrix as a density matrix of unit trace."""
+    """A ket or a matrix as a density matrix of unit trace.
+
+    Args:
+        state: A vector of amplitudes, or a square matrix. It need not be normalized.
+    """
     array = np.asarray(state, dtype=complex)
     rho = np.outer(array, array.conj()) if array.ndim == 1 else array
     if rho.ndim != 2 or rho.shape[0] != rho.shape[1] or not np.isfinite(rho).all() or not np.trace(rho).real > 0:

@@ -43,7 +43,9 @@ JonesMatrix = tuple[complex, complex, complex, complex]
 IDENTITY: JonesMatrix = (1 + 0j, 0j, 0j, 1 + 0j)
 
 FAR_OUTSIDE = 1.2
-"""A Gaussian this many times `Beam.sigmas` outside an opening puts under accuracy/50 of its peak amplitude in it."""
+"""A Gaussian this many times `Beam.sigmas` outside an opening has, by default, 2e-5 of its peak amplitude there."""
+NORMAL_INCIDENCE = 1e-14
+"""An angle, in radians, that is only rounding."""
 GRAZING = 1e-6
 """The square of the cosine at which a refracted ray runs along the surface, and has no finite profile."""
 SHARED_PLANE_SIGMAS, SHARED_PLANE_ANGLE = 10, 2e-3
@@ -136,14 +138,18 @@ class Ray(NamedTuple):
         D is 2 for a single beam. A source of n beams has D = 2n, and only this beam's two columns are not zero.
         """
         a, b, c, d = self.jones_matrix
-        which, count = self.emission.beam
-        before, after = (0j,) * (2 * which), (0j,) * (2 * (count - which - 1))
-        return np.array(((*before, a, b, *after), (*before, c, d, *after)))
+        return np.array((self._among_all_beams(a, b), self._among_all_beams(c, d)))
 
     @property
     def field(self) -> np.ndarray:
         """3 × D: the columns of `jones` as vectors on the table."""
-        return self.frame.axes.T.dot(self.jones)
+        return np.array(self.field_rows())
+
+    def field_rows(self) -> list[tuple[complex, ...]]:
+        """`field` as plain numbers."""
+        a, b, c, d = self.jones_matrix
+        axes = zip(self.frame.u, self.frame.v, strict=True)
+        return [self._among_all_beams(h * a + v * c, h * b + v * d) for h, v in axes]
 
     @property
     def strength(self) -> float:
@@ -197,6 +203,8 @@ class Ray(NamedTuple):
 
     def near(self, plane: Plane, outline: Outline, sigmas: float) -> bool:
         """Whether the beam's centre lies inside an outline, or within so many standard deviations of it."""
+        if self.beam.diffracted is None and math.hypot(*plane.local(self.frame.at)) < outline.inner:
+            return True
         return self.clearance(plane, outline) > -sigmas
 
     def s_direction(self, plane: Plane) -> Vector:
@@ -225,7 +233,7 @@ class Ray(NamedTuple):
         if not distance:
             return self._replace(parts_met=parts_met)
         return self._replace(
-            frame=self.frame.moved(z=distance),
+            frame=self.frame._replace(at=plus(self.frame.at, distance, self.frame.w)),
             beam=self.beam.then(FreeSpace(distance, self.n)),
             parts_met=parts_met,
             optical_path=self.optical_path + self.n * distance,
@@ -303,6 +311,8 @@ class Ray(NamedTuple):
             n_group: The group index behind it. Default: 1.
         """
         x, y = plane.components(self.frame.w)
+        if abs(x) + abs(y) < NORMAL_INCIDENCE:
+            return self._replace(n=n, n_group=n_group)
         onward, jones_matrix = self._bent(plane, x * (self.n / n), y * (self.n / n))
         beam = self.beam.remapped(self.frame.projection(onward, plane.w))
         return self._replace(frame=onward, jones_matrix=jones_matrix, beam=beam, n=n, n_group=n_group)
@@ -310,7 +320,7 @@ class Ray(NamedTuple):
     def emerge(self, entered: "Ray", plane: Plane) -> "Ray":
         """`refract` out of glass with parallel faces, free of rounding: the ray goes on as `entered` came in."""
         onward = entered.frame._replace(at=self.frame.at)
-        beam = self.beam.remapped(self.frame.projection(onward, plane.w))
+        beam = self.beam if onward == self.frame else self.beam.remapped(self.frame.projection(onward, plane.w))
         return self._replace(
             frame=onward, jones_matrix=entered.jones_matrix, beam=beam, n=entered.n, n_group=entered.n_group
         )
@@ -383,6 +393,11 @@ class Ray(NamedTuple):
             return [(stage, self)]
         ray = self.scaled(count**-0.5)
         return [(i, ray._replace(instants=(*self.instants, Instant(self.last_part, i, count)))) for i in range(count)]
+
+    def _among_all_beams(self, from_h: complex, from_v: complex) -> tuple[complex, ...]:
+        """A row of D entries, with these two in the place of the ray's own beam."""
+        which, count = self.emission.beam
+        return (0j, 0j) * which + (from_h, from_v) + (0j, 0j) * (count - which - 1)
 
     def _bent(self, plane: Plane, x: float, y: float) -> tuple[Plane, JonesMatrix]:
         """The frame that goes onward with these components along x′ and y′, and the field turned with it."""

@@ -14,6 +14,7 @@ from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, dot, plus, vector
 from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Linear
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
 from wavesim.schema.model import pick
@@ -21,8 +22,17 @@ from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
 
 MAX_SEARCH_STEPS = 2000
 """Meetings with parts, in the search for the beam at one that is placed with `at`. It ends the search in a cavity."""
+
+
+class _ThinBeam(Beam):
+    """The nominal beam. Only its chief ray counts, so it has next to no width, and never spreads."""
+
+    def then(self, step: Linear) -> Beam:
+        return self
+
+
 _ANY_GAUSSIAN = Gaussian.at_waist(1e-3, 1e-3, 1, 1e-6)
-_THIN_BEAM = Beam(start=_ANY_GAUSSIAN, gaussian=_ANY_GAUSSIAN, sigmas=1e-6)  # so thin that only its chief ray counts
+_THIN_BEAM = _ThinBeam(start=_ANY_GAUSSIAN, gaussian=_ANY_GAUSSIAN, sigmas=1e-6)
 
 
 def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[str, str]], list[str]]:
@@ -140,7 +150,7 @@ def _with_errors(placed: PlacedPart, part: Part) -> PlacedPart:
         pose = pose.moved(*part.shift)
     if any(part.tilt):
         pose = pose.tilted(*part.tilt)
-    return placed._replace(part=part, pose=pose)
+    return PlacedPart(placed.name, part, pose, placed.forward)
 
 
 def _leaving(ray: Ray, placed: PlacedPart) -> dict[str, Ray]:

@@ -4,6 +4,7 @@ A ray from s along d meets the plane through c with the normal n after the dista
 tried in that order, and the first whose outline the bulk of the beam overlaps is the one that it hits.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -18,6 +19,9 @@ from wavesim.parts.sources import Source
 from wavesim.shortcuts import Shortcut
 
 BOUNDING_CONE = Shortcut("bounding_cone", "the beam's own footprint is worked out on every face that it crosses")
+PRESORTED_FACES = Shortcut(
+    "presorted_faces", "the distance to every face is worked out in turn, however many there are"
+)
 
 CONTACT = 1e-11
 """Surfaces closer than this, in metres, are in contact and are met in the order of their `after` chain."""
@@ -27,6 +31,13 @@ HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
 WELL_INSIDE = 0.99
 """A cone is taken to lie within an outline only with 1 % to spare, so that rounding never decides."""
+MANY_FACES, BATCH = 48, 4
+"""NumPy's sort costs about as much as this many faces do in turn. The next face is nearly always in the first batch."""
+WELL_BEHIND = 1e-6
+"""In metres: far more than NumPy's distances, which are measured from the origin, can be out by rounding."""
+
+_PlaneRow = tuple[int, float, float, float, float, float, float, float]
+"""A face's number, centre, normal and `min_cosine`, as plain numbers for the inner loop."""
 
 
 class PlacedPart(NamedTuple):
@@ -70,40 +81,29 @@ class OpticalTable:
     def __init__(self, placed: Mapping[str, PlacedPart]) -> None:
         self.placed = dict(placed)
         self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
-        self._centres = np.array([face.plane.at for _, face in self._faces]).reshape(-1, 3)
-        self._normals = np.array([face.plane.w for _, face in self._faces]).reshape(-1, 3)
+        self._planes: list[_PlaneRow] = [
+            (number, *face.plane.at, *face.plane.w, face.min_cosine) for number, (_, face) in enumerate(self._faces)
+        ]
         self._radius = max((math.hypot(*face.plane.at) + face.outline.outer for _, face in self._faces), default=0.0)
         """No face is farther than this from the origin."""
         self._contact = max(CONTACT, ROUNDING * self._radius)
 
     def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`."""
-        in_contact: list[_Crossing] = []
-        for crossing in self._crossings(ray, last):
-            if in_contact and crossing.distance > in_contact[0].distance + self._contact:
-                if hit := self._first_touched(ray, in_contact):
-                    return hit
-                in_contact = []
-            in_contact.append(crossing)
-        return self._first_touched(ray, in_contact)
-
-    def _crossings(self, ray: Ray, last: int | None) -> Iterator[_Crossing]:
-        """The faces ahead that the beam may touch, nearest first."""
         start, direction = ray.frame.at, ray.frame.w
-        cosines = self._normals.dot(direction)
-        distances = np.vecdot(self._centres - start, self._normals) / (cosines + 1e-100)
-        order = distances.argsort()
-
+        just_left = None if last is None else self._faces[last][0]
         # The bulk stays within radius + slope·z of the chief ray, and so within `widest` all across the table.
         radius, slope = ray.beam.cone() if BOUNDING_CONE.on else (math.inf, 0.0)
         widest = (radius + slope * (self._radius + math.hypot(*start))) * (HALO if ray.beam.diffracted else 1.0)
-        just_left = None if last is None else self._faces[last][0]
 
-        for index in range(distances[order].searchsorted(-self._contact), len(order)):
-            number = order.item(index)
+        in_contact: list[_Crossing] = []
+        for distance, number, cosine in self._planes_ahead(ray):
+            if in_contact and distance > in_contact[0].distance + self._contact:
+                if hit := self._first_touched(ray, in_contact):
+                    return hit
+                in_contact = []
             placed, face = self._faces[number]
-            distance, cosine = distances.item(number), abs(cosines.item(number))
-            if placed is just_left or cosine < face.min_cosine:
+            if placed is just_left:
                 continue
             off_centre = math.dist(face.plane.at, plus(start, distance, direction))
             if off_centre * cosine > face.outline.outer + widest:
@@ -112,7 +112,38 @@ class OpticalTable:
             if distance <= self._contact and last is not None and (number - last) * sense <= 0:
                 continue  # it is in contact with the last face, but on the side that the light came from
             holds_cone = radius + slope * distance < (WELL_INSIDE * face.outline.inner - off_centre) * cosine
-            yield _Crossing(number * sense, distance, number, holds_cone)
+            in_contact.append(_Crossing(number * sense, distance, number, holds_cone))
+        return self._first_touched(ray, in_contact)
+
+    def _planes_ahead(self, ray: Ray) -> Iterator[tuple[float, int, float]]:
+        """The distance, number and cosine of each face that the ray crosses, nearest first."""
+        (x, y, z), (dx, dy, dz) = ray.frame.at, ray.frame.w
+        for planes in (
+            self._in_batches(ray) if PRESORTED_FACES.on and len(self._planes) > MANY_FACES else [self._planes]
+        ):
+            ahead = []
+            for number, cx, cy, cz, nx, ny, nz, min_cosine in planes:
+                cosine = nx * dx + ny * dy + nz * dz
+                if cosine >= min_cosine or -cosine >= min_cosine:
+                    distance = ((cx - x) * nx + (cy - y) * ny + (cz - z) * nz) / cosine
+                    if distance >= -self._contact:
+                        ahead.append((distance, number, abs(cosine)))
+            yield from sorted(ahead)
+
+    def _in_batches(self, ray: Ray) -> Iterator[list[_PlaneRow]]:
+        """The planes that are not well behind the ray, in order and a few at a time. NumPy sorts them all at once."""
+        normals, heights = self._arrays
+        distances = heights - normals.dot(ray.frame.at)
+        distances /= normals.dot(ray.frame.w) + 1e-100  # a plane along the ray is as good as infinitely far
+        order = distances.argsort()
+        for start in range(distances.searchsorted(-WELL_BEHIND, sorter=order), len(order), BATCH):
+            yield [self._planes[number] for number in order[start : start + BATCH].tolist()]
+
+    @functools.cached_property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each face's normal n, and c·n."""
+        normals = np.array([face.plane.w for _, face in self._faces])
+        return normals, np.vecdot(normals, [face.plane.at for _, face in self._faces])
 
     def _first_touched(self, ray: Ray, in_contact: list[_Crossing]) -> Hit | None:
         for crossing in sorted(in_contact):
