@@ -12,13 +12,16 @@ import xarray as xr
 
 from wavesim.devices.threads import on_threads
 from wavesim.errors import WavesimError
+from wavesim.files.claims import claimed
 from wavesim.files.frames import read_frames
 from wavesim.files.images import write_frame, write_picture
-from wavesim.files.writing import file_names, staged
+from wavesim.files.writing import file_names, staged, write_netcdf
 
 FORMAT = 1
 FILES = ["result.nc", "report.html", "summary.json"]
 """Those that every result has."""
+_CALIBRATIONS = {"calibration": "calibration.json", "second_calibration": "calibration_b.json"}
+_COUNTS = "analysis.counts.csv"
 _COMPLEX = "complex"  # the dimension (real, imaginary) that stands in for complex numbers, which netCDF lacks
 
 T = TypeVar("T")
@@ -60,12 +63,11 @@ def write_result(
     summary = json.dumps(result.summary, indent=2, ensure_ascii=False, allow_nan=False)
     texts = {"summary.json": summary, "scene.toml": attachments.scene}
     if analysis := result.analysis:
-        texts["calibration.json"] = analysis.calibration
-        texts["calibration_b.json"] = analysis.second_calibration
-        texts["analysis.counts.csv"] = _counts_as_csv(analysis.figures.get("counts", []))
+        texts |= {file: getattr(analysis, key) for key, file in _CALIBRATIONS.items()}
+        texts[_COUNTS] = _counts_as_csv(analysis.figures.get("counts", []))
 
-    with staged(folder, overwrite, last="summary.json") as scratch:
-        _tree(result, summary, attachments.scene).to_netcdf(scratch / "result.nc", engine="h5netcdf")
+    with claimed(folder), staged(folder, overwrite, "summary.json", _earlier_data(folder)) as scratch:
+        write_netcdf(scratch / "result.nc", _tree(result, summary, attachments.scene))
         tasks: list[Callable[[], Any]] = [report]
         for name, frame in _frames(result).items():
             tasks.append(functools.partial(write_frame, scratch / f"{name}.tif", frame))
@@ -97,9 +99,39 @@ def read_result(path: Path, build: Callable[[StoredResult], T]) -> T:
         raise WavesimError(f"{path}: cannot be read as a result: {cause}.") from None
 
 
+def _earlier_data(folder: Path) -> list[str]:
+    """The frames, counts and calibrations of a result that is in the folder. They would pass for the next one's."""
+    names = []
+    try:
+        if not (folder / "result.nc").is_file():
+            return []
+        with xr.open_datatree(folder / "result.nc", engine="h5netcdf", decode_timedelta=False) as tree:
+            for stem, node in tree.children.items():
+                if "part" in node.attrs and "irradiance" in node:
+                    names.append(f"{stem}.tif")
+                    if "counts" in node:
+                        names.append(f"{stem}.irradiance.tif")
+                elif "frames" in node.attrs:
+                    names += [_analysis_file(label) for label in json.loads(node.attrs["frames"])]
+                    names += [file for key, file in _CALIBRATIONS.items() if node.attrs.get(key)]
+                    names.append(_COUNTS)
+    except (OSError, ValueError, KeyError):
+        return []
+    return names
+
+
+def _analysis_file(label: str) -> str:
+    return f"analysis.{Path(label).name}.tif"
+
+
+def _stems(result: StoredResult) -> dict[str, str]:
+    """For each detector, the name of its group in result.nc and of its frames."""
+    return file_names(result.readings, taken=["analysis"])
+
+
 def _tree(result: StoredResult, summary: str, scene: str) -> xr.DataTree:
     groups = {"/": xr.Dataset(attrs={"format": FORMAT, "summary": summary, "scene": scene})}
-    for name, group in file_names(result.readings).items():
+    for name, group in _stems(result).items():
         groups[group] = result.readings[name].map(_split_complex, keep_attrs=True).assign_attrs(part=name)
     if analysis := result.analysis:
         groups["analysis"] = xr.Dataset(
@@ -124,7 +156,7 @@ def _from_tree(tree: xr.DataTree, folder: Path) -> StoredResult:
     if "method" not in summary:
         return StoredResult(summary, readings, None)
     node = tree.children["analysis"]
-    files = {label: folder / f"analysis.{Path(label).name}.tif" for label in json.loads(node.attrs["frames"])}
+    files = {label: folder / _analysis_file(label) for label in json.loads(node.attrs["frames"])}
     analysis = StoredAnalysis(
         figures=json.loads(node.attrs["figures"]),
         fit=node.children["fit"].to_dataset(),
@@ -138,7 +170,7 @@ def _from_tree(tree: xr.DataTree, folder: Path) -> StoredResult:
 def _frames(result: StoredResult) -> dict[str, np.ndarray]:
     """Each picture that is saved as TIFF, by the stem of its file."""
     frames = {}
-    for name, stem in file_names(result.readings).items():
+    for name, stem in _stems(result).items():
         reading = result.readings[name]
         if "irradiance" in reading:
             frames[stem] = reading.get("counts", reading.irradiance).values
