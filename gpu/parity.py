@@ -32,6 +32,8 @@ SMALLER: dict[str, dict[str, Any]] = {
 
 
 class Parity(NamedTuple):
+    """How a device differs from the CPU, in the measures of `LIGHT`, `NOISE` and `STATE`. None where there is none."""
+
     light: float
     noise: float | None
     state: float | None
@@ -40,11 +42,13 @@ class Parity(NamedTuple):
 
     @property
     def holds(self) -> bool:
+        """Whether every difference is within what is allowed."""
         return self.light <= LIGHT and (self.noise or 0) <= NOISE and (self.state or 0) <= STATE
 
 
 def _timed(work: Callable[[str], Any], device: str) -> tuple[Any, float]:
-    start, found = time.perf_counter(), work(device)
+    start = time.perf_counter()
+    found = work(device)
     choose_backend(device).wait()
     return found, time.perf_counter() - start
 
@@ -69,7 +73,8 @@ def of_bench(bench: ws.Bench, device: str, precision: str = "single") -> Parity:
         return result
 
     others = [bench.run(seed, device="cpu", precision=precision) for seed in (2, 3)]
-    (found, seconds), (expected, cpu_seconds) = _timed(work, device), _timed(work, "cpu")
+    found, seconds = _timed(work, device)
+    expected, cpu_seconds = _timed(work, "cpu")
     light = max(
         _difference(found[name][key], reading[key])
         for name, reading in expected.items()
@@ -90,5 +95,6 @@ def of_hop(size: int, device: str, precision: str = "single") -> Parity:
         return fields[device].propagate(0.08, paraxial=True, periodic=True)
 
     _timed(work, device)
-    (found, seconds), (expected, cpu_seconds) = _timed(work, device), _timed(work, "cpu")
+    found, seconds = _timed(work, device)
+    expected, cpu_seconds = _timed(work, "cpu")
     return Parity(_difference(found.values, expected.values), None, None, cpu_seconds, seconds)

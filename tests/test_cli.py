@@ -54,7 +54,7 @@ def test_nothing_is_overwritten_unasked(run, monkeypatch):
     assert [run("run", "b.toml").stdout.split()[-1] for _ in range(2)] == [
         str(Path(f"results/{name}/report.html")) for name in ("b", "b-2")
     ]
-    Path("results/b/notes.txt").write_text("mine")
+    Path("results/b/notes.txt").write_text("mine", encoding="utf-8")
     refused = run("run", "b.toml", "--out", "results/b", "--seed", "1")
     assert refused.exit_code == 2 and "--overwrite" in refused.stderr
     assert run("run", "b.toml", "--out", "results/b", "--seed", "1", "--overwrite").exit_code == 0

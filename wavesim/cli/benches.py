@@ -5,22 +5,36 @@ import gc
 import importlib
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavesim.cli.common import friendly, load_bench, overwrite_option, print_table, scene_argument, set_option, unused
+from wavesim.cli.common import (
+    friendly,
+    load_bench,
+    out_folder,
+    overwrite_option,
+    print_table,
+    scene_argument,
+    set_option,
+    unused,
+)
 from wavesim.errors import WavesimError, about
 
 if TYPE_CHECKING:
+    from wavesim.experiments import Outcome
     from wavesim.result import Result
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+PICTURE_DPI = 150
 
 
 @click.command()
 @scene_argument
 @set_option
-@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]")
+@out_folder
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For the noise. [default: drawn, and recorded]")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
 @click.option("--engine", type=click.Choice(["auto", "sampled"]), default="auto", show_default=True)
@@ -53,7 +67,10 @@ def run(
 
 
 def _import_at_once(*modules: str) -> None:
-    """Out of the garbage collector's sight. Its searches of the libraries would add a sixth to a short run."""
+    """Import modules with the garbage collector off, and keep what they make out of its later searches.
+
+    Searching the libraries' objects, none of which is garbage, would add a sixth to a short run.
+    """
     if all(name in sys.modules for name in modules):
         return
     gc.disable()
@@ -70,23 +87,32 @@ def _print_result(result: "Result") -> None:
     from wavesim.units import pretty
 
     click.echo(f"{result.title} (seed {result.settings['seed']})")
-    if result:
-        print_table(
-            ["detector", "power"],
-            [[name, pretty(float(data.power), "power")] for name, data in result.items()],
+    rows = [[name, pretty(float(reading.power), "power")] for name, reading in result.items()]
+    if rows:
+        print_table(["detector", "power"], rows)
+    if result.state:
+        _print_state(result.state)
+
+
+def _print_state(state: "Outcome") -> None:
+    from wavesim.report.page import lens_angles
+
+    rows = []
+    for quantity, *values in state.comparison:
+        rows.append([quantity, *("-" if value is None else f"{value:.5f}" for value in values)])
+    print_table(["", "closed form", "noiseless", "from frames"], rows)
+    click.echo(f"Fidelity {state.fidelity:.6f} (root {state.root_fidelity:.6f}), purity {state.purity:.5f}")
+
+    figures = state.figures
+    if "fidelity_with_operators" in figures:
+        click.echo(
+            f"By the paper's formula {figures['fidelity_of_formula']:.6f}; "
+            f"with the bench's operators {figures['fidelity_with_operators']:.6f}"
         )
-    if state := result.state:
-        rows = [[row[0], *("-" if value is None else f"{value:.5f}" for value in row[1:])] for row in state.comparison]
-        print_table(["", "closed form", "noiseless", "from frames"], rows)
-        click.echo(f"Fidelity {state.fidelity:.6f} (root {state.root_fidelity:.6f}), purity {state.purity:.5f}")
-        if "fidelity_with_operators" in state.figures:
-            both = state.figures["fidelity_of_formula"], state.figures["fidelity_with_operators"]
-            click.echo("By the paper's formula {:.6f}; with the bench's operators {:.6f}".format(*both))
-        if "published" in state.figures:
-            click.echo(f"Published: {state.figures['published']}")
-        if "angles_deg" in state.figures:
-            angles = ("lens out" if angle is None else f"{angle:.2f}°" for angle in state.figures["angles_deg"])
-            click.echo(f"Lens angles: {', '.join(angles)}")
+    if "published" in figures:
+        click.echo(f"Published: {figures['published']}")
+    if "angles_deg" in figures:
+        click.echo(f"Lens angles: {', '.join(lens_angles(state))}")
 
 
 @click.command()
@@ -96,8 +122,9 @@ def scenes() -> None:
     from wavesim.scene import library
 
     titles = library.scenes()
+    width = max(map(len, titles))
     for name, title in titles.items():
-        click.echo(f"{name:{max(map(len, titles)) + 2}}{title}")
+        click.echo(f"{name:{width}}  {title}")
 
 
 @click.command()
@@ -106,7 +133,10 @@ def catalogue() -> None:
     """List the named materials, sensors and parts."""
     from wavesim.parts.catalogue import KINDS, entries
 
-    rows = [[name, kind[:-1], str(entry.get("source", ""))] for kind in KINDS for name, entry in entries(kind).items()]
+    rows = []
+    for kind in KINDS:
+        for name, entry in entries(kind).items():
+            rows.append([name, kind.removesuffix("s"), str(entry.get("source", ""))])
     print_table(["name", "kind", "source"], rows)
 
 
@@ -123,7 +153,9 @@ def init(scene: str, out: Path | None, overwrite: bool) -> None:
     from wavesim.schema.model import pick
 
     source = pick(built_in(), scene.removesuffix(".toml"), "built-in scene")
-    out = (out or Path()) / source.name if out is None or out.is_dir() else out
+    out = out or Path()
+    if out.is_dir():
+        out = out / source.name
     with staged(out.parent, overwrite) as scratch:
         (scratch / out.name).write_text(read_text(source), encoding="utf-8")
     click.echo(f"Wrote {out}. Edit it, then: wavesim run {out}")
@@ -147,19 +179,22 @@ def show(scene: str, changes: tuple[str, ...], out: Path | None, overwrite: bool
 
     bench = load_bench(scene, changes)
     out = out or unused(Path(f"{Path(scene).stem}.png"))
-    if out.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if out.suffix.lower() not in PICTURE_SUFFIXES:
         raise WavesimError(f"{out}: the picture's name must end in .png, .svg or .pdf.")
     with about(scene):
-        figure, placed = bench.show(), lay_out(bench.parts).placed
+        figure = bench.show()
+        placed = lay_out(bench.parts).placed
     with staged(out.parent, overwrite) as scratch:
-        figure.savefig(scratch / out.name, dpi=150)
-
-    def vector(values: Any, digits: int) -> str:
-        return ", ".join(f"{round(value, digits) + 0:g}" for value in values)
+        figure.savefig(scratch / out.name, dpi=PICTURE_DPI)
 
     rows = [
-        [name, one.part.type, vector(1e3 * one.pose.origin, 3), vector(one.pose.normal, 4)]
+        [name, one.part.type, _rounded(1e3 * one.pose.origin, 3), _rounded(one.pose.normal, 4)]
         for name, one in placed.items()
     ]
     print_table(["part", "type", "at (mm)", "normal"], rows)
     click.echo(f"Picture: {out}")
+
+
+def _rounded(vector: Iterable[float], decimals: int) -> str:
+    """The format's "z" prints −0 as 0."""
+    return ", ".join(f"{round(component, decimals):zg}" for component in vector)

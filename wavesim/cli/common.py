@@ -1,7 +1,6 @@
-"""What the commands share."""
+"""What the commands share: their common options, how they show errors and warnings, and how they print rows."""
 
 import functools
-import itertools
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -9,24 +8,35 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wavesim.cli.streams import printable
 from wavesim.errors import WavesimError, WavesimWarning, about
 
 if TYPE_CHECKING:
     from wavesim.bench import Bench
 
+scene_argument = click.argument("scene")
+set_option = click.option(
+    "--set", "changes", multiple=True, metavar="PART.FIELD=VALUE", help="Change a field. May be repeated."
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+out_folder = click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]"
+)
+
 
 class _BadInput(click.ClickException):
-    exit_code = 2
+    exit_code = 2  # as for click's own complaints about the command line
 
 
 def friendly(command: Callable[..., None]) -> Callable[..., None]:
-    """Show wavesim's warnings as plain lines on stderr, and its errors with no traceback."""
+    """A decorator that shows warnings as plain lines on stderr, and wavesim's errors with no traceback."""
 
     @functools.wraps(command)
     def wrapped(**options: Any) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("always", WavesimWarning)
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            warnings.showwarning = _show_warning
             try:
                 command(**options)
             except WavesimError as error:
@@ -35,14 +45,17 @@ def friendly(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-scene_argument = click.argument("scene")
-set_option = click.option(
-    "--set", "changes", multiple=True, metavar="PART.FIELD=VALUE", help="Change a field. May be repeated."
-)
-overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
 
 
 def load_bench(scene: str, changes: tuple[str, ...]) -> "Bench":
+    """The bench that a command line names.
+
+    Args:
+        scene: The name of a built-in scene, or the path of a scene file.
+        changes: The text of each --set, such as "hwp.angle=10deg".
+    """
     from wavesim.bench import load
     from wavesim.scene.assignments import parse_assignment
 
@@ -52,22 +65,27 @@ def load_bench(scene: str, changes: tuple[str, ...]) -> "Bench":
 
 
 def unused(path: Path) -> Path:
-    numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in itertools.count(2))
-    return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())
+    """`path` if nothing has that name, and otherwise the first that is free of name-2, name-3 and so on."""
+    candidate = path
+    number = 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_name(f"{path.stem}-{number}{path.suffix}")
+    return candidate
 
 
 def print_table(heads: list[str], rows: list[list[str]]) -> None:
+    """Print text in columns. None of it is read as markup.
+
+    Args:
+        heads: The title of each column.
+        rows: The cells of each row.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(*heads, box=box.SIMPLE_HEAD, pad_edge=False)
+    columns = Table(*map(printable, heads), box=box.SIMPLE_HEAD, pad_edge=False)
     for row in rows:
-        table.add_row(*row)
-    Console(markup=False, emoji=False, highlight=False).print(table)
-
-
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-out_folder = click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]"
-)
+        columns.add_row(*map(printable, row))
+    Console(markup=False, emoji=False, highlight=False).print(columns)
