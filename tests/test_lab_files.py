@@ -1,8 +1,6 @@
 """Frames as labs have them."""
 
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +11,6 @@ from PIL import Image
 import wavesim as ws
 from wavesim.cli import main
 
-DATA = Path(os.environ.get("WAVESIM_LAB_DATA", ""))
-needs_data = pytest.mark.skipif(not DATA.name, reason="WAVESIM_LAB_DATA does not name the published frames")
 Y, X = np.mgrid[:40, :60]
 FRAME = np.rint(100 + 60 * np.cos(0.9 * X - 0.3 * Y + 1)).astype(np.uint8)
 
@@ -27,6 +23,14 @@ def ask(*words):
 
 def table(delimiter, before="", after="", form="{}"):
     return before + "".join(delimiter.join(form.format(value) for value in row) + after + "\r\n" for row in FRAME)
+
+
+ROWS = table(",").split()
+
+
+def with_coordinates(corner):
+    heading = corner + "".join(f",{3.45 * column:.2f}" for column in range(60))
+    return heading + "".join(f"\n{100 - 3.45 * i:.2f},{row}" for i, row in enumerate(ROWS))
 
 
 WRITERS = {
@@ -44,6 +48,14 @@ WRITERS = {
     "csv": lambda path: path.write_text(table(",", "Camera: 1\nExposure, 10\n\n", ",")),
     "semicolons": lambda path: path.write_text(table(";", form="{},0"), "utf-16"),
     "spaces": lambda path: path.write_text(table("  ", "# made by hand\n", form="{:.2e}")),
+    "code page": lambda path: path.write_text(table("\t", "Caméra – Müller\n60 40\n"), "cp1252"),
+    "footer": lambda path: path.write_text(table(",") + "\nDate: Monday\nExposure,10\n" * 30),
+    "coordinates": lambda path: path.write_text(with_coordinates("")),
+    "named corner": lambda path: path.write_text(with_coordinates("y/x")),
+    "zero corner": lambda path: path.write_text(with_coordinates("0")),
+    "names": lambda path: path.write_text(
+        "".join(f",Column {i}" for i in range(60)) + "".join(f"\nRow {i},{row}" for i, row in enumerate(ROWS))
+    ),
     "labels": lambda path: path.write_text(
         "," + ",".join(map(str, range(60))) + "\n" + "".join(f"{i},{row}\n" for i, row in enumerate(table(",").split()))
     ),
@@ -85,6 +97,30 @@ def test_a_faulty_first_row_is_not_taken_for_a_heading(first, message, tmp_path)
     (tmp_path / "frame.csv").write_text(first + table(",").lstrip("0123456789"))
     with pytest.raises(ws.WavesimError, match=message):
         ws.read_frames(tmp_path / "frame.csv")
+
+
+@pytest.mark.parametrize("line", [1, 2, 20, 40])
+@pytest.mark.parametrize("fault", ["{},,,", "{},1,x,3", "{},1,NaN,3", "{},1,,3", "{},1,2,3,4,5"])
+def test_a_faulty_row_is_refused_by_its_line(fault, line, tmp_path):
+    rows = list(ROWS)
+    rows[line - 1] = fault.format(",".join(rows[line - 1].split(",")[:-3]))
+    (tmp_path / "frame.csv").write_text("\n".join(rows) + "\n")
+    with pytest.raises(ws.WavesimError, match=rf"line {line}\b"):
+        ws.read_frames(tmp_path / "frame.csv")
+
+
+@pytest.mark.parametrize("first", ["n/a,5", "about 32,5", "7,", "7,x", "x,1,2,3", "1,2,?,3"])
+def test_a_faulty_first_row_of_few_columns_is_no_title(first, tmp_path):
+    (tmp_path / "frame.csv").write_text(first + ("\n9" + ",4" * first.count(",")) * 6)
+    with pytest.raises(ws.WavesimError, match="line 1"):
+        ws.read_frames(tmp_path / "frame.csv")
+
+
+def test_a_ramp_is_not_taken_for_labels_and_stacked_frames_get_a_note(tmp_path):
+    np.savetxt(tmp_path / "ramp.txt", X + Y, "%d")
+    assert np.array_equal(ws.read_frames(tmp_path / "ramp.txt").values[0], X + Y)
+    (tmp_path / "two.csv").write_text(table(",") + "\n" + table(","))
+    assert "2 blocks of 40 lines" in ws.read_frames(tmp_path / "two.csv").notes[0]
 
 
 def test_counts_in_any_column_but_never_with_a_mark_for_thousands(tmp_path):

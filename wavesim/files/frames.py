@@ -1,177 +1,140 @@
-"""A lab's camera frames, recognized by their content: TIFF, PNG, PGM, BMP, JPEG, NPY, NPZ and tables of numbers."""
+"""A lab's camera frames, and pictures of masks, in any format that is recognized by its content.
 
-import logging
-import math
+Each format has its reader in `wavesim.files.formats`.
+"""
+
+import contextlib
 import warnings
-import zipfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.errors import LimitError, WavesimError, about, shown, suggest
-from wavesim.files.images import MAX_PIXELS
-from wavesim.files.signatures import NPZ, identify
-from wavesim.files.text import read_text
-from wavesim.files.text_frames import parse_matrix
+from wavesim.errors import LimitError, WavesimError, about
+from wavesim.files import signatures
+from wavesim.files.formats.common import Frames, damaged
+from wavesim.files.formats.fits import read_fits
+from wavesim.files.formats.hdf5 import read_hdf5
+from wavesim.files.formats.matlab import read_mat, read_mat_hdf5
+from wavesim.files.formats.netpbm import read_netpbm
+from wavesim.files.formats.numpy_files import load_npy, read_npz
+from wavesim.files.formats.pictures import read_picture, read_png
+from wavesim.files.formats.pixels import array_frames, picture_frames
+from wavesim.files.formats.tiff import read_tiff
+from wavesim.files.formats.workbook import read_workbook
+from wavesim.files.text import read_bytes, read_text
+from wavesim.files.text_frames import MAX_MATRIX_BYTES, parse_matrix
 
-MAX_VALUES = 4 * MAX_PIXELS
-"""In all the frames of one file."""
-MAX_TABLE_BYTES = 100_000_000
-_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"P2", b"P3", b"P5", b"P6")
+__all__ = ["Frames", "read_array", "read_frames", "split_key"]
 
-
-class Frames(NamedTuple):
-    values: np.ndarray
-    """[frame, row, column], as the file has them."""
-    top_first: bool
-    """True for pictures and tables. Arrays are taken to be [y, x] with y rising."""
-    notes: tuple[str, ...] = ()
-    full_scale: int | None = None
-    """The greatest count that the file says it can hold, such as 4095 for 12 bits. None where it says nothing.
-
-    A camera may clip below it: many store 12 bits in a file that declares 16.
-    """
-
-    @property
-    def upright(self) -> np.ndarray:
-        """[frame, y, x] with y rising, as reconstruction takes them."""
-        return self.values[:, ::-1] if self.top_first else self.values
+_PICTURE_READERS = {
+    signatures.TIFF: read_tiff,
+    signatures.PNG: read_png,
+    signatures.NETPBM: read_netpbm,
+    signatures.BMP: read_picture,
+    signatures.GIF: read_picture,
+    signatures.JPEG: read_picture,
+}
+_READERS_WITH_KEY = {
+    signatures.NPZ: read_npz,
+    signatures.HDF5: read_hdf5,
+    signatures.MAT: read_mat,
+    signatures.MAT_HDF5: read_mat_hdf5,
+    signatures.FITS: read_fits,
+    signatures.XLSX: read_workbook,
+}
 
 
 def read_frames(path: str | Path, key: str | None = None) -> Frames:
-    """The frames of a file, in its own counts. `key` names an array of an NPZ file."""
-    with about(str(path)):
-        try:
-            with Path(path).open("rb") as file:
-                start = file.read(8192)
-        except OSError as error:
-            raise WavesimError(f"cannot be read ({error.strerror}). Check the path.") from None
-        try:
-            found = _read(Path(path), start, key)
-        except WavesimError:
-            raise
-        except Exception as error:  # each decoder has its own ways of failing on a damaged file
-            raise WavesimError(f"it is cut short or damaged ({error}). Save or copy it again.") from None
-        values, notes = _grey(found.values)
-        if values.dtype.kind not in "biuf" or values.ndim not in (2, 3) or not values.size:
-            raise WavesimError(
-                f"it holds {values.dtype} values of the shape {values.shape}, not frames of real numbers."
-            )
-        values = values.astype(np.uint8) if values.dtype == bool else values
-        return found._replace(values=values.reshape(-1, *values.shape[-2:]), notes=found.notes + notes)
+    """The frames of a file, in the counts that it stores.
 
+    The format is told from the content: TIFF, PNG, PGM, PPM, PBM, BMP, GIF, JPEG, NPY, NPZ, HDF5, MAT, FITS, xlsx, or
+    a matrix in text. Pictures are turned as their orientation tag says. The bottom row is first in NPY, NPZ and FITS,
+    and the top row in the others, unless the file says otherwise. `Frames.upright` has y rising in every case.
 
-def _within_limit(shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > MAX_VALUES or math.prod(sorted(shape)[-2:]) > MAX_PIXELS:
-        raise LimitError(
-            f"its shape {shape} is past the limits of {MAX_PIXELS:,} pixels a frame and {MAX_VALUES:,} in all. Crop it."
-        )
+    Args:
+        path: The file.
+        key: Which array to take where a file has several: an array of NPZ, a dataset of HDF5 ("entry/frame"), a
+            variable of MAT ("shot.frame"), the name or number of a FITS extension, or a sheet of xlsx. Other formats
+            ignore it. Default: None, for the only one that could be a frame.
 
+    Returns:
+        `Frames`, with `values` as [frame, row, column], `upright`, `top_first`, `notes` and `full_scale`.
 
-def _read(path: Path, start: bytes, key: str | None) -> Frames:
-    if start.startswith(b"\x93NUMPY"):
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-        _within_limit(mapped.shape)
-        return Frames(np.array(mapped), False)
-    if identify(path, start) is NPZ:
-        return Frames(_from_archive(path, key), False)
-    if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-        return _from_tiff(path)
-    if (
-        (start.startswith(_PICTURES) and not start[2:3].isalpha())
-        or start.startswith((b"\x89PNG", b"GIF8"))
-        or (start[:2] == b"BM" and b"\0" in start)
-    ):
-        return _from_picture(path)
-    values, notes = parse_matrix(read_text(path, MAX_TABLE_BYTES))
-    return Frames(values, True, notes)
-
-
-def _from_archive(path: Path, key: str | None) -> np.ndarray:
-    shapes = {}
-    with zipfile.ZipFile(path) as archive:
-        for name in (name for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(name) as file:
-                header = (
-                    np.lib.format.read_array_header_1_0
-                    if np.lib.format.read_magic(file)[0] == 1
-                    else np.lib.format.read_array_header_2_0
-                )
-                if len(shape := header(file)[0]) >= 2:
-                    shapes[name.removesuffix(".npy")] = shape
-    if not shapes:
-        raise WavesimError("it is an archive with no frame in it. If it is a spreadsheet, save it as CSV.")
-    if key is None and len(shapes) > 1:
-        raise WavesimError(f"it holds the arrays {', '.join(shapes)}. Name one with --key.")
-    if (key := key or next(iter(shapes))) not in shapes:
-        raise WavesimError(f"it has no frame {shown(key)}. {suggest(key, shapes)}")
-    _within_limit(shapes[key])
-    with np.load(path, allow_pickle=False) as arrays:
-        return arrays[key]
-
-
-def _from_tiff(path: Path) -> Frames:
-    import tifffile
-
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    with tifffile.TiffFile(path) as file:
-        series, page = file.series[0], file.pages.first
-        _within_limit(series.shape)
-        if int(page.compression) not in (1, 8, 32946) or int(page.photometric) == 3:  # LZW, JPEG, a palette
-            return _from_picture(path)
-        pages = [one.asarray() for one in file.series if one.shape == series.shape]
-        values = np.stack(pages) if len(pages) > 1 else pages[0]
-        return Frames(np.moveaxis(values, -3, -1) if series.axes.endswith("SYX") else values, True)
-
-
-def _from_picture(path: Path) -> Frames:
-    from PIL import Image, ImageSequence
-
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            picture = Image.open(path)
-        except Image.DecompressionBombError:
-            raise LimitError(f"it is past the limit of {MAX_PIXELS:,} pixels. Crop it.") from None
-    with picture:
-        _within_limit((getattr(picture, "n_frames", 1), picture.height, picture.width))
-        notes = ["it is JPEG data, whose compression is lossy: fine fringes and weak light are altered."] * (
-            picture.format == "JPEG"
-        )
-        if picture.format == "PNG" and picture.mode.startswith("RGB") and ";16" in str(picture.tile):
-            notes.append("only the top 8 bits of this 16-bit colour picture are read. Save it as grey, or as TIFF.")
-        pages = (
-            page.convert("RGB") if page.mode in ("P", "LA", "CMYK") else page
-            for page in ImageSequence.Iterator(picture)
-        )
-        return Frames(np.array([np.asarray(page) for page in pages]), True, tuple(notes))
-
-
-def _grey(values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
-    if values.ndim < 3 or values.shape[-1] not in (1, 3, 4):
-        return values, ()
-    colours = values[..., :3]
-    if np.array_equal(colours.min(axis=-1), colours.max(axis=-1)):
-        return colours[..., 0], ()
-    strongest = int(np.argmax(colours.reshape(-1, 3).sum(axis=0, dtype=float)))
-    return colours[..., strongest], (
-        f"it is in colour, and only its strongest channel, the {('red', 'green', 'blue')[strongest]}, is used.",
-    )
+    Raises:
+        WavesimError: If the file is missing, damaged or of a format that is not read, or if `key` is needed.
+        LimitError: If a frame has more than 70 million pixels, or the file more than 280 million values.
+    """
+    path = Path(path)
+    with about(str(path)), _decoding():
+        return _read(path, None if key is None else str(key), false_colour=True)
 
 
 def read_array(path: Path) -> np.ndarray:
-    """A mask or a pattern: an array as it is, or a picture's greys with white as 1."""
+    """A mask or a pattern: an NPY array as it is, or the first frame of another file as [y, x], with white as 1."""
     with about(str(path)):
+        file, key = split_key(path)
         try:
-            with path.open("rb") as file:
-                is_array = file.read(6) == b"\x93NUMPY"
-            if is_array:
-                _within_limit((mapped := np.load(path, mmap_mode="r", allow_pickle=False)).shape)
-                return np.array(mapped)
-            grey = read_frames(path).upright[0]
+            with _decoding():
+                if _format(file) is signatures.NPY:
+                    return load_npy(file)
+                frames = _read(file, key, false_colour=False)
         except LimitError:
             raise
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or str(error).removeprefix(f"{path}: ").rstrip(".")
-            raise WavesimError(f"cannot be read ({cause}).") from None
-    return grey / (1 if grey.dtype.kind == "f" else 255 if grey.dtype.itemsize == 1 else 65535)
+        except WavesimError as error:
+            cause = str(error).removeprefix(f"{file}: ")
+            raise WavesimError(cause if cause.startswith("cannot be read") else f"cannot be read: {cause}") from None
+    return frames.upright[0] / _white(frames)
+
+
+def split_key(path: Path) -> tuple[Path, str | None]:
+    """FILE:NAME as the file and the key of an array in it. Any other path comes back as it is, with None."""
+    file, _, key = str(path).rpartition(":")
+    with contextlib.suppress(OSError):  # as from a name that is too long, which is reported when it is opened
+        if key and not path.exists() and Path(file).is_file():
+            return Path(file), Path(key).as_posix()
+    return path, None
+
+
+def _format(path: Path) -> signatures.FileFormat | None:
+    return signatures.identify(path, read_bytes(path, signatures.SIGNATURE_BYTES))
+
+
+def _read(path: Path, key: str | None, false_colour: bool) -> Frames:
+    file_format = _format(path)
+    if file_format in _PICTURE_READERS:
+        return picture_frames(_PICTURE_READERS[file_format](path), false_colour)
+    if file_format in _READERS_WITH_KEY:
+        return _READERS_WITH_KEY[file_format](path, key)
+    if file_format is signatures.NPY:
+        return array_frames(load_npy(path), top_first=False)
+    text = read_text(path, MAX_MATRIX_BYTES, any_code_page=True)  # which names and refuses every other binary format
+    values, notes = parse_matrix(text)
+    return Frames(values[None], True, notes)
+
+
+@contextlib.contextmanager
+def _decoding() -> Iterator[None]:
+    """Give one message for all the ways in which the libraries fail on a file. Their warnings are not for our users."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (WavesimError, MemoryError):
+        raise
+    except ImportError as error:
+        raise WavesimError(f"a library that it needs is missing ({error}). Install wavesim again.") from None
+    except (BlockingIOError, PermissionError):
+        raise WavesimError("cannot be read while another program holds it. Close it there, or copy it.") from None
+    except Exception as error:
+        raise damaged(error) from None
+
+
+def _white(frames: Frames) -> int:
+    """The value that stands for white. An array states none, so one of 8 or 16 bits is taken for a picture's greys."""
+    values = frames.values
+    if frames.full_scale is not None:
+        holds_16_bits = values.dtype.itemsize > 2 and values.max() <= 65535  # as Pillow saves them in TIFF
+        return 65535 if holds_16_bits else frames.full_scale
+    if values.dtype.kind in "iu" and values.dtype.itemsize <= 2 and values.max() > 1:
+        return 2 ** (8 * values.dtype.itemsize) - 1
+    return 1

@@ -69,7 +69,7 @@ _SIGNATURES = (
     (rb".{124}(\0\x01IM|\x01\0MI)|MATLAB \d\.\d MAT-file", MAT),
     (rb".\0\0\0.{8}[\0\x01]\0\0\0[\x02-\x40]\0\0\0[A-Za-z]\w*\0", MAT),  # version 4: five integers, then a name
     (rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n", HDF5),  # a user's own block may come first
-    (rb"SIMPLE  = {20}[TF]", FITS),
+    (rb"SIMPLE  = +[TF] ", FITS),
     (rb".{2996}\x67\x45\x23\x01", SPE),
     (rb"Andor Technology Multi-Channel File", FileFormat("an Andor SIF file", _EXPORT)),
     (rb"ZISRAWFILE", FileFormat("a Zeiss CZI file", _EXPORT)),
