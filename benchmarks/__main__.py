@@ -7,7 +7,19 @@ import sys
 
 from wavesim.devices.threads import THREADS
 
-NAMES = ("hop", "focus", "sagnac", "paths", "slits", "estimators", "likelihood", "datasets", "scaling", "commands")
+NAMES = (
+    "hop",
+    "focus",
+    "sagnac",
+    "paths",
+    "slits",
+    "estimators",
+    "likelihood",
+    "datasets",
+    "scaling",
+    "commands",
+    "shortcuts",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")

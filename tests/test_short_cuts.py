@@ -1,186 +1,223 @@
-"""Each quick way of working something out, against the plain way."""
+"""Each short cut and cache of the trace, the optics, the detection and the CPU, against the general route.
 
-import math
-import pickle
-import tracemalloc
+Those of propagation and of reconstruction have files of their own.
+"""
+
+import contextlib
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+import random_benches
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavesim as ws
 from validation.benches import camera, error, line, pixel_mean
-from validation.closed_forms import gaussian_line, plate_displacement
+from wavesim.detect import camera as camera_module
+from wavesim.detect import noise, separable
+from wavesim.detect.common_grid import CommonGrid
+from wavesim.detect.fine_pixels import averaged_exponent
+from wavesim.devices.backend import Backend
 from wavesim.devices.cpu import CpuBackend
-from wavesim.optics.apertures import Circle, Outline, Rectangle
+from wavesim.errors import LimitError
+from wavesim.optics.apertures import Circle
+from wavesim.optics.beam import Beam
 from wavesim.optics.grid import HOST, Axis
-from wavesim.optics.history import history_of, listed
-from wavesim.propagate import transforms
-from wavesim.propagate.banded import BandedMatrix, interpolate
 from wavesim.runtime.log import Log
+from wavesim.shortcuts import SHORTCUTS, switched_off
+from wavesim.trace import tracer
 from wavesim.trace.layout import lay_out
-from wavesim.trace.tracer import trace
+from wavesim.trace.optical_table import OpticalTable
 
-WAVELENGTH = 632.8e-9
-LASER = ws.Laser(wavelength=WAVELENGTH, waist=1e-3)
+pytestmark = pytest.mark.filterwarnings("ignore::wavesim.WavesimWarning")
+for module in pkgutil.walk_packages(ws.__path__, "wavesim."):
+    if module.name != "wavesim.__main__":
+        importlib.import_module(module.name)
+
+ROOT = Path(__file__).parent.parent
 UNIT = st.floats(-1, 1)
+SMOOTH = [*(random_benches.row(seed) for seed in range(12)), *map(random_benches.interferometer, range(6))]
+CUT = [random_benches.row(seed, stops=1) for seed in range(8)]
 
 
-@pytest.mark.parametrize("by_matrix", [True, False])
-@given(
-    st.integers(1, 40), st.integers(1, 40), st.sampled_from([0, 3.3]), st.sampled_from([0, -0.21]), st.integers(0, 1)
+def frames(bench, **options):
+    return [reading.irradiance.values for reading in bench.run(0, device="cpu", **options).values()]
+
+
+def spy(owner, name):
+    return mock.patch.object(owner, name, autospec=True, side_effect=getattr(owner, name))
+
+
+@pytest.mark.parametrize(
+    ("name", "quick_way", "benches", "allowed"),
+    [
+        # Where the two routes differ by design, the bound is a tenth of the default accuracy, or of that at edges.
+        ("separable_gaussians", (separable.SeparableSum, "real_part"), SMOOTH, 1e-4),
+        ("common_grid", (CommonGrid, "irradiance"), SMOOTH + CUT, 1e-3),
+        ("shared_profiles", (camera_module, "_summed"), SMOOTH + CUT, 1e-3),
+        # Elsewhere it is a few times the rounding error of single precision.
+        ("fine_pixels", (separable, "averaged_exponent"), SMOOTH, 3e-6),
+        ("circle_edge_only", (Circle, "_near_edge_only"), CUT, 3e-6),
+        ("cpu_tuning", (CpuBackend, "outer_sum"), SMOOTH + CUT, 3e-6),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_fourier_sum_is_the_plain_sum(by_matrix, inputs, outputs, middle, frequency, axis):
-    x, f, rng = Axis(inputs, 0.7, middle), Axis(outputs, -0.013, frequency), np.random.default_rng(0)
-    values, weights = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((2, inputs, inputs), (inputs,)))
-    matrix = weights[:, None] * np.exp(-2j * np.pi * np.outer(x.points, f.points))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(transforms, "uses_matrix", lambda *_: by_matrix)
-        found = transforms.fourier_sum(values.copy(), weights, x, f, axis, HOST)
-    assert error(found, values @ matrix if axis == 0 else matrix.T @ values) < 1e-12
+def test_a_short_cut_gives_the_frames_of_the_general_route(name, quick_way, benches, allowed):
+    with spy(*quick_way) as taken:
+        quick = [frames(bench) for bench in benches]
+        assert taken.call_count >= 2
+        taken.reset_mock()
+        with switched_off(name):
+            general = [frames(bench) for bench in benches]
+        assert not taken.called
+    assert max(error(one, other) for one, other in zip(quick, general, strict=True)) < allowed
 
 
-@given(st.floats(0.02, 30), st.floats(-300, 300), st.integers(1, 300))
-@example(1.0, 0.0, 300)
-@example(30.0, 0.0, 300)
-def test_banded_means_and_interpolation_follow_a_smooth_function(pitch, middle, count):
-    def bump(t):
-        return np.exp(-((t / 25) ** 2)) * np.cos(t)
-
-    source, pixels = Axis(301, 1.0), Axis(count + 1, pitch, middle)
-    means = BandedMatrix.of_means(source, pixels, middle - pixels.half, middle + pixels.half, 0.3, HOST)
-    values = bump(source.points)[None]
-    assert np.abs(means.apply(values, 0)[0] - pixel_mean(bump, pixels.points, 40)).max() < 3e-6
-    backwards = pixels.mapped(-1)
-    assert np.abs(interpolate(values.T, source, backwards, 1, HOST)[:, 0] - bump(backwards.points)).max() < 3e-6
+@pytest.mark.parametrize(("bench", "allowed"), [(SMOOTH[0], 1e-4), (SMOOTH[-1], 1e-4), (CUT[0], 1e-3)])
+def test_with_every_short_cut_off_a_bench_gives_the_same_readings(bench, allowed):
+    quick = bench.run(0)
+    with switched_off(*SHORTCUTS):
+        general = bench.run(0)
+        assert general.ledger.total("detected") == pytest.approx(quick.ledger.total("detected"), rel=allowed)
+    for name, reading in general.items():
+        assert error(quick[name].irradiance, reading.irradiance) < allowed
 
 
-@settings(max_examples=60)
-@given(st.floats(-5.7, -3.3), st.floats(-4, -3), st.floats(-3, 3), UNIT, st.sampled_from([0, 0.3]), st.integers(40, 41))
-def test_two_gaussians_interfere_as_their_closed_forms_do(pitch, waist, apart, side, up, rows):
-    """Pixels from far finer than the fringes to wider than a beam, and beams from centred to all but off the edge."""
-    pitch, waist, z, focal_length = 10**pitch, 10**waist, 0.1, 0.4
-    shift = [side * min(100 * pitch + 1.5 * waist, 4e-3), up * waist]
-    source = ws.BeamArray(
-        wavelength=WAVELENGTH, waist=waist, power=1.0, positions=[[0, 0], [apart * waist, 0]], amplitudes=[0.6, 0.8j]
-    )
-    lens = ws.Lens, {"focal_length": focal_length}
-    bench = line(source, (0, *lens), (z, *camera([200, rows], pitch, shift=shift)))
-    found = bench.run(precision="double")["end"]
-
-    def along_x(x):
-        centre = apart * waist
-        slant = math.hypot(centre, focal_length)
-        slope, k = -centre / slant, math.tau / WAVELENGTH
-        path = focal_length - slant + slope * (x - centre) + z * math.sqrt(1 - slope**2)
-        second = gaussian_line(x - centre - slope * z, waist, WAVELENGTH, z, focal_length) * np.exp(1j * k * (path - z))
-        return np.abs(0.6 * gaussian_line(x, waist, WAVELENGTH, z, focal_length) + 0.8j * second) ** 2
-
-    def along_y(y):
-        return np.abs(gaussian_line(y, waist, WAVELENGTH, z, focal_length)) ** 2
-
-    exact = np.outer(
-        pixel_mean(along_y, found.y.values + shift[1], 60), pixel_mean(along_x, found.x.values + shift[0], 60)
-    )
-    assert np.abs(found.irradiance.values - exact).max() < 1e-3 * exact.max() + 1e-7 / waist**2
-    assert float(found.power) == pytest.approx(found.irradiance.values.sum() * pitch**2, rel=1e-9, abs=1e-15)
+@pytest.mark.parametrize("name", ["lookup_tables", "blank_readings"])
+def test_what_is_kept_is_what_would_be_worked_out(name):
+    sensor = {"gain_nonuniformity": 0.02, "hot_pixels": 0.01, "read_noise": 2}
+    for bench in (SMOOTH[1], SMOOTH[2], CUT[1]):
+        kept = bench.set({"end.sensor": sensor}).run(0)["end"]
+        with switched_off(name):
+            assert bench.set({"end.sensor": sensor}).run(0)["end"].identical(kept)
 
 
-@pytest.mark.parametrize("power", [1e-8, 1e-14])
-def test_a_faint_beam_is_whole_beside_a_bright_one(power):
-    parts = {
-        "pump": ws.Laser(wavelength=WAVELENGTH, waist=2e-4, power=1.0, at=[-2e-3, 0, 0], diameter=1e-3),
-        "signal": ws.Laser(wavelength=WAVELENGTH, waist=2e-4, power=power, at=[2e-3, 0, 0], diameter=1e-3),
-        "camera": ws.Camera(at=[0, 0, 0.01], pixels=[600, 201], pitch=1e-5),
-    }
-    frame = ws.Bench(parts).run()["camera"].irradiance.values
-    assert error(frame[:, 300:].astype(float) / power, frame[:, 299::-1]) < 1e-4
+@pytest.mark.parametrize("bench", [*SMOOTH[:6], *CUT[:2]])
+def test_the_optics_of_one_run_serve_the_next_only_if_just_a_state_has_changed(bench):
+    changes = [{"source.polarization": "R"}, {"end.shift.x": 1e-4}, {"source.polarization": "A"}, {"source.power": 1}]
+    benches = [bench := bench.set(change) for change in changes]
+    with mock.patch("wavesim.experiments.simulation.trace", side_effect=tracer.trace) as traces:
+        quick = [frames(one) for one in benches]
+        assert traces.call_count == 3
+        with switched_off("reused_optics"):
+            general = [frames(one) for one in benches]
+        assert traces.call_count == 7
+    assert np.array_equal(quick, general)
 
 
-@pytest.mark.parametrize(("rows", "inner"), [(1, 3), (2, 3), (15, 1), (16, 3), (17, 32), (301, 1), (2001, 3)])
-def test_a_sum_of_outer_products_is_the_matrix_product(rows, inner):
+@pytest.mark.parametrize(
+    ("name", "quick_way"), [("bounding_cone", (Beam, "cone")), ("presorted_faces", (OpticalTable, "_in_batches"))]
+)
+def test_a_quick_search_finds_the_same_paths(name, quick_way, monkeypatch):
+    monkeypatch.setattr(tracer, "MAX_MEETINGS", 150)
+
+    def paths(bench):
+        walk = tracer._Tracer(lay_out(bench.parts), 1e-3, Log(), None, False)
+        with contextlib.suppress(LimitError):  # the first 150 meetings are enough
+            walk.run()
+        return [(ray.route, ray.frame, len(ray.beam.stops), length) for ray, length in walk.out.segments]
+
+    benches = [*map(random_benches.scattered, range(8)), *SMOOTH, *CUT]
+    with spy(*quick_way) as taken:
+        quick = list(map(paths, benches))
+        assert taken.call_count > 100
+        taken.reset_mock()
+        with switched_off(name):
+            assert list(map(paths, benches)) == quick
+        assert not taken.called
+
+
+@pytest.mark.parametrize("name", ["dark_pixels", "cpu_tuning"])
+@pytest.mark.parametrize("seed", range(3))
+def test_quick_noise_has_the_statistics_of_the_general_route(name, seed):
+    rng = np.random.default_rng(seed)
+    sensor = {"read_noise": rng.uniform(0.5, 4), "offset": 50, "gain": 1, "em_gain": [1, 1, 20][seed], "full_well": 400}
+    laser = ws.Laser(wavelength=633e-9, waist=rng.uniform(1e-4, 2e-4))
+    bench = line(laser, (0.1, *camera(300, 1e-5, sensor=sensor)))
+    with spy(noise._Chip, "_read_mostly_dark") as taken:
+        quick = np.array([bench.run(i)["end"].counts for i in range(4)], float)
+        assert taken.call_count == 4
+        with switched_off(name):
+            general = np.array([bench.run(i)["end"].counts for i in range(4, 8)], float)
+        assert taken.call_count == 4
+    # Each sum is of independent differences whose mean is zero if the two routes agree.
+    spreads = [(counts[::2] - counts[1::2]) ** 2 for counts in (quick, general)]
+    irradiance = bench.run(0)["end"].irradiance.values
+    for pixels in (irradiance < 1e-6 * irradiance.max(), irradiance > 1e-2 * irradiance.max()):
+        for difference in (quick - general, spreads[0] - spreads[1]):
+            assert abs(difference[:, pixels].sum()) < 4 * np.linalg.norm(difference[:, pixels])
+
+
+def test_every_short_cut_is_tested_and_timed_and_no_cache_lacks_a_switch():
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    timed = (ROOT / "benchmarks" / "shortcuts.py").read_text("utf-8")
+    assert not [name for name in SHORTCUTS if f'"{name}"' not in tests or f'"{name}"' not in timed]
+    # Devices keep threads and drivers, not results. Any other cache is `memoized`, or stands beside its own switch.
+    for path in (ROOT / "wavesim").rglob("*.py"):
+        text = path.read_text("utf-8")
+        if path.parent.name != "devices" and re.search(r"functools\.(lru_)?cache\b", text):
+            assert "Shortcut(" in text, path
+
+
+@settings(max_examples=300)
+@given(st.floats(1, 3), st.floats(-7, -2), UNIT, UNIT, st.floats(-5, 5))
+def test_the_closed_form_of_a_pixel_mean_holds_its_error(wide, chirp, sense, offset, fringes):
+    reach = 10**wide
+    a, b = complex(-4 / reach**2, sense * 10**chirp), complex(8 * offset / reach, fringes)
+    if found := averaged_exponent((a, b, 0.3j), 1.0, reach, 1e-6):
+        t = np.arange(-int(reach), reach)
+        exact = pixel_mean(lambda t: np.exp((a * t + b) * t + 0.3j), t, 12)
+        assert np.abs(np.exp(np.polyval(found, t)) / exact - 1).max() < 2e-6
+    else:
+        assert abs(a) > 4e-3 or abs(b) / 2 + abs(a) * reach > 0.08
+
+
+@given(st.integers(60, 63), st.integers(70, 73), st.sampled_from([1.0, -1.0, 0.8]), st.sampled_from([0, 3.3]))
+def test_a_circle_is_the_same_drawn_whole(columns, rows, step, centre):
+    grid = Axis(2 * columns, 1.0, centre), Axis(2 * rows + 1, step)
+    for drawn in (Circle(42.3).amplitude, Circle(42.3).transmittance):
+        quick = drawn(grid, CpuBackend(precision="double"))
+        with switched_off("circle_edge_only"):
+            assert np.abs(quick - drawn(grid, HOST)).max() < 1e-9
+
+
+@pytest.mark.parametrize(("rows", "inner"), [(1, 3), (2, 3), (15, 1), (16, 3), (17, 32), (20, 33), (301, 1), (2001, 3)])
+@pytest.mark.parametrize("non_negative", [True, False])
+def test_a_sum_of_outer_products_is_the_matrix_product(rows, inner, non_negative):
     rng = np.random.default_rng(rows)
     left, right = rng.normal(size=(rows, inner)).astype("f"), rng.normal(size=(inner, 1100)).astype("f")
-    for clean, expected in ((True, np.abs(left @ right)), (False, left @ right)):
-        assert error(CpuBackend().outer_sum(left, right, clean), expected) < 1e-6
+    expected = np.abs(left @ right) if non_negative else left @ right
+    assert error(CpuBackend().outer_sum(left, right, non_negative), expected) < 1e-6
 
 
-@given(st.integers(60, 63), st.integers(70, 73), st.sampled_from([1.0, -1.0, 0.8]))
-def test_a_centred_circle_is_one_that_is_all_but_centred(columns, rows, step):
-    centred, moved = (Circle(22.3).amplitude((Axis(columns, 1.0, t), Axis(rows, step, t)), HOST) for t in (0, 1e-12))
-    assert np.abs(centred - moved).max() < 1e-9
+@pytest.mark.parametrize("shape", [(5, 7), (2, 64, 128), (701, 530)])
+def test_each_tuned_method_of_the_cpu_is_the_plain_one(shape):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(*shape, 2)) @ [1, 1j]
+    along_y, along_x = (np.exp(1j * rng.normal(size=size)) for size in shape[-2:])
 
+    def results(backend):
+        scaled, block = values.copy(), values.copy()
+        backend.scale(scaled, along_x, along_y)
+        backend.fft_into(block, slice(1, 4), slice(None), 0)
+        return [
+            scaled,
+            block,
+            backend.padded(values, shape[-2] + 3, shape[-1] + 64, (2, 1)),
+            backend.clip(values.real, -0.5, None),
+            backend.phasor(100 * values.real),
+            backend.scaled_rows(values, along_y),
+            backend.power_along(values, 0),
+            backend.power_along(values, 1),
+            backend.real_product(np.outer(np.arange(3.0), along_y.real), values),
+            backend.fft(values.copy(), (-2, -1), inverse=True),
+            backend.filtered(values, along_x, along_y),
+        ]
 
-@given(UNIT, UNIT, st.floats(0.01, 1), st.floats(0.01, 1), st.floats(-0.9, 0.9))
-def test_closed_clearances_are_those_of_the_support_function(x, y, across, up, correlation):
-    centre, skew = np.array([3 * x, 3 * y]), correlation * across * up
-    for outline, spot in ((Circle(2.0), across * np.eye(2)), (Rectangle(5, 3), [[across**2, skew], [skew, up**2]])):
-        plain = Outline.clearance(outline, centre, np.array(spot))
-        assert outline.clearance(centre, np.array(spot)) == pytest.approx(plain, abs=1e-9)
-
-
-@given(st.floats(-0.2, 0.2))
-def test_both_ports_of_a_turned_cube_are_displaced_as_by_a_plate(yaw):
-    cube = ws.BeamSplitter(after="laser", distance=0.1, cube=0.025, material=1.5, tilt=[yaw, 0])
-    traced = trace(lay_out({"laser": LASER, "cube": cube}), 1e-3, Log())
-    straight, turned = traced.rays_at["cube"].leaving
-    inside = 0.025 / math.sqrt(1 - (math.sin(yaw) / 1.5) ** 2)
-    for ray in (straight, turned):
-        from_centre = ray.position - [0, 0, 0.1]
-        aside = np.linalg.norm(np.cross(from_centre, ray.direction))
-        assert aside == pytest.approx(abs(plate_displacement(0.025, 1.5, yaw)), abs=1e-12)
-        assert ray.optical_path == pytest.approx(0.1 - 0.0125 / math.cos(yaw) + 1.5 * inside, abs=1e-12)
-    normal = traced.table.placed["cube"].pose.normal
-    assert turned.direction == pytest.approx(straight.direction - 2 * (straight.direction @ normal) * normal)
-
-
-def test_a_spreading_beam_misses_a_part_behind_it_whose_plane_it_crosses():
-    parts = {
-        "laser": LASER,
-        "lens": ws.Lens(after="laser", distance=0.2, focal_length=0.012),
-        "mirror": ws.Mirror(at=[0.02, 0, 0.05], normal=[1, 0, 0.067]),
-    }
-    traced = trace(lay_out(parts), 1e-3, Log())
-    assert [ray.route for ray in traced.rays_at["lens"].escaped] == [("laser", "lens")]
-
-
-@given(st.floats(-3, 3), st.floats(-1, 1))
-def test_parts_in_contact_are_met_however_far_they_are_from_the_origin(azimuth, rise):
-    laser = ws.Laser(wavelength=WAVELENGTH, waist=1e-3, at=["900 km"] * 3, normal=[math.sin(azimuth), rise, 0.3])
-    parts = line(laser, (0.1, ws.HalfWavePlate, {}), (0, ws.QuarterWavePlate, {}), (0, ws.Polarizer, {})).parts
-    assert trace(lay_out(parts), 1e-3, Log()).segments[-1].ray.route == tuple(parts)
-
-
-def test_memory_grows_as_the_number_of_parts():
-    def peak(count):
-        parts = line(LASER, *[(0.01, ws.HalfWavePlate, {})] * count).parts
-        tracemalloc.start()
-        traced = trace(lay_out(parts), 1e-3, Log())
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        assert len(traced.segments) == count + 1
-        return size
-
-    assert peak(800) < 5 * peak(200)
-
-
-def test_a_long_history_can_be_sent_to_a_worker():
-    assert listed(pickle.loads(pickle.dumps(history_of(range(5000))))) == tuple(range(5000))
-
-
-def test_readings_share_nothing_that_can_be_changed():
-    bench = line(LASER, (0.1, *camera(8, 1e-3)))
-    first = bench.run()["end"]
-    kept = first.copy(deep=True)
-    for labelled in (first, first.irradiance, first.x):
-        labelled.attrs["units"] = "changed"
-    first.irradiance.values[:] = 0
-    first.power.values[()] = 0
-    first["more"] = 1
-    assert bench.run()["end"].identical(kept)
-
-
-def test_a_thick_part_on_the_laser_is_drawn():
-    figure = line(LASER, (0, ws.Window, {"thickness": 0.01}), (0.1, *camera(8, 1e-3))).show()
-    assert {text.get_text() for text in figure.axes[0].texts} == {"source", "window0", "end"}
+    for tuned, plain in zip(results(CpuBackend(precision="double")), results(Backend(precision="double")), strict=True):
+        assert error(tuned, plain) < 1e-12

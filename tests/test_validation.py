@@ -13,14 +13,15 @@ from hypothesis import strategies as st
 import wavesim as ws
 from validation import __main__  # noqa: F401  (it registers the checks)
 from validation.benches import camera, error, line, mach_zehnder
-from validation.check import CHECKS
+from validation.check import CHECKS, ENGINES
 from wavesim.optics.ray import Ray
 from wavesim.units import mm, nm, um
 
 
 @pytest.mark.parametrize("check", [one for one in CHECKS if one.quick], ids=lambda check: check.title)
-def test_a_quick_check(check):
-    assert check().error <= check.tolerance
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_quick_check(check, engine):
+    assert check(engine=engine).error <= check.tolerance
 
 
 def flip_lens(patch):

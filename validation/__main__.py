@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 import jinja2
@@ -10,15 +11,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from validation import optics, papers, peers  # noqa: F401  (they register their checks)
-from validation.check import CHECKS, Curve
+from validation.check import CHECKS, ENGINES, Check, Curve
 from wavesim.errors import WavesimError, WavesimWarning
 from wavesim.files.writing import refuse_taken, staged
 from wavesim.report.page import embedded, template
 
-ACCURACIES = (1e-2, 3e-3, 1e-3, 3e-4)
+DEFAULT = 1e-3
+ACCURACIES = (1e-2, 3e-3, DEFAULT, 3e-4)
 
 
-def _figure(curve: Curve, errors: dict[float, float], tolerance: float) -> Figure:
+def _figure(curve: Curve, errors: dict[str, dict[float, float]], tolerance: float) -> Figure:
     figure = Figure((10, 2.7))
     figure.subplots_adjust(0.09, 0.2, 0.98, 0.95, 0.3)
     left, right = figure.subplots(1, 2, width_ratios=(2, 1))
@@ -33,10 +35,25 @@ def _figure(curve: Curve, errors: dict[float, float], tolerance: float) -> Figur
         left.set(ylim=expected[0] + 1.2 * tolerance * np.array([-1, 1]), xticks=x)
         left.ticklabel_format(useOffset=False)
     left.legend()
-    right.loglog(list(errors), np.maximum(list(errors.values()), 1e-8), "o-")
+    for (engine, by_accuracy), style in zip(errors.items(), ("o-", "x:"), strict=True):
+        right.loglog(list(by_accuracy), np.maximum(list(by_accuracy.values()), 1e-8), style, label=engine)
+    right.legend()
     right.axhline(tolerance, color="#d62728", linestyle="--")
     right.set(xlabel="accuracy", ylabel="error", ylim=(5e-9, 0.1))
     return figure
+
+
+def _row(check: Check, accuracies: tuple[float, ...]) -> dict[str, Any]:
+    """Run one check under both engines, and print how it went."""
+    with warnings.catch_warnings(action="ignore", category=WavesimWarning):
+        curves = {engine: {accuracy: check(accuracy, engine) for accuracy in accuracies} for engine in ENGINES}
+    errors = {engine: {accuracy: curve.error for accuracy, curve in curves[engine].items()} for engine in ENGINES}
+    at_default = {engine: errors[engine][DEFAULT] for engine in ENGINES}
+    passed = all(error <= check.tolerance for error in at_default.values())
+    figures = ", ".join(f"{engine} {error:.1e}" for engine, error in at_default.items())
+    click.echo(f"{'pass' if passed else 'FAIL'}  {figures} of {check.tolerance:.0e}  {check.title}")
+    picture = embedded(_figure(curves["auto"][DEFAULT], errors, check.tolerance))
+    return {"check": check, "figures": figures, "passed": passed, "picture": picture}
 
 
 @click.command(help=__doc__)
@@ -50,19 +67,7 @@ def main(quick: bool, out: Path, overwrite: bool) -> None:
         raise click.UsageError(str(problem)) from None
     rows = []
     for check in (one for one in CHECKS if one.quick or not quick):
-        with warnings.catch_warnings(action="ignore", category=WavesimWarning):
-            curves = {accuracy: check(accuracy) for accuracy in ((1e-3,) if quick else ACCURACIES)}
-        errors = {accuracy: curve.error for accuracy, curve in curves.items()}
-        passed = errors[1e-3] <= check.tolerance
-        click.echo(f"{'pass' if passed else 'FAIL'}  {errors[1e-3]:.1e} of {check.tolerance:.0e}  {check.title}")
-        rows.append(
-            {
-                "check": check,
-                "error": errors[1e-3],
-                "passed": passed,
-                "picture": embedded(_figure(curves[1e-3], errors, check.tolerance)),
-            }
-        )
+        rows.append(_row(check, (DEFAULT,) if quick else ACCURACIES))
     frame: jinja2.Template = template("frame.html")
     with staged(out, overwrite) as scratch:
         (scratch / "report.html").write_text(

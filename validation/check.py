@@ -12,15 +12,23 @@ SMOOTH, EDGES = 1e-3, 1e-2
 """The errors that wavesim promises at its default accuracy."""
 
 
+ENGINES = ("auto", "sampled")
+"""The one that users get, and the one that puts even Gaussian beams on grids. Every check must hold for both."""
+
+
 class Run(NamedTuple):
+    """Runs a bench as a check has been asked to."""
+
     accuracy: float
+    engine: str
 
     def __call__(self, bench: ws.Bench) -> ws.Result:
-        """By the sampled engine, so that even Gaussian beams are put to the test on grids."""
-        return bench.run(0, engine="sampled", accuracy=self.accuracy)
+        return bench.run(0, engine=self.engine, accuracy=self.accuracy)
 
 
 class Curve(NamedTuple):
+    """What the simulation gave, and what it should have."""
+
     simulated: Any
     expected: Any
     x: Any = None
@@ -34,6 +42,8 @@ class Curve(NamedTuple):
 
 
 class Check(NamedTuple):
+    """One comparison. It passes if its curve's error is at most `tolerance`."""
+
     group: str
     title: str
     formula: str
@@ -41,8 +51,8 @@ class Check(NamedTuple):
     quick: bool
     function: Callable[[Run], Curve]
 
-    def __call__(self, accuracy: float = 1e-3) -> Curve:
-        return self.function(Run(accuracy))
+    def __call__(self, accuracy: float = 1e-3, engine: str = "auto") -> Curve:
+        return self.function(Run(accuracy, engine))
 
 
 CHECKS: list[Check] = []
