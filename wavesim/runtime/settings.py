@@ -11,7 +11,12 @@ from wavesim.errors import LimitError, WavesimError, about, check_choice, shown
 from wavesim.schema.model import plain
 
 DEFAULT_ACCURACY = 1e-3
+FINEST_ACCURACY = 1e-6
+"""About ten times the rounding of single precision."""
+COARSEST_ACCURACY = 0.1
+"""At this, the error allowed behind hard edges is as large as the field itself."""
 DEFAULT_MEMORY_LIMIT = 4e9
+"""In bytes: half of what a small laptop has."""
 EDGE_ALLOWANCE = 10
 """The error allowed behind hard edges, over `accuracy`. Their error falls only as the root of the bandwidth."""
 
@@ -30,7 +35,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_choice("engine", self.engine, ("auto", "sampled"))
-        if not isinstance(self.accuracy, float) or not 1e-6 <= self.accuracy <= 0.1:
+        if not isinstance(self.accuracy, float) or not FINEST_ACCURACY <= self.accuracy <= COARSEST_ACCURACY:
             raise WavesimError(
                 f"accuracy is {shown(self.accuracy)}. It is a relative error: give a number from 1e-6 to 0.1."
             )
@@ -61,7 +66,13 @@ class Settings:
         return EDGE_ALLOWANCE * self.accuracy
 
     def require_memory(self, size: float, what: str, remedy: str) -> None:
-        """Refuse work that needs `size` bytes, if that is past the memory limit."""
+        """Refuse work that needs `size` bytes, if that is past the memory limit.
+
+        Args:
+            size: In bytes.
+            what: The work, as the subject of the message's first sentence.
+            remedy: What the user can do, as the start of its second.
+        """
         if not size <= self.memory_limit:
             raise LimitError(
                 f"{what} needs about {units.pretty(size, 'memory', 3)}, past the memory limit of "
