@@ -134,6 +134,17 @@ def test_matlab_structs_complex_fields_and_version_4(path):
     assert np.array_equal(ws.read_frames(path).values, [FRAME * 0.5])
 
 
+@pytest.mark.parametrize(("offset", "byte"), [(184, 0), (184, 14), (184, 200), (145, 0x08), (144, 5)])
+def test_a_damaged_type_in_a_mat_file_is_refused(offset, byte, path):
+    """The type of the values, or the flag and class that say how many follow. scipy.io alone can crash on these."""
+    scipy.io.savemat(path, {"frame": FRAME, "gain": 2}, appendmat=False)
+    content = bytearray(path.read_bytes())
+    content[offset] = byte
+    path.write_bytes(content)
+    with pytest.raises(ws.WavesimError, match=r"damaged|no array"):
+        ws.read_frames(path)
+
+
 def test_fits_is_scaled_as_its_header_says(path):
     cards = {"SIMPLE": "T", "BITPIX": 16, "NAXIS": 2, "NAXIS1": 17, "NAXIS2": 12, "BZERO": 32768}
     stored = (FRAME.astype(int) - 32768).astype(">i2")

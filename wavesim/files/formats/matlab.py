@@ -3,8 +3,7 @@
 MATLAB has the top row first, and its further axes last: [row, column, frame] or [row, column, channel, frame].
 """
 
-import struct
-import zlib
+import io
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +11,13 @@ import numpy as np
 
 from wavesim.errors import LimitError, WavesimError
 from wavesim.files.formats import hdf5
-from wavesim.files.formats.common import MAX_VALUES, Frames, as_stack, choose_array, damaged, real_numbers
+from wavesim.files.formats.common import MAX_VALUES, Frames, Shape, as_stack, choose_array, real_numbers
+from wavesim.files.formats.mat_elements import Variable, checked_file, list_variables
 from wavesim.files.formats.pixels import one_channel
 
 _NUMBER_CLASSES = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
-_HEADER_BYTES = 128
-_COMPRESSED = 15
-"""The type of a top-level element that holds a variable compressed by zlib."""
 _MAX_STRUCT_BYTES = 2 * MAX_VALUES
 """A struct is loaded whole, as the sizes of its fields are not known before."""
 
@@ -31,27 +28,26 @@ def read_mat(path: Path, key: str | None) -> Frames:
 
     with path.open("rb") as file:
         is_version_4 = scipy.io.matlab.matfile_version(file)[0] == 0
-        variables = scipy.io.whosmat(file)
-    sizes = [0] * len(variables) if is_version_4 else _unpacked_sizes(path)
-    shapes = {}
-    for (name, shape, matlab_class), size in zip(variables, sizes, strict=True):
-        if matlab_class in _NUMBER_CLASSES and not name.startswith("__"):  # scipy's name for MATLAB's own data
-            shapes[name] = shape
-        elif matlab_class == "struct" and shape == (1, 1) and (key is None or key not in shapes):
-            if size > _MAX_STRUCT_BYTES:
-                raise LimitError(
-                    f"its struct '{name}' is past the limit of {_MAX_STRUCT_BYTES // 10**6} MB. "
-                    "Save the frames as a variable of their own, or with -v7.3."
-                )
-            shapes |= {field: array.shape for field, array in _load(path, name).items()}
+        listed = scipy.io.whosmat(file)
+    names = [name for name, _, _ in listed]
+    places = {} if is_version_4 else dict(zip(names, list_variables(path), strict=True))
+    shapes = {
+        name: shape
+        for name, shape, matlab_class in listed
+        if matlab_class in _NUMBER_CLASSES and not name.startswith("__")  # scipy's name for MATLAB's own data
+    }
+    structs = [name for name, shape, matlab_class in listed if matlab_class == "struct" and shape == (1, 1)]
+    if key not in shapes:
+        for name in structs:
+            shapes |= _field_shapes(path, name, places[name])
     name = choose_array(shapes, key)
     variable = name.partition(".")[0]
-    values = _load(path, variable).get(name)
+    values = _load(path, variable, places.get(variable)).get(name)
     if values is None:
         raise WavesimError(f"'{name}' is a sparse matrix. Save full({name}).")
     # MATLAB packs whole doubles as integers. scipy can undo that, but would then drop imaginary parts unasked.
     if values.dtype.kind in "iu":
-        values = _load(path, variable, as_in_matlab=True)[name]
+        values = _load(path, variable, places.get(variable), as_in_matlab=True)[name]
     return _frames(values)
 
 
@@ -71,31 +67,21 @@ def read_mat_hdf5(path: Path, key: str | None) -> Frames:
         return _frames(hdf5.load(datasets[name]).T)
 
 
-def _unpacked_sizes(path: Path) -> list[int]:
-    """The bytes of each variable once it is decompressed. Each begins with its type and its length."""
-    sizes = []
-    file_size = path.stat().st_size
-    with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(_HEADER_BYTES).endswith(b"IM") else ">II")
-        while file.tell() < file_size:
-            element_type, size = tag.unpack(file.read(tag.size))
-            end = file.tell() + size
-            if end > file_size:
-                raise damaged(f"its last variable lacks {end - file_size} bytes")
-            if element_type == _COMPRESSED:
-                start = file.read(min(size, 1024))  # more than zlib's longest preamble
-                size = tag.unpack(zlib.decompressobj().decompress(start, tag.size))[1]
-            sizes.append(size)
-            file.seek(end)
-    return sizes
+def _field_shapes(path: Path, name: str, place: Variable) -> dict[str, Shape]:
+    if place.size > _MAX_STRUCT_BYTES:
+        raise LimitError(
+            f"its struct '{name}' is past the limit of {_MAX_STRUCT_BYTES // 10**6} MB. "
+            "Save the frames as a variable of their own, or with -v7.3."
+        )
+    return {field: array.shape for field, array in _load(path, name, place).items()}
 
 
-def _load(path: Path, variable: str, as_in_matlab: bool = False) -> dict[str, np.ndarray]:
-    """The arrays of numbers in one variable, by their full names."""
+def _load(path: Path, name: str, place: Variable | None, as_in_matlab: bool = False) -> dict[str, np.ndarray]:
+    """The arrays of numbers in one variable, by their full names. Version 4 has no `place`, and needs no check."""
     import scipy.io
 
-    with path.open("rb") as file:
-        return _arrays(variable, scipy.io.loadmat(file, variable_names=[variable], mat_dtype=as_in_matlab)[variable])
+    with path.open("rb") if place is None else io.BytesIO(checked_file(path, place)) as file:
+        return _arrays(name, scipy.io.loadmat(file, variable_names=[name], mat_dtype=as_in_matlab)[name])
 
 
 def _arrays(name: str, value: Any) -> dict[str, np.ndarray]:
