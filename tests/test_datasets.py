@@ -1,13 +1,13 @@
 import csv
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import tifffile
 import xarray as xr
@@ -17,7 +17,7 @@ import wavesim as ws
 from examples.train_regressor import main as train
 from wavesim.cli import main
 from wavesim.devices.choice import DEVICES
-from wavesim.studies import dataset
+from wavesim.studies import partial
 from wavesim.studies.workers import Workers
 
 BENCH = ws.load("qsi_sagnac").set({"camera.pixels": [64, 24], "camera.pitch": ["70 um", "180 um"]})
@@ -73,14 +73,14 @@ def test_a_cluster_gives_the_same_store_though_it_loses_a_worker(whole, tmp_path
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
-        victims, write = [next(iter(cluster.workers.values())).pid], dataset._write_json
+        victims, write = [next(iter(cluster.workers.values())).pid], partial.write_json
 
         def write_and_kill(path, data):
             write(path, data)
             if path.name == "8.json":
-                os.kill(victims.pop(), signal.SIGKILL)
+                psutil.Process(victims.pop()).kill()
 
-        monkeypatch.setattr(dataset, "_write_json", write_and_kill)
+        monkeypatch.setattr(partial, "write_json", write_and_kill)
         BENCH.dataset(
             tmp_path / "set.zarr",
             60,
@@ -109,7 +109,7 @@ def test_a_local_worker_that_dies_costs_only_time(tmp_path):
     def work(item):
         if item == 3 and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return item * item
 
     assert list(Workers(2).map(work, range(8), "")) == [i * i for i in range(8)]
@@ -148,15 +148,15 @@ def test_after_a_kill_the_same_command_resumes(whole, tmp_path):
 
 @pytest.mark.parametrize("name", ["plan.json", "20.json", "zarr.json"])
 def test_after_a_full_disk_too(whole, tmp_path, monkeypatch, name):
-    def full(path, data, write=dataset._write_json):
+    def full(path, data, write=partial.write_json):
         if path.name == name:
-            path.with_suffix(".partial").write_text("{")
+            path.with_suffix(".partial").write_text("{", "utf-8")
             raise OSError(28, "No space left on device")
         write(path, data)
 
     options = {"seed": 5, "chunk": 4, "workers": 1, "noiseless": True, "test_share": 0.25}
     with monkeypatch.context() as patch, pytest.raises(ws.WavesimError, match=r"No space left.*resume"):
-        patch.setattr(dataset, "_write_json", full)
+        patch.setattr(partial, "write_json", full)
         BENCH.dataset(tmp_path / "set.zarr", 60, **options)
     BENCH.dataset(tmp_path / "set.zarr", 60, **options)
     assert files(tmp_path / "set.zarr") == files(whole)
@@ -167,7 +167,7 @@ def test_another_store_is_never_overwritten(whole, tmp_path):
     for bench, seed, message in ((BENCH, 6, "another seed"), (BENCH.set({"laser.waist": 2e-3}), 5, "another scene")):
         with pytest.raises(ws.WavesimError, match=message):
             bench.dataset(whole, 60, seed=seed, **options)
-    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "notes.txt").write_text("mine", "utf-8")
     with pytest.raises(ws.WavesimError, match="not a wavesim dataset"):
         BENCH.dataset(tmp_path, 1)
     assert files(whole) == before
@@ -212,7 +212,7 @@ def test_the_reader_and_the_export(whole, tmp_path):
         CliRunner().invoke(main, ["export", str(whole), "--out", str(tmp_path / "out"), "--split", "test"]).exit_code
         == 0
     )
-    row = list(csv.DictReader((tmp_path / "out" / "labels.csv").read_text().splitlines()))[3]
+    row = list(csv.DictReader((tmp_path / "out" / "labels.csv").read_text("utf-8").splitlines()))[3]
     assert np.array_equal(tifffile.imread(tmp_path / "out" / row["counts"])[::-1], data.counts[int(row["sample"])])
     assert float(row["rho_imag_1_0"]) == float(data.rho_imag[int(row["sample"]), 1, 0])
 

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+    from wavesim.studies.budget import Budget
     from wavesim.studies.formula import FormulaCheck
-    from wavesim.studies.tolerance import Budget
 
 
 class Bench(Scene):
@@ -104,6 +104,7 @@ class Bench(Scene):
         seed: int = 0,
         workers: int | None = None,
         scheduler: str | None = None,
+        device: str = "auto",
         **options: Any,
     ) -> "xarray.Dataset":
         """Each metric for every combination of some fields' values.
@@ -114,8 +115,11 @@ class Bench(Scene):
                 analysis, such as "fidelity"; "power" or "visibility"; "DETECTOR.variable"; or a function of the
                 result. Default: each detector's power, with the fidelity and purity if there is an analysis.
             seed: Of every run. Default: 0.
-            workers: How many processes. Default: one on each core, if the work is long enough to repay them.
+            workers: How many processes. Default: one on each core, or on each GPU if the study runs on those, once
+                the work proves long enough to repay them.
             scheduler: The address of a Dask scheduler to run on. Default: this machine.
+            device: "cpu", "cuda", or "auto" (the default), which takes the GPU if all the runs together repay its
+                start-up.
             options: Those of `run`.
 
         Returns:
@@ -124,7 +128,8 @@ class Bench(Scene):
         from wavesim.studies.sweep import sweep
         from wavesim.studies.workers import Workers
 
-        return sweep(self, fields, metrics, Workers(workers, scheduler), {"seed": checked_seed(seed), **options})
+        with Workers(workers, scheduler, device) as pool:
+            return sweep(self, fields, metrics, pool, {"seed": checked_seed(seed), **options})
 
     def compare(
         self,
@@ -135,6 +140,7 @@ class Bench(Scene):
         *,
         seed: int = 0,
         workers: int | None = None,
+        device: str = "auto",
         **options: Any,
     ) -> "FormulaCheck":
         """Find where a formula agrees with the simulation.
@@ -147,13 +153,14 @@ class Bench(Scene):
                 simulation's own error. Default: 1e-3.
             seed: Of every run. Default: 0.
             workers: How many processes, as for `sweep`.
+            device: As for `sweep`. Default: "auto".
             options: Those of `run`.
         """
         from wavesim.studies.formula import compare
         from wavesim.studies.workers import Workers
 
-        options = {"seed": checked_seed(seed), **options}
-        return compare(self, formula, fields, metric, tolerance, Workers(workers), options)
+        with Workers(workers, device=device) as pool:
+            return compare(self, formula, fields, metric, tolerance, pool, {"seed": checked_seed(seed), **options})
 
     def tolerances(
         self,
@@ -164,6 +171,7 @@ class Bench(Scene):
         seed: int = 0,
         workers: int | None = None,
         scheduler: str | None = None,
+        device: str = "auto",
     ) -> "Budget":
         """What the imperfections in `tolerance` cost, and how tightly each must be held.
 
@@ -176,13 +184,15 @@ class Bench(Scene):
             seed: Of the draws and the noise. Default: 0.
             workers: How many processes, as for `sweep`.
             scheduler: The address of a Dask scheduler to run on. Default: this machine.
+            device: As for `sweep`. Default: "auto".
         """
         from wavesim.studies.tolerance import study
         from wavesim.studies.workers import Workers
 
         with about("target"):
             least = None if target is None else Quantity.of(target).size
-        return study(self, metric, least, samples, checked_seed(seed), Workers(workers, scheduler))
+        with Workers(workers, scheduler, device) as pool:
+            return study(self, metric, least, samples, checked_seed(seed), pool)
 
     def dataset(
         self,
@@ -201,7 +211,7 @@ class Bench(Scene):
     ) -> None:
         """Write labelled samples to a Zarr store, with the imperfections in `tolerance` drawn afresh for each.
 
-        The same call resumes a store that was left unfinished. `Samples` reads it.
+        The same call resumes a store that was left unfinished, and mends one that is damaged. `Samples` reads it.
 
         Args:
             out: The store's folder.
@@ -215,13 +225,23 @@ class Bench(Scene):
             chunk: Samples to a file. Default: as many as fill 8 MB, and at most 64.
             workers: How many processes, as for `sweep`.
             scheduler: The address of a Dask scheduler to run on. Default: this machine.
-            device: As for `run`. Default: "auto".
+            device: As for `sweep`. Default: "auto", which for a store that is begun is the device that began it.
         """
-        from wavesim.studies.dataset import make_dataset
+        from wavesim.studies.dataset import Request, make_dataset
         from wavesim.studies.workers import Workers
 
-        options = checked_seed(seed), states, bool(noiseless), test_share, detector, chunk, plain(device)
-        make_dataset(self, Path(out).absolute(), count, *options, Workers(workers, scheduler))
+        request = Request(
+            bench=self,
+            count=count,
+            seed=checked_seed(seed),
+            states=plain(states),
+            noiseless=bool(noiseless),
+            test_share=test_share,
+            detector=detector,
+            chunk=chunk,
+        )
+        with Workers(workers, scheduler, device) as pool:
+            make_dataset(request, Path(out).absolute(), pool)
 
     def operators(
         self,

@@ -16,12 +16,25 @@ from wavesim.cli.common import (
     print_table,
     scene_argument,
     set_option,
-    unused,
 )
+from wavesim.cli.out_folder import own_folder
 from wavesim.errors import WavesimError, about
 
 if TYPE_CHECKING:
-    pass
+    from wavesim.studies.budget import Budget
+
+_workers = click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Processes. [default: one for each core or GPU, for long work]"
+)
+_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+_seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+_device = click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "cuda"]),
+    default="auto",
+    show_default=True,
+    help="auto takes a GPU if all the runs together repay its start-up.",
+)
 
 
 @click.command()
@@ -30,55 +43,47 @@ if TYPE_CHECKING:
 @click.option(
     "--states", type=click.IntRange(1, 100_000), default=200, show_default=True, help="Random states in each case."
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
-@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]")
+@_seed
+@_device
+@out_folder
 @overwrite_option
 @friendly
-def study(scene: str, changes: tuple[str, ...], states: int, seed: int, out: Path | None, overwrite: bool) -> None:
+def study(
+    scene: str, changes: tuple[str, ...], states: int, seed: int, device: str, out: Path | None, overwrite: bool
+) -> None:
     """For a slit-qudit scene: random states, counting noise and the purity certificate, with plots."""
     from rich.console import Console
     from rich.progress import track
 
+    from wavesim.devices.choice import choose_backend
     from wavesim.experiments import SlitAnalysis
     from wavesim.experiments.slit_studies import run_studies
     from wavesim.report.studies import BENCHES, FILES, PROTOCOLS, save_studies
     from wavesim.runtime.log import Log
     from wavesim.runtime.settings import Settings
 
-    bench, log, console = load_bench(scene, changes), Log(), Console(stderr=True)
+    bench = load_bench(scene, changes)
     if not isinstance(bench.analysis, SlitAnalysis):
         raise WavesimError(f"{scene}: these studies need an analysis of method 'slit_qudit'. Try the scene slit_qudit.")
-    out = _folder(out, scene, "studies", FILES, overwrite)
-    with about(scene):
-        progress = functools.partial(track, console=console, transient=True, disable=not console.is_terminal)
-        studies = run_studies(bench.simulation(Settings(), log), bench.analysis, states, seed, progress)
-    log.announce()
-    save_studies(studies | {"warnings": log.warnings}, bench.title, out, overwrite)
-    rows = [
-        [BENCHES[which], PROTOCOLS[name], f"{sum(values) / len(values):.4f}"]
-        for which, found in studies["root_fidelity"].items()
-        for name, values in found.items()
-        if values
-    ]
+    log = Log()
+    console = Console(stderr=True)
+    progress = functools.partial(track, console=console, transient=True, disable=not console.is_terminal)
+    with own_folder(out, scene, "-studies", FILES, overwrite) as out:
+        with about(scene):
+            backend = choose_backend(device, work=bench.work() * len(BENCHES) * states, warn=log.warn)
+            simulation = bench.simulation(Settings(backend=backend), log)
+            studies = run_studies(simulation, bench.analysis, states, seed, progress)
+        log.announce()
+        save_studies(studies | {"warnings": log.warnings}, bench.title, out, overwrite)
+    rows = []
+    for which, found in studies["root_fidelity"].items():
+        for protocol, values in found.items():
+            if values:
+                rows.append([BENCHES[which], PROTOCOLS[protocol], f"{sum(values) / len(values):.4f}"])
     print_table(["bench", "protocol", "mean root fidelity"], rows)
     if studies["published"]:
         click.echo(f"Published: {studies['published']}")
     click.echo(f"Report: {out / 'report.html'}")
-
-
-_workers = click.option(
-    "--workers", type=click.IntRange(1, 1024), help="Processes. [default: every core, for long work]"
-)
-_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
-_seed = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
-
-
-def _folder(out: Path | None, scene: str, suffix: str, files: list[str], overwrite: bool) -> Path:
-    from wavesim.files.writing import refuse_taken
-
-    out = out or unused(Path("results") / f"{Path(scene).stem.replace('.', '_')}-{suffix}")
-    refuse_taken(out, [] if overwrite else files)
-    return out
 
 
 @click.command()
@@ -94,6 +99,7 @@ def _folder(out: Path | None, scene: str, suffix: str, files: list[str], overwri
 @set_option
 @out_folder
 @_seed
+@_device
 @_workers
 @_scheduler
 @overwrite_option
@@ -110,15 +116,21 @@ def sweep(
     """Run every combination of some fields' values, and plot the result."""
     from wavesim.files.writing import staged
     from wavesim.report.budget import sweep_figure
+    from wavesim.studies.sweep import write_sweep
 
-    bench, out = load_bench(scene, changes), _folder(out, scene, "sweep", ["sweep.nc", "sweep.png"], overwrite)
-    with about(scene):
-        swept = bench.sweep(
-            {text.partition("=")[0].strip(): text.partition("=")[2] for text in vary}, metric, **options
-        )
-    with staged(out, overwrite) as scratch:
-        swept.to_netcdf(scratch / "sweep.nc", engine="h5netcdf")
-        sweep_figure(swept).savefig(scratch / "sweep.png", dpi=130)
+    bench = load_bench(scene, changes)
+    fields: dict[str, str] = {}
+    for text in vary:
+        address, _, values = text.partition("=")
+        if address.strip() in fields:
+            raise WavesimError(f"--vary: '{address.strip()}' is varied twice. Give all its values at once.")
+        fields[address.strip()] = values
+    with own_folder(out, scene, "-sweep", ["sweep.nc", "sweep.png"], overwrite) as out:
+        with about(scene):
+            swept = bench.sweep(fields, metric, **options)
+        with staged(out, overwrite, last="sweep.nc") as scratch:
+            write_sweep(scratch / "sweep.nc", swept)
+            sweep_figure(swept).savefig(scratch / "sweep.png", dpi=130)
     click.echo(f"Wrote {out / 'sweep.nc'} and {out / 'sweep.png'}")
 
 
@@ -130,6 +142,7 @@ def sweep(
 @set_option
 @out_folder
 @_seed
+@_device
 @_workers
 @_scheduler
 @json_option
@@ -139,36 +152,38 @@ def tolerance(
     scene: str, changes: tuple[str, ...], out: Path | None, as_json: bool, overwrite: bool, **options: Any
 ) -> None:
     """Find what a scene's imperfections cost, and how tightly each must be held."""
-    from wavesim.report.budget import FILES, limit_text
+    from wavesim.report.budget import FILES
 
-    bench, out = load_bench(scene, changes), _folder(out, scene, "tolerance", FILES, overwrite)
-    with about(scene):
-        budget = bench.tolerances(**options)
-    budget.save(out, overwrite)
-    summary = budget.summary()
+    bench = load_bench(scene, changes)
+    with own_folder(out, scene, "-tolerance", FILES, overwrite) as out:
+        with about(scene):
+            budget = bench.tolerances(**options)
+        budget.save(out, overwrite)
     for warning in budget.warnings:
         click.echo(f"Warning: {warning}", err=True)
     if as_json:
-        click.echo(json.dumps(summary | {"out": str(out)}))
-        return
+        click.echo(json.dumps(budget.summary() | {"out": str(out)}))
+    else:
+        _print_budget(budget)
+        click.echo(f"Report: {out / 'report.html'}")
+
+
+def _print_budget(budget: "Budget") -> None:
+    from wavesim.report.budget import limit_text
+
+    summary = budget.summary()
     click.echo(f"{budget.metric}: {summary['median']:.5g} (median), against {budget.nominal:.6g} with no imperfection")
-    limits = budget.within_limits is not None
-    rows = [
-        [
-            row["field"],
-            row["kind"],
-            "failed" if row["loss"] is None else f"{row['loss']:.1e}",
-            limit_text(row) if limits else "",
-        ]
-        for row in summary["budget"]
-    ]
+    rows = []
+    for row in summary["budget"]:
+        loss = "failed" if row["loss"] is None else f"{row['loss']:.1e}"
+        limit = "" if budget.within_limits is None else limit_text(row)
+        rows.append([row["field"], row["kind"], loss, limit])
     print_table(["field", "kind", "mean loss", "hold to"], rows)
     if paper := budget.published:
         click.echo(
             f"The paper's stated imperfections explain {paper['share_with_stated']:.1%} "
             f"of its loss of {paper['metric']}."
         )
-    click.echo(f"Report: {out / 'report.html'}")
 
 
 @click.command()
@@ -181,7 +196,7 @@ def tolerance(
 @click.option("--test-share", type=click.FloatRange(0, 1), default=0.0, help="The share to hold out.")
 @click.option("--detector", help="[default: that of the analysis, or the first]")
 @click.option("--chunk", type=click.IntRange(min=1), help="Samples to a chunk. [default: about 8 MB]")
-@click.option("--device", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", show_default=True)
+@_device
 @set_option
 @_workers
 @_scheduler
@@ -200,9 +215,7 @@ def dataset(scene: str, changes: tuple[str, ...], out: Path, **options: Any) -> 
 @friendly
 def export(store: Path, out: Path, split: str, overwrite: bool) -> None:
     """Write a dataset as TIFF files, with its labels in a CSV file."""
-    from wavesim.files.writing import refuse_taken
-    from wavesim.studies.reader import Samples
+    from wavesim.studies.reader import LABELS, Samples
 
-    refuse_taken(out, [] if overwrite else ["labels.csv"])
     Samples(store, split).export(out, overwrite)
-    click.echo(f"Wrote {out / 'labels.csv'}")
+    click.echo(f"Wrote {out / LABELS}")

@@ -108,7 +108,12 @@ def write_netcdf(path: Path, data: "xarray.Dataset | xarray.DataTree") -> None:
 
 def file_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
     """For each of a user's names, a stem that is safe on any system, and differs from the others and from `taken`."""
-    return distinct_names({name: safe_stem(name) for name in names}, taken, _as_disks_compare)
+    return distinct_on_disk({name: safe_stem(name) for name in names}, taken)
+
+
+def distinct_on_disk(wishes: dict[str, str], taken: Iterable[str] = ()) -> dict[str, str]:
+    """As `distinct_names`, for names that no disk may confuse."""
+    return distinct_names(wishes, taken, _as_disks_compare)
 
 
 def safe_stem(name: str) -> str:

@@ -1,6 +1,11 @@
-"""A user's formula, set against the simulation."""
+"""A user's formula, set against the simulation.
+
+The formula holds at a point if |simulation − formula| ≤ tolerance · max|simulation| + error, where the error is the
+simulation's own.
+"""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,34 +17,39 @@ from wavesim.errors import SceneError
 from wavesim.runtime.settings import DEFAULT_ACCURACY
 from wavesim.scene.scene import Scene
 from wavesim.studies.metrics import Metric, named
-from wavesim.studies.sweep import sweep
+from wavesim.studies.sweep import checked_axes, sweep
 from wavesim.studies.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_REFINEMENT = 10  # so that the finer run's own error is a small part of the difference between the two
+_FINEST_ACCURACY = 1e-6  # the least that a run accepts
+
 
 @dataclass(frozen=True)
 class FormulaCheck:
-    data: xr.Dataset
-    """`simulation`, `formula`, `residual`, `error` and `holds`, over the swept fields.
+    """Where a formula agrees with the simulation. `Bench.compare` gives one.
 
-    `error` is the simulation's own: how much it changed on going to a tenth of the error in double precision.
+    Attributes:
+        data: `simulation`, `formula`, `residual`, `error` and `holds`, over the swept fields, in SI units. `error` is
+            the simulation's own: how much it changed on going to a tenth of the error in double precision.
     """
+
+    data: xr.Dataset
 
     @property
     def ranges(self) -> dict[str, list[tuple[Any, Any]]]:
-        """For each field, the runs of its values over which the formula holds at every value of the others."""
-        out = {}
-        for name in self.data.holds.dims:
-            holds = self.data.holds.all([dim for dim in self.data.holds.dims if dim != name])
-            runs = itertools.groupby(
-                zip(holds[name].values.tolist(), holds.values, strict=True), key=lambda pair: pair[1]
-            )
-            out[str(name)] = [(points[0][0], points[-1][0]) for good, group in runs if good and (points := list(group))]
-        return out
+        """For each field, the (first, last) values between which the formula holds at every value of the others."""
+        fields = self.data.holds.dims
+        ranges = {}
+        for field in fields:
+            holds = self.data.holds.all([other for other in fields if other != field])
+            ranges[str(field)] = _stretches(holds[field].values.tolist(), holds.values.tolist())
+        return ranges
 
     def plot(self) -> "Figure":
+        """The formula, the simulation and their residual against the first field, as a Matplotlib figure."""
         from wavesim.report.budget import formula_figure
 
         return formula_figure(self.data)
@@ -48,6 +58,16 @@ class FormulaCheck:
         worst = float(abs(self.data.residual).max())
         held, points = int(self.data.holds.sum()), self.data.holds.size
         return f"<The formula holds at {held} of {points} points; worst residual {worst:.2g}; {self.ranges}>"
+
+
+def _stretches(values: list[Any], holds: list[bool]) -> list[tuple[Any, Any]]:
+    """The first and the last value of each unbroken stretch that holds."""
+    stretches = []
+    for good, group in itertools.groupby(range(len(values)), key=lambda index: holds[index]):
+        indices = list(group)
+        if good:
+            stretches.append((values[indices[0]], values[indices[-1]]))
+    return stretches
 
 
 def compare(
@@ -59,18 +79,20 @@ def compare(
     workers: Workers,
     options: dict[str, Any],
 ) -> FormulaCheck:
-    finer = options | {"accuracy": max(options.get("accuracy", DEFAULT_ACCURACY) / 10, 1e-6), "precision": "double"}
-    rough, fine = (sweep(bench, fields, {"simulation": metric}, workers, one) for one in (options, finer))
+    """`Bench.compare` describes the arguments. `options` are those of each run, but for the device."""
+    axes = checked_axes(bench, fields)
+    workers.settle_device(2 * bench.work() * math.prod(len(values) for values in axes.values()))
+    accuracy = max(options.get("accuracy", DEFAULT_ACCURACY) / _REFINEMENT, _FINEST_ACCURACY)
+    rough = sweep(bench, axes, {"simulation": metric}, workers, options)
+    fine = sweep(bench, axes, {"simulation": metric}, workers, options | {"accuracy": accuracy, "precision": "double"})
     simulation = fine.simulation
-    if simulation.ndim != len(fields):
+    if simulation.ndim != len(axes):
         raise SceneError("the metric must be one number.")
-    points = itertools.product(*(simulation[name].values.tolist() for name in fields))
+
+    points = itertools.product(*(simulation[address].values.tolist() for address in axes))
     expected = simulation.copy(data=np.reshape([float(formula(*point)) for point in points], simulation.shape))
-    residual, error = simulation - expected, abs(simulation - rough.simulation)
+    residual = simulation - expected
+    error = abs(simulation - rough.simulation)
     holds = abs(residual) <= tolerance * float(abs(simulation).max()) + error
-    return FormulaCheck(
-        xr.Dataset(
-            {"simulation": simulation, "formula": expected, "residual": residual, "error": error, "holds": holds},
-            attrs=fine.attrs | {"metric": next(iter(named(metric)))},
-        )
-    )
+    variables = {"simulation": simulation, "formula": expected, "residual": residual, "error": error, "holds": holds}
+    return FormulaCheck(xr.Dataset(variables, attrs=fine.attrs | {"metric": next(iter(named(metric)))}))

@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from wavesim.experiments.base import named_part
 from wavesim.experiments.photons import joint_state
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import density
-from wavesim.parts.addresses import numeric_value
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.runtime.log import Log
@@ -24,58 +23,87 @@ from wavesim.runtime.seeds import random_stream
 from wavesim.runtime.settings import Settings
 from wavesim.scene.scene import Scene
 from wavesim.schema.model import pick
-from wavesim.studies.tolerance import imperfect
+from wavesim.studies.imperfections import draw_offsets, imperfect, value_with
 
 STATES = ("haar", "hilbert_schmidt", "scene")
+_GOLDEN_RATIO = 0.6180339887498949  # (√5 − 1)/2. Its multiples, modulo 1, fill the interval most evenly
+_SPLITS = 997  # how many starting points the seed chooses among; any large number would do
+
+
+class Sample(NamedTuple):
+    """The labels and the arrays by name; or only the labels and the cause, if the bench refuses the sample."""
+
+    values: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+    error: str = ""
 
 
 def random_modes(kind: str, size: int, rng: np.random.Generator) -> np.ndarray:
     """Columns c, with ρ = c c† drawn from the Haar measure on pure states or the Hilbert-Schmidt one on all."""
-    modes = rng.standard_normal((size, 2 if kind == "haar" else 2 * size)).view(complex)
+    columns = 1 if kind == "haar" else size
+    modes = rng.standard_normal((size, 2 * columns)).view(complex)  # each pair of numbers is one complex Gaussian
     return modes / np.linalg.norm(modes)
 
 
 @dataclass
 class Sampler:
+    """A function from a sample's number to that sample. `Bench.dataset` describes the first fields."""
+
     bench: Scene
     seed: int
     states: str
     noiseless: bool
     detector: str | None
+    """None, if a sample is the record of a whole protocol rather than the reading of one detector."""
     device: str
     """By name, so that only the process that makes a sample needs to have it."""
     exposure: float = 0.0
+    """In s. One serves every sample."""
     size: int = 0
     """The dimension of the state."""
 
     def __post_init__(self) -> None:
-        bench, analysis = self.bench, self.bench.analysis
-        self.spreads = bench.tolerance.fields if bench.tolerance else {}
+        analysis = self.bench.analysis
+        self.spreads = self.bench.tolerance.fields if self.bench.tolerance else {}
         if isinstance(analysis, FourierAnalysis | SlitAnalysis) and self.detector is None:
             if isinstance(analysis, SlitAnalysis) and self.states == "hilbert_schmidt":
                 raise SceneError("a modulator shows only pure states. Use the states 'haar'.")
             self.size = len(self._scene_state())
-            return
+        else:
+            self.detector = self._chosen_detector()
+            self._prepare_detector(self.detector)
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """The x and y of the camera's pixels, in m. A counter has none."""
+        camera = self.bench.parts.get(self.detector or "")
+        if not isinstance(camera, Camera):
+            return {}
+        return {name: axis.points for name, axis in zip("xy", camera.grid, strict=True)}
+
+    def _chosen_detector(self) -> str:
         able = {
             name: name
-            for name, part in bench.parts.items()
+            for name, part in self.bench.parts.items()
             if isinstance(part, Camera) or getattr(part, "counting", None)
         }
         if not able:
             raise SceneError("a dataset needs a camera, or a photodetector with 'counting'. Add one.")
-        self.detector = pick(
-            able, self.detector or getattr(analysis, "detector", None) or next(iter(able)), "camera or counter"
-        )
-        part = bench.parts[self.detector]
+        wanted = self.detector or getattr(self.bench.analysis, "detector", None) or next(iter(able))
+        return pick(able, wanted, "camera or counter")
+
+    def _prepare_detector(self, name: str) -> None:
+        """Find the source that lights it, the dimension of that source's state, and a camera's exposure."""
+        part = self.bench.parts[name]
         if isinstance(part, Camera) and part.sensor is None:
-            self.bench = bench = bench.set({f"{self.detector}.sensor": {}})
-        simulation = self._simulation(bench, Log())
-        self.source = next((ray.source for ray in simulation.readouts[self.detector].rays), "")
+            self.bench = self.bench.set({f"{name}.sensor": {}})
+        simulation = self._simulation(self.bench, Log())
+        self.source = next((ray.source for ray in simulation.readouts[name].rays), "")
         if not self.source:
-            raise SceneError(f"no light reaches '{self.detector}'. Run the scene to see where it goes.")
+            raise SceneError(f"no light reaches '{name}'. Run the scene to see where it goes.")
         self.size = len(self._own_state(simulation))
-        if isinstance(camera := bench.parts[self.detector], Camera):
-            # One exposure serves every sample. No state is brighter anywhere than all the basis states together.
+        camera = self.bench.parts[name]
+        if isinstance(camera, Camera):
+            # No state is brighter anywhere than all the basis states together.
             brightest = self._frame(simulation, None if self.states == "scene" else np.eye(self.size))
             self.exposure = exposure_for(camera, brightest.peak_rate)
 
@@ -106,74 +134,81 @@ class Sampler:
             return weights / np.trace(weights).real
         modes = source.path_modes if isinstance(source, BeamArray) else source.polarization.modes
         if isinstance(analysis, QsiAnalysis):
-            rays = simulation.prepared_after(
-                named_part(simulation.parts, "prepared_after", analysis.prepared_after)
-            ).traced.prepared
+            preparer = named_part(simulation.parts, "prepared_after", analysis.prepared_after)
+            rays = simulation.prepared_after(preparer).traced.prepared
             modes = np.hstack([ray.jones @ modes for ray in rays])
         return modes @ modes.conj().T / np.linalg.norm(modes) ** 2
 
     def _light(self, simulation: Simulation, modes: np.ndarray | None) -> Any:
-        source = simulation.light.sources[self.source]
+        """The light with the source in the state c c†. The state of a beam array is that of its paths."""
         if modes is None:
             return simulation.light
-        return only(
-            simulation.light,
-            self.source,
-            np.kron(modes, source.polarization.modes) if isinstance(source, BeamArray) else modes,
-        )
+        source = simulation.light.sources[self.source]
+        if isinstance(source, BeamArray):
+            modes = np.kron(modes, source.polarization.modes)
+        return only(simulation.light, self.source, modes)
 
     def _frame(self, simulation: Simulation, modes: np.ndarray | None) -> Frame:
         readout = simulation.camera(self.detector or "")
         if isinstance(self.bench.analysis, PathAnalysis) and modes is not None:
             if len(readout.paths()) != self.size:
                 raise SceneError(f"{len(readout.paths())} paths reach the camera, not {self.size}.")
-            return readout.of_paths(modes @ modes.conj().T * np.trace(readout.path_state(simulation.light)).real)
+            power = np.trace(readout.path_state(simulation.light)).real
+            return readout.of_paths(modes @ modes.conj().T * power)
         return readout.frame(self._light(simulation, modes))
 
-    def __call__(self, index: int) -> dict[str, Any]:
-        """The arrays of one sample; or only its labels and an `error`, if the bench refuses it."""
+    def __call__(self, index: int) -> Sample:
         rng = np.random.default_rng(random_stream(self.seed, index, "labels"))
-        offsets = {address: spread.draw(rng) for address, spread in self.spreads.items()}
+        offsets = draw_offsets(self.spreads, rng)
         modes = None if self.states == "scene" else random_modes(self.states, self.size, rng)
-        out: dict[str, Any] = {
-            address: offset
-            + (0 if self.spreads[address].kind == "jitter" else numeric_value(self.bench.parts, address))
+        labels: dict[str, Any] = {
+            address: value_with(self.bench, address, self.spreads[address], offset)
             for address, offset in offsets.items()
         }
         log = Log()
+        measure = self._detect if self.detector else self._record
         try:
             bench, drift = imperfect(self.bench, self.spreads, offsets)
             bench = bench.set(drift) if drift else bench
             with about(f"sample {index}"):
-                rho, arrays = (self._detect if self.detector else self._record)(bench, modes, index, log)
+                rho, arrays = measure(bench, modes, index, log)
         except DeviceError:
             raise
         except WavesimError as error:
-            return out | {"error": str(error).removeprefix(f"sample {index}: ")}
-        return out | arrays | {"rho_real": rho.real, "rho_imag": rho.imag, "warnings": log.warnings}
+            return Sample(labels, error=str(error).removeprefix(f"sample {index}: "))
+        return Sample(labels | arrays | {"rho_real": rho.real, "rho_imag": rho.imag}, warnings=tuple(log.warnings))
+
+    def _counting_seed(self, index: int) -> int:
+        return int(random_stream(self.seed, index).generate_state(1)[0])
 
     def _detect(
         self, bench: Scene, modes: np.ndarray | None, index: int, log: Log
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        simulation, name = self._simulation(bench, log), self.detector or ""
-        part, readout = bench.parts[name], simulation.readouts[name]
+        """The state, and what one camera or counter records of it."""
+        name = self.detector or ""
+        part = bench.parts[name]
+        simulation = self._simulation(bench, log)
+        readout = simulation.readouts[name]
         if not readout.rays:
             raise SceneError(f"part '{name}': no light reaches it.")
         rho = self._own_state(simulation) if modes is None else modes @ modes.conj().T
         if isinstance(part, Photodetector):
-            reading = readout.read(
-                self._light(simulation, modes), int(random_stream(self.seed, index).generate_state(1)[0])
-            )
-            return rho, {"counts": reading.counts.values} | ({"power": reading.power.values} if self.noiseless else {})
+            reading = readout.read(self._light(simulation, modes), self._counting_seed(index))
+            arrays = {"counts": reading.counts.values}
+            if self.noiseless:
+                arrays["power"] = reading.power.values
+            return rho, arrays
         assert isinstance(part, Camera) and part.sensor
         frame = self._frame(simulation, modes)
-        counts = frame.counts(part.exposure or self.exposure, random_stream(self.seed, index, "noise"))
-        return rho, {"counts": counts} | ({"irradiance": frame.irradiance} if self.noiseless else {})
+        arrays = {"counts": frame.counts(part.exposure or self.exposure, random_stream(self.seed, index, "noise"))}
+        if self.noiseless:
+            arrays["irradiance"] = frame.irradiance
+        return rho, arrays
 
     def _record(
         self, bench: Scene, modes: np.ndarray | None, index: int, log: Log
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """The counts of a whole protocol."""
+        """The state, and the counts of a whole protocol."""
         analysis = bench.analysis
         if modes is not None and isinstance(analysis, SlitAnalysis):
             bench = bench.set({f"{analysis.preparer}.pattern.amplitudes": modes[:, 0]})
@@ -181,9 +216,7 @@ class Sampler:
             bench = bench.set({"analysis.state": modes @ modes.conj().T})
         assert bench.analysis is not None
         with warnings.catch_warnings(action="ignore", category=WavesimWarning):
-            outcome = bench.analysis.run(
-                bench.simulation(self.settings, log), int(random_stream(self.seed, index).generate_state(1)[0])
-            )
+            outcome = bench.analysis.run(bench.simulation(self.settings, log), self._counting_seed(index))
         counts = outcome.figures["counts"]
         arrays = {"counts": np.array(list(counts.values()) if isinstance(counts, dict) else counts)}
         if "reference" in outcome.figures:
@@ -195,4 +228,5 @@ class Sampler:
 
 def is_test(seed: int, index: int, share: float) -> bool:
     """Whether a sample is held out. That does not depend on how many there are."""
-    return share > 0 and (index * 0.6180339887498949 + math.fmod(seed, 997) / 997) % 1 < share
+    start = math.fmod(seed, _SPLITS) / _SPLITS
+    return (start + index * _GOLDEN_RATIO) % 1 < share
