@@ -56,14 +56,21 @@ class FrameReader:
         """The region of a file's frames, less the dark frame. Once that is off, they have no one full scale."""
         from wavesim.reconstruct.fringes import saturation_warnings
 
+        frames, dark = self.with_dark(path)
+        if dark is None:
+            return frames
+        self.notes += saturation_warnings(frames.values)  # it would not show once the dark frame is off
+        return frames._replace(values=frames.values - dark.values, full_scale=None)
+
+    def with_dark(self, path: Path) -> tuple["Frames", "Frames | None"]:
+        """The region of a file's frames as they are, and the same pixels of the dark frame in the same row order."""
         whole = self._read(path)
-        values = self._region_of(whole.values, path)
+        frames = whole._replace(values=self._region_of(whole.values, path))
         if self.dark is None:
-            return whole._replace(values=values)
+            return frames, None
         self._check_dark(self.dark, whole, path)
-        self.notes += saturation_warnings(values)  # it would not show once the dark frame is off
         dark = self.dark[::-1] if whole.top_first else self.dark
-        return whole._replace(values=values - dark[self.rows, self.columns], full_scale=None)
+        return frames, whole._replace(values=dark[None, self.rows, self.columns], notes=())
 
     def stack(self, paths: Sequence[Path]) -> "np.ndarray":
         """The frames of several files, as [frame, y, x] with y rising."""

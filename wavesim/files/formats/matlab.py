@@ -89,7 +89,7 @@ def _arrays(name: str, value: Any) -> dict[str, np.ndarray]:
         return {}
     if value.dtype.kind in "biufc":
         return {name: value}
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     if value.size == 1:
         for field in value.dtype.names or ():
             arrays |= _arrays(f"{name}.{field}", value[field].item())

@@ -105,7 +105,7 @@ def _samples(series: Any) -> np.ndarray:
 
 def _described(samples: np.ndarray, page: Any) -> Picture:
     """The samples with what the page's tags say of them."""
-    notes = (LOSSY,) if _compression(page) in _JPEG else ()
+    notes: tuple[str, ...] = (LOSSY,) if _compression(page) in _JPEG else ()
     full_scale = _full_scale(page)
     if _photometric(page) == "MINISWHITE":
         if full_scale is None or samples.dtype.kind == "i":
