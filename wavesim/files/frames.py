@@ -21,7 +21,7 @@ from wavesim.files.formats.numpy_files import load_npy, read_npz
 from wavesim.files.formats.pictures import read_picture, read_png
 from wavesim.files.formats.pixels import array_frames, picture_frames
 from wavesim.files.formats.tiff import read_tiff
-from wavesim.files.formats.workbook import read_workbook
+from wavesim.files.formats.xlsx import read_xlsx
 from wavesim.files.text import read_bytes, read_text
 from wavesim.files.text_frames import MAX_MATRIX_BYTES, parse_matrix
 
@@ -41,7 +41,7 @@ _READERS_WITH_KEY = {
     signatures.MAT: read_mat,
     signatures.MAT_HDF5: read_mat_hdf5,
     signatures.FITS: read_fits,
-    signatures.XLSX: read_workbook,
+    signatures.XLSX: read_xlsx,
 }
 
 

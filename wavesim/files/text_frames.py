@@ -16,7 +16,7 @@ MAX_MATRIX_BYTES = 100_000_000
 
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _LIKE_A_NUMBER = re.compile(r"[-+\d.eE\s'’]*\d[-+\d.eE\s]*")
-_ONLY_NUMBERS = re.compile(r"[-+\d.,eE\s;|\"']+")
+_ONLY_NUMBERS = re.compile(r"[-+0-9.,eE \t\xa0;|\"']+")
 _SHEET_ERROR = r"#(DIV/|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)"
 _COMMENT = re.compile(rf"(?!\s*{_SHEET_ERROR}|\s*##+[,;\t])\s*#|[-=*_`]{{3,}}\s*$")
 """A line that starts with #, but not with a spreadsheet's error or a cell too narrow to show. Or a ruled line."""

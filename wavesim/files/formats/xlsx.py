@@ -14,7 +14,7 @@ _ROWS_SEARCHED = 200
 """A sheet with no numbers side by side in this many rows is taken to hold no frame. A margin on any title's length."""
 
 
-def read_workbook(path: Path, key: str | None) -> Frames:
+def read_xlsx(path: Path, key: str | None) -> Frames:
     """The sheet that `key` names, or the only one with a matrix. A formula gives the value that was saved with it."""
     import openpyxl
 
