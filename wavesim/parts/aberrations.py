@@ -1,7 +1,14 @@
-"""Zernike errors in the wavefront that leaves a part."""
+"""Zernike errors in the wavefront that leaves a part.
+
+    t(x, y) = exp(ik Σ_j a_j Z_j(x/R, y/R))
+
+Z_j is the polynomial of Noll's index j, with unit RMS over the circle of radius R, so a_j is an RMS optical path
+(Noll, J. Opt. Soc. Am. 66, 207, 1976).
+"""
 
 import math
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -12,85 +19,135 @@ from wavesim.errors import SceneError, about, shown
 from wavesim.optics.apertures import Circle
 from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.geometry import Plane
+from wavesim.optics.grid import Box
 from wavesim.optics.modes import ZERNIKE_NAMES, zernike
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.schema.model import pick, plain_keys
-from wavesim.schema.quantities import OR_NONE, Size
+from wavesim.schema.quantities import OrNone, Size
 
-_MOST = 120
+HIGHEST_INDEX = 120
+"""The last term of radial order 14."""
+SLOPE_SAMPLES = 96
+"""Across the beam, to find the steepest slope of the phase: several to each ripple of the highest term."""
+BULK_MARGIN = 1.05
+"""A round beam's slopes are taken out to this many times its radius, so that the samples at its edge count."""
+SLOPE_MARGIN = 1.2
+"""On the steepest slope that those samples show, as finite differences fall short of it. A margin, not derived."""
+FAR_RIM = 3
+"""A `FunctionAperture` needs a rim. At this many times the part's own, it cuts nothing."""
 
 
 class Term(NamedTuple):
+    """One Zernike term of a part.
+
+    Attributes:
+        name: As the user wrote it, such as "coma_x" or "z11".
+        noll: Noll's index.
+        size: Its RMS, in m or in rad.
+        dimension: "length" for an optical path, or "angle" for a phase.
+    """
+
     name: str
     noll: int
     size: float
     dimension: str
-    """A length of optical path, or an angle of phase."""
 
 
-def _term(name: str, value: Any) -> Term:
+def _read_term(name: str, value: Any) -> Term:
     with about(f"term '{name}'"):
         numbered = re.fullmatch(r"z?(\d{1,3})", name)
         noll = int(numbered[1]) if numbered else pick(ZERNIKE_NAMES, name, "Zernike term")
-        if not 1 <= noll <= _MOST:
-            raise SceneError(f"Noll's index runs from 1 to {_MOST}.")
-        dimension = "angle" if isinstance(value, str) and re.search(r"wave|rad|deg", value, re.IGNORECASE) else "length"
+        if not 1 <= noll <= HIGHEST_INDEX:
+            raise SceneError(f"Noll's index runs from 1 to {HIGHEST_INDEX}.")
+        is_phase = isinstance(value, str) and re.search(r"wave|rad|deg", value, re.IGNORECASE)
+        dimension = "angle" if is_phase else "length"
         size = units.parse(value, dimension)
-        if dimension == "length" and abs(size) > 1e-3:
+        if dimension == "length" and abs(size) > units.mm:
             raise SceneError(f"{shown(value)} would be over a millimetre. Write it like '50 nm' or '0.1 waves'.")
-    return Term(name, noll, size, dimension)
+    return Term(name=name, noll=noll, size=size, dimension=dimension)
 
 
-def _terms(value: Any) -> tuple[Term, ...]:
+def _read_terms(value: Any) -> tuple[Term, ...]:
     if not isinstance(value, dict):
         raise SceneError(f"{shown(value)} is not a table of terms, such as {{ coma_x = '0.1 waves', z11 = '20 nm' }}.")
-    return tuple(_term(name, size) for name, size in plain_keys(value).items())
+    return tuple(_read_term(name, size) for name, size in plain_keys(value).items())
+
+
+def _write_terms(terms: tuple[Term, ...]) -> Any:
+    return {term.name: units.write(term.size, term.dimension) for term in terms}
 
 
 class Aberrated(Part):
-    zernike: Annotated[
-        tuple[Term, ...],
-        BeforeValidator(_terms),
-        PlainSerializer(lambda terms: {term.name: units.write(term.size, term.dimension) for term in terms}),
-    ] = ()
-    """The RMS optical path that each term adds to the light that leaves."""
-    zernike_radius: Annotated[Size | None, OR_NONE] = None
-    """The unit circle of those terms; by default, the part's own."""
+    """A part that can spoil the wavefront that leaves it.
+
+    Args:
+        zernike: The RMS optical path that each term adds to the light that leaves, in m or as a phase:
+            {"defocus": "0.1 waves", "z11": "20 nm"}. A term is z1 to z120 in Noll's order, or tilt_x, tilt_y, defocus,
+            astigmatism_0, astigmatism_45, coma_x, coma_y, trefoil_x, trefoil_y or spherical. Default: none.
+        zernike_radius: Of the unit circle of those terms, in m. Default: none, for the part's rim or a modulator's
+            corners.
+    """
+
+    zernike: Annotated[tuple[Term, ...], BeforeValidator(_read_terms), PlainSerializer(_write_terms)] = ()
+    zernike_radius: OrNone[Size] = None
 
     def nominal(self) -> Part:
         return self.model_copy(update={"zernike": ()}) if self.zernike else self
 
     def aberrate(self, ray: Ray, plane: Plane, rim: float | None = None) -> Ray | None:
-        if not (terms := self.zernike and tuple(term for term in self.zernike if term.size)):
+        """The ray with the Zernike terms added to its phase; None if no light passes.
+
+        Args:
+            ray: It must stand on `plane`.
+            plane: The frame that the terms are written in.
+            rim: The radius at which they end, in m. Default: half of `diameter`.
+        """
+        if not self.zernike or not any(term.size for term in self.zernike):
             return ray
         rim = rim or self.diameter / 2
         if ray.beam.unbounded:  # the terms end at the rim, so a plane wave must too
             ray = ray.through(plane, Circle(rim)) or ray
-        radius, k = self.zernike_radius or rim, math.tau / ray.wavelength
-
-        def phase(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-            sizes = (term.size * (k if term.dimension == "length" else 1) for term in terms)
-            return sum(
-                (size * zernike(term.noll, x / radius, y / radius) for size, term in zip(sizes, terms, strict=True)),
-                0 * x,
-            )
-
         beam, centre = ray.beam_on(plane), ray.spot(plane)
-        box = Circle(rim).box & beam.lit().moved(centre)
-        bulk = box & beam.moments().box(beam.sigmas).moved(centre)
+        lit = Circle(rim).box & beam.lit().moved(centre)
+        bulk = lit & beam.moments().box(beam.sigmas).moved(centre)
         if bulk.empty:
             return ray
-        grid = bulk.pixels(96)
-        x, y = np.meshgrid(grid[0].points, grid[1].points)
-        inside = np.hypot(x, y) < rim
-        if beam.diffracted is None:
-            inside &= np.hypot(*((t - bulk.centre[i]) / bulk.half[i] for i, t in enumerate((x, y)))) < 1.05
-        slopes = np.gradient(phase(x, y), grid[1].step, grid[0].step)[::-1]
-        bandwidth = np.array([np.abs(slope[inside]).max(initial=0) for slope in slopes]) / math.tau
-        return ray.through(
-            plane,
-            FunctionAperture(
-                lambda x, y: np.exp(1j * phase(x, y)), Circle(3 * rim), box, 1.2 * bandwidth + 1 / bulk.half
-            ),
+
+        phase = self._phase_function(self.zernike_radius or rim, ray.wavelength)
+        frequency = _highest_frequency(phase, bulk, rim, round_beam=beam.diffracted is None)
+        screen = FunctionAperture(
+            function=lambda x, y: np.exp(1j * phase(x, y)),
+            rim=Circle(FAR_RIM * rim),
+            box=lit,
+            bandwidth=SLOPE_MARGIN * frequency + 1 / bulk.half,  # and one cycle over the beam's radius
         )
+        return ray.through(plane, screen)
+
+    def _phase_function(self, radius: float, wavelength: float) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """The phase in rad at (x′, y′) in m."""
+        k = math.tau / wavelength
+
+        def phase(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            total = 0 * x
+            for term in self.zernike:
+                if term.size:
+                    radians = term.size * k if term.dimension == "length" else term.size
+                    total = total + radians * zernike(term.noll, x / radius, y / radius)
+            return total
+
+        return phase
+
+
+def _highest_frequency(
+    phase: Callable[[np.ndarray, np.ndarray], np.ndarray], bulk: Box, rim: float, round_beam: bool
+) -> np.ndarray:
+    """The largest local spatial frequency |∇φ|/2π along x′ and y′ where the bulk of the light is, in cycles/m."""
+    x_axis, y_axis = bulk.pixels(SLOPE_SAMPLES)
+    x, y = np.meshgrid(x_axis.points, y_axis.points)
+    lit = np.hypot(x, y) < rim
+    if round_beam:  # it leaves the corners of its box dark
+        centre, half = bulk.centre, bulk.half
+        lit &= np.hypot((x - centre[0]) / half[0], (y - centre[1]) / half[1]) < BULK_MARGIN
+    along_y, along_x = np.gradient(phase(x, y), y_axis.step, x_axis.step)
+    return np.array([np.abs(slope[lit]).max(initial=0) for slope in (along_x, along_y)]) / math.tau

@@ -1,4 +1,8 @@
-"""Fields addressed as `part.field`, or deeper as `part.tilt.yaw` and `part.sensor.read_noise`."""
+"""Fields addressed as `part.field`, or deeper as `part.tilt.yaw` and `part.sensor.read_noise`.
+
+An address is split into the part's name and a path of steps. A part is changed by writing its fields out as a dict,
+changing that, and reading it again, so that the new value is checked like any other.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,19 +14,34 @@ from wavesim.parts.base import Part
 from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.schema.model import Model, pick, plain
 
-_POSITIONS = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
+_INDEX_OF = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
+_MOST_DIGITS = 8  # of an index; no list is longer, and `int` refuses thousands of digits
+_VECTORS = ("tilt", "shift", "at", "normal")
+"""Fields whose entries are not one number even when they are equal, as the two of a round `waist` are."""
+_OPTIONAL_RECORDS = ("sensor", "fibre", "counting")
+"""Fields that come into being when one of their own fields is set."""
 
 
 class Quantity(NamedTuple):
-    """A number in SI units. It has no dimension if it came with no unit."""
+    """A number with its dimension.
+
+    Attributes:
+        size: In SI units.
+        dimension: Such as "length"; None if it came with no unit.
+    """
 
     size: float
     dimension: str | None
 
     @classmethod
     def of(cls, value: Any) -> "Quantity":
+        """Read one.
+
+        Args:
+            value: A number in SI units, or a string with a unit.
+        """
         dimension = units.dimension_of(value)
-        return cls(units.parse(value, dimension or "number"), dimension)
+        return cls(size=units.parse(value, dimension or "number"), dimension=dimension)
 
     @property
     def written(self) -> str | float:
@@ -31,17 +50,12 @@ class Quantity(NamedTuple):
 
 
 def split_address(address: Any) -> tuple[str, list[str]]:
+    """The part's name and the path: "m1.tilt[0]" gives ("m1", ["tilt", "0"])."""
     name, _, rest = str(address).partition(".")
     if not rest:
         raise SceneError(f"{shown(address)} is not of the form part.field, such as 'hwp.angle'.")
-    return name.strip(), [plain(step) for step in re.sub(r"\[(\d+)\]", r".\1", rest).split(".")]
-
-
-def _index(items: Sequence[Any], name: str, step: str) -> int:
-    index = int(step) if step.isdecimal() and len(step) < 9 else _POSITIONS.get(step, len(items))
-    if index >= len(items):
-        raise SceneError(f"field '{name}' has no entry '{step}'. Use 0 to {len(items) - 1}; x, y, z; or yaw, pitch.")
-    return index
+    steps = re.sub(r"\[(\d+)\]", r".\1", rest).split(".")
+    return name.strip(), [plain(step) for step in steps]
 
 
 def numeric_value(parts: Mapping[str, Part], address: str) -> float:
@@ -50,16 +64,8 @@ def numeric_value(parts: Mapping[str, Part], address: str) -> float:
     value: Any = pick(parts, name, "part")
     with about(f"part '{name}'"):
         for step in path:
-            if isinstance(value, tuple) and len(value) == 1 and isinstance(value[0], Model) and not step.isdecimal():
-                value = value[0]
-            if isinstance(value, Model):
-                pick(type(value).model_fields, step, "field")
-                value = value.in_effect(step)
-            elif path[0] == "zernike":
-                value = next((term.size for term in value if term.name == step), 0.0)
-            else:
-                value = value[_index(value, path[0], step)] if isinstance(value, tuple) else None
-        if isinstance(value, tuple) and len(set(value)) == 1 and path[-1] not in ("tilt", "shift", "at", "normal"):
+            value = _entry(value, step, field=path[0])
+        if isinstance(value, tuple) and len(set(value)) == 1 and path[-1] not in _VECTORS:
             value = value[0]
         if not isinstance(value, int | float) or isinstance(value, bool):
             raise SceneError(
@@ -68,57 +74,79 @@ def numeric_value(parts: Mapping[str, Part], address: str) -> float:
     return float(value)
 
 
-def change(table: dict[str, Any], model: Model, path: Sequence[str], value: Any) -> None:
-    """Put `value` at `path` in the table of `model`, which supplies the fields that the table leaves at default."""
+def with_changes(parts: Mapping[str, Part], changes: Mapping[str, Any]) -> dict[str, Part]:
+    """The parts with each address given its value."""
+    names = {name: name for name in parts}
+    changed: dict[str, dict[str, Any]] = {}
+    set_whole: set[tuple[str, str]] = set()
+    for address, value in changes.items():
+        name, path = split_address(address)
+        name = pick(names, name, "part")
+        with about(f"part '{name}'"):
+            if name not in changed:
+                changed[name] = part_to_dict(parts[name])
+            elif len(path) > 1 and (name, path[0]) in set_whole:  # it may have been given in a short form
+                changed[name] = part_to_dict(part_from_dict(changed[name]))
+            change(changed[name], parts[name], path, value)
+            if len(path) == 1:
+                set_whole.add((name, path[0]))
+    out = dict(parts)
+    for name, fields in changed.items():
+        with about(f"part '{name}'"):
+            out[name] = part_from_dict(fields)
+    return out
+
+
+def change(fields: dict[str, Any], model: Model, path: Sequence[str], value: Any) -> None:
+    """Put `value` at `path` in the `fields` that `model` was given. The model supplies those left at their default."""
     field, *deeper = path
-    is_none = value is None or (isinstance(value, str) and plain(value) == "none")
-    for displaced in model.displaces.get(field, ()) if deeper or not is_none else ():
-        table.pop(displaced, None)
+    clears = value is None or (isinstance(value, str) and plain(value) == "none")
+    if deeper or not clears:
+        for displaced in model.displaces.get(field, ()):
+            fields.pop(displaced, None)
     if not deeper:
-        table[field] = value
+        fields[field] = value
         return
     pick(type(model).model_fields, field, "field")
-    current = table[field] if field in table else model.model_dump(include={field})[field]
-    table[field] = _replaced(
-        {} if current is None and field in ("sensor", "fibre", "counting") else current, field, deeper, value
-    )
+    current = fields[field] if field in fields else model.model_dump(include={field})[field]
+    if current is None and field in _OPTIONAL_RECORDS:
+        current = {}
+    fields[field] = _replaced(current, field, deeper, value)
+
+
+def _entry(value: Any, step: str, field: str) -> Any:
+    """What one step of a path leads to. `field` is the path's first step."""
+    if isinstance(value, tuple) and len(value) == 1 and isinstance(value[0], Model) and not step.isdecimal():
+        value = value[0]  # a modulator's only pattern needs no index
+    if isinstance(value, Model):
+        pick(type(value).model_fields, step, "field")
+        return value.in_effect(step)
+    if field == "zernike":
+        return next((term.size for term in value if term.name == step), 0.0)
+    return value[_index(value, field, step)] if isinstance(value, tuple) else None
+
+
+def _index(items: Sequence[Any], name: str, step: str) -> int:
+    index = int(step) if step.isdecimal() and len(step) <= _MOST_DIGITS else _INDEX_OF.get(step)
+    if index is None or index >= len(items):
+        raise SceneError(f"field '{name}' has no entry '{step}'. Use 0 to {len(items) - 1}; x, y, z; or yaw, pitch.")
+    return index
 
 
 def _replaced(current: Any, name: str, path: Sequence[str], value: Any) -> Any:
+    """A copy of nested dicts and lists, with `value` at `path`. `name` is their address, for messages."""
     if not path:
         return value
     step, *deeper = path
     if isinstance(current, dict):
-        step = next((key for key in current if plain(key) == step), step)
-        return current | {step: _replaced(current.get(step), f"{name}.{step}", deeper, value)}
+        key = next((key for key in current if plain(key) == step), step)
+        return current | {key: _replaced(current.get(key), f"{name}.{key}", deeper, value)}
     if isinstance(current, list | tuple):
-        index = _index(current, name, step)
-        return [
-            _replaced(item, f"{name}.{step}", deeper, value) if i == index else item for i, item in enumerate(current)
-        ]
+        items, index = list(current), _index(current, name, step)
+        items[index] = _replaced(items[index], f"{name}.{step}", deeper, value)
+        return items
     if name in ("at", "normal"):
         raise SceneError(
             f"field '{name}' is not given. Change 'distance', 'shift.z' or 'tilt.yaw', or set '{name}' as a whole."
         )
     raise SceneError(f"field '{name}' has no entry '{step}' to change. Set '{name}' as a whole.")
-
-
-def with_changes(parts: Mapping[str, Part], changes: Mapping[str, Any]) -> dict[str, Part]:
-    """The parts with each address given its value."""
-    out, tables, names = dict(parts), {}, {name: name for name in parts}
-    whole: set[tuple[str, str]] = set()
-    for address, value in changes.items():
-        name, path = split_address(address)
-        name = pick(names, name, "part")
-        with about(f"part '{name}'"):
-            if name not in tables:
-                tables[name] = part_to_dict(out[name])
-            elif len(path) > 1 and (name, path[0]) in whole:  # it may have been given in a short form
-                tables[name] = part_to_dict(part_from_dict(tables[name]))
-            change(tables[name], out[name], path, value)
-            if len(path) == 1:
-                whole.add((name, path[0]))
-    for name, table in tables.items():
-        with about(f"part '{name}'"):
-            out[name] = part_from_dict(table)
-    return out

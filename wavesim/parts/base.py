@@ -10,42 +10,86 @@ from wavesim.optics.apertures import Circle, Outline
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import Ray
 from wavesim.schema.model import Model
-from wavesim.schema.quantities import (
-    OR_NONE,
-    Angle,
-    Coordinate,
-    Distance,
-    Number,
-    Offset,
-    SmallAngle,
-    quantity,
-    several,
-)
+from wavesim.schema.quantities import Angle, Coordinate, Distance, Number, Offset, OrNone, SmallAngle, quantity, several
 
 PART_TYPES: dict[str, type["Part"]] = {}
+"""Each class by its `type`. A class is entered when it is defined."""
 
 Exits = Iterator[tuple[str, Ray]]
 """The rays that leave a part, each with the name of its port."""
 
 
 class Face(NamedTuple):
-    """A surface by which light can enter a part."""
+    """A surface by which light can enter a part.
+
+    Args:
+        plane: Where it is on the table.
+        outline: Its shape about that plane's origin, from `wavesim.optics.apertures`.
+        min_cosine: Light passes by if the cosine of its angle of incidence is less. Default: 1e-6, which is edge on.
+    """
 
     plane: Plane
     outline: Outline
     min_cosine: float = 1e-6
-    """Light that meets it more nearly edge on than this passes by."""
 
 
 class Part(Model):
-    """Subclass this, set `type` and write `interact` to add a part; scene files can then name it."""
+    """Anything that stands on the table. Parts are immutable; `Bench.set` gives changed ones.
+
+    To add a part, subclass this, set `type`, declare its fields and write `interact`:
+
+        from typing import ClassVar
+        from wavesim.schema.quantities import Fraction
+
+        class Attenuator(ws.Part):
+            type: ClassVar = "attenuator"  # its name in scene files
+            transmittance: Fraction = 0.5
+
+            def interact(self, ray, face, pose):
+                yield "transmitted", ray.scaled(self.transmittance**0.5)
+
+    `interact` is called for each path of light that meets the part, from either side.
+
+    - `ray` (`wavesim.optics.ray.Ray`) is that path: a chief ray with a Jones matrix and a beam profile. Its methods
+      give new rays: `scaled`, `filtered`, `transformed`, `reflect`, `refract`, `screen` and `through`.
+    - `pose` (`wavesim.optics.geometry.Plane`) is the part's centre and its axes x′, y′ and normal, on the table.
+    - `face` is the plane that the ray stands on. For a thin part it is `pose`.
+    - It yields each ray that leaves, with the name of one of its `ports`. Light that it does not yield is lost.
+
+    Fields with units take their types from `wavesim.schema.quantities`: `Size`, `Offset`, `Distance`, `Wavelength`,
+    `Angle`, `Phase`, `Duration`, `Fraction`. They accept "2 mm", and hold a float in SI units. A plain `float`
+    accepts no unit. Describe each field under "Args:" in the class's docstring; the inherited ones are added for you.
+
+    A thin, round part that sends one beam on needs nothing more. Otherwise override:
+
+    - `ports`, if light leaves in other ways, such as ("transmitted", "reflected").
+    - `loss`, if the light that is lost is not absorbed, or if none is lost.
+    - `outline`, if it is not round; `faces`, if it is thick.
+    - `chief`, if it can stop the centre of a beam, or yields several rays by one port.
+    - `nominal`, if it has errors that must not move the parts after it.
+    - `focuses`, if it has optical power; `mounted`, if light can pass around it.
+
+    Args:
+        at: Its position (x, y, z) on the table, in m, with y up. Give this or `after`. Default: none.
+        normal: A direction (x, y, z) of any length: the way that light goes through it, or the normal of its
+            coating. Default: none, which means +z with `at`, and facing the beam with `after`.
+        after: The name of the part on whose beam it is centred, or "name.port". Default: none.
+        distance: From that part, along the beam, in m. It is needed with `after`. Default: none.
+        tilt: An error (yaw, pitch) in rad, which turns the normal toward x′ and then y′. One value is the yaw. The
+            other parts do not move with it. Default: [0, 0].
+        shift: An error (x′, y′) or (x′, y′, normal) in m. The other parts do not move with it. Default: [0, 0, 0].
+        diameter: Of the outline by which light hits it, in m. Default: 25.4 mm.
+        present: False lifts it off the table. The parts after it stay where they are. Default: True.
+    """
 
     type: ClassVar[str] = ""
+    """Its name in scene files."""
     ports: ClassVar[tuple[str, ...]] = ("transmitted",)
-    """`after = "name"` follows the first of these."""
+    """The names of the ways out. `after = "name"` follows the first of these."""
     mounted: ClassVar[bool] = True
     """Whether a mount catches the wings of a beam that is aimed at the part but overfills it."""
     focuses: ClassVar[bool] = False
+    """Whether it has optical power. Its rim is then followed even for a beam that clears it, as it shows at a focus."""
     displaces: ClassVar = {
         "at": ("after", "distance", "turn"),
         "after": ("at",),
@@ -53,18 +97,14 @@ class Part(Model):
         "turn": ("normal",),
     }
 
-    at: Annotated[Annotated[tuple[Coordinate, Coordinate, Coordinate], several("x", "y", "z")] | None, OR_NONE] = None
-    normal: Annotated[Annotated[tuple[Number, Number, Number], several("x", "y", "z")] | None, OR_NONE] = None
-    after: Annotated[str | None, OR_NONE] = None
-    distance: Annotated[Distance | None, OR_NONE] = None
-    tilt: Annotated[tuple[SmallAngle, SmallAngle], several("yaw", "pitch", single=lambda yaw: [yaw, 0])] = (
-        0,
-        0,
-    )
+    at: OrNone[Annotated[tuple[Coordinate, Coordinate, Coordinate], several("x", "y", "z")]] = None
+    normal: OrNone[Annotated[tuple[Number, Number, Number], several("x", "y", "z")]] = None
+    after: OrNone[str] = None
+    distance: OrNone[Distance] = None
+    tilt: Annotated[tuple[SmallAngle, SmallAngle], several("yaw", "pitch", single=lambda yaw: [yaw, 0])] = (0, 0)
     shift: Annotated[tuple[Offset, Offset, Offset], several("x", "y", "z", least=2)] = (0, 0, 0)
     diameter: Annotated[float, *quantity("length", 1e-12, 100, bare=2, usual="mm")] = 0.0254
     present: bool = True
-    """False lifts it off the table. The parts after it stay where they are."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -81,49 +121,91 @@ class Part(Model):
             raise SceneError("field 'normal' is zero. Give a direction, such as [0, 0, 1].")
         return self
 
+    # What it does to light
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        """Yield (port, ray) for each ray that leaves when one arrives. Rays that leave together interfere.
+
+        Args:
+            ray: The light that arrives. It stands on `face`.
+            face: The plane of the one of `faces` that it has hit.
+            pose: The part's centre and axes on the table, with `tilt` and `shift` but without `angle`.
+        """
+        raise NotImplementedError
+
     @property
     def loss(self) -> str | None:
-        """What the ledger calls the light that goes in and does not come out; None for a lossless part."""
+        """What the ledger calls the light that does not come out: "absorbed" or "blocked"; None if all comes out."""
         return "absorbed"
 
-    @property
-    def cacheable(self) -> bool:
-        """Whether its fields alone decide what it does. A user's own code may act differently from run to run."""
-        return self.__module__.startswith("wavesim.") and not any(map(callable, self.__dict__.values()))
-
-    @property
-    def settled(self) -> bool:
-        """Another name for `cacheable`."""
-        return self.cacheable
-
-    def default_normal(self, direction: Vector) -> Vector:
-        """The normal of a part that is placed in a beam along `direction` with none given."""
-        return direction
-
-    def nominal(self) -> "Part":
-        """The part without the errors that must not move the parts after it."""
-        return self
-
-    def setback(self) -> float:
-        """How far before the point where a beam leaves it the next part's `distance` is measured from."""
-        return 0.0
+    # Where light hits it
 
     def outline(self) -> Outline:
+        """Its shape in its own plane, from `wavesim.optics.apertures`."""
         return Circle(self.diameter / 2)
 
     def faces(self, pose: Plane) -> list[Face]:
-        return [Face(pose, self.outline())]
+        """The surfaces by which light can enter it.
+
+        Args:
+            pose: The part's centre and axes on the table.
+        """
+        return [Face(plane=pose, outline=self.outline())]
+
+    # How it, and the parts after it, are placed
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        """The nominal beams that leave, for placing the parts that follow."""
+        """Yield (port, ray) once for each port: the lines on which the parts that follow are centred.
+
+        Args:
+            ray: A beam so thin that only its chief ray counts. It stands on `face`.
+            face: The plane of the one of `faces` that it has hit.
+            pose: The part's centre and axes on the table, without `tilt` and `shift`.
+        """
         return self.interact(ray, face, pose)
 
-    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        """The rays that leave when `ray` arrives on `face`. For a thin part, `face` is `pose`."""
-        raise NotImplementedError
+    def nominal(self) -> "Part":
+        """The part without any error, such as a wedge, that must not move the parts after it. It gives `chief`."""
+        return self
+
+    def default_normal(self, direction: Vector) -> Vector:
+        """Its normal when it is placed with `after`, and none is given.
+
+        Args:
+            direction: That of the beam that arrives, as a unit vector on the table.
+        """
+        return direction
+
+    def setback(self) -> float:
+        """How far before the point where a beam leaves it the next part's `distance` is measured from, in m."""
+        return 0.0
+
+    # Whether its work can be reused
+
+    @property
+    def cacheable(self) -> bool:
+        """Whether its fields alone decide what it does, so that one run's optics can serve the next.
+
+        A user's own code may act differently from run to run, so it is not, unless it overrides this to say so.
+        """
+        return self.settled
+
+    @property
+    def settled(self) -> bool:
+        """The older name of `cacheable`. A subclass may override either."""
+        return is_built_in(self) and not any(map(callable, vars(self).values()))
 
 
 class Turnable(Part):
-    """A part with a direction in its own plane, at `angle` from x′ toward y′."""
+    """A part with a direction in its own plane.
+
+    Args:
+        angle: By which it is turned about its normal, from x′ toward y′, in rad. Default: 0.
+    """
 
     angle: Angle = 0.0
+
+
+def is_built_in(model: Model) -> bool:
+    """Whether the class of a part or a pattern is wavesim's own."""
+    return type(model).__module__.startswith("wavesim.")

@@ -2,7 +2,6 @@
 
 import contextlib
 import contextvars
-import functools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from wavesim.errors import SceneError, about, shown, suggest
 from wavesim.files.package_data import data_folder
 from wavesim.files.text import read_toml
 from wavesim.schema.model import pick, plain, plain_keys
+from wavesim.shortcuts import memoized
 
 FORMAT = 1
 KINDS = ("materials", "sensors", "parts")
@@ -24,20 +24,22 @@ _added: contextvars.ContextVar[tuple[Entries, ...]] = contextvars.ContextVar("ca
 
 
 def read_catalogue(path: Path) -> Entries:
+    """The entries of one file. Their fields are checked only when they are used."""
     with about(str(path)):
         data = plain_keys(read_toml(path))
         if data.pop("format", None) != FORMAT:
             raise SceneError(f"a catalogue starts with 'format = {FORMAT}'. If it is a newer one, upgrade wavesim.")
-        for kind, table in data.items():
+        for kind, section in data.items():
             if kind not in KINDS:
                 raise SceneError(f"there is no section {shown(kind)}. {suggest(kind, KINDS)}")
-            if not isinstance(table, dict) or not all(isinstance(entry, dict) for entry in table.values()):
+            if not isinstance(section, dict) or not all(isinstance(entry, dict) for entry in section.values()):
                 raise SceneError(f"each of its {kind} needs a table of its own, such as [{kind}.NAME].")
         return data
 
 
-@functools.cache
+@memoized()
 def built_in() -> tuple[Entries, ...]:
+    """The entries of each file that comes with wavesim."""
     return tuple(read_catalogue(path) for path in sorted(data_folder("elements").glob("*.toml")))
 
 
@@ -53,13 +55,12 @@ def including(catalogues: Sequence[Entries]) -> Iterator[None]:
 
 def entries(kind: str) -> dict[str, dict[str, Any]]:
     """All of one kind. A user's entry takes the place of a built-in one with the same name."""
-    listed = [read_catalogue(Path(path)) for path in os.environ.get(VARIABLE, "").split(os.pathsep) if path]
-    found = {
-        plain(name): (name, entry)
-        for one in (*built_in(), *listed, *_added.get())
-        for name, entry in one.get(kind, {}).items()
-    }
-    return dict(found.values())
+    in_environment = [read_catalogue(Path(path)) for path in os.environ.get(VARIABLE, "").split(os.pathsep) if path]
+    by_plain_name = {}
+    for catalogue in (*built_in(), *in_environment, *_added.get()):
+        for name, entry in catalogue.get(kind, {}).items():
+            by_plain_name[plain(name)] = name, entry
+    return dict(by_plain_name.values())
 
 
 def look_up(kind: str, name: Any) -> dict[str, Any]:

@@ -1,4 +1,9 @@
-"""Parts that record light. They see only light that travels along their normal."""
+"""Parts that record light. They see only light that travels along their normal.
+
+    P = ∫ |E|² dA,      over a pixel or a photodetector's area
+
+These classes say where that area is. `wavesim.detect` works out what falls on it.
+"""
 
 from typing import Annotated, Any, ClassVar
 
@@ -11,80 +16,30 @@ from wavesim.optics.grid import Axis, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.catalogue import look_up
-from wavesim.schema.model import Model, plain
-from wavesim.schema.quantities import (
-    OR_NONE,
-    XY,
-    Duration,
-    Fraction,
-    NonNegative,
-    Pitch,
-    Positive,
-    Size,
-    quantity,
-    whole,
-)
+from wavesim.parts.sensors import Counting, Fibre, Sensor
+from wavesim.schema.model import plain
+from wavesim.schema.quantities import XY, Duration, OrNone, PitchXY, Size, quantity, whole
+
+MODE_RADII = 3.5
+"""A single-mode fibre takes light out to this many mode radii, where its mode's amplitude is exp(−3.5²) = 5e-6."""
 
 PixelCount = Annotated[int, *whole(1, 1_000_000)]
+PixelsXY = Annotated[tuple[PixelCount, PixelCount], XY]
 
 
-class Sensor(Model):
-    """The linear camera model of EMVA 1288. Charges are in electrons."""
-
-    quantum_efficiency: Fraction = 0.6
-    full_well: Positive = 15_000.0
-    read_noise: NonNegative = 0.0
-    dark_current: NonNegative = 0.0
-    """Per pixel and second."""
-    gain: Annotated[Positive | None, OR_NONE] = None
-    """K, in counts per electron. By default a full well just fills the range above `offset`."""
-    offset: NonNegative = 0.0
-    """In counts."""
-    bit_depth: Annotated[int, *whole(1, 32)] = 12
-    gain_nonuniformity: Fraction = 0.0
-    """The pixel-to-pixel standard deviation of the response (PRNU), as a fraction."""
-    dark_nonuniformity: NonNegative = 0.0
-    """The pixel-to-pixel standard deviation of the dark level (DSNU)."""
-    hot_pixels: Fraction = 0.0
-    """The share of the pixels that have `hot_current` more dark current."""
-    hot_current: NonNegative = 1e6
-    pattern_seed: Annotated[int, *whole(0, 2**63 - 1)] = 0
-    """Fixes the non-uniformities and the hot pixels, which belong to the chip and do not change with a run's seed."""
-    em_gain: Annotated[float, *quantity("number", 1, 1e5)] = 1.0
-    """The mean gain of an EMCCD's register. `full_well` and `read_noise` are counted after it."""
-    clock_induced_charge: NonNegative = 0.0
-    """Per pixel and frame."""
-    source: str = ""
-
-    @model_validator(mode="after")
-    def _has_range(self) -> "Sensor":
-        if self.offset >= self.top:
-            raise SceneError(f"field 'offset': {self.offset:g} counts fill all {self.bit_depth} bits. Lower it.")
-        if self.full_well > 1e12:
-            raise SceneError(f"field 'full_well': {self.full_well:g} electrons is past the limit of 1e12.")
-        return self
-
-    @property
-    def top(self) -> int:
-        return 2**self.bit_depth - 1
-
-    @property
-    def counts_per_electron(self) -> float:
-        return self.gain or (self.top - self.offset) / self.full_well
-
-    @property
-    def saturation(self) -> float:
-        """The photoelectrons at which the well or the converter is full."""
-        return min(self.full_well, (self.top - self.offset) / self.counts_per_electron) / self.em_gain
-
-
-def _sensor(value: Any) -> Any:
+def _read_sensor(value: Any) -> Any:
     if isinstance(value, str):
         return None if plain(value) == "none" else look_up("sensor", value)
     return value
 
 
 class Detector(Turnable):
+    """A part that records light.
+
+    Args:
+        diameter: Of its housing, in m, which grows to hold the area that records. Default: 25.4 mm.
+    """
+
     @property
     def loss(self) -> str | None:
         return "blocked"
@@ -101,63 +56,52 @@ class Detector(Turnable):
 
 
 class Camera(Detector):
+    """Records the irradiance |E|² in W/m², averaged over each pixel. With a `sensor` it records noisy counts too.
+
+    Args:
+        pixels: How many there are, (x, y). One value serves for both. Required.
+        pitch: From one pixel to the next, (x, y) in m. One value serves for both. Required.
+        sensor: A `Sensor`, a dict of its arguments, or a name from the catalogue such as "IMX178". Default: none.
+        exposure: In s. Default: none, for as long as brings the brightest pixel to half of saturation.
+        stray_light: An even glow in W/m². It adds to the counts, and to neither the irradiance nor the ledger.
+            Default: 0.
+    """
+
     type: ClassVar = "camera"
     ports: ClassVar = ()
 
-    pixels: Annotated[tuple[PixelCount, PixelCount], XY]
-    pitch: Annotated[tuple[Pitch, Pitch], XY]
-    sensor: Annotated[Sensor | None, BeforeValidator(_sensor)] = None
-    exposure: Annotated[Duration | None, OR_NONE] = None
-    """By default, as long as brings the brightest pixel to half of saturation."""
+    pixels: PixelsXY
+    pitch: PitchXY
+    sensor: Annotated[Sensor | None, BeforeValidator(_read_sensor)] = None
+    exposure: OrNone[Duration] = None
     stray_light: Annotated[float, *quantity("irradiance", 0)] = 0.0
-    """An even glow that adds to the counts, and to neither `irradiance` nor the ledger."""
 
     @property
     def grid(self) -> Grid:
+        """The centres of its pixels along x′ and y′, in m."""
         return Axis(self.pixels[0], self.pitch[0]), Axis(self.pixels[1], self.pitch[1])
 
     def sensitive(self) -> Outline:
         return Rectangle(self.pixels[0] * self.pitch[0], self.pixels[1] * self.pitch[1])
 
 
-class Fibre(Model):
-    """A multimode fibre takes all the light on its `core`; a single-mode one, the overlap with a Gaussian."""
-
-    core: Annotated[Size | None, OR_NONE] = None
-    """The diameter."""
-    mode_field_diameter: Annotated[Size | None, OR_NONE] = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> "Fibre":
-        if (self.core is None) == (self.mode_field_diameter is None):
-            raise SceneError("give 'core' for a multimode fibre, or 'mode_field_diameter' for a single-mode one.")
-        return self
-
-    @property
-    def mode_radius(self) -> float | None:
-        return self.mode_field_diameter and self.mode_field_diameter / 2
-
-
-class Counting(Model):
-    """Weak coherent pulses on a detector that clicks at most once for each."""
-
-    pulses: Annotated[int, *whole(1, 10**15)] = 50_000
-    repetition_rate: Annotated[float, *quantity("frequency", 1e-3)] = 1e6
-    efficiency: Fraction = 1.0
-    dark_counts: Fraction = 0.0
-    """The mean number in one pulse."""
-
-
 class Photodetector(Detector):
-    """Records the power within `radius`, which by default is the whole part."""
+    """Records the power ∫ |E|² dA on a disc, or that which enters a fibre, in W. It can count photons too.
+
+    Args:
+        radius: Of the disc, in m. Default: none, for the whole part.
+        fibre: In place of `radius`: {"core": "62.5 um"} for a multimode fibre, or {"mode_field_diameter": "5 um"} for
+            a single-mode one. Default: none.
+        counting: A dict of any of `pulses`, `repetition_rate`, `efficiency` and `dark_counts`, for which see
+            `wavesim.parts.sensors.Counting`. The reading then has `counts`. Default: none.
+    """
 
     type: ClassVar = "photodetector"
     ports: ClassVar = ()
 
-    radius: Annotated[Size | None, OR_NONE] = None
-
-    fibre: Annotated[Fibre | None, OR_NONE] = None
-    counting: Annotated[Counting | None, OR_NONE] = None
+    radius: OrNone[Size] = None
+    fibre: OrNone[Fibre] = None
+    counting: OrNone[Counting] = None
 
     @model_validator(mode="after")
     def _one_opening(self) -> "Photodetector":
@@ -166,18 +110,25 @@ class Photodetector(Detector):
         return self
 
     def sensitive(self) -> Circle:
-        if self.fibre:
-            return Circle(self.fibre.core / 2 if self.fibre.core else 3.5 * (self.fibre.mode_radius or 0))
+        if self.fibre and self.fibre.core:
+            return Circle(self.fibre.core / 2)
+        if self.fibre and self.fibre.mode_radius:
+            return Circle(MODE_RADII * self.fibre.mode_radius)
         return Circle(self.radius or self.diameter / 2)
 
 
 class Probe(Detector):
-    """Records the complex Jones field and lets the light go on. Its grid is chosen for it unless given."""
+    """Records the complex Jones field E(x′, y′), in √W/m, and lets the light go on.
+
+    Args:
+        pixels: How many points to record, (x, y). Give it with `pitch`. Default: none, for a grid that fits the beam.
+        pitch: From one point to the next, (x, y) in m. Default: none.
+    """
 
     type: ClassVar = "probe"
 
-    pixels: Annotated[tuple[PixelCount, PixelCount], XY] | None = None
-    pitch: Annotated[tuple[Pitch, Pitch], XY] | None = None
+    pixels: OrNone[PixelsXY] = None
+    pitch: OrNone[PitchXY] = None
 
     @model_validator(mode="after")
     def _whole_grid(self) -> "Probe":

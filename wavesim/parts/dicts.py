@@ -1,4 +1,4 @@
-"""Parts to and from the tables of a scene file."""
+"""Parts to and from dicts of their fields, as a scene file holds them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +9,11 @@ from wavesim.parts.catalogue import look_up
 from wavesim.schema.model import pick, plain_keys
 
 
-def part_from_dict(table: Any) -> Part:
-    if not isinstance(table, Mapping):
-        raise SceneError(f"{shown(table)} is not a part. Give a table of fields with a 'type'.")
-    fields = plain_keys(table)
+def part_from_dict(given: Any) -> Part:
+    """The part of a dict's "type". With "part", its fields are laid over those of an entry in the catalogue."""
+    if not isinstance(given, Mapping):
+        raise SceneError(f"{shown(given)} is not a part. Give a table of fields with a 'type'.")
+    fields = plain_keys(given)
     if "part" in fields:
         with about("field 'part'"):
             named = look_up("part", fields.pop("part"))
@@ -23,4 +24,5 @@ def part_from_dict(table: Any) -> Part:
 
 
 def part_to_dict(part: Part) -> dict[str, Any]:
+    """Its type, and the fields that it was given."""
     return {"type": part.type, **part.given()}

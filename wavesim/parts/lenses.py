@@ -1,10 +1,21 @@
-"""Ideal thin lenses."""
+"""Ideal thin lenses.
+
+At the distance r from its centre, a lens adds the optical path
+
+    W(r) = f − √(f² + r²) ≈ −r²/2f
+
+which makes all paths from a plane wave to the focus equal. The approximation is the paraxial lens of Goodman,
+Introduction to Fourier Optics. A beam gets W to second order about its chief ray: with s = √(f² + r²), signed as f,
+
+    ∇W = −r/s,      −∇∇W = (1 − r·rᵀ/s²)/s
+"""
 
 import math
 from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator
 
+from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.optics.geometry import Matrix, Plane, as_array
 from wavesim.optics.ray import Ray
@@ -14,13 +25,17 @@ from wavesim.schema.quantities import Coordinate
 
 
 def _not_zero(length: float) -> float:
-    if abs(length) < 1e-9:
+    if abs(length) < units.nm:
         raise SceneError("a focal length cannot be zero. Remove the lens, or give a length such as '100 mm'.")
     return length
 
 
 class Lens(Turnable, Aberrated):
-    """Adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus."""
+    """An ideal thin lens. It adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus.
+
+    Args:
+        focal_length: f, in m, the same at every wavelength. A negative one diverges. Required.
+    """
 
     type: ClassVar = "lens"
     focuses: ClassVar = True
@@ -36,17 +51,27 @@ class Lens(Turnable, Aberrated):
         return 1.0, 0.0, 0.0, 1.0
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        f, (a, b, c, d), (u, v) = self.focal_length, self._projector(), pose.local(ray.frame.at)
-        x, y = a * u + b * v, c * u + d * v
+        f = self.focal_length
+        xx, xy, yx, yy = self._projector()
+        spot_x, spot_y = pose.local(ray.frame.at)
+        x = xx * spot_x + xy * spot_y
+        y = yx * spot_x + yy * spot_y
+
         slant = math.copysign(math.hypot(f, x, y), f)
-        p, q = x / slant, y / slant
-        power = as_array((a - p * p, b - p * q, c - p * q, d - q * q)) / slant
+        sine_x, sine_y = x / slant, y / slant
+        path = -(x * x + y * y) / (f + slant)  # f − slant, without the loss of digits
+        mixed = sine_x * sine_y
+        power = as_array((xx - sine_x * sine_x, xy - mixed, yx - mixed, yy - sine_y * sine_y)) / slant
         if out := self.aberrate(ray, pose.rolled(self.angle)):
-            yield "transmitted", out.screen(pose, -(x * x + y * y) / (f + slant), (-p, -q), power)
+            yield "transmitted", out.screen(pose, path=path, gradient=(-sine_x, -sine_y), power=power)
 
 
 class CylindricalLens(Lens):
-    """Focuses along the direction `angle` alone."""
+    """An ideal thin lens that focuses in one direction. It adds f − √(f² + u²), with u measured in that direction.
+
+    Args:
+        angle: The direction in which it focuses, from x′ toward y′, in rad. Default: 0.
+    """
 
     type: ClassVar = "cylindrical_lens"
 

@@ -1,61 +1,62 @@
-"""A thin mask, given as an array, a picture or a function."""
+"""A thin mask, given as an array, a picture or a function.
+
+    E_out(x, y) = t(x, y) · E_in(x, y)
+
+t is the amplitude transmittance of Goodman, Introduction to Fourier Optics: a complex number, or a Jones matrix.
+"""
 
 import functools
 import math
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, PlainSerializer, model_validator
+from pydantic import model_validator
 
 from wavesim.errors import SceneError
-from wavesim.files.frames import read_array
-from wavesim.optics.apertures import Circle
+from wavesim.optics.apertures import Aperture, Circle
 from wavesim.optics.functions import aperture_from_function
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis
 from wavesim.optics.pixelated import PixelatedAperture
 from wavesim.optics.ray import Ray
+from wavesim.parts.arrays import ArrayField
 from wavesim.parts.base import Exits
 from wavesim.parts.stops import Screen
-from wavesim.schema.quantities import KEYWORD, OR_NONE, XY, Pitch, complex_number
+from wavesim.schema.quantities import KEYWORD, OrNone, PitchXY
+from wavesim.shortcuts import Shortcut
 
+MASK_PIXELS = Shortcut("mask_pixels", "a mask's array is analysed afresh for each ray that meets it")
 
-def _array(value: Any) -> np.ndarray:
-    if isinstance(value, str | os.PathLike):
-        value = read_array(Path(value))
-    try:
-        array = np.array(value)
-        if array.dtype.kind in "UO":
-            array = np.vectorize(complex_number, otypes=[complex])(array)
-        array = array.astype(complex if np.iscomplexobj(array) else float)
-    except (TypeError, ValueError):
-        raise SceneError("it is not a rectangular array of numbers, nor the name of a file.") from None
-    if array.size == 0 or (array.ndim != 2 and (array.ndim, *array.shape[:2]) != (4, 2, 2)):
-        raise SceneError(f"its shape is {array.shape}. Give [y, x], or [2, 2, y, x] for Jones matrices.")
-    if not np.isfinite(array).all():
-        raise SceneError("it holds NaN or infinite values. Replace them.")
-    array.flags.writeable = False
-    return array
+GAIN_ROUNDING = 1e-6
+"""An amplitude may pass 1 by this much, as one that was worked out in single precision can."""
+SAMPLED_WINGS = 4
+"""A function is sampled out to this many times the bulk of a diffracted beam. A margin, not derived."""
 
-
-ArrayField = Annotated[np.ndarray, BeforeValidator(_array), PlainSerializer(lambda array: array)]
-"""An array [y, x] with y rising, or the name of a .npy file or a picture, whose greys run from 0 to 1."""
+Layers = list[tuple[np.ndarray | None, PixelatedAperture]]
+"""Patterns whose light adds, each with the Jones matrix that it multiplies; None for a scalar mask."""
 
 
 class Mask(Screen):
-    """Multiplies the field by `array` (with `pitch`) or by `function(x, y)`, and is opaque outside it."""
+    """A thin mask that multiplies the field by t(x′, y′). It is opaque outside its array, or its `diameter`.
+
+    Args:
+        array: t as sharp square pixels: [y, x] with y rising, or [2, 2, y, x] for Jones matrices, or the name of a
+            .npy file or a picture, whose white is 1. Give this or `function`. Default: none.
+        pitch: The size (x, y) of the array's pixels, in m. One value serves for both. Default: none.
+        function: t as a function of arrays x′ and y′ in m. It is sampled as finely as it needs, and cannot be saved
+            in a scene file. Default: none.
+        values: What the numbers are: "amplitude" (t, which may be complex), "intensity" (|t|²), "phase" in rad, or
+            "waves". Default: "amplitude".
+    """
 
     type: ClassVar = "mask"
     displaces: ClassVar = {**Screen.displaces, "array": ("function",), "function": ("array",)}
 
-    array: Annotated[ArrayField | None, OR_NONE] = None
-    pitch: Annotated[tuple[Pitch, Pitch], XY] | None = None
-    function: Callable[[np.ndarray, np.ndarray], Any] | None = None
+    array: OrNone[ArrayField] = None
+    pitch: OrNone[PitchXY] = None
+    function: OrNone[Callable[[np.ndarray, np.ndarray], Any]] = None
     values: Annotated[Literal["amplitude", "intensity", "phase", "waves"], KEYWORD] = "amplitude"
-    """What the numbers are. A phase is in radians."""
 
     @model_validator(mode="after")
     def _passive(self) -> "Mask":
@@ -69,7 +70,7 @@ class Mask(Screen):
             raise SceneError(f"field 'values': a complex or Jones array holds amplitudes, not '{self.values}'.")
         amplitude = self._amplitude(self.array)
         gain = np.abs(amplitude) if amplitude.ndim == 2 else np.linalg.norm(amplitude, 2, axis=(0, 1))
-        if not gain.max() <= 1 + 1e-6:
+        if not gain.max() <= 1 + GAIN_ROUNDING:
             raise SceneError(
                 f"field 'array': its values run from {self.array.real.min():g} to {np.abs(self.array).max():g}, "
                 "and a mask cannot add light. Scale them to 0 to 1, or set values = 'phase'."
@@ -78,32 +79,17 @@ class Mask(Screen):
 
     @classmethod
     def from_lightpipes(cls, command: Callable[[Any], Any], blank: Any, **fields: Any) -> "Mask":
-        """The mask that a LightPipes command is, if it only multiplies the field. `blank` is from its `Begin`."""
+        """The mask that a LightPipes command is, if that command only multiplies the field.
+
+        Args:
+            command: Takes a LightPipes field and returns one, as `lambda F: CircAperture(F, 1e-3)` does.
+            blank: A field of ones from LightPipes' `Begin`. Its grid becomes the mask's pixels.
+            fields: The mask's other arguments, such as `after` and `distance`.
+        """
         values = np.array(command(blank).field)
-        # Its axis lies on a sample, so an even grid gets one more row and column.
-        return cls(array=np.pad(values, (0, 1 - len(values) % 2), "edge"), pitch=(blank.dx, blank.dx), **fields)
-
-    def _amplitude(self, numbers: Any) -> np.ndarray:
-        numbers = np.asarray(numbers)
-        if self.values == "intensity":
-            return np.sqrt(np.where(numbers < 0, np.nan, numbers))
-        if self.values == "amplitude":
-            return numbers
-        return np.exp(1j * numbers * (math.tau if self.values == "waves" else 1))
-
-    @functools.cached_property
-    def _entries(self) -> list[tuple[np.ndarray | None, PixelatedAperture]]:
-        """One scalar pattern, or one for each entry of the Jones matrix beside that entry's unit matrix."""
-        assert self.array is not None and self.pitch is not None
-        grid = Axis(self.array.shape[-1], self.pitch[0]), Axis(self.array.shape[-2], self.pitch[1])
-        if self.array.ndim == 2:
-            return [(None, PixelatedAperture.of_pixels(self._amplitude(self.array), grid))]
-        unit = np.eye(2)
-        return [
-            (np.outer(unit[i], unit[j]), PixelatedAperture.of_pixels(self.array[i, j], grid))
-            for i, j in np.ndindex(2, 2)
-            if self.array[i, j].any()
-        ]
+        if len(values) % 2 == 0:  # LightPipes' axis lies on a sample, and a mask's in the middle of its array
+            values = np.pad(values, (0, 1), "edge")
+        return cls(array=values, pitch=(blank.dx, blank.dx), **fields)
 
     @property
     def reach(self) -> float:
@@ -113,17 +99,51 @@ class Mask(Screen):
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         plane = pose.rolled(self.angle)
-        if (function := self.function) is not None:
-            beam = ray.beam_on(plane)
-            lit = beam.lit() if beam.diffracted is None else beam.moments().box(4 * beam.sigmas)
-            sigma = None if beam.diffracted or beam.unbounded else np.sqrt(beam.moments().covariance.diagonal()[:2])
-            lit, rim = lit.moved(ray.spot(plane)), Circle(self.diameter / 2)
-            aperture = aperture_from_function(
-                lambda x, y: self._amplitude(function(x, y)), rim, lit, sigma, ray.wavelength
-            )
-            if aperture and (out := ray.through(plane, aperture)):
+        if self.function is not None:
+            aperture = self._sampled(self.function, ray, plane)
+            out = ray.through(plane, aperture) if aperture else None
+            if out:
                 yield "transmitted", out
             return
-        for matrix, pixels in self._entries:
+        for matrix, pixels in self._kept_layers if MASK_PIXELS.on else self._layers():
             if out := ray.through(plane, pixels):
                 yield "transmitted", out if matrix is None else out.transformed(plane, matrix)
+
+    def _amplitude(self, numbers: Any) -> np.ndarray:
+        """t, from numbers of the kind that `values` names."""
+        numbers = np.asarray(numbers)
+        if self.values == "intensity":
+            return np.sqrt(np.where(numbers < 0, np.nan, numbers))
+        if self.values == "amplitude":
+            return numbers
+        return np.exp(1j * numbers * (math.tau if self.values == "waves" else 1))
+
+    def _sampled(self, function: Callable[[np.ndarray, np.ndarray], Any], ray: Ray, plane: Plane) -> Aperture | None:
+        """The function as an aperture, where this ray lights it; None if it passes no light there."""
+        beam = ray.beam_on(plane)
+        lit = beam.lit() if beam.diffracted is None else beam.moments().box(SAMPLED_WINGS * beam.sigmas)
+        sigma = np.sqrt(beam.moments().covariance.diagonal()[:2]) if beam.is_gaussian else None
+        return aperture_from_function(
+            lambda x, y: self._amplitude(function(x, y)),
+            Circle(self.diameter / 2),
+            lit.moved(ray.spot(plane)),
+            sigma,
+            ray.wavelength,
+        )
+
+    def _layers(self) -> Layers:
+        """The array as one scalar pattern, or as one for each entry of its Jones matrices."""
+        assert self.array is not None and self.pitch is not None
+        grid = Axis(self.array.shape[-1], self.pitch[0]), Axis(self.array.shape[-2], self.pitch[1])
+        if self.array.ndim == 2:
+            return [(None, PixelatedAperture.of_pixels(self._amplitude(self.array), grid))]
+        basis = np.eye(2)
+        return [
+            (np.outer(basis[i], basis[j]), PixelatedAperture.of_pixels(self.array[i, j], grid))
+            for i, j in np.ndindex(2, 2)
+            if self.array[i, j].any()
+        ]
+
+    @functools.cached_property
+    def _kept_layers(self) -> Layers:
+        return self._layers()

@@ -1,4 +1,11 @@
-"""Sources of light. Different sources never interfere with one another. A source blocks light that comes back."""
+"""Sources of light. Different sources never interfere with one another. A source blocks light that comes back.
+
+At its waist, a laser of power P has the field (Siegman, Lasers)
+
+    E(x, y) = √(2P / (π·w_x·w_y)) · exp(−x²/w_x² − y²/w_y²)
+
+so that |E|² is the irradiance in W/m². A higher mode has a Hermite or Laguerre polynomial too, and the same power.
+"""
 
 import math
 import re
@@ -26,40 +33,68 @@ from wavesim.schema.quantities import XY, Size, Wavelength, quantity
 STATE_FIELDS = ("polarization", "amplitudes", "density")
 """The fields of a source that no trace depends on."""
 SPEED_OF_LIGHT = 299_792_458.0
-_LONGEST_WIDTH = 1e-3  # a linewidth below this many SI units is a length, and above it a frequency
+"""In m/s, exact in the SI."""
+LINEWIDTH_DIVIDE = 1e-3
+"""A linewidth is kept as one number. Below this it is in m, and from here on in Hz: none is 1 mm, or under 1 mHz."""
+HIGHEST_MODE = 30
+"""The largest index of a mode."""
+MODE_MARGIN = 0.7
+"""A higher mode is sampled this many waists beyond its bulk, and as far in its spectrum. A margin, not derived."""
+FAR_RIM = 3
+"""A `FunctionAperture` needs a rim. At this many times the half-width that is sampled, it cuts nothing."""
 
 
-def _linewidth(value: Any) -> float:
-    frequency = isinstance(value, str) and value.strip().lower().endswith(("hz", "hertz"))
-    width = units.parse(value, "frequency" if frequency else "length")
-    if width < 0 or (width and not units.is_bare(value) and frequency != (width >= _LONGEST_WIDTH)):
+def _read_linewidth(value: Any) -> float:
+    is_frequency = isinstance(value, str) and value.strip().lower().endswith(("hz", "hertz"))
+    width = units.parse(value, "frequency" if is_frequency else "length")
+    bare = units.is_bare(value)
+    would_be_misread = width > 0 and not bare and is_frequency != (width >= LINEWIDTH_DIVIDE)
+    if width < 0 or would_be_misread:
         raise SceneError(f"{shown(value)} is not a linewidth. Write it like '3 nm' or '1 GHz'.")
-    if units.is_bare(value) and _LONGEST_WIDTH <= width < 1e3:
+    if bare and LINEWIDTH_DIVIDE <= width < units.kHz:
         raise SceneError(f"{width:g} has no unit, so it would be {width:g} Hz. Did you mean '{width:g} nm'?")
     return width
 
 
 def _write_linewidth(width: float) -> str | float:
-    return units.write(width, "length" if width < _LONGEST_WIDTH else "frequency")
+    return units.write(width, "length" if width < LINEWIDTH_DIVIDE else "frequency")
 
 
-def _mode(value: Any) -> str:
+def _read_mode(value: Any) -> str:
+    """A mode's name in one form, such as "HG1,0" for "TEM10"."""
     match = re.fullmatch(r"(HG|TEM|LG)_?(?:(\d)([+-]?\d)|(\d\d?)[,_ ]+([+-]?\d\d?))", str(value).strip().upper())
-    first, second = (int(group) for group in match.groups()[1:] if group) if match else (0, 0)
-    if match is None or (second < 0 and match[1] != "LG") or max(first, abs(second)) > 30:
-        raise SceneError(
-            f"{shown(value)} is not a mode. Write it like 'HG10', 'LG01' or 'LG2,-3', with indices up to 30."
-        )
-    return f"{'LG' if match[1] == 'LG' else 'HG'}{first},{second}"
+    if match:
+        family = "LG" if match[1] == "LG" else "HG"
+        first, second = int(match[2] or match[4]), int(match[3] or match[5])
+        if max(first, abs(second)) <= HIGHEST_MODE and (second >= 0 or family == "LG"):
+            return f"{family}{first},{second}"
+    raise SceneError(
+        f"{shown(value)} is not a mode. Write it like 'HG10', 'LG01' or 'LG2,-3', with indices up to {HIGHEST_MODE}."
+    )
 
 
 class Source(Turnable):
+    """A part that emits light along its normal.
+
+    Args:
+        wavelength: In vacuum, in m. Required.
+        polarization: One of "H", "V", "D", "A", "R", "L" and "unpolarized"; a Jones vector such as [1, "0.5i"]; a
+            2 × 2 density matrix; {"theta": ..., "phi": ..., "mu": ...} for cos(θ/2) H + e^{iφ} sin(θ/2) V with the
+            coherence μ; or {"stokes": [S0, S1, S2, S3]}. Default: "H".
+        linewidth: The full width at half maximum of a Gaussian spectrum, such as "3 nm" or "1 GHz". It lowers the
+            contrast between paths by their difference in group delay. Default: 0.
+        angle: Turns its shape and its polarization together, from x′ toward y′, in rad. Default: 0.
+        at: Its position (x, y, z) on the table, in m, with y up. Default: none, for the origin.
+        normal: The direction (x, y, z) of its light, of any length. Default: none, for +z.
+        after: Not for a source, which cannot follow a beam. Default: none.
+        distance: Not for a source. Default: none.
+    """
+
     ports: ClassVar = ("output",)
 
     wavelength: Wavelength
     polarization: PolarizationField = Polarization()
-    linewidth: Annotated[float, BeforeValidator(_linewidth), PlainSerializer(_write_linewidth)] = 0.0
-    """The full width at half maximum of a Gaussian spectrum, as a wavelength or a frequency."""
+    linewidth: Annotated[float, BeforeValidator(_read_linewidth), PlainSerializer(_write_linewidth)] = 0.0
 
     @model_validator(mode="after")
     def _not_after(self) -> "Source":
@@ -69,8 +104,8 @@ class Source(Turnable):
 
     @property
     def relative_linewidth(self) -> float:
-        """Δν/ν."""
-        if self.linewidth < _LONGEST_WIDTH:
+        """Δν/ν, which is Δλ/λ."""
+        if self.linewidth < LINEWIDTH_DIVIDE:
             return self.linewidth / self.wavelength
         return self.linewidth * self.wavelength / SPEED_OF_LIGHT
 
@@ -80,40 +115,74 @@ class Source(Turnable):
         return self.polarization.modes
 
     @property
+    def emitted_power(self) -> float:
+        """What the ledger counts as launched, in W."""
+        raise NotImplementedError
+
+    @property
     def loss(self) -> str:
         return "blocked"
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield from ()
 
+    def profile(self, sigmas: float) -> Beam:
+        """The scalar field that leaves it.
+
+        Args:
+            sigmas: How many standard deviations hold the bulk of a beam. See `wavesim.optics.beam.clear_sigmas`.
+        """
+        raise NotImplementedError
+
     def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
-        """The rays that leave it."""
+        """The rays that leave it.
+
+        Args:
+            name: The part's name on the bench.
+            pose: Its centre and axes on the table.
+            sigmas: As for `profile`.
+        """
         return [self.chief_ray(name, pose, self.profile(sigmas))]
 
     def chief_ray(self, name: str, pose: Plane, profile: Beam) -> Ray:
-        """The ray along its normal. `angle` turns the beam's shape and polarization together."""
-        frame = Plane.facing(pose.at, pose.w)
-        turn = pose.rolled(self.angle).projection(frame, pose.w)
-        emission = Emission(name, self.wavelength, self.relative_linewidth)
-        return Ray(frame, product(turn, IDENTITY), profile.remapped(turn), History(None, name), emission)
+        """The ray along its normal.
 
-    @property
-    def emitted_power(self) -> float:
-        raise NotImplementedError
-
-    def profile(self, sigmas: float) -> Beam:
-        raise NotImplementedError
+        Args:
+            name: The part's name on the bench.
+            pose: Its centre and axes on the table.
+            profile: The field in the part's own axes, before `angle` turns it.
+        """
+        frame = Plane.facing(at=pose.at, normal=pose.w)
+        rotation = pose.rolled(self.angle).projection(frame, pose.w)
+        return Ray(
+            frame=frame,
+            jones_matrix=product(rotation, IDENTITY),
+            beam=profile.remapped(rotation),
+            parts_met=History(None, name),
+            emission=Emission(source=name, wavelength=self.wavelength, linewidth=self.relative_linewidth),
+        )
 
 
 class Laser(Source):
-    """A Gaussian beam with its waist at the part."""
+    """A Gaussian beam with its waist at the part.
+
+        E(x, y) = √(2P / (π·w_x·w_y)) · exp(−x²/w_x² − y²/w_y²),      |E|² in W/m²
+
+    Every argument is given by name, as a number in SI units or with its unit:
+    `Laser(wavelength="633 nm", waist="1 mm")`.
+
+    Args:
+        waist: The radius w at which the irradiance falls to 1/e², in m: one value, or (w_x, w_y). Required.
+        power: P, in W. Default: 1 mW.
+        mode: Hermite–Gauss, such as "HG10"; or Laguerre–Gauss, such as "LG01" or "LG2,-3", with p dark rings and the
+            phase exp(ilφ). Indices go up to 30. `waist` is that of the fundamental. Default: "HG00".
+    """
 
     type: ClassVar = "laser"
 
     waist: Annotated[tuple[Size, Size], XY]
     power: Annotated[float, *quantity("power", 0)] = 1e-3
-    mode: Annotated[str, BeforeValidator(_mode)] = "HG0,0"
-    """Either "HGm,n", or "LGp,l" with p dark rings and the phase exp(ilφ). `waist` is that of the fundamental."""
+    mode: Annotated[str, BeforeValidator(_read_mode)] = "HG0,0"
 
     @model_validator(mode="after")
     def _wider_than_a_wavelength(self) -> "Laser":
@@ -130,33 +199,43 @@ class Laser(Source):
 
     def profile(self, sigmas: float) -> Beam:
         wx, wy = self.waist
-        start = Gaussian.at_waist(wx, wy, 2 * self.power / (math.pi * wx * wy), self.wavelength)
-        family, first, second = self.mode[:2], *map(int, self.mode[2:].split(","))
-        if first == second == 0:
-            return Beam(start, start, sigmas)
-        # A higher mode is an even wave times its own shape. Mode N reaches √(N + ½) waists, and then decays.
-        orders = np.array([first, second] if family == "HG" else [2 * first + abs(second)] * 2)
-        reach, shape = (
-            np.sqrt(orders + 0.5) + sigmas / 2 - math.sqrt(0.5),
-            hermite_gauss if family == "HG" else laguerre_gauss,
+        peak_irradiance = 2 * self.power / (math.pi * wx * wy)
+        if self.mode[2:] != "0,0":
+            return self._higher_mode(peak_irradiance, sigmas)
+        start = Gaussian.at_waist(wx, wy, peak_irradiance, self.wavelength)
+        return Beam(start=start, gaussian=start, sigmas=sigmas)
+
+    def _higher_mode(self, irradiance: float, sigmas: float) -> Beam:
+        """A plane wave of this irradiance, behind a mask that has the mode's shape."""
+        first, second = map(int, self.mode[2:].split(","))
+        is_hermite = self.mode.startswith("HG")
+        shape = hermite_gauss if is_hermite else laguerre_gauss
+        orders = np.array([first, second]) if is_hermite else np.full(2, 2 * first + abs(second))  # along x and y
+        waist = np.array(self.waist)
+        # A mode of order N oscillates out to √(N + ½) waists. Beyond that, it is given the room that the fundamental
+        # needs, whose bulk ends at sigmas/2 waists. Its spectrum has the same shape, with 1/(πw) in place of w.
+        bulk = np.sqrt(orders + 0.5) + sigmas / 2 - math.sqrt(0.5)
+        box = Box.around(np.zeros(2), (bulk + MODE_MARGIN) * waist)
+        mask = FunctionAperture(
+            function=lambda x, y: shape(first, second, x / self.waist[0], y / self.waist[1]),
+            rim=Circle(FAR_RIM * box.half.max()),
+            box=box,
+            bandwidth=(bulk + MODE_MARGIN) / (math.pi * waist),
         )
-        box, bandwidth = (
-            Box.around(np.zeros(2), (reach + 0.7) * self.waist),
-            (reach + 0.7) / (math.pi * np.array(self.waist)),
-        )
-        formula = FunctionAperture(
-            lambda x, y: shape(first, second, x / wx, y / wy), Circle(3 * box.half.max()), box, bandwidth
-        )
-        even = Gaussian.at_waist(PLANE_WAVE_WAIST, PLANE_WAVE_WAIST, abs(start.amplitude) ** 2, self.wavelength)
-        spread = (
-            np.concatenate([reach * self.waist, reach * self.wavelength / (math.pi * np.array(self.waist))]) / sigmas
-        )
-        stop = Stop(formula, np.zeros(2), "the source", np.zeros(2), box)
-        return Beam(even, even, sigmas).stopped(stop, Moments(np.zeros(4), np.diag(spread**2)))
+        stop = Stop(aperture=mask, offset=np.zeros(2), part="the source", edge_density=np.zeros(2), box=box)
+        deviations = np.concatenate([bulk * waist, bulk * self.wavelength / (math.pi * waist)]) / sigmas
+        moments = Moments(centre=np.zeros(4), covariance=np.diag(deviations**2))
+        wave = Gaussian.at_waist(PLANE_WAVE_WAIST, PLANE_WAVE_WAIST, irradiance, self.wavelength)
+        return Beam(start=wave, gaussian=wave, sigmas=sigmas).stopped(stop, moments)
 
 
 class PlaneWave(Source):
-    """An ideal wave with no edge. The ledger counts the power within `diameter`."""
+    """An ideal wave, E = √irradiance · exp(ikz). It has no edge: put an iris after it for one.
+
+    Args:
+        irradiance: In W/m². Default: 1 W/m².
+        diameter: The ledger counts the power within it, in m. Default: 25.4 mm.
+    """
 
     type: ClassVar = "plane_wave"
 
@@ -168,4 +247,4 @@ class PlaneWave(Source):
 
     def profile(self, sigmas: float) -> Beam:
         start = Gaussian.at_waist(PLANE_WAVE_WAIST, PLANE_WAVE_WAIST, self.irradiance, self.wavelength)
-        return Beam(start, start, sigmas, counted_radius=self.diameter / 2)
+        return Beam(start=start, gaussian=start, sigmas=sigmas, counted_radius=self.diameter / 2)

@@ -1,5 +1,12 @@
-"""Openings and obstacles."""
+"""Openings and obstacles.
 
+    E_out = E_in where the screen is open, and 0 where it is opaque
+
+These are Kirchhoff's boundary conditions (Goodman, Introduction to Fourier Optics). An obstacle only absorbs what
+falls on its outline: the trace sends the rest around it, by Babinet's principle.
+"""
+
+import math
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
@@ -13,11 +20,11 @@ from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part, Turnable
 from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.parts.plates import PhaseShifter, Plate
-from wavesim.schema.quantities import OR_NONE, Size, whole
+from wavesim.schema.quantities import OrNone, Size, whole
 
 
 class Opaque(Part):
-    """The nominal beam goes straight on, whether or not its centre is stopped."""
+    """A part that blocks light. The parts after it stand straight on, whether or not the beam's centre is stopped."""
 
     @property
     def loss(self) -> str:
@@ -28,11 +35,15 @@ class Opaque(Part):
 
 
 class Screen(Opaque, Turnable):
-    """An opaque plate with an opening. It grows past `diameter` if the opening needs it to."""
+    """An opaque plate with an opening.
+
+    Args:
+        diameter: Of the opaque plate, in m. It grows if the opening needs it to. Default: 25.4 mm.
+    """
 
     @property
     def reach(self) -> float:
-        """The radius of the smallest circle about the centre that holds the opening."""
+        """The radius of the smallest circle about the centre that holds the opening, in m."""
         raise NotImplementedError
 
     def outline(self) -> Outline:
@@ -40,6 +51,12 @@ class Screen(Opaque, Turnable):
 
 
 class Iris(Screen):
+    """A round opening in an opaque plate: t = 1 for r < radius, and 0 outside.
+
+    Args:
+        radius: Of the opening, in m. Required.
+    """
+
     type: ClassVar = "iris"
 
     radius: Size
@@ -63,6 +80,13 @@ class Obstacle(Opaque):
 
 
 class Disc(Obstacle):
+    """A round obstacle with no mount: t = 0 for r < radius, and 1 outside. It serves as a beam dump too.
+
+    Args:
+        radius: In m. Required.
+        diameter: Not used: `radius` gives its size. Default: 25.4 mm.
+    """
+
     type: ClassVar = "disc"
 
     radius: Size
@@ -72,6 +96,14 @@ class Disc(Obstacle):
 
 
 class BeamBlock(Obstacle, Turnable):
+    """An opaque rectangle with no mount: t = 0 on it, and 1 around it.
+
+    Args:
+        width: Along x′, in m. Required.
+        height: Along y′, in m. Required.
+        diameter: Not used: `width` and `height` give its size. Default: 25.4 mm.
+    """
+
     type: ClassVar = "beam_block"
 
     width: Size
@@ -81,11 +113,16 @@ class BeamBlock(Obstacle, Turnable):
         return Rectangle(self.width, self.height)
 
     def faces(self, pose: Plane) -> list[Face]:
-        return [Face(pose.rolled(self.angle), self.outline())]
+        return [Face(plane=pose.rolled(self.angle), outline=self.outline())]
 
 
 class KnifeEdge(Obstacle, Turnable):
-    """A square blade of side `diameter`. It covers the side toward `angle`, with its edge on the part's centre."""
+    """A square blade with one edge on the part's centre: t = 0 for x′ > 0, and 1 for x′ < 0. Move it with `shift`.
+
+    Args:
+        angle: The direction of the side that it covers, from x′ toward y′, in rad. Default: 0.
+        diameter: The side of the square, in m. Default: 25.4 mm.
+    """
 
     type: ClassVar = "knife_edge"
 
@@ -93,36 +130,46 @@ class KnifeEdge(Obstacle, Turnable):
         return Blade(self.diameter, self.diameter)
 
     def faces(self, pose: Plane) -> list[Face]:
-        return [Face(pose.rolled(self.angle).moved(x=self.diameter / 2), self.outline())]
+        middle = pose.rolled(self.angle).moved(x=self.diameter / 2)
+        return [Face(plane=middle, outline=self.outline())]
 
 
-def _element(value: Any) -> Part | None:
+def _read_element(value: Any) -> Part | None:
     if value is None or value in ("none", "open", {}):
         return None
     part = value if isinstance(value, Part) else part_from_dict(value)
     if not isinstance(part, Plate | PhaseShifter):
         raise SceneError(f"a {part.type} cannot cover a slit. Use a wave plate, polarizer or phase shifter.")
-    if placement := sorted(part.model_fields_set & Part.model_fields.keys()):
+    placement = sorted(part.model_fields_set & Part.model_fields.keys())
+    if placement:
         raise SceneError(f"an element lies on its slit, so it takes no '{placement[0]}'. Remove that.")
     return part
 
 
 Element = Annotated[
     Part | None,
-    BeforeValidator(_element),
+    BeforeValidator(_read_element),
     PlainSerializer(lambda part: part_to_dict(part) if part else "open"),
 ]
 
 
 class Slits(Screen):
-    """Slits side by side along x′. `elements` covers each, from −x′ on, with a thin plate or "open"."""
+    """Rectangular slits in an opaque plate, side by side along x′: t = Σ rect((x′ − x_j)/width) · rect(y′/height).
+
+    Args:
+        count: How many there are, up to 1000. Default: 1.
+        width: Of each, in m. Required.
+        separation: From centre to centre, in m. More than one slit needs it. Default: none.
+        height: Of each, in m. Default: 10 mm.
+        elements: What covers each slit, from −x′ on: "open", or a wave plate, polarizer or phase shifter with no place
+            of its own. Default: none, for all open.
+    """
 
     type: ClassVar = "slits"
 
     count: Annotated[int, *whole(1, 1000)] = 1
     width: Size
-    separation: Annotated[Size | None, OR_NONE] = None
-    """From centre to centre."""
+    separation: OrNone[Size] = None
     height: Size = 0.01
     elements: tuple[Element, ...] = ()
 
@@ -144,17 +191,25 @@ class Slits(Screen):
 
     @property
     def centres(self) -> tuple[float, ...]:
+        """x′ of each slit, in m."""
         return tuple(Axis(self.count, self.separation or 0.0).points.tolist())
 
     @property
     def reach(self) -> float:
-        return abs(complex(self.centres[-1] + self.width / 2, self.height / 2))
+        return math.hypot(self.centres[-1] + self.width / 2, self.height / 2)
+
+    @property
+    def settled(self) -> bool:
+        return super().settled and all(element.cacheable for element in self.elements if element)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         plane = pose.rolled(self.angle)
-        groups: dict[Part | None, list[float]] = {}
+        centres_under: dict[Part | None, list[float]] = {}  # slits with equal elements are one path
         for centre, element in zip(self.centres, self.elements or [None] * self.count, strict=True):
-            groups.setdefault(element, []).append(centre)
-        for element, centres in groups.items():
-            if out := ray.through(plane, Bars(tuple(centres), self.width, self.height)):
-                yield from element.interact(out, plane, plane) if element else [("transmitted", out)]
+            centres_under.setdefault(element, []).append(centre)
+        for element, centres in centres_under.items():
+            out = ray.through(plane, Bars(tuple(centres), self.width, self.height))
+            if out and element:
+                yield from element.interact(out, plane, plane)
+            elif out:
+                yield "transmitted", out

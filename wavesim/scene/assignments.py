@@ -12,17 +12,21 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     address, equals, value = text.partition("=")
     if not equals or not value.strip():
         raise SceneError(f"--set {shown(text)} is not of the form PART.FIELD=VALUE, such as hwp.angle=10deg.")
-
-    def quoted(match: re.Match[str]) -> str:
-        word = match[0].strip()
-        return word if not word or re.fullmatch(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?|true|false", word) else f'"{word}"'
-
     value = value.strip()
-    attempts = [value, re.sub(r"[^\[\]{},=]+", quoted, value)] if value[0] in "[{" else [value]
+    attempts = [value]
+    if value[0] in "[{":
+        attempts.append(re.sub(r"[^\[\]{},=]+", _quoted, value))
     for attempt in attempts:
         try:
-            parsed = tomllib.loads(f"value = {attempt}")["value"]
+            return address.strip(), tomllib.loads(f"value = {attempt}")["value"]
         except (ValueError, RecursionError):
             continue
-        return address.strip(), parsed
     return address.strip(), value
+
+
+def _quoted(match: re.Match[str]) -> str:
+    """A word between brackets and commas, in quotes unless TOML reads it as it is."""
+    word = match[0].strip()
+    if not word or re.fullmatch(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?|true|false", word):
+        return word
+    return f'"{word}"'

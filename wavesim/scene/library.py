@@ -9,11 +9,12 @@ from wavesim.schema.model import plain
 
 
 def built_in() -> dict[str, Path]:
+    """The file of each built-in scene, by name."""
     return {path.stem: path for path in sorted(data_folder("scenes").glob("*.toml"))}
 
 
 def scenes() -> dict[str, str]:
-    """The name and title of each built-in scene."""
+    """The title of each built-in scene, by name. `ws.load(name)` gives its bench."""
     return {name: read_toml(path).get("title", "") for name, path in built_in().items()}
 
 

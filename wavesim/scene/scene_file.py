@@ -1,4 +1,4 @@
-"""A scene to and from the tables of its TOML file."""
+"""A scene to and from its TOML file."""
 
 import re
 from collections.abc import Mapping
@@ -22,6 +22,7 @@ from wavesim.schema.model import Model, pick, plain, plain_keys
 
 FORMAT = 1
 MAX_PARTS = 1000
+"""Far more than a table holds. The trace tests rays against every part, so its time grows with their number."""
 ANALYSIS = "analysis"
 _SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS, "jitter", "tolerance")
 _CATALOGUED: dict[str, type[Model]] = {"material": Material, "sensor": Sensor}
@@ -46,28 +47,25 @@ def read_scene(path: Path) -> dict[str, Any]:
 
 
 def _with_paths(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
-    """The same tables, with the files that they name taken to lie beside the scene."""
+    """The same nested dicts, with the files that they name taken to lie beside the scene."""
     if isinstance(value, dict):
         return {name: _with_paths(item, folder, plain(name), depth + 1) for name, item in value.items()}
     if isinstance(value, list) and key == "pattern":
         return [_with_paths(item, folder, "", depth) for item in value]
-    named = isinstance(value, str) and key in _FILE_FIELDS and plain(value) != "none"
-    return folder / value if named and depth > 1 else value
+    is_field = depth > 1  # the keys of the first level are the parts' names
+    names_a_file = is_field and key in _FILE_FIELDS and isinstance(value, str) and plain(value) != "none"
+    return folder / value if names_a_file else value
 
 
 def read_parts(parts: Any) -> dict[str, Part]:
+    """The parts by name, from `Part` objects or dicts of their fields."""
     if not isinstance(parts, Mapping) or not parts:
         raise SceneError("there are no parts. Give each a name and a table of its own, such as [parts.laser].")
     if len(parts) > MAX_PARTS:
         raise LimitError(f"{len(parts):,} parts is past the limit of {MAX_PARTS:,}.")
     out = {}
     for name, part in parts.items():
-        if (
-            not isinstance(name, str)
-            or not re.fullmatch(r"[^.=]{1,100}", name)
-            or not name.isprintable()
-            or plain(name) == ANALYSIS
-        ):
+        if not _can_name_a_part(name):
             raise SceneError(
                 f"{shown(name)} cannot name a part. Use up to 100 characters, with no '.' or '=', and not 'analysis'."
             )
@@ -76,50 +74,63 @@ def read_parts(parts: Any) -> dict[str, Part]:
     return out
 
 
-def read_analysis(table: Any) -> Analysis | None:
-    if table is None or isinstance(table, Analysis):
-        return table
-    if not isinstance(table, Mapping) or "method" not in (fields := plain_keys(table)):
+def _can_name_a_part(name: Any) -> bool:
+    """Whether addresses such as PART.FIELD=VALUE can be written with it."""
+    if not isinstance(name, str) or not re.fullmatch(r"[^.=]{1,100}", name):
+        return False
+    return name.isprintable() and plain(name) != ANALYSIS
+
+
+def read_analysis(given: Any) -> Analysis | None:
+    """The analysis of a dict's "method"."""
+    if given is None or isinstance(given, Analysis):
+        return given
+    fields = plain_keys(given) if isinstance(given, Mapping) else {}
+    if "method" not in fields:
         raise SceneError(f"field 'method' is missing. Choose from: {', '.join(ANALYSES)}.")
     return pick(ANALYSES, fields.pop("method"), "method")(**fields)
 
 
 def write_scene(data: dict[str, Any], stem: str) -> tuple[str, dict[str, np.ndarray]]:
-    """The TOML text, and the arrays that it names as files beside it."""
+    """The TOML text of `Scene.to_dict`, and the arrays that it names as files beside it. Their names begin `stem`."""
     arrays: dict[str, np.ndarray] = {}
-
-    def storable(value: Any, file: str, key: str = "") -> Any:
-        if isinstance(value, np.ndarray):
-            arrays[name := f"{file}.npy" if f"{file}.npy" not in arrays else f"{file}.{len(arrays)}.npy"] = value
-            return name
-        if callable(value):
-            raise SceneError(f"field '{key}': a scene file holds no code. Give the pattern as an array to save it.")
-        if isinstance(value, dict):
-            if key == "polarization":
-                state = Polarization(**value)
-                letters = (name for name, fields in NAMED_STATES.items() if Polarization(**fields) == state)
-                if letter := next(letters, None):
-                    return letter
-            if key in _CATALOGUED:
-                kind, entry = _CATALOGUED[key], _CATALOGUED[key](**value)
-                names = (
-                    name
-                    for one in built_in()
-                    for name, known in one.get(key + "s", {}).items()
-                    if kind(**known) == entry
-                )
-                if name := next(names, ""):
-                    return name
-            return {name: storable(item, file, name) for name, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [storable(item, file) for item in value]
-        if isinstance(value, complex):
-            return repr(value).strip("()")
-        return "none" if value is None else value
-
     parts = {}
     for name, file in file_names(data["parts"]).items():
         with about(f"part '{name}'"):
-            parts[name] = storable(data["parts"][name], f"{stem}.{file}")
-    rest = {key: storable(value, stem) for key, value in data.items() if key != "parts" and value}
+            parts[name] = _storable(data["parts"][name], f"{stem}.{file}", arrays)
+    rest = {key: _storable(value, stem, arrays) for key, value in data.items() if key != "parts" and value}
     return tomli_w.dumps({"format": FORMAT, "parts": parts, **rest}), arrays
+
+
+def _storable(value: Any, stem: str, arrays: dict[str, np.ndarray], field: str = "") -> Any:
+    """A value in the types that TOML has. An array is put into `arrays`, and its file's name takes its place."""
+    if isinstance(value, np.ndarray):
+        file = f"{stem}.npy" if f"{stem}.npy" not in arrays else f"{stem}.{len(arrays)}.npy"
+        arrays[file] = value
+        return file
+    if callable(value):
+        raise SceneError(f"field '{field}': a scene file holds no code. Give the pattern as an array to save it.")
+    if isinstance(value, dict):
+        return _short_name(field, value) or {key: _storable(item, stem, arrays, key) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(item, stem, arrays) for item in value]
+    if isinstance(value, complex):
+        return repr(value).strip("()")
+    return "none" if value is None else value
+
+
+def _short_name(field: str, fields: dict[str, Any]) -> str | None:
+    """The name that says the same as these fields, such as "D" or "N-BK7"; None if there is none."""
+    kind: type[Model]
+    named: list[tuple[str, dict[str, Any]]] = []
+    if field == "polarization":
+        kind = Polarization
+        named += NAMED_STATES.items()
+    elif field in _CATALOGUED:
+        kind = _CATALOGUED[field]
+        for catalogue in built_in():
+            named += catalogue.get(field + "s", {}).items()
+    else:
+        return None
+    given = kind(**fields)
+    return next((name for name, known in named if kind(**known) == given), None)

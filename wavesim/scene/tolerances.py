@@ -1,4 +1,8 @@
-"""How well a scene's fields are known: the [tolerance] table."""
+"""How well a scene's fields are known: the [tolerance] section of its file.
+
+Each field has an offset from its value: Gaussian, uniform or fixed. A uniform one of half-width a has the standard
+deviation a/√3. `wavesim.studies.tolerance` finds what the offsets cost.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,30 +15,45 @@ from wavesim.errors import SceneError, about
 from wavesim.parts.addresses import Quantity, numeric_value, with_changes
 from wavesim.parts.base import Part
 from wavesim.schema.model import Model
-from wavesim.schema.quantities import KEYWORD, OR_NONE, Number
+from wavesim.schema.quantities import KEYWORD, Number, OrNone
+
+QUADRATURE_POINTS = 4
+"""Gauss's rule with these is exact up to degree 7. A loss goes as an offset squared, so its variance has degree 4."""
 
 
-def flattened(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
-    """A table by address. TOML makes nested tables of an address that is not in quotes."""
-    if not isinstance(table, Mapping):
-        return table
+def flattened(nested: Any, leaves: frozenset[str] = frozenset()) -> Any:
+    """A dict by address: {"m1": {"tilt": 0}}, as TOML reads an address with no quotes, gives {"m1.tilt": 0}.
+
+    A dict that has any of `leaves` as a key is a value, and is left whole.
+    """
+    if not isinstance(nested, Mapping):
+        return nested
     out: dict[str, Any] = {}
-    for key, value in table.items():
-        nested = isinstance(value, Mapping) and value and not leaves & {str(name).lower() for name in value}
-        out |= {f"{key}.{name}": item for name, item in flattened(value, leaves).items()} if nested else {key: value}
+    for key, value in nested.items():
+        if isinstance(value, Mapping) and value and not leaves & {str(name).lower() for name in value}:
+            for rest, item in flattened(value, leaves).items():
+                out[f"{key}.{rest}"] = item
+        else:
+            out[key] = value
     return out
 
 
 class Spread(Model):
-    """An offset from a field's value: exactly one of `normal`, `uniform` and `fixed`."""
+    """An offset from a field's value, in that field's unit. Give exactly one of `normal`, `uniform` and `fixed`.
+
+    Args:
+        normal: The standard deviation of a Gaussian offset. Default: none.
+        uniform: The half-width of a uniform offset, or [least, most]. Default: none.
+        fixed: One known offset. Default: none.
+        kind: "static" if it is there for the calibration too, "drift" if it arises after that, or "jitter" if it
+            wanders within an exposure. Default: "static".
+        source: Where the figure comes from. Default: "assumed".
+    """
 
     normal: Any = None
-    """Its standard deviation."""
     uniform: Any = None
-    """Its half-width, or [least, most]."""
     fixed: Any = None
     kind: Annotated[Literal["static", "drift", "jitter"], KEYWORD] = "static"
-    """There for the calibration too; arising after it; or wandering within an exposure."""
     source: str = "assumed"
 
     @model_validator(mode="after")
@@ -49,21 +68,25 @@ class Spread(Model):
 
     @property
     def middle_and_width(self) -> tuple[float, Quantity]:
-        if isinstance(self.uniform, list | tuple):
-            ends = [Quantity.of(end) for end in self.uniform]
-            if len(ends) != 2 or len({end.dimension for end in ends} - {None}) > 1:
-                raise SceneError("'uniform' takes one half-width, or [least, most] of one dimension.")
-            return (ends[0].size + ends[1].size) / 2, Quantity(
-                (ends[1].size - ends[0].size) / 2, ends[0].dimension or ends[1].dimension
-            )
-        given = Quantity.of(next(value for value in (self.normal, self.uniform, self.fixed) if value is not None))
-        return (0.0, given) if self.fixed is None else (given.size, given._replace(size=0.0))
+        """The mean offset in SI units, and the standard deviation or half-width about it."""
+        if self.fixed is not None:
+            offset = Quantity.of(self.fixed)
+            return offset.size, offset._replace(size=0.0)
+        if not isinstance(self.uniform, list | tuple):
+            return 0.0, Quantity.of(self.uniform if self.normal is None else self.normal)
+        ends = [Quantity.of(end) for end in self.uniform]
+        if len(ends) != 2 or len({end.dimension for end in ends} - {None}) > 1:
+            raise SceneError("'uniform' takes one half-width, or [least, most] of one dimension.")
+        least, most = ends
+        half_width = Quantity(size=(most.size - least.size) / 2, dimension=least.dimension or most.dimension)
+        return (least.size + most.size) / 2, half_width
 
     @property
     def typical(self) -> Quantity:
         """The root mean square."""
         middle, width = self.middle_and_width
-        return width._replace(size=math.hypot(middle, width.size / (1 if self.uniform is None else math.sqrt(3))))
+        deviation = width.size if self.uniform is None else width.size / math.sqrt(3)
+        return width._replace(size=math.hypot(middle, deviation))
 
     @property
     def side(self) -> float:
@@ -74,6 +97,11 @@ class Spread(Model):
         return math.copysign(1, middle) if middle and abs(middle) >= width.size else 0.0
 
     def draw(self, rng: np.random.Generator) -> float:
+        """One offset, in SI units. For jitter it is the standard deviation.
+
+        Args:
+            rng: The random numbers.
+        """
         middle, width = self.middle_and_width
         if self.kind == "jitter":
             return width.size
@@ -84,38 +112,60 @@ class Spread(Model):
         middle, width = self.middle_and_width
         if self.kind == "jitter" or not width.size:
             return [(1.0, middle + width.size)]
-        nodes, weights = (
-            np.polynomial.hermite_e.hermegauss if self.uniform is None else np.polynomial.legendre.leggauss
-        )(4)
-        return [
-            (float(weight / weights.sum()), middle + width.size * float(node))
-            for node, weight in zip(nodes, weights, strict=True)
-        ]
+        if self.uniform is None:
+            nodes, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_POINTS)
+        else:
+            nodes, weights = np.polynomial.legendre.leggauss(QUADRATURE_POINTS)
+        offsets = middle + width.size * nodes
+        return list(zip((weights / weights.sum()).tolist(), offsets.tolist(), strict=True))
 
 
-Spreads = Annotated[
-    dict[str, Spread], BeforeValidator(lambda table: flattened(table, frozenset(Spread.model_fields) - {"source"}))
-]
+def _by_address(spreads: Any) -> Any:
+    # "source" is a likely name for a part, so it does not mark a spread.
+    return flattened(spreads, leaves=frozenset(Spread.model_fields) - {"source"})
+
+
+Spreads = Annotated[dict[str, Spread], BeforeValidator(_by_address)]
 
 
 class Published(Model):
-    """A paper's median figure, to set beside what the paper's own stated imperfections explain."""
+    """A paper's median figure, to set beside what the paper's own stated imperfections explain.
+
+    Args:
+        metric: The name of the figure, such as "purity". Required.
+        value: What the paper found. Required.
+        set: Changes by address that make the analysis the paper's. Default: none.
+        vary: The settings that the median was taken over, as a `Spread` for each address. Default: none.
+    """
 
     metric: str
     value: Number
     set: Annotated[dict[str, Any], BeforeValidator(flattened)] = {}  # noqa: RUF012
-    """Changes that make the analysis the paper's."""
     vary: Spreads = {}  # noqa: RUF012
-    """The settings that the median was taken over."""
 
 
 class Tolerance(Model):
+    """The imperfections of a bench, and the figure that they are judged by.
+
+    Args:
+        fields: A `Spread` for each address: {"m1.tilt.yaw": {"normal": "20 urad", "kind": "drift"}}. Required.
+        metric: The name of the figure, such as "fidelity" or "power". Default: none, which leaves it to the study.
+        target: The least value that the figure should reach, in SI units. Default: none.
+        published: A paper's figure to compare with, as the arguments of `Published`. Default: none.
+    """
+
     fields: Spreads
-    metric: Annotated[str | None, OR_NONE] = None
-    target: Annotated[Annotated[float, BeforeValidator(lambda value: Quantity.of(value).size)] | None, OR_NONE] = None
-    published: Annotated[Published | None, OR_NONE] = None
+    metric: OrNone[str] = None
+    target: OrNone[Annotated[float, BeforeValidator(lambda value: Quantity.of(value).size)]] = None
+    published: OrNone[Published] = None
 
     def check(self, parts: Mapping[str, Part]) -> None:
+        """Raise `SceneError` unless each address names a number that has its spread's dimension.
+
+        Args:
+            parts: The bench's, by name.
+        """
         for address, spread in self.fields.items():
             with about(f"'{address}'"):
-                with_changes(parts, {address: spread.typical._replace(size=numeric_value(parts, address)).written})
+                value_in_that_unit = spread.typical._replace(size=numeric_value(parts, address))
+                with_changes(parts, {address: value_in_that_unit.written})

@@ -29,7 +29,8 @@ def add_arguments(docstring: str | None, entries: Mapping[str, str]) -> str | No
     added = "".join(f"    {name}:{entry}" for name, entry in entries.items())
     section = _SECTION.search(text)
     if section is None:
-        return f"{text}\nArgs:\n{added}".lstrip()
+        # "Args:" must not be the first line, or `help` would take the entries' indentation for the margin.
+        return f"{text}\nArgs:\n{added}"
     return text[: section.end()] + added + text[section.end() :]
 
 

@@ -1,5 +1,6 @@
 """The base of every validated, immutable description: parts, sensors, materials and analyses."""
 
+import functools
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
@@ -10,6 +11,8 @@ from wavesim.errors import SceneError, shown, suggest
 from wavesim.schema.docstrings import add_arguments, read_arguments, without_default
 
 T = TypeVar("T")
+MOST_PROBLEMS = 3
+"""In one message. A wrong list has a problem in every entry."""
 _OWN_ARGUMENTS = "__own_arguments__"
 """The attribute in which a class keeps the entries that its own docstring was written with."""
 
@@ -20,9 +23,10 @@ def plain(word: object) -> str:
     return text if text.isidentifier() else re.sub(r"[\s-]+", "_", text)
 
 
-def plain_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+def plain_keys(fields: Mapping[Any, Any]) -> dict[str, Any]:
+    """The same dict with `plain` keys, none of which may then come twice."""
     out: dict[str, Any] = {}
-    for key, value in table.items():
+    for key, value in fields.items():
         if plain(key) in out:
             raise SceneError(f"field '{plain(key)}' is given twice. Remove one.")
         out[plain(key)] = value
@@ -30,7 +34,7 @@ def plain_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def pick(choices: Mapping[str, T], name: object, what: str) -> T:
-    """The entry called `name`, in any letter case."""
+    """The entry called `name`, in any letter case. If there is none, the error says that there is no such `what`."""
     if isinstance(name, str) and name in choices:
         return choices[name]
     found = [value for key, value in choices.items() if plain(key) == plain(name)]
@@ -89,7 +93,8 @@ class Model(_Base):
         try:
             super().__init__(**fields)
         except pydantic.ValidationError as error:
-            raise SceneError(" ".join(dict.fromkeys(map(_describe, error.errors()[:3])))) from None
+            sentences = [_describe(problem) for problem in error.errors()[:MOST_PROBLEMS]]
+            raise SceneError(" ".join(dict.fromkeys(sentences))) from None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -97,9 +102,29 @@ class Model(_Base):
         _inherit_arguments(cls)
 
     def in_effect(self, field: str) -> Any:
-        """A field's value, or that which stands in for it while it is not given."""
+        """A field's value, or that which stands in for it while it is not given: `reflectance` for `reflectance_s`.
+
+        Args:
+            field: Its name.
+        """
         value = getattr(self, field)
-        return getattr(self, "reflectance", None) if value is None and field.startswith("reflectance_") else value
+        if value is None and field.startswith("reflectance_"):
+            return getattr(self, "reflectance", None)
+        return value
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy, with some fields changed and not checked. `Bench.set` is the way that reads units and checks.
+
+        Args:
+            update: The new values, as they are stored: in SI units. Default: none.
+            deep: Whether to copy the values too. Default: False.
+        """
+        copied = super().model_copy(update=update, deep=deep)
+        if update:  # what was worked out from the old fields no longer holds
+            for name in vars(self).keys() - type(self).model_fields.keys():
+                if isinstance(getattr(type(self), name, None), functools.cached_property):
+                    del vars(copied)[name]
+        return copied
 
     def given(self) -> dict[str, Any]:
         """The fields that were given, as a scene file holds them."""
@@ -124,6 +149,7 @@ def _inherit_arguments(model: type[Model]) -> None:
 
 
 def _describe(problem: Any) -> str:
+    """One of pydantic's errors, as a sentence that names the field."""
     field = ".".join(str(step) for step in problem["loc"] if isinstance(step, str))
     if problem["type"] == "missing":
         return f"field '{field}' is missing. Give it a value."
