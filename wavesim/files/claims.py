@@ -58,7 +58,7 @@ def claimed(place: Path) -> Iterator[None]:
                 f"{place} is being written by another wavesim command. Wait for it to end, or choose another place."
             ) from None
         except (OSError, NotImplementedError) as error:
-            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            if isinstance(error, OSError) and not _has_no_locks(error):
                 raise unwritable(place, error) from None
             message = f"{place}: this drive has no locks. Take care that no other command writes there meanwhile."
             warnings.warn(message, WavesimWarning, stacklevel=3)
@@ -110,7 +110,7 @@ def _acquire(place: Path) -> "BaseFileLock":
             file = _lock_file(place)
             before = file.stat()
             lock = filelock.FileLock(file)
-            lock.acquire(blocking=False)
+            _try(lock)
         except FileNotFoundError:
             continue
         except filelock.Timeout:
@@ -122,6 +122,19 @@ def _acquire(place: Path) -> "BaseFileLock":
     if not place.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
     raise PlaceInUse
+
+
+def _try(lock: "BaseFileLock") -> None:
+    try:
+        lock.acquire(blocking=False)
+    except (OSError, NotImplementedError) as error:
+        if _has_no_locks(error):
+            Path(lock.lock_file).unlink(missing_ok=True)
+        raise
+
+
+def _has_no_locks(error: Exception) -> bool:
+    return not isinstance(error, OSError) or error.errno in _NO_LOCKS
 
 
 def _lock_file(place: Path) -> Path:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 _SCRATCH = "wavesim-new"
+_PROBE_BYTES = 4096  # a usual block. Some file systems keep a smaller file within its entry
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]", re.IGNORECASE)
 
 
@@ -37,10 +38,12 @@ def staged(folder: Path, overwrite: bool, last: str = "", obsolete: Iterable[str
         if last:
             with claimed(folder), _scratch(folder, _SCRATCH) as scratch:
                 yield scratch
+                _require_room(scratch)
                 _move_set(scratch, folder, overwrite, last, obsolete)
         else:
             with _scratch(folder, f"{_SCRATCH}-{secrets.token_hex(4)}") as scratch:
                 yield scratch
+                _require_room(scratch)
                 _move_each(scratch, folder, overwrite)
     except OSError as error:
         raise unwritable(folder, error) from None
@@ -58,6 +61,16 @@ def _scratch(folder: Path, suffix: str) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _require_room(scratch: Path) -> None:
+    """NumPy says nothing if the disk fills during the last block of an array, in a TIFF or a .npy file.
+
+    If it did, one more block does not fit either.
+    """
+    probe = scratch / f".{_SCRATCH}"
+    probe.write_bytes(secrets.token_bytes(_PROBE_BYTES))  # random, or a disk that compresses would need no room
+    probe.unlink()
 
 
 def _move_set(scratch: Path, folder: Path, overwrite: bool, last: str, obsolete: Iterable[str]) -> None:
