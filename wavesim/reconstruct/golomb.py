@@ -1,8 +1,15 @@
-"""Golomb rulers: marks of which no two pairs are the same distance apart."""
+"""Golomb rulers: marks of which no two pairs are the same distance apart.
+
+For an odd prime p, the marks x_i = 2pi + (i² mod p), with i from 0 to p − 1, are one (Erdős and Turán, 1941).
+"""
 
 import itertools
+import math
 
 from wavesim.errors import ReconstructionError, shown
+
+MOST_MARKS = 10_000
+"""Far more than any camera could resolve. It bounds the search for a prime."""
 
 _SHORTEST = (
     (0,),
@@ -19,13 +26,23 @@ _SHORTEST = (
 
 
 def golomb_ruler(marks: int, erdos_turan: bool = False) -> list[int]:
-    """The shortest ruler for up to ten marks. Past that, or if asked, Erdős and Turán's x_i = 2pi + (i² mod p).
+    """The places of a ruler's marks, as whole numbers from 0: the shortest ruler for up to ten marks.
 
-    p is the first odd prime that is not below `marks`.
+    Past that it is Erdős and Turán's x_i = 2pi + (i² mod p), where p is the first odd prime that is not below `marks`.
+
+    Args:
+        marks: How many, from 1 to 10,000.
+        erdos_turan: Whether to give Erdős and Turán's ruler for ten marks or fewer too. Default: False.
     """
-    if not isinstance(marks, int) or not 1 <= marks <= 10_000:
-        raise ReconstructionError(f"a ruler cannot have {shown(marks)} marks. Give a whole number from 1 to 10,000.")
+    if not isinstance(marks, int) or not 1 <= marks <= MOST_MARKS:
+        raise ReconstructionError(
+            f"a ruler cannot have {shown(marks)} marks. Give a whole number from 1 to {MOST_MARKS:,}."
+        )
     if marks <= len(_SHORTEST) and not erdos_turan:
         return list(_SHORTEST[marks - 1])
-    prime = next(n for n in itertools.count(max(marks, 3)) if all(n % m for m in range(2, int(n**0.5) + 1)))
+    prime = next(n for n in itertools.count(max(marks, 3)) if _is_prime(n))
     return [2 * prime * i + i * i % prime for i in range(marks)]
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))

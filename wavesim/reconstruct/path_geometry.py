@@ -1,4 +1,12 @@
-"""Which lens settings a set of paths needs, and whether the method can work on it at all."""
+"""Which lens settings a set of paths needs, and whether path tomography can work on it at all.
+
+One focal length f behind a lens, two paths that are L apart along its direction of focus give fringes of
+
+    period = λf/L
+
+So the spacings on one line must all differ, and pixels of pitch γ sample the fringes only if L < λf/2γ (Curic, Giner
+and Lundeen, arXiv:1906.04122).
+"""
 
 import itertools
 import math
@@ -14,32 +22,59 @@ from wavesim.schema.model import Model
 from wavesim.schema.quantities import KEYWORD, XY, Coordinate, Offset, Pitch, Size, Wavelength, several
 
 Pair = tuple[int, int]
-_IN_LINE = 0.1  # in waists: how far off a line two paths may be and still share a band
-_RESOLVED = 1.0  # in waists: how much two spacings, or two positions, must differ to be told apart
+"""The numbers i < j of two paths."""
+
+MOST_PATHS = 32
+"""They make 496 pairs, each of which may need a frame of its own."""
+IN_LINE = 0.1
+"""In waists: how far off a line two paths may be and still be measured at its angle. Their overlap is then 0.995."""
+IN_BAND = 3 * IN_LINE
+"""In waists: how far apart two paths may land and still be one band. It is a margin over `IN_LINE`."""
+RESOLVED = 1.0
+"""In waists: how much two spacings must differ to be told apart. Their peaks are then one standard deviation apart."""
+ANGLE_ROUNDING = 1e-5
+"""In radians. A direction this close below 180° is taken as 0°."""
+MOST_NAMED, MOST_NAMED_ALIKE = 8, 6
+"""A message lists so many pairs, or so many pairs of pairs."""
 
 
 class Setting(NamedTuple):
-    """One frame to take."""
+    """One frame to take.
+
+    Attributes:
+        angle: The direction in which the lens focuses, in radians from the camera's x toward its y. None with the
+            lens taken out.
+        pairs: The (i, j) of each coherence ρ_ij that it measures.
+    """
 
     angle: float | None
-    """The direction in which the lens focuses, from the camera's x toward its y. None with the lens taken out."""
     pairs: tuple[Pair, ...]
-    """The coherences that it measures."""
 
     @property
     def label(self) -> str:
+        """A name that is fit for a file, such as "034_02_deg" or "no_lens"."""
         return "no_lens" if self.angle is None else f"{math.degrees(self.angle):06.2f}".replace(".", "_") + "_deg"
 
 
-def _rows(value: Any) -> Any:
+def _as_lists(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 class PathGeometry(Model):
-    """The paths as the camera sees them with the lens taken out, and the lens one focal length before it."""
+    """The paths as the camera sees them with the lens taken out, and the lens one focal length before it.
 
-    positions: Annotated[tuple[Annotated[tuple[Offset, Offset], several("x", "y")], ...], BeforeValidator(_rows)]
-    """Only their differences matter."""
+    Lengths are numbers in m, or text with a unit, such as "2.7 mm".
+
+    Args:
+        positions: The (x, y) of each of 2 to 32 paths on the camera, in m. Only their differences matter. Required.
+        waist: The 1/e² radius of each beam there, in m. Required.
+        wavelength: In vacuum, in m. Required.
+        focal_length: Of the lens, in m. Required.
+        pitch: Of the pixels, in m: one length, or (x, y). Required.
+        lens: "cylindrical" or "spherical". Default: "cylindrical".
+    """
+
+    positions: Annotated[tuple[Annotated[tuple[Offset, Offset], several("x", "y")], ...], BeforeValidator(_as_lists)]
     waist: Size
     wavelength: Wavelength
     focal_length: Coordinate
@@ -48,90 +83,125 @@ class PathGeometry(Model):
 
     @property
     def centred(self) -> np.ndarray:
+        """[path, (x, y)]: the positions from their centroid, in m."""
         return np.array(self.positions) - np.mean(self.positions, axis=0)
 
     def focused(self, setting: Setting) -> np.ndarray:
-        """The projector on the directions in which the lens takes a Fourier transform."""
+        """The 2 × 2 projector on the directions in which the lens takes a Fourier transform.
+
+        Args:
+            setting: One of `settings()`.
+        """
         if setting.angle is None:
             return np.zeros((2, 2))
         direction = np.array([math.cos(setting.angle), math.sin(setting.angle)])
         return np.eye(2) if self.lens == "spherical" else np.outer(direction, direction)
 
+    def landing_places(self, setting: Setting) -> np.ndarray:
+        """[path, (x, y)]: where the centre of each beam lands, in m from where the centroid does.
+
+        Args:
+            setting: One of `settings()`.
+        """
+        return self.centred @ (np.eye(2) - self.focused(setting))
+
     def bands(self, setting: Setting) -> list[list[int]]:
-        """The groups of paths that land on one another."""
-        spots = self.centred @ (np.eye(2) - self.focused(setting))
-        groups: list[list[int]] = []
-        for i, spot in enumerate(spots):
-            near = (group for group in groups if math.dist(spots[group[0]], spot) < 3 * _IN_LINE * self.waist)
-            if (group := next(near, None)) is None:
-                groups.append([i])
+        """The numbers of the paths, in groups that land on one another.
+
+        Args:
+            setting: One of `settings()`.
+        """
+        places = self.landing_places(setting)
+        bands: list[list[int]] = []
+        for path, place in enumerate(places):
+            near = [band for band in bands if math.dist(places[band[0]], place) < IN_BAND * self.waist]
+            if near:
+                near[0].append(path)
             else:
-                group.append(i)
-        return groups
+                bands.append([path])
+        return bands
 
     def settings(self) -> list[Setting]:
-        """A lens angle for each direction that joins two paths, and the lens out if the populations need that."""
+        """A lens angle for each direction that joins two paths, and the lens out if the populations need that.
+
+        A geometry on which the method cannot work is refused here, with the offending pairs named.
+        """
         self._check()
-        pairs = list(itertools.combinations(range(len(self.positions)), 2))
+        lens_out = Setting(angle=None, pairs=())
         if self.lens == "spherical":
-            return [Setting(0.0, tuple(pairs)), Setting(None, ())]
-        settings: list[Setting] = []
-        while pairs:
-            x, y = self._joining(max(pairs, key=lambda pair: math.hypot(*self._joining(pair))))
-            along = [
-                pair for pair in pairs if abs(self._joining(pair) @ [-y, x]) < _IN_LINE * self.waist * math.hypot(x, y)
-            ]
-            angle = (math.atan2(y, x) + 1e-5) % math.pi - 1e-5
-            settings.append(Setting(max(angle, 0.0), tuple(along)))
-            pairs = [pair for pair in pairs if pair not in along]
+            return [Setting(angle=0.0, pairs=tuple(self._pairs())), lens_out]
+
+        settings, unmeasured = [], self._pairs()
+        while unmeasured:
+            setting = self._setting_along(max(unmeasured, key=self._spacing), unmeasured)
+            settings.append(setting)
+            unmeasured = [pair for pair in unmeasured if pair not in setting.pairs]
         settings.sort(key=lambda setting: setting.angle or 0.0)
-        sums = [np.isin(range(len(self.positions)), band) for setting in settings for band in self.bands(setting)]
-        return (
-            settings
-            if np.linalg.matrix_rank(np.array(sums, float)) == len(self.positions)
-            else [*settings, Setting(None, ())]
-        )
+        if np.linalg.matrix_rank(band_membership(self, settings)) < len(self.positions):
+            settings.append(lens_out)
+        return settings
+
+    def _pairs(self) -> list[Pair]:
+        return list(itertools.combinations(range(len(self.positions)), 2))
 
     def _joining(self, pair: Pair) -> np.ndarray:
-        return np.subtract(self.positions[pair[1]], self.positions[pair[0]])
+        i, j = pair
+        return np.subtract(self.positions[j], self.positions[i])
+
+    def _spacing(self, pair: Pair) -> float:
+        return math.hypot(*self._joining(pair))
+
+    def _setting_along(self, pair: Pair, candidates: list[Pair]) -> Setting:
+        """The lens turned to the line that joins a pair, with those of the candidates that are parallel to it."""
+        x, y = self._joining(pair)
+        across = np.array([-y, x]) / math.hypot(x, y)
+        parallel = [other for other in candidates if abs(self._joining(other) @ across) < IN_LINE * self.waist]
+        angle = (math.atan2(y, x) + ANGLE_ROUNDING) % math.pi - ANGLE_ROUNDING
+        return Setting(angle=max(angle, 0.0), pairs=tuple(parallel))
 
     def _check(self) -> None:
-        if not 2 <= len(self.positions) <= 32 or not self.focal_length > 0:
+        if not 2 <= len(self.positions) <= MOST_PATHS or not self.focal_length > 0:
             raise ReconstructionError(
-                f"path tomography needs 2 to 32 paths, not {len(self.positions)}, and a converging lens."
+                f"path tomography needs 2 to {MOST_PATHS} paths, not {len(self.positions)}, and a converging lens."
             )
-        pairs = list(itertools.combinations(range(len(self.positions)), 2))
-        spacing = {pair: math.hypot(*self._joining(pair)) for pair in pairs}
-        if close := [pair for pair in pairs if spacing[pair] < 2 * _RESOLVED * self.waist]:
+        if close := [pair for pair in self._pairs() if self._spacing(pair) < 2 * self.waist]:
             raise ReconstructionError(
                 f"the paths {_named(close)} are less than two waists apart. Spread them out, or narrow the beams."
             )
         longest = self.wavelength * self.focal_length / (2 * max(self.pitch))
-        if fine := [pair for pair in pairs if spacing[pair] >= longest]:
+        if fine := [pair for pair in self._pairs() if self._spacing(pair) >= longest]:
             raise ReconstructionError(
                 f"the fringes of the paths {_named(fine)} are finer than two pixels: their spacings must be below "
                 f"λf/2γ = {units.pretty(longest, 'length', 3)}. Use a longer focal length, or bring the paths closer."
             )
-        if alike := list(itertools.islice(self._alike(pairs), 6)):
-            where, remedy = (
-                ("", "Use a Golomb ruler or a cylindrical lens")
-                if self.lens == "spherical"
-                else (" on one line", "Block or move a path")
-            )
+        if alike := list(itertools.islice(self._pairs_with_one_peak(), MOST_NAMED_ALIKE)):
             listed = "; ".join(f"{one} and {other}" for one, other in alike)
+            where = "" if self.lens == "spherical" else " on one line"
+            remedy = "Use a Golomb ruler or a cylindrical lens" if self.lens == "spherical" else "Block or move a path"
             raise ReconstructionError(
                 f"these pairs of paths have equal spacings{where}, so their fringes coincide: {listed}. {remedy}."
             )
 
-    def _alike(self, pairs: list[Pair]) -> Iterator[tuple[Pair, Pair]]:
+    def _pairs_with_one_peak(self) -> Iterator[tuple[Pair, Pair]]:
+        """Two pairs at a time whose fringes have the same period and direction, and fall in the same band."""
+        pairs = self._pairs()
         joining = np.array([self._joining(pair) for pair in pairs])
-        gaps = np.minimum(*(np.linalg.norm(joining[:, None] + sign * joining, axis=-1) for sign in (1, -1)))
-        for a, b in np.argwhere(np.triu(gaps < _RESOLVED * self.waist, 1)):
+        from_equal = np.linalg.norm(joining[:, None] - joining, axis=-1)
+        from_opposite = np.linalg.norm(joining[:, None] + joining, axis=-1)
+        alike = np.minimum(from_equal, from_opposite) < RESOLVED * self.waist
+        for a, b in np.argwhere(np.triu(alike, 1)):
             x, y = joining[a] / np.linalg.norm(joining[a])
-            apart = (self.centred[list(pairs[a])] - self.centred[list(pairs[b])]).mean(axis=0) @ [-y, x]
-            if self.lens == "spherical" or abs(apart) < _RESOLVED * self.waist:
+            between_middles = (self.centred[list(pairs[a])] - self.centred[list(pairs[b])]).mean(axis=0)
+            if self.lens == "spherical" or abs(between_middles @ [-y, x]) < RESOLVED * self.waist:
                 yield pairs[a], pairs[b]
 
 
+def band_membership(geometry: PathGeometry, settings: list[Setting]) -> np.ndarray:
+    """[band, path]: 1 where a path is in a band, for every band of each setting. It maps populations to their light."""
+    paths = range(len(geometry.positions))
+    return np.array([np.isin(paths, band) for setting in settings for band in geometry.bands(setting)], float)
+
+
 def _named(pairs: list[Pair]) -> str:
-    return ", ".join(map(str, pairs[:8])) + (f" and {len(pairs) - 8} more" if len(pairs) > 8 else "")
+    more = f" and {len(pairs) - MOST_NAMED} more" if len(pairs) > MOST_NAMED else ""
+    return ", ".join(map(str, pairs[:MOST_NAMED])) + more
