@@ -1,81 +1,52 @@
-"""What a scene's [analysis] table is, and what it gives back."""
+"""What a scene's [analysis] is, and how to write a new one."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
 
-import numpy as np
-import xarray as xr
-
-from wavesim.detect.camera import CameraReadout
-from wavesim.detect.noise import Frame, exposure_for
-from wavesim.errors import SceneError, about
+from wavesim.errors import ReconstructionError, SceneError, about
+from wavesim.experiments.outcome import Comparison, Outcome
+from wavesim.experiments.recorder import Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
-from wavesim.reconstruct.metrics import fidelity, purity, root_fidelity
-from wavesim.runtime.seeds import random_stream
 from wavesim.schema.model import Model, pick
 
+__all__ = ["ANALYSES", "Analysis", "Comparison", "Outcome", "Recorder", "named_part", "no_light", "one_source", "warn"]
+
 ANALYSES: dict[str, type["Analysis"]] = {}
-
-
-class Comparison(NamedTuple):
-    quantity: str
-    closed_form: float | None
-    noiseless: float | None
-    measured: float | None
-    """From the frames as recorded, noise and all."""
-
-    @property
-    def difference(self) -> float | None:
-        """Noiseless simulation less closed form, the short way round for an angle."""
-        if self.closed_form is None or self.noiseless is None:
-            return None
-        gap = self.noiseless - self.closed_form
-        return math.remainder(gap, math.tau) if self.quantity.endswith("(rad)") else gap
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A reconstructed state, beside the one that was prepared."""
-
-    method: str
-    rho: np.ndarray
-    prepared: np.ndarray
-    basis: tuple[str, ...]
-    figures: dict[str, Any]
-    """The method's own numbers, ready for JSON."""
-    comparison: tuple[Comparison, ...]
-    fit: xr.Dataset = field(repr=False)
-    """`data` and `model` along one coordinate, for plotting."""
-    frames: dict[str, np.ndarray] = field(repr=False)
-    """What reconstruction saw, each as [frame, y, x]."""
-    calibration: str = field(repr=False)
-    """As JSON."""
-    second_calibration: str = field(default="", repr=False)
-    """That of a second camera."""
-
-    @property
-    def fidelity(self) -> float:
-        return fidelity(self.rho, self.prepared)
-
-    @property
-    def root_fidelity(self) -> float:
-        return root_fidelity(self.rho, self.prepared)
-
-    @property
-    def purity(self) -> float:
-        return purity(self.rho)
+"""Every analysis that has been defined, by its `method`."""
 
 
 class Analysis(Model):
+    """An experiment on a bench: it takes the frames that a lab would, and reconstructs the state from them alone.
+
+    To add one, write a subclass. `QuditAnalysis` is the shortest model.
+
+    1. Set `method: ClassVar = "my_method"`. Defining the class registers it, and a scene's [analysis] can then name
+       it. Import a built-in one in `wavesim/experiments/__init__.py`.
+    2. Declare its fields with types and defaults, and describe them under "Args" in its docstring. They are the keys
+       that users write beside `method`. A field that refers to a part holds its name.
+    3. Write `check`. Call `named_part` for each such field, so that a wrong name is refused when the bench is built.
+    4. Write `run`. Its `Simulation` is the engine:
+       - `simulation.camera(name).frame(simulation.light)` is a noiseless frame, and
+         `simulation.readouts[name].power(simulation.light)` is a photodetector's watts;
+       - another `Light` in place of `simulation.light` puts in a known state, with no new trace;
+       - `simulation.changed(name, angle=0.3)` is the same bench with a part turned or taken out;
+       - `simulation.calibrated` is the bench before any drift. Take reference frames there.
+    5. Turn noiseless frames into counts with a `Recorder`, which holds one exposure for them all. Draw any other
+       noise from `random_stream(seed, ...)`, so that a seed repeats the run.
+    6. Hand only arrays, and what a lab would know, to a function in `wavesim.reconstruct`. That package may not import
+       the engine, so a lab's frames can take the same route. Pass its warnings on with `warn`.
+    7. Return an `Outcome`. The report, the saved result and the sweeps' metrics are all made from it.
+
+    Args:
+        published: A published figure, as text to be printed beside the result. Default: "".
+    """
+
     method: ClassVar[str] = ""
 
     published: str = ""
-    """A published figure, to be printed beside the result."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -83,14 +54,31 @@ class Analysis(Model):
             ANALYSES[cls.method] = cls
 
     def check(self, parts: Mapping[str, Part]) -> None:
-        """Refuse a bench that lacks a part that this names."""
+        """Raise a `SceneError` if the bench does not suit this analysis. Nothing has been traced yet.
+
+        Args:
+            parts: The bench's, by name.
+        """
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
+        """Simulate the measurement and its calibration, and reconstruct. The first use of `result.state` calls it.
+
+        Args:
+            simulation: The bench, which has passed `check`.
+            seed: The run's, for all the noise.
+        """
         raise NotImplementedError
 
 
 def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: type[Part]) -> str:
-    """The exact name of the part that a field of an analysis refers to."""
+    """The exact name of the part that a field of an analysis refers to.
+
+    Args:
+        parts: The bench's, by name.
+        field_name: For the message, if there is no such part.
+        name: As the user wrote it, in any letter case.
+        *kinds: The classes that the part may be of. Default: any.
+    """
     with about(f"field '{field_name}'"):
         name = pick({key: key for key in parts}, name, "part")
         if kinds and not isinstance(parts[name], kinds):
@@ -102,24 +90,29 @@ def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: ty
 
 
 def one_source(parts: Mapping[str, Part], method: str) -> str:
+    """The name of the only source that is present.
+
+    Args:
+        parts: The bench's, by name.
+        method: For the message, if there are more or none.
+    """
     names = [name for name, part in parts.items() if isinstance(part, Source) and part.present]
     if len(names) != 1:
         raise SceneError(f"method '{method}' needs exactly one source, and there are {len(names)}.")
     return names[0]
 
 
-class Recorder:
-    """Takes frames with one camera at one exposure, as a lab must for a calibration to hold."""
+def warn(simulation: Simulation, warnings: Iterable[str]) -> None:
+    """Pass an estimate's warnings on to the user.
 
-    def __init__(self, readout: CameraReadout, scenes: list[Frame], seed: int) -> None:
-        self.readout, self.seed, self.exposure = readout, seed, 0.0
-        if readout.part.sensor is not None:
-            self.exposure = exposure_for(readout.part, max(scene.peak_rate for scene in scenes))
+    Args:
+        simulation: That of the run.
+        warnings: Their texts.
+    """
+    for warning in warnings:
+        simulation.log.warn(f"analysis: {warning}")
 
-    def take(self, label: str, scene: Frame, count: int = 1) -> np.ndarray:
-        """[frame, y, x], in counts; or the one noiseless frame, if the camera has no sensor."""
-        if self.readout.part.sensor is None:
-            return scene.irradiance[None]
-        streams = (random_stream(self.seed, self.readout.name, label, i) for i in range(count))
-        frames = [self.readout.counts(scene, self.exposure, one) for one in streams]
-        return frames[0][None] if count == 1 else np.stack(frames)
+
+def no_light(detector: str) -> ReconstructionError:
+    """The error to raise when the detector of this name is dark."""
+    return ReconstructionError(f"no light reaches '{detector}', so there is no state to reconstruct.")

@@ -1,16 +1,23 @@
-"""Fourier transform tomography on a bench: a turning plate, a polarizing splitter and two counters a photon."""
+"""Fourier transform tomography on a bench: for each photon a turning plate, a polarizing splitter and two counters.
+
+    p(t) = Tr[ρ M₁(θ₁(t)) ⊗ M₂(θ₂(t)) ⊗ …]
+
+is the chance of each coincidence, where M is a counter's operator with its plate at the angle θ. The Fourier
+coefficients of p give the Stokes parameters (Mohammadi, Brańczyk and James, "Fourier Transform Quantum State
+Tomography", 2013). Here the counts are made; `reconstruct.fourier` inverts them.
+"""
 
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-import xarray as xr
 
 from wavesim.detect.coincidences import Coincidences, expectation, joint_operators
 from wavesim.detect.operators import measurement_operators
 from wavesim.errors import SceneError, about
-from wavesim.experiments.base import Analysis, Comparison, Outcome, named_part
+from wavesim.experiments.base import Analysis, named_part, warn
+from wavesim.experiments.outcome import Comparison, Outcome, fit_curve
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
 from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
@@ -18,32 +25,60 @@ from wavesim.parts.detectors import Photodetector
 from wavesim.parts.plates import WavePlate
 from wavesim.parts.sources import Laser
 from wavesim.reconstruct.fourier import FourierDesign, reconstruct_fourier, transmitted_share
-from wavesim.reconstruct.likelihood import maximum_likelihood, pauli_strings
+from wavesim.reconstruct.likelihood import LikelihoodEstimate, maximum_likelihood, pauli_strings
 from wavesim.reconstruct.metrics import concurrence, fidelity, nearest_state
 from wavesim.runtime.seeds import random_stream
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import OR_NONE, several, whole
+from wavesim.shortcuts import Shortcut
 
-_ANGLES = 9  # a detector's operator goes as cos 4θ at most, and a wedge adds the odd harmonics
+PLATE_HARMONICS = Shortcut("plate_harmonics", "the bench is traced at every angle that a turning plate takes")
+
+TRACED_ANGLES = 9
+"""A counter's operator goes as cos 4θ at most, and a wedge adds the odd harmonics: 2 × 4 + 1 angles fix them all."""
+BYTES_PER_ELEMENT = 64.0
+"""Of a joint operator at one instant: a complex number, in up to four copies."""
+RESAMPLES, MOST_RESAMPLED_PHOTONS = 50, 3
+"""So many resamples give the errors to 1/√(2 × 50), or 10 %. With more photons they would take too long."""
+LISTED_HARMONICS = 13
+"""The comparison lists harmonics 0 to 12 at most, which are all that two photons have at the ratio 5."""
 
 
 class Arm(Model):
+    """One photon's way in Fourier transform tomography.
+
+    Args:
+        source: The name of a laser that gives the photon its beam. Its polarization is not used. Required.
+        plate: The name of the wave plate that turns. It starts from its own `angle`. Required.
+        detectors: The names of the photodetectors behind the polarizing splitter: transmitted, then reflected.
+            Required.
+        ratio: How many half turns the plate makes in one period, from −1000 to 1000. Default: 1.
+    """
+
     source: str
-    """A laser that gives the photon its beam. Its polarization is not used."""
     plate: str
-    """It starts from its own `angle`."""
     detectors: Annotated[tuple[str, str], several("transmitted", "reflected")]
     ratio: Annotated[int, *whole(-1000, 1000)] = 1
 
 
 class FourierAnalysis(Analysis):
+    """`method = "fourier_tomography"`: the polarization state of one to four photons, from plates that turn steadily.
+
+    Args:
+        state: That of the photons: a Bell state's name such as "phi+", letters such as "HV", letters with their
+            amplitudes such as {"HV": 1, "RL": 1}, a ket or a density matrix. Required.
+        arms: For each photon its `source`, `plate`, `detectors` and `ratio`, as `Arm` describes them. Required.
+        bins: Into how many equal times the counts of one period are sorted, from 1 to 5000. Default: 64.
+        counting: The source's rate and the counters, as `Coincidences` describes them. Its `duration` is that of one
+            bin. Default: none, so that the exact probabilities are used.
+    """
+
     method: ClassVar = "fourier_tomography"
 
     state: JointState
     arms: tuple[Arm, ...]
     bins: Annotated[int, *whole(1, 5000)] = 64
     counting: Annotated[Coincidences | None, OR_NONE] = None
-    """Its `duration` is that of one bin. With none, the exact probabilities are used."""
 
     def check(self, parts: Mapping[str, Part]) -> None:
         if len(joint_state(self.state)) != 2 ** len(self.arms):
@@ -56,93 +91,134 @@ class FourierAnalysis(Analysis):
             self.design(parts).check()
 
     def design(self, parts: Mapping[str, Part]) -> FourierDesign:
-        """What the lab believes of its plates: their retardance without its error."""
-        plates = [
-            plate
-            for arm in self.arms
-            if isinstance(plate := parts[named_part(parts, "plate", arm.plate, WavePlate)], WavePlate)
-        ]
+        """What the lab believes of its plates: their retardance without its error.
+
+        Args:
+            parts: The bench's, by name.
+        """
+        retardances, start_angles = [], []
+        for arm in self.arms:
+            plate = parts[named_part(parts, "plate", arm.plate, WavePlate)]
+            assert isinstance(plate, WavePlate)
+            retardances.append(math.remainder(plate.retardance, math.tau))
+            start_angles.append(math.remainder(plate.angle, math.tau))
         return FourierDesign(
-            retardances=tuple(math.remainder(plate.retardance, math.tau) for plate in plates),
+            retardances=tuple(retardances),
             ratios=tuple(arm.ratio for arm in self.arms),
             bins=self.bins,
-            start_angles=tuple(math.remainder(plate.angle, math.tau) for plate in plates),
+            start_angles=tuple(start_angles),
         )
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
-        design, prepared = self.design(simulation.calibrated.parts), joint_state(self.state)
-        (angles, weights), believed = self.design(simulation.parts).angles(), design.angles()[0]
-        simulation.settings.require_memory(
-            64.0 * angles[0].size * len(prepared) ** 3, "the operators of every bin", "Use fewer bins"
-        )
-        arms = [_turning(simulation, arm, angle) for arm, angle in zip(self.arms, angles, strict=True)]
-        operators = np.einsum("t,btoij->boij", weights, joint_operators(arms))
-        clean = counts = np.maximum(expectation(operators, prepared), 0)
+        prepared = joint_state(self.state)
+        design = self.design(simulation.calibrated.parts)
+        _, weights = design.angles()  # of the instants that average over a bin
+        size = BYTES_PER_ELEMENT * self.bins * len(weights) * len(prepared) ** 3
+        simulation.settings.require_memory(size, "the operators of every bin", "Use fewer bins")
+
+        arms = self._arm_operators(simulation)
+        operators = _in_each_bin(arms, weights)
+        counts = probabilities = np.maximum(expectation(operators, prepared), 0)
         background: Any = 0.0
         if self.counting:
-            true, background = (weights @ part for part in self.counting.expected(prepared, arms))
-            counts = np.random.default_rng(random_stream(seed, "coincidences")).poisson(true + background)
+            true, accidental = self.counting.expected(prepared, arms)
+            background = weights @ accidental
+            counts = np.random.default_rng(random_stream(seed, "coincidences")).poisson(weights @ true + background)
 
         linear = reconstruct_fourier(counts, design, background)
-        figures: dict[str, Any] = {"rank": design.rank, "variance": design.variance, "counts": counts.tolist()}
-        figures["probabilities"] = clean.tolist()
-        figures |= {"linear_real": linear.real.tolist(), "linear_imag": linear.imag.tolist()}
         rho = nearest_state(linear)
-        figures["fidelity_of_formula"] = fidelity(rho, prepared)
+        figures: dict[str, Any] = {
+            "rank": design.rank,
+            "variance": design.variance,
+            "counts": counts.tolist(),
+            "probabilities": probabilities.tolist(),
+            "linear_real": linear.real.tolist(),
+            "linear_imag": linear.imag.tolist(),
+            "fidelity_of_formula": fidelity(rho, prepared),
+        }
         if self.counting:
-            if simulation.before_drift is not None:
-                known = [
-                    _turning(simulation.calibrated, arm, angle) for arm, angle in zip(self.arms, believed, strict=True)
-                ]
-                operators = np.einsum("t,btoij->boij", weights, joint_operators(known))
-            estimate = maximum_likelihood(
-                operators, counts, background, 50 if len(prepared) < 16 else 0, random_stream(seed, "bootstrap")
-            )
+            if simulation.before_drift is not None:  # the lab knows its bench only as it was
+                operators = _in_each_bin(self._arm_operators(simulation.calibrated), weights)
+            resamples = RESAMPLES if len(self.arms) <= MOST_RESAMPLED_PHOTONS else 0
+            estimate = maximum_likelihood(operators, counts, background, resamples, random_stream(seed, "bootstrap"))
+            warn(simulation, estimate.warnings)
             rho = estimate.rho
-            figures |= {
-                "fidelity_with_operators": fidelity(rho, prepared),
-                "deviance": estimate.deviance,
-                "degrees_of_freedom": estimate.degrees_of_freedom,
-            }
-            if len(estimate.resamples):
-                figures |= {
-                    "rho_real_error": estimate.rho_error.real.tolist(),
-                    "rho_imag_error": estimate.rho_error.imag.tolist(),
-                }
-            for warning in estimate.warnings:
-                simulation.log.warn(f"analysis: {warning}")
+            figures |= _likelihood_figures(estimate, prepared)
         if len(self.arms) == 2:
             figures["concurrence"] = concurrence(rho)
 
-        def signal(state: np.ndarray) -> np.ndarray:
-            return design.matrix @ expectation(pauli_strings(len(self.arms)), state)
-
-        seen = transmitted_share(counts, design, background)
-        series = [design.coefficients(one) for one in (signal(prepared), transmitted_share(clean, design), seen)]
-        figures |= {"a": series[2][0].tolist(), "b": series[2][1].tolist()}
-        comparison = [
-            Comparison(f"{'ab'[kind]}{f}", *(float(one[kind][f]) for one in series))
-            for f in range(min(2 * sum(map(abs, design.ratios)) + 1, len(series[0][0]), 13))
-            for kind in range(2 if f else 1)
-        ]
-        fit = xr.Dataset(
-            {
-                "data": ("time", seen, {"units": "share with every photon transmitted"}),
-                "model": ("time", signal(linear)),
-            },
-            {"time": ("time", (np.arange(self.bins) + 0.5) / self.bins, {"units": "periods"})},
-        )
+        measured = transmitted_share(counts, design, background)
+        cosines, sines = design.coefficients(measured)
+        times = "time", (np.arange(self.bins) + 0.5) / self.bins, "periods"
         return Outcome(
-            self.method, rho, prepared, basis_labels(len(self.arms)), figures, tuple(comparison), fit, {}, ""
+            method=self.method,
+            rho=rho,
+            prepared=prepared,
+            basis=basis_labels(len(self.arms)),
+            figures=figures | {"a": cosines.tolist(), "b": sines.tolist()},
+            comparison=_compare(design, _signal(design, prepared), transmitted_share(probabilities, design), measured),
+            fit=fit_curve(measured, _signal(design, linear), "share with every photon transmitted", against=times),
+            frames={},
+            calibration="",
         )
+
+    def _arm_operators(self, simulation: Simulation) -> list[np.ndarray]:
+        """For each arm, [bin, instant, detector, 2, 2]."""
+        angles, _ = self.design(simulation.parts).angles()
+        return [_turning(simulation, arm, of_arm) for arm, of_arm in zip(self.arms, angles, strict=True)]
 
 
 def _turning(simulation: Simulation, arm: Arm, angles: np.ndarray) -> np.ndarray:
-    """[..., detector, 2, 2]: the arm's operators at any angles of its plate, from a trace at each of a few."""
-    source, plate, *detectors = (
-        named_part(simulation.parts, "arms", name) for name in (arm.source, arm.plate, *arm.detectors)
-    )
-    traced = (simulation.changed(plate, angle=math.tau * i / _ANGLES) for i in range(_ANGLES))
-    samples = [[measurement_operators(one.readouts[name], one.light, source) for name in detectors] for one in traced]
-    harmonics = np.fft.fft(np.array(samples), axis=0) / _ANGLES
-    return np.tensordot(np.exp(1j * angles[..., None] * np.fft.fftfreq(_ANGLES, 1 / _ANGLES)), harmonics, 1)
+    """[..., detector, 2, 2]: the arm's operators at any angles of its plate."""
+    if not PLATE_HARMONICS.on:
+        operators = np.array([_operators_at(simulation, arm, float(angle)) for angle in angles.flat])
+        return operators.reshape(*angles.shape, *operators.shape[1:])
+    samples = [_operators_at(simulation, arm, math.tau * i / TRACED_ANGLES) for i in range(TRACED_ANGLES)]
+    coefficients = np.fft.fft(np.array(samples), axis=0) / TRACED_ANGLES
+    harmonics = np.fft.fftfreq(TRACED_ANGLES, 1 / TRACED_ANGLES)
+    return np.tensordot(np.exp(1j * angles[..., None] * harmonics), coefficients, 1)
+
+
+def _operators_at(simulation: Simulation, arm: Arm, angle: float) -> list[np.ndarray]:
+    """Of the arm's two detectors, from a trace with its plate at this angle."""
+    parts = simulation.parts
+    turned = simulation.changed(named_part(parts, "arms", arm.plate), angle=angle)
+    readouts = [turned.readouts[named_part(parts, "arms", name)] for name in arm.detectors]
+    return [measurement_operators(readout, turned.light, named_part(parts, "arms", arm.source)) for readout in readouts]
+
+
+def _in_each_bin(arms: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+    """[bin, outcome, D, D]: the operator of each coincidence, as a mean over the bin."""
+    return np.einsum("t,btoij->boij", weights, joint_operators(arms))
+
+
+def _signal(design: FourierDesign, rho: np.ndarray) -> np.ndarray:
+    """By the paper's formula, the share of each bin's counts that has every photon transmitted."""
+    return design.matrix @ expectation(pauli_strings(len(design.ratios)), rho)
+
+
+def _likelihood_figures(estimate: LikelihoodEstimate, prepared: np.ndarray) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "fidelity_with_operators": fidelity(estimate.rho, prepared),
+        "deviance": estimate.deviance,
+        "degrees_of_freedom": estimate.degrees_of_freedom,
+    }
+    if len(estimate.resamples):
+        figures["rho_real_error"] = estimate.rho_error.real.tolist()
+        figures["rho_imag_error"] = estimate.rho_error.imag.tolist()
+    return figures
+
+
+def _compare(
+    design: FourierDesign, closed_form: np.ndarray, noiseless: np.ndarray, measured: np.ndarray
+) -> tuple[Comparison, ...]:
+    """The Fourier coefficients a_f and b_f of three signals."""
+    series = [design.coefficients(signal) for signal in (closed_form, noiseless, measured)]
+    highest = 2 * sum(map(abs, design.ratios))
+    resolved = len(series[0][0])
+    rows = []
+    for f in range(min(highest + 1, resolved, LISTED_HARMONICS)):
+        rows.append(Comparison(f"a{f}", *(float(cosines[f]) for cosines, _ in series)))
+        if f > 0:
+            rows.append(Comparison(f"b{f}", *(float(sines[f]) for _, sines in series)))
+    return tuple(rows)

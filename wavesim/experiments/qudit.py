@@ -1,24 +1,46 @@
-"""Quantum state interferography of the paths of a beam array."""
+"""Quantum state interferography of the paths of a beam array.
 
-import math
+Each pair of neighbouring beams gives a band of fringes, with
+
+    mean = (2|c_k|² + |c_{k+1}|²)/4,    complex fringe amplitude = c_k* c_{k+1}/2
+
+(Sahoo, Chakraborti, Pati and Sinha, Phys. Rev. Lett. 125, 123601, 2020). Here the frames are taken; `reconstruct.qudit`
+finds the state.
+"""
+
+import cmath
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
 from wavesim.detect.light import Light
 from wavesim.errors import SceneError
-from wavesim.experiments.base import Analysis, Comparison, Outcome, Recorder, named_part, one_source
-from wavesim.experiments.qsi import fringe_cut
+from wavesim.experiments.base import Analysis, named_part, one_source, warn
+from wavesim.experiments.cuts import fringe_cut
+from wavesim.experiments.outcome import Comparison, Outcome, numbered_basis
+from wavesim.experiments.recorder import MEASUREMENT, Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera
-from wavesim.reconstruct.qudit import calibrate_qudit, ideal_bands, reconstruct_qudit
+from wavesim.reconstruct.qudit import QuditEstimate, reconstruct_qudit
+from wavesim.reconstruct.qudit_calibration import MeasuredBands, QuditCalibration, calibrate_qudit, ideal_bands, upright
 from wavesim.schema.quantities import whole
+
+NO_FRINGES = 1e-6
+"""A band whose ideal amplitude is below this has no phase to compare."""
 
 
 class QuditAnalysis(Analysis):
+    """`method = "qsi_qudit"`: the pure state of a beam array's paths, from one frame of fringe bands.
+
+    Args:
+        detector: The name of a camera. Required.
+        frames: How many to take of the unknown state, from 1 to 200. Each of two references has one. Default: 5.
+    """
+
     method: ClassVar = "qsi_qudit"
 
     detector: str
@@ -35,62 +57,74 @@ class QuditAnalysis(Analysis):
         name = one_source(simulation.parts, self.method)
         source = simulation.parts[name]
         assert isinstance(source, BeamArray)
-        prepared, k = source.path_modes @ source.path_modes.conj().T, np.arange(len(source.centres))
-        kets = {"reference_1": np.ones(len(k)), "reference_2": (k + 1) * 1j**k}
-        modes = {
-            label: np.kron(ket[:, None] / np.linalg.norm(ket), source.polarization.modes) for label, ket in kets.items()
-        }
-        lights = {label: Light(simulation.light.sources, {name: state}) for label, state in modes.items()}
-        scenes = {label: simulation.calibrated.camera(readout.name).frame(light) for label, light in lights.items()}
-        scenes["measurement"] = readout.frame(simulation.light)
+
+        # The noiseless frames: two known states before any drift, and then the source's own.
+        k = np.arange(len(source.centres))
+        references = {"reference_1": np.ones(len(k)), "reference_2": (k + 1) * 1j**k}
+        scenes = {}
+        for label, ket in references.items():
+            modes = np.kron(ket[:, None] / np.linalg.norm(ket), source.polarization.modes)
+            light = Light(simulation.light.sources, {name: modes})
+            scenes[label] = simulation.calibrated.camera(readout.name).frame(light)
+        scenes[MEASUREMENT] = readout.frame(simulation.light)
+
+        # What the camera records of them.
         recorder = Recorder(readout, list(scenes.values()), seed)
-        frames = {
-            label: recorder.take(label, scene, 1 if label in kets else self.frames) for label, scene in scenes.items()
-        }
+        frames = {label: recorder.take(label, scenes[label]) for label in references}
+        frames[MEASUREMENT] = recorder.take(MEASUREMENT, scenes[MEASUREMENT], self.frames)
 
-        calibration = calibrate_qudit([(ket, frames[label]) for label, ket in kets.items()])
-        estimate = reconstruct_qudit(frames["measurement"], calibration)
-        for warning in estimate.warnings:
-            simulation.log.warn(f"analysis: {warning}")
+        # The state, from those frames alone.
+        calibration = calibrate_qudit([(ket, frames[label]) for label, ket in references.items()])
+        estimate = reconstruct_qudit(frames[MEASUREMENT], calibration)
+        warn(simulation, estimate.warnings)
 
-        clean = (
-            calibrate_qudit([(ket, scenes[label].irradiance) for label, ket in kets.items()])
-            if readout.part.sensor
-            else calibration
-        )
-        ideal = [np.sum(bands, axis=0) for bands in zip(*map(ideal_bands, source.path_modes.T), strict=True)]
-        columns = ideal, clean.measure(scenes["measurement"].irradiance), calibration.measure(frames["measurement"])
-        comparison = []
-        for band in k[1:]:
-            label = f"band {band - 1}–{band}"
-            comparison += [
-                Comparison(f"{label}: mean", *(float(column[0][band]) for column in columns)),
-                Comparison(f"{label}: fringe amplitude", *(float(abs(column[1][band])) for column in columns)),
-            ]
-            if abs(ideal[1][band]) > 1e-6:
-                comparison.append(
-                    Comparison(
-                        f"{label}: phase (rad)", *(math.atan2(c[1][band].imag, c[1][band].real) for c in columns)
-                    )
-                )
-        figures = {
-            "amplitudes": estimate.amplitudes.tolist(),
-            "amplitude_errors": estimate.amplitude_errors.tolist(),
-            "phases": list(estimate.phases),
-            "phase_errors": list(estimate.phase_errors),
-            "groups": [list(group) for group in estimate.groups],
-        }
-        stack = frames["measurement"].transpose(0, 2, 1) if calibration.transposed else frames["measurement"]
-        clearest = calibration.bands[1 + int(np.argmax(np.abs(columns[2][1][1:-1])))]
-        cut = fringe_cut(stack[0, slice(*clearest.rows)], clearest.fit(stack), readout.part)
+        measured = noiseless = calibration.measure(frames[MEASUREMENT])
+        if readout.part.sensor:
+            without_noise = calibrate_qudit([(ket, scenes[label].irradiance) for label, ket in references.items()])
+            noiseless = without_noise.measure(scenes[MEASUREMENT].irradiance)
         return Outcome(
-            self.method,
-            estimate.rho,
-            prepared,
-            tuple(map(str, k)),
-            figures,
-            tuple(comparison),
-            cut,
-            frames,
-            calibration.to_json(),
+            method=self.method,
+            rho=estimate.rho,
+            prepared=source.path_modes @ source.path_modes.conj().T,
+            basis=numbered_basis(len(k)),
+            figures=_figures(estimate),
+            comparison=_compare(source.path_modes, noiseless, measured),
+            fit=_clearest_band(frames[MEASUREMENT], calibration, measured, readout.part),
+            frames=frames,
+            calibration=calibration.to_json(),
         )
+
+
+def _figures(estimate: QuditEstimate) -> dict[str, Any]:
+    return {
+        "amplitudes": estimate.amplitudes.tolist(),
+        "amplitude_errors": estimate.amplitude_errors.tolist(),
+        "phases": list(estimate.phases),
+        "phase_errors": list(estimate.phase_errors),
+        "groups": [list(group) for group in estimate.groups],
+    }
+
+
+def _compare(modes: np.ndarray, noiseless: MeasuredBands, measured: MeasuredBands) -> tuple[Comparison, ...]:
+    """For each band with fringes. The columns of `modes` are kets that add incoherently, and so their bands add."""
+    of_each_mode = [ideal_bands(ket) for ket in modes.T]
+    ideal_means = np.sum([means for means, _ in of_each_mode], axis=0)
+    ideal_amplitudes = np.sum([amplitudes for _, amplitudes in of_each_mode], axis=0)
+    rows = []
+    for k in range(1, len(modes)):
+        label = f"band {k - 1}–{k}"
+        means = ideal_means[k], noiseless.means[k], measured.means[k]
+        amplitudes = ideal_amplitudes[k], noiseless.amplitudes[k], measured.amplitudes[k]
+        rows.append(Comparison(f"{label}: mean", *map(float, means)))
+        rows.append(Comparison(f"{label}: fringe amplitude", *np.abs(amplitudes).tolist()))
+        if abs(ideal_amplitudes[k]) > NO_FRINGES:
+            rows.append(Comparison(f"{label}: phase (rad)", *map(cmath.phase, amplitudes)))
+    return tuple(rows)
+
+
+def _clearest_band(
+    frames: np.ndarray, calibration: QuditCalibration, measured: MeasuredBands, camera: Camera
+) -> xr.Dataset:
+    stack = upright(frames, calibration.transposed)
+    band = calibration.bands[1 + int(np.argmax(np.abs(measured.amplitudes[1:-1])))]
+    return fringe_cut(stack[0, slice(*band.rows)], band.fit(stack), camera)

@@ -1,51 +1,76 @@
-"""Tomography of a slit qudit: one modulator prepares it, a second projects it, and a counter sees what is left."""
+"""Tomography of a slit qudit: one modulator prepares it, a second projects it, and a counter sees what is left.
 
-import dataclasses
+With the amplitudes ψ_k on the slits of the first, and φ_k* on the second, the centre of the far field has
+
+    p ∝ |Σ_k φ_k* ψ_k|² = |⟨φ|ψ⟩|²
+
+(Pears Stefano, Rebón, Ledesma and Iemmi, arXiv:1903.05709). Here each p comes from diffraction through the bench.
+"""
+
 import functools
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from wavesim.detect.noise import clicks
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.response import NotLinearized, Response
 from wavesim.errors import ReconstructionError, SceneError, about
-from wavesim.experiments.base import Analysis, Comparison, Outcome, named_part, one_source
+from wavesim.experiments.base import Analysis, named_part, one_source, warn
+from wavesim.experiments.outcome import Comparison, Outcome, fit_curve, numbered_basis
 from wavesim.experiments.simulation import Simulation
+from wavesim.experiments.slit_protocols import Counter, Project, measure_adaptively, measure_unbiased
+from wavesim.optics.polarization import density
 from wavesim.parts.base import Part
-from wavesim.parts.detectors import Counting, Photodetector
+from wavesim.parts.detectors import Photodetector
 from wavesim.parts.slm import Slm
 from wavesim.parts.slm_patterns import SlitQudit
-from wavesim.reconstruct.metrics import density
-from wavesim.reconstruct.projections import (
-    ProjectionEstimate,
-    Projector,
-    next_projectors,
-    reconstruct_projections,
-    reconstruct_unbiased,
-    unbiased_bases,
-)
+from wavesim.reconstruct.projections import unbiased_bases
 from wavesim.runtime.seeds import random_stream
 from wavesim.schema.quantities import KEYWORD, Positive
+from wavesim.shortcuts import Shortcut
 
-Project = Callable[[np.ndarray], np.ndarray]
-"""From kets [projector, slit] to how much light each passes, where 1 is a slit projected on itself."""
+SLIT_RESPONSE = Shortcut("slit_response", "each projection of a slit qudit is an ordinary run")
+
+NO_LIGHT = 1e-15
+"""A share of the source's power that only rounding leaves."""
+
+
+class _Measurement(NamedTuple):
+    """What a protocol gave."""
+
+    rho: np.ndarray
+    labels: list[str]
+    """Of each projector."""
+    kets: np.ndarray
+    """[projector, slit]."""
+    counts: np.ndarray
+    figures: dict[str, Any]
+    warnings: tuple[str, ...] = ()
 
 
 class SlitAnalysis(Analysis):
+    """`method = "slit_qudit"`: the state of d slits on one modulator, from projections that a second one makes.
+
+    Args:
+        preparer: The name of the modulator whose first pattern, a slit_qudit, is the state. Required.
+        projector: The name of the modulator that shows each projector. Its first pattern is a slit_qudit too. Required.
+        detector: The name of a photodetector. If it has no `counting`, powers are used as they are. Required.
+        protocol: "adaptive" takes 4d − 3 projections, and assumes a pure state. "unbiased_bases" takes d(d + 1), and
+            needs a prime d. Default: "adaptive".
+        mean_photons: The source is attenuated until a slit projected on itself gives the counter this many in a
+            pulse. Default: 0.18.
+        realistic: The fields that both modulators get in the realistic bench of `wavesim study`. Default: none.
+    """
+
     method: ClassVar = "slit_qudit"
 
     preparer: str
-    """The modulator whose slit_qudit pattern is the state."""
     projector: str
     detector: str
     protocol: Annotated[Literal["adaptive", "unbiased_bases"], KEYWORD] = "adaptive"
     mean_photons: Positive = 0.18
-    """The source is attenuated until a slit projected on itself gives the counter this many in a pulse."""
     realistic: dict[str, Any] = {}  # noqa: RUF012
-    """The fields that both modulators get in the study of a realistic bench."""
 
     def check(self, parts: Mapping[str, Part]) -> None:
         named_part(parts, "detector", self.detector, Photodetector)
@@ -58,137 +83,138 @@ class SlitAnalysis(Analysis):
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
         bench = SlitBench(simulation, self)
-        ket, rng = (
-            np.array(bench.patterns[0].amplitudes),
-            np.random.default_rng(random_stream(seed, self.detector, "projections")),
-        )
+        ket = np.array(bench.patterns[0].amplitudes)
         project = bench.preparing(ket)
-        figures: dict[str, Any] = {}
-        if self.protocol == "adaptive":
-            estimate, table = measure_adaptively(project, len(ket), bench.counter, rng)
-            rho, kets = estimate.rho, np.array([projector.ket(len(ket)) for projector in table])
-            labels, counts = list(map(str, table)), np.array(list(table.values()))
-            figures = {
-                name: getattr(estimate, name) for name in ("reference", "certificate", "certificate_error", "pure")
-            }
-            for warning in estimate.warnings:
-                simulation.log.warn(f"analysis: {warning}")
-        else:
-            rho, counts = measure_unbiased(project, len(ket), bench.counter, rng)
-            kets, counts = unbiased_bases(len(ket)).reshape(-1, len(ket)), counts.ravel()
-            labels = [f"b{basis}s{state}" for basis, state in np.ndindex(len(ket) + 1, len(ket))]
+        rng = np.random.default_rng(random_stream(seed, self.detector, "projections"))
+        protocol = _adaptive if self.protocol == "adaptive" else _unbiased
+        found = protocol(project, len(ket), bench.counter, rng)
+        warn(simulation, found.warnings)
 
-        optical, ideal = project(kets), np.abs(kets.conj() @ ket) ** 2 / np.vdot(ket, ket).real
+        # The optics give the ideal probabilities but for one factor, which is fitted.
+        optical = project(found.kets)
+        ideal = np.abs(found.kets.conj() @ ket) ** 2 / np.vdot(ket, ket).real
         scale = float(optical @ ideal / (ideal @ ideal))
-        seen = bench.counter.probabilities(counts) / scale
-        figures |= {"projections": len(kets), "counts": dict(zip(labels, counts.tolist(), strict=True))}
-        figures["probabilities"] = optical.tolist()
-        figures["worst_probability_error"] = float(np.abs(optical / scale - ideal).max())
-        comparison = (
-            Comparison(f"probability {row[0]}", *map(float, row[1:]))
-            for row in zip(labels, ideal, optical / scale, seen, strict=True)
-        )
-        fit = xr.Dataset(
-            {
-                "data": ("projector", seen, {"units": "probability"}),
-                "model": ("projector", np.einsum("pi,ij,pj->p", kets.conj(), rho, kets).real),
-            },
-            {"projector": ("projector", np.arange(len(kets)), {"units": "number"})},
-        )
+        noiseless = optical / scale
+        measured = bench.counter.probabilities(found.counts) / scale
+        fitted = np.einsum("pi,ij,pj->p", found.kets.conj(), found.rho, found.kets).real
         return Outcome(
-            self.method, rho, density(ket), tuple(map(str, range(len(ket)))), figures, tuple(comparison), fit, {}, ""
+            method=self.method,
+            rho=found.rho,
+            prepared=density(ket),
+            basis=numbered_basis(len(ket)),
+            figures={
+                **found.figures,
+                "projections": len(found.kets),
+                "counts": dict(zip(found.labels, found.counts.tolist(), strict=True)),
+                "probabilities": optical.tolist(),
+                "worst_probability_error": float(np.abs(noiseless - ideal).max()),
+            },
+            comparison=tuple(
+                Comparison(f"probability {label}", float(ideal[i]), float(noiseless[i]), float(measured[i]))
+                for i, label in enumerate(found.labels)
+            ),
+            fit=fit_curve(measured, fitted, "probability", against=("projector", np.arange(len(measured)), "number")),
+            frames={},
+            calibration="",
         )
 
 
-@dataclasses.dataclass(frozen=True)
-class Counter:
-    """Turns probabilities into what the detector reports. With no `counting`, that is the probabilities themselves."""
-
-    counting: Counting | None
-    mean_photons: float
-
-    @property
-    def known(self) -> dict[str, Any]:
-        """What reconstruction is told of the detector."""
-        return (
-            {"pulses": self.counting.pulses, "dark": self.counting.pulses * self.counting.dark_counts}
-            if self.counting
-            else {}
-        )
-
-    def count(self, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        probabilities = np.maximum(probabilities, 0)
-        return clicks(self.mean_photons * probabilities, self.counting, rng) if self.counting else probabilities
-
-    def probabilities(self, counts: np.ndarray) -> np.ndarray:
-        if self.counting is None:
-            return counts
-        return (-np.log1p(-counts / self.counting.pulses) - self.counting.dark_counts) / self.mean_photons
+def _adaptive(project: Project, dimension: int, counter: Counter, rng: np.random.Generator) -> _Measurement:
+    estimate, counts = measure_adaptively(project, dimension, counter, rng)
+    return _Measurement(
+        rho=estimate.rho,
+        labels=[str(projector) for projector in counts],
+        kets=np.array([projector.ket(dimension) for projector in counts]),
+        counts=np.array(list(counts.values())),
+        figures={name: getattr(estimate, name) for name in ("reference", "certificate", "certificate_error", "pure")},
+        warnings=estimate.warnings,
+    )
 
 
-def measure_adaptively(
-    project: Project, dimension: int, counter: Counter, rng: np.random.Generator
-) -> tuple[ProjectionEstimate, dict[Projector, float]]:
-    table: dict[Projector, float] = {}
-    wanted = [Projector(k) for k in range(dimension)]
-    for _ in range(2):
-        counts = counter.count(project(np.array([projector.ket(dimension) for projector in wanted])), rng)
-        table |= zip(wanted, counts.tolist(), strict=True)
-        wanted = next_projectors(table) if len(table) == dimension else []
-    return reconstruct_projections(table, noisy=counter.counting is not None, **counter.known), table
-
-
-def measure_unbiased(
-    project: Project, dimension: int, counter: Counter, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    counts = counter.count(project(unbiased_bases(dimension).reshape(-1, dimension)), rng).reshape(-1, dimension)
-    return reconstruct_unbiased(counts, **counter.known), counts
+def _unbiased(project: Project, dimension: int, counter: Counter, rng: np.random.Generator) -> _Measurement:
+    rho, counts = measure_unbiased(project, dimension, counter, rng)
+    return _Measurement(
+        rho=rho,
+        labels=[f"b{basis}s{state}" for basis, state in np.ndindex(counts.shape)],
+        kets=unbiased_bases(dimension).reshape(-1, dimension),
+        counts=counts.ravel(),
+        figures={},
+    )
 
 
 class SlitBench:
-    """The light at the detector for any state on the first modulator and any projector on the second."""
+    """The light at the detector for any state on the first modulator and any projector on the second.
+
+    Args:
+        simulation: The bench.
+        analysis: It names the modulators and the detector.
+        states: About how many will be prepared. For many, it pays to propagate each of the first modulator's cells
+            once. Default: 1.
+        dimension: The number of slits. Default: that of the first modulator's own pattern.
+    """
 
     def __init__(
         self, simulation: Simulation, analysis: SlitAnalysis, states: int = 1, dimension: int | None = None
     ) -> None:
         parts = simulation.parts
+        self.simulation = simulation
+        self.states = states
         self.names = (
             named_part(parts, "preparer", analysis.preparer),
             named_part(parts, "projector", analysis.projector),
         )
-        self.detector, self.simulation, self.states = (
-            named_part(parts, "detector", analysis.detector),
-            simulation,
-            states,
-        )
         self.slms = [slm for name in self.names if isinstance(slm := parts[name], Slm)]
         self.patterns: list[SlitQudit] = [slm.pattern[0] for slm in self.slms]
         self.dimension = dimension or len(self.patterns[0].amplitudes)
-        meter = parts[self.detector]
-        assert isinstance(meter, Photodetector)
-        self.counter = Counter(meter.counting, analysis.mean_photons)
+        self.detector = named_part(parts, "detector", analysis.detector)
+        detector = parts[self.detector]
+        assert isinstance(detector, Photodetector)
+        self.counter = Counter(detector.counting, analysis.mean_photons)
 
         # As in a lab: find whether the relay mirrors the slits, and how much light one slit gives on itself.
         slits = np.eye(self.dimension)
-        ends = self.powers(slits[0])(slits[[0, -1]])
-        self.order = 1 if ends[0] > ends[1] else -1
+        on_first, on_last = self.powers(slits[0])(slits[[0, -1]])
+        self.order = 1 if on_first > on_last else -1
         middle = slits[self.dimension // 2]
         self.scale = float(self.powers(middle)(middle[None, :: self.order])[0])
-        if not self.scale > 1e-15 * simulation.light.power:
+        if not self.scale > NO_LIGHT * simulation.light.power:
             raise ReconstructionError(
                 f"no light reaches '{self.detector}' from the slits. Check the filters and the fibre's place."
             )
 
     def preparing(self, ket: np.ndarray) -> Project:
-        raw = self.powers(ket)
-        return lambda kets: raw(kets.conj()[:, :: self.order]) / self.scale
+        """With this ket on the first modulator: the probability for each ket that it is projected on."""
+        powers = self.powers(ket)
+        return lambda kets: powers(kets.conj()[:, :: self.order]) / self.scale
+
+    def powers(self, ket: np.ndarray) -> Project:
+        """With this ket on the first modulator: the watts for each ket on the second, shown just as it is."""
+        response = self.response if SLIT_RESPONSE.on else None
+        if response is None:
+            return lambda kets: np.array([self.run_alone(ket, other) for other in kets])
+        preparer, projector = self.patterns
+        powers = response.showing(preparer.tables(ket))
+        return lambda kets: powers(projector.tables(kets))
 
     def run_alone(self, first: np.ndarray, second: np.ndarray) -> float:
-        """The power for one pair of patterns, by an ordinary run."""
+        """The watts for one ket on each modulator, by an ordinary run."""
         simulation = self._showing(first, second)
-        readout = simulation.readouts[self.detector]
-        assert isinstance(readout, PhotodetectorReadout)
-        return readout.power(simulation.light)
+        return self._readout(simulation).power(simulation.light)
+
+    @functools.cached_property
+    def response(self) -> Response | None:
+        """All that no pattern changes, worked out once. None if the bench does not allow that."""
+        if any(len(slm.pattern) > 1 for slm in self.slms):
+            return None
+        # Every slit is lit, each with another phase, so the grids that are planned for this ket serve any other.
+        busy = np.exp(2j * np.arange(self.dimension))
+        simulation = self._showing(busy, busy)
+        readout = self._readout(simulation)
+        try:
+            with about(f"part '{self.detector}'"):
+                return Response(readout, simulation.light, self.names, self.states)
+        except NotLinearized:
+            return None
 
     def _showing(self, *kets: np.ndarray) -> Simulation:
         simulation = self.simulation
@@ -197,23 +223,7 @@ class SlitBench:
             simulation = simulation.changed(name, pattern=(pattern, *slm.pattern[1:]))
         return simulation
 
-    @functools.cached_property
-    def response(self) -> Response | None:
-        if any(len(slm.pattern) > 1 for slm in self.slms):
-            return None
-        busy = np.exp(2j * np.arange(self.dimension))
-        simulation = self._showing(busy, busy)
+    def _readout(self, simulation: Simulation) -> PhotodetectorReadout:
         readout = simulation.readouts[self.detector]
         assert isinstance(readout, PhotodetectorReadout)
-        try:
-            with about(f"part '{self.detector}'"):
-                return Response(readout, simulation.light, self.names, self.states)
-        except NotLinearized:
-            return None
-
-    def powers(self, ket: np.ndarray) -> Project:
-        """With this ket on the first modulator: the watts for each ket on the second, shown just as it is."""
-        if self.response is None:
-            return lambda kets: np.array([self.run_alone(ket, other) for other in kets])
-        powers = self.response.showing(self.patterns[0].tables(ket))
-        return lambda kets: powers(self.patterns[1].tables(kets))
+        return readout
