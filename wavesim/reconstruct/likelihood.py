@@ -1,7 +1,9 @@
 """Maximum likelihood for Poisson counts with any set of measurement operators.
 
-The mean of count k is Tr[M_k TT†] + background_k. Any T gives a physical state, and its size is the unknown
-brightness. T is found by damped Newton steps, for many sets of counts at once, so that a bootstrap is cheap.
+The mean of count k is μ_k = N Tr[M_k ρ] + background_k, and both the state ρ and the brightness N are fitted
+(Hradil, Phys. Rev. A 55, R1561; James, Kwiat, Munro and White, Phys. Rev. A 64, 052312). poisson_fit.py finds the
+maximum. This module judges it: the deviance is compared with χ² (Wilks' theorem), and the error bars come from
+fitting counts that are drawn afresh from μ (a parametric bootstrap).
 """
 
 import itertools
@@ -14,31 +16,69 @@ import numpy as np
 import scipy.special
 
 from wavesim.errors import LimitError, ReconstructionError
+from wavesim.reconstruct import poisson_fit
 from wavesim.reconstruct.metrics import purity
+from wavesim.reconstruct.poisson_fit import PoissonFit, Solution
 
 MAX_DIMENSION = 32
 MAX_ENTRIES = 30_000_000
 """Of all the operators together."""
+MAX_COUNT = 1e100
+"""Past this, the products in the fit could overflow."""
 _BATCH_ENTRIES = 2e6
+"""Of the arrays of the resamples that are fitted together. It holds their memory to some tens of MB."""
+_LARGEST_POISSON_MEAN = 1e18
+"""NumPy draws 64-bit integers, which end at 9.2e18."""
+_POOR_FIT_CHANCE = 1e-3
+"""One right fit in a thousand is called poor."""
+_FEWEST_RESAMPLES = 10
+"""With fewer, their largest deviance says little."""
+_SHORTFALL_ALLOWED = 0.1
+"""The deviance rises by 1 at one standard error from the maximum, so this is a third of an error bar."""
+_ROUNDING = 1e-24
+"""The deviance for each photon counted when the means are right to 1e-12, as nearly as doubles give them."""
+_ZERO_EIGENVALUE = 1e-6
+"""A smaller eigenvalue of ρ lies on the boundary of the physical states, and is no free parameter."""
+_ZERO_MEAN = 1e-3
+"""A count with a smaller mean is nearly always zero, and is no degree of freedom."""
+_ZERO_OVERLAP = 1e-4
+"""A Pauli string with less of its length along the unseen directions is determined."""
+_HERMITIAN_TOLERANCE = 1e-6
+"""Relative. It lets through operators that were computed in single precision."""
+_MOST_NAMED = 12
+"""Pauli strings in one message."""
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 @dataclass(frozen=True)
 class LikelihoodEstimate:
+    """The likeliest state, and how far it can be trusted.
+
+    Attributes:
+        rho: The density matrix. It is always physical.
+        deviance: Twice the logarithm of the likelihood of a perfect fit over that of this one.
+        degrees_of_freedom: The counts less the fitted parameters. A right fit has a deviance of about this.
+        p_value: The chance of so large a deviance, if the operators are right and the noise is Poisson.
+        good_fit: False if that chance is below 0.001, and no resample fits as badly.
+        undetermined: How many directions in the space of states the operators cannot see.
+        resamples: [resample, d, d]: the estimates from counts drawn afresh from the fit.
+        warnings: A sentence for each reason to doubt the estimate.
+        converged: False if the search stopped short of the maximum of the likelihood.
+    """
+
     rho: np.ndarray
     deviance: float
     degrees_of_freedom: int
     p_value: float
-    """The chance of so large a deviance, if the operators are right and the noise is Poisson."""
     good_fit: bool
     undetermined: int
-    """How many directions in the space of states the operators cannot see."""
     resamples: np.ndarray = field(repr=False)
-    """The estimates from counts drawn afresh from the fit."""
     warnings: tuple[str, ...] = ()
+    converged: bool = True
 
     @property
     def purity(self) -> float:
+        """Tr ρ²."""
         return purity(self.rho)
 
     @property
@@ -47,143 +87,142 @@ class LikelihoodEstimate:
         return self.error(np.real) + 1j * self.error(np.imag)
 
     def error(self, function: Callable[[np.ndarray], Any]) -> Any:
-        """The standard error of any function of ρ, by the bootstrap."""
+        """The standard error of any function of ρ, by the bootstrap.
+
+        Args:
+            function: It takes a density matrix, and gives a number or an array. `purity` is one.
+        """
         if len(self.resamples) < 2:
             raise ReconstructionError("error bars need resamples. Ask for some, such as resamples=100.")
         return np.std([function(rho) for rho in self.resamples], axis=0, ddof=1)
+
+
+def maximum_likelihood(
+    operators: Any, counts: Any, background: Any = 0.0, resamples: int = 100, seed: Any = 0
+) -> LikelihoodEstimate:
+    """The state that makes the counts likeliest. The brightness is fitted too.
+
+    Args:
+        operators: A positive operator [..., d, d] or a ket [..., d] for each count, with d up to 32. They need not
+            add up to anything. Scale each operator by its counting time and its efficiency, if those differ.
+        counts: [...]: numbers of photons or coincidences, with nothing subtracted.
+        background: The known mean number of false counts: one for all, or one for each count. Default 0.
+        resamples: How many fits to counts drawn afresh give the error bars. Default 100.
+        seed: Of those draws. Default 0.
+    """
+    operators, counts, background = _checked(operators, counts, background)
+    dimension = operators.shape[-1]
+    fit = PoissonFit(operators, background)
+    best = fit.solve(counts[None])
+    means = fit.means(best.roots)[0]
+    rho = fit.states(best.roots)[0]
+    drawn, again = _bootstrap(fit, means, resamples, seed)
+
+    rounding = _ROUNDING * float(counts.sum())
+    deviance = max(float(poisson_fit.deviance(counts, means)), 0.0)
+    freedom = _degrees_of_freedom(rho, means, fit.rank)
+    p_value = float(scipy.special.chdtrc(max(freedom, 1), deviance)) if deviance > rounding else 1.0
+    good = p_value > _POOR_FIT_CHANCE
+    if not good and len(drawn) >= _FEWEST_RESAMPLES:
+        # With few counts the deviance does not follow χ², so the resamples must find it extreme too.
+        good = deviance <= float(poisson_fit.deviance(drawn, fit.means(again.roots)).max())
+
+    warnings = []
+    converged = bool(best.shortfall[0] <= _SHORTFALL_ALLOWED + rounding)
+    if not converged:
+        warnings.append(
+            "the fit stopped short of the maximum of the likelihood: its deviance may still fall by "
+            f"{best.shortfall[0]:.2g}, so ρ may be off by more than its error bars. Look for counts or operators that "
+            "differ from the rest by many orders of magnitude."
+        )
+    elif short := np.count_nonzero(again.shortfall > _SHORTFALL_ALLOWED + rounding):
+        warnings.append(
+            f"the fits of {short} of the {len(drawn)} resamples stopped short of their maximum, so the error bars are "
+            "in doubt."
+        )
+    if not good:
+        warnings.append(
+            f"the fit is poor: the deviance is {deviance:.4g} for {freedom} degrees of freedom. The operators are not "
+            "what was measured, or the source drifted. The error bars cover only the counting noise."
+        )
+    undetermined = dimension**2 - fit.rank
+    if undetermined:
+        warnings.append(
+            f"the settings leave {undetermined} of the {dimension**2} numbers in ρ and the brightness undetermined, so "
+            f"this is one of many states that fit.{_unseen_pauli_strings(fit, dimension)}"
+        )
+    return LikelihoodEstimate(
+        rho=rho,
+        deviance=deviance,
+        degrees_of_freedom=freedom,
+        p_value=p_value,
+        good_fit=good,
+        undetermined=undetermined,
+        resamples=fit.states(again.roots),
+        warnings=tuple(warnings),
+        converged=converged,
+    )
 
 
 def pauli_strings(qubits: int) -> np.ndarray:
     """[4ⁿ, 2ⁿ, 2ⁿ], in the order (1, σx, σy, σz) with the first qubit changing slowest."""
     strings = np.ones((1, 1, 1), complex)
     for _ in range(qubits):
-        strings = np.einsum("aij,bkl->abikjl", strings, _PAULI).reshape(4 * len(strings), *[2 * strings.shape[1]] * 2)
+        size = 2 * strings.shape[1]
+        strings = np.einsum("aij,bkl->abikjl", strings, _PAULI).reshape(-1, size, size)
     return strings
 
 
-def _as_real(matrices: np.ndarray) -> np.ndarray:
-    """Hermitian matrices as real vectors, whose dot products are the traces of products."""
-    return (matrices.real + matrices.imag).reshape(*matrices.shape[:-2], -1)
+def name_unseen(strings: np.ndarray, unseen_directions: np.ndarray) -> str:
+    """Text such as "⟨X⟩, ⟨Y⟩", for the Pauli strings [4ⁿ, entry] with a part along some [entry, direction]."""
+    qubits = len(strings).bit_length() // 2
+    overlaps = np.linalg.norm(strings @ unseen_directions, axis=1)
+    unseen = overlaps > _ZERO_OVERLAP * np.linalg.norm(strings, axis=1)
+    every_name = itertools.product("IXYZ", repeat=qubits)
+    names = [f"⟨{''.join(letters)}⟩" for letters in itertools.compress(every_name, unseen)]
+    return ", ".join(names[:_MOST_NAMED]) + (" and more" if len(names) > _MOST_NAMED else "")
 
 
-def _as_matrix(vectors: np.ndarray) -> np.ndarray:
-    square = vectors.reshape(*vectors.shape[:-1], *[math.isqrt(vectors.shape[-1])] * 2)
-    return ((1 + 1j) * square + (1 - 1j) * square.mT) / 2
+def _unseen_pauli_strings(fit: PoissonFit, dimension: int) -> str:
+    qubits = dimension.bit_length() - 1
+    if dimension != 2**qubits or fit.size < dimension:
+        return ""
+    strings = poisson_fit.as_real(fit.in_basis(pauli_strings(qubits)))
+    return f" It cannot find {name_unseen(strings, fit.unseen_directions)}."
 
 
-def _deviance(counts: np.ndarray, means: np.ndarray) -> np.ndarray:
-    return 2 * scipy.special.kl_div(counts, means).sum(axis=-1)
+def _bootstrap(fit: PoissonFit, means: np.ndarray, resamples: int, seed: Any) -> tuple[np.ndarray, Solution]:
+    """Counts [resample, count] drawn afresh from the means, and their fits."""
+    rng = np.random.default_rng(seed)
+    drawn = rng.poisson(np.minimum(means, _LARGEST_POISSON_MEAN), (resamples, len(means))).astype(float)
+    drawn = drawn[drawn.any(axis=1)]
+    entries_each = fit.size**2 * (len(means) + 2 * fit.size**2)  # the Jacobian's and the Hessian's
+    batch = max(int(_BATCH_ENTRIES / entries_each), 1)
+    roots = np.empty((len(drawn), fit.size, fit.size), complex)
+    shortfall = np.empty(len(drawn))
+    for start in range(0, len(drawn), batch):
+        some = slice(start, start + batch)
+        solution = fit.solve(drawn[some])
+        roots[some] = solution.roots
+        shortfall[some] = solution.shortfall
+    return drawn, Solution(roots, shortfall)
 
 
-class _Problem:
-    """The operators, in a basis in which they add up to the identity."""
-
-    def __init__(self, operators: np.ndarray, background: np.ndarray) -> None:
-        values, vectors = np.linalg.eigh(operators.sum(axis=0))
-        seen = values > 1e-12 * values[-1]
-        self.back = vectors[:, seen] / np.sqrt(values[seen])
-        self.operators = self.back.conj().T @ operators @ self.back
-        self.design, self.background, self.size = _as_real(self.operators), background, int(seen.sum())
-        sizes = np.maximum(np.linalg.norm(self.design, axis=1), 1e-300)[:, None]
-        level, self.directions = np.linalg.eigh((self.design / sizes).T @ (self.design / sizes))
-        self.visible = level > 1e-11 * level[-1]
-        directions = self.directions[:, self.visible]
-        self.inverse = (self.design / sizes**2) @ (directions / level[self.visible]) @ directions.T
-
-    def _signal(self, roots: np.ndarray) -> np.ndarray:
-        return _as_real(roots @ roots.conj().mT) @ self.design.T
-
-    def means(self, roots: np.ndarray) -> np.ndarray:
-        return np.maximum(self._signal(roots) + self.background, 1e-100)
-
-    def solve(self, counts: np.ndarray) -> np.ndarray:
-        """The best T for each row of counts."""
-        d, total = self.size, np.maximum(counts.sum(axis=1), 1e-300)
-        values, vectors = np.linalg.eigh(_as_matrix((counts - self.background) @ self.inverse))
-        floor = np.maximum(0.3 * np.abs(np.minimum(values[:, :1], 0)), 1e-5 * total[:, None] / d)
-        roots = vectors * np.sqrt(np.maximum(values, floor))[:, None, :]
-        means = self.means(roots)
-        cost, damping, active = _deviance(counts, means), np.full(len(counts), 1e-3), np.arange(len(counts))
-        flat, identity, diagonal = self.operators.reshape(-1, d), np.eye(d), np.arange(2 * d * d)
-        for _ in range(500):
-            t, n, mu = roots[active], counts[active], means[active]
-            # The gradient is 2RT. The Hessian's second term is R on each column of T, and |R| keeps it positive.
-            r = _as_matrix((1 - n / mu) @ self.design)
-            values, vectors = np.linalg.eigh(r)
-            size = (vectors * np.abs(values)[:, None, :]) @ vectors.conj().mT
-            slopes = (flat @ t).reshape(len(t), -1, d * d).view(float) * (np.sqrt(2 * n) / mu)[..., None]
-            hessian = slopes.mT @ slopes
-            turn = size.real[..., None, None] * np.eye(2) + size.imag[..., None, None] * np.array([[0, -1], [1, 0]])
-            hessian += np.einsum("bijpq,kl->bikpjlq", turn, identity).reshape(hessian.shape)
-            hessian[:, diagonal, diagonal] += damping[active, None]
-            gradient = (r @ t).reshape(len(t), -1).view(float)
-            step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
-            tried, tried_means = self._rescaled(t - step.view(complex).reshape(t.shape), n)
-            tried_cost = _deviance(n, tried_means)
-            better = tried_cost < cost[active]
-            taken = active[better]
-            roots[taken], means[taken], cost[taken] = tried[better], tried_means[better], tried_cost[better]
-            damping[active] = np.where(better, np.maximum(damping[active] / 10, 1e-10), damping[active] * 30)
-            # Done when Newton's step promises nothing more, and no empty direction wants to grow.
-            promise = np.sum(gradient * step, axis=1)
-            settled = (promise < 1e-9 + 1e-15 * total[active]) & (values[:, 0] > -1e-4)
-            active = active[~(settled | (damping[active] > 1e8))]
-            if not active.size:
-                break
-        return roots
-
-    def _rescaled(self, roots: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The roots at a likelier brightness, and their means.
-
-        A step's square adds to the total count. If that is known far better than the rest, only tiny steps would pass.
-        """
-        signal = np.maximum(self._signal(roots), 1e-100)
-        scale = np.maximum(np.vecdot(counts, signal / (signal + self.background)) / signal.sum(axis=1), 0.01)
-        return roots * np.sqrt(scale)[:, None, None], signal * scale[:, None] + self.background
-
-    def states(self, roots: np.ndarray) -> np.ndarray:
-        roots = self.back @ roots
-        rho = roots @ roots.conj().mT
-        return rho / np.trace(rho, axis1=-2, axis2=-1).real[..., None, None]
-
-    def blind_spots(self, dimension: int) -> tuple[int, str]:
-        """How many directions no operator sees, and for qubits the Pauli strings that lie among them."""
-        count, qubits = dimension**2 - int(self.visible.sum()), dimension.bit_length() - 1
-        if not count or dimension != 2**qubits or self.size < dimension:
-            return count, ""
-        strings = _as_real(self.back.conj().T @ pauli_strings(qubits) @ self.back)
-        hidden = np.linalg.norm(strings @ self.directions[:, ~self.visible], axis=1) > 1e-4 * np.linalg.norm(
-            strings, axis=1
-        )
-        names = ["".join(name) for name in itertools.compress(itertools.product("IXYZ", repeat=qubits), hidden)]
-        return count, f" It cannot find ⟨{'⟩, ⟨'.join(names[:12])}⟩{' and more' if len(names) > 12 else ''}."
+def _degrees_of_freedom(rho: np.ndarray, means: np.ndarray, seen_directions: int) -> int:
+    """A d × d matrix of rank r has r(2d − r) real parameters, its brightness among them."""
+    rank = int(np.sum(np.linalg.eigvalsh(rho) > _ZERO_EIGENVALUE))
+    parameters = min(rank * (2 * len(rho) - rank), seen_directions)
+    return max(int(np.count_nonzero(means > _ZERO_MEAN)) - parameters, 0)
 
 
 def _checked(operators: Any, counts: Any, background: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    operators, counts = np.asarray(operators), np.asarray(counts, float)
-    if (
-        operators.ndim < 2
-        or not counts.size
-        or operators.shape[: counts.ndim] != counts.shape
-        or operators.ndim - counts.ndim not in (1, 2)
-    ):
-        raise ReconstructionError(
-            "there must be one operator or ket for each count, "
-            f"and their shapes are {operators.shape} and {counts.shape}."
-        )
-    size = operators.shape[-1]
-    if size > MAX_DIMENSION or counts.size * size * size > MAX_ENTRIES:
-        raise LimitError(
-            f"{counts.size:,} operators of dimension {size} are past the limits: dimension {MAX_DIMENSION}, and "
-            f"{MAX_ENTRIES:,} entries in all. Bin the data."
-        )
-    if operators.ndim == counts.ndim + 1:
-        operators = operators[..., :, None] * operators[..., None, :].conj()
-    if operators.shape[-2] != size:
-        raise ReconstructionError(f"operators must be square, not {operators.shape[-2]} × {size}.")
+    """The operators as [count, d, d], and the counts and the background as [count]."""
+    counts = np.asarray(counts, float)
+    operators = _one_for_each_count(np.asarray(operators), counts)
     background = np.broadcast_to(np.asarray(background, float), counts.shape).ravel()
-    operators, counts = operators.reshape(-1, size, size).astype(complex), counts.ravel()
-    if (bad := np.flatnonzero(~(counts >= 0) | np.isinf(counts))).size:
+    counts = counts.ravel()
+    bad = np.flatnonzero(~((counts >= 0) & (counts <= MAX_COUNT)))
+    if bad.size:
         problem = "missing" if np.isnan(counts[bad[0]]) else f"{counts[bad[0]]:g}"
         raise ReconstructionError(
             f"count number {bad[0] + 1} is {problem}. Give raw counts, zero or more, with any background apart."
@@ -191,56 +230,40 @@ def _checked(operators: Any, counts: Any, background: Any) -> tuple[np.ndarray, 
     if not counts.any():
         raise ReconstructionError("every count is zero. Check the source and the detectors.")
     scale = np.abs(operators).max()
-    if not (
-        np.all(background >= 0)
-        and 0 < scale < math.inf
-        and np.abs(operators - operators.conj().mT).max() <= 1e-6 * scale
-    ):
+    usable = 0 < scale < math.inf and np.abs(operators - operators.conj().mT).max() <= _HERMITIAN_TOLERANCE * scale
+    if not (usable and np.all((background >= 0) & (background <= MAX_COUNT))):
         raise ReconstructionError(
-            "the operators must be finite, Hermitian and not all zero, and the background zero or more."
+            "the operators must be finite, Hermitian and not all zero, and the background finite and zero or more."
         )
     return operators, counts, background
 
 
-def maximum_likelihood(
-    operators: Any, counts: Any, background: Any = 0.0, resamples: int = 100, seed: Any = 0
-) -> LikelihoodEstimate:
-    """The likeliest state, from a positive operator [..., d, d] or a ket [..., d] for each count [...].
-
-    The operators need not add up to anything, and the brightness is fitted. `background` is the known mean of
-    false counts.
-    """
-    operators, counts, background = _checked(operators, counts, background)
-    problem, dimension = _Problem(operators, background), operators.shape[-1]
-    roots = problem.solve(counts[None])
-    means, rho = problem.means(roots)[0], problem.states(roots)[0]
-    deviance = float(_deviance(counts, means))
-
-    drawn = np.random.default_rng(seed).poisson(np.minimum(means, 1e18), (resamples, len(counts))).astype(float)
-    drawn = drawn[drawn.any(axis=1)]
-    size = max(int(_BATCH_ENTRIES / (dimension**2 * (len(counts) + 2 * dimension**2))), 1)
-    again = np.concatenate([roots[:0], *(problem.solve(drawn[i : i + size]) for i in range(0, len(drawn), size))])
-
-    rank = int(np.sum(np.linalg.eigvalsh(rho) > 1e-6))
-    parameters = min(rank * (2 * dimension - rank), int(problem.visible.sum()))
-    freedom = max(int(np.count_nonzero(means > 1e-3)) - parameters, 0)
-    p_value = float(scipy.special.chdtrc(max(freedom, 1), deviance))
-    # With few counts the deviance does not follow χ², so the resamples must find it extreme too.
-    good = p_value > 1e-3 or (len(drawn) >= 10 and deviance <= float(_deviance(drawn, problem.means(again)).max()))
-    undetermined, named = problem.blind_spots(dimension)
-    warnings = []
-    if not good:
-        warnings.append(
-            f"the fit is poor: the deviance is {deviance:.4g} for {freedom} degrees of freedom. "
-            "The operators are not what "
-            "was measured, or the source drifted. The error bars cover only the counting noise."
+def _one_for_each_count(operators: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """[count, d, d], from operators or kets."""
+    own_axes = operators.ndim - counts.ndim
+    if (
+        operators.ndim < 2
+        or not counts.size
+        or operators.shape[: counts.ndim] != counts.shape
+        or own_axes not in (1, 2)
+    ):
+        raise ReconstructionError(
+            "there must be one operator or ket for each count, "
+            f"and their shapes are {operators.shape} and {counts.shape}."
         )
-    if undetermined:
-        warnings.append(
-            f"the settings leave {undetermined} of the {dimension**2} numbers in ρ and the brightness "
-            "undetermined, so this "
-            f"is one of many states that fit.{named}"
+    size = operators.shape[-1]
+    check_size(counts.size, size)
+    if own_axes == 1:
+        operators = operators[..., :, None] * operators[..., None, :].conj()
+    if operators.shape[-2] != size:
+        raise ReconstructionError(f"operators must be square, not {operators.shape[-2]} × {size}.")
+    return operators.reshape(-1, size, size).astype(complex)
+
+
+def check_size(operators: int, dimension: int) -> None:
+    """Refuse a fit that is past the limits, before its operators are made."""
+    if dimension > MAX_DIMENSION or operators * dimension**2 > MAX_ENTRIES:
+        raise LimitError(
+            f"{operators:,} operators of dimension {dimension} are past the limits: dimension {MAX_DIMENSION}, and "
+            f"{MAX_ENTRIES:,} entries in all. Bin the data."
         )
-    return LikelihoodEstimate(
-        rho, deviance, freedom, p_value, good, undetermined, problem.states(again), tuple(warnings)
-    )
