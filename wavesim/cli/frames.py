@@ -43,30 +43,36 @@ def _calibration(
     options: dict[str, Any],
 ) -> Any:
     """Made from the references if there are any, and otherwise read."""
-    from wavesim.schema.quantities import complex_number
-
     if not options["references"]:
-        if not (path := options["calibration"] or first.parent / "calibration.json").exists():
+        path = options["calibration"] or first.parent / "calibration.json"
+        if not path.exists():
             raise WavesimError(
                 f"{path}: there is no such calibration. Give --calibration, or frames of known states with --reference."
             )
         return kind.load(path)
     if make is None:
         raise WavesimError("this method takes a saved calibration, not references.")
-    files: dict[str, list[Path]] = {}
-    for state, equals, file in (text.partition("=") for text in options["references"]):
-        if not equals:
-            raise WavesimError(f"--reference {shown(state)} is not STATE=FILE, such as D=d.tif or 1,1i,-1=ramp.tif.")
-        files.setdefault(state.strip(), []).append(Path(file))
-    made = make(
-        [
-            (state if state.isalpha() else list(map(complex_number, state.split(","))), reader.stack(paths))
-            for state, paths in files.items()
-        ]
-    )
+    made = make(_references(options["references"], reader))
     if options["save_calibration"]:
         made.save(options["save_calibration"], options["overwrite"])
     return made
+
+
+def _references(texts: tuple[str, ...], reader: FrameReader) -> list[tuple[Any, Any]]:
+    """Each known state, as a letter or as amplitudes, with the frames of all its files."""
+    from wavesim.schema.quantities import complex_number
+
+    files: dict[str, list[Path]] = {}
+    for text in texts:
+        state, equals, file = text.partition("=")
+        if not equals:
+            raise WavesimError(f"--reference {shown(state)} is not STATE=FILE, such as D=d.tif or 1,1i,-1=ramp.tif.")
+        files.setdefault(state.strip(), []).append(Path(file))
+    known = []
+    for name, paths in files.items():
+        letter_or_ket = name if name.isalpha() else [complex_number(amplitude) for amplitude in name.split(",")]
+        known.append((letter_or_ket, reader.stack(paths)))
+    return known
 
 
 @click.option("--estimator", type=click.Choice(["fast", "slices"]), help="[default: the calibration's]")
@@ -139,52 +145,21 @@ def qsi_pair(
     if len(files) not in (3, 4):
         raise WavesimError(f"it takes three or four files, not {len(files)}.")
     reader = FrameReader(options["dark"], options["key"])
-    first = _calibration(QsiCalibration, None, reader, files[0], options)
-    second = QsiCalibration.load(calibration_b or files[0].parent / "calibration_b.json")
-    found = [
-        reconstruct_qsi(one.fit(reader.stack([file])), one)
-        for file, one in zip(files, [first, second, second, second], strict=False)
-    ]
-    estimate = reconstruct_pair(found[0], found[1], found[2], probability_h, *found[3:])
+    camera_a = _calibration(QsiCalibration, None, reader, files[0], options)
+    camera_b = QsiCalibration.load(calibration_b or files[0].parent / "calibration_b.json")
+    qubits = []
+    for index, file in enumerate(files):
+        calibration = camera_a if index == 0 else camera_b
+        with about(str(file)):
+            qubits.append(reconstruct_qsi(calibration.fit(reader.stack([file])), calibration))
+    a, b, b_given_h, *b_given_d = qubits
+    estimate = reconstruct_pair(a, b, b_given_h, probability_h, *b_given_d)
     summary = {
         "rho": estimate.rho,
         "relative_phase": estimate.phase,
         "entanglement_entropy": estimate.entanglement_entropy,
     }
-    report(
-        summary, [*reader.notes, *estimate.warnings, *(warning for one in found for warning in one.warnings)], as_json
-    )
-
-
-@click.command("fourier_tomography")
-@click.argument("table", type=PATH)
-@click.option(
-    "--retardance", "retardances", multiple=True, required=True, help="One for all the plates, or one for each."
-)
-@click.option("--ratio", "ratios", type=int, multiple=True, help="Of each plate's speed. [default: 1, 5, 25]")
-@click.option("--start-angle", "start_angles", multiple=True, help="Of each plate. [default: 0]")
-@json_option
-@friendly
-def fourier_tomography(
-    table: Path, retardances: tuple[str, ...], ratios: tuple[int, ...], start_angles: tuple[str, ...], as_json: bool
-) -> None:
-    """Photons behind turning plates, from a row of counts for each time bin and a column for each outcome."""
-    import numpy as np
-
-    from wavesim.files.frames import read_frames
-    from wavesim.reconstruct import FourierDesign, nearest_state, reconstruct_fourier
-
-    found = read_frames(table)
-    counts, photons = found.values[0], max(found.values.shape[-1].bit_length() - 1, 1)
-    fields = {
-        "retardances": retardances * photons if len(retardances) == 1 else retardances,
-        "start_angles": start_angles,
-    }
-    with about(str(table)):
-        design = FourierDesign(**fields, ratios=ratios or tuple(5**i for i in range(photons)), bins=len(counts))  # type: ignore[arg-type]
-        linear = reconstruct_fourier(counts, design)
-    least = float(np.linalg.eigvalsh(linear)[0])
-    unphysical = [f"the linear estimate has the eigenvalue {least:.3f}; the nearest physical state is given."] * (
-        least < -0.02
-    )
-    report({"rho": nearest_state(linear), "least_eigenvalue": least}, [*found.notes, *unphysical], as_json)
+    warnings = [*reader.notes, *estimate.warnings]
+    for qubit in qubits:
+        warnings += qubit.warnings
+    report(summary, warnings, as_json)

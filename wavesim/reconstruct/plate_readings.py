@@ -1,0 +1,256 @@
+"""A lab's file of readings behind turning plates: a row for each reading, with or without the plates' angles."""
+
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim import units
+from wavesim.errors import LimitError, ReconstructionError, WavesimError, about, check_choice, shown
+from wavesim.files.spreadsheets import Row, Spreadsheet, is_number, read_rows, refuse_thousands
+from wavesim.files.text import read_text
+from wavesim.files.workbooks import MAX_CELLS, is_workbook
+from wavesim.reconstruct import columns
+
+_EXAMPLE = "Each row needs a reading, or an angle and a reading, or a count for each outcome."
+_ANGLE = r"angle|theta|θ|phi\b|φ|deg|rad(ians?)?\b|position|orientation|rotation|qwp|plate"
+_LABEL = r"(bin|index|idx|step|row|sample|no|nr)\b"
+_NOT_A_READING = r"err|std|sd\b|sigma|σ|uncert|monitor|ref\b|reference|temp|total|sum\b|single"
+_MOST_RADIANS = 8 * math.pi
+"""Angles with no unit that span up to four turns in radians would be too short a scan in degrees."""
+_FEWEST_DEGREES = 90
+"""Those that span a period of the 4θ term in degrees would be over 14 turns in radians."""
+_ONE_WAY_SHARE = 0.8
+"""Angles move one way in nearly every step, even if they wrap at each turn. A periodic signal rises and falls."""
+_STEADY_TOTAL = 0.05
+"""The counts of all outcomes add up to a total that varies by less than this share, if the source is steady."""
+_UNSTEADY_TOTAL = 0.2
+"""A margin: a total that varies by more, beyond its counting noise, is hardly a drifting source."""
+_NOISE_MARGIN = 3
+"""The variance of a few totals may exceed that of their counting noise by this factor, by chance."""
+_EVEN_STEPS = 0.05
+"""A margin for the rounding of times in a file, as a share of their step."""
+
+
+class PlateReadings(NamedTuple):
+    """What a file holds.
+
+    Attributes:
+        signal: [reading, outcome]: counts or powers. With one detector there is one outcome.
+        angles: [reading, plate] in rad, if the file has them.
+        times: [reading]: the counting times in s, or ones.
+        angle_unit: "deg" or "rad", where the file does not say and the angles' span has decided.
+        warnings: A sentence for each thing that was assumed or not used.
+    """
+
+    signal: np.ndarray
+    angles: np.ndarray | None
+    times: np.ndarray
+    angle_unit: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def read_plate_readings(path: str | Path, sheet: str | None = None, angle_unit: str | None = None) -> PlateReadings:
+    """The readings in a text file, an xlsx workbook or an array.
+
+    Args:
+        path: The file.
+        sheet: The name of a workbook's sheet. By default, the only one with data.
+        angle_unit: "deg" or "rad". By default it is that of the heading or the cells, or is judged from the span.
+    """
+    path = Path(path)
+    if angle_unit is not None:
+        check_choice("angle_unit", angle_unit, ("deg", "rad"))
+    with about(str(path)):
+        if is_workbook(path) or _is_text(path):
+            return _from_spreadsheet(read_rows(path, _is_data, _EXAMPLE, sheet), angle_unit)
+        return _from_spreadsheet(_rows_of_array(path), angle_unit)
+
+
+def _is_text(path: Path) -> bool:
+    try:
+        return "\0" not in read_text(path)
+    except WavesimError:  # the reader of frames may open it, and will name the cause if not
+        return False
+
+
+def _rows_of_array(path: Path) -> Spreadsheet:
+    from wavesim.files.frames import read_frames
+
+    found = read_frames(path)
+    if found.values[0].size > MAX_CELLS:
+        raise LimitError(f"its shape {found.values[0].shape} is past the limit of {MAX_CELLS:,} numbers. Bin the data.")
+    rows = [Row(line, [f"{value:.17e}" for value in row]) for line, row in enumerate(found.values[0].tolist(), 1)]
+    return Spreadsheet(rows, [], list(found.notes))
+
+
+def _is_data(cells: list[str]) -> bool:
+    return all(is_number(re.sub(r"\s*(°|º|deg\w*|m?rad\w*|m?s)$", "", cell)) for cell in cells if cell)
+
+
+def _from_spreadsheet(sheet: Spreadsheet, angle_unit: str | None) -> PlateReadings:
+    notes = list(sheet.notes)
+    sheet = _without_numbered_headings(sheet, notes)
+    width = _width(sheet)
+    angle_columns = columns.headed(sheet, _ANGLE) or columns.with_unit(sheet, "angle")
+    angle_columns = [column for column in angle_columns if column not in columns.headed(sheet, "power|count|signal")]
+    left = [column for column in range(width) if column not in angle_columns]
+
+    times = np.ones(len(sheet.rows))
+    for column in columns.headed(sheet, columns.TIME) or columns.with_unit(sheet, "time"):
+        if column in left and column not in columns.headed(sheet, columns.RATE):
+            left.remove(column)
+            times = times * _counting_times(sheet, column, bool(angle_columns))
+    for column in columns.headed(sheet, f"{_LABEL}|{_NOT_A_READING}"):
+        if column in left and len(left) > 1:
+            left.remove(column)
+            if column not in columns.headed(sheet, _LABEL):
+                notes.append(f"the column {shown(sheet.headings[column])} is not used.")
+    if not left:
+        raise ReconstructionError(f"it has no column of readings. {_EXAMPLE}")
+    if columns.headed(sheet, r"dbm?\b"):
+        raise ReconstructionError("its readings are in decibels. Give them in proportion to the power.")
+
+    values = _numbers(sheet, left)
+    if len(left) > 1 and _counts_rows(values[:, 0]) and (angle_columns or len(left) > 2) and angle_unit is None:
+        notes.append("its first column counts up by one, and is taken as labels.")
+        left, values = left[1:], values[:, 1:]
+    if not angle_columns and len(left) > 1 and (angle_unit is not None or _starts_with_angles(values)):
+        angle_columns = left[:1]
+        left, values = left[1:], values[:, 1:]
+    if not all(re.fullmatch(r"\d+\.\d{3}", row.cell(column)) for row in sheet.rows for column in left):
+        refuse_thousands(sheet.rows, left)  # otherwise it would only scale them all alike
+    _check_signal(sheet, values, times, notes)
+    if len(left) == 1 and left == columns.headed(sheet, columns.RATE):
+        values = values * times[:, None]
+
+    if not angle_columns:
+        if angle_unit is not None:
+            raise ReconstructionError("it has no column of angles. Leave --angle-unit out, or give --step.")
+        return PlateReadings(values, None, times, None, tuple(notes))
+    angles = []
+    judged_unit = None
+    for column in angle_columns:
+        column_angles, judged_unit = _angles(sheet, column, angle_unit or judged_unit)
+        angles.append(column_angles)
+    return PlateReadings(values, np.transpose(angles), times, judged_unit, tuple(notes))
+
+
+def _without_numbered_headings(sheet: Spreadsheet, notes: list[str]) -> Spreadsheet:
+    """pandas heads columns that have no names 0, 1, 2, …, after an empty cell if it numbers the rows too."""
+    first = sheet.rows[0].cells
+    numbered = first[1:] if first[0] == "" else first
+    if sheet.headings or len(first) < 3 - (first[0] == "") or numbered != [str(i) for i in range(len(numbered))]:
+        return sheet
+    notes.append(f"line {sheet.rows[0].line} counts up by one, and is taken as headings.")
+    if len(sheet.rows) == 1:
+        raise ReconstructionError(f"it holds no row of data. {_EXAMPLE}")
+    return sheet._replace(rows=sheet.rows[1:], headings=["index"] if first[0] == "" else [])
+
+
+def _width(sheet: Spreadsheet) -> int:
+    """How many columns of numbers there are. Notes may follow them."""
+    widths = [
+        max((i + 1 for i, cell in enumerate(row.cells) if cell and _is_data([cell])), default=0) for row in sheet.rows
+    ]
+    width = max(sorted(set(widths), reverse=True), key=widths.count)
+    for row, found in zip(sheet.rows, widths, strict=True):
+        if found > width:
+            raise ReconstructionError(f"line {row.line} has {found} numbers, and most lines have {width}. Mend it.")
+    if not sheet.headings and width == 2 and all(re.fullmatch(r"\d,\d+", ",".join(row.cells)) for row in sheet.rows):
+        raise ReconstructionError(
+            f"line {sheet.rows[0].line}: {shown(','.join(sheet.rows[0].cells))} could be one number or two. Write "
+            "decimals with a point, or give each of two columns a heading."
+        )
+    return width
+
+
+def _numbers(sheet: Spreadsheet, wanted: list[int]) -> np.ndarray:
+    values = []
+    for row in sheet.rows:
+        with about(f"line {row.line}"):
+            values.append([row.number(column, f"value in column {column + 1}") for column in wanted])
+    return np.array(values)
+
+
+def _counting_times(sheet: Spreadsheet, column: int, has_angles: bool) -> np.ndarray:
+    """Those in a column of times, or ones if it holds a clock's readings."""
+    if column not in columns.headed(sheet, columns.DURATION):
+        if ":" in sheet.rows[0].cell(column):
+            return np.ones(len(sheet.rows))
+        clock = []
+        for row in sheet.rows:
+            with about(f"line {row.line}"):
+                clock.append(columns.quantity(row, column, "time", units.s))
+        steps = np.diff(clock)
+        if np.all(steps > 0):
+            if not has_angles and not np.allclose(steps, steps[:1], rtol=_EVEN_STEPS, atol=0):
+                raise ReconstructionError("its readings are not evenly spaced in time. Give a column of angles.")
+            return np.ones(len(sheet.rows))
+    return columns.counting_times(sheet, column)
+
+
+def _counts_rows(first: np.ndarray) -> bool:
+    return len(first) > 2 and first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))
+
+
+def _starts_with_angles(values: np.ndarray) -> bool:
+    """Whether a first column with no telling heading holds angles, and not the counts of an outcome."""
+    first = values[:, 0]
+    totals = values.sum(axis=1)
+    steps = np.sign(np.diff(first))
+    steps = steps[steps != 0]  # an angle may be read several times
+    one_way = steps.size > 0 and max(np.mean(steps > 0), np.mean(steps < 0)) >= _ONE_WAY_SHARE
+    if _counts_rows(first) and len(first) % 180 > 1:
+        raise ReconstructionError(
+            "its first column counts up by one, as degrees or as the rows' numbers. Head it 'angle (deg)' or 'bin'."
+        )
+    if values.shape[1].bit_count() > 1:  # 2ⁿ outcomes would be an even number of columns
+        return one_way
+    # A faint power beside its angles would give a total that is the angle, which is far from steady.
+    return one_way and bool(totals.std() > _STEADY_TOTAL * abs(totals.mean()))
+
+
+def _check_signal(sheet: Spreadsheet, values: np.ndarray, times: np.ndarray, notes: list[str]) -> None:
+    outcomes = values.shape[1]
+    if outcomes.bit_count() > 1:
+        raise ReconstructionError(
+            f"it has {outcomes} columns of readings. Give one, or one for each outcome: 2 for one photon, 4 for two. "
+            "Head a column of angles 'angle'."
+        )
+    if outcomes == 1:
+        return
+    for row, numbers in zip(sheet.rows, values, strict=True):
+        if numbers.min() < 0:
+            raise ReconstructionError(
+                f"line {row.line}: a count is negative. Give raw counts, with nothing subtracted."
+            )
+    totals = values.sum(axis=1) * times.mean() / times
+    counting_variance = totals.mean() if np.all(values % 1 == 0) else 0
+    if totals.var() > (_UNSTEADY_TOTAL * totals.mean()) ** 2 + _NOISE_MARGIN * counting_variance:
+        variation = totals.std() / totals.mean()
+        notes.append(
+            f"the {outcomes} columns are taken as outcomes, but their total varies by {variation:.0%}. "
+            "If the first holds angles, head it 'angle'. If the detectors differ, give the transmitted one alone."
+        )
+
+
+def _angles(sheet: Spreadsheet, column: int, given_unit: str | None) -> tuple[np.ndarray, str | None]:
+    """In rad; and the unit that they are taken to have, if the file states none."""
+    heading = columns.heading_of(sheet, column)
+    stated = columns.unit_in(heading, "angle") or columns.unit_in(sheet.rows[0].cell(column), "angle")
+    if stated is not None and given_unit is not None and stated != getattr(units, given_unit):
+        raise ReconstructionError(f"its angles are not in {given_unit}, by their heading or cells. Leave the unit out.")
+    angles = []
+    for row in sheet.rows:
+        with about(f"line {row.line}"):
+            angles.append(columns.quantity(row, column, "angle", stated or 1))
+    if stated is not None:
+        return np.array(angles), None
+    span = np.ptp(angles)
+    if given_unit is None and _MOST_RADIANS < span < _FEWEST_DEGREES:
+        raise ReconstructionError(f"its angles span {span:g}, which could be degrees or radians. Give --angle-unit.")
+    unit = given_unit or ("deg" if span >= _FEWEST_DEGREES else "rad")
+    return np.array(angles) * getattr(units, unit), unit
