@@ -101,6 +101,8 @@ def test_a_faulty_first_row_is_refused_by_its_line(saved, above, first):
         ("projections", "projector,counts\nslit zero,5\n1,5\n", 2),
         ("projections", "r0j1l1,5\n0,5\n1,5\n", 1),
         ("projections", "0,5\n1,-5\n", 2),
+        ("projections", "0,5\n1,5e300\n", 2),
+        ("projections", "0,5\n1,,5\n2,5\n", 2),
     ],
 )
 def test_no_reader_drops_a_row(saved, command, text, line):
@@ -108,7 +110,14 @@ def test_no_reader_drops_a_row(saved, command, text, line):
 
 
 @pytest.mark.parametrize(
-    "above", ["Run 7\n", "Tomography, 21 Dec 2026\n", "Wavelength,810\nsetting,count\n", "# setting,count\n"]
+    "above",
+    [
+        "Run 7\n",
+        "Tomography, 21 Dec 2026\n",
+        "Wavelength,810\nsetting,count\n",
+        "# setting,count\n",
+        "setting,counts (10 sec)\n",
+    ],
 )
 def test_titles_are_passed_over(saved, above):
     rho, summary = found("counts", saved(f"{above}H,700\n{REST}"))
@@ -129,6 +138,7 @@ def test_a_title_with_a_number_is_passed_over_aloud(saved):
         (",setting,IntegrationTime,coincidences", "{index},{name},{time},{count}"),
         ("setting,count,t\n,,min", "{name},{count},{time}"),
         ("", "{name},{count},{ms} ms"),
+        ("time (s),counts,setting,notes", "{time},{count},{name},checked"),
         ("setting,rate (Hz),time_ms", "{name},{rate},{ms}"),
         ("setting,counts,accidentals,time", "{name},{with_accidentals},{accidentals},{time}"),
         ("", "{time},0,{count},{h},{v}"),
@@ -162,6 +172,17 @@ def test_counting_times_are_used(saved, heading, row):
 def test_doubtful_times_are_refused(saved, times, message):
     rows = "".join(f"{name},500,{time}\n" for name, time in zip("HVDR", times.split(), strict=True))
     assert message in refusal("counts", saved("setting,count,time\n" + rows))
+
+
+def test_a_count_is_not_taken_for_an_amplitude(saved):
+    rows = "700,1,0\n300,0,1\n600,1,1\n800,1,2\n"
+    assert "'count' stands among the amplitudes" in refusal("counts", saved("count,a,b\n" + rows))
+    assert "800 is taken as an amplitude" in read_measurements(saved(rows)).warnings[0]
+
+
+@pytest.mark.parametrize("spoilt", ["", "about 0.5"])
+def test_a_gap_in_one_column_is_named(saved, spoilt):
+    assert "line 2 is passed over" in trace(saved(f"power\n{spoilt}\n" + "0.5\n" * 9), "--turns", 0.5)[1]["warnings"][0]
 
 
 def test_the_times_of_projectors_are_used(saved):
@@ -369,8 +390,10 @@ def test_the_jones_matrix_of_these_tests_is_that_of_a_bench():
         ("", "{rad} {power}"),
         ("Power (mW);QWP angle (°)", "{power};{deg}"),
         ("theta,signal\nrad,V", "{rad},{power}"),
-        ("", "{deg}°,{power}"),
+        ("", "{deg}°,{power},checked"),
         ("", "{deg},{power},{rest}"),
+        ("angle,T,R", "{deg},{power},{rest}"),
+        ("t,angle,counts per bin at 0 deg,counts per bin at 90 deg", "{index},{deg},{power},{rest}"),
         ("step,angle,duration,counts", "{index},{deg},{time},{count}"),
     ],
 )

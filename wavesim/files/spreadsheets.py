@@ -5,6 +5,7 @@ sound row looks like. A faulty row is kept with the data wherever it stands, so 
 """
 
 import csv
+import itertools
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -63,6 +64,10 @@ class Row(NamedTuple):
         if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits) and not self.decimal_comma:
             raise WavesimError(
                 f"in the {what} {shown(text)} the comma could mark thousands or decimals. Write it without one."
+            )
+        if re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", digits) and self.decimal_comma:
+            raise WavesimError(
+                f"in the {what} {shown(text)} the point could mark thousands or decimals. Write it without one."
             )
         if re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+\.\d*|[+-]?\d{1,3}(,\d{3}){2,}", digits):
             digits = digits.replace(",", "")
@@ -224,7 +229,18 @@ def _data_of(rows: list[Row], is_data: IsData, example: str) -> Spreadsheet:
     data = [row for row in faulty + [row for row in rows if row.line >= first.line] if not _is_comment(row)]
     if any(_SURE_DECIMAL_COMMA.fullmatch(cell) for row in data for cell in row.cells):
         data = [row._replace(decimal_comma=True) for row in data]
+    if len(first.cells) == 1:
+        notes += _gaps(above[-1:], data)
     return Spreadsheet(data, headings, notes)
+
+
+def _gaps(heading: list[Row], data: list[Row]) -> list[str]:
+    """In a single column, a spoilt first value looks like a title, and a missing one like an empty line."""
+    doubtful = [row.line for row in heading if re.search(r"\d[.,]\d|\d\d", row.cells[0]) and not _is_comment(row)]
+    pairs = list(itertools.pairwise(row.line for row in heading + data))
+    spacing = min((below - above for above, below in pairs), default=1)
+    doubtful += [below - 1 for above, below in pairs if below - above > spacing]
+    return [f"line {line} is passed over. If it should hold a value, mend it." for line in doubtful[:1]]
 
 
 def _number_columns(row: Row) -> list[int]:
@@ -234,6 +250,8 @@ def _number_columns(row: Row) -> list[int]:
 
 def _resembles(row: Row, sound: Row, is_data: IsData) -> bool:
     """Whether a row above the first sound one may be a faulty row of data."""
+    if all(map(_UNIT_ALONE.fullmatch, row.cells)) and not is_data([row.cells[0], *sound.cells[1:]]):
+        return False
     if len(_filled(row)) == 1 and len(sound.cells) > 1:
         text = _filled(row)[0]
         pieces = re.split(r"[\s,;:|.]+|(?<=[A-Za-z])(?=\d+$)", text)

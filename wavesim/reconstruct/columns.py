@@ -7,10 +7,15 @@ import numpy as np
 from wavesim import units
 from wavesim.errors import ReconstructionError, about, shown
 from wavesim.files.spreadsheets import Row, Spreadsheet
+from wavesim.reconstruct.likelihood import MAX_COUNT
 
-DURATION = r"(duration|integration|int|exposure|acq\w*|dwell|gate|live|count(ing)? ?time|meas\w* time|\w+time|dt)\b"
+DURATION = r"(duration|integration|exposure|dwell|dt|(int\w*|acq\w*|exp\w*|gate|live|count\w*|meas\w*)\.? ?time)\b"
 TIME = rf"{DURATION}|(times?|t|seconds?|secs?)\b"
 RATE = r"rates?\b|cps|kcps|k?hz\b|per s|.*/ ?s(ec)?\b"
+
+NOT_A_COUNTING_TIME = (
+    rf"{RATE}|(counts?|coincidences?)\b(?! ?time)|dead|window|coinc\w* time|stamp|date|start|end\b|clock|elapsed"
+)
 
 _TIME_UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), units.s),
@@ -70,7 +75,7 @@ def quantity(row: Row, column: int, dimension: str, default_unit: float) -> floa
 
 def time_column(sheet: Spreadsheet, notes: list[str]) -> int | None:
     """That of the counting times, by its heading or by the unit in its cells."""
-    others = headed(sheet, RATE + "|dead|window|coinc\\w* time|stamp|timestamp|datetime|date|start|end|clock|elapsed")
+    others = headed(sheet, NOT_A_COUNTING_TIME)
     columns = [column for column in headed(sheet, DURATION) if column not in others]
     if not columns:
         columns = [column for column in headed(sheet, TIME) or with_unit(sheet, "time") if column not in others]
@@ -84,6 +89,8 @@ def time_column(sheet: Spreadsheet, notes: list[str]) -> int | None:
         raise ReconstructionError(
             f"the columns {columns[0] + 1} and {columns[1] + 1} could both be the counting time. Remove one."
         )
+    if not columns and any(re.match(DURATION + r"|time( \w+)?$", words(text)) for text in sheet.headings[1:]):
+        notes.append("its column of times holds no numbers, so the counting times are taken as equal.")
     return columns[0] if columns else None
 
 
@@ -124,4 +131,6 @@ def count_in(row: Row, column: int, what: str = "count") -> float:
     count = row.number(column, what)
     if count < 0:
         raise ReconstructionError(f"the {what} is {count:g}. Give raw counts, zero or more, with nothing subtracted.")
+    if count > MAX_COUNT:
+        raise ReconstructionError(f"the {what} is {count:g}, past the limit of {MAX_COUNT:g}. Is it mistyped?")
     return count

@@ -4,26 +4,24 @@ A setting is the state that the analyzers transmit: a letter, or two amplitudes 
 has the mean N t |⟨setting|ψ⟩|², where t is the counting time (James, Kwiat, Munro and White, Phys. Rev. A 64, 052312).
 """
 
+import itertools
 import re
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.errors import ReconstructionError, WavesimError, WavesimWarning, about, shown
-from wavesim.files.spreadsheets import Row, Spreadsheet, is_number, read_rows, refuse_thousands
+from wavesim.errors import ReconstructionError, WavesimWarning, about, shown
+from wavesim.files.spreadsheets import Row, Spreadsheet, is_number, read_rows
 from wavesim.optics.polarization import KETS
-from wavesim.reconstruct import columns, measurements, quantum_tomography
+from wavesim.reconstruct import measurements, quantum_tomography
+from wavesim.reconstruct.amplitude_rows import from_amplitudes, is_value
 from wavesim.reconstruct.labelled_counts import read_numbers
-from wavesim.reconstruct.measurements import MAX_PHOTONS, Measurements
-from wavesim.schema.quantities import complex_number
+from wavesim.reconstruct.measurements import Measurements
 
 _LETTERS = re.compile(r"[|(<⟨]?\s*([HVDARL][\s,]*)+[>)⟩|]?", re.IGNORECASE)
 _COUNT_HEADING = re.compile(r"count|coinc|clicks|n$", re.IGNORECASE)
 _EXAMPLE = "Each row needs a setting and a count, with a comma, semicolon or tab between."
-_UNIT_LENGTH = 0.01
-"""How far from 1 the length of a ket may be when its amplitudes are typed with two decimals."""
 
 
 def read_counts(
@@ -67,30 +65,29 @@ def read_measurements(
             found = quantum_tomography.read_data(path, conf)
         else:
             data = read_rows(path, _is_data, _EXAMPLE, sheet)
-            if any(_LETTERS.fullmatch(cell) for row in data.rows for cell in row.cells[:2]):
+            if any(_has_letters(row.cells) for row in data.rows):
                 if conf is not None:
                     raise ReconstructionError("a conf file goes with rows of the Quantum-Tomography package only.")
                 return _from_letters(data, left_handed)
-            found = _from_amplitudes(data, conf)
+            found = from_amplitudes(data, conf)
     if left_handed:
         note = "its settings are given by their amplitudes, so the meaning of the letter R is not used."
         return found._replace(warnings=(*found.warnings, note))
     return found
 
 
-def _complex(text: str) -> complex | None:
-    try:
-        return complex_number(text.replace(",", ".").replace("−", "-"))
-    except WavesimError:
-        return None
+def _has_letters(cells: list[str]) -> bool:
+    """Whether a setting stands first or second, or after nothing but numbers."""
+    numbers = len(list(itertools.takewhile(is_number, cells)))
+    return any(map(_LETTERS.fullmatch, cells[: max(numbers + 1, 2)]))
 
 
 def _is_data(cells: list[str]) -> bool:
     cells = [cell for cell in cells if cell]
-    if len(cells) > 1 and any(_LETTERS.fullmatch(cell) for cell in cells[:2]):
+    if len(cells) > 1 and _has_letters(cells):
         # Headings may be letters too, as in "A, B, counts".
         return any(map(is_number, cells)) or not any(map(_COUNT_HEADING.match, cells))
-    return len(cells) >= 3 and sum(_complex(cell) is None for cell in cells) <= len(cells) // 4
+    return len(cells) >= 3 and all(map(is_value, cells[:3]))
 
 
 def _from_letters(sheet: Spreadsheet, left_handed: bool) -> Measurements:
@@ -114,12 +111,12 @@ def _from_letters(sheet: Spreadsheet, left_handed: bool) -> Measurements:
 
 
 def _letter_columns(rows: list[Row]) -> list[int]:
-    """The first or second column, and those next to it, in which at least half of the rows have letters."""
+    """The first columns, side by side, in which at least half of the rows have letters."""
 
     def is_lettered(column: int) -> bool:
         return 2 * sum(_LETTERS.fullmatch(row.cell(column)) is not None for row in rows) >= len(rows)
 
-    found = [1 if is_lettered(1) and not is_lettered(0) else 0]
+    found = [next(filter(is_lettered, range(len(rows[-1].cells))), 0)]
     while is_lettered(found[-1] + 1):
         found.append(found[-1] + 1)
     return found
@@ -145,90 +142,3 @@ def _numbers_its_rows(sheet: Spreadsheet, label_columns: list[int]) -> bool:
         return False
     first_cells = [row.cells[0] for row in sheet.rows]
     return any(first_cells == [str(start + i) for i in range(len(first_cells))] for start in (0, 1))
-
-
-class _Layout(NamedTuple):
-    """One way to read rows of numbers."""
-
-    amplitudes: list[int]
-    """Their columns."""
-    counts: list[int]
-    detectors: int | None = None
-    """For each photon, if the rows are those of the Quantum-Tomography package."""
-
-
-def _from_amplitudes(sheet: Spreadsheet, conf: Path | None) -> Measurements:
-    notes = list(sheet.notes)
-    time_column = columns.time_column(sheet, notes)
-    values = _values(sheet.rows, time_column)
-    with about(f"line {sheet.rows[0].line}"):
-        layout = _layout(values, time_column)
-    refuse_thousands(sheet.rows, layout.counts)
-    times = np.ones(len(values)) if time_column is None else columns.counting_times(sheet, time_column)
-    places = [f"line {row.line}" for row in sheet.rows]
-    for index, row in enumerate(sheet.rows):
-        with about(places[index]):
-            for column in filter(row.is_number, layout.counts):
-                values[index, column] = columns.count_in(row, column)
-    if layout.detectors is not None:
-        if time_column is not None:
-            values[:, time_column] = times
-        found = quantum_tomography.from_rows(values, places, conf)
-        return found._replace(warnings=(*notes, *found.warnings))
-    if conf is not None:
-        raise ReconstructionError("a conf file goes with rows of the Quantum-Tomography package only.")
-    kets, counts = [], []
-    for place, numbers in zip(places, values, strict=True):
-        with about(place):
-            kets.append(measurements.product_ket(measurements.normalized(numbers[layout.amplitudes].reshape(-1, 2))))
-            counts.extend(quantum_tomography.checked_counts(numbers[layout.counts]))
-    return Measurements(measurements.weighted(kets, times), np.array(counts), np.zeros(len(counts)), tuple(notes))
-
-
-def _values(rows: list[Row], time_column: int | None) -> np.ndarray:
-    """[row, column], as complex numbers. The column of times, which may have units, is left at zero."""
-    widths = [len(row.cells) for row in rows]
-    width = max(set(widths), key=widths.count)
-    values = np.zeros((len(rows), width), complex)
-    for index, row in enumerate(rows):
-        with about(f"line {row.line}"):
-            if len(row.cells) != width:
-                raise ReconstructionError(
-                    f"it has {len(row.cells)} cells, and most rows have {width}; is a number missing? If the line is "
-                    "no data, start it with #."
-                )
-            for column, cell in enumerate(row.cells):
-                if column != time_column:
-                    number = _complex(cell)
-                    values[index, column] = row.number(column, "value") if number is None else number
-    return values
-
-
-def _layout(values: np.ndarray, time_column: int | None) -> _Layout:
-    """The one that has so many columns. If several have, the one whose kets are normalized."""
-    width = values.shape[1]
-    layouts = []
-    others = [column for column in range(width) if column != time_column]
-    if len(others) % 2 and 1 < len(others) <= 2 * MAX_PHOTONS + 1:
-        layouts.append(_Layout(amplitudes=others[:-1], counts=others[-1:]))
-    shape = quantum_tomography.shape_of_row(width)
-    if shape is not None and time_column in (None, 0):
-        first_amplitude = width - 2 * shape.photons
-        counts = list(range(first_amplitude - shape.outcomes, first_amplitude))
-        layouts.append(_Layout(list(range(first_amplitude, width)), counts, shape.detectors))
-    if not layouts and len(others) % 2:
-        measurements.check_photons(len(others) // 2)
-
-    def is_normalized(layout: _Layout) -> bool:
-        kets = values[:, layout.amplitudes].reshape(-1, 2)
-        return np.allclose(np.linalg.norm(kets, axis=1), 1, atol=_UNIT_LENGTH)
-
-    if len(layouts) > 1:
-        # Three photons' amplitudes need not be normalized to be told from one photon with two detectors.
-        layouts = list(filter(is_normalized, layouts)) or layouts[: int(layouts[1].detectors == 2)]
-    if len(layouts) != 1:
-        raise ReconstructionError(
-            f"its {width} numbers are not kets and a count; is one missing? Give two normalized amplitudes for each "
-            "photon, and then the count."
-        )
-    return layouts[0]

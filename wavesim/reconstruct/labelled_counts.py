@@ -47,9 +47,8 @@ def read_numbers(sheet: Spreadsheet, label_columns: Sequence[int], other_columns
     count_column = _count_column(sheet, numeric, default=max(label_columns) + 1)
     unused = [shown(columns.heading_of(sheet, column)) for column in numeric if column != count_column]
     if unused:
-        notes.append(
-            f"the counts are those under {shown(sheet.headings[count_column])}. Not used: {', '.join(unused)}."
-        )
+        heading = shown(columns.heading_of(sheet, count_column))
+        notes.append(f"the counts are those under {heading}. Not used: {', '.join(unused)}.")
     if time_column is None and columns.headed(sheet, columns.RATE) == [count_column]:
         notes.append(
             "rates are taken as counts, so the error bars and the deviance are wrong. Add a 'duration' column."

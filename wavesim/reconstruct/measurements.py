@@ -44,7 +44,7 @@ def check_photons(photons: int) -> None:
 
 def normalized(kets: np.ndarray) -> np.ndarray:
     """Each photon's ket [photon, 2], scaled to unit length."""
-    lengths = np.linalg.norm(kets, axis=1, keepdims=True)
+    lengths = np.hypot(*np.abs(kets).T)[:, None]
     if not np.all((lengths > 0) & np.isfinite(lengths)):
         raise ReconstructionError("a photon's amplitudes are both zero, or too large. Give a ket such as 1, 0.")
     return kets / lengths

@@ -16,6 +16,8 @@ from wavesim.reconstruct import columns
 
 _EXAMPLE = "Each row needs a reading, or an angle and a reading, or a count for each outcome."
 _ANGLE = r"angle|theta|θ|phi\b|φ|deg|rad(ians?)?\b|position|orientation|rotation|qwp|plate"
+_READING = r"power|counts|signal|\d+ ?(deg|°)"
+"""Such a heading may name an angle too, as in "counts at 45 deg"."""
 _LABEL = r"(bin|index|idx|step|row|sample|no|nr)\b"
 _NOT_A_READING = r"err|std|sd\b|sigma|σ|uncert|monitor|ref\b|reference|temp|total|sum\b|single"
 _MOST_RADIANS = 8 * math.pi
@@ -87,7 +89,12 @@ def _rows_of_array(path: Path) -> Spreadsheet:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return all(is_number(re.sub(r"\s*(°|º|deg\w*|m?rad\w*|m?s)$", "", cell)) for cell in cells if cell)
+    """Numbers, of which two or more may be followed by notes."""
+    return all(map(_is_quantity, filter(None, cells[:2])))
+
+
+def _is_quantity(cell: str) -> bool:
+    return is_number(re.sub(r"\s*(°|º|deg\w*|m?rad\w*|m?s)$", "", cell))
 
 
 def _from_spreadsheet(sheet: Spreadsheet, angle_unit: str | None) -> PlateReadings:
@@ -95,19 +102,10 @@ def _from_spreadsheet(sheet: Spreadsheet, angle_unit: str | None) -> PlateReadin
     sheet = _without_numbered_headings(sheet, notes)
     width = _width(sheet)
     angle_columns = columns.headed(sheet, _ANGLE) or columns.with_unit(sheet, "angle")
-    angle_columns = [column for column in angle_columns if column not in columns.headed(sheet, "power|count|signal")]
+    angle_columns = [column for column in angle_columns if column not in columns.headed(sheet, _READING)]
     left = [column for column in range(width) if column not in angle_columns]
-
-    times = np.ones(len(sheet.rows))
-    for column in columns.headed(sheet, columns.TIME) or columns.with_unit(sheet, "time"):
-        if column in left and column not in columns.headed(sheet, columns.RATE):
-            left.remove(column)
-            times = times * _counting_times(sheet, column, bool(angle_columns))
-    for column in columns.headed(sheet, f"{_LABEL}|{_NOT_A_READING}"):
-        if column in left and len(left) > 1:
-            left.remove(column)
-            if column not in columns.headed(sheet, _LABEL):
-                notes.append(f"the column {shown(sheet.headings[column])} is not used.")
+    times = _take_times(sheet, left, bool(angle_columns))
+    _take_unused(sheet, left, notes)
     if not left:
         raise ReconstructionError(f"it has no column of readings. {_EXAMPLE}")
     if columns.headed(sheet, r"dbm?\b"):
@@ -152,9 +150,7 @@ def _without_numbered_headings(sheet: Spreadsheet, notes: list[str]) -> Spreadsh
 
 def _width(sheet: Spreadsheet) -> int:
     """How many columns of numbers there are. Notes may follow them."""
-    widths = [
-        max((i + 1 for i, cell in enumerate(row.cells) if cell and _is_data([cell])), default=0) for row in sheet.rows
-    ]
+    widths = [max((i + 1 for i, cell in enumerate(row.cells) if _is_quantity(cell)), default=0) for row in sheet.rows]
     width = max(sorted(set(widths), reverse=True), key=widths.count)
     for row, found in zip(sheet.rows, widths, strict=True):
         if found > width:
@@ -175,21 +171,44 @@ def _numbers(sheet: Spreadsheet, wanted: list[int]) -> np.ndarray:
     return np.array(values)
 
 
-def _counting_times(sheet: Spreadsheet, column: int, has_angles: bool) -> np.ndarray:
-    """Those in a column of times, or ones if it holds a clock's readings."""
-    if column not in columns.headed(sheet, columns.DURATION):
-        if ":" in sheet.rows[0].cell(column):
-            return np.ones(len(sheet.rows))
-        clock = []
-        for row in sheet.rows:
-            with about(f"line {row.line}"):
-                clock.append(columns.quantity(row, column, "time", units.s))
-        steps = np.diff(clock)
-        if np.all(steps > 0):
-            if not has_angles and not np.allclose(steps, steps[:1], rtol=_EVEN_STEPS, atol=0):
-                raise ReconstructionError("its readings are not evenly spaced in time. Give a column of angles.")
-            return np.ones(len(sheet.rows))
-    return columns.counting_times(sheet, column)
+def _take_times(sheet: Spreadsheet, left: list[int], has_angles: bool) -> np.ndarray:
+    """The counting times, or ones. Their column, and any of a clock's readings, are removed from those `left`."""
+    times = np.ones(len(sheet.rows))
+    for column in columns.headed(sheet, columns.TIME) or columns.with_unit(sheet, "time"):
+        if column not in left or column in columns.headed(sheet, rf"{columns.RATE}|counts\b|power"):
+            continue
+        if column in columns.headed(sheet, columns.DURATION) or not _is_clock(sheet, column, has_angles):
+            if columns.heading_of(sheet, column).lower() == "t":  # for "transmitted"
+                continue
+            times = columns.counting_times(sheet, column)
+        left.remove(column)
+    return times
+
+
+def _is_clock(sheet: Spreadsheet, column: int, has_angles: bool) -> bool:
+    if ":" in sheet.rows[0].cell(column):
+        return True
+    times = []
+    for row in sheet.rows:
+        with about(f"line {row.line}"):
+            times.append(columns.quantity(row, column, "time", units.s))
+    steps = np.diff(times)
+    if not np.all(steps > 0):
+        return False
+    if not has_angles and not np.allclose(steps, steps[:1], rtol=_EVEN_STEPS, atol=0):
+        raise ReconstructionError("its readings are not evenly spaced in time. Give a column of angles.")
+    return True
+
+
+def _take_unused(sheet: Spreadsheet, left: list[int], notes: list[str]) -> None:
+    """Remove from those `left` the columns that number the rows, or hold errors and the like."""
+    for column in columns.headed(sheet, _LABEL):
+        if column in left and np.all(np.diff(_numbers(sheet, [column]), axis=0) > 0):
+            left.remove(column)
+    for column in columns.headed(sheet, _NOT_A_READING):
+        if column in left and len(left) > 1:
+            left.remove(column)
+            notes.append(f"the column {shown(sheet.headings[column])} is not used.")
 
 
 def _counts_rows(first: np.ndarray) -> bool:

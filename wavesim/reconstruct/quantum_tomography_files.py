@@ -23,7 +23,7 @@ _SWITCHED_OFF = ("0", "0.0", "no", "n", "false", "f", "none", "[]", "]", "")
 
 
 def is_json(text: str) -> bool:
-    return text.lstrip().startswith("{")
+    return text.lstrip().startswith("{") or '"measurement_states"' in text
 
 
 def has_assignments(text: str) -> bool:
