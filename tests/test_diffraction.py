@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 import wavesim as ws
 from validation import closed_forms as exact
 from validation.benches import camera, error, line, moments, pixel_mean, probe, radial_pixel_mean
+from wavesim.optics.apertures import Blade, Circle, Rectangle
+from wavesim.optics.steps import Stop
+from wavesim.propagate.stops import ImagedStop
 from wavesim.units import mm, nm, um
 
 WAVELENGTH = 633 * nm
@@ -106,6 +109,55 @@ def test_two_stops_in_a_row_match_a_direct_double_integral():
         np.zeros(1), 1 * mm, WAVELENGTH, 0.15
     )
     assert error(field, expected * np.exp(2j * np.pi * 0.15 / WAVELENGTH)) < 1e-3
+
+
+def relayed(first, second, magnification, z, pitch):
+    """The frame z behind a stop that stands on the inverted image of another, for an image of unit irradiance."""
+    near, far = 0.1, 0.1 * magnification
+    lenses = [(ws.Lens, {"focal_length": length, "diameter": 0.2}) for length in (near, far)]
+    steps = (0, *first), (near, *lenses[0]), (near + far, *lenses[1]), (far, *second), (z, *camera(64, pitch))
+    return line(WAVE, *steps).run()["end"].irradiance * magnification**2
+
+
+@pytest.mark.parametrize(
+    ("magnification", "second_radius", "lit_radius"),
+    [(2, 0.2 * mm, 0.2 * mm), (2, 0.4 * mm, 0.4 * mm), (0.5, 0.2 * mm, 0.1 * mm), (1, 0.2 * mm, 0.2 * mm)],
+)
+def test_of_an_iris_and_its_image_on_another_the_smaller_one_diffracts(magnification, second_radius, lit_radius):
+    frame = relayed((ws.Iris, {"radius": 0.2 * mm}), (ws.Iris, {"radius": second_radius}), magnification, 0.1, 15 * um)
+    expected = radial_pixel_mean(lambda r: abs(exact.fresnel_circle(r, lit_radius, WAVELENGTH, 0.1)) ** 2, frame)
+    assert error(frame, expected) < 1e-3
+
+
+def imaged(aperture, offset, magnification):
+    stop = Stop(aperture, np.array([offset, 0.0]), "part", np.zeros(2), aperture.box)
+    return ImagedStop(stop, np.array(magnification, float))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "same"),
+    [
+        ((Circle(1), 0, [1, 1]), (Circle(1), 0, [-1, -1]), True),
+        ((Circle(1), 0, [1, 1]), (Circle(1), 0, [2, 2]), False),
+        ((Circle(1), 0, [1, 1]), (Circle(1), 0, [1, 2]), False),
+        ((Circle(1), 0.3, [1, 1]), (Circle(2), -0.6, [-2, -2]), True),
+        ((Circle(1), 0.3, [1, 1]), (Circle(1), 0.3, [-1, -1]), False),
+        ((Circle(1), 0, [1, 1]), (Rectangle(2, 2), 0, [1, 1]), False),
+        ((Rectangle(2, 2), 0, [1, 1]), (Blade(2, 2), 0, [1, 1]), False),
+        ((Blade(2, 2), 0, [1, 1]), (Blade(2, 2), 0, [1, -1]), True),
+        ((Blade(2, 2), 0, [1, 1]), (Blade(2, 2), 0, [-1, 1]), False),
+    ],
+)
+def test_an_opening_repeats_only_if_its_image_is_the_same(first, second, same):
+    assert imaged(*first).repeats(imaged(*second)) == same
+
+
+def test_an_iris_off_the_axis_misses_its_own_inverted_image():
+    iris = ws.Iris, {"radius": 0.2 * mm, "shift": [0.15 * mm, 0]}
+    frame = relayed(iris, iris, 1, 0, 10 * um)
+    angle = 2 * math.acos(0.15 / 0.2)  # the two circles share two segments of this angle
+    shared_area = (0.2 * mm) ** 2 * (angle - math.sin(angle))
+    assert float(frame.sum()) * (10 * um) ** 2 == pytest.approx(shared_area, rel=1e-2)
 
 
 def test_a_pinhole_at_a_focus_passes_what_a_gaussian_has_inside_it():
@@ -278,3 +330,8 @@ def test_a_small_camera_on_the_edge_of_a_wide_opening():
         )
         < 1e-2
     )
+
+
+def test_a_coarse_far_field_says_that_the_circle_set_its_pitch():
+    (note,) = line(WAVE, (0.1, ws.Iris, {"radius": 0.5 * mm}), (1, *camera(20, 0.1 * mm))).run().sampling
+    assert "at 10 µm to" in note and note.endswith("the pitch is set by the shape of its opening")

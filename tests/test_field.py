@@ -9,6 +9,7 @@ from validation.benches import error, line, moments, probe
 from wavesim.units import mm, nm, um
 
 WAVELENGTH = 632.8 * nm
+TWO_SLITS = {"count": 2, "width": 0.2 * mm, "separation": 0.5 * mm, "height": 1 * mm}
 
 
 def beam(x, y, waist, z=0.0, focal_length=math.inf):
@@ -57,6 +58,8 @@ def test_a_window_of_ones_own():
         [ws.Disc(radius=0.2 * mm)],
         [ws.Slits(count=2, width=0.2 * mm, separation=0.5 * mm, height=1 * mm, angle=0.5)],
         [ws.Slits(width=0.3 * mm, height=1 * mm, angle=1.1), ws.QuarterWavePlate(angle=0.3)],
+        [ws.Slits(**TWO_SLITS, elements=[ws.Polarizer(wedge=1e-3), "open"])],
+        [ws.Slits(**TWO_SLITS, elements=[ws.HalfWavePlate(wedge=2e-3), ws.Polarizer(wedge=1e-3, wedge_angle=2)])],
         [ws.CylindricalLens(focal_length=0.2, angle=0.7, shift=[0.2 * mm, 0]), ws.Polarizer(angle=1, wedge=1e-3)],
     ],
 )

@@ -17,6 +17,7 @@ from wavesim.parts.detectors import Counting
 from wavesim.reconstruct import read_projection_counts, reconstruct_projections, reconstruct_unbiased, unbiased_bases
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
+from wavesim.trace import jitter
 
 EXACT = Counter(None, 1.0)
 
@@ -58,6 +59,52 @@ def test_the_short_cut_gives_what_an_ordinary_run_does(changes):
     first, second = haar_states(2, 7, np.random.default_rng(2))
     assert bench.response is not None
     assert bench.powers(first)(second[None])[0] == pytest.approx(bench.run_alone(first, second), abs=1e-3 * bench.scale)
+
+
+def before_the_first_modulator(kind, **fields):
+    bench = ws.load("slit_qudit")
+    added = kind(after="laser", distance=0.05, **fields)
+    stop = bench["field_stop_1"].model_copy(update={"after": "added", "distance": 0.0})
+    return ws.Bench({**bench.parts, "added": added, "field_stop_1": stop}, analysis=bench.analysis)
+
+
+def jones_mask():
+    """H stays H on the left of the slits, and becomes V on the right."""
+    array = np.zeros((2, 2, 1, 2))
+    array[0, 0, 0, 0] = array[1, 0, 0, 1] = 1
+    return before_the_first_modulator(ws.Mask, array=array, pitch=[1e-3, 4e-3])
+
+
+def dust():
+    return before_the_first_modulator(ws.Dust, radius=6e-5, positions=[[-2e-4, 0], [1e-4, 2e-4]])
+
+
+def flickering_and_aberrated():
+    return ws.load("slit_qudit").set({"slm_1.flicker": 0.2, "slm_1.zernike": {"astigmatism_0": "2 waves"}})
+
+
+def jittering(address, value, spread):
+    return lambda: ws.load("slit_qudit").set({address: value}, jitter={address: spread})
+
+
+@pytest.mark.parametrize(
+    ("make", "rays", "paths"),
+    [
+        (jones_mask, 2, 2),
+        (dust, 3, 3),
+        (flickering_and_aberrated, 3, 1),
+        pytest.param(jittering("slm_1.fill_factor", 0.7, 0.1), 3, 3, id="cells"),
+        pytest.param(jittering("slm_2.zernike.tilt_x", "1 waves", "3 waves"), 3, 3, id="aberration"),
+    ],
+)
+def test_rays_share_a_path_only_if_nothing_but_the_modulators_values_differs(make, rays, paths, monkeypatch):
+    monkeypatch.setitem(jitter.NODES_PER_FIELD, 1, 3)  # three instants show as much as nine
+    scene = make()
+    bench = SlitBench(Simulation(scene.parts, Settings(), Log(), jitter=scene.jitter), scene.analysis)
+    ket = haar_states(1, 7, np.random.default_rng(5))[0]
+    projector = ket.conj()[:: bench.order]
+    assert bench.powers(ket)(projector[None])[0] == pytest.approx(bench.run_alone(ket, projector), rel=1e-3)
+    assert (len(bench.response.rays), len(bench.response.paths)) == (rays, paths)
 
 
 @pytest.mark.parametrize("changes", [{"counter.fibre.core": "800 um"}, {"filter_1.height": "3.2 mm"}])

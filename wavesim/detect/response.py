@@ -1,13 +1,17 @@
 """A photodetector's power for many patterns on two modulators, reusing all that the patterns leave unchanged.
 
-The paths are planned once. The detector's few modes are carried back to the second modulator once, and the light
-from the first is carried forward to it once for each pattern there. What is left for a pattern on the second
-modulator is one small contraction. The physics is that of an ordinary run: the same windows, grids and apertures.
+    P = Σ_m Σ_ab W_ab a_am a_bm*
+
+a_am is the amplitude that ray a puts into the detector's mode m, and W holds the weights of light.py. A single-mode
+fibre has one mode, and a small opening only a few (Saleh and Teich, Fundamentals of Photonics, on fibre coupling).
+
+The paths are planned once, and the modes are carried back to the second modulator once (response_path.py). The light
+from the first is carried forward once for each pattern there. A pattern on the second then costs one dot product.
 """
 
-import cmath
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,226 +19,203 @@ import numpy as np
 from wavesim.detect.fibre import Quadrature
 from wavesim.detect.light import Light
 from wavesim.detect.photodetector import PhotodetectorReadout
+from wavesim.detect.response_path import MODULATOR_BASIS, LinearPath, NotLinearized, shows_pattern
 from wavesim.detect.waves import Wave
-from wavesim.devices.backend import Array
+from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.pixelated import PixelatedAperture
 from wavesim.optics.ray import Ray
-from wavesim.propagate.banded import interpolation_matrix
-from wavesim.propagate.plan import Route, Target, aperture_grid, plan_route
-from wavesim.propagate.profiles import SampledProfile
-from wavesim.runtime.settings import Settings
+from wavesim.optics.steps import Step, Stop
+from wavesim.propagate.plan import Target
+from wavesim.shortcuts import Shortcut
 
-_MOST_NODES = 3000
-_KEPT_SETS = 20
-_BATCH_SAMPLES = 2e6
+__all__ = ["NotLinearized", "Response"]
 
+LINEAR_RESPONSE = Shortcut("linear_response", "each pair of patterns on two modulators is an ordinary run")
+PROJECTOR_CACHE = Shortcut("projector_cache", "the second modulator's cells are worked out anew for every state")
 
-class NotLinearized(Exception):
-    """The bench has no such short cut. Each pattern must be run by itself."""
-
-
-class _Modulator(NamedTuple):
-    station: int
-    along_x: Array
-    """[column of the table, x]."""
-    along_y: Array
-    """[y, row of the table]."""
-
-
-class _Path:
-    """One geometry, as matrices between its stations and the fixed masks at each."""
-
-    def __init__(self, ray: Ray, readout: PhotodetectorReadout, names: tuple[str, str], target: Target) -> None:
-        self.backend = backend = readout.settings.backend
-        origin = ray.spot(readout.plane)
-        route = plan_route(
-            ray.beam_on(readout.plane), target._replace(box=target.box.moved(-origin)), readout.settings, readout.log
-        )
-        if not isinstance(route, Route):
-            raise NotLinearized
-        self.masks, self.hops, found = [], [], {}
-        for index, (station, (_, out)) in enumerate(zip(route.stations, route.ends, strict=True)):
-            mask = backend.zeros((station.grid[1].size, station.grid[0].size), backend.complex) + cmath.exp(
-                1j * station.phase
-            )
-            for stop, scale in station.stops:
-                x, y = aperture_grid(station.grid, stop, scale)
-                if stop.part in names and isinstance(stop.aperture, PixelatedAperture):
-                    weights = stop.aperture.cells[0].weights(x).T, stop.aperture.cells[1].weights(y)
-                    found[stop.part] = _Modulator(index, *(backend.put(one, backend.complex) for one in weights))
-                else:
-                    mask *= stop.aperture.amplitude((x, y), backend)
-            if (matrices := station.hop.matrices(station.grid, out, backend)) is None:
-                raise NotLinearized
-            self.masks.append(mask)
-            self.hops.append(matrices)
-        if len(found) < 2 or found[names[0]].station >= found[names[1]].station:
-            raise NotLinearized
-        self.first, self.second = found[names[0]], found[names[1]]
-        self.lit = self._forward(route.origin.envelope(route.stations[0].grid, backend), 0, self.first.station)
-        profile = SampledProfile(None, route.ends[-1][1], route.stations[-1].hop.support)
-        self.grid = profile.grid
-        self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(readout.plane), ray.phase, target)
-
-    def _forward(self, values: Array, start: int, stop: int) -> Array:
-        for mask, (along_x, along_y) in zip(self.masks[start:stop], self.hops[start:stop], strict=True):
-            values = along_y @ (values * mask) @ along_x
-        return values
-
-    @functools.cached_property
-    def _relayed(self) -> tuple[Array, Array] | None:
-        """(X, Y) such that a table T lights the second modulator with Y @ T @ X, if nothing between mixes the axes."""
-        first, second = self.first.station, self.second.station
-        x, y = self.first.along_x, self.first.along_y
-        for index in range(first, second):
-            mask = self.masks[index] * self.lit if index == first else self.masks[index]
-            host = self.backend.get(mask)
-            row, column = np.unravel_index(np.argmax(np.abs(host)), host.shape)
-            along_x, along_y = host[row] / host[row, column], host[:, column]
-            if np.abs(host - np.outer(along_y, along_x)).max() > 1e-5 * abs(host[row, column]):
-                return None
-            x = (x * self.backend.along(along_x, 0)) @ self.hops[index][0]
-            y = self.hops[index][1] @ (y * self.backend.along(along_y, 1))
-        return x, y
-
-    def basis(self, modes: Array) -> np.ndarray:
-        """`couple` for each table that has a single 1."""
-        xp, shape = self.backend.xp, (self.first.along_y.shape[1], self.first.along_x.shape[0])
-        if self._relayed is None:
-            return self.couple(np.eye(shape[0] * shape[1]).reshape(-1, *shape), modes)
-        x, y = self._relayed
-        columns = xp.reshape(x[:, None, :] * self.second.along_x, (-1, x.shape[1]))
-        rows = xp.reshape(y[:, :, None] * self.second.along_y[:, None, :], (y.shape[0], -1))
-        both = self.backend.get(rows.T @ modes @ columns.T).reshape(
-            modes.shape[0], shape[0], -1, shape[1], self.second.along_x.shape[0]
-        )
-        return both.transpose(1, 3, 0, 2, 4).reshape(shape[0] * shape[1], modes.shape[0], -1)
-
-    def backward(self, points: np.ndarray, mixing: np.ndarray) -> Array:
-        """[mode, y, x]: what each sample just behind the second modulator adds to Σ_n mixing[mode, n]·E(points[n])."""
-        wave, xp = self.wave, self.backend.xp
-        x, y = (interpolation_matrix(self.grid[i], points[:, i] - wave.origin[i]) for i in range(2))
-        carrier = np.exp(
-            1j * (wave.phase + points @ wave.gradient + np.sum(points @ wave.curvature * points, axis=1) / 2)
-        )
-        values = self.backend.put((y.T * (mixing * carrier)[:, None, :]) @ x)
-        for mask, (along_x, along_y) in reversed(list(zip(self.masks, self.hops, strict=True))[self.second.station :]):
-            values = xp.matrix_transpose(along_y) @ values @ xp.matrix_transpose(along_x) * mask
-        return values
-
-    def couple(self, tables: np.ndarray, modes: Array) -> np.ndarray:
-        """[table, mode, cell]: each mode's amplitude for a unit value in each cell of the second modulator."""
-        backend, xp, out = self.backend, self.backend.xp, []
-        size = max(int(_BATCH_SAMPLES / np.prod(modes.shape)), 1)
-        left, right = xp.matrix_transpose(self.second.along_y), xp.matrix_transpose(self.second.along_x)
-        for start in range(0, len(tables), size):
-            batch = backend.put(tables[start : start + size], backend.complex)
-            if self._relayed:
-                values = self._relayed[1] @ batch @ self._relayed[0]
-            else:
-                values = self.first.along_y @ batch @ self.first.along_x
-                values = self._forward(values * self.lit, self.first.station, self.second.station)
-            out.append(backend.get(left @ (values[:, None, ...] * modes) @ right))
-        return np.concatenate(out).reshape(len(tables), modes.shape[0], -1)
+CELLS_PER_RADIUS = 8
+"""Only the power is read, so the plan is told of cells this coarse. It is a margin: one cell would be the whole."""
+TILTS_ACROSS = 15
+"""Plane waves along each axis from which the modes are found. Their 225 are over twice MOST_MODES."""
+FAINTEST_MODE = 0.01
+"""Times `accuracy`: the power, against that of the first mode, below which a mode is left out."""
+MOST_MODES = 100
+"""Each mode is a 2-D array. With more than this, or more than MOST_NODES points on the detector, runs are used."""
+MOST_NODES = 3000
+MOST_BASIS_CELLS = 500
+"""The basis holds cells² numbers for each mode: 2 MB at this size."""
+KEPT_SETS = 20
+"""Sets of projectors. The adaptive protocol has one for each slit and one more, and the unbiased bases are one."""
 
 
-def _tiles(ray: Ray, name: str) -> PixelatedAperture:
-    found = [
-        step.aperture for step in ray.beam.stops if step.part == name and isinstance(step.aperture, PixelatedAperture)
-    ]
-    if len(found) != 1:
-        raise NotLinearized
-    return found[0]
+class _ModulatedRay(NamedTuple):
+    path: int
+    """Which of the `LinearPath`s it takes."""
+    first: PixelatedAperture
+    second: PixelatedAperture
 
 
 class Response:
-    """`names` are the modulators, as light meets them. `uses` is how many patterns the first will show."""
+    """The power at a photodetector, as a function of what two modulators show.
+
+    Args:
+        readout: The detector, on a bench whose modulators show patterns that scatter as widely as any will.
+        light: What the sources emit.
+        names: The modulators, as light meets them.
+        uses: How many patterns the first will show. It decides only how much work is done ahead.
+
+    Raises:
+        NotLinearized: If the bench does not suit this method.
+    """
 
     def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
-        self.rays, self.weights, self.uses = readout.rays, light.weights(readout.rays), uses
-        self._shown: dict[bytes, dict[PixelatedAperture, np.ndarray]] = {}
-        alike: dict[tuple[str, bytes], PixelatedAperture] = {}
-        found = ([(name, _tiles(ray, name)) for name in names] for ray in self.rays)
-        self.tiles = [[alike.setdefault((name, one.values.tobytes()), one) for name, one in pair] for pair in found]
-        area = readout.part.sensitive()
-        target = Target(readout.name, area.box, area.box.half / 8)
-        keys = [(ray.route, ray.frame, ray.optical_path, ray.beam.key(any_pattern=True)) for ray in self.rays]
-        # Of paths that differ only in what the modulators do, the one that scatters most sets the grids.
-        order = sorted(range(len(keys)), key=lambda i: sum(float(tiles.bandwidth.sum()) for tiles in self.tiles[i]))
-        leaders = {keys[i]: self.rays[i] for i in order}
-        if not leaders:
+        if not (LINEAR_RESPONSE.on and readout.rays):
             raise NotLinearized
-        self.paths = [_Path(ray, readout, names, target) for ray in leaders.values()]
-        self.path_of = [list(leaders).index(key) for key in keys]
-        self.modes = self._modes(readout, area.radius, readout.settings)
-
-    def _modes(self, readout: PhotodetectorReadout, radius: float, settings: Settings) -> list[Array]:
-        waves = [path.wave for path in self.paths]
-        flat = waves[0]._replace(gradient=np.zeros(2), curvature=np.zeros((2, 2)))
-        mode_radius = readout.part.fibre and readout.part.fibre.mode_radius
-        bandwidth = max(
-            float(np.hypot(*(wave.profile.support.bandwidth + wave.beat(flat if mode_radius else waves[0], wave.box))))
-            for wave in waves
-        )
-        points, weights = Quadrature.over_disc(radius, bandwidth + 1 / mode_radius if mode_radius else 2 * bandwidth)
-        if len(points) > _MOST_NODES:
-            raise NotLinearized
-        if mode_radius:
-            mixing = weights * np.exp(-np.sum(points**2, axis=1) / mode_radius**2) * np.sqrt(2 / np.pi) / mode_radius
-            return [path.backward(points, mixing[None]) for path in self.paths]
-        # A small opening tells only a few modes apart. They are found among the plane waves that can reach it.
-        frequencies = np.linspace(-1, 1, 15)[:, None] * np.max(
-            [wave.profile.support.bandwidth for wave in waves], axis=0
-        )
-        tilts = 2 * np.pi * np.stack(np.meshgrid(*frequencies.T), axis=-1).reshape(-1, 2)
-        fields = [
-            np.exp(
-                1j
-                * (points @ (wave.gradient + tilts).T + np.sum(points @ wave.curvature * points, axis=1)[:, None] / 2)
-            )
-            for wave in waves
-        ]
-        vectors, sizes, _ = np.linalg.svd(np.sqrt(weights)[:, None] * np.hstack(fields), full_matrices=False)
-        kept = sizes**2 > settings.accuracy / 100 * sizes[0] ** 2
-        if kept.sum() > 100:
-            raise NotLinearized
-        return [path.backward(points, vectors[:, kept].conj().T * np.sqrt(weights)) for path in self.paths]
-
-    @functools.cached_property
-    def _bases(self) -> list[np.ndarray | None]:
-        """The light is linear in the first modulator's table. If that is small, each cell is propagated once."""
-        shape = self.tiles[0][0].values.shape
-        cells = shape[0] * shape[1]
-        worth = self.uses * len({id(pair[0]) for pair in self.tiles}) > cells and cells < 500
-        return [path.basis(modes) if worth else None for path, modes in zip(self.paths, self.modes, strict=True)]
-
-    def _second_values(self, tables: np.ndarray) -> dict[PixelatedAperture, np.ndarray]:
-        """A protocol shows the same few sets of projectors again and again, so those are kept."""
-        key = tables.tobytes()
-        if key not in self._shown:
-            if len(self._shown) >= _KEPT_SETS:
-                del self._shown[next(iter(self._shown))]
-            seconds = {second for _, second in self.tiles}
-            self._shown[key] = {one: one.revalue(tables).reshape(len(tables), -1) for one in seconds if one.revalue}
-        return self._shown[key]
+        self.uses = uses
+        self.weights = light.weights(readout.rays)
+        self.paths, self.rays = _shared_paths(readout, names)
+        points, modes = _detector_modes(readout, [path.wave for path in self.paths])
+        self.modes = [path.backward(points, modes) for path in self.paths]
+        self._projector_sets: dict[Hashable, dict[PixelatedAperture, np.ndarray]] = {}
 
     def showing(self, wanted: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """With these phases on the first modulator: the powers for [pattern, row, column] on the second."""
-        couplings: dict[tuple[int, PixelatedAperture], np.ndarray] = {}
-        for path, (tiles, _) in zip(self.path_of, self.tiles, strict=True):
-            if (path, tiles) not in couplings and tiles.revalue:
-                values, basis = tiles.revalue(wanted), self._bases[path]
-                coupled = (
-                    self.paths[path].couple(values[None], self.modes[path])[0]
-                    if basis is None
-                    else np.tensordot(values.ravel().astype(basis.dtype), basis, 1)
-                )
-                couplings[path, tiles] = coupled
+        """With these phases on the first modulator: a function from [pattern, row, column] on the second to watts."""
+        couplings = {}
+        for ray in self.rays:
+            if (ray.path, ray.first) not in couplings:
+                couplings[ray.path, ray.first] = self._couplings(ray.path, _values(ray.first, wanted))
 
-        def powers(tables: np.ndarray) -> np.ndarray:
-            shown = self._second_values(tables)
-            pairs = zip(self.path_of, self.tiles, strict=True)
-            amplitudes = np.array([shown[second] @ couplings[path, first].T for path, (first, second) in pairs])
+        def powers(patterns: np.ndarray) -> np.ndarray:
+            shown = self._on_second(patterns)
+            amplitudes = np.array([shown[ray.second] @ couplings[ray.path, ray.first].T for ray in self.rays])
             return np.einsum("ab,apm,bpm->p", self.weights, amplitudes, amplitudes.conj()).real
 
         return powers
+
+    def _couplings(self, path: int, values: np.ndarray) -> np.ndarray:
+        """[mode, cell of the second modulator], for these values in the cells of the first."""
+        basis = self._bases[path]
+        if basis is None:
+            return self.paths[path].couplings(values[None], self.modes[path])[0]
+        return np.tensordot(values.ravel().astype(basis.dtype), basis, 1)
+
+    @functools.cached_property
+    def _bases(self) -> list[np.ndarray | None]:
+        """For each path that will see more patterns than the first modulator has cells, each cell propagated once."""
+        bases = []
+        for index, path in enumerate(self.paths):
+            firsts = {ray.first for ray in self.rays if ray.path == index}
+            cells = next(iter(firsts)).values.size
+            pays = MODULATOR_BASIS.on and cells < min(self.uses * len(firsts), MOST_BASIS_CELLS)
+            bases.append(path.basis(self.modes[index]) if pays else None)
+        return bases
+
+    def _on_second(self, patterns: np.ndarray) -> dict[PixelatedAperture, np.ndarray]:
+        """[pattern, cell], as each ray meets the second modulator. A protocol repeats a few sets, so those are kept."""
+        key = patterns.shape, patterns.tobytes()
+        if PROJECTOR_CACHE.on and key in self._projector_sets:
+            return self._projector_sets[key]
+        seconds = {ray.second for ray in self.rays}
+        shown = {second: _values(second, patterns).reshape(len(patterns), -1) for second in seconds}
+        if PROJECTOR_CACHE.on:
+            if len(self._projector_sets) >= KEPT_SETS:
+                oldest = next(iter(self._projector_sets))
+                del self._projector_sets[oldest]
+            self._projector_sets[key] = shown
+        return shown
+
+
+def _values(pixels: PixelatedAperture, wanted: np.ndarray) -> np.ndarray:
+    """The transmission of a modulator's cells, were it sent these phases."""
+    assert pixels.revalue is not None
+    return pixels.revalue(wanted)
+
+
+def _pixels_met(ray: Ray, name: str) -> PixelatedAperture:
+    """A modulator's pixels, which the ray must have met just once."""
+    met = [stop.aperture for stop in ray.beam.stops if shows_pattern(stop, (name,))]
+    if len(met) != 1 or not isinstance(met[0], PixelatedAperture) or met[0].revalue is None:
+        raise NotLinearized
+    return met[0]
+
+
+def _shared_paths(
+    readout: PhotodetectorReadout, names: tuple[str, str]
+) -> tuple[list[LinearPath], list[_ModulatedRay]]:
+    """Rays share a path if they differ only in the values of the modulators' cells, as the stages of flicker do."""
+    window = readout.part.sensitive().box
+    target = Target(name=readout.name, box=window, pitch=window.half / CELLS_PER_RADIUS)
+    pixels = [[_pixels_met(ray, name) for name in names] for ray in readout.rays]
+    scattering = [float((first.bandwidth + second.bandwidth).sum()) for first, second in pixels]
+
+    paths: list[LinearPath] = []
+    by_geometry: dict[Hashable, list[int]] = {}
+    rays = {}
+    for index in reversed(np.argsort(scattering, kind="stable")):  # the ray that scatters most sets a path's grids
+        ray = readout.rays[index]
+        similar = by_geometry.setdefault(_geometry(ray, names), [])
+        path = next((known for known in similar if paths[known].has_functions_of(ray)), None)
+        if path is None:
+            path = len(paths)
+            paths.append(LinearPath(ray, readout, names, target))
+            similar.append(path)
+        first, second = pixels[index]
+        rays[index] = _ModulatedRay(path=path, first=first, second=second)
+    return paths, [rays[index] for index in sorted(rays)]
+
+
+def _geometry(ray: Ray, names: tuple[str, str]) -> Hashable:
+    """All that fixes a ray's scalar field, except the values of the modulators' cells and of smooth functions."""
+
+    def key(step: Step) -> Hashable:
+        if isinstance(step, Stop) and isinstance(step.aperture, FunctionAperture):
+            return "function", step.key(any_pattern=True)
+        if isinstance(step, Stop) and isinstance(step.aperture, PixelatedAperture) and step.part in names:
+            cells = tuple(array.tobytes() for along in step.aperture.cells for array in along)
+            return cells, step.key(any_pattern=True)
+        return step.key()
+
+    return ray.route, ray.frame, ray.optical_path, ray.n, ray.beam.start, *map(key, ray.beam.steps)
+
+
+def _detector_modes(readout: PhotodetectorReadout, waves: list[Wave]) -> tuple[np.ndarray, np.ndarray]:
+    """Points on the detector, and [mode, point] such that a mode's amplitude is Σ_n modes[mode, n]·E(points[n])."""
+    radius = readout.part.sensitive().radius
+    mode_radius = readout.part.fibre.mode_radius if readout.part.fibre else None
+    if mode_radius:
+        flat = waves[0]._replace(gradient=np.zeros(2), curvature=np.zeros((2, 2)))
+        rule = _quadrature(radius, _highest_frequency(waves, against=flat) + 1 / mode_radius)
+        gaussian = math.sqrt(2 / math.pi) / mode_radius * np.exp(-np.sum(rule.points**2, axis=1) / mode_radius**2)
+        return rule.points, (rule.weights * gaussian)[None]
+    rule = _quadrature(radius, 2 * _highest_frequency(waves, against=waves[0]))  # |E|² has twice the band
+    return rule.points, _modes_of_opening(rule, waves, readout.settings.accuracy)
+
+
+def _highest_frequency(waves: list[Wave], against: Wave) -> float:
+    """In any of the waves, once the carrier of `against` is taken out."""
+    return max(math.hypot(*(wave.profile.support.bandwidth + wave.beat(against, wave.box))) for wave in waves)
+
+
+def _quadrature(radius: float, frequency: float) -> Quadrature:
+    rule = Quadrature.over_disc(radius, frequency)
+    if len(rule.points) > MOST_NODES:
+        raise NotLinearized
+    return rule
+
+
+def _modes_of_opening(rule: Quadrature, waves: list[Wave], accuracy: float) -> np.ndarray:
+    """An orthonormal basis, over a small opening, for all the plane waves that can reach it."""
+    band_x, band_y = np.max([wave.profile.support.bandwidth for wave in waves], axis=0)
+    across = np.linspace(-1, 1, TILTS_ACROSS)
+    tilts = math.tau * np.stack(np.meshgrid(band_x * across, band_y * across), axis=-1).reshape(-1, 2)
+    fields = []
+    for wave in waves:
+        curved = np.sum(rule.points @ wave.curvature * rule.points, axis=1) / 2
+        fields.append(np.exp(1j * (rule.points @ (wave.gradient + tilts).T + curved[:, None])))
+
+    root_weights = np.sqrt(rule.weights)
+    vectors, sizes, _ = np.linalg.svd(root_weights[:, None] * np.hstack(fields), full_matrices=False)
+    kept = sizes**2 > FAINTEST_MODE * accuracy * sizes[0] ** 2
+    if kept.sum() > MOST_MODES:
+        raise NotLinearized
+    return vectors[:, kept].conj().T * root_weights

@@ -1,94 +1,110 @@
-"""Follow one path to a detector: find the stops that matter, plan a hop from each, and carry them out."""
+"""Follow one path to a detector: plan a hop from each stop that matters, and carry the hops out.
+
+    u_{j+1} = Collins_j[t_j · u_j]
+
+u_1 is the Gaussian beam that arrives at the first stop, in closed form. t_j is the transmission of the stops on plane
+j, which are thin screens (Goodman, Introduction to Fourier Optics, chapter 3). Collins_j is the diffraction integral
+to the next plane. All the grids are chosen, and checked against the memory limit, before any array is made.
+"""
 
 import cmath
-import math
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim import units
 from wavesim.errors import LimitError
-from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.beam import Beam
-from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box, Grid
-from wavesim.optics.steps import Stop, ThinLens, propagate_gaussian, ray_matrix
-from wavesim.propagate.hop import Run, fold_values
-from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, Support
-from wavesim.propagate.station import COPIES, Site, Station, detector_grid, edge_error, scattered_fraction, thrown_clear
+from wavesim.optics.steps import ThinLens, propagate_gaussian
+from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
+from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, Support, times_carrier
+from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, StopPlane, detector_grid
+from wavesim.propagate.stops import PathStops, Scatterer
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
+WIDEST_PIXEL = 1e9
+"""In m. A pixel at a focus traces back to the whole opening, and this stands in for its endless size."""
+BRIGHT_EDGES = 1
+"""Edge density times half-width is 2 for an evenly lit opening. From half of that on, its own edges are taken to
+outshine the light that earlier edges have scattered."""
+
 
 class Target(NamedTuple):
-    """Where a profile is wanted, seen from the chief ray, and how fine the detail is that will be read."""
+    """Where a profile is wanted."""
 
     name: str
+    """Of the detector, for messages."""
     box: Box
+    """The window, seen from the chief ray, in m."""
     pitch: np.ndarray
+    """The size (x, y) of the cells that it will be averaged over, in m. Finer detail matters less."""
 
 
-class Route(NamedTuple):
-    """A planned path: the Gaussian on its first station, and the name and grid on which each station's hop lands."""
+class Hop(NamedTuple):
+    """From one sampled plane to the next."""
 
-    origin: GaussianProfile
-    stations: list[Station]
-    ends: list[tuple[str, Grid]]
+    plan: SamplingPlan
+    to: str
+    """The name of the part that it ends on."""
+    out: Grid
+    """The grid there."""
 
 
-def aperture_grid(grid: Grid, stop: Stop, scale: np.ndarray) -> Grid:
-    """A station's grid, in the coordinates of one of its stops."""
-    return grid[0].mapped(scale[0], stop.offset[0]), grid[1].mapped(scale[1], stop.offset[1])
+class PathPlan(NamedTuple):
+    """A path that needs sampling."""
+
+    start: GaussianProfile
+    """The light that arrives at the first sampled plane."""
+    hops: list[Hop]
 
 
 def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profile | None:
     """The profile at the end of a beam's steps, within the target's window; None if no light falls there."""
-    route = plan_route(beam, target, settings, log)
-    if not isinstance(route, Route):
-        return route
-    backend, values = settings.backend, route.origin.envelope(route.stations[0].grid, settings.backend)
-    for station, (_, out) in zip(route.stations, route.ends, strict=True):
-        values *= cmath.exp(1j * station.phase)
-        for stop, scale in station.stops:
-            values *= stop.aperture.amplitude(aperture_grid(station.grid, stop, scale), backend)
-        if station.hop.exact:
-            values = fold_values(values, station.grid, station.source, math.tau / beam.start.k, backend)
-        values = station.hop.apply(values, station.grid, out, backend)
-    return SampledProfile(values, out, route.stations[-1].hop.support)
+    path = plan_path(beam, target, settings, log)
+    if not isinstance(path, PathPlan):
+        return path
+    backend = settings.backend
+    values = path.start.envelope(path.hops[0].plan.grid, backend)
+    for hop in path.hops:
+        plan = hop.plan
+        values *= cmath.exp(1j * plan.phase)
+        for stop in plan.stops:
+            values *= stop.amplitude(plan.grid, backend)
+        if plan.integral.non_paraxial:
+            values = times_carrier(values, plan.grid, plan.source, plan.integral.system.wavelength, backend)
+        values = plan.integral.apply(values, plan.grid, hop.out, backend)
+    last = path.hops[-1]
+    return SampledProfile(values=values, grid=last.out, support=last.plan.integral.output)
 
 
-def plan_route(beam: Beam, target: Target, settings: Settings, log: Log) -> Route | GaussianProfile | None:
-    """The hops of a path, or its closed form if it needs none."""
-    if settings.engine == "auto" and beam.diffracted is None and beam.counted_radius is None:
+def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | GaussianProfile | None:
+    """The hops of a path; or its closed form, if it needs none; or None, if no light falls on the target."""
+    if settings.engine == "auto" and beam.is_gaussian:
         return _closed_form(beam, target, settings, log)
-    planner = _Planner(beam, target, settings, log)
-    first = planner.first_stop()
-    if first is None and (settings.engine == "auto" or beam.counted_radius is not None):
+    stops = PathStops(beam, target.box, settings)
+    from_source = settings.engine == "sampled" and beam.counted_radius is None  # no grid holds a plane wave
+    step = 0 if from_source else stops.first()
+    if step is None:
         return _closed_form(beam, target, settings, log)
-    start = 0 if first is None or (settings.engine == "sampled" and beam.counted_radius is None) else first
-    origin = GaussianProfile(propagate_gaussian(beam.start, beam.steps[:start]), settings.accuracy)
+
+    start = GaussianProfile(propagate_gaussian(beam.start, stops.steps[:step]), settings.accuracy)
     try:
-        stations = planner.plan(origin.support, start)
+        hops = _hops(_plan_planes(stops, step, start.support, target, with_rims=True), target, settings)
     except LimitError:
-        if not planner.rims_kept:
+        if not stops.rim_errors:
             raise
-        for part, error in planner.rims_kept.items():
+        for part, error in stops.rim_errors.items():
             log.warn(
                 f"part '{part}': its rim cuts faint diffracted light on the way to '{target.name}', which is left "
                 f"out to stay within the memory limit (an error of about {error:.1%}). Raise memory_limit."
             )
-        stations = planner.plan(origin.support, start, rims=False)
-    if not stations:
-        return None
-    route = Route(origin, stations, planner.ends(stations))
-    for station, (name, out) in zip(stations, route.ends, strict=True):
-        for warning in station.warnings:
-            log.warn(f"part '{station.name}': on the way to '{target.name}', {warning}")
-        log.note(
-            f"'{station.name}' to '{name}': {station.hop.method(station.grid, out)}, from {describe(station.grid)} "
-            f"to {describe(out)}; the pitch is set by {station.reason}"
-        )
-    return route
+        hops = _hops(_plan_planes(stops, step, start.support, target, with_rims=False), target, settings)
+    for hop in hops:
+        _report(hop, target, log)
+    return PathPlan(start=start, hops=hops) if hops else None
 
 
 def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> GaussianProfile | None:
@@ -97,163 +113,95 @@ def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> Ga
     return None if (profile.support.box & target.box).empty else profile
 
 
-def describe(grid: Grid) -> str:
-    x, y = (units.pretty(axis.step, "length", 3) for axis in grid)
-    return f"{grid[0].size} × {grid[1].size} samples at {x if x == y else f'{x} × {y}'}"
+def _plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, with_rims: bool) -> list[SamplingPlan]:
+    """A plan for each sampled plane from this step on; none at all if the light dies out."""
+    plans: list[SamplingPlan] = []
+    scatterers: list[Scatterer] = []
+    edge_density = stops.at[step].edge_density if step in stops.at else np.zeros(2)
+    while True:
+        here, last = stops.in_contact(step)
+        opening = arriving.box
+        for one in here:
+            opening &= one.lit_box
+            if one.stop is not stops.at.get(step):  # whose edges are counted already
+                edge_density = edge_density + one.per_length(one.stop.edge_density)
+        if opening.empty:
+            return []
 
-
-def _images(matrix: np.ndarray) -> bool:
-    """Whether a ray matrix has B = 0."""
-    return all(abs(matrix.item(row, column)) <= 1e-12 for row in (0, 1) for column in (2, 3))
-
-
-class _Scatterer(NamedTuple):
-    index: int  # type: ignore[assignment]
-    edges: np.ndarray
-    source: Support
-    pixel: np.ndarray
-    onward: Run
-    """To the detector."""
-
-
-class _Planner:
-    def __init__(self, beam: Beam, target: Target, settings: Settings, log: Log) -> None:
-        self.beam, self.steps, self.target, self.settings, self.log = beam, beam.steps, target, settings, log
-        self.wavelength = math.tau / beam.start.k
-        self.stops = {
-            i: step for i, step in enumerate(self.steps) if isinstance(step, Stop) and not self._open(i, step)
-        }
-        self.rims_kept: dict[str, float] = {}
-
-    def _open(self, index: int, stop: Stop) -> bool:
-        """Whether the detector lies on this opening, or on its image, and wholly inside it."""
-        if not isinstance(stop.aperture, Circle) and type(stop.aperture) is not Rectangle:
-            return False
-        matrix = ray_matrix(self.steps[index:])
-        if not _images(matrix) or any(isinstance(step, Stop) for step in self.steps[index + 1 :]):
-            return False
-        seen = self.target.box.mapped(inverse(matrix[:2, :2])).moved(stop.offset)
-        corner = np.abs(seen.centre) + seen.half
-        return bool(
-            math.hypot(*corner) < stop.aperture.radius
-            if isinstance(stop.aperture, Circle)
-            else np.all(corner < stop.aperture.box.half)
+        to_detector = AbcdSystem(stops.steps[step:], arriving.curvature, stops.wavelength)
+        pixel = _pixel_traced_back(to_detector, target.pitch)
+        if min(edge_density * opening.half) >= BRIGHT_EDGES:
+            scatterers.clear()
+        scatterers.append(
+            Scatterer(
+                step=step,
+                edge_density=edge_density,
+                source=arriving.within(opening),
+                pixel=pixel,
+                to_detector=to_detector,
+            )
         )
+        following = stops.following(last, scatterers if with_rims else [])
 
-    def first_stop(self) -> int | None:
-        """The first stop that matters. A plane wave is cut by a lens's rim if the next window sees that rim."""
-        solid = next((i for i, stop in self.stops.items() if not stop.rim), None)
-        window = self.target.box if solid is None else self.stops[solid].box
-        for index, stop in self.stops.items():
-            if index == solid:
-                break
-            curvature = propagate_gaussian(self.beam.start, self.steps[:index]).matrix.real
-            run = Run(self.steps[index:solid], curvature, self.wavelength)
-            if run.focuses:
-                return index
-            back = inverse(run.a)
-            seen = window.mapped(back).moved(stop.offset)
-            fresnel_zone = math.sqrt(self.wavelength * np.abs(back @ run.b).max())
-            if math.hypot(*(np.abs(seen.centre) + seen.half)) + 10 * fresnel_zone > stop.box.half.min():
-                return index
-        return solid
+        system, next_window = to_detector, target.box
+        if following is not None:
+            system = AbcdSystem(stops.steps[step : following.step], arriving.curvature, stops.wavelength)
+            next_window = stops.window(following.step)
+        plan = StopPlane(
+            name=here[0].stop.part if here else "the source",
+            stops=here,
+            arriving=arriving,
+            opening=opening,
+            edge_density=edge_density,
+            pixel=pixel,
+            system=system,
+            next_window=next_window,
+            lens_ahead=any(isinstance(later, ThinLens) for later in to_detector.steps),
+            settings=stops.settings,
+        ).plan()
+        if plan is None:
+            return []
+        plans.append(plan)
+        if following is None:
+            return plans
+        step, edge_density = following.step, following.edge_density
+        arriving = plan.integral.output
 
-    def plan(self, arriving: Support, index: int, rims: bool = True) -> list[Station]:
-        """The stations from step `index` on; none if the light dies out."""
-        stations: list[Station] = []
-        scatterers: list[_Scatterer] = []
-        edges = self.stops[index].edge_density if index in self.stops else np.zeros(2)
-        while True:
-            stops, last = self._in_contact(index)
-            box = arriving.box
-            for stop, scale in stops:
-                box &= stop.box.mapped(np.diag(1 / scale))
-            if box.empty:
-                return []
-            edges = sum(
-                (stop.edge_density * np.abs(scale) for stop, scale in stops if stop is not self.stops.get(index)),
-                edges,
-            )
-            source = arriving.on(box, 1)[0]
-            to_detector = Run(self.steps[index:], source.curvature, self.wavelength)
-            pixel = 1 / np.maximum(np.maximum(*np.abs(to_detector.a) / self.target.pitch[:, None]), 1e-9)
-            if min(edges * box.half) >= 1:
-                scatterers.clear()
-            scatterers.append(_Scatterer(index, edges, source, pixel, to_detector))
 
-            onward, next_edges = self._next_stop(last, scatterers if rims else [])
-            window = self.target.box if onward is None else self.stops[onward].box
-            run = to_detector if onward is None else Run(self.steps[index:onward], source.curvature, self.wavelength)
-            lens_ahead = any(isinstance(step, ThinLens) for step in self.steps[index:])
-            name = stops[0][0].part if stops else "the source"
-            station = Site(name, stops, arriving, box, edges, pixel, run, window, lens_ahead, self.settings).station()
-            if station is None:
-                return []
-            stations.append(station)
-            if onward is None:
-                break
-            arriving, index, edges = station.hop.support, onward, next_edges
+def _pixel_traced_back(to_detector: AbcdSystem, pitch: np.ndarray) -> np.ndarray:
+    """How far a point must move, along x and along y, for its undiffracted ray to move by a pixel: pitch/|A|."""
+    pixels_per_length = largest_per_axis(to_detector.a / pitch[:, None])
+    return 1 / np.maximum(pixels_per_length, 1 / WIDEST_PIXEL)
 
-        for station, (name, out) in zip(stations, self.ends(stations), strict=True):
-            self.settings.require_memory(
-                station.hop.samples(station.grid, out) * self.settings.backend.complex_bytes * COPIES,
-                f"the field from '{station.name}' to '{name}' ({describe(station.grid)})",
-                "Narrow the opening or the detector, use larger pixels, loosen accuracy",
-            )
-        return stations
 
-    def ends(self, stations: list[Station]) -> list[tuple[str, Grid]]:
-        """The name and grid on which each station's hop lands."""
-        last = self.target.name, detector_grid(stations[-1].hop.support)
-        return [*((station.name, station.grid) for station in stations[1:]), last]
+def _hops(plans: list[SamplingPlan], target: Target, settings: Settings) -> list[Hop]:
+    """Join each plane to the next, and the last to the detector. Refuse a hop that passes the memory limit."""
+    if not plans:
+        return []
+    hops = [Hop(plan=plan, to=onto.name, out=onto.grid) for plan, onto in itertools.pairwise(plans)]
+    hops.append(Hop(plan=plans[-1], to=target.name, out=detector_grid(plans[-1].integral.output)))
+    for hop in hops:
+        plan = hop.plan
+        settings.require_memory(
+            plan.integral.largest_array(plan.grid, hop.out) * settings.backend.complex_bytes * ARRAYS_ALIVE,
+            f"the field from '{plan.name}' to '{hop.to}' ({_described(plan.grid)})",
+            "Narrow the opening or the detector, use larger pixels, loosen accuracy",
+        )
+    return hops
 
-    def _in_contact(self, index: int) -> tuple[list[tuple[Stop, np.ndarray]], int]:
-        """The stops that share the plane of step `index` and its axes, and the last step among them."""
-        stops: list[tuple[Stop, np.ndarray]] = []
-        last = index
-        for later, stop in self.stops.items():
-            if later == index or (later > index and not stop.rim):
-                matrix = ray_matrix(self.steps[index:later])
-                if not _images(matrix) or max(abs(matrix[0, 1]), abs(matrix[1, 0])) > 1e-9:
-                    break
-                # The square of a band-limited edge is not that edge, so an opening that repeats is taken once.
-                if not any(
-                    isinstance(stop.aperture, Outline)
-                    and stop.aperture == one.aperture
-                    and np.allclose(stop.offset, one.offset, 0, 1e-12)
-                    for one, _ in stops
-                ):
-                    stops.append((stop, matrix.diagonal()[:2]))
-                last = later
-        return stops, last
 
-    def _next_stop(self, last: int, scatterers: list[_Scatterer]) -> tuple[int | None, np.ndarray]:
-        """The next stop that matters, and its edge density. A rim matters if the light it cuts would show."""
-        solid = next((i for i, stop in self.stops.items() if i > last and not stop.rim), None)
-        allowed = 0.8 * self.settings.edge_accuracy
-        for index, stop in self.stops.items():
-            if index <= last:
-                continue
-            if stop.margin is None:
-                return index, stop.edge_density
-            for one in scatterers:
-                throw = np.maximum(*np.abs(ray_matrix(self.steps[one.index : index])[:2, 2:]))
-                passed = (
-                    one.source.core_bandwidth
-                    + 1.5 * one.edges
-                    + stop.margin / (self.wavelength * np.maximum(throw, 1e-15))
-                )
-                blur, share = edge_error(one.edges, passed, one.pixel), scattered_fraction(one.edges, passed)
-                if max(*blur, 4 * sum(share)) <= allowed:
-                    continue
-                # Light that the next solid stop would take anyway is not the rim's to cut.
-                run = Run(self.steps[one.index : solid], one.source.curvature, self.wavelength)
-                arrives = passed < run.useful_band(
-                    one.source, self.target.box if solid is None else self.stops[solid].box
-                )
-                shows = arrives & thrown_clear(one.onward, one.source.box.half, passed)
-                shows &= passed < one.onward.useful_band(one.source, self.target.box)
-                if (error := float(max(*blur * arrives, 4 * sum(share * shows)))) > allowed:
-                    self.rims_kept[stop.part] = error
-                    return index, stop.edge_density * float(share.max())
-        return None, np.zeros(2)
+def _report(hop: Hop, target: Target, log: Log) -> None:
+    plan = hop.plan
+    for warning in plan.warnings:
+        log.warn(f"part '{plan.name}': on the way to '{target.name}', {warning}")
+    log.note(
+        f"'{plan.name}' to '{hop.to}': {plan.integral.method(plan.grid, hop.out)}, from {_described(plan.grid)} "
+        f"to {_described(hop.out)}; the pitch is set by {plan.reason}"
+    )
+
+
+def _described(grid: Grid) -> str:
+    along_x = units.pretty(grid[0].step, "length", 3)
+    along_y = units.pretty(grid[1].step, "length", 3)
+    pitch = along_x if along_x == along_y else f"{along_x} × {along_y}"
+    return f"{grid[0].size} × {grid[1].size} samples at {pitch}"

@@ -1,4 +1,10 @@
-"""Fourier transforms between chosen grids, and resampling under a linear change of coordinates."""
+"""Fourier sums between any two regular grids, and what an FFT convolution needs.
+
+    F_m = Σ_n u_n exp(−2πi x_n f_m)
+
+An FFT ties the pitch of f to the width of x. The chirp-z transform (Rabiner, Schafer and Rader, IEEE Trans. Audio
+Electroacoust. 17, 86, 1969) does not, so a field can be found on just the window where it is wanted.
+"""
 
 import math
 
@@ -7,8 +13,16 @@ import scipy.fft
 import scipy.special
 
 from wavesim.devices.backend import Array, Backend
-from wavesim.optics.grid import PASSBAND, REACH, Axis, Grid
-from wavesim.propagate.banded import interpolate
+from wavesim.optics.grid import REACH, Axis
+from wavesim.shortcuts import Shortcut
+
+MATRIX_TRANSFORM = Shortcut("matrix_transform", "every Fourier sum is a chirp-z transform, however few its points")
+
+MATRIX_BREAK_EVEN = 300
+"""From N points to M, a matrix takes NM products, and a chirp-z transform about as long as this many times N + M.
+So the two are level at 600 points each. The number was found by trial on a CPU, and affects only the time."""
+ROLL_OFF_STEEPNESS = 7
+"""The roll-off is erfc(t)/2 for t from −3.5 to 3.5. It ends within 4e-7 of 1 and of 0, below the finest `accuracy`."""
 
 
 def cis(turns: np.ndarray) -> np.ndarray:
@@ -18,67 +32,14 @@ def cis(turns: np.ndarray) -> np.ndarray:
 
 def roll_off(frequency: np.ndarray, keep: float, stop: float) -> np.ndarray:
     """A smooth low-pass filter: 1 up to `keep` and 0 from `stop`."""
-    return 0.5 * scipy.special.erfc(7 * ((np.abs(frequency) - keep) / (stop - keep) - 0.5))
+    progress = (np.abs(frequency) - keep) / (stop - keep)
+    return 0.5 * scipy.special.erfc(ROLL_OFF_STEEPNESS * (progress - 0.5))
 
 
-def extended(values: Array, size: int, axis: int, backend: Backend) -> Array:
-    """A copy of `values` with zeros added along one axis."""
+def zero_padded(values: Array, size: int, axis: int, backend: Backend) -> Array:
+    """A copy of `values`, with zeros added to make it `size` long on one axis."""
     rows, columns = values.shape[-2:]
     return backend.padded(values, size if axis == 1 else rows, size if axis == 0 else columns)
-
-
-def uses_matrix(inputs: int, outputs: int) -> bool:
-    """Whether a matrix product beats the three FFTs of the chirp-z transform."""
-    return inputs * outputs < 300 * (inputs + outputs)
-
-
-def fourier_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
-    """Σ_n values[n]·weights[n]·exp(−2πi x_n f_m) along one axis, by matrix product or by chirp-z transform."""
-    if uses_matrix(x.size, f.size):
-        if axis == 1:
-            return _folded_sum(values, weights, x, f, backend)
-        turned = backend.xp.matrix_transpose
-        return turned(_folded_sum(turned(values), weights, x, f, backend))
-    # Bluestein: nm = (n² + m² − (m − n)²)/2 turns the sum into a convolution with a chirp.
-    n, m, rate = np.arange(x.size), np.arange(f.size), x.step * f.step
-    size = scipy.fft.next_fast_len(x.size + f.size - 1)
-    lag = np.arange(size, dtype=float)
-    lag[f.size :] -= size
-    work = extended(values, size, axis, backend)
-    before = np.zeros(size, complex)
-    before[: x.size] = weights * cis(-n * x.step * f.first - rate * n * n / 2)
-    work *= backend.along(before, axis)
-    work = backend.fft(work, (-1 - axis,))
-    work *= backend.along(scipy.fft.fft(cis(rate * lag * lag / 2)), axis)
-    work = backend.fft(work, (-1 - axis,), inverse=True)
-    kept = work[..., : f.size] if axis == 0 else work[..., : f.size, :]
-    return kept * backend.along(cis(-x.first * f.points - rate * m * m / 2), axis)
-
-
-def _folded_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, backend: Backend) -> Array:
-    """`fourier_sum` along y. About the axes' centres, the even part needs only cosines and the odd part only sines.
-
-    That leaves two real matrices of half the rows and half the columns: a quarter of the arithmetic.
-    """
-    xp, inputs, outputs = backend.xp, x.size // 2, f.size // 2
-    positions = Axis(x.size, x.step).points
-    weights = weights * np.exp(-1j * math.tau * f.centre * positions)
-    weights[inputs] *= 0.5 if x.size % 2 else 1  # a middle sample is in both halves
-    values = backend.scaled_rows(values, weights)
-    upper, lower = values[..., inputs:, :], values[..., x.size - 1 - inputs :: -1, :]
-    even, odd = upper + lower, upper - lower
-    odd *= 1j
-
-    # Row 16a + b is the product of a coarse row a and a fine row b, so few sines are needed.
-    coarse_and_fine = np.concatenate([np.arange(16) * x.step, positions[inputs::16]])
-    frequency, position = backend.mesh(Axis(f.size, -math.tau * f.step).points[outputs:], coarse_and_fine)
-    rows = backend.phasor(position * frequency)
-    matrix = xp.reshape(rows[16:, None, :] * rows[:16, :], (-1, f.size - outputs))[: x.size - inputs, :]
-    even, odd = backend.real_product(xp.real(matrix).T, even), backend.real_product(xp.imag(matrix).T, odd)
-    out = xp.empty((*values.shape[:-2], f.size, values.shape[-1]), dtype=backend.complex, device=backend.device)
-    backend.into(out, (..., slice(f.size - 1 - outputs, None, -1), slice(None)), xp.subtract, even, odd)
-    backend.into(out, (..., slice(outputs, None), slice(None)), xp.add, even, odd)
-    return backend.scaled_rows(out, cis(-x.centre * f.points)) if x.centre else out
 
 
 def periodic_axis(source: Axis, wanted: Axis, spread: float) -> Axis:
@@ -87,34 +48,78 @@ def periodic_axis(source: Axis, wanted: Axis, spread: float) -> Axis:
     It holds `wanted` with room to interpolate, and is so long that no light wraps around into `wanted`.
     """
     half = wanted.half + REACH * source.step
-    length = max(abs(wanted.centre - source.centre) + half + source.half + spread, 2 * half, 2 * source.half)
-    return Axis(scipy.fft.next_fast_len(math.ceil(length / source.step)), source.step, wanted.centre)
+    without_wrapping = abs(wanted.centre - source.centre) + half + source.half + spread
+    length = max(without_wrapping, 2 * half, 2 * source.half)
+    size = scipy.fft.next_fast_len(math.ceil(length / source.step))
+    return Axis(size=size, step=source.step, centre=wanted.centre)
 
 
-def resample(
-    values: Array, source: Grid, matrix: np.ndarray, offset: np.ndarray, target: Grid, backend: Backend
-) -> Array:
-    """g(r) = f(matrix·r + offset) on `target`, in two shears. `matrix` should be largest on its diagonal.
+def uses_matrix(inputs: int, outputs: int) -> bool:
+    """Whether a sum between so many points is taken as a matrix product."""
+    return MATRIX_TRANSFORM.on and inputs * outputs < MATRIX_BREAK_EVEN * (inputs + outputs)
 
-    f must be sampled finely enough along y to hold its band in y plus |matrix[0,1]/matrix[1,1]| times that in x.
+
+def fourier_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
+    """Σ_n values[n]·weights[n]·exp(−2πi x_n f_m), along one axis."""
+    if not uses_matrix(x.size, f.size):
+        return _chirp_z(values, weights, x, f, axis, backend)
+    if axis == 1:
+        return _matrix_transform(values, weights, x, f, backend)
+    transposed = backend.xp.matrix_transpose
+    return transposed(_matrix_transform(transposed(values), weights, x, f, backend))
+
+
+def _chirp_z(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
+    """Bluestein's identity nm = (n² + m² − (m − n)²)/2 turns the sum into a convolution with a chirp."""
+    n, m = np.arange(x.size), np.arange(f.size)
+    rate = x.step * f.step
+    size = scipy.fft.next_fast_len(x.size + f.size - 1)
+    lag = np.arange(size, dtype=float)  # m − n, with the negative ones wrapped around to the end
+    lag[f.size :] -= size
+
+    before = np.zeros(size, complex)
+    before[: x.size] = weights * cis(-n * x.step * f.first - rate * n * n / 2)
+    chirp = cis(rate * lag * lag / 2)
+    after = cis(-x.first * f.points - rate * m * m / 2)
+
+    work = zero_padded(values, size, axis, backend)
+    work *= backend.along(before, axis)
+    work = backend.fft(work, (-1 - axis,))
+    work *= backend.along(scipy.fft.fft(chirp), axis)
+    work = backend.fft(work, (-1 - axis,), inverse=True)
+    kept = work[..., : f.size] if axis == 0 else work[..., : f.size, :]
+    return kept * backend.along(after, axis)
+
+
+def _matrix_transform(values: Array, weights: np.ndarray, x: Axis, f: Axis, backend: Backend) -> Array:
+    """The sum along y. With x and f counted from the centres of their axes,
+
+        F(±f) = Σ_{x ≥ 0} (u(x) + u(−x)) cos 2πxf  ∓  i Σ_{x ≥ 0} (u(x) − u(−x)) sin 2πxf
+
+    which takes two real matrices of half the rows and half the columns: a quarter of the arithmetic.
     """
-    (a, b), (c, d) = matrix.tolist()
-    x, y = target
-    slant = b / d
-    wanted = x.mapped(a - slant * c, offset[0] - slant * offset[1])
-    values = _shear(values, source[0], wanted, slant * source[1].points, 0, backend)
-    return _shear(values, source[1], y.mapped(d, offset[1]), c * x.points, 1, backend)
+    xp = backend.xp
+    middle_in, middle_out = x.size // 2, f.size // 2
+    positions = x._replace(centre=0.0).points
+    frequencies = f._replace(centre=0.0).points
 
+    weights = weights * np.exp(-1j * math.tau * f.centre * positions)
+    if x.size % 2:
+        weights[middle_in] /= 2  # the sample at x = 0 is in both halves
+    values = backend.scaled_rows(values, weights)
+    positive = values[..., middle_in:, :]
+    negative = values[..., x.size - 1 - middle_in :: -1, :]
+    even = positive + negative
+    odd = positive - negative
+    odd *= 1j
 
-def _shear(values: Array, source: Axis, wanted: Axis, shifts: np.ndarray, axis: int, backend: Backend) -> Array:
-    """Line j of `values` at the points `wanted` + shifts[j]."""
-    mean = float(shifts.mean())
-    wanted, shifts = wanted.mapped(1, mean), shifts - mean
-    period = periodic_axis(source, wanted, float(np.abs(shifts).max()) + 2 * REACH * source.step)
-    frequency = np.fft.fftfreq(period.size, source.step)
-    work = backend.fft(extended(values, period.size, axis, backend), (-1 - axis,))
-    moves = math.tau * (shifts + period.first - source.first)
-    row, column = backend.mesh(frequency, moves) if axis == 0 else backend.mesh(moves, frequency)
-    work *= backend.phasor(row * column)
-    work *= backend.along(roll_off(frequency * source.step, PASSBAND, 0.5), axis)
-    return interpolate(backend.fft(work, (-1 - axis,), inverse=True), period, wanted, axis, backend)
+    frequency, position = backend.mesh(frequencies[middle_out:], math.tau * positions[middle_in:])
+    phasors = backend.phasor(position * frequency)
+    cosine_sum = backend.real_product(xp.real(phasors).T, even)
+    sine_sum = backend.real_product(xp.imag(phasors).T, odd)
+
+    out = xp.empty((*values.shape[:-2], f.size, values.shape[-1]), dtype=backend.complex, device=backend.device)
+    below, above = slice(f.size - 1 - middle_out, None, -1), slice(middle_out, None)
+    backend.into(out, (..., below, slice(None)), xp.add, cosine_sum, sine_sum)
+    backend.into(out, (..., above, slice(None)), xp.subtract, cosine_sum, sine_sum)
+    return backend.scaled_rows(out, cis(-x.centre * f.points)) if x.centre else out

@@ -1,0 +1,236 @@
+"""One path through two modulators to a photodetector, as products of matrices.
+
+Where a hop does not mix x with y, its Collins integral is Y @ u @ X. A modulator's transmission has the same form in
+the values T of its cells. So the amplitude in one of the detector's modes is linear in each modulator's values:
+
+    a = Σ_r (Y₂ T₂ X₂)(r) · forward(Y₁ T₁ X₁)(r) · backward(mode)(r)
+
+`forward` carries the light from the first modulator to the second. `backward` is the transpose of the hops from there
+on, and carries the mode against the light. The windows, grids and apertures are those of an ordinary run.
+"""
+
+import cmath
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.detect.photodetector import PhotodetectorReadout
+from wavesim.detect.waves import Wave
+from wavesim.devices.backend import Array
+from wavesim.optics.functions import FunctionAperture
+from wavesim.optics.grid import Grid
+from wavesim.optics.pixelated import PixelatedAperture
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Stop
+from wavesim.propagate.banded import interpolation_matrix
+from wavesim.propagate.plan import Hop, PathPlan, Target, plan_path
+from wavesim.propagate.profiles import SampledProfile
+from wavesim.shortcuts import Shortcut
+
+MODULATOR_BASIS = Shortcut("modulator_basis", "each pattern on the first modulator is carried to the second in 2-D")
+
+SEPARABLE_TOLERANCE = 1e-5
+"""Of its peak: how near a mask must be to a row times a column. Single precision leaves about 1e-6."""
+BATCH_SAMPLES = 2e6
+"""Patterns are propagated together in arrays of up to this size, which is 16 MB."""
+
+
+class NotLinearized(Exception):
+    """The bench has no such short cut. Each pattern must be run by itself."""
+
+
+class _Separable(NamedTuple):
+    """The linear map u → along_y @ u @ along_x."""
+
+    along_x: Array
+    along_y: Array
+
+    def apply(self, values: Array) -> Array:
+        return self.along_y @ values @ self.along_x
+
+
+class _Modulator(NamedTuple):
+    plane: int
+    """Which of the path's sampled planes it lies on."""
+    from_cells: _Separable
+    """From its values to its transmission on that plane's grid."""
+
+
+class _SampledFunction(NamedTuple):
+    stop: int
+    """Its place in `Beam.stops`."""
+    grid: Grid
+    values: np.ndarray
+
+
+def shows_pattern(stop: Stop, modulators: tuple[str, ...]) -> bool:
+    """Whether a stop is the pixels of one of these modulators, and not its rim or its aberration."""
+    return stop.part in modulators and isinstance(stop.aperture, PixelatedAperture)
+
+
+class LinearPath:
+    """All of a path that the patterns leave unchanged.
+
+    Args:
+        ray: On the detector's plane. Its own patterns set the grids.
+        readout: The detector.
+        modulators: Their names, as light meets them.
+        target: The detector's window.
+
+    Attributes:
+        wave: The path's carrier and support on the detector. It has no envelope.
+    """
+
+    def __init__(self, ray: Ray, readout: PhotodetectorReadout, modulators: tuple[str, str], target: Target) -> None:
+        self.backend = readout.settings.backend
+        origin = ray.spot(readout.plane)
+        from_chief_ray = target._replace(box=target.box.moved(-origin))
+        path = plan_path(ray.beam_on(readout.plane), from_chief_ray, readout.settings, readout.log)
+        if not isinstance(path, PathPlan):
+            raise NotLinearized
+        self._hops = [self._as_matrices(hop) for hop in path.hops]
+        self._first, self._second = (self._modulator(name, path) for name in modulators)
+        if self._first.plane >= self._second.plane:
+            raise NotLinearized
+        self._functions: list[_SampledFunction] = []
+        self._masks = [self._fixed_mask(hop, ray, modulators) for hop in path.hops]
+
+        start = path.start.envelope(path.hops[0].plan.grid, self.backend)
+        self._illumination = self._forward(start, 0, self._first.plane)
+        last = path.hops[-1]
+        self._last_grid = last.out
+        profile = SampledProfile(values=None, grid=last.out, support=last.plan.integral.output)
+        self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(readout.plane), ray.phase, target)
+
+    def has_functions_of(self, ray: Ray) -> bool:
+        """Whether a ray with the same stops in the same places met the same smooth masks and aberrations.
+
+        Each ray has its own copy of such a function, so they are compared by their values.
+        """
+        for function in self._functions:
+            theirs = ray.beam.stops[function.stop].aperture.amplitude(function.grid, self.backend)
+            if not np.array_equal(self.backend.get(theirs), function.values):
+                return False
+        return True
+
+    def backward(self, points: np.ndarray, modes: np.ndarray) -> Array:
+        """[mode, y, x]: what each sample on the second modulator's plane adds to Σ_n modes[mode, n]·E(points[n])."""
+        wave, transposed = self.wave, self.backend.xp.matrix_transpose
+        along_x = interpolation_matrix(self._last_grid[0], points[:, 0] - wave.origin[0])
+        along_y = interpolation_matrix(self._last_grid[1], points[:, 1] - wave.origin[1])
+        phase = wave.phase + points @ wave.gradient + np.sum(points @ wave.curvature * points, axis=1) / 2
+        values = self.backend.put((along_y.T * (modes * np.exp(1j * phase))[:, None, :]) @ along_x)
+        for plane in reversed(range(self._second.plane, len(self._hops))):
+            hop = self._hops[plane]
+            values = transposed(hop.along_y) @ values @ transposed(hop.along_x) * self._masks[plane]
+        return values
+
+    def couplings(self, patterns: np.ndarray, modes: Array) -> np.ndarray:
+        """[pattern, mode, cell]: a mode's amplitude for a unit value in one cell of the second modulator.
+
+        Args:
+            patterns: [pattern, row, column]: the values of the first modulator's cells.
+            modes: From `backward`.
+        """
+        backend, transposed = self.backend, self.backend.xp.matrix_transpose
+        second = self._second.from_cells
+        onto_cells = _Separable(along_x=transposed(second.along_x), along_y=transposed(second.along_y))
+        batch_size = max(int(BATCH_SAMPLES / np.prod(modes.shape)), 1)
+        batches = []
+        for start in range(0, len(patterns), batch_size):
+            light = self._light_on_second(backend.put(patterns[start : start + batch_size], backend.complex))
+            batches.append(backend.get(onto_cells.apply(light[:, None, ...] * modes)))
+        return np.concatenate(batches).reshape(len(patterns), modes.shape[0], -1)
+
+    def basis(self, modes: Array) -> np.ndarray:
+        """`couplings` for each pattern that has a 1 in a single cell, row by row."""
+        xp, first, second = self.backend.xp, self._first.from_cells, self._second.from_cells
+        rows, columns = first.along_y.shape[1], first.along_x.shape[0]
+        if self._relay is None:
+            return self.couplings(np.eye(rows * columns).reshape(-1, rows, columns), modes)
+        # Each pair of columns, one on each modulator, has a profile in x, and each pair of rows one in y.
+        in_x = self._relay.along_x[:, None, :] * second.along_x
+        in_y = self._relay.along_y[:, :, None] * second.along_y[:, None, :]
+        sums = xp.reshape(in_y, (in_y.shape[0], -1)).T @ modes @ xp.reshape(in_x, (-1, in_x.shape[2])).T
+        by_cell = self.backend.get(sums).reshape(modes.shape[0], rows, in_y.shape[2], columns, in_x.shape[1])
+        return np.einsum("mrRcC->rcmRC", by_cell).reshape(rows * columns, modes.shape[0], -1)
+
+    def _light_on_second(self, patterns: Array) -> Array:
+        if self._relay is not None:
+            return self._relay.apply(patterns)
+        leaving = self._first.from_cells.apply(patterns) * self._illumination
+        return self._forward(leaving, self._first.plane, self._second.plane)
+
+    def _forward(self, values: Array, start: int, end: int) -> Array:
+        """The light that arrives at the plane `end`, from that which arrives at the plane `start`."""
+        for plane in range(start, end):
+            values = self._hops[plane].apply(values * self._masks[plane])
+        return values
+
+    @functools.cached_property
+    def _relay(self) -> _Separable | None:
+        """From the first modulator's values to the light on the second, if every mask between is separable."""
+        if not MODULATOR_BASIS.on:
+            return None
+        backend = self.backend
+        along_x, along_y = self._first.from_cells.along_x, self._first.from_cells.along_y
+        for plane in range(self._first.plane, self._second.plane):
+            mask = self._masks[plane] * self._illumination if plane == self._first.plane else self._masks[plane]
+            factors = _row_and_column(backend.get(mask))
+            if factors is None:
+                return None
+            row, column = factors
+            along_x = (along_x * backend.along(row, 0)) @ self._hops[plane].along_x
+            along_y = self._hops[plane].along_y @ (along_y * backend.along(column, 1))
+        return _Separable(along_x=along_x, along_y=along_y)
+
+    def _as_matrices(self, hop: Hop) -> _Separable:
+        matrices = hop.plan.integral.matrices(hop.plan.grid, hop.out, self.backend)
+        if matrices is None:
+            raise NotLinearized
+        along_x, along_y = matrices
+        return _Separable(along_x=along_x, along_y=along_y)
+
+    def _modulator(self, name: str, path: PathPlan) -> _Modulator:
+        backend = self.backend
+        for plane, hop in enumerate(path.hops):
+            for one in hop.plan.stops:
+                if one.stop.part == name and isinstance(one.stop.aperture, PixelatedAperture):
+                    x, y = one.own_grid(hop.plan.grid)
+                    columns, rows = one.stop.aperture.cells
+                    from_cells = _Separable(
+                        along_x=backend.put(columns.weights(x).T, backend.complex),
+                        along_y=backend.put(rows.weights(y), backend.complex),
+                    )
+                    return _Modulator(plane=plane, from_cells=from_cells)
+        raise NotLinearized
+
+    def _fixed_mask(self, hop: Hop, ray: Ray, modulators: tuple[str, str]) -> Array:
+        """The transmission of a plane's stops, the patterns aside. Notes the functions for `has_functions_of`."""
+        backend, plan = self.backend, hop.plan
+        mask = backend.zeros((plan.grid[1].size, plan.grid[0].size), backend.complex) + cmath.exp(1j * plan.phase)
+        for one in plan.stops:
+            if shows_pattern(one.stop, modulators):
+                continue
+            amplitude = one.amplitude(plan.grid, backend)
+            mask *= amplitude
+            if isinstance(one.stop.aperture, FunctionAperture):
+                self._functions.append(
+                    _SampledFunction(
+                        stop=ray.beam.stops.index(one.stop), grid=one.own_grid(plan.grid), values=backend.get(amplitude)
+                    )
+                )
+        return mask
+
+
+def _row_and_column(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Two factors whose outer product is the mask, if it has such."""
+    peak_row, peak_column = np.unravel_index(np.argmax(np.abs(mask)), mask.shape)
+    peak = mask[peak_row, peak_column]
+    if not peak:
+        return None
+    row, column = mask[peak_row] / peak, mask[:, peak_column]
+    if np.abs(mask - np.outer(column, row)).max() > SEPARABLE_TOLERANCE * abs(peak):
+        return None
+    return row, column

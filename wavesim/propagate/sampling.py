@@ -1,0 +1,294 @@
+"""The window, the band and the pitch of the grid on one plane. docs/sampling.md works through an example.
+
+    window = the lit part of the opening
+    band   = min(what is present, what can reach the next window)
+    pitch  = PASSBAND/(band + the arriving light's own band)
+
+The last line is the sampling theorem (Goodman, Introduction to Fourier Optics, chapter 2), at 0.4 cycles per sample in
+place of 0.5. The arriving band is added because spectra are convolved when an aperture multiplies the field. Hard edges
+have no highest frequency, so for them "what is present" ends where the rest is within the error allowed (edges.py).
+
+Two things amend the pitch. The direct form of the integral filters nothing out, so its steepest ray takes the place of
+the band. And some apertures, such as a circle, need a least band to be drawn at all.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.optics.beam import BULK_BANDWIDTH
+from wavesim.optics.geometry import inverse
+from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
+from wavesim.propagate.abcd import AbcdSystem
+from wavesim.propagate.collins import STOPBAND, CollinsIntegral
+from wavesim.propagate.edges import cutoff_for_error, leaves_the_beam, scattered_fraction
+from wavesim.propagate.paraxial import has_exact_kernel, paraxial_error
+from wavesim.propagate.profiles import Support
+from wavesim.propagate.resampling import RINGING
+from wavesim.propagate.stops import ImagedStop
+from wavesim.runtime.settings import Settings
+
+# Shares of the error
+
+BAND_SHARE = 0.5
+"""Of `edge_accuracy`: the error for which the edges' spectrum may be cut off. The rest is for `stops.RIM_SHARE`."""
+PARAXIAL_SHARE = 0.5
+"""Of `accuracy`: the error for which the paraxial kernel is kept. Half, since that error is only an estimate."""
+WARNING_SHARE = 0.2
+"""Of `edge_accuracy`: the fraction of the power that may be missing from a far field without a warning. It is below
+BAND_SHARE, so a far field that is cut where a shadow would be gets its warning."""
+
+# Windows
+
+SEEN_WIDTHS = 2
+"""A window that sees only part of an opening gets only that part's light, so errors count against that light. The part
+is taken to be this many times as wide as it is. It is a margin, found by trial."""
+CROP_SPREAD = STOPBAND + 0.1
+"""Times the band: light beyond STOPBAND is filtered out, so nothing steeper joins two points. The rest is a margin."""
+WORTHWHILE_CROP = 0.7
+"""A crop makes a false edge, which only the angular spectrum filters out, so it rules out the direct form. It is taken
+only if it leaves less than this of the width: that is half the samples, if both axes are cropped."""
+DETECTOR_MARGIN = REACH + 10
+"""Samples around a detector's window. Interpolation at the border reads REACH of them, and the rest are spare."""
+
+# Costs
+
+ARRAYS_ALIVE = 6
+"""Arrays of the largest size that a hop holds at once, float64 phases included."""
+ALL_ORDERS_BUDGET = 8
+"""Times `cheap_samples`²: the array that is spent unasked to keep all of a far field. By default it takes 64 MB."""
+EXACT_KERNEL_BUDGET = 4
+"""The same for a non-paraxial kernel that the accuracy does not strictly need. Both are choices, not limits."""
+
+_STEEPEST_RAY = "the steepest ray that reaches the next window"
+_EDGE_ERROR = "the error allowed at its edges"
+_SHAPE = "the shape of its opening"
+_OWN_SPECTRUM = "the beam's own spectrum"
+
+
+class SamplingPlan(NamedTuple):
+    """How the field is sampled on one plane, and taken from there to the next."""
+
+    name: str
+    """Of the part on this plane."""
+    stops: list[ImagedStop]
+    source: Support
+    """The light that leaves: its box is the window, and its bandwidth is the band."""
+    phase: float
+    """In rad. It is added by writing the arriving light's carrier about the centre of the window."""
+    integral: CollinsIntegral
+    grid: Grid
+    reason: str = _STEEPEST_RAY
+    """What set the pitch, in words."""
+    warnings: tuple[str, ...] = ()
+
+
+def detector_grid(support: Support) -> Grid:
+    """A grid fine enough for |E|², whose band is twice that of E. Faint light times faint light is left out of it."""
+    return support.box.grid(PASSBAND / (support.bandwidth + support.core_bandwidth), DETECTOR_MARGIN)
+
+
+@dataclass(kw_only=True)
+class StopPlane:
+    """All that is known of a plane before its grid is chosen."""
+
+    name: str
+    stops: list[ImagedStop]
+    """Empty if the "sampled" engine starts here, at the source."""
+    arriving: Support
+    opening: Box
+    """Where light arrives and all the stops are open."""
+    edge_density: np.ndarray
+    pixel: np.ndarray
+    """The size of the detector's pixel, traced back to this plane."""
+    system: AbcdSystem
+    """From here to the next window."""
+    next_window: Box
+    """Of the next stop or the detector."""
+    lens_ahead: bool
+    """Whether a lens lies anywhere between here and the detector."""
+    settings: Settings
+
+    def plan(self) -> SamplingPlan | None:
+        """None if no light gets from here to the next window."""
+        present = self._present_band()
+        reaching = self._reaching_band()
+        band = np.minimum(present, reaching)
+        cut_off = present < reaching  # along these axes, light is left out that would have arrived
+
+        # Far from the opening, each frequency has a place of its own: an order of a grating may be all that is there.
+        far_field = cut_off & self._has_lit_edges & leaves_the_beam(self.system, self.opening.half, present)
+        for axes in self._axes_to_keep_whole(far_field):
+            plan = self._plan_for(np.where(axes, reaching, band), may_crop=False)
+            if plan is None or _cost(plan.integral, plan.grid) < self._budget(ALL_ORDERS_BUDGET):
+                return self._explained(plan, present, cut_off & ~axes, far_field & ~axes)
+        return self._explained(self._plan_for(band, may_crop=True), present, cut_off, far_field)
+
+    # The band
+
+    def _present_band(self) -> np.ndarray:
+        """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
+        for_error = cutoff_for_error(self._seen_edge_density, BAND_SHARE * self.settings.edge_accuracy, self.pixel)
+        cheap = PASSBAND * self.settings.cheap_samples / (2 * self.opening.half)
+        from_edges = np.maximum(for_error, cheap * self._has_lit_edges)
+        return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.core_bandwidth + from_edges)
+
+    def _reaching_band(self) -> np.ndarray:
+        """What can get to the next window. Waves beyond 1/λ are evanescent, and get nowhere."""
+        by_geometry = self.system.reaching_band(self.arriving.within(self.opening), self.next_window)
+        return np.minimum(by_geometry, 1 / self.system.wavelength)
+
+    def _axes_to_keep_whole(self, far_field: np.ndarray) -> list[np.ndarray]:
+        """In the order to try them: all the axes with a far field, and then only the one that scatters more."""
+        if not any(far_field):
+            return []
+        return [far_field, np.arange(2) == np.argmax(self._seen_edge_density * far_field)]
+
+    @functools.cached_property
+    def _pattern_band(self) -> np.ndarray:
+        return sum((one.per_length(one.stop.aperture.bandwidth) for one in self.stops), np.zeros(2))
+
+    @functools.cached_property
+    def _shape_band(self) -> np.ndarray:
+        """The least on which all the stops can be drawn."""
+        band = np.zeros(2)
+        for one in self.stops:
+            band = np.maximum(band, one.per_length(one.stop.aperture.min_bandwidth))
+        return band
+
+    @functools.cached_property
+    def _seen_edge_density(self) -> np.ndarray:
+        """Over the light that the next window gets, and not over all that passes."""
+        if self._seen is None:
+            return self.edge_density
+        seen_half = np.minimum(self.opening.half, SEEN_WIDTHS * self._seen.half.max())
+        return self.edge_density * self.opening.half / seen_half
+
+    @functools.cached_property
+    def _has_lit_edges(self) -> np.ndarray:
+        """Whether the amplitude on the edges is above `accuracy`. Density times half-width is a relative irradiance."""
+        return self.edge_density * self.opening.half > self.settings.accuracy**2
+
+    # The window
+
+    @functools.cached_property
+    def _seen(self) -> Box | None:
+        """The next window traced back along the undiffracted rays, and a Fresnel zone more; None at a focus."""
+        system = self.system
+        if not self.stops or system.ends_at_focus:
+            return None
+        back = inverse(system.a)
+        position, _ = system.central_ray(self.arriving)
+        seen = self.next_window.moved(-position).mapped(back).moved(self.arriving.centre)
+        fresnel_zone = np.sqrt(system.wavelength * np.abs(back @ system.b).sum(axis=1))
+        return Box.around(seen.centre, seen.half + fresnel_zone)
+
+    def _within_reach(self, seen: Box, band: np.ndarray) -> Box:
+        """The part of the opening from which light within the band gets to the next window."""
+        system = self.system
+        sideways = np.abs(inverse(system.a) @ system.b) @ (CROP_SPREAD * system.wavelength * band)
+        ringing = RINGING / band  # a sample is shorter than 1/band, so this is ample for the false edge
+        return self.opening & Box.around(seen.centre, seen.half + sideways + ringing)
+
+    # The form of the integral, and the pitch
+
+    def _plan_for(self, band: np.ndarray, may_crop: bool) -> SamplingPlan | None:
+        """The cheapest plan that carries this band."""
+        window, cropped = self.opening, np.zeros(2, bool)
+        if may_crop and self._seen is not None:
+            crop = self._within_reach(self._seen, band)
+            if crop.empty:
+                return None
+            cropped = crop.half < WORTHWHILE_CROP * window.half
+            window = Box.between(np.where(cropped, crop.low, window.low), np.where(cropped, crop.high, window.high))
+
+        bulk_band = self.arriving.core_bandwidth + np.maximum(self._pattern_band, BULK_BANDWIDTH * self.edge_density)
+        source = self.arriving.within(window)._replace(bandwidth=band, core_bandwidth=np.minimum(band, bulk_band))
+        forms = CollinsIntegral.possible_forms(self.system, source, self.next_window)
+        forms = [form for form in forms if not any(form.direct & cropped)]
+        if any(form.output.box.empty for form in forms):
+            return None
+        integral = forms[0] if len(forms) == 1 else min(forms, key=lambda form: _cost(form, self._grid(form, band)))
+        plan = SamplingPlan(
+            name=self.name,
+            stops=self.stops,
+            source=source,
+            phase=self.arriving.phase_at(window.centre, math.tau / self.system.wavelength),
+            integral=integral,
+            grid=self._grid(integral, band),
+        )
+        return self._with_exact_kernel_if_needed(plan)
+
+    def _grid(self, integral: CollinsIntegral, band: np.ndarray) -> Grid:
+        """The window at the pitch that an integral needs, with room for the ringing of band-limited edges."""
+        window = integral.source.box
+        carrier_band = integral.source.bandwidth - band  # zero, unless the kernel is non-paraxial
+        arriving_band = self.arriving.core_bandwidth + carrier_band
+        if self.stops:
+            # The next grid has a margin of REACH samples. To a direct sum, each is PASSBAND/half-width of frequency.
+            next_margin = integral.direct * REACH * PASSBAND / window.half
+            needed = integral.needed_band + arriving_band + next_margin
+        else:  # nothing multiplies the field, but a direct sum must not read an alias of it
+            needed = integral.needed_band + integral.direct * arriving_band
+        least = np.maximum(self.arriving.bandwidth, self._shape_band) + carrier_band
+        return window.grid(PASSBAND / np.maximum(needed, least), REACH)
+
+    def _with_exact_kernel_if_needed(self, plan: SamplingPlan) -> SamplingPlan:
+        """Before an ideal lens the kernel stays paraxial, since that lens is free of aberration only so."""
+        system, source, settings = self.system, plan.source, self.settings
+        if self.lens_ahead or not has_exact_kernel(system, source, settings.accuracy):
+            return plan
+        error = paraxial_error(system, source, self._seen_edge_density, self.pixel)
+        if error < PARAXIAL_SHARE * settings.accuracy:
+            return plan
+
+        flat = source.without_carrier(system.wavelength)
+        free_space = AbcdSystem(system.steps, flat.curvature, system.wavelength)
+        exact = CollinsIntegral(free_space, flat, self.next_window, direct=(False, False), non_paraxial=True)
+        grid = self._grid(exact, source.bandwidth)
+        needed = error > (settings.edge_accuracy if self.edge_density.any() else settings.accuracy)
+        if _cost(exact, grid) < self._budget(math.inf if needed else EXACT_KERNEL_BUDGET):
+            return plan._replace(integral=exact, grid=grid)
+        if not needed:
+            return plan
+        warning = (
+            f"light leaves it at angles too steep for the paraxial method (an error of about {min(error, 1):.1%}), "
+            "and the exact one would pass the memory limit. Use a smaller detector or a wider opening, or raise "
+            "memory_limit."
+        )
+        return plan._replace(warnings=(*plan.warnings, warning))
+
+    def _budget(self, cheap_arrays: float) -> float:
+        """The samples in so many cheap arrays, or as many as the memory limit allows."""
+        settings = self.settings
+        within_memory = settings.memory_limit / (settings.backend.complex_bytes * ARRAYS_ALIVE)
+        return min(cheap_arrays * settings.cheap_samples**2, within_memory)
+
+    def _explained(
+        self, plan: SamplingPlan | None, cutoff: np.ndarray, cut_off: np.ndarray, far_field: np.ndarray
+    ) -> SamplingPlan | None:
+        """The plan with the reason for its pitch, and with a warning if the cut leaves a far field dark."""
+        if plan is None:
+            return None
+        if not any(self.edge_density):
+            return plan._replace(reason=_OWN_SPECTRUM)
+        if not any(cut_off):
+            for_shape = zip(plan.grid, self._shape_band.tolist(), strict=True)
+            set_by_shape = all(math.isclose(axis.step * band, PASSBAND) for axis, band in for_shape)
+            return plan._replace(reason=_SHAPE) if set_by_shape else plan
+        missing = scattered_fraction(self._seen_edge_density, cutoff)[far_field]
+        if any(missing > WARNING_SHARE * self.settings.edge_accuracy):
+            warning = (
+                f"light that it scatters by more than {self.system.wavelength * cutoff[far_field].min():.2g} rad, up "
+                f"to {missing.sum():.1%} of it, is left out. Tighten accuracy to see it."
+            )
+            plan = plan._replace(warnings=(*plan.warnings, warning))
+        return plan._replace(reason=_EDGE_ERROR)
+
+
+def _cost(integral: CollinsIntegral, grid: Grid) -> float:
+    """The largest array, were a detector to take the output."""
+    return integral.largest_array(grid, detector_grid(integral.output))
