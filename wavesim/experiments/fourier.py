@@ -34,8 +34,11 @@ from wavesim.shortcuts import Shortcut
 
 PLATE_HARMONICS = Shortcut("plate_harmonics", "the bench is traced at every angle that a turning plate takes")
 
-TRACED_ANGLES = 9
-"""A counter's operator goes as cos 4θ at most, and a wedge adds the odd harmonics: 2 × 4 + 1 angles fix them all."""
+TRACED_ANGLES = (9, 27, 81)
+"""How many angles of a plate are traced, until they suffice. One that is flat and square to the beam gives a counter's
+operator only the harmonics 0, 2θ and 4θ, which 2 × 4 + 1 angles fix. A tilt or a wedge adds higher ones."""
+HARMONIC_MARGIN = 100
+"""The harmonics that should be missing must be this far below `accuracy`, as counts are good to far better than it."""
 BYTES_PER_ELEMENT = 64.0
 """Of a joint operator at one instant: a complex number, in up to four copies."""
 RESAMPLES, MOST_RESAMPLED_PHOTONS = 50, 3
@@ -173,9 +176,23 @@ def _turning(simulation: Simulation, arm: Arm, angles: np.ndarray) -> np.ndarray
     if not PLATE_HARMONICS.on:
         operators = np.array([_operators_at(simulation, arm, float(angle)) for angle in angles.flat])
         return operators.reshape(*angles.shape, *operators.shape[1:])
-    samples = [_operators_at(simulation, arm, math.tau * i / TRACED_ANGLES) for i in range(TRACED_ANGLES)]
-    coefficients = np.fft.fft(np.array(samples), axis=0) / TRACED_ANGLES
-    harmonics = np.fft.fftfreq(TRACED_ANGLES, 1 / TRACED_ANGLES)
+    accuracy = simulation.settings.accuracy
+    for count in TRACED_ANGLES:
+        samples = [_operators_at(simulation, arm, math.tau * i / count) for i in range(count)]
+        coefficients = np.fft.fft(np.array(samples), axis=0) / count
+        harmonics = np.rint(np.fft.fftfreq(count, 1 / count))
+        # Among nine angles, a wedge shows in the odd harmonics, and a tilt's 6θ and 8θ alias onto them. Among more,
+        # the series has ended if its highest third is empty.
+        should_be_missing = harmonics % 2 == 1 if count == TRACED_ANGLES[0] else np.abs(harmonics) > count / 3
+        left_over = np.abs(coefficients[should_be_missing]).max()
+        brightest = np.abs(coefficients).max()
+        if left_over <= brightest * accuracy / HARMONIC_MARGIN:
+            break
+    if left_over > brightest * accuracy:
+        simulation.log.warn(
+            f"analysis: the light at the counters changes too sharply as '{arm.plate}' turns, so the counts may be "
+            f"off by {left_over / brightest:.1%} or more. Lessen its tilt or its wedge, or widen the detectors."
+        )
     return np.tensordot(np.exp(1j * angles[..., None] * harmonics), coefficients, 1)
 
 
