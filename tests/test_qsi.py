@@ -62,12 +62,32 @@ def test_the_power_on_the_camera_needs_no_calibration():
     assert abs(result.ledger.imbalance) < 1e-6
 
 
+def behind_the_plates(alpha, beta):
+    """V light after a half-wave plate at α and a quarter-wave plate at β."""
+    linear = np.array([math.sin(2 * alpha), -math.cos(2 * alpha)])
+    fast, slow = np.array([math.cos(beta), math.sin(beta)]), np.array([-math.sin(beta), math.cos(beta)])
+    return fast * (fast @ linear) + 1j * slow * (slow @ linear)
+
+
 def test_the_plates_prepare_the_state_that_jones_calculus_gives():
     alpha, beta = 0.3, 1.1
     result = ws.load("qsi_sagnac").set({"hwp.angle": alpha, "qwp.angle": beta, "camera.sensor": None, **BINNED}).run()
-    linear = np.array([math.sin(2 * alpha), -math.cos(2 * alpha)])
-    fast, slow = np.array([math.cos(beta), math.sin(beta)]), np.array([-math.sin(beta), math.cos(beta)])
-    assert ws.reconstruct.fidelity(result.state.rho, fast * (fast @ linear) + 1j * slow * (slow @ linear)) > 0.9999
+    assert ws.reconstruct.fidelity(result.state.rho, behind_the_plates(alpha, beta)) > 0.9999
+
+
+@pytest.mark.parametrize("specks", [1, 3])
+def test_dust_before_the_prepared_plane_is_part_of_the_beam(specks):
+    small = {"camera.pixels": [160, 128], "camera.pitch": "41.6 um", "camera.sensor": None}
+    clean = ws.load("qsi_sagnac").set({**small, "analysis.with_operators": False})
+    # Specks this large and faint scatter too narrowly to meet any rim, which keeps the run short.
+    positions = [(0.4e-3, -0.3e-3), (-0.6e-3, 0.1e-3), (0, 0.7e-3)][:specks]
+    dust = ws.Dust(at=[0, 0, "55 mm"], positions=positions, radius="0.25 mm", opacity=0.3)  # between the plates
+    result = ws.Bench({**clean.parts, "dust": dust}, clean.analysis).run(accuracy=1e-2)
+    frame = result["camera"].irradiance.values
+    assert error(frame, clean.run()["camera"].irradiance.values) > 0.05
+    assert error(result.state.frames["measurement"][0], frame) < 1e-6
+    ket = behind_the_plates(math.radians(15), math.radians(60))
+    assert result.state.prepared == pytest.approx(np.outer(ket, ket.conj()), abs=1e-9)
 
 
 def test_sensor_noise_leaves_a_high_fidelity_and_honest_errors():
@@ -150,6 +170,7 @@ def test_bad_frames_and_calibrations_are_named(tmp_path):
         (lambda: fit_fringes(np.ones((50, 50))), "blank"),
         (lambda: fit_fringes(np.full((50, 50), np.nan)), "NaN"),
         (lambda: fit_fringes(np.ones(50)), "real arrays"),
+        (lambda: fit_fringes(lab_frame((1.5, 0, 1), (0.5, 0), 1), envelope=(good.centre, good.sigma)), "known carrier"),
         (lambda: calibrate_qsi([("H", good), ("D", good)]), "sign of the phase"),
         (lambda: fit_scan([0, 0, 0, 0], [1, 1, 1, 1]), "different phases"),
         (lambda: reconstruct_qsi(good, QsiCalibration(scale=1)), "carrier"),
