@@ -43,4 +43,5 @@ class Recorder:
         if self.readout.part.sensor is None:
             return scene.irradiance[None]
         streams = [random_stream(self.seed, self.readout.name, label, number) for number in range(count)]
-        return np.stack([self.readout.counts(scene, self.exposure, stream) for stream in streams])
+        frames = [self.readout.counts(scene, self.exposure, stream) for stream in streams]
+        return frames[0][None] if count == 1 else np.stack(frames)  # one frame needs no copy

@@ -22,8 +22,6 @@ BINNING = Shortcut("path_binning", "every pixel of a frame of path tomography is
 
 PEAK_SIGMAS = 4.0
 """Bins within so many standard deviations of a peak are fitted. There it has fallen to e⁻⁸, or 3e-4."""
-FAINT_SIGMAS = 7.0
-"""Past so many, a peak is under 3e-11, and is taken to be zero."""
 HIGHEST_FREQUENCY = 0.35
 """In cycles per block of pixels. It is a margin under Nyquist's 0.5."""
 
@@ -66,12 +64,9 @@ class Bins(NamedTuple):
         qx = math.tau * (self.fx - peak.frequency[0])
         qy = math.tau * (self.fy - peak.frequency[1])
         sigmas_squared = _quadratic_form(covariance, qx[self.columns], qy[self.rows])
-        near = np.flatnonzero(sigmas_squared < FAINT_SIGMAS**2)
         along_x = peak.size * np.exp(-1j * peak.centre[0] * qx)
         along_y = np.exp(-1j * peak.centre[1] * qy)
-        values = np.zeros(len(self.values), complex)
-        values[near] = np.exp(-0.5 * sigmas_squared[near]) * along_x[self.columns[near]] * along_y[self.rows[near]]
-        return values
+        return np.exp(-0.5 * sigmas_squared) * along_x[self.columns] * along_y[self.rows]
 
     def inverse_transform(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """[y, x]: Σ values·exp(2πi f·r) over the bins."""
