@@ -191,7 +191,8 @@ def _spectra(frames: Any, geometry: PathGeometry) -> tuple[list[FrameSpectrum], 
     if len(frames) != len(settings):
         labels = ", ".join(setting.label for setting in settings)
         raise ReconstructionError(f"there are {len(frames)} frames, and this geometry needs {len(settings)}: {labels}.")
-    spectra, warnings = [], []
+    spectra = []
+    warnings: list[str] = []
     for stack, setting in zip(map(as_stack, frames), settings, strict=True):
         frame = stack[0] if len(stack) == 1 else stack.mean(axis=0)
         spectra.append(FrameSpectrum(frame, geometry, setting))
