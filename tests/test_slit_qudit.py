@@ -103,7 +103,7 @@ def test_rays_share_a_path_only_if_nothing_but_the_modulators_values_differs(mak
     bench = SlitBench(Simulation(scene.parts, Settings(), Log(), jitter=scene.jitter), scene.analysis)
     ket = haar_states(1, 7, np.random.default_rng(5))[0]
     projector = ket.conj()[:: bench.order]
-    assert bench.powers(ket)(projector[None])[0] == pytest.approx(bench.run_alone(ket, projector), rel=1e-3)
+    assert bench.powers(ket)(projector[None])[0] / bench.run_alone(ket, projector) == pytest.approx(1, abs=1e-3)
     assert (len(bench.response.rays), len(bench.response.paths)) == (rays, paths)
 
 
