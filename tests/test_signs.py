@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import wavesim as ws
-from validation.benches import camera, error, line, moments, probe
+from validation.benches import camera, error, line, mach_zehnder, moments, probe
+from validation.closed_forms import gaussian_line, plate_displacement
 
 WAVELENGTH = 632.8e-9
 K = math.tau / WAVELENGTH
@@ -108,3 +109,117 @@ def test_jitter_adds_its_variance_to_a_spot_however_many_fields_wander(count):
     added = (moments(shaken.irradiance)[1][0] ** 2 - moments(still.irradiance)[1][0] ** 2) / 4
     assert added == pytest.approx(sum((size * lever) ** 2 for size, lever in chosen.values()), rel=1e-3)
     assert float(shaken.power) == pytest.approx(float(still.power), rel=1e-5)
+
+
+def contrast_with(part):
+    """The fringe contrast of a Mach-Zehnder with one more part in an arm."""
+    bench = ws.Bench({**mach_zehnder(linewidth="2 nm").parts, "extra": part})
+    powers = [float(bench.set({"shifter.phase": phase}).run()["a"].power) for phase in np.arange(4) * math.pi / 2]
+    return math.hypot(powers[0] - powers[2], powers[1] - powers[3]) / (powers[0] + powers[2])
+
+
+def contrast_at(delay):
+    """Of light with a Gaussian spectrum 2 nm wide, at this difference in group path."""
+    return math.exp(-((math.pi * 2e-9 * delay / WAVELENGTH**2) ** 2) / (4 * math.log(2)))
+
+
+def test_glass_delays_broad_light_by_its_group_index():
+    thickness, step = 1e-4, 1e-9
+
+    def index(wavelength):
+        return math.sqrt(1 + 1.25 * wavelength**2 / (wavelength**2 - 0.04e-12))
+
+    group = index(WAVELENGTH) - WAVELENGTH * (index(WAVELENGTH + step) - index(WAVELENGTH - step)) / (2 * step)
+    glass = {"ordinary": {"b": [1.25], "c": [0.04]}}
+    window = ws.Window(after="bs1", distance=0.02, thickness=thickness, material=glass)
+    assert contrast_with(window) == pytest.approx(contrast_at((group - 1) * thickness), rel=1e-4)
+
+
+def test_a_lens_delays_its_rim_less_so_that_all_light_reaches_the_focus_together():
+    """Two beams, 3 and 8 mm from the axis, differ by 0.1 mm in air: a whole coherence length."""
+    source = ws.BeamArray(wavelength=WAVELENGTH, waist=3e-4, positions=[[3e-3, 0], [8e-3, 0]], linewidth="5 nm")
+    bench = line(source, (0.01, ws.Lens, {"focal_length": 0.25}), (0.25, *POINT))
+    both, one = (bench.set({"source.amplitudes": state}).run()["end"].irradiance for state in ([1, 1], [1, 0]))
+    assert float(both[0, 0] / one[0, 0]) == pytest.approx(2, rel=2e-3)
+
+
+@pytest.mark.parametrize("tilt", [(0.3, 0), (0, 0.3), (0, -0.3)])
+def test_a_tilted_window_displaces_a_beam_about_either_axis(tilt):
+    bench = line(
+        laser(3e-4), (0.02, ws.Window, {"thickness": 5e-3, "material": 1.5, "tilt": tilt}), (0.02, *camera(100, 4e-5))
+    )
+    expected = [plate_displacement(5e-3, 1.5, angle) for angle in tilt]
+    assert moments(bench.run()["end"].irradiance)[0] == pytest.approx(expected, abs=1e-8)
+
+
+def test_diffracted_light_spreads_in_glass_as_in_less_air():
+    iris, end = (0.01, ws.Iris, {"radius": 3e-4}), camera(80, 1.2e-5)
+    in_glass = line(laser(), iris, (0.01, ws.Window, {"thickness": 0.09, "material": 1.5}), (0.01, *end))
+    in_air = line(laser(), iris, (0.08, *end))
+    assert error(in_glass.run()["end"].irradiance, in_air.run()["end"].irradiance) < 2e-3
+
+
+@pytest.mark.parametrize("from_behind", [False, True])
+def test_a_jones_mask_is_the_plate_that_it_describes_from_either_side(from_behind):
+    place = {"normal": [0, 0, -1 if from_behind else 1]}
+    c, s = math.cos(0.4), math.sin(0.4)
+    jones = np.array([[c, -s], [s, c]]) @ np.diag([1, 1j]) @ np.array([[c, s], [-s, c]])
+    mask = ws.Mask, {"array": jones[:, :, None, None], "pitch": 5e-3, **place}
+    plate = ws.QuarterWavePlate, {"angle": 0.4, **place}
+    found, expected = (field_on_axis(line(laser(3e-4), (0.01, *part), (0.01, *POINT))) for part in (mask, plate))
+    assert error(found, expected) < 1e-3
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (0, 1), (0.6, -0.8)])
+def test_a_slanted_beam_has_the_phase_of_its_plane_wave_wherever_it_lands(direction):
+    """Its chief ray meets the probe 0.4 mm from the centre, and the field is read along the probe's axes."""
+    normal = np.append(2e-3 * np.array(direction), 1) / math.hypot(2e-3, 1)
+    parts = {"laser": laser(normal=normal.tolist()), "end": ws.Probe(at=[0, 0, 0.2], pixels=9, pitch=1e-4)}
+    field = ws.Bench(parts).run(precision="double")["end"].field.sel(polarization="H")
+    points = np.stack(np.broadcast_arrays(field.x.values, field.y.values[:, None], 0.2), axis=-1)
+    along = points @ normal
+    radius = np.linalg.norm(points - along[..., None] * normal, axis=-1)
+    profile = gaussian_line(radius, 1e-3, WAVELENGTH, 0.2) * gaussian_line(0.0, 1e-3, WAVELENGTH, 0.2)
+    assert error(field.values, math.sqrt(1e-3) * profile * np.exp(1j * K * along)) < 1e-5
+
+
+@pytest.mark.parametrize("tilt", [(1e-4, 0), (0, 1e-4), (1e-4, -2e-4)])
+def test_a_meters_closed_form_is_the_sum_over_a_cameras_pixels(tilt):
+    """The two beams are apart and cross at an angle, so their overlap has a phase."""
+    changes = {"m1.tilt": tilt, "m2.shift.z": 2e-4, "shifter.phase": 1.0}
+    meter, pixels = (mach_zehnder(end=end).set(changes).run()["a"].power for end in (None, camera(100, 8e-5)))
+    assert float(meter) == pytest.approx(float(pixels), rel=1e-5)
+
+
+def test_an_elliptical_beam_off_a_twisted_fold_is_the_same_by_its_ray_matrices():
+    """The closed form carries Q, and the sampled engine the 4 × 4 matrices. A rolled source turns both."""
+    source = laser([2e-4, 5e-4], angle=0.5)
+    cylinder = ws.CylindricalLens, {"focal_length": 0.2, "angle": 1.0}
+    bench = line(source, (0.1, ws.Mirror, {"normal": [1, 1, -1]}), (0.05, *cylinder), (0.3, *probe(41, 5e-5)))
+    closed, sampled = (bench.run(engine=engine)["end"].field for engine in ("auto", "sampled"))
+    assert error(sampled, closed) < 1e-3
+
+
+def dark_frame(exposure, **sensor):
+    sensor = {"gain": 1, "bit_depth": 16, "full_well": 60_000, **sensor}
+    bench = line(laser(power=1e-30), (0.1, *camera(300, 1e-5, sensor=sensor, exposure=exposure)))
+    return bench.run(0)["end"].counts.values.astype(float)
+
+
+@pytest.mark.parametrize("exposure", [0.1, 4.0])
+def test_dark_current_grows_with_the_exposure_and_clock_induced_charge_does_not(exposure):
+    frame = dark_frame(exposure, dark_current=50, clock_induced_charge=3)
+    assert (frame.mean(), frame.var()) == pytest.approx((50 * exposure + 3,) * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("gain", [1.25, 5, 100])
+def test_an_em_register_has_the_excess_noise_of_its_gain(gain):
+    frame = dark_frame(1.0, dark_current=100, em_gain=gain)
+    assert frame.var() == pytest.approx(100 * gain**2 * (2 - 1 / gain), rel=0.02)
+
+
+@pytest.mark.parametrize("charge", [1, -2])
+def test_a_laguerre_gauss_mode_winds_as_its_charge(charge):
+    field = line(laser(3e-4, mode=f"LG0,{charge}"), (0.1, *probe(2, 4e-4))).run()["end"].field.values[0]
+    quarter_turn_on = field[1, 0] / field[1, 1]  # from the azimuth 45° to 135°
+    assert quarter_turn_on == pytest.approx(1j**charge, abs=1e-3)
