@@ -1,0 +1,198 @@
+"""A beam's second moments, and the area over which they are summed.
+
+Second moments weigh a pixel by the square of its distance, so a small error in the background far from the beam
+spoils them. ISO 11146 therefore sums over three diameters, and repeats until the diameters settle. Here the area is
+an ellipse that also ends where the beam's light does, and each round fits the background afresh to what lies around it.
+
+The constants are margins found by trial, unless a reason is given.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage
+
+from wavesim.reconstruct.background import Background, fit_background
+from wavesim.reconstruct.beam_search import Bins, reach_of_light
+from wavesim.reconstruct.blemishes import robust_sigma
+from wavesim.reconstruct.ellipse import Ellipse, second_moments, too_faint
+from wavesim.reconstruct.ghosts import Sorted, sort_light, without_stray
+
+ISO_RADII = 3.0
+"""The widest area, in beam radii from the centre: three diameters across."""
+HALO_RADII = 4.0
+"""The background is fitted from so many radii outward, if the window has room."""
+AMPLE_COVER = 0.3
+"""It has room while no more than this share of it is left out."""
+WINDOW_RADII = 7.0
+"""The background is fitted out to so many radii from the centre."""
+LEAST_WINDOW = 24
+"""The same in pixels, for a tiny beam."""
+BINS_ACROSS = 32
+"""Pixels are binned until the minor diameter spans about so many bins. That changes σ² by a known amount."""
+MOST_BINS = 60_000
+"""In the window. To stay below it, a long thin beam is binned further, but to no fewer than 6 bins across."""
+BLUR = 1 / 20
+"""Of the minor diameter: the σ of the smoothing that lifts faint light out of the noise and joins a mode's lobes."""
+CLEAR_PEAK = 50
+"""A faint beam is smoothed further, until its peak is so many times the noise."""
+WIDEST_BLUR = 1 / 8
+"""Or until the σ of the smoothing passes this share of the minor diameter."""
+LIT_SIGMAS = 4
+"""Smoothed light is told from the background at so many standard deviations of the latter."""
+BACKGROUND_ERROR = 0.03
+"""Of the background's range in the window: how far off its fit may be under the beam, where that cannot be seen."""
+FAINTEST = 2e-4
+"""Of the peak: light below it is not looked for, even in a frame with no noise."""
+BRIGHTEST_THRESHOLD = 0.25
+"""Of the peak: light above it is always counted, however noisy the frame."""
+LEAST_FREE = 0.04
+"""The share of the window, farthest from the beam, that is always left for the background."""
+MOST_STRAY = 0.7
+"""If a greater share of the background seems to be stray light, it was the last fit that was wrong."""
+SETTLED = 0.01
+"""The rounds end when the diameters and the area change by less than this share."""
+MOST_ROUNDS = 8
+WAVERING = 0.03
+"""Faint light may be counted in one round and not in the next. Last rounds that differ by less have settled too."""
+
+
+class BeamArea(NamedTuple):
+    """A window about a beam. All arrays are over its bins, and in counts for each pixel."""
+
+    bins: Bins
+    counts: np.ndarray
+    background: Background
+    light: np.ndarray
+    """The counts above the background, with stray light replaced by the beam's own."""
+    sorted: Sorted
+    summed: np.ndarray
+    """True within the area."""
+    moments: Ellipse
+    """In the frame's pixels."""
+    radii: float
+    """How far the beam's light is thought to reach from its centre, in beam radii."""
+    peak: float
+    """Of the smoothed light."""
+    settled: bool = False
+
+    @property
+    def fills_window(self) -> bool:
+        """Whether the area leaves too little of the frame for the background."""
+        return bool(self.summed.mean() > 1 - LEAST_FREE)
+
+    def moments_of(self, light: np.ndarray) -> Ellipse:
+        """The second moments of any light over the bins, in the frame's pixels."""
+        return _unbinned(second_moments(light), self.bins)
+
+
+def measure_area(frame: np.ndarray, guess: Ellipse, radii: float) -> BeamArea:
+    """Find the background, the stray light and the second moments in turn, until they agree.
+
+    Args:
+        frame: Counts [row, column], with no blemishes.
+        guess: Roughly where the beam is, in pixels.
+        radii: Roughly how far its light reaches, in radii of the guess.
+    """
+    moments, radii, bins = guess, min(radii, ISO_RADII), None
+    diameters = []
+    for _ in range(MOST_ROUNDS):
+        wanted = _window(frame.shape, moments)
+        if bins is None or not _alike(bins, wanted):
+            bins = wanted
+            counts = bins.means(frame)
+            light, stray = _first_light(counts, bins.from_frame(moments), radii)
+        area = _one_round(bins, counts, moments, radii, light, stray)
+        change = np.abs(np.divide(area.moments.diameters, moments.diameters) - 1).max()
+        if change < SETTLED and abs(min(area.radii, ISO_RADII) / radii - 1) < 5 * SETTLED:
+            return area._replace(settled=True)
+        moments, radii = area.moments, min(area.radii, ISO_RADII)
+        light, stray = area.light, area.sorted.stray
+        diameters.append(moments.diameters)
+    return area._replace(settled=bool(np.ptp(np.log(diameters[-3:]), axis=0).max() < WAVERING))
+
+
+def _window(shape: tuple[int, ...], beam: Ellipse) -> Bins:
+    half = np.maximum(WINDOW_RADII * beam.half_widths, LEAST_WINDOW)
+    centre = np.clip(beam.centre, 0, shape[::-1])
+    first = np.maximum(centre - half, 0).astype(int)
+    last = np.minimum(centre + half + 1, shape[::-1]).astype(int)
+    minor = beam.diameters[1]
+    size = max(minor / BINS_ACROSS, math.sqrt(np.prod(last - first) / MOST_BINS))
+    size = min(size, minor / 6, (last - first).min() / 8)
+    return Bins.within(slice(first[1], last[1]), slice(first[0], last[0]), max(int(size), 1))
+
+
+def _alike(old: Bins, new: Bins) -> bool:
+    """Whether a window is near enough to the wanted one to be kept, so that the rounds can settle."""
+    for kept, wanted in ((old.rows, new.rows), (old.columns, new.columns)):
+        if abs(kept.start - wanted.start) + abs(kept.stop - wanted.stop) > 0.2 * (wanted.stop - wanted.start):
+            return False
+    return 0.5 <= old.size / new.size < 1.6
+
+
+def _covered(distance: np.ndarray, radii: float) -> np.ndarray:
+    """The bins that are kept out of the background's fit. They reach past the known light, lest a halo be fitted."""
+    ample, most = np.quantile(distance, [AMPLE_COVER, 1 - LEAST_FREE])
+    return distance < min(max(radii, min(HALO_RADII, ample)), most)
+
+
+def _background(counts: np.ndarray, covered: np.ndarray, stray: np.ndarray, light: np.ndarray) -> Background:
+    if covered.mean() > 1 - 2 * LEAST_FREE:  # what is left may be the beam's wings, so its shape means nothing
+        return Background(np.full(counts.shape, counts[~covered].mean()), np.zeros(counts.shape))
+    if np.mean(stray[~covered]) > MOST_STRAY:
+        stray = np.zeros_like(stray)
+    return fit_background(counts, covered, stray, light * covered)
+
+
+def _first_light(counts: np.ndarray, beam: Ellipse, radii: float) -> tuple[np.ndarray, np.ndarray]:
+    """The light and the stray pixels to start from in a new window."""
+    covered = _covered(beam.radii(counts.shape), radii)
+    light = counts - np.median(counts[~covered])
+    nowhere = np.zeros_like(covered)
+    left = counts - _background(counts, covered, nowhere, light).total
+    smoothed = scipy.ndimage.gaussian_filter(left * ~covered, _blur(beam))
+    return light, np.abs(smoothed) > LIT_SIGMAS * robust_sigma(smoothed[~covered])
+
+
+def _blur(beam: Ellipse) -> float:
+    return max(BLUR * beam.diameters[1], 0.7)
+
+
+def _one_round(
+    bins: Bins, counts: np.ndarray, moments: Ellipse, radii: float, light: np.ndarray, stray: np.ndarray
+) -> BeamArea:
+    beam = bins.from_frame(moments).widened(1 / 12)
+    distance = beam.radii(counts.shape)
+    covered = _covered(distance, radii)
+    background = _background(counts, covered, stray, light)
+    light = counts - background.total
+
+    expected = distance <= max(1.2, distance.min())  # the brightest lobes of any mode lie within about one radius
+    blur = _blur(beam)
+    while True:
+        smoothed = scipy.ndimage.gaussian_filter(light, blur)
+        peak, noise = float(smoothed[expected].max()), robust_sigma(smoothed[~covered])
+        if peak > CLEAR_PEAK * noise or blur > WIDEST_BLUR * beam.diameters[1]:
+            break
+        blur *= 1.5
+    if not peak > 0:
+        raise too_faint()
+    doubt = max(LIT_SIGMAS * noise, BACKGROUND_ERROR * np.ptp(background.total))
+    threshold = float(np.clip(doubt, FAINTEST * peak, BRIGHTEST_THRESHOLD * peak))
+    found = sort_light(smoothed, threshold, expected, blur)
+    light = without_stray(light, found)
+
+    reach = reach_of_light(distance[found.beam], threshold / peak)
+    summed = distance < min(reach, ISO_RADII)
+    measured = _unbinned(second_moments(light * summed), bins)
+    if not measured.diameters[1] > 0:
+        raise too_faint()
+    reach *= math.sqrt(np.prod(bins.to_frame(beam).diameters) / np.prod(measured.diameters))
+    return BeamArea(bins, counts, background, light, found, summed, measured, reach, peak)
+
+
+def _unbinned(ellipse: Ellipse, bins: Bins) -> Ellipse:
+    """Sheppard's correction: bins of n pixels add (n² − 1)/12 to a variance."""
+    return bins.to_frame(ellipse).widened(-(bins.size**2 - 1) / 12)
