@@ -79,3 +79,13 @@ def random_frame(seed):
     nuisances = rng.choice(NUISANCES, rng.integers(2, 4), replace=False).tolist()
     frame = spoiled(mode(name, centre, diameters, angle), centre, major, nuisances, rng)
     return frame, centre, diameters, np.degrees(angle), [name, *nuisances]
+
+
+if __name__ == "__main__":
+    from wavesim.reconstruct import analyze_beam
+
+    errors = []
+    for seed in range(2000, 2120):
+        frame, _, diameters, _, _ = random_frame(seed)
+        errors.append(np.abs(analyze_beam(frame).diameters_px / diameters - 1).max())
+    print("error of D4sigma in %: median, 90th percentile, worst:", 100 * np.quantile(errors, [0.5, 0.9, 1]).round(4))

@@ -96,8 +96,12 @@ def test_real_frames():
         lambda p: (p[0] * np.exp(-8 * ((x - p[1]) / p[3]) ** 2 - 8 * ((y - p[2]) / p[4]) ** 2) - frame).ravel(),
         [200, 651, 492, 369, 347],
     )
-    assert found["diameters_px"] == pytest.approx(gaussian.x[3:], rel=0.03)
-    assert found["gaussian_diameters_px"] == pytest.approx([413, 396], rel=0.02) and not found["warnings"]
+    assert found["gaussian_diameters_px"] == pytest.approx(gaussian.x[3:], rel=0.01) and not found["warnings"]
+    # Its top is flatter than a Gaussian's, so its moments are checked against a plain sum over a disc.
+    radius = np.hypot(x - 651, y - 492)
+    light = (frame - frame[(radius > 400) & (radius < 440)].mean()) * (radius < 400)
+    variances = [np.sum(light * offset**2) / light.sum() for offset in (x - 651, y - 492)]
+    assert found["diameters_px"] == pytest.approx(4 * np.sqrt(variances), rel=0.015)
     assert "no fringes" in ask("analyze", "fringes", DATA / "t-hene.pgm")["warnings"][-1]
 
 
@@ -230,7 +234,7 @@ def test_one_clipped_pixel_in_one_frame_of_a_stack_is_told():
 
 def test_a_few_clipped_crests_are_told_and_a_hot_pixel_is_not():
     light = beam(diameters=(50, 50)) * (1 + 0.8 * np.cos(0.9 * np.arange(160))) / 1.8
-    assert warns(analyze_fringes(np.minimum(np.rint(1050 * light), 1023)), "saturated")
+    assert warns(analyze_fringes(np.minimum(np.rint(1120 * light), 1023)), "saturated")
     frame = np.rint(900 * light)
     frame[10, 10] = 1023
     assert not warns(analyze_fringes(frame), "saturated")

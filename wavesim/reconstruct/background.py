@@ -23,9 +23,12 @@ MOST_GAIN = 30
 """How many times less sure a fit may be under the beam than around it, in variance. A margin found by trial."""
 LEAST_FREE_SHARE = 0.2
 """A column or row gets an offset only if this share of it is clear of the beam. A margin found by trial."""
+NOISE_MARGIN = 1.1
+"""The noise's variance is known only to a few per cent. What a fit leaves within this factor of it is noise too."""
 OUTLIER_SIGMAS = 3.0
+"""What lies so many standard deviations from a fit is not noise."""
 _ROUNDS_OF_REJECTION = 6
-_FITTED_PIXELS = 16_000  # ample for 30 coefficients
+_FITTED_PIXELS = 40_000  # bounds the time; most windows have fewer
 
 
 class Background(NamedTuple):
@@ -38,6 +41,14 @@ class Background(NamedTuple):
     @property
     def total(self) -> np.ndarray:
         return self.smooth + self.stripes
+
+
+class _Fit(NamedTuple):
+    coefficients: np.ndarray
+    terms: int
+    gain: float
+    left: float
+    """The variance that it leaves."""
 
 
 def _powers(degree: int) -> tuple[list[int], list[int]]:
@@ -64,7 +75,7 @@ def some_pixels(mask: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
 def rough_background(frame: np.ndarray, degree: int) -> np.ndarray:
     """A polynomial through a frame in which the beam is not yet known. Pixels far above it are dropped in turn."""
     of_x, of_y = _factors(frame.shape, degree)
-    rows, columns = some_pixels(np.ones(frame.shape, bool), _FITTED_PIXELS // 4)
+    rows, columns = some_pixels(np.ones(frame.shape, bool), _FITTED_PIXELS // 10)
     terms, values = of_x[:, columns] * of_y[:, rows], frame[rows, columns]
     kept = np.ones(values.size, bool)
     for _ in range(_ROUNDS_OF_REJECTION):
@@ -90,8 +101,10 @@ def fit_background(frame: np.ndarray, covered: np.ndarray, stray: np.ndarray, be
     def terms_at(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return np.concatenate([of_x[:, columns] * of_y[:, rows], smears[:, rows, columns]])
 
-    around, under = some_pixels(free, _FITTED_PIXELS), some_pixels(covered, _FITTED_PIXELS // 16)
-    coefficients = _best_fit(terms_at(*around), frame[around], terms_at(*under), len(of_x))
+    around, under = some_pixels(free, _FITTED_PIXELS), some_pixels(covered, _FITTED_PIXELS // 40)
+    bends = np.diff(frame, 2, axis=1)[free[:, 1:-1]]
+    noise = float(np.mean(bends**2)) / 6 if bends.size else 0.0  # the weights 1, −2, 1 add six variances
+    coefficients = _best_fit(terms_at(*around), frame[around], terms_at(*under), len(of_x), NOISE_MARGIN * noise)
     smooth = (of_y.T * coefficients[: len(of_x)]) @ of_x
     stripes = np.tensordot(coefficients[len(of_x) :], smears, 1)
     stripes += _column_offsets(frame - smooth - stripes, free)
@@ -108,28 +121,30 @@ def _smear_terms(beam: np.ndarray) -> np.ndarray:
     return np.array(terms) / (np.abs(beam).sum(axis=0).max() or 1.0)
 
 
-def _best_fit(around: np.ndarray, values: np.ndarray, under: np.ndarray, first_smear: int) -> np.ndarray:
-    """The coefficients of the set of terms with the lowest Bayesian information criterion; zero for the others.
+def _best_fit(around: np.ndarray, values: np.ndarray, under: np.ndarray, first_smear: int, noise: float) -> np.ndarray:
+    """The coefficients of the set of terms that should err least under the beam; zero for the other terms.
 
-    `around` and `under` are the terms [term, pixel] where the values were taken, and under the beam.
+    `around` and `under` are the terms [term, pixel] where the values were taken, and under the beam. More terms leave
+    less of the background's shape unexplained. But they follow the noise more, and have a greater gain: the ratio of
+    a fit's variance under the beam to that around it. `noise` is the variance from pixel to pixel.
     """
     level = values.mean()
     values = values - level
-    count, variance = values.size, values.var()
-    gram, gram_under = around @ around.T / count, under @ under.T / max(under.shape[1], 1)
-    projections = around @ values / count
-    best, lowest = np.zeros(len(around)), math.inf
+    gram, gram_under = around @ around.T / values.size, under @ under.T / max(under.shape[1], 1)
+    projections, variance = around @ values / values.size, values.var()
+    fits = []
     for used in _sets_of_terms(first_smear):
         block = np.ix_(used, used)
-        inverse = np.linalg.inv(gram[block] + 1e-12 * np.eye(len(used)))
-        if len(used) > 1 and np.trace(inverse @ gram_under[block]) > MOST_GAIN * len(used):
-            continue
-        coefficients = inverse @ projections[used]
-        left = max(variance - coefficients @ projections[used], 1e-9 * variance, 1e-300)
-        criterion = count * math.log(left) + len(used) * math.log(count)
-        if criterion < lowest:
-            best, lowest = np.zeros(len(around)), criterion
-            best[used] = coefficients
+        inverse = np.linalg.inv(gram[block] + 1e-12 * np.eye(len(used)))  # a smear's terms may be all zero
+        gain = max(np.trace(inverse @ gram_under[block]) / len(used), 1)
+        coefficients = np.zeros(len(around))
+        coefficients[used] = inverse @ projections[used]
+        if gain < MOST_GAIN:
+            fits.append(_Fit(coefficients, len(used), gain, variance - coefficients @ projections))
+
+    noise = min(noise, *(fit.left for fit in fits))
+    per_term = (noise + 1e-9 * variance) * 2 / values.size  # as in Mallows's Cp
+    best = min(fits, key=lambda fit: fit.gain * (fit.left - noise + fit.terms * per_term)).coefficients
     best[0] += level
     return best
 

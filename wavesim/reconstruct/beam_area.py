@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from wavesim.reconstruct.background import Background, fit_background
-from wavesim.reconstruct.beam_search import Bins, reach_of_light
-from wavesim.reconstruct.blemishes import robust_sigma
+from wavesim.reconstruct.background import Background, fit_background, rough_background
+from wavesim.reconstruct.beam_search import Bins, Guess, reach_of_light
+from wavesim.reconstruct.blemishes import Mended, robust_sigma
 from wavesim.reconstruct.ellipse import Ellipse, second_moments, too_faint
 from wavesim.reconstruct.ghosts import Sorted, sort_light, without_stray
 
 ISO_RADII = 3.0
 """The widest area, in beam radii from the centre: three diameters across."""
-HALO_RADII = 4.0
-"""The background is fitted from so many radii outward, if the window has room."""
+HALO_REACH = 1.7
+"""The background is fitted from so many times the reach of the known light outward, if the window has room."""
 AMPLE_COVER = 0.3
 """It has room while no more than this share of it is left out."""
 WINDOW_RADII = 7.0
@@ -87,23 +87,22 @@ class BeamArea(NamedTuple):
         return _unbinned(second_moments(light), self.bins)
 
 
-def measure_area(frame: np.ndarray, guess: Ellipse, radii: float) -> BeamArea:
+def measure_area(mended: Mended, guess: Guess) -> BeamArea:
     """Find the background, the stray light and the second moments in turn, until they agree.
 
     Args:
-        frame: Counts [row, column], with no blemishes.
-        guess: Roughly where the beam is, in pixels.
-        radii: Roughly how far its light reaches, in radii of the guess.
+        mended: The frame.
+        guess: Roughly where the beam is.
     """
-    moments, radii, bins = guess, min(radii, ISO_RADII), None
+    moments, radii, bins = guess.beam, min(guess.radii, ISO_RADII), None
     diameters = []
     for _ in range(MOST_ROUNDS):
-        wanted = _window(frame.shape, moments)
+        wanted = _window(mended.frame.shape, moments)
         if bins is None or not _alike(bins, wanted):
             bins = wanted
-            counts = bins.means(frame)
-            light, stray = _first_light(counts, bins.from_frame(moments), radii)
-        area = _one_round(bins, counts, moments, radii, light, stray)
+            counts, stamped = bins.means(mended.frame), bins.means(mended.blemished) > 0.5
+            light, stray = _first_light(counts, stamped, bins.from_frame(moments), radii)
+        area = _one_round(bins, counts, stamped, moments, radii, light, stray)
         change = np.abs(np.divide(area.moments.diameters, moments.diameters) - 1).max()
         if change < SETTLED and abs(min(area.radii, ISO_RADII) / radii - 1) < 5 * SETTLED:
             return area._replace(settled=True)
@@ -120,8 +119,8 @@ def _window(shape: tuple[int, ...], beam: Ellipse) -> Bins:
     last = np.minimum(centre + half + 1, shape[::-1]).astype(int)
     minor = beam.diameters[1]
     size = max(minor / BINS_ACROSS, math.sqrt(np.prod(last - first) / MOST_BINS))
-    size = min(size, minor / 6, (last - first).min() / 8)
-    return Bins.within(slice(first[1], last[1]), slice(first[0], last[0]), max(int(size), 1))
+    largest = min(minor / 6, (last - first).min() / 8)
+    return Bins.within(slice(first[1], last[1]), slice(first[0], last[0]), max(min(round(size), int(largest)), 1))
 
 
 def _alike(old: Bins, new: Bins) -> bool:
@@ -135,7 +134,7 @@ def _alike(old: Bins, new: Bins) -> bool:
 def _covered(distance: np.ndarray, radii: float) -> np.ndarray:
     """The bins that are kept out of the background's fit. They reach past the known light, lest a halo be fitted."""
     ample, most = np.quantile(distance, [AMPLE_COVER, 1 - LEAST_FREE])
-    return distance < min(max(radii, min(HALO_RADII, ample)), most)
+    return distance < min(max(radii, min(HALO_REACH * radii, ample)), most)
 
 
 def _background(counts: np.ndarray, covered: np.ndarray, stray: np.ndarray, light: np.ndarray) -> Background:
@@ -146,13 +145,12 @@ def _background(counts: np.ndarray, covered: np.ndarray, stray: np.ndarray, ligh
     return fit_background(counts, covered, stray, light * covered)
 
 
-def _first_light(counts: np.ndarray, beam: Ellipse, radii: float) -> tuple[np.ndarray, np.ndarray]:
+def _first_light(counts: np.ndarray, stamped: np.ndarray, beam: Ellipse, radii: float) -> tuple[np.ndarray, np.ndarray]:
     """The light and the stray pixels to start from in a new window."""
     covered = _covered(beam.radii(counts.shape), radii)
-    light = counts - np.median(counts[~covered])
-    nowhere = np.zeros_like(covered)
-    left = counts - _background(counts, covered, nowhere, light).total
-    smoothed = scipy.ndimage.gaussian_filter(left * ~covered, _blur(beam))
+    light = counts - rough_background(counts, 1)
+    light = counts - _background(counts, covered, stamped, light).total
+    smoothed = scipy.ndimage.gaussian_filter(light * ~covered, _blur(beam))
     return light, np.abs(smoothed) > LIT_SIGMAS * robust_sigma(smoothed[~covered])
 
 
@@ -160,23 +158,34 @@ def _blur(beam: Ellipse) -> float:
     return max(BLUR * beam.diameters[1], 0.7)
 
 
+def _smoothed(light: np.ndarray, beam: Ellipse, bright: np.ndarray, dark: np.ndarray) -> tuple[np.ndarray, float]:
+    """The light, smoothed until its bright part stands clear of the noise in its dark part; and the σ that it took."""
+    blur = _blur(beam)
+    while True:
+        smoothed = scipy.ndimage.gaussian_filter(light, blur)
+        if smoothed[bright].max() > CLEAR_PEAK * robust_sigma(smoothed[dark]) or blur > WIDEST_BLUR * beam.diameters[1]:
+            return smoothed, blur
+        blur *= 1.5
+
+
 def _one_round(
-    bins: Bins, counts: np.ndarray, moments: Ellipse, radii: float, light: np.ndarray, stray: np.ndarray
+    bins: Bins,
+    counts: np.ndarray,
+    stamped: np.ndarray,
+    moments: Ellipse,
+    radii: float,
+    light: np.ndarray,
+    stray: np.ndarray,
 ) -> BeamArea:
     beam = bins.from_frame(moments).widened(1 / 12)
     distance = beam.radii(counts.shape)
     covered = _covered(distance, radii)
-    background = _background(counts, covered, stray, light)
-    light = counts - background.total
+    background = _background(counts, covered, stray | stamped, light)
+    light = np.where(stamped & ~covered, 0, counts - background.total)
 
     expected = distance <= max(1.2, distance.min())  # the brightest lobes of any mode lie within about one radius
-    blur = _blur(beam)
-    while True:
-        smoothed = scipy.ndimage.gaussian_filter(light, blur)
-        peak, noise = float(smoothed[expected].max()), robust_sigma(smoothed[~covered])
-        if peak > CLEAR_PEAK * noise or blur > WIDEST_BLUR * beam.diameters[1]:
-            break
-        blur *= 1.5
+    smoothed, blur = _smoothed(light, beam, expected, ~covered)
+    peak, noise = float(smoothed[expected].max()), robust_sigma(smoothed[~covered])
     if not peak > 0:
         raise too_faint()
     doubt = max(LIT_SIGMAS * noise, BACKGROUND_ERROR * np.ptp(background.total))
@@ -184,7 +193,7 @@ def _one_round(
     found = sort_light(smoothed, threshold, expected, blur)
     light = without_stray(light, found)
 
-    reach = reach_of_light(distance[found.beam], threshold / peak)
+    reach = reach_of_light(beam.widened(blur**2).radii(counts.shape)[found.beam], threshold / peak)
     summed = distance < min(reach, ISO_RADII)
     measured = _unbinned(second_moments(light * summed), bins)
     if not measured.diameters[1] > 0:

@@ -24,8 +24,8 @@ MOST_UNCERTAINTY = 0.03
 """Of a diameter, from the noise and the unevenness that are left in the background."""
 NOTABLE_SHARE = 0.01
 """Of the beam's peak, power or diameter: uneven light, smear and ghosts below it are taken off without a word."""
-BRIGHTEST_EDGE = 0.02
-"""Of the peak. An edge that cuts a Gaussian there takes 1 % off its diameter."""
+BRIGHTEST_EDGE = 0.03
+"""See `_light_at_edge`. A Gaussian has this much 1.45 radii from its centre, where an edge takes 1 % off its width."""
 LEAST_DIAMETER = 6
 """In pixels. A pixel's own width adds 1/12 to σ², which is 2 % of this diameter."""
 
@@ -80,7 +80,7 @@ def measure_beam(stack: np.ndarray, frame: np.ndarray, full_scale: float | None)
     """
     mended = mend(frame)
     guess = find_beam(mended.frame)
-    area = measure_area(mended.frame, guess.beam, guess.radii)
+    area = measure_area(mended, guess)
     in_beam = _in_frame(area, area.summed & ~area.sorted.stray, frame.shape)
     clipped = clipped_pixels(stack, in_beam & ~mended.blemished, full_scale)
 
@@ -119,8 +119,12 @@ def _doubts_of_exposure(found: BeamMeasurement) -> list[str]:
 
 
 def _light_at_edge(area: BeamArea) -> float:
-    """The beam's brightest smoothed light on the rim of its window, as a share of its peak."""
-    light = area.light * (area.sorted.beam & area.summed)
+    """The beam's brightest smoothed light on the rim of its window, as a share of its peak.
+
+    Beyond one radius it is weighed by the square of its distance in radii, as it is in the second moments.
+    """
+    distance = area.bins.from_frame(area.moments).radii(area.light.shape)
+    light = area.light * (area.sorted.beam & area.summed) * np.maximum(distance, 1) ** 2
     length = max(round(area.moments.diameters[1] / area.bins.size / 4), 1)
     edges = (light[0], light[-1], light[:, 0], light[:, -1])
     return max(float(scipy.ndimage.uniform_filter1d(edge, length).max()) for edge in edges) / area.peak

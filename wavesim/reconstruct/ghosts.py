@@ -79,6 +79,7 @@ def sort_light(light: np.ndarray, threshold: float, expected: np.ndarray, blur: 
     stray = ghosts | (lit & ~beam) | (light < -threshold)
     # Spots that stand apart are not the beam's even in pairs, such as a grating gives.
     ghosts |= _patches_with(lit & ~beam, light > max(FAINTEST_SPOT * peak, 2 * threshold))
+    stray |= scipy.ndimage.maximum_filter(ghosts, reach)  # whose wings go on below the threshold
     return Sorted(beam, ghosts, scipy.ndimage.maximum_filter(stray, reach) & ~beam, core.centre)
 
 
