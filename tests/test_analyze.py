@@ -100,7 +100,8 @@ def test_real_frames():
     # Its top is flatter than a Gaussian's, so its moments are checked against a plain sum over a disc.
     radius = np.hypot(x - 651, y - 492)
     light = (frame - frame[(radius > 400) & (radius < 440)].mean()) * (radius < 400)
-    variances = [np.sum(light * offset**2) / light.sum() for offset in (x - 651, y - 492)]
+    offsets = np.array([x - 651, y - 492])
+    variances = np.linalg.eigvalsh(np.einsum("iyx,jyx,yx", offsets, offsets, light) / light.sum())[::-1]
     assert found["diameters_px"] == pytest.approx(4 * np.sqrt(variances), rel=0.015)
     assert "no fringes" in ask("analyze", "fringes", DATA / "t-hene.pgm")["warnings"][-1]
 
@@ -200,7 +201,7 @@ def test_a_stamp_and_hot_pixels_may_outshine_the_beam():
 def test_single_photons_are_not_hot_pixels_and_their_noise_is_told():
     found = analyze_beam(np.random.default_rng(0).poisson(2 * beam() + 0.05))
     assert found.gaussian_diameters_px == pytest.approx((40, 40), rel=0.1)
-    assert found.hot_pixels == 0 and (warns(found, "uncertain") or warns(found, "cannot be trusted"))
+    assert found.hot_pixels == 0 and warns(found, "uncertain")
 
 
 @pytest.mark.parametrize("slope", [0, 0.01])

@@ -21,8 +21,10 @@ from wavesim.reconstruct.ghosts import Sorted, sort_light, without_stray
 
 ISO_RADII = 3.0
 """The widest area, in beam radii from the centre: three diameters across."""
+HALO_RADII = 2.4
+"""Light that reaches farther than so many radii is more than a Gaussian's or a mode's wings: it is a halo."""
 HALO_REACH = 1.7
-"""The background is fitted from so many times the reach of the known light outward, if the window has room."""
+"""While there may be one, the background is fitted from so many times the light's reach, if the window has room."""
 AMPLE_COVER = 0.3
 """It has room while no more than this share of it is left out."""
 WINDOW_RADII = 7.0
@@ -52,10 +54,10 @@ LEAST_FREE = 0.04
 MOST_STRAY = 0.7
 """If a greater share of the background seems to be stray light, it was the last fit that was wrong."""
 SETTLED = 0.01
-"""The rounds end when the diameters and the area change by less than this share."""
+"""The rounds end when the diameters change by less than this share."""
+SETTLED_REACH = 0.05
+"""And the reach of the light by less than this."""
 MOST_ROUNDS = 8
-WAVERING = 0.03
-"""Faint light may be counted in one round and not in the next. Last rounds that differ by less have settled too."""
 
 
 class BeamArea(NamedTuple):
@@ -75,7 +77,9 @@ class BeamArea(NamedTuple):
     """How far the beam's light is thought to reach from its centre, in beam radii."""
     peak: float
     """Of the smoothed light."""
-    settled: bool = False
+    wavering: float = 0.0
+    """If the rounds did not settle, the share by which the last ones' diameters differ. Faint light may be counted
+    in one round and not in the next."""
 
     @property
     def fills_window(self) -> bool:
@@ -87,6 +91,13 @@ class BeamArea(NamedTuple):
         return _unbinned(second_moments(light), self.bins)
 
 
+class _Window(NamedTuple):
+    bins: Bins
+    counts: np.ndarray
+    stamped: np.ndarray
+    """True where a stamp was filled in, so that the counts say nothing of the background."""
+
+
 def measure_area(mended: Mended, guess: Guess) -> BeamArea:
     """Find the background, the stray light and the second moments in turn, until they agree.
 
@@ -94,25 +105,28 @@ def measure_area(mended: Mended, guess: Guess) -> BeamArea:
         mended: The frame.
         guess: Roughly where the beam is.
     """
-    moments, radii, bins = guess.beam, min(guess.radii, ISO_RADII), None
-    diameters = []
-    for _ in range(MOST_ROUNDS):
-        wanted = _window(mended.frame.shape, moments)
-        if bins is None or not _alike(bins, wanted):
-            bins = wanted
-            counts, stamped = bins.means(mended.frame), bins.means(mended.blemished) > 0.5
-            light, stray = _first_light(counts, stamped, bins.from_frame(moments), radii)
-        area = _one_round(bins, counts, stamped, moments, radii, light, stray)
+    moments, radii = guess.beam, min(guess.radii, ISO_RADII)
+    window, diameters = None, []
+    for round_number in range(MOST_ROUNDS):
+        bins = _bins_about(moments, mended.frame.shape)
+        halo = round_number == 0 or radii > HALO_RADII
+        if window is None or not _alike(window.bins, bins):
+            window = _Window(bins, bins.means(mended.frame), bins.means(mended.blemished) > 0.5)
+            light, stray = _first_light(window, moments, _covered(window, moments, radii, halo))
+        covered = _covered(window, moments, radii, halo)
+        area = _one_round(window, moments, covered, _background(window, covered, stray, light))
+
         change = np.abs(np.divide(area.moments.diameters, moments.diameters) - 1).max()
-        if change < SETTLED and abs(min(area.radii, ISO_RADII) / radii - 1) < 5 * SETTLED:
-            return area._replace(settled=True)
+        growth = abs(min(area.radii, ISO_RADII) / radii - 1)
+        if round_number > 0 and change < SETTLED and growth < SETTLED_REACH:
+            return area
         moments, radii = area.moments, min(area.radii, ISO_RADII)
         light, stray = area.light, area.sorted.stray
         diameters.append(moments.diameters)
-    return area._replace(settled=bool(np.ptp(np.log(diameters[-3:]), axis=0).max() < WAVERING))
+    return area._replace(wavering=float(np.ptp(np.log(diameters[-4:]), axis=0).max()))
 
 
-def _window(shape: tuple[int, ...], beam: Ellipse) -> Bins:
+def _bins_about(beam: Ellipse, shape: tuple[int, ...]) -> Bins:
     half = np.maximum(WINDOW_RADII * beam.half_widths, LEAST_WINDOW)
     centre = np.clip(beam.centre, 0, shape[::-1])
     first = np.maximum(centre - half, 0).astype(int)
@@ -131,13 +145,17 @@ def _alike(old: Bins, new: Bins) -> bool:
     return 0.5 <= old.size / new.size < 1.6
 
 
-def _covered(distance: np.ndarray, radii: float) -> np.ndarray:
-    """The bins that are kept out of the background's fit. They reach past the known light, lest a halo be fitted."""
+def _covered(window: _Window, moments: Ellipse, radii: float, halo: bool) -> np.ndarray:
+    """The bins that are kept out of the background's fit. If there may be a halo, they reach past the known light."""
+    distance = window.bins.from_frame(moments).widened(1 / 12).radii(window.counts.shape)
     ample, most = np.quantile(distance, [AMPLE_COVER, 1 - LEAST_FREE])
-    return distance < min(max(radii, min(HALO_REACH * radii, ample)), most)
+    if halo:
+        radii = max(radii, min(HALO_REACH * radii, ample))
+    return distance < min(radii, most)
 
 
-def _background(counts: np.ndarray, covered: np.ndarray, stray: np.ndarray, light: np.ndarray) -> Background:
+def _background(window: _Window, covered: np.ndarray, stray: np.ndarray, light: np.ndarray) -> Background:
+    counts, stray = window.counts, stray | window.stamped
     if covered.mean() > 1 - 2 * LEAST_FREE:  # what is left may be the beam's wings, so its shape means nothing
         return Background(np.full(counts.shape, counts[~covered].mean()), np.zeros(counts.shape))
     if np.mean(stray[~covered]) > MOST_STRAY:
@@ -145,12 +163,11 @@ def _background(counts: np.ndarray, covered: np.ndarray, stray: np.ndarray, ligh
     return fit_background(counts, covered, stray, light * covered)
 
 
-def _first_light(counts: np.ndarray, stamped: np.ndarray, beam: Ellipse, radii: float) -> tuple[np.ndarray, np.ndarray]:
-    """The light and the stray pixels to start from in a new window."""
-    covered = _covered(beam.radii(counts.shape), radii)
-    light = counts - rough_background(counts, 1)
-    light = counts - _background(counts, covered, stamped, light).total
-    smoothed = scipy.ndimage.gaussian_filter(light * ~covered, _blur(beam))
+def _first_light(window: _Window, moments: Ellipse, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The light and the stray bins to start from in a new window."""
+    light = window.counts - rough_background(window.counts, 1)
+    light = window.counts - _background(window, covered, np.zeros_like(covered), light).total
+    smoothed = scipy.ndimage.gaussian_filter(light * ~covered, _blur(window.bins.from_frame(moments)))
     return light, np.abs(smoothed) > LIT_SIGMAS * robust_sigma(smoothed[~covered])
 
 
@@ -168,20 +185,12 @@ def _smoothed(light: np.ndarray, beam: Ellipse, bright: np.ndarray, dark: np.nda
         blur *= 1.5
 
 
-def _one_round(
-    bins: Bins,
-    counts: np.ndarray,
-    stamped: np.ndarray,
-    moments: Ellipse,
-    radii: float,
-    light: np.ndarray,
-    stray: np.ndarray,
-) -> BeamArea:
+def _one_round(window: _Window, moments: Ellipse, covered: np.ndarray, background: Background) -> BeamArea:
+    """Sort the light above a background, see how far the beam's reaches, and take its moments."""
+    bins, counts = window.bins, window.counts
     beam = bins.from_frame(moments).widened(1 / 12)
     distance = beam.radii(counts.shape)
-    covered = _covered(distance, radii)
-    background = _background(counts, covered, stray | stamped, light)
-    light = np.where(stamped & ~covered, 0, counts - background.total)
+    light = np.where(window.stamped & ~covered, 0, counts - background.total)
 
     expected = distance <= max(1.2, distance.min())  # the brightest lobes of any mode lie within about one radius
     smoothed, blur = _smoothed(light, beam, expected, ~covered)

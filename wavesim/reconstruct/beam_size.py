@@ -131,15 +131,18 @@ def _light_at_edge(area: BeamArea) -> float:
 
 
 def _doubts_of_moments(area: BeamArea) -> list[str]:
-    if not area.settled:
-        return ["the second moments did not settle, and cannot be trusted. Choose a region, or give a dark frame."]
     doubts = []
     if area.radii > 1.25 * ISO_RADII:
         doubts.append(
             "faint light reaches beyond three diameters, so the second moments depend on where they are cut off."
         )
     uncertainty = _uncertainty(area)
-    if uncertainty > MOST_UNCERTAINTY:
+    if area.wavering > max(uncertainty, MOST_UNCERTAINTY):
+        doubts.append(
+            f"the second moments are uncertain by {area.wavering:.0%} or more, as faint light about the beam cannot be "
+            "told from the background. Average more frames, or give a dark frame."
+        )
+    elif uncertainty > MOST_UNCERTAINTY:
         doubts.append(
             f"noise or uneven light leaves the second moments uncertain by about {uncertainty:.0%}. "
             "Average more frames, or give a dark frame."
