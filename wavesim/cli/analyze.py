@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,11 +11,6 @@ from wavesim.cli.common import friendly, json_option, overwrite_option
 from wavesim.cli.frame_reader import PATH, FrameReader, dark_option, key_option, region_option
 from wavesim.cli.output import report
 from wavesim.errors import WavesimError, about, shown
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from wavesim.files.frames import Frames
 
 _pitch_option = click.option(
     "--pixel-pitch", metavar="LENGTH[,LENGTH]", help="Such as 3.75um, or x,y as 8.6um,8.3um. Adds sizes in metres."
@@ -53,9 +48,9 @@ def fringes(
 
     pitch = _pitch(pixel_pitch)
     _check_picture(picture, overwrite, [image, dark])
-    reader = FrameReader(None, key, region)
-    frames = reader.one(image)
-    level = None if dark is None else reader.one(dark).upright
+    reader = FrameReader(dark, key, region)
+    frames, dark_frames = reader.with_dark(image)
+    level = None if dark_frames is None else dark_frames.upright
     with about(str(image)):
         found = analyze_fringes(frames.upright, pitch, dark=level, full_scale=frames.full_scale)
     if found.method == "demodulation" and dark is None:
@@ -92,9 +87,9 @@ def beam(
 
     pitch = _pitch(pixel_pitch)
     _check_picture(picture, overwrite, [image, dark])
-    reader = FrameReader(None, key, region)
-    frames = reader.one(image)
-    level = None if dark is None else _in_order_of(frames, reader.one(dark))
+    reader = FrameReader(dark, key, region)
+    frames, dark_frames = reader.with_dark(image)
+    level = None if dark_frames is None else dark_frames.values
     with about(str(image)):
         stack = as_stack(frames.values)
         measured = measure_beam(stack, mean_frame(stack, level), frames.full_scale)
@@ -105,11 +100,6 @@ def beam(
 
         save_figure(beam_figure(image.name, measured, origin, frames.top_first), picture, overwrite)
     report(_numbers(found._asdict(), pitch is not None), [*reader.notes, *found.warnings], as_json)
-
-
-def _in_order_of(frames: "Frames", dark: "Frames") -> "np.ndarray":
-    """The dark frames, with their rows in the order of the others'."""
-    return dark.values if dark.top_first == frames.top_first else dark.values[:, ::-1]
 
 
 def _numbers(fields: dict[str, Any], has_pitch: bool) -> dict[str, Any]:
