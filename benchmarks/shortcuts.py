@@ -4,12 +4,22 @@ Each task is timed with that one switch on, and with it off. Nothing is kept bet
 """
 
 import itertools
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import wavesim as ws
-from benchmarks import focus, paths, scaling
+from benchmarks import focus, paths, scaling, slits
 from benchmarks.harness import afresh, race, verdict
+from wavesim.experiments import SlitAnalysis
+from wavesim.experiments.slit_studies import random_states
+from wavesim.experiments.slits import SlitBench
+from wavesim.reconstruct import PathCalibration, fit_fringes, reconstruct_paths
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import switched_off
 
 Task = Callable[[], Any]
@@ -49,6 +59,59 @@ def _near_field() -> Task:
     return afresh(ws.Bench(parts))
 
 
+def _beam_over_a_mask() -> Task:
+    x = np.linspace(-1, 1, 1024)
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="0.3 mm"),
+        "mask": ws.Mask(after="laser", distance="5 cm", array=np.exp(20j * (x**2 + x[:, None] ** 2)), pitch="8 um"),
+        "camera": ws.Camera(after="mask", distance="10 cm", pixels=256, pitch="10 um"),
+    }
+    bench, shifts = ws.Bench(parts), itertools.cycle([0, 1e-4, 2e-4])
+    return lambda: bench.set({"laser.shift.x": next(shifts)}).run(device="cpu")
+
+
+def _hop_of_a_gaussian() -> Task:
+    line = np.exp(-(np.linspace(-4.3, 4.3, 2048) ** 2))
+    field = ws.Field(np.outer(line, line), "5 um", "632.8 nm", device="cpu")
+    return lambda: field.propagate("8 cm")
+
+
+def _hop_of_speckle() -> Task:
+    field = ws.Field(
+        np.random.default_rng(0).standard_normal((2048, 4096)).view(complex), "5 um", "632.8 nm", device="cpu"
+    )
+    return lambda: field.propagate("8 cm", paraxial=True, periodic=True)
+
+
+def _state(scene: str, changes: dict[str, Any]) -> Task:
+    bench = ws.load(scene).set(changes)
+    return lambda: ws.Bench(bench.parts, bench.analysis).run(1, device="cpu").state
+
+
+def _realistic_slit_study() -> Task:
+    bench = ws.load("slit_qudit")
+    assert isinstance(bench.analysis, SlitAnalysis)
+    analysis = bench.analysis
+    changes = {f"{slm}.{field}": value for slm in ("slm_1", "slm_2") for field, value in analysis.realistic.items()}
+    optics = SlitBench(bench.set(changes).simulation(Settings(), Log()), analysis, states=20)
+    return lambda: random_states(optics, 20, np.random.default_rng(0))
+
+
+def _fringe_fit(scene: str) -> Task:
+    frame = ws.load(scene).run(1, device="cpu")["camera"].counts.values
+    carrier = fit_fringes(frame).carrier
+    return lambda: fit_fringes(frame, carrier)
+
+
+def _state_from_path_frames() -> Task:
+    state = ws.load("path_tomography").run(1, device="cpu").state
+    assert state is not None
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "calibration.json").write_text(state.calibration, "utf-8")
+        calibration = PathCalibration.load(Path(folder) / "calibration.json")
+    return lambda: reconstruct_paths(state.frames["measurement"], calibration)
+
+
 TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "bounding_cone": ("a Sagnac frame", _sagnac),
     "presorted_faces": ("a table of 300 parts", lambda: scaling.parts(300)[0]),
@@ -62,6 +125,22 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "lookup_tables": ("a focus", lambda: afresh(focus.BENCH)),
     "dark_pixels": ("a noisy frame of a small spot", _small_spot),
     "cpu_tuning": ("a noisy Sagnac frame", lambda: afresh(ws.load("qsi_sagnac"))),
+    "mask_pixels": ("a beam scanned over a 1024² mask", _beam_over_a_mask),
+    "matrix_transform": ("a focus", lambda: afresh(focus.BENCH)),
+    "regular_grids": ("a focus", lambda: afresh(focus.BENCH)),
+    "skip_dark_lines": ("a 2048² hop of a Gaussian", _hop_of_a_gaussian),
+    "separable_kernel": ("a 2048² hop of speckle", _hop_of_speckle),
+    "linear_response": (
+        "a slit qudit of three slits",
+        lambda: _state("slit_qudit", {"slm_1.pattern.amplitudes": [1, 1j, 1]}),
+    ),
+    "modulator_basis": ("200 slit qudits", lambda: slits.study),
+    "projector_cache": ("20 slit qudits on real modulators", _realistic_slit_study),
+    "plate_harmonics": ("Fourier tomography of one photon", lambda: _state("fourier_tomography", {})),
+    "fringe_strips": ("a fit of Sagnac fringes", lambda: _fringe_fit("qsi_sagnac")),
+    "fringe_sampled_errors": ("a fit of Sagnac fringes", lambda: _fringe_fit("qsi_sagnac")),
+    "fringe_rough_steps": ("a fit of double-slit fringes", lambda: _fringe_fit("qsi_double_slit")),
+    "path_binning": ("a state from the frames of six paths", _state_from_path_frames),
 }
 """For each short cut, a task and what makes it."""
 

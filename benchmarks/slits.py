@@ -57,7 +57,7 @@ def _display(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]
     column, row = np.floor(x / PITCH).astype(int) + 40, np.floor(y / PITCH).astype(int) + 256
     columns = np.where((column >= 0) & (column < 80) & (column % 12 < 8), column // 12, SLITS)
     rows = np.where((row >= 0) & (row < 512), row % 8, 8)
-    return lambda ket: np.exp(1j * np.rint(pattern.tables(ket) * 2048 / math.pi) * math.pi / 2048)[:, columns][rows]
+    return lambda ket: np.exp(1j * np.rint(pattern.phases_for(ket) * 2048 / math.pi) * math.pi / 2048)[:, columns][rows]
 
 
 def prysm_script() -> Script:

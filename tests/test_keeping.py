@@ -111,7 +111,7 @@ def test_a_second_command_on_one_place_is_refused(name, here):
     assert listed(here) == ["bench.toml"]
 
 
-@pytest.mark.parametrize(("name", "folder"), [("sweep", "bench-sweep")])
+@pytest.mark.parametrize(("name", "folder"), [("sweep", "bench-sweep"), ("run", "bench")])
 def test_a_default_folder_that_is_being_written_is_passed_over(name, folder, here):
     with claimed_by_another(here / "results" / folder):
         assert wavesim(*COMMANDS[name]).exit_code == 0

@@ -99,8 +99,9 @@ def marked(*arguments):
     return ray._replace(mark="ray", beam=ray.beam._replace(mark="beam"))
 Source.chief_ray = marked
 
-for scene, changes in [("qsi_sagnac", {"camera.sensor": None}), ("path_tomography", {"camera.pixels": 64, "camera.pitch": "0.1 mm"})]:
-    result = ws.load(scene).set(changes, jitter={"camera.shift.x": "1 um"}).run(0)
+for scene in ("qsi_sagnac", "path_tomography"):
+    bench = ws.load(scene).set({"camera.pixels": 64, "camera.pitch": "0.1 mm"}, jitter={"camera.shift.x": "1 um"})
+    result = bench.run(0)
     rays = result.simulation.readouts["camera"].rays
     assert rays and all((ray.mark, ray.beam.mark) == ("ray", "beam") for ray in rays)
     print(float(result["camera"].power))
@@ -118,9 +119,16 @@ def test_a_new_field_of_a_ray_is_carried_along_and_changes_nothing(tmp_path):
         path.write_text(path.read_text("utf-8").replace(before, before + '    mark: str = ""\n', 1), "utf-8")
     done = subprocess.run([sys.executable, "-c", NEW_FIELDS], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    benches = ws.load("qsi_sagnac"), ws.load("path_tomography").set({"camera.pixels": 64, "camera.pitch": "0.1 mm"})
-    expected = [float(bench.set({}, jitter={"camera.shift.x": "1 um"}).run(0)["camera"].power) for bench in benches]
-    assert list(map(float, done.stdout.split())) == pytest.approx(expected, rel=1e-6)
+    benches = map(ws.load, ("qsi_sagnac", "path_tomography"))
+    expected = [
+        float(
+            bench.set({"camera.pixels": 64, "camera.pitch": "0.1 mm"}, jitter={"camera.shift.x": "1 um"})
+            .run(0)["camera"]
+            .power
+        )
+        for bench in benches
+    ]
+    assert list(map(float, done.stdout.split())) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 def behind_specks(x, y, places, radius, z):

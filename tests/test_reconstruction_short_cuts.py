@@ -156,11 +156,15 @@ def test_the_response_of_a_slit_bench_is_that_of_ordinary_runs(seed, monkeypatch
     changes = {"counter.shift": rng.uniform(-10e-6, 10e-6, 2).tolist(), "slm_2.fill_factor": rng.uniform(0.9, 1)}
     scene = ws.load("slit_qudit").set(changes)
     runs = calls_of(monkeypatch, SlitBench, "run_alone")
-    bench = SlitBench(Simulation(scene.parts, Settings(), Log()), scene.analysis, dimension=3 + seed)
-    state, *projectors = haar_states(3, bench.dimension, rng)
-    quick = bench.preparing(state)(np.array(projectors))
+    state, *projectors = haar_states(3, 3 + seed, rng)
+
+    def probabilities():
+        bench = SlitBench(Simulation(scene.parts, Settings(), Log()), scene.analysis, dimension=3 + seed)
+        return bench.preparing(state)(np.array(projectors))
+
+    quick = probabilities()
     assert not runs
-    with switched_off("slit_response"):
-        general = bench.preparing(state)(np.array(projectors))
-    assert len(runs) == 2
+    with switched_off("linear_response"):
+        general = probabilities()
+    assert len(runs) == 5  # three of them calibrate the bench
     assert quick == pytest.approx(general, abs=1e-3)

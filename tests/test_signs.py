@@ -12,6 +12,7 @@ import pytest
 import wavesim as ws
 from validation.benches import camera, error, line, mach_zehnder, moments, probe
 from validation.closed_forms import gaussian_line, plate_displacement
+from wavesim.shortcuts import switched_off
 
 WAVELENGTH = 632.8e-9
 K = math.tau / WAVELENGTH
@@ -111,9 +112,9 @@ def test_jitter_adds_its_variance_to_a_spot_however_many_fields_wander(count):
     assert float(shaken.power) == pytest.approx(float(still.power), rel=1e-5)
 
 
-def contrast_with(part):
-    """The fringe contrast of a Mach-Zehnder with one more part in an arm."""
-    bench = ws.Bench({**mach_zehnder(linewidth="2 nm").parts, "extra": part})
+def contrast_with(*extras):
+    """The fringe contrast of a Mach-Zehnder with more parts in its arms."""
+    bench = ws.Bench({**mach_zehnder(linewidth="2 nm").parts, **{f"extra{i}": part for i, part in enumerate(extras)}})
     powers = [float(bench.set({"shifter.phase": phase}).run()["a"].power) for phase in np.arange(4) * math.pi / 2]
     return math.hypot(powers[0] - powers[2], powers[1] - powers[3]) / (powers[0] + powers[2])
 
@@ -223,3 +224,60 @@ def test_a_laguerre_gauss_mode_winds_as_its_charge(charge):
     field = line(laser(3e-4, mode=f"LG0,{charge}"), (0.1, *probe(2, 4e-4))).run()["end"].field.values[0]
     quarter_turn_on = field[1, 0] / field[1, 1]  # from the azimuth 45° to 135°
     assert quarter_turn_on == pytest.approx(1j**charge, abs=1e-3)
+
+
+@pytest.mark.parametrize("off", [(), ("common_grid",)])
+def test_fringes_behind_an_oblique_cylinder_are_those_of_the_summed_fields(off):
+    """They are hyperbolas, whose phase has a term in xy. A probe adds the two fields at points, and then squares."""
+    lens = ws.CylindricalLens(after="bs1", distance=0.02, focal_length=1.0, angle=0.6)
+    with switched_off(*off):
+        frame, points = (
+            ws.Bench({**mach_zehnder(end=end(200, 5e-6, shift=[3e-4, -2e-4])).parts, "lens": lens})
+            .run()["a"]
+            .irradiance
+            for end in (camera, probe)
+        )
+    assert error(frame, points) < 1e-3
+
+
+def test_a_wedged_window_turns_the_beam_away_from_its_exit_faces_normal():
+    window = ws.Window(at=[0, 0, 0.02], thickness=2e-3, material=1.5, wedge=0.01)
+    bench = ws.Bench(
+        {"laser": laser(3e-4), "window": window, "end": ws.Camera(at=[0, 0, 0.122], pixels=100, pitch=4e-5)}
+    )
+    deviation = 0.01 - math.asin(1.5 * math.sin(0.01))
+    assert moments(bench.run()["end"].irradiance)[0][0] == pytest.approx(0.1 * math.tan(deviation), rel=1e-4)
+
+
+def test_a_wedged_plate_is_one_tilted_wavefront_for_all_beams():
+    """Off its centre it adds the path x·sin δ, so a shift of the plate is a phase."""
+    wedge, shift = 1e-3, 1e-4
+    centred, moved = (
+        field_on_axis(line(laser(), (0.01, ws.HalfWavePlate, {"wedge": wedge, "shift": [x, 0]}), (0.01, *POINT)))[0]
+        for x in (0, shift)
+    )
+    assert moved / centred == pytest.approx(cmath.exp(-1j * K * shift * math.sin(wedge)), abs=1e-6)
+
+
+def test_the_slow_axis_of_a_thick_plate_lags_as_more_glass_would():
+    """Its lag is made up by glass in the other arm, and doubled by glass in its own."""
+    crystal = {"ordinary": {"a": 1.5**2}, "extraordinary": {"a": 1.51**2}}
+    fields = {"design_wavelength": WAVELENGTH, "material": crystal, "order": 80, "retardance": 0}
+    plate, lag = ws.WavePlate(after="bs1", distance=0.02, **fields), 80 * WAVELENGTH
+    for arm, delay in (("bs1.reflected", 0), ("bs1.transmitted", 2 * lag)):
+        glass = ws.Window(after=arm, distance=0.03, thickness=2 * lag, material=1.5)
+        assert contrast_with(plate, glass) == pytest.approx(contrast_at(delay), rel=1e-4)
+
+
+def test_a_grey_speck_passes_the_power_that_its_opacity_leaves():
+    speck = ws.Dust, {"positions": [[0, 0]], "radius": 2e-3, "opacity": 0.36}
+    assert float(line(laser(2e-4), (0.01, *speck), (0.01, *camera(50, 3e-5))).run()["end"].power) == pytest.approx(
+        0.64e-3, rel=1e-4
+    )
+
+
+def test_a_crossed_polarizer_passes_its_extinction():
+    bench = line(
+        laser(), (0.01, ws.Polarizer, {"angle": math.pi / 2, "extinction": "500:1"}), (0.01, ws.Photodetector, {})
+    )
+    assert float(bench.run()["end"].power) / 1e-3 == pytest.approx(1 / 500)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavesim as ws
-from validation import __main__  # noqa: F401  (it registers the checks)
+from validation import __main__, slips  # noqa: F401  (the first registers the checks)
 from validation.benches import camera, error, line, mach_zehnder
 from validation.check import CHECKS, ENGINES
 from wavesim.optics.ray import Ray
@@ -127,3 +127,8 @@ def test_a_lightpipes_command_as_a_part_of_a_bench():
 def test_benches_and_results_show_in_a_notebook():
     bench = line(ws.Laser(wavelength=1 * um, waist=0.5 * mm), (0.1, *camera(16, 0.2 * mm)))
     assert "data:image/png" in bench._repr_html_() and "Power ledger" in bench.run()._repr_html_()
+
+
+def test_each_listed_slip_can_still_be_made():
+    for slip in slips.slips():
+        assert (slips.ROOT / "wavesim" / slip.file).read_text("utf-8").count(slip.right) == 1, slip.title

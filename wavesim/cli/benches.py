@@ -3,7 +3,6 @@
 import atexit
 import gc
 import importlib
-import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,6 +20,8 @@ from wavesim.cli.common import (
     set_option,
     unused,
 )
+from wavesim.cli.out_folder import own_folder
+from wavesim.cli.output import print_json
 from wavesim.errors import WavesimError, about
 
 if TYPE_CHECKING:
@@ -50,17 +51,15 @@ def run(
     """Run a scene, and write its frames, results and report."""
     _import_at_once("wavesim.files.results", "wavesim.report.page")
     from wavesim.files.results import FILES
-    from wavesim.files.writing import refuse_taken
 
     bench = load_bench(scene, changes)
-    out = out or unused(Path("results") / Path(scene).stem.replace(".", "_"))
-    refuse_taken(out, [] if overwrite else FILES)
-    with about(scene):
-        result = bench.run(**settings)
-        summary = result.summary()
-    result.save(out, overwrite)
+    with own_folder(out, scene, "", FILES, overwrite) as out:
+        with about(scene):
+            result = bench.run(**settings)
+            summary = result.summary()
+        result.save(out, overwrite)
     if as_json:
-        click.echo(json.dumps(summary | {"out": str(out)}))
+        print_json(summary | {"out": str(out)})
     else:
         _print_result(result)
         click.echo(f"Report: {out / 'report.html'}")

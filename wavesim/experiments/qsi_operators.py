@@ -72,6 +72,8 @@ def state_with_operators(
         np.append(counts.background[lit], 0),
         resamples=0,
     )
+    if not estimate.converged:
+        readout.log.warn(f"analysis: with the bench's own operators, {estimate.warnings[0]}")
     return estimate.rho
 
 

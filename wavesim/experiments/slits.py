@@ -27,10 +27,8 @@ from wavesim.parts.slm import Slm
 from wavesim.parts.slm_patterns import SlitQudit
 from wavesim.reconstruct.projections import unbiased_bases
 from wavesim.runtime.seeds import random_stream
+from wavesim.schema.model import plain
 from wavesim.schema.quantities import KEYWORD, Positive
-from wavesim.shortcuts import Shortcut
-
-SLIT_RESPONSE = Shortcut("slit_response", "each projection of a slit qudit is an ordinary run")
 
 NO_LIGHT = 1e-15
 """A share of the source's power that only rounding leaves."""
@@ -189,12 +187,12 @@ class SlitBench:
 
     def powers(self, ket: np.ndarray) -> Project:
         """With this ket on the first modulator: the watts for each ket on the second, shown just as it is."""
-        response = self.response if SLIT_RESPONSE.on else None
+        response = self.response
         if response is None:
             return lambda kets: np.array([self.run_alone(ket, other) for other in kets])
         preparer, projector = self.patterns
-        powers = response.showing(preparer.tables(ket))
-        return lambda kets: powers(projector.tables(kets))
+        powers = response.showing(preparer.phases_for(ket))
+        return lambda kets: powers(projector.phases_for(kets))
 
     def run_alone(self, first: np.ndarray, second: np.ndarray) -> float:
         """The watts for one ket on each modulator, by an ordinary run."""
@@ -204,8 +202,11 @@ class SlitBench:
     @functools.cached_property
     def response(self) -> Response | None:
         """All that no pattern changes, worked out once. None if the bench does not allow that."""
+        jitter = self.simulation.jitter
         if any(len(slm.pattern) > 1 for slm in self.slms):
             return None
+        if any(plain(address).startswith(f"{plain(name)}.pattern") for name in self.names for address in jitter):
+            return None  # the response is given one pattern for all instants
         # Every slit is lit, each with another phase, so the grids that are planned for this ket serve any other.
         busy = np.exp(2j * np.arange(self.dimension))
         simulation = self._showing(busy, busy)

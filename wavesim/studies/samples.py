@@ -179,7 +179,8 @@ class Sampler:
         return Sample(labels | arrays | {"rho_real": rho.real, "rho_imag": rho.imag}, warnings=tuple(log.warnings))
 
     def _counting_seed(self, index: int) -> int:
-        return int(random_stream(self.seed, index).generate_state(1)[0])
+        """Of 63 bits. With 32, two samples in every 65,000 or so would share their noise."""
+        return int(random_stream(self.seed, index).generate_state(1, np.uint64)[0]) >> 1
 
     def _detect(
         self, bench: Scene, modes: np.ndarray | None, index: int, log: Log
