@@ -16,6 +16,7 @@ from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, inverse
 from wavesim.optics.grid import Box
 from wavesim.optics.history import History, history_of, listed
+from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import CoordinateChange, Linear, Step, Stop, ThinLens, propagate_gaussian
 
 PLANE_WAVE_WAIST = 1e3
@@ -56,6 +57,7 @@ class Moments(NamedTuple):
         return Box(x - wide, y - high, x + wide, y + high)
 
 
+@often_replaced
 class Beam(NamedTuple):
     """A scalar profile about a chief ray. Its "bulk" is the light within `sigmas` standard deviations of its centre."""
 

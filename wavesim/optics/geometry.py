@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from wavesim.optics.records import often_replaced
+
 Vector = tuple[float, float, float]
 """(x, y, z) on the table."""
 Point = tuple[float, float]
@@ -84,6 +86,7 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
     return as_array(inverted(matrix.ravel().tolist()))
 
 
+@often_replaced
 class Plane(NamedTuple):
     """A point, and a right-handed frame (u, v, w): a part's x′, y′ and normal, or a beam's H, V and direction."""
 
@@ -121,7 +124,8 @@ class Plane(NamedTuple):
 
     def components(self, direction: Vector) -> Point:
         """Those of a direction along u and v."""
-        return dot(self.u, direction), dot(self.v, direction)
+        (ux, uy, uz), (vx, vy, vz), (x, y, z) = self.u, self.v, direction
+        return ux * x + uy * y + uz * z, vx * x + vy * y + vz * z
 
     def local(self, point: Vector) -> Point:
         """The coordinates (x′, y′) of a point on the table."""
@@ -145,7 +149,7 @@ class Plane(NamedTuple):
 
     def moved(self, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> "Plane":
         """The plane shifted along its own x′, y′ and normal, in m."""
-        return self._replace(at=plus(self.at, 1.0, self.spanned(x, y, z)))
+        return self._replace(at=plus(self.at, 1.0, self.spanned(x, y, z)) if x or y else plus(self.at, z, self.w))
 
     def tilted(self, yaw: float, pitch: float) -> "Plane":
         """The plane with its normal turned toward x′ by `yaw`, then toward y′ by `pitch`, in radians."""

@@ -36,6 +36,7 @@ from wavesim.optics.geometry import (
     unit,
 )
 from wavesim.optics.history import History, listed
+from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import FreeSpace, ThinLens
 
 JonesMatrix = tuple[complex, complex, complex, complex]
@@ -77,6 +78,7 @@ class Instant(NamedTuple):
     stages: int
 
 
+@often_replaced
 class Ray(NamedTuple):
     """A path, at one point of its chief ray. Lengths are in m."""
 
@@ -173,7 +175,9 @@ class Ray(NamedTuple):
 
     def distance_to(self, plane: Plane) -> float:
         """Along the ray, in m; negative if the plane is behind it."""
-        return dot(minus(plane.at, self.frame.at), plane.w) / dot(self.frame.w, plane.w)
+        (x, y, z), (dx, dy, dz) = self.frame.at, self.frame.w
+        (cx, cy, cz), (nx, ny, nz) = plane.at, plane.w
+        return ((cx - x) * nx + (cy - y) * ny + (cz - z) * nz) / (dx * nx + dy * ny + dz * nz)
 
     def spot(self, plane: Plane) -> np.ndarray:
         """Its coordinates (x′, y′) on a plane that it stands on, in m."""

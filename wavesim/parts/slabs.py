@@ -92,7 +92,8 @@ class Window(Slab):
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield "reflected", ray.reflect(face)
-        yield from self.model_copy(update={"reflectance": 0.0}).interact(ray, face, pose)
+        without_ghosts = self.model_copy(update={"reflectance": 0.0}) if self.reflectance else self
+        yield from without_ghosts.interact(ray, face, pose)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         far = self.far_face(ray, face, pose)

@@ -132,18 +132,18 @@ class OpticalTable:
 
     def _in_batches(self, ray: Ray) -> Iterator[list[_PlaneRow]]:
         """The planes that are not well behind the ray, in order and a few at a time. NumPy sorts them all at once."""
-        normals, heights = self._arrays
-        distances = heights - normals.dot(ray.frame.at)
-        distances /= normals.dot(ray.frame.w) + 1e-100  # a plane along the ray is as good as infinitely far
+        (x, y, z), (dx, dy, dz) = ray.frame.at, ray.frame.w
+        # A cosine gets 1e-100 more, so that a plane along the ray is as good as infinitely far.
+        heights, cosines = np.array(((-x, -y, -z, 1.0, 0.0), (dx, dy, dz, 0.0, 1e-100))).dot(self._plane_equations)
+        distances = heights / cosines
         order = distances.argsort()
         for start in range(distances.searchsorted(-WELL_BEHIND, sorter=order), len(order), BATCH):
             yield [self._planes[number] for number in order[start : start + BATCH].tolist()]
 
     @functools.cached_property
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each face's normal n, and c·n."""
-        normals = np.array([face.plane.w for _, face in self._faces])
-        return normals, np.vecdot(normals, [face.plane.at for _, face in self._faces])
+    def _plane_equations(self) -> np.ndarray:
+        """A column (n, c·n, 1) for each face."""
+        return np.array([(*face.plane.w, dot(face.plane.at, face.plane.w), 1.0) for _, face in self._faces]).T.copy()
 
     def _first_touched(self, ray: Ray, in_contact: list[_Crossing]) -> Hit | None:
         for crossing in sorted(in_contact):
