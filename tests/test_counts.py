@@ -142,6 +142,15 @@ def test_a_title_with_a_number_is_passed_over_aloud(saved):
         ("setting,rate (Hz),time_ms", "{name},{rate},{ms}"),
         ("setting,counts,accidentals,time", "{name},{with_accidentals},{accidentals},{time}"),
         ("", "{time},0,{count},{h},{v}"),
+        ("setting,counts,time/s", "{name},{count},{time}"),
+        ("setting,counts,Δt (s)", "{name},{count},{time}"),
+        ("setting,counts,time per setting (s)", "{name},{count},{time}"),
+        ("setting,counts,coincidence integration time (s)", "{name},{count},{time}"),
+        ("setting,counts/second,t / s", "{name},{rate},{time}"),
+        ("setting,counts (s^-1),time", "{name},{rate},{time}"),
+        ("setting,counts per minute,time (s)", "{name},{rate_a_minute},{time}"),
+        ("setting,cpm,time (s)", "{name},{rate_a_minute},{time}"),
+        ("h,v,rate (Hz),time", "{h},{v},{rate},{time}"),
         ("a,b,count,duration", "{h},{v},{count},{ms} ms"),
     ],
 )
@@ -150,6 +159,7 @@ def test_counting_times_are_used(saved, heading, row):
     for index, (name, time) in enumerate(TIMES.items()):
         count, (h, v) = RATES[name] * time, KETS[name]
         extra = {"accidentals": 50 * time, "with_accidentals": count + 50 * time, "rate": RATES[name], "index": index}
+        extra["rate_a_minute"] = 60 * RATES[name]
         lines.append(row.format(name=name, count=count, time=time, ms=1000 * time, h=h, v=v, **extra))
     path = saved("\n".join(lines))
     rho, summary = found("counts", path)
@@ -164,6 +174,7 @@ def test_counting_times_are_used(saved, heading, row):
     ("times", "message"),
     [
         ("10 20 30 40", "as a clock's do"),
+        ("40 30 20 10", "as a clock's do"),
         ("1 0 1 1", "line 3: the counting time is 0"),
         ("1 1 ? 1", "line 4: the time '?' is not a number"),
         ("5ms 5 5ms 5ms", "line 3: the time '5' has no unit"),
@@ -172,6 +183,46 @@ def test_counting_times_are_used(saved, heading, row):
 def test_doubtful_times_are_refused(saved, times, message):
     rows = "".join(f"{name},500,{time}\n" for name, time in zip("HVDR", times.split(), strict=True))
     assert message in refusal("counts", saved("setting,count,time\n" + rows))
+
+
+def with_columns(heading, *cells):
+    """A row for each setting of QUBIT. Each cell is a function of the setting."""
+    return heading + "".join(f"\n{name}," + ",".join(str(cell(name)) for cell in cells) for name in RATES)
+
+
+@pytest.mark.parametrize("heading", ["counts - dark", "background subtracted", "signal/background", "dark time (s)"])
+def test_a_heading_that_only_mentions_the_background_is_not_it(saved, heading):
+    rho, summary = found("counts", saved(with_columns(f"setting,counts,{heading}", RATES.get, TIMES.get)))
+    assert rho == pytest.approx(QUBIT, abs=1e-6) and f"Not used: '{heading}'" in summary["warnings"][0]
+
+
+def test_a_power_does_not_grow_with_the_time(saved):
+    path = saved(with_columns("setting,power (uW),time", RATES.get, TIMES.get))
+    assert found("counts", path)[0] == pytest.approx(QUBIT, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "message"),
+    [
+        ("setting,counts,tau (s)", [TIMES.get], "'tau (s)' holds times that differ"),
+        ("setting,counts,dark rate (Hz)", [TIMES.get], "are not in one unit"),
+        ("setting,rate,time,dark", [TIMES.get, TIMES.get], "are not in one unit"),
+        ("A,singles A,B,coincidences", [str, RATES.get], "columns 1 and 3 both hold settings"),
+    ],
+)
+def test_columns_that_would_give_a_wrong_state_are_refused(saved, heading, cells, message):
+    assert message in refusal("counts", saved(with_columns(heading, RATES.get, *cells)))
+
+
+@pytest.mark.parametrize("title", ["Run,3", "λ,810", "2024-03-01,12:00"])
+def test_short_titles_and_dates_are_passed_over_aloud(saved, title):
+    rho, summary = found("counts", saved(with_columns(title, RATES.get)))
+    assert rho == pytest.approx(QUBIT, abs=1e-6) and "taken as a title" in summary["warnings"][0]
+
+
+def test_a_note_may_follow_a_count_after_a_space(saved):
+    path = saved("".join(f"{name} {count}  # run 2\n" for name, count in RATES.items()))
+    assert found("counts", path)[0] == pytest.approx(QUBIT, abs=1e-6)
 
 
 def test_a_count_is_not_taken_for_an_amplitude(saved):
@@ -380,8 +431,9 @@ def test_the_jones_matrix_of_these_tests_is_that_of_a_bench():
         range(720, -1, -40),
         [3, 17, 50, 61, 95, 140, 171],
         [*range(0, 360, 30)] * 3,
+        [*range(0, 180, 20), *range(160, -1, -20)],
     ],
-    ids=["half a turn", "repeated end", "two turns back", "uneven", "wrapped"],
+    ids=["half a turn", "repeated end", "two turns back", "uneven", "wrapped", "there and back"],
 )
 @pytest.mark.parametrize(
     ("heading", "row"),
@@ -393,6 +445,9 @@ def test_the_jones_matrix_of_these_tests_is_that_of_a_bench():
         ("", "{deg}°,{power},checked"),
         ("", "{deg},{power},{rest}"),
         ("angle,T,R", "{deg},{power},{rest}"),
+        ("angle,reflected,transmitted", "{deg},{rest},{power}"),
+        ("angle,singles V,singles H", "{deg},{rest},{power}"),
+        ("angle,power (mW),integration time", "{deg},{power},{time}"),
         ("t,angle,counts per bin at 0 deg,counts per bin at 90 deg", "{index},{deg},{power},{rest}"),
         ("step,angle,duration,counts", "{index},{deg},{time},{count}"),
     ],
@@ -457,7 +512,36 @@ def test_doubtful_traces_are_warned_of(saved):
 
     assert "barely determine" in warnings(range(0, 40, 4))
     assert "degree of polarization of 1.25" in warnings(range(0, 180, 10), offset=0.2)
-    assert "If the first holds angles" in warnings([80, 0, 160, 40, 120, 20, 100, 60], heading="")
+    assert "If the first holds angles" in warnings([83, 0, 160, 41, 120, 27, 100, 65], heading="")
+
+
+def readings(heading, row):
+    return heading + "".join(f"\n{row(deg, power(deg))}" for deg in range(0, 180, 10))
+
+
+def test_unequal_detectors_are_warned_of(saved):
+    path = saved(readings("angle,T,R", lambda deg, p: f"{deg},{p},{0.7 * (1 - p)}"))
+    assert "0.70 times as efficient" in trace(path)[1]["warnings"][0]
+
+
+def test_the_dark_reading_of_rates_is_a_rate(saved):
+    path = saved(readings("angle,rate,duration", lambda deg, p: f"{deg},{1000 * p + 50},10"))
+    assert trace(path, "--dark", 50)[0] == pytest.approx(QUBIT, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "message"),
+    [
+        ("angle,run 1,run 2", lambda deg, p: f"{deg},{p},{p}", "Keep one column of readings"),
+        ("angle,power,dark", lambda deg, p: f"{deg},{p},0.1", "give an offset with --dark"),
+        ("position (steps),power", lambda deg, p: f"{100 * deg},{p}", "must be in degrees or radians"),
+        ("power", lambda deg, p: f"{900 * p:.1f}".replace(".", ","), "could be one number or two"),
+        ("OVERFLOW", lambda deg, p: p, "line 1: the value in column 1 'OVERFLOW'"),
+        ("saturated,0.3", lambda deg, p: f"{p},{1 - p}", "line 1: the value in column 1 'saturated'"),
+    ],
+)
+def test_a_trace_that_would_give_a_wrong_state_is_refused(saved, heading, row, message):
+    assert message in refusal("fourier_tomography", saved(readings(heading, row)), "--retardance", "90 deg")
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1, 1e6, 1e12, 1e20])

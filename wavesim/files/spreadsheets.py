@@ -25,13 +25,15 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3
 _SURE_DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d{3})")
 _NO_VALUE = r"#(DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)"
 """What a spreadsheet shows in place of a value."""
-_SPOILT_NUMBER = re.compile(
-    rf"(?i)(nan|n/?a|none|null|inf|-+|\?+|=.*|{_NO_VALUE})|\D?\D?\d[\d\s.,+-]*\D?\d*\s?\D{{0,6}}"
-)
+_NO_READING = r"(over|under)\W?(flow|load|range)?|ol|ovf|err(or)?|fail(ed)?|invalid|missing|saturated|timeout"
+"""What a meter or its program writes in place of one."""
+_MISSING = re.compile(rf"(?i)nan|n/?a|none|null|inf|-+|\?+|=.*|{_NO_VALUE}|{_NO_READING}")
+_SPOILT_NUMBER = re.compile(rf"{_MISSING.pattern}|\D?\D?\d[\d\s.,+-]*\D?\d*\s?\D{{0,6}}")
 """A missing value, or digits with a slip or a short unit."""
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}")
 _UNIT_ALONE = re.compile(r"(?i)[\[(].*[\])]|m?s|sec|min|deg(rees)?|°|rad|[mµunk]?[wv]|cps|k?hz|-?")
 _SPELT_LABEL = re.compile(r"(?i)\W*(hori|vert|diag|anti|right|left|slit)")
+_SHORT_TITLE = re.compile(r"(?i)(run|lab|day|set|no|nr|id|λ)\b")
 _LABEL_SLIPS = 2
 """A label with up to this many stray characters is a mistyped one, and not a title."""
 
@@ -176,6 +178,7 @@ def _split_at(lines: list[str], delimiter: str) -> list[Row]:
     rows = []
     for number, text in enumerate(lines, 1):
         if delimiter == " ":
+            text = re.sub(r"(?<=\d) +#.*", "", text)  # a note after the numbers
             text = re.sub(r" +(?=[\[(][^\W\d]+[\])])", "", text)  # a heading keeps its unit
         try:
             cells = next(csv.reader([text.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
@@ -268,10 +271,14 @@ def _resembles(row: Row, sound: Row, is_data: IsData) -> bool:
 
 
 def _is_named_value(row: Row, sound: Row) -> bool:
-    """Whether a row starts with a word that is too long to be a mistyped label."""
+    """Whether a row starts with a date, or with a word that is neither a mistyped label nor a missing reading."""
     name = row.cells[0]
+    if len(row.cells) == 1 or _MISSING.fullmatch(name):
+        return False
+    if _SHORT_TITLE.match(name) or (_DATE.match(name) and not is_number(name)):
+        return True
     is_word = re.match(r"[^\W\d]{4}", name) is not None and not _SPELT_LABEL.match(name)
-    return is_word and len(name) > len(sound.cells[0]) + _LABEL_SLIPS and len(row.cells) > 1
+    return is_word and (sound.is_number(0) or len(name) > len(sound.cells[0]) + _LABEL_SLIPS)
 
 
 def _headings(above: list[Row], sound: Row) -> list[str]:

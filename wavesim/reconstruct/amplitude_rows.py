@@ -57,6 +57,9 @@ def from_amplitudes(sheet: Spreadsheet, conf: Path | None) -> Measurements:
         with about(places[index]):
             for column in filter(row.is_number, layout.counts):
                 values[index, column] = columns.count_in(row, column)
+    if time_column is not None:
+        for column in layout.counts:
+            values[:, column] *= columns.to_counts(sheet, column, times)
     if layout.detectors is not None:
         if time_column is not None:
             values[:, time_column] = times

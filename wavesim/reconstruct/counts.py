@@ -20,7 +20,7 @@ from wavesim.reconstruct.labelled_counts import read_numbers
 from wavesim.reconstruct.measurements import Measurements
 
 _LETTERS = re.compile(r"[|(<⟨]?\s*([HVDARL][\s,]*)+[>)⟩|]?", re.IGNORECASE)
-_COUNT_HEADING = re.compile(r"count|coinc|clicks|n$", re.IGNORECASE)
+_COUNT_HEADING = re.compile(r"count|coinc|clicks|n$|rate|power", re.IGNORECASE)
 _EXAMPLE = "Each row needs a setting and a count, with a comma, semicolon or tab between."
 
 
@@ -92,6 +92,7 @@ def _is_data(cells: list[str]) -> bool:
 
 def _from_letters(sheet: Spreadsheet, left_handed: bool) -> Measurements:
     label_columns = _letter_columns(sheet.rows)
+    _refuse_further_settings(sheet.rows, label_columns[-1])
     kets = []
     for row in sheet.rows:
         with about(f"line {row.line}"):
@@ -120,6 +121,17 @@ def _letter_columns(rows: list[Row]) -> list[int]:
     while is_lettered(found[-1] + 1):
         found.append(found[-1] + 1)
     return found
+
+
+def _refuse_further_settings(rows: list[Row], last_label: int) -> None:
+    """Letters that stand apart, with a number after them, are hardly notes. A photon would be left out."""
+    for column in range(last_label + 2, len(rows[-1].cells) - 1):
+        is_setting = all(_LETTERS.fullmatch(row.cell(column)) and row.is_number(column + 1) for row in rows)
+        if is_setting and len({row.cell(column) for row in rows}) > 2:
+            raise ReconstructionError(
+                f"the columns {last_label + 1} and {column + 1} both hold settings. Put the photons' letters side by "
+                "side, with one count in each row."
+            )
 
 
 def _letters(row: Row, label_columns: list[int]) -> list[str]:

@@ -9,8 +9,7 @@ from wavesim.errors import ReconstructionError, about, shown
 from wavesim.files.spreadsheets import Spreadsheet, refuse_thousands
 from wavesim.reconstruct import columns
 
-_ACCIDENTALS = r"accid|acc\b|background|bkg|bg\b|dark"
-_NOT_THE_COUNT = r"single|err|std|sigma|uncert|window|corrected|net\b"
+_NOT_THE_COUNT = r"single|err|std|sigma|uncert|window|corrected|net\b|sub(tr|\b)|minus|without"
 
 
 class LabelledCounts(NamedTuple):
@@ -37,19 +36,23 @@ def read_numbers(sheet: Spreadsheet, label_columns: Sequence[int], other_columns
     times = np.ones(len(sheet.rows)) if time_column is None else columns.counting_times(sheet, time_column)
     if time_column is not None:
         taken.add(time_column)
-    accidentals = [column for column in columns.headed(sheet, _ACCIDENTALS) if column not in taken]
-    accidentals = [column for column in accidentals if column not in columns.headed(sheet, _NOT_THE_COUNT)]
+    accidentals = [column for column in columns.backgrounds(sheet) if column not in taken]
     numeric = [column for column in _number_columns(sheet) if column not in taken]
     if len(accidentals) != 1 or numeric == accidentals:
         accidentals = []
     numeric = [column for column in numeric if column not in accidentals]
 
     count_column = _count_column(sheet, numeric, default=max(label_columns) + 1)
-    unused = [shown(columns.heading_of(sheet, column)) for column in numeric if column != count_column]
+    unused = [column for column in numeric if column != count_column]
     if unused:
         heading = shown(columns.heading_of(sheet, count_column))
-        notes.append(f"the counts are those under {heading}. Not used: {', '.join(unused)}.")
-    if time_column is None and columns.headed(sheet, columns.RATE) == [count_column]:
+        others = ", ".join(shown(columns.heading_of(sheet, column)) for column in unused)
+        notes.append(f"the counts are those under {heading}. Not used: {others}.")
+    if time_column is None:
+        columns.refuse_unused_times(sheet, unused)
+    if accidentals:
+        _check_background(sheet, accidentals[0], count_column, time_column is not None)
+    if time_column is None and count_column in columns.rates(sheet):
         notes.append(
             "rates are taken as counts, so the error bars and the deviance are wrong. Add a 'duration' column."
         )
@@ -60,13 +63,21 @@ def read_numbers(sheet: Spreadsheet, label_columns: Sequence[int], other_columns
         for row in sheet.rows:
             with about(f"line {row.line}"):
                 numbers.append(columns.count_in(row, column, what))
-        if column not in columns.headed(sheet, columns.RATE) or time_column is None:
-            return np.array(numbers)
-        per_second = 1e3 if column in columns.headed(sheet, "khz|kcps") else 1
-        return np.array(numbers) * per_second * times
+        return np.array(numbers) * (1 if time_column is None else columns.to_counts(sheet, column, times))
 
     background = read(accidentals[0], "background") if accidentals else np.zeros(len(times))
     return LabelledCounts(read(count_column, "count"), times, background, notes)
+
+
+def _check_background(sheet: Spreadsheet, background: int, count: int, has_times: bool) -> None:
+    """It must be in the counts' own unit, unless it is a rate that the counting times turn into a count."""
+    headings = [columns.heading_of(sheet, column) for column in (background, count)]
+    background_unit, count_unit = map(columns.rate_unit, headings)
+    if background_unit != count_unit and not (background_unit and has_times):
+        raise ReconstructionError(
+            f"the columns {shown(headings[0])} and {shown(headings[1])} are not in one unit. Give both as counts, or "
+            "head both as rates in one unit."
+        )
 
 
 def _number_columns(sheet: Spreadsheet) -> list[int]:
@@ -77,9 +88,10 @@ def _count_column(sheet: Spreadsheet, numeric: list[int], default: int) -> int:
     if len(numeric) <= 1:
         return numeric[0] if numeric else default
     candidates = [column for column in numeric if column not in columns.headed(sheet, _NOT_THE_COUNT)]
-    rates = columns.headed(sheet, columns.RATE)
+    candidates = [column for column in candidates if column not in columns.headed(sheet, columns.BACKGROUND)]
+    rates = columns.rates(sheet)
     if all(columns.heading_of(sheet, column) for column in numeric):
-        for pattern in (r"coinc|cc\b", r"count|clicks|n$"):
+        for pattern in (r"coinc|cc\b|pairs\b", r"count|clicks|n$"):
             named = [column for column in columns.headed(sheet, pattern) if column in candidates]
             named = [column for column in named if column not in rates] or named
             if len(named) == 1:

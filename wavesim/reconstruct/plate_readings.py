@@ -12,14 +12,17 @@ from wavesim.errors import LimitError, ReconstructionError, WavesimError, about,
 from wavesim.files.spreadsheets import Row, Spreadsheet, is_number, read_rows, refuse_thousands
 from wavesim.files.text import read_text
 from wavesim.files.workbooks import MAX_CELLS, is_workbook
-from wavesim.reconstruct import columns
+from wavesim.reconstruct import columns, plate_outcomes
 
 _EXAMPLE = "Each row needs a reading, or an angle and a reading, or a count for each outcome."
 _ANGLE = r"angle|theta|θ|phi\b|φ|deg|rad(ians?)?\b|position|orientation|rotation|qwp|plate"
-_READING = r"power|counts|signal|\d+ ?(deg|°)"
+_READING = r"power|counts|signal|temp|\d+ ?(deg|°)"
 """Such a heading may name an angle too, as in "counts at 45 deg"."""
 _LABEL = r"(bin|index|idx|step|row|sample|no|nr)\b"
-_NOT_A_READING = r"err|std|sd\b|sigma|σ|uncert|monitor|ref\b|reference|temp|total|sum\b|single"
+_NOT_A_READING = (
+    r"err|std|sd\b|dev(iation)?\b|sigma|σ|uncert|monitor|ref\b|reference|temp|total|sum\b|single|wavel|fit(ted)?\b"
+)
+_OTHER_ANGLE_UNIT = r"steps|turns|rev(s|olutions?)?\b|pi\b|π|ticks"
 _MOST_RADIANS = 8 * math.pi
 """Angles with no unit that span up to four turns in radians would be too short a scan in degrees."""
 _FEWEST_DEGREES = 90
@@ -28,10 +31,8 @@ _ONE_WAY_SHARE = 0.8
 """Angles move one way in nearly every step, even if they wrap at each turn. A periodic signal rises and falls."""
 _STEADY_TOTAL = 0.05
 """The counts of all outcomes add up to a total that varies by less than this share, if the source is steady."""
-_UNSTEADY_TOTAL = 0.2
-"""A margin: a total that varies by more, beyond its counting noise, is hardly a drifting source."""
-_NOISE_MARGIN = 3
-"""The variance of a few totals may exceed that of their counting noise by this factor, by chance."""
+_FEWEST_ON_A_GRID = 5
+"""Of distinct angles. Fewer do not determine a state, and so many counts are hardly evenly spaced by chance."""
 _EVEN_STEPS = 0.05
 """A margin for the rounding of times in a file, as a share of their step."""
 
@@ -111,6 +112,9 @@ def _from_spreadsheet(sheet: Spreadsheet, angle_unit: str | None) -> PlateReadin
     if columns.headed(sheet, r"dbm?\b"):
         raise ReconstructionError("its readings are in decibels. Give them in proportion to the power.")
 
+    left = plate_outcomes.in_order(sheet, left)
+    if all(column in columns.rates(sheet) + columns.headed(sheet, columns.POWER) for column in left):
+        times = np.ones(len(times))  # such readings do not grow with the time
     values = _numbers(sheet, left)
     if len(left) > 1 and _counts_rows(values[:, 0]) and (angle_columns or len(left) > 2) and angle_unit is None:
         notes.append("its first column counts up by one, and is taken as labels.")
@@ -120,9 +124,7 @@ def _from_spreadsheet(sheet: Spreadsheet, angle_unit: str | None) -> PlateReadin
         left, values = left[1:], values[:, 1:]
     if not all(re.fullmatch(r"\d+\.\d{3}", row.cell(column)) for row in sheet.rows for column in left):
         refuse_thousands(sheet.rows, left)  # otherwise it would only scale them all alike
-    _check_signal(sheet, values, times, notes)
-    if len(left) == 1 and left == columns.headed(sheet, columns.RATE):
-        values = values * times[:, None]
+    plate_outcomes.check(sheet, left, values * (times.mean() / times)[:, None], bool(angle_columns), notes)
 
     if not angle_columns:
         if angle_unit is not None:
@@ -175,7 +177,7 @@ def _take_times(sheet: Spreadsheet, left: list[int], has_angles: bool) -> np.nda
     """The counting times, or ones. Their column, and any of a clock's readings, are removed from those `left`."""
     times = np.ones(len(sheet.rows))
     for column in columns.headed(sheet, columns.TIME) or columns.with_unit(sheet, "time"):
-        if column not in left or column in columns.headed(sheet, rf"{columns.RATE}|counts\b|power"):
+        if column not in left or column in columns.rates(sheet) + columns.headed(sheet, r"counts\b|power"):
             continue
         if column in columns.headed(sheet, columns.DURATION) or not _is_clock(sheet, column, has_angles):
             if columns.heading_of(sheet, column).lower() == "t":  # for "transmitted"
@@ -205,10 +207,16 @@ def _take_unused(sheet: Spreadsheet, left: list[int], notes: list[str]) -> None:
     for column in columns.headed(sheet, _LABEL):
         if column in left and np.all(np.diff(_numbers(sheet, [column]), axis=0) > 0):
             left.remove(column)
-    for column in columns.headed(sheet, _NOT_A_READING):
-        if column in left and len(left) > 1:
+    others = columns.headed(sheet, _NOT_A_READING)
+    for column in others:
+        if column in left and not set(left) <= set(others):  # "singles T" and "singles R" alone are the readings
             left.remove(column)
             notes.append(f"the column {shown(sheet.headings[column])} is not used.")
+    for column in columns.backgrounds(sheet):
+        if column in left and len(left) > 1:
+            raise ReconstructionError(
+                f"the column {shown(sheet.headings[column])} is no outcome. Remove it, and give an offset with --dark."
+            )
 
 
 def _counts_rows(first: np.ndarray) -> bool:
@@ -222,38 +230,21 @@ def _starts_with_angles(values: np.ndarray) -> bool:
     steps = np.sign(np.diff(first))
     steps = steps[steps != 0]  # an angle may be read several times
     one_way = steps.size > 0 and max(np.mean(steps > 0), np.mean(steps < 0)) >= _ONE_WAY_SHARE
+    like_angles = one_way or _is_on_a_grid(first)
     if _counts_rows(first) and len(first) % 180 > 1:
         raise ReconstructionError(
             "its first column counts up by one, as degrees or as the rows' numbers. Head it 'angle (deg)' or 'bin'."
         )
     if values.shape[1].bit_count() > 1:  # 2ⁿ outcomes would be an even number of columns
-        return one_way
+        return like_angles
     # A faint power beside its angles would give a total that is the angle, which is far from steady.
-    return one_way and bool(totals.std() > _STEADY_TOTAL * abs(totals.mean()))
+    return like_angles and bool(totals.std() > _STEADY_TOTAL * abs(totals.mean()))
 
 
-def _check_signal(sheet: Spreadsheet, values: np.ndarray, times: np.ndarray, notes: list[str]) -> None:
-    outcomes = values.shape[1]
-    if outcomes.bit_count() > 1:
-        raise ReconstructionError(
-            f"it has {outcomes} columns of readings. Give one, or one for each outcome: 2 for one photon, 4 for two. "
-            "Head a column of angles 'angle'."
-        )
-    if outcomes == 1:
-        return
-    for row, numbers in zip(sheet.rows, values, strict=True):
-        if numbers.min() < 0:
-            raise ReconstructionError(
-                f"line {row.line}: a count is negative. Give raw counts, with nothing subtracted."
-            )
-    totals = values.sum(axis=1) * times.mean() / times
-    counting_variance = totals.mean() if np.all(values % 1 == 0) else 0
-    if totals.var() > (_UNSTEADY_TOTAL * totals.mean()) ** 2 + _NOISE_MARGIN * counting_variance:
-        variation = totals.std() / totals.mean()
-        notes.append(
-            f"the {outcomes} columns are taken as outcomes, but their total varies by {variation:.0%}. "
-            "If the first holds angles, head it 'angle'. If the detectors differ, give the transmitted one alone."
-        )
+def _is_on_a_grid(values: np.ndarray) -> bool:
+    """Whether they are evenly spaced once sorted, as in a scan there and back. Faint counts are too, but by 1."""
+    steps = np.diff(np.unique(values))
+    return len(steps) + 1 >= _FEWEST_ON_A_GRID and steps[0] != 1 and np.allclose(steps, steps[0], _EVEN_STEPS, 0)
 
 
 def _angles(sheet: Spreadsheet, column: int, given_unit: str | None) -> tuple[np.ndarray, str | None]:
@@ -262,6 +253,8 @@ def _angles(sheet: Spreadsheet, column: int, given_unit: str | None) -> tuple[np
     stated = columns.unit_in(heading, "angle") or columns.unit_in(sheet.rows[0].cell(column), "angle")
     if stated is not None and given_unit is not None and stated != getattr(units, given_unit):
         raise ReconstructionError(f"its angles are not in {given_unit}, by their heading or cells. Leave the unit out.")
+    if stated is None and given_unit is None and column in columns.headed(sheet, _OTHER_ANGLE_UNIT):
+        raise ReconstructionError(f"the angles under {shown(heading)} must be in degrees or radians. Convert them.")
     angles = []
     for row in sheet.rows:
         with about(f"line {row.line}"):
