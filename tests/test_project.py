@@ -1,5 +1,7 @@
 """The docs' examples run, and the reference is whole."""
 
+import importlib
+import pkgutil
 import re
 import shlex
 from pathlib import Path
@@ -8,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import wavesim as ws
+from wavesim import parts
 from wavesim.cli import main
 from wavesim.parts.base import PART_TYPES
 
@@ -21,11 +24,20 @@ PAGES = [
 
 
 def test_every_part_is_public_and_every_field_is_documented():
+    """A field that a part declares itself must be in its own row, or in the text of its section."""
+    for module in pkgutil.iter_modules(parts.__path__, "wavesim.parts."):
+        importlib.import_module(module.name)
     reference = (ROOT / "docs" / "parts.md").read_text("utf-8")
     for name, kind in PART_TYPES.items():
         if kind.__module__.startswith("wavesim."):
-            assert getattr(ws, kind.__name__) is kind
+            assert kind.__name__ in parts.__all__ and getattr(ws, kind.__name__) is kind
             assert not [word for word in (name, *kind.model_fields) if f"`{word}`" not in reference]
+            introduced = re.compile(rf"^(\| [^|]*|An )`{name}`", re.MULTILINE)
+            section = next(text for text in reference.split("\n## ") if introduced.search(text))
+            other_rows = rf"^\| (?![^|]*`{name}`)[^|]*`({'|'.join(PART_TYPES)})`.*"
+            about_it = re.sub(other_rows, "", section, flags=re.MULTILINE)
+            own = vars(kind).get("__annotations__", {}).keys() & kind.model_fields.keys()
+            assert not [field for field in own - {"angle"} if f"`{field}`" not in about_it], name
     assert not [word for word in ws.Sensor.model_fields if f"`{word}`" not in reference]
 
 

@@ -155,3 +155,28 @@ def test_each_speck_casts_its_rings_where_it_lies(count, before):
     frame = line(LASER, *before, (0, *dust), (0.1, *camera(200, 8e-6))).run()["end"].irradiance
     expected, clean = (behind_specks(frame.x.values, frame.y.values, some, 3e-5, 0.1) for some in (places, []))
     assert error(frame.values - clean, expected - clean) < 0.02  # of the rings alone
+
+
+class GreyCircle(Circle):
+    def amplitude(self, grid, backend):
+        return 0.5 * super().amplitude(grid, backend)
+
+
+@pytest.mark.parametrize("distance", [0, 0.1])
+def test_a_users_own_kind_of_circle_acts_even_on_a_beam_that_clears_its_edge(distance):
+    class Grey(ws.Part):
+        def interact(self, ray, face, pose):
+            yield "transmitted", ray.through(pose, GreyCircle(0.012))
+
+    parts = {"laser": LASER, "grey": Grey(after="laser", distance=0.1)}
+    parts["end"] = ws.Camera(after="grey", distance=distance, pixels=60, pitch=1e-4)
+    assert float(ws.Bench(parts).run()["end"].power) == pytest.approx(0.25e-3, rel=1e-3)
+
+
+def test_a_function_in_place_of_an_aperture_is_explained():
+    class Apodizer(ws.Part):
+        def interact(self, ray, face, pose):
+            yield "transmitted", ray.through(pose, lambda x, y: 1)
+
+    with pytest.raises(ws.SceneError, match=r"part 'soft'.*Mask\(function="):
+        ws.Bench({"laser": LASER, "soft": Apodizer(after="laser", distance=0.1)}).run()

@@ -281,3 +281,24 @@ def test_a_crossed_polarizer_passes_its_extinction():
         laser(), (0.01, ws.Polarizer, {"angle": math.pi / 2, "extinction": "500:1"}), (0.01, ws.Photodetector, {})
     )
     assert float(bench.run()["end"].power) / 1e-3 == pytest.approx(1 / 500)
+
+
+def test_a_converging_beam_through_an_off_axis_stop_has_fresnels_phase():
+    width, centre, focal_length, z = 3e-4, 6e-4, 0.3, 0.2
+    slit = ws.Slits, {"width": width, "height": 0.02, "shift": [centre, 0]}
+    bench = line(laser(power=1), (0, ws.Lens, {"focal_length": focal_length}), (0, *slit), (z, *probe([81, 1], 2e-5)))
+    field = bench.run(precision="double")["end"].field[0, 0]
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    u = centre + nodes * width / 2
+    kernel = np.exp(0.5j * K * (field.x.values[:, None] - u) ** 2 / z) / cmath.sqrt(1j * WAVELENGTH * z)
+    along_x = kernel @ (gaussian_line(u, 1e-3, WAVELENGTH, 0, focal_length) * weights * width / 2)
+    expected = along_x * gaussian_line(0.0, 1e-3, WAVELENGTH, z, focal_length) * cmath.exp(1j * K * z)
+    assert error(field.values, expected) < 1e-2
+
+
+@pytest.mark.parametrize("distance", [1e-7, -1e-7])
+def test_an_evanescent_wave_decays(distance):
+    period = 0.8 * WAVELENGTH
+    values = np.cos(math.tau * np.arange(16) / 8) * np.ones((4, 1))
+    after = ws.Field(values, period / 8, WAVELENGTH).propagate(distance, periodic=True).values
+    assert error(np.abs(after), np.abs(values) * math.exp(-K * abs(distance) * math.sqrt(1 / 0.8**2 - 1))) < 1e-5

@@ -322,6 +322,11 @@ class Bars:
         return backend.along(_interval(y, 0.0, self.height, edge), 1) * backend.along(row, 0)
 
 
+def is_plain_shape(aperture: Aperture) -> bool:
+    """Whether it is known to be wholly clear inside its edge. A subclass of a shape may not be."""
+    return type(aperture) in (Circle, Rectangle, Blade, Bars)
+
+
 def _interval(axis: Axis, centre: float, size: float, edge: EdgeFunction) -> np.ndarray:
     """A rect function: a step up, less a step up farther on."""
     t, pitch = axis.points - centre, abs(axis.step)

@@ -161,7 +161,11 @@ class Beam(NamedTuple):
         return self._replace(history=History(self.history, stop))
 
     def cut(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam | None":
-        """The beam behind an aperture that its chief ray meets at `offset`; None if no light falls on it."""
+        """The beam behind an aperture that its chief ray meets at `offset`; None if no light falls on it.
+
+        Its bulk is the part of the arriving bulk that lies in the opening. That spreads by the slope λF, where F is
+        the larger of the pattern's bandwidth and the spatial frequency that holds 97 % of what the edges scatter.
+        """
         opening = aperture.box.moved(-offset) & self.lit()
         if opening.empty:
             return None
@@ -183,7 +187,11 @@ class Beam(NamedTuple):
         return self.stopped(Stop(aperture, offset, part, edge_density, opening), leaving)
 
     def _moments_behind(self, arriving: Moments, bulk: Box, scattered_slope: np.ndarray) -> Moments:
-        """Light that fills `bulk`, with the arriving wavefront and spread of slopes, and the scattered slopes too."""
+        """Light that fills `bulk`, with the arriving wavefront and spread of slopes, and the scattered slopes too.
+
+        A slope is p = C·r + q. The curvature C = Σ_pr Σ_rr⁻¹ is kept. So is the variance of q, Σ_pp − C·Σ_rp, and the
+        scattered slopes add to it. A box of half-width h gets the standard deviation h/sigmas.
+        """
         covariance = arriving.covariance
         curvature = covariance[2:, :2].dot(inverse(covariance[:2, :2]))
         spread = np.maximum((covariance[2:, 2:] - curvature.dot(covariance[:2, 2:])).diagonal(), 0)

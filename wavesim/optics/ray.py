@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.errors import SceneError
-from wavesim.optics.apertures import Aperture, Outline
+from wavesim.optics.apertures import Aperture, Outline, is_plain_shape
 from wavesim.optics.beam import Beam
 from wavesim.optics.crystal import SlabCrossing
 from wavesim.optics.geometry import (
@@ -47,7 +47,7 @@ FAR_OUTSIDE = 1.2
 """A Gaussian this many times `Beam.sigmas` outside an opening has, by default, 2e-5 of its peak amplitude there."""
 NORMAL_INCIDENCE = 1e-14
 """An angle, in radians, that is only rounding."""
-GRAZING = 1e-6
+LEAST_COSINE_SQUARED = 1e-6
 """The square of the cosine at which a refracted ray runs along the surface, and has no finite profile."""
 SHARED_PLANE_SIGMAS, SHARED_PLANE_ANGLE = 10, 2e-3
 """Beams overlap in angle if they differ by less than so many of the source's divergence, and this many radians."""
@@ -277,9 +277,13 @@ class Ray(NamedTuple):
     def transformed(self, plane: Plane, jones: np.ndarray) -> "Ray":
         """The ray behind any Jones matrix.
 
+        The matrix acts on the field's components along x′ and y′, whichever way the ray goes. So a rotation turns the
+        field the same way about the normal on a pass from behind, as a Faraday rotator does. For a reciprocal
+        element, give the transpose where `dot(ray.frame.w, plane.w) < 0`.
+
         Args:
             plane: The element's frame.
-            jones: 2 × 2, written in that plane's x′ and y′ as the ray sees them.
+            jones: 2 × 2, in that plane's x′ and y′.
         """
         x, y = self.frame.components(plane.u)
         sense = math.copysign(1, dot(self.frame.w, plane.w))
@@ -338,7 +342,7 @@ class Ray(NamedTuple):
             plane: The screen. The ray must stand on it.
             path: In m.
             gradient: (x′, y′). It adds to the sines of the ray's angles.
-            power: A 2 × 2 array in 1/m; for a lens, the identity over its focal length. Default: none.
+            power: The focusing power, 2 × 2, in 1/m: for a lens, the identity over its focal length. Default: none.
         """
         x, y = plane.components(self.frame.w)
         onward, jones_matrix = self._bent(plane, x + float(gradient[0]) / self.n, y + float(gradient[1]) / self.n)
@@ -375,7 +379,9 @@ class Ray(NamedTuple):
             plane: Its origin is the aperture's centre. The ray must stand on it.
             aperture: From `wavesim.optics.apertures`, such as `Circle(radius)` or `Rectangle(width, height)`.
         """
-        if not self.beam.unbounded and isinstance(aperture, Outline):
+        if callable(aperture) and not hasattr(aperture, "box"):
+            raise SceneError("`through` takes an aperture, not a function. Let a Mask(function=…) `interact` instead.")
+        if not self.beam.unbounded and isinstance(aperture, Outline) and is_plain_shape(aperture):
             clearance = self.clearance(plane, aperture)
             if clearance > self.beam.sigmas:
                 return self if self.beam.diffracted is None else self.past_rim(plane, aperture)
@@ -406,7 +412,7 @@ class Ray(NamedTuple):
     def _bent(self, plane: Plane, x: float, y: float) -> tuple[Plane, JonesMatrix]:
         """The frame that goes onward with these components along x′ and y′, and the field turned with it."""
         cosine_squared = 1 - x * x - y * y
-        if cosine_squared <= GRAZING:
+        if cosine_squared <= LEAST_COSINE_SQUARED:
             raise SceneError(
                 f"part '{self.last_part}': the beam meets it so steeply that no light gets through. "
                 "Check its normal and tilt."

@@ -1,8 +1,10 @@
 """What happens to a beam's transverse profile along its chief ray.
 
-`FreeSpace`, `ThinLens` and `CoordinateChange` are first-order optics. Each has a 4 × 4 ray matrix [[A, B], [C, D]] on
-(x, y, px, py), where p is the slope times the refractive index (Siegman, Lasers, chapter 15). A `Stop` multiplies
-the profile by an aperture's transmission.
+    r′ = A r + B p,      p′ = C r + D p
+
+`FreeSpace`, `ThinLens` and `CoordinateChange` are first-order optics. Each has such a 4 × 4 ray matrix on the position
+r = (x, y) and on p, the slope times the refractive index (Siegman, Lasers, chapter 15). A `Stop` multiplies the profile
+by an aperture's transmission.
 """
 
 from collections.abc import Hashable, Iterable
@@ -11,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.apertures import Aperture, Bars, Circle, Rectangle
+from wavesim.optics.apertures import Aperture, is_plain_shape
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, inverted
 from wavesim.optics.grid import Box
@@ -102,7 +104,7 @@ class Stop:
         other pattern of the same part.
         """
         aperture: object = self.aperture
-        if not isinstance(self.aperture, Circle | Rectangle | Bars):
+        if not is_plain_shape(self.aperture):
             aperture = None if any_pattern else id(self.aperture)
         return "stop", self.part, aperture, *self.offset.tolist(), self.rim
 
