@@ -16,7 +16,8 @@ from PIL import Image
 import wavesim as ws
 from wavesim.cli import main
 from wavesim.errors import WavesimError
-from wavesim.reconstruct import analyze_beam, analyze_fringes
+from wavesim.reconstruct import analyze_beam, analyze_fringes, fit_fringes
+from wavesim.reconstruct.stacks import saturation_warnings
 
 DATA = Path(os.environ.get("WAVESIM_LAB_DATA", ""))
 needs_data = pytest.mark.skipif(not DATA.name, reason="WAVESIM_LAB_DATA does not name the published frames")
@@ -317,3 +318,112 @@ def test_a_real_caustic_gives_its_waist_and_beam_quality():
     waist = np.sqrt(c - b**2 / (4 * a))
     assert (waist, -b / (2 * a)) == pytest.approx((0.22e-3, 0.50), rel=0.03)
     assert np.pi * waist * np.sqrt(a) / 632.8e-9 == pytest.approx(1.1, abs=0.05)
+
+
+ROWS, COLUMNS = np.mgrid[:120, :160]
+
+
+def fringed(phase=0.0, period=8.0, visibility=0.6, **shape):
+    shape.setdefault("diameters", (70, 70))
+    return beam(**shape) * (1 + visibility * np.cos(2 * np.pi * COLUMNS / period - phase)) / 2
+
+
+@pytest.mark.parametrize("blemish", ["hot pixels", "stamp", "hot column"])
+def test_blemishes_neither_hide_fringes_nor_lower_their_visibility(blemish):
+    frame = noisy(fringed())
+    if blemish == "hot pixels":
+        frame.flat[np.random.default_rng(1).choice(frame.size, 30)] = 65535
+    elif blemish == "stamp":
+        frame += 4000 * stamp(frame.shape, (3, 1), 11)
+    else:
+        frame[:, 70] = 4095
+    found = analyze_fringes(frame)
+    assert (found.period_px, found.visibility) == pytest.approx((8, 0.6), rel=0.01)
+    assert not warns(found, "saturated")
+
+
+@pytest.mark.parametrize("period", [3, 4, 5])
+def test_fine_fringes_near_an_edge_are_no_stamp(period):
+    lit = np.hypot(COLUMNS - 30, ROWS - 25) < 18
+    found = analyze_fringes(noisy(lit * (1 + np.cos(2 * np.pi * COLUMNS / period)) / 2))
+    assert found.period_px == pytest.approx(period, rel=0.01)
+    assert not warns(found, "stamp")
+
+
+@pytest.mark.parametrize(("phases", "kept"), [((0, 1, 2), "69%"), (np.arange(4) * np.pi / 2, "0%")])
+def test_fringes_that_move_in_a_stack_are_told(phases, kept):  # (1 + 2 cos 1)/3 is 0.69
+    assert warns(analyze_fringes([noisy(fringed(phase)) for phase in phases]), f"keeps {kept} of their visibility")
+
+
+def test_a_beam_that_moves_in_a_stack_is_told():
+    found = analyze_beam([noisy(beam(centre=(80 + shift, 60))) for shift in (-7.5, 7.5)])
+    assert found.diameters_px == pytest.approx((4 * np.hypot(10, 7.5), 40), rel=0.01)
+    assert warns(found, "about 20% narrower")
+
+
+def test_noise_in_a_stack_is_no_motion():
+    rng = np.random.default_rng(2)
+    assert not warns(analyze_beam(rng.poisson(0.3 * beam() + 0.2, (30, 120, 160))), "frame to frame")
+    faint = analyze_fringes(rng.poisson(0.3 * fringed() + 0.2, (30, 120, 160)))
+    assert faint.period_px == pytest.approx(8, rel=0.01)
+    assert not warns(faint, "frame to frame")
+
+
+def test_a_colour_mosaic_is_named():
+    filters = np.tile([[1, 0.25], [0.25, 0.05]], (60, 80))
+    assert warns(analyze_fringes(noisy(fringed() * filters)), "mosaic")
+
+
+@pytest.mark.parametrize(("line", "count"), [(np.s_[:, 84], 4095), (np.s_[:, 84], 0), (np.s_[20], 4095)])
+def test_a_hot_or_dead_line_is_filled_in(line, count):
+    frame = noisy(beam())
+    frame[line] = count
+    found = analyze_beam(frame)
+    assert found.diameters_px == pytest.approx((40, 40), rel=0.01)
+    assert (found.hot_pixels, found.warnings) == (frame[line].size, ())
+
+
+def test_the_bands_of_a_flickering_lamp_are_taken_off():
+    found = analyze_beam(noisy(beam(diameters=(26, 26)) + 0.04 * np.sin(ROWS / 4.5) + COLUMNS / 800, 0.3))
+    assert found.diameters_px == pytest.approx((26, 26), rel=0.02)
+
+
+def test_a_glow_from_a_corner_is_not_the_beam():
+    found = analyze_beam(noisy(beam(diameters=(20, 20)) + 1.5 * np.exp(-np.hypot(ROWS, COLUMNS) / 20)))
+    assert (*found.centre_px, *found.diameters_px) == pytest.approx((80.3, 60.6, 20, 20), rel=0.02)
+
+
+def test_a_beam_beside_a_stamp_keeps_its_shape():
+    frame = noisy(beam(centre=(50, 40))) + 400 * stamp(ROWS.shape, (3, 8), 14)
+    found = analyze_beam(frame)
+    assert found.gaussian_diameters_px == pytest.approx((40, 40), rel=0.01)
+    assert warns(found, "a stamp hides part of the beam")
+
+
+def test_wings_that_were_lost_are_told():
+    cut = np.maximum(np.rint(noisy(beam())) - 24, 0)
+    assert warns(analyze_beam(cut), "cut off at zero")
+    assert analyze_beam(np.rint(4000 * beam())).warnings == ()
+    halo = beam(diameters=(10, 10)) + 0.01 * beam(diameters=(90, 90))
+    assert warns(analyze_beam(noisy(halo, 0.2)), "rises toward the beam")
+
+
+def test_a_frame_swapped_with_its_dark_frame_is_refused():
+    with pytest.raises(WavesimError, match="swapped"):
+        analyze_beam(noisy(0 * beam()), dark=20 + 200 * beam())
+
+
+@pytest.mark.parametrize("ceiling", [4095, 3000])
+def test_reconstruction_tells_a_small_clipped_beam_in_a_large_frame(ceiling):
+    rng = np.random.default_rng(3)
+    frame = rng.poisson(100, (512, 640))
+    frame[200:320, 200:360] += rng.poisson(ceiling * 1.2 * fringed(period=5, visibility=1, diameters=(24, 24)))
+    clipped = np.minimum(frame, ceiling)
+    count = np.count_nonzero(frame >= ceiling)
+    assert 5 <= count < 20
+    assert warns(fit_fringes(clipped), f"({count}) are saturated")
+    assert saturation_warnings(np.array([clipped // 2, clipped]))
+    unclipped = frame // 2
+    assert not saturation_warnings(unclipped[None])
+    unclipped.flat[rng.choice(frame.size, 200)] = ceiling  # hot pixels
+    assert not saturation_warnings(unclipped[None])

@@ -56,9 +56,10 @@ def fringes(
     if found.method == "demodulation" and dark is None:
         reader.notes.append("zero counts are taken as dark. If the camera has an offset, give --dark.")
     if picture is not None:
+        from wavesim.reconstruct.blemishes import mend
         from wavesim.report.analyzed import fringe_figure, save_figure
 
-        figure = fringe_figure(image.name, mean_frame(frames.upright, level), found)
+        figure = fringe_figure(image.name, mend(mean_frame(frames.upright, level)).frame, found)
         save_figure(figure, picture, overwrite)
 
     numbers = _numbers(found._asdict(), pitch is not None)

@@ -27,6 +27,9 @@ NOISE_MARGIN = 1.1
 """The noise's variance is known only to a few per cent. What a fit leaves within this factor of it is noise too."""
 OUTLIER_SIGMAS = 3.0
 """What lies so many standard deviations from a fit is not noise."""
+SETTLED_OFFSETS = 0.25
+"""Of the noise's variance. The polynomial is fitted again while the offsets change by more. A margin found by trial."""
+_ROUNDS_OF_OFFSETS = 4
 _ROUNDS_OF_REJECTION = 6
 _FITTED_PIXELS = 40_000  # bounds the time; most windows have fewer
 
@@ -104,12 +107,23 @@ def fit_background(frame: np.ndarray, covered: np.ndarray, stray: np.ndarray, be
     around, under = some_pixels(free, _FITTED_PIXELS), some_pixels(covered, _FITTED_PIXELS // 40)
     bends = np.diff(frame, 2, axis=1)[free[:, 1:-1]]
     noise = float(np.mean(bends**2)) / 6 if bends.size else 0.0  # the weights 1, −2, 1 add six variances
-    coefficients = _best_fit(terms_at(*around), frame[around], terms_at(*under), len(of_x), NOISE_MARGIN * noise)
-    smooth = (of_y.T * coefficients[: len(of_x)]) @ of_x
-    stripes = np.tensordot(coefficients[len(of_x) :], smears, 1)
-    stripes += _column_offsets(frame - smooth - stripes, free)
-    stripes += _column_offsets((frame - smooth - stripes).T, free.T)[:, None]
-    return Background(smooth, stripes)
+    terms_around, terms_under = terms_at(*around), terms_at(*under)
+    offsets = np.zeros(frame.shape)
+    for _ in range(_ROUNDS_OF_OFFSETS):  # strong bands, as from a flickering lamp, bend the first polynomial
+        values = (frame - offsets)[around]
+        coefficients = _best_fit(terms_around, values, terms_under, len(of_x), NOISE_MARGIN * noise)
+        smooth = (of_y.T * coefficients[: len(of_x)]) @ of_x
+        smear = np.tensordot(coefficients[len(of_x) :], smears, 1)
+        earlier, offsets = offsets, _line_offsets(frame - smooth - smear, free)
+        if np.mean((offsets - earlier)[around] ** 2) <= SETTLED_OFFSETS * noise:
+            break
+    return Background(smooth, smear + offsets)
+
+
+def _line_offsets(residual: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The offset of each pixel's column and row together."""
+    of_columns = _column_offsets(residual, free)
+    return of_columns + _column_offsets((residual - of_columns).T, free.T)[:, None]
 
 
 def _smear_terms(beam: np.ndarray) -> np.ndarray:

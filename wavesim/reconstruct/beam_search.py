@@ -24,6 +24,8 @@ LEAST_SHARE_OF_DOME = 0.1
 """A spot lower than this share of the dome of light that it stands on is a flaw in a beam that fills the frame."""
 LEAST_OTHER_POWER = 0.01
 """Of the beam's light above SPOT_LEVEL: a spot with less is not worth a word."""
+LEAST_RIVAL = 0.25
+"""Of the highest peak above SPOT_LEVEL: a spot this bright is preferred to a stronger one that peaks at the edge."""
 RING_LEVEL = 0.02
 """Of the highest peak: fainter wings and rings are left for later."""
 GAUSSIAN_RADII = 2.1
@@ -135,6 +137,15 @@ def _strongest_group(spots: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     grown = scipy.ndimage.distance_transform_edt(spots == 0) <= max(LOBE_GAP * radius, 1)
     groups, _ = scipy.ndimage.label(grown)
     powers = np.bincount(groups.ravel(), spots.ravel())
-    first, *rest = np.argsort(-powers[1:])[:4] + 1
-    rest = [label for label in rest if powers[label] > LEAST_OTHER_POWER * powers[first]]
+    ranked = list(np.argsort(-powers[1:])[:4] + 1)
+    ranked = [label for label in ranked if powers[label] > LEAST_OTHER_POWER * powers[ranked[0]]]
+    in_view = [label for label in ranked if _peaks_in_view(spots * (groups == label), spots.max())]
+    first = (in_view or ranked)[0]
+    rest = [label for label in ranked if label != first]
     return spots * (groups == first), [second_moments(spots * (groups == label)).centre for label in rest]
+
+
+def _peaks_in_view(spot: np.ndarray, highest: float) -> bool:
+    """Whether a spot is too bright for a ghost, and is no glow that comes in over the edge, as an amplifier's does."""
+    rim = max(edge.max() for edge in (spot[0], spot[-1], spot[:, 0], spot[:, -1]))
+    return bool(spot.max() > LEAST_RIVAL * highest and rim < spot.max())

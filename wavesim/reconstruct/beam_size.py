@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
+from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.beam_area import ISO_RADII, BeamArea, measure_area
 from wavesim.reconstruct.beam_search import find_beam
 from wavesim.reconstruct.blemishes import Mended, mend
 from wavesim.reconstruct.clipping import clipped_pixels
 from wavesim.reconstruct.ellipse import Ellipse
 from wavesim.reconstruct.gaussian_fit import GaussianFit, fit_gaussian
+from wavesim.reconstruct.motion import beam_motion
 
 MOST_MISFIT = 0.15
 """A beam is not Gaussian if the fit leaves more than this share of its root-mean-square light."""
@@ -24,6 +26,8 @@ MOST_UNCERTAINTY = 0.03
 """Of a diameter, from the noise and the unevenness that are left in the background."""
 NOTABLE_SHARE = 0.01
 """Of the beam's peak, power or diameter: uneven light, smear and ghosts below it are taken off without a word."""
+FAINTEST_HALO = 1e-3
+"""Of the peak. A Gaussian halo this bright and five times as wide as the beam adds a quarter to its diameter."""
 BRIGHTEST_EDGE = 0.03
 """See `_light_at_edge`. A Gaussian has this much 1.45 radii from its centre, where an edge takes 1 % off its width."""
 LEAST_DIAMETER = 6
@@ -79,18 +83,29 @@ def measure_beam(stack: np.ndarray, frame: np.ndarray, full_scale: float | None)
         full_scale: The highest count that the camera can give, if it is known.
     """
     mended = mend(frame)
+    _check_above_dark(mended.frame)
     guess = find_beam(mended.frame)
     area = measure_area(mended, guess)
     in_beam = _in_frame(area, area.summed & ~area.sorted.stray, frame.shape)
     clipped = clipped_pixels(stack, in_beam & ~mended.blemished, full_scale)
 
     start = area.bins.from_frame(area.moments).widened(1 / 12)
-    used = (start.radii(area.light.shape) < ISO_RADII) & ~area.sorted.stray & (area.bins.means(clipped) == 0)
+    hidden = area.bins.means(clipped | mended.stamped) > 0
+    used = (start.radii(area.light.shape) < ISO_RADII) & ~area.sorted.stray & ~hidden
     found = BeamMeasurement(frame, mended, area, clipped, fit_gaussian(area.light, used, start))
 
     apart = [spot for spot in guess.other_spots if not in_beam[round(spot[1]), round(spot[0])]]
     warnings = [*_doubts_of_exposure(found), *_doubts_of_moments(area), *_doubts_of_fit(found)]
+    warnings += [*_doubts_of_black(found, stack), *_doubts_of_halo(area), *beam_motion(stack, area)]
     return found._replace(warnings=(*warnings, *_what_was_left_out(found, len(apart))))
+
+
+def _check_above_dark(frame: np.ndarray) -> None:
+    darkest, middle = np.quantile(frame[::2, ::2], [0.001, 0.5])
+    if min(middle, 0) - darkest > 2 * (frame.max() - middle):
+        raise ReconstructionError(
+            "its counts go much farther below zero than above. Has the dark frame a beam in it, or are the two swapped?"
+        )
 
 
 def _in_frame(area: BeamArea, mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -184,6 +199,37 @@ def _doubts_of_fit(found: BeamMeasurement) -> list[str]:
     return []
 
 
+def _doubts_of_black(found: BeamMeasurement, stack: np.ndarray) -> list[str]:
+    """A black level below zero cuts off the wings. A Gaussian then seems to stand on less than nothing."""
+    area, fit, gaussian = found.area, found.fit, found.gaussian
+    if fit is None or gaussian is None or area.summed.all() or (found.misfit or 0) > MOST_MISFIT:
+        return []
+    if _doubts_of_moments(area):  # as with single photons, between which zero is the true count
+        return []
+    at_zero = area.bins.means(stack[0] == 0)[~area.summed].mean()
+    narrower = 1 - np.mean(np.divide(area.moments.diameters, gaussian.diameters))
+    if at_zero < 0.5 or fit.offset >= 0 or narrower < MOST_UNCERTAINTY:
+        return []
+    return [
+        "the background is cut off at zero counts, and the beam's wings with it. The second moments are "
+        f"{narrower:.0%} below the Gaussian fit, which suffers less. Raise the camera's black level."
+    ]
+
+
+def _doubts_of_halo(area: BeamArea) -> list[str]:
+    """A wide halo is fitted as background, which then peaks under the beam. So does light that is vignetted."""
+    smooth = area.background.smooth
+    rim = max(edge.max() for edge in (smooth[0], smooth[-1], smooth[:, 0], smooth[:, -1]))
+    distance = area.bins.from_frame(area.moments).radii(smooth.shape)
+    rise = (smooth.max() - rim) / area.peak
+    if rise < FAINTEST_HALO or distance.flat[smooth.argmax()] > 1:
+        return []
+    return [
+        f"the background rises toward the beam from all sides, by {rise:.1%} of the peak. If that is the beam's own "
+        "halo, its second moments are larger. A frame with the beam blocked would show which."
+    ]
+
+
 def _what_was_left_out(found: BeamMeasurement, spots_apart: int) -> list[str]:
     notes, area = [], found.area
     uneven = np.ptp(area.background.smooth[area.summed]) / area.peak
@@ -194,8 +240,11 @@ def _what_was_left_out(found: BeamMeasurement, spots_apart: int) -> list[str]:
         notes.append(f"a smear stripe of {smear:.0%} of the peak was taken off.")
     notes += _ghost_note(area)
     if spots_apart:
-        notes.append("there is more than one bright spot, and the strongest was measured. Choose a region for another.")
-    if found.mended.stamps:
+        notes.append("there is more than one bright spot, and only one was measured. Choose a region for another.")
+    under_stamp = np.sum(area.light * area.summed * area.bins.means(found.mended.stamped))
+    if under_stamp > NOTABLE_SHARE * np.sum(area.light * area.summed):
+        notes.append("a stamp hides part of the beam, which spoils its second moments. The Gaussian fit leaves it out.")
+    elif found.mended.stamped.any():
         notes.append("a stamp that is written into the frame was left out.")
     return notes
 

@@ -1,4 +1,4 @@
-"""What a camera adds to a frame that is not light: noise, hot and dead pixels, and stamps.
+"""What a camera adds to a frame that is not light: noise, hot and dead pixels and lines, and stamps.
 
 Light that has come through optics changes smoothly from pixel to pixel. A blemish does not, and is known by that.
 The thresholds are margins found by trial, unless a reason is given.
@@ -17,6 +17,8 @@ CLUSTER_CONTRAST = 7
 """Times the spread of its neighbours. A Gaussian beam 3 pixels wide that is centred between four reaches 5."""
 SINGLE_CONTRAST = 3
 """The same for a hot pixel on its own. That beam, centred on one pixel, reaches 1.5."""
+LINES_BESIDE = 4
+"""A hot or dead line is compared with so many on each side, which hold the next crest of any fringe as narrow."""
 HOT_SIGMAS = 6
 """Times the noise, which normal noise passes in one pixel of 10⁹."""
 STAMP_STEP = 0.15
@@ -25,7 +27,10 @@ STAMP_MARGIN = 0.25
 """Of the frame's height or width: a stamp lies this near to an edge."""
 STAMP_CROSSINGS = 5
 """A line along a stamp goes into or out of ink at least this often. A top hat gives 2, and a ring 4."""
+FRINGE_BAND, FRINGE_SHARE = 0.05, 0.5
+"""Fringes have more than this share of their steps' power within so many cycles a pixel of one frequency."""
 _BLOCK = 8  # pixels; letters that are up to two such blocks apart are one stamp
+_INK_MARGIN = 3  # pixels, for the soft edges of letters
 _PIXELS_AT_ONCE = 100_000  # bounds the memory that their neighbours take
 
 
@@ -37,7 +42,8 @@ class Mended(NamedTuple):
     """True where it was changed."""
     hot_pixels: int
     """Dead ones count too."""
-    stamps: int
+    stamped: np.ndarray
+    """True where a stamp was."""
 
 
 def robust_sigma(deviations: np.ndarray) -> float:
@@ -58,13 +64,31 @@ def mend(frame: np.ndarray) -> Mended:
     """Find the hot pixels, dead pixels and stamps of a frame [row, column] of floats, and fill them in."""
     noise = pixel_noise(frame)
     mended = frame.copy()
-    blemished = _mend_hot_pixels(mended, noise)
+    blemished = _mend_columns(mended, noise) | _mend_columns(mended.T, noise).T
+    blemished |= _mend_hot_pixels(mended, noise)
     stamped = np.zeros_like(blemished)
-    boxes = _find_stamps(mended, noise)
-    for rows, columns in boxes:
+    for rows, columns in _find_stamps(mended, noise):
         _fill_box(mended, rows, columns)
         stamped[rows, columns] = True
-    return Mended(mended, blemished | stamped, int(np.count_nonzero(blemished & ~stamped)), len(boxes))
+    return Mended(mended, blemished | stamped, int(np.count_nonzero(blemished & ~stamped)), stamped)
+
+
+def _mend_columns(frame: np.ndarray, noise: float) -> np.ndarray:
+    """Interpolate across each hot or dead column. Returns where they were.
+
+    Most of its pixels lie far outside the range of the columns on either side. A fringe has others beside it.
+    """
+    faulty = np.zeros(frame.shape, bool)
+    bends = np.abs(np.diff(frame.mean(axis=0), 2))[1:-1] / 2
+    least = max(HOT_SIGMAS * noise, 1e-3 * np.ptp(frame))
+    for column in np.flatnonzero(bends > least / 2) + 2:
+        beside = frame[:, max(column - LINES_BESIDE, 0) : column + LINES_BESIDE + 1]
+        beside = np.delete(beside, min(column, LINES_BESIDE), axis=1)
+        outside = _outside(frame[:, column], beside.min(axis=1), beside.max(axis=1), SINGLE_CONTRAST, least)
+        if outside.mean() > 0.5:
+            faulty[:, column] = True
+            frame[:, column] = (frame[:, column - 1] + frame[:, column + 1]) / 2
+    return faulty
 
 
 def _mend_hot_pixels(frame: np.ndarray, noise: float) -> np.ndarray:
@@ -106,8 +130,14 @@ def _find_stamps(frame: np.ndarray, noise: float) -> list[tuple[slice, slice]]:
     for block_rows, block_columns in scipy.ndimage.find_objects(groups):
         box = (_in_pixels(block_rows, frame.shape[0]), _in_pixels(block_columns, frame.shape[1]))
         if _is_stamp(frame, box):
-            boxes.append(box)
+            boxes.append((_about_ink(box[0], sharp[box].any(axis=1)), box[1]))
     return boxes
+
+
+def _about_ink(rows: slice, inked: np.ndarray) -> slice:
+    """The rows of a box that hold sharp edges, and a margin, so that a beam close by keeps its light."""
+    found = rows.start + np.flatnonzero(inked)
+    return slice(max(found[0] - _INK_MARGIN, rows.start), min(found[-1] + 1 + _INK_MARGIN, rows.stop))
 
 
 def _in_pixels(blocks: slice, size: int) -> slice:
@@ -129,7 +159,16 @@ def _is_stamp(frame: np.ndarray, box: tuple[slice, slice]) -> bool:
     lines = ink if ink.shape[1] >= ink.shape[0] else ink.T
     crossings = np.count_nonzero(np.diff(lines[lines.any(axis=1)], axis=1), axis=1)
     evenly_inked = np.mean(contrast[ink] > 0.85 * contrast.max()) > 0.25  # as speckle and noise are not
-    return bool(evenly_inked and crossings.mean() >= STAMP_CROSSINGS)
+    return bool(evenly_inked and crossings.mean() >= STAMP_CROSSINGS and not _is_periodic(patch))
+
+
+def _is_periodic(patch: np.ndarray) -> bool:
+    """Whether the steps from pixel to pixel are mostly of one spatial frequency, as in fringes and not in writing."""
+    power = sum(np.abs(np.fft.fft2(np.diff(patch, axis=axis, append=patch.take([-1], axis)))) ** 2 for axis in range(2))
+    fy, fx = np.meshgrid(*(np.fft.fftfreq(size) for size in patch.shape), indexing="ij")
+    strongest = np.unravel_index(np.argmax(power), patch.shape)
+    near = np.hypot(np.abs(fx) - abs(fx[strongest]), np.abs(fy) - abs(fy[strongest])) < FRINGE_BAND
+    return bool(np.sum(power * near) > FRINGE_SHARE * np.sum(power))
 
 
 def _near_edge(span: slice, size: int) -> bool:

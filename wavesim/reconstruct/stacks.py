@@ -5,13 +5,10 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import ReconstructionError
+from wavesim.reconstruct.clipping import count_clipped, saturation_note
 
 MIN_PIXELS = 8
 """Along each side. A line with fewer could not fix the seven parameters of fringes under a Gaussian."""
-FEWEST_SATURATED, LEAST_SATURATED_SHARE = 20, 1e-4
-"""Fewer pixels than this at the highest value, or a smaller share, may be chance or hot pixels. Both are margins."""
-JUST_BELOW = 3
-"""In counts. Rounding fills the values this far below the highest about as well as the highest. Clipping does not."""
 
 
 def as_stack(frames: Any) -> np.ndarray:
@@ -34,18 +31,9 @@ def as_stack(frames: Any) -> np.ndarray:
 
 
 def saturation_warnings(stack: np.ndarray) -> tuple[str, ...]:
-    """A warning if the first frame is clipped, which shows as a pile of pixels at the highest value."""
-    frame = stack[0]
-    highest_in_row = frame.max(axis=1)
-    highest = highest_in_row.max()
-    piled = int(np.count_nonzero(frame[highest_in_row == highest] == highest))
-    if piled < max(FEWEST_SATURATED, LEAST_SATURATED_SHARE * frame.size) or piled == frame.size:
-        return ()
-    if frame.dtype.kind != "f":
-        near_the_top = np.count_nonzero(frame >= highest - min(highest, JUST_BELOW))
-        if piled < near_the_top / 2:
-            return ()
-    return (f"{piled / frame.size:.2%} of the pixels are saturated, which biases the fit. Shorten the exposure.",)
+    """A warning if the frames [frame, y, x] are clipped, however small a part of them the beam fills."""
+    count = count_clipped(stack)
+    return (saturation_note(count, stack[0].size),) if count else ()
 
 
 def pixel_coordinates(size: int) -> np.ndarray:

@@ -9,16 +9,19 @@ import numpy as np
 from wavesim import units
 from wavesim.errors import ReconstructionError, about, shown
 from wavesim.reconstruct.beam_size import BeamMeasurement, measure_beam
-from wavesim.reconstruct.blemishes import mend
-from wavesim.reconstruct.clipping import clipped_pixels
+from wavesim.reconstruct.blemishes import Mended, mend
+from wavesim.reconstruct.clipping import clipped_pixels, saturation_note
 from wavesim.reconstruct.ellipse import Ellipse
 from wavesim.reconstruct.fringe_search import FringeReport, strongest_fringes
-from wavesim.reconstruct.fringes import as_stack
+from wavesim.reconstruct.motion import fringe_motion
+from wavesim.reconstruct.stacks import as_stack
 
 LEAST_VISIBILITY = 0.03
 """Windows and filters leave ripples about this strong on any laser beam."""
 MOST_VISIBILITY = 1.02
 """One, and a margin for noise."""
+LEAST_MOSAIC = 0.2
+"""Of a frame's standard deviation: that of the four pixels of a colour mosaic. A margin found by trial."""
 PITCHES = (1e-9, 1e-2)
 """The least and the greatest pixel pitch, in metres. A number beyond them was meant in another unit."""
 
@@ -76,7 +79,7 @@ def analyze_fringes(
     """The period, direction, visibility and phase of the strongest fringes.
 
     Straight fringes under a Gaussian are fitted, background and all. Any others are demodulated, which copes with
-    uneven light and bent fringes, but takes zero counts as dark.
+    uneven light and bent fringes, but takes zero counts as dark. Hot pixels and stamps are filled in first.
 
     Args:
         frames: Counts [y, x], or [frame, y, x] to be averaged, with y rising.
@@ -85,11 +88,15 @@ def analyze_fringes(
         full_scale: The count at which the camera clips. Default: judged from the frames.
     """
     pitch, stack = read_pitch(pixel_pitch), as_stack(frames)
-    found = strongest_fringes(mean_frame(stack, dark).astype(np.float32))
-    notes = _saturation_of_fringes(stack, full_scale)
+    mended = mend(mean_frame(stack, dark))
+    found = strongest_fringes(mended.frame.astype(np.float32))
+    notes = _saturation_of_fringes(stack, mended if dark is None else mend(mean_frame(stack, None)), full_scale)
+    if mended.stamped.any():
+        notes.append("a stamp that is written into the frame was left out.")
+    notes += _motion_of_fringes(stack, found)
     if found is None:
         notes.append("no fringes were found that run one way, with three or more in view.")
-        return FringeReport(None, None, None, None, tuple(notes))
+        return FringeReport(None, None, None, None, (*notes, *_mosaic_note(mended.frame)))
     visibility = found.visibility or 0.0
     if visibility < LEAST_VISIBILITY:
         notes.append(
@@ -102,13 +109,26 @@ def analyze_fringes(
     return found if pitch is None else _fringes_on_sensor(found, pitch)
 
 
-def _saturation_of_fringes(stack: np.ndarray, full_scale: float | None) -> list[str]:
-    blemished = mend(stack.mean(axis=0, dtype=float)).blemished
-    count = int(clipped_pixels(stack, ~blemished, full_scale).sum())
-    if not count:
+def _saturation_of_fringes(stack: np.ndarray, mended: Mended, full_scale: float | None) -> list[str]:
+    count = int(clipped_pixels(stack, ~mended.blemished, full_scale).sum())
+    return [saturation_note(count, mended.frame.size)] if count else []
+
+
+def _motion_of_fringes(stack: np.ndarray, found: FringeReport | None) -> list[str]:
+    """Steps through a whole turn of phase leave no fringes in the mean, so they are then sought in the first frame."""
+    if found is None and len(stack) > 1:
+        found = strongest_fringes(mend(stack[0].astype(float)).frame.astype(np.float32))
+    if found is None or found.period_px is None or found.angle_deg is None:
         return []
-    share = 100 * count / blemished.size
-    return [f"{share:.2g}% of the pixels ({count:,}) are saturated, which biases the fit. Shorten the exposure."]
+    return fringe_motion(stack, found.period_px, found.angle_deg)
+
+
+def _mosaic_note(frame: np.ndarray) -> list[str]:
+    """The filters of a colour sensor repeat every two pixels, and that pattern outweighs any fringes."""
+    levels = [frame[row::2, column::2].mean() for row, column in np.ndindex(2, 2)]
+    if not np.std(levels) > LEAST_MOSAIC * frame.std():
+        return []
+    return ["the frame has the 2 × 2 mosaic of a colour sensor, which hides fringes. Save one colour, or bin it 2 × 2."]
 
 
 def _fringes_on_sensor(found: FringeReport, pitch: np.ndarray) -> FringeReport:
