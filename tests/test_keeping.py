@@ -26,6 +26,8 @@ from wavesim.devices.cpu import CpuBackend, cpu_backend
 from wavesim.files.claims import claimed
 from wavesim.files.writing import file_names, staged
 from wavesim.studies import cluster, partial
+from wavesim.studies.processes import WorkersLost
+from wavesim.studies.resuming import resumable_workers
 from wavesim.studies.store import label_names
 from wavesim.studies.workers import Workers
 
@@ -251,6 +253,39 @@ def test_a_resume_makes_again_just_what_is_damaged(harms, remade, whole, tmp_pat
     assert files(tmp_path / "set") == files(whole) and listed(tmp_path) == ["set"]
 
 
+def test_a_resume_trusts_no_chunk_that_belongs_elsewhere(whole, tmp_path, monkeypatch):
+    def stop(*arguments):
+        raise KeyboardInterrupt
+
+    for name, seed in (("set", OPTIONS["seed"]), ("other", 99)):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(partial.PartialStore, "finish", stop)
+            BENCH.dataset(tmp_path / name, **OPTIONS | {"seed": seed})
+    store, other = tmp_path / "set.partial", tmp_path / "other.partial"
+    shutil.copy(store / "counts/c/0/0/0", store / "counts/c/1/0/0")
+    for file in ("counts/c/2/0/0", "chunks_done/4.json"):
+        shutil.copy(other / file, store / file)
+    BENCH.dataset(tmp_path / "set", **OPTIONS)
+    assert files(tmp_path / "set") == files(whole)
+
+
+def test_a_store_that_another_was_partly_copied_over_is_mended(whole, tmp_path):
+    store, other = tmp_path / "set", tmp_path / "other"
+    shutil.copytree(whole, store)
+    BENCH.dataset(other, **OPTIONS | {"seed": 99})
+    shutil.copy(other / "counts/c/2/0/0", store / "counts/c/2/0/0")
+    shutil.copytree(other / "laser.power", store / "laser.power", dirs_exist_ok=True)
+    shutil.rmtree(store / "x")
+    with pytest.warns(ws.WavesimWarning) as warned:
+        BENCH.dataset(store, **OPTIONS)
+    assert "zarr.json of x" in str(warned[0].message) and "3 of its chunks" in str(warned[1].message)
+    assert files(store) == files(whole)
+
+    (store / "zarr.json").write_text("")
+    with pytest.raises(ws.WavesimError, match="has lost its zarr"):
+        BENCH.dataset(store, **OPTIONS)
+
+
 def test_an_unfinished_store_without_checksums_is_made_anew(whole, tmp_path, monkeypatch):
     folder = interrupted(tmp_path / "set", monkeypatch)
     for path in (folder / "chunks_done").iterdir():
@@ -438,6 +473,50 @@ def test_a_lost_cluster_gives_one_message_and_the_dataset_resumes(loss, message,
     made = chunks_made(monkeypatch)
     BENCH.dataset(tmp_path / "set", **OPTIONS)
     assert 0 not in made and files(tmp_path / "set") == files(whole)
+
+
+@pytest.mark.parametrize(
+    ("words", "file"),
+    [
+        ("sweep bench.toml --vary laser.power=1mW:4mW:4 --metric power --metric camera.irradiance", "sweep.nc"),
+        ("tolerance bench.toml --samples 4 --target 0.9mW", "tolerance.json"),
+    ],
+)
+def test_a_study_that_loses_its_workers_resumes(words, file, here, monkeypatch):
+    runs = []
+    on_this_machine = Workers._on_this_machine
+
+    def run(*more, lost_after=None):
+        def counted(self, function, items):
+            for result in on_this_machine(self, function, items):
+                if len(runs) == lost_after:
+                    raise WorkersLost("the workers were lost.")
+                runs.append(result)
+                yield result
+
+        runs.clear()
+        monkeypatch.setattr(Workers, "_on_this_machine", counted)
+        return wavesim(*words.split(), "--workers", 1, *more)
+
+    run("--out", "whole")
+    total = len(runs)
+    assert "It will resume" in run("--out", "resumed", lost_after=2).stderr
+    for other in (["--seed", 1], ["--set", "laser.waist=0.9mm"]):
+        assert "It will resume" not in run("--out", "other", *other, lost_after=0).stderr
+    assert "It will resume" in run("--out", "resumed", lost_after=total - 3).stderr
+    assert run("--out", "resumed").exit_code == 0 and len(runs) == 1
+    assert Path("resumed", file).read_bytes() == Path("whole", file).read_bytes()
+    assert not list(Path().glob(".wavesim-runs*"))
+
+
+def test_damaged_runs_are_not_resumed(tmp_path):
+    with pytest.raises(WorkersLost), resumable_workers(tmp_path, BENCH, [], count=1) as workers:
+        list(workers.map(float, [1, 2], ""))
+        raise WorkersLost
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    with resumable_workers(tmp_path, BENCH, [], count=1) as workers:
+        assert list(workers.map(float, [3, 4], "")) == [3, 4]
 
 
 # GPUs. The CPU stands in for them.

@@ -1,7 +1,6 @@
 """Commands that run a bench many times."""
 
 import functools
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +17,7 @@ from wavesim.cli.common import (
     set_option,
 )
 from wavesim.cli.out_folder import own_folder
+from wavesim.cli.output import print_json
 from wavesim.errors import WavesimError, about
 
 if TYPE_CHECKING:
@@ -111,12 +111,16 @@ def sweep(
     changes: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
-    **options: Any,
+    seed: int,
+    workers: int | None,
+    **where: Any,
 ) -> None:
     """Run every combination of some fields' values, and plot the result."""
     from wavesim.files.writing import staged
     from wavesim.report.budget import sweep_figure
-    from wavesim.studies.sweep import write_sweep
+    from wavesim.runtime.seeds import checked_seed
+    from wavesim.studies.resuming import resumable_workers
+    from wavesim.studies.sweep import sweep, write_sweep
 
     bench = load_bench(scene, changes)
     fields: dict[str, str] = {}
@@ -126,8 +130,9 @@ def sweep(
             raise WavesimError(f"--vary: '{address.strip()}' is varied twice. Give all its values at once.")
         fields[address.strip()] = values
     with own_folder(out, scene, "-sweep", ["sweep.nc", "sweep.png"], overwrite) as out:
-        with about(scene):
-            swept = bench.sweep(fields, metric, **options)
+        options = ["sweep", fields, metric, seed]
+        with about(scene), resumable_workers(out.parent, bench, options, count=workers, **where) as pool:
+            swept = sweep(bench, fields, metric, pool, {"seed": checked_seed(seed)})
         with staged(out, overwrite, last="sweep.nc") as scratch:
             write_sweep(scratch / "sweep.nc", swept)
             sweep_figure(swept).savefig(scratch / "sweep.png", dpi=130)
@@ -149,20 +154,37 @@ def sweep(
 @overwrite_option
 @friendly
 def tolerance(
-    scene: str, changes: tuple[str, ...], out: Path | None, as_json: bool, overwrite: bool, **options: Any
+    scene: str,
+    metric: str | None,
+    target: str | None,
+    samples: int,
+    changes: tuple[str, ...],
+    out: Path | None,
+    seed: int,
+    workers: int | None,
+    as_json: bool,
+    overwrite: bool,
+    **where: Any,
 ) -> None:
     """Find what a scene's imperfections cost, and how tightly each must be held."""
+    from wavesim.parts.addresses import Quantity
     from wavesim.report.budget import FILES
+    from wavesim.runtime.seeds import checked_seed
+    from wavesim.studies.resuming import resumable_workers
+    from wavesim.studies.tolerance import study
 
     bench = load_bench(scene, changes)
+    with about("--target"):
+        least = None if target is None else Quantity.of(target).size
     with own_folder(out, scene, "-tolerance", FILES, overwrite) as out:
-        with about(scene):
-            budget = bench.tolerances(**options)
+        options = ["tolerance", metric, least, samples, seed]
+        with about(scene), resumable_workers(out.parent, bench, options, count=workers, **where) as pool:
+            budget = study(bench, metric, least, samples, checked_seed(seed), pool)
         budget.save(out, overwrite)
     for warning in budget.warnings:
         click.echo(f"Warning: {warning}", err=True)
     if as_json:
-        click.echo(json.dumps(budget.summary() | {"out": str(out)}))
+        print_json(budget.summary() | {"out": str(out)})
     else:
         _print_budget(budget)
         click.echo(f"Report: {out / 'report.html'}")

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import math
 import warnings
 from dataclasses import dataclass
@@ -14,13 +13,13 @@ from wavesim.errors import WavesimError, WavesimWarning, check_choice, shown
 from wavesim.files.claims import claimed, unwritable
 from wavesim.runtime.settings import Settings
 from wavesim.scene.scene import Scene
-from wavesim.scene.scene_file import write_scene
 from wavesim.studies.chunks import Layout, bytes_of_sample, find_layout, make_chunk
-from wavesim.studies.mending import find_damage, mend
+from wavesim.studies.marks import MARKS, checksum
+from wavesim.studies.mending import find_damage, lost_metadata, mend, restore_metadata
 from wavesim.studies.partial import PLAN, PartialStore, is_ours, partial_folder, remove_notes
 from wavesim.studies.processes import WorkersLost
 from wavesim.studies.samples import STATES, Sampler
-from wavesim.studies.store import FORMAT, finished_attributes, read_json
+from wavesim.studies.store import FORMAT, METADATA, finished_attributes, read_json, scene_and_digest
 from wavesim.studies.workers import Workers
 
 MAX_SAMPLES = 100_000_000
@@ -54,16 +53,13 @@ class Request:
 
     def plan(self, device: str) -> dict[str, Any]:
         """All that the samples depend on. It becomes the store's attributes."""
-        scene, arrays = write_scene(self.bench.to_dict(), "scene")
-        digest = hashlib.sha256(scene.encode("utf-8"))
-        for array in arrays.values():
-            digest.update(array.tobytes())
+        scene, digest = scene_and_digest(self.bench)
         settings = Settings()
         return {
             "format": FORMAT,
             "version": __version__,
             "scene": scene,
-            "scene_sha256": digest.hexdigest(),
+            "scene_sha256": digest,
             "seed": self.seed,
             "count": self.count,
             "states": self.states,
@@ -129,20 +125,30 @@ def _check_finished(request: Request, out: Path, workers: Workers) -> list[str]:
     attributes = finished_attributes(out)
     _refuse_another(request, attributes, out, workers)
     remove_notes(out)
-    damage = find_damage(out)
+    problems = []
+    if lost := lost_metadata(out):
+        with claimed(out):
+            restore_metadata(out, lost)
+        problems.append(f"{out}: the {METADATA} of {', '.join(lost)} was missing or damaged, and is written again.")
+    plan_checksum = checksum(request.plan(workers.device))
+    damage = find_damage(out, plan_checksum)
     if not damage:
-        return []
+        return problems
     with claimed(out):
         sampler, layout = _prepare(request, workers)
         if not math.isclose(sampler.exposure, attributes["exposure"], rel_tol=_SAME_EXPOSURE):
             raise WavesimError(
                 f"{out} is damaged, and this wavesim would not make the same samples. Delete it, and make it anew."
             )
-        mended = mend(out, damage, sampler, layout, request.test_share, workers)
-    return [f"{out}: {mended} of its chunks were missing or damaged, and have been made again."] if mended else []
+        mended = mend(out, damage, sampler, layout, request.test_share, workers, plan_checksum)
+    if mended:
+        problems.append(f"{out}: {mended} of its chunks were missing or damaged, and have been made again.")
+    return problems
 
 
 def _not_a_dataset(folder: Path) -> WavesimError:
+    if (folder / "sample" / MARKS).exists() and read_json(folder / METADATA) is None:
+        return WavesimError(f"{folder} has lost its {METADATA}, which says what it holds. Delete it, and make it anew.")
     return WavesimError(f"{folder} already exists, and is not a wavesim dataset. Choose another place.")
 
 

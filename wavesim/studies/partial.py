@@ -8,7 +8,6 @@ may be missing or damaged, whatever the order in which they were written, so eac
 import json
 import math
 import shutil
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.studies.chunks import Chunk, Layout
+from wavesim.studies.marks import checksum, mark_of, write_marks
 from wavesim.studies.metrics import MOST_KINDS
 from wavesim.studies.store import (
     METADATA,
@@ -27,6 +27,7 @@ from wavesim.studies.store import (
     read_json,
     remove_chunk,
     spans,
+    write_json,
 )
 
 NOTES = "chunks_done"
@@ -38,13 +39,6 @@ _LABELS_TO_A_FILE = 4096  # 32 kB of a number in float64; in smaller files the d
 def partial_folder(store: Path) -> Path:
     """Where a store is built."""
     return store.with_name(store.name + SUFFIX)
-
-
-def write_json(path: Path, data: Any) -> None:
-    """It appears in one rename."""
-    scratch = path.with_suffix(SUFFIX)
-    scratch.write_text(json.dumps(data), "utf-8")
-    scratch.replace(path)
 
 
 def is_ours(folder: Path) -> bool:
@@ -78,6 +72,7 @@ class PartialStore:
         self.layout = layout
         self.chunk = chunk
         self.rows = range(plan["count"])
+        self._plan_checksum = checksum(plan)
         if folder.exists() and read_json(folder / PLAN) != plan | {"chunk": chunk}:
             shutil.rmtree(folder)  # nothing says any more which dataset its chunks belong to
         folder.mkdir(parents=True, exist_ok=True)
@@ -108,7 +103,7 @@ class PartialStore:
             else:
                 labels[name] = values.tolist()
         note = {"start": rows.start, "failures": chunk.failures, "warnings": chunk.warnings, "labels": labels}
-        write_json(self._note_file(rows), note | {"crc32": _checksum(note)})
+        write_json(self._note_file(rows), note | {"crc32": self._checksum(note, rows)})
 
     def finish(self, units: Mapping[str, str], coordinates: Mapping[str, np.ndarray], exposure: float) -> list[str]:
         """Write the labels, the coordinates and the root. Gives what to warn of.
@@ -120,26 +115,36 @@ class PartialStore:
         """
         labels = self._create_labels(units)
         failures, warnings = self._gather(labels)
+        names = label_names(units)
+        arrays = {names.get(name, name): array for name, array in (self.large | labels).items()}
         for name, points in coordinates.items():
             axis = Variable((), "float64", (name,))
-            create_array(self.folder / name, len(points), len(points), axis, {"units": "m"})[:] = points
+            arrays[name] = create_array(self.folder / name, len(points), len(points), axis, {"units": "m"})
+            arrays[name][:] = points
+        for name, array in arrays.items():
+            write_marks(self.folder / name, array, self._plan_checksum)
         if failures:
             first_cause = next(iter(failures.values()))
             warnings.insert(0, f"{len(failures)} of {len(self.rows)} samples failed; the first because {first_cause}")
-        names = label_names(units)
-        arrays = [*(names.get(name, name) for name in self.layout), *coordinates]
-        self._write_root(arrays, {"complete": True, "exposure": exposure, "failures": failures, "warnings": warnings})
+        outcome = {"complete": True, "exposure": exposure, "failures": failures, "warnings": warnings}
+        self._write_root(list(arrays), outcome)
         return warnings
 
     def _has(self, rows: range) -> bool:
         note = read_json(self._note_file(rows))
         if note is None:
             return False
-        checksum = note.pop("crc32", None)
-        if checksum != _checksum(note) or note["start"] != rows.start:
-            return False
         number = rows.start // self.chunk
-        return all(is_whole(self.folder / name, array, number) for name, array in self.large.items())
+        if not all(is_whole(self.folder / name, array, number) for name, array in self.large.items()):
+            return False
+        stored = note.pop("crc32", None)
+        return stored == self._checksum(note, rows)
+
+    def _checksum(self, note: dict[str, Any], rows: range) -> int:
+        """It ties a note to its place, its dataset and its large arrays, so that no other can stand in for any."""
+        number = rows.start // self.chunk
+        marks = [mark_of(self.folder / name, array, number, self._plan_checksum) for name, array in self.large.items()]
+        return checksum([self._plan_checksum, rows.start, marks, note])
 
     def _note_file(self, rows: range) -> Path:
         return self.folder / NOTES / f"{rows.start}.json"
@@ -193,7 +198,3 @@ class PartialStore:
             "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata},
         }
         write_json(self.folder / METADATA, root)
-
-
-def _checksum(note: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(note).encode("ascii"))

@@ -1,5 +1,6 @@
 """The Zarr arrays of a dataset: their names, how they are made, and how a chunk is known to be whole."""
 
+import hashlib
 import json
 import struct
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,8 @@ import numpy as np
 
 from wavesim.files.claims import shortened
 from wavesim.files.writing import distinct_on_disk, file_names, safe_stem
+from wavesim.scene.scene import Scene
+from wavesim.scene.scene_file import write_scene
 
 FORMAT = 1
 METADATA = "zarr.json"
@@ -39,6 +42,22 @@ def read_json(path: Path) -> dict[str, Any] | None:
     except (OSError, ValueError):
         return None
     return found if isinstance(found, dict) else None
+
+
+def write_json(path: Path, data: Any) -> None:
+    """It appears in one rename."""
+    scratch = path.with_suffix(SUFFIX)
+    scratch.write_text(json.dumps(data), "utf-8")
+    scratch.replace(path)
+
+
+def scene_and_digest(bench: Scene) -> tuple[str, str]:
+    """The text of its scene file, and the SHA-256 of that and of the arrays that it names."""
+    scene, arrays = write_scene(bench.to_dict(), "scene")
+    digest = hashlib.sha256(scene.encode("utf-8"))
+    for array in arrays.values():
+        digest.update(array.tobytes())
+    return scene, digest.hexdigest()
 
 
 def finished_attributes(store: Path) -> dict[str, Any]:
