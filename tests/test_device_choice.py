@@ -6,6 +6,7 @@ import pytest
 
 import wavesim as ws
 from wavesim.devices import choice, cuda
+from wavesim.scene.scene import work_of_a_run
 
 SMALL = ws.load("qsi_sagnac").set({"camera.pixels": 32, "camera.pitch": 1e-4})
 NO_DEVICE = 100  # the driver's CUDA_ERROR_NO_DEVICE
@@ -100,5 +101,5 @@ def test_the_work_of_a_run_counts_pixels_and_stops_that_are_on_the_table():
             "camera": ws.Camera(after="iris", distance="10 cm", pixels=(300, 200), pitch="5 um"),
         }
     )
-    assert bench.set({"iris.present": False}).work() == 60_000
-    assert bench.work() == 60_000 + 2048**2
+    assert work_of_a_run(bench.set({"iris.present": False})) == 60_000
+    assert work_of_a_run(bench) == 60_000 + 2048**2

@@ -2,12 +2,16 @@
 
 import inspect
 import json
+import pickle
 import re
 from pathlib import Path
 
 import interface
 import pytest
 
+import wavesim as ws
+from validation.benches import error
+from wavesim.optics.apertures import Circle
 from wavesim.optics.ray import Ray
 
 RELEASED = json.loads((Path(__file__).parent / "samples" / "released_interface.json").read_text("utf-8"))
@@ -69,3 +73,48 @@ def test_help_describes_every_public_argument():
                 public[f"{dotted}.{name}"] = member
     public |= {f"Ray.{name}": getattr(Ray, name) for name in interface.RAY_METHODS}
     assert not {dotted: missing for dotted, value in public.items() if (missing := undocumented(value))}
+
+
+class MyBench(ws.Bench):
+    def __init__(self, power):
+        laser = ws.Laser(wavelength=633e-9, waist=1e-3)
+        super().__init__({"laser": laser, "meter": ws.Photodetector(after="laser", distance=0.1)})
+        self.power = power
+
+    def run(self):
+        return self.set({"laser.power": self.power}).run()
+
+    def tables(self):
+        return super().tables() | {"title": "mine"}
+
+
+def test_a_subclass_of_bench_is_obeyed_and_its_copies_are_plain(tmp_path):
+    bench = MyBench(2e-3)
+    assert float(bench.run()["meter"].power) == pytest.approx(2e-3)
+    assert type(pickle.loads(pickle.dumps(bench))) is ws.Bench
+    bench.save(tmp_path / "mine.toml")
+    assert ws.load(tmp_path / "mine.toml").title == "mine"
+
+
+def test_a_part_written_with_the_older_names_acts_as_it_did():
+    from wavesim.model import Size
+
+    class Hole:
+        def __init__(self, circle):
+            self.box, self.amplitude, self.transmittance = circle.box, circle.amplitude, circle.transmittance
+            self.edges, self.band, self.least_band = circle.edge_density, circle.bandwidth, circle.min_bandwidth
+            self.widest = circle.max_bandwidth
+
+    class Pinhole(ws.Part):
+        radius: Size
+
+        def interact(self, ray, face, pose):
+            yield "transmitted", ray.through(pose, Hole(Circle(self.radius)))
+
+    def frame(kind):
+        parts = {"laser": ws.Laser(wavelength=633e-9, waist=1e-3)}
+        parts["hole"] = kind(after="laser", distance=0.1, radius="0.3 mm")
+        parts["end"] = ws.Camera(at=[0, 0, 0.3], pixels=40, pitch=4e-5)
+        return ws.Bench(parts).run()["end"].irradiance.values
+
+    assert error(frame(Pinhole), frame(ws.Iris)) < 1e-6

@@ -25,6 +25,7 @@ from wavesim.devices import choice, cuda
 from wavesim.devices.cpu import CpuBackend, cpu_backend
 from wavesim.files.claims import claimed
 from wavesim.files.writing import file_names, staged
+from wavesim.scene.scene import work_of_a_run
 from wavesim.studies import cluster, partial
 from wavesim.studies.processes import WorkersLost
 from wavesim.studies.resuming import resumable_workers
@@ -547,7 +548,7 @@ def test_auto_weighs_the_whole_study(gpu_uses, tmp_path, monkeypatch):
     def on_gpu(result):
         return float(result.settings["device"] == "cuda")
 
-    monkeypatch.setattr(choice, "LEAST_GPU_WORK", 2.5 * BENCH.work())
+    monkeypatch.setattr(choice, "LEAST_GPU_WORK", 2.5 * work_of_a_run(BENCH))
     assert BENCH.sweep({"laser.power": [1e-3, 2e-3]}, on_gpu).on_gpu.values.tolist() == [0, 0]
     assert BENCH.sweep({"laser.power": [1e-3, 2e-3, 3e-3]}, on_gpu).on_gpu.values.tolist() == [1, 1, 1]
     assert BENCH.tolerances(on_gpu, samples=2).values.tolist() == [1, 1]

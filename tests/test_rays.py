@@ -180,3 +180,23 @@ def test_a_function_in_place_of_an_aperture_is_explained():
 
     with pytest.raises(ws.SceneError, match=r"part 'soft'.*Mask\(function="):
         ws.Bench({"laser": LASER, "soft": Apodizer(after="laser", distance=0.1)}).run()
+
+
+@pytest.mark.parametrize("yaw", [0, 1e-5])
+def test_beams_that_were_split_and_rejoined_are_one_prepared_state_behind_an_iris(yaw):
+    steps = [
+        (0.05, ws.BeamDisplacer, {"length": 0.01, "tilt": [yaw, 0]}),
+        (0.05, ws.BeamDisplacer, {"length": 0.01, "angle": math.pi}),
+        (0.05, ws.Iris, {"radius": 1e-3}),
+    ]
+    log = Log()
+    traced = trace(lay_out(line(LASER, *steps).parts), 1e-3, log, prepare_after="end")
+    assert len(traced.prepared) == 2 and len(traced.rays_at["end"].leaving) == 1 and not log.warnings
+
+
+def test_polarizations_that_stops_cut_differently_are_not_taken_for_one_state_in_silence():
+    elements = [{"type": "polarizer"}, {"type": "polarizer", "angle": 1.0}]
+    slits = ws.Slits, {"count": 2, "width": 1e-4, "separation": 4e-4, "elements": elements}
+    log = Log()
+    trace(lay_out(line(LASER, (0.05, *slits)).parts), 1e-3, log, prepare_after="end")
+    assert "part 'end': stops have cut the polarizations" in log.warnings[0]

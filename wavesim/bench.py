@@ -50,6 +50,9 @@ class Bench(Scene):
     def __repr__(self) -> str:
         return f"<Bench {self.title!r}: {', '.join(self.parts)}>"
 
+    def _class_of_copies(self) -> type[Scene]:
+        return Bench
+
     def _repr_html_(self) -> str:
         from wavesim.report.page import embedded
 
@@ -298,7 +301,7 @@ class Bench(Scene):
             overwrite: Whether files that are there already may be replaced. Default: False.
         """
         path = Path(path)
-        text, arrays = write_scene(self.to_dict(), path.stem)
+        text, arrays = write_scene(self.tables(), path.stem)
         with staged(path.parent, overwrite) as scratch:
             (scratch / path.name).write_text(text, encoding="utf-8")
             for name, array in arrays.items():

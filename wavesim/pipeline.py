@@ -14,7 +14,7 @@ from wavesim.result import SimulatedResult
 from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import checked_seed
 from wavesim.runtime.settings import Settings
-from wavesim.scene.scene import Scene
+from wavesim.scene.scene import Scene, work_of_a_run
 
 DARK = 1e-10
 """A detector with less than this share of the launched power has only what rounding and far wings leave."""
@@ -25,7 +25,7 @@ def run_scene(
 ) -> SimulatedResult:
     """Trace, propagate, detect and reconstruct. `Bench.run` describes the arguments."""
     log = Log()
-    settings = Settings.from_options(**options, work=scene.work(), warn=log.warn)
+    settings = Settings.from_options(**options, work=work_of_a_run(scene), warn=log.warn)
     simulation = scene.simulation(settings, log, drift)
     seed = checked_seed(seed)
 

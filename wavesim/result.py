@@ -196,7 +196,7 @@ class SimulatedResult(Result):
 
     def scene(self) -> dict[str, Any]:
         """The bench that was run, as its scene file holds it."""
-        return self._scene.to_dict()
+        return self._scene.tables()
 
     def _report(self, summary: dict[str, Any]) -> str:
         from wavesim.report.page import render

@@ -61,6 +61,7 @@ def study(
     from wavesim.report.studies import BENCHES, FILES, PROTOCOLS, save_studies
     from wavesim.runtime.log import Log
     from wavesim.runtime.settings import Settings
+    from wavesim.scene.scene import work_of_a_run
 
     bench = load_bench(scene, changes)
     if not isinstance(bench.analysis, SlitAnalysis):
@@ -70,7 +71,7 @@ def study(
     progress = functools.partial(track, console=console, transient=True, disable=not console.is_terminal)
     with own_folder(out, scene, "-studies", FILES, overwrite) as out:
         with about(scene):
-            backend = choose_backend(device, work=bench.work() * len(BENCHES) * states, warn=log.warn)
+            backend = choose_backend(device, work=work_of_a_run(bench) * len(BENCHES) * states, warn=log.warn)
             simulation = bench.simulation(Settings(backend=backend), log)
             studies = run_studies(simulation, bench.analysis, states, seed, progress)
         log.announce()

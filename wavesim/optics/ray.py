@@ -36,6 +36,7 @@ from wavesim.optics.geometry import (
     unit,
 )
 from wavesim.optics.history import History, listed
+from wavesim.optics.older_names import with_present_names
 from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import FreeSpace, ThinLens
 
@@ -387,7 +388,7 @@ class Ray(NamedTuple):
                 return self if self.beam.diffracted is None else self.past_rim(plane, aperture)
             if clearance < -FAR_OUTSIDE * self.beam.sigmas and self.beam.diffracted is None:
                 return None
-        beam = self.beam_on(plane).cut(aperture, self.spot(plane), self.last_part)
+        beam = self.beam_on(plane).cut(with_present_names(aperture), self.spot(plane), self.last_part)
         return None if beam is None else self._with_beam_on(plane, beam)
 
     def past_rim(self, plane: Plane, aperture: Aperture) -> "Ray":

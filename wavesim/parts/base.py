@@ -25,12 +25,12 @@ class Face(NamedTuple):
     Args:
         plane: Where it is on the table.
         outline: Its shape about that plane's origin, from `wavesim.optics.apertures`.
-        min_cosine: Light passes by if the cosine of its angle of incidence is less. Default: 1e-6, which is edge on.
+        least_cosine: Light passes by if the cosine of its angle of incidence is less. Default: 1e-6, which is edge on.
     """
 
     plane: Plane
     outline: Outline
-    min_cosine: float = 1e-6
+    least_cosine: float = 1e-6
 
 
 class Part(Model):

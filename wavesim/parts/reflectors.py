@@ -110,7 +110,7 @@ class Splitter(Reflector):
         for yaw in (math.pi / 4, -math.pi / 4):
             middle = pose.tilted(yaw, 0)
             for z in (self.cube / 2, -self.cube / 2):
-                faces.append(Face(plane=middle.moved(z=z), outline=square, min_cosine=CUBE_FACE_COSINE))
+                faces.append(Face(plane=middle.moved(z=z), outline=square, least_cosine=CUBE_FACE_COSINE))
         return faces
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from wavesim import shortcuts
 from wavesim.errors import SceneError, about
@@ -70,7 +70,7 @@ class Scene:
 
     def __reduce__(self) -> tuple[Any, ...]:
         described = self.title, self.description, self._catalogue, self.jitter, self.tolerance
-        return _rebuilt, (type(self), dict(self.parts), self.analysis, *described)
+        return self._class_of_copies(), (dict(self.parts), self.analysis, *described)
 
     def set(self, changes: Mapping[str, Any], *, jitter: Mapping[str, Any] | None = None) -> Self:
         """A new bench with some fields changed.
@@ -88,7 +88,7 @@ class Scene:
         }
         of_parts = {address: value for address, value in changes.items() if address not in of_analysis}
 
-        out = object.__new__(type(self))
+        out = cast(Self, object.__new__(self._class_of_copies()))
         out.__dict__ = copy.copy(self.__dict__)
         with including(self._catalogue):
             out.parts = MappingProxyType(with_changes(self.parts, of_parts))
@@ -102,8 +102,8 @@ class Scene:
             out._optics = object()
         return out
 
-    def to_dict(self) -> dict[str, Any]:
-        """The bench as its scene file holds it."""
+    def tables(self) -> dict[str, Any]:
+        """The bench as a dictionary of the TOML tables of its scene file."""
         return {
             "title": self.title,
             "description": self.description,
@@ -112,8 +112,6 @@ class Scene:
             "jitter": {address: spread.written for address, spread in self.jitter.items()},
             "tolerance": self.tolerance and self.tolerance.given(),
         }
-
-    tables = to_dict
 
     def simulation(self, settings: Settings, log: Log, drift: Mapping[str, Any] | None = None) -> Simulation:
         """The engine's own handle on the bench, for analyses and studies.
@@ -129,21 +127,9 @@ class Scene:
         cache = _latest_cache((self._optics, settings, shortcuts.switches())) if reusable else Cache()
         return Simulation(self.parts, settings, log, jitter=self.jitter, cache=cache)
 
-    def work(self) -> float:
-        """Roughly how many samples and pixels one run handles, by which the device "auto" is chosen.
-
-        It counts the detectors' pixels, and a grid for each part that may cut the beam. It leaves out the analysis,
-        which may never be asked for, and whose fits run on the CPU.
-        """
-        samples = 0
-        for part in self.parts.values():
-            if not part.present:
-                continue
-            if isinstance(part, Camera | Probe) and part.pixels:
-                samples += math.prod(part.pixels)
-            elif isinstance(part, Opaque):
-                samples += TYPICAL_GRID
-        return float(samples)
+    def _class_of_copies(self) -> type["Scene"]:
+        """That of what `set` and pickling give. It is never a user's subclass, whose own state could not be kept."""
+        return Scene
 
     def _check_parts(self) -> None:
         """Check the parts against one another, and against the analysis."""
@@ -180,11 +166,21 @@ def _latest_cache(key: Hashable) -> Cache:
     return Cache()
 
 
-def _rebuilt(kind: type[Scene], *arguments: Any) -> Scene:
-    """For pickling. It does not call the constructor of a user's subclass, whose arguments may be others."""
-    scene = object.__new__(kind)
-    Scene.__init__(scene, *arguments)
-    return scene
+def work_of_a_run(scene: Scene) -> float:
+    """Roughly how many samples and pixels one run handles, by which the device "auto" is chosen.
+
+    It counts the detectors' pixels, and a grid for each part that may cut the beam. It leaves out the analysis,
+    which may never be asked for, and whose fits run on the CPU.
+    """
+    samples = 0
+    for part in scene.parts.values():
+        if not part.present:
+            continue
+        if isinstance(part, Camera | Probe) and part.pixels:
+            samples += math.prod(part.pixels)
+        elif isinstance(part, Opaque):
+            samples += TYPICAL_GRID
+    return float(samples)
 
 
 def _analysis_to_dict(analysis: Analysis) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from wavesim import __version__, units
 from wavesim.errors import WavesimError, WavesimWarning, check_choice, shown
 from wavesim.files.claims import claimed, unwritable
 from wavesim.runtime.settings import Settings
-from wavesim.scene.scene import Scene
+from wavesim.scene.scene import Scene, work_of_a_run
 from wavesim.studies.chunks import Layout, bytes_of_sample, find_layout, make_chunk
 from wavesim.studies.marks import MARKS, checksum
 from wavesim.studies.mending import find_damage, lost_metadata, mend, restore_metadata
@@ -165,7 +165,7 @@ def _refuse_another(request: Request, stored: dict[str, Any], folder: Path, work
 
 
 def _prepare(request: Request, workers: Workers) -> tuple[Sampler, Layout]:
-    device = workers.settle_device(request.bench.work() * request.count)
+    device = workers.settle_device(work_of_a_run(request.bench) * request.count)
     sampler = workers.once(
         functools.partial(
             Sampler, request.bench, request.seed, request.states, request.noiseless, request.detector, device

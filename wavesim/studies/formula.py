@@ -15,7 +15,7 @@ import xarray as xr
 
 from wavesim.errors import SceneError
 from wavesim.runtime.settings import DEFAULT_ACCURACY
-from wavesim.scene.scene import Scene
+from wavesim.scene.scene import Scene, work_of_a_run
 from wavesim.studies.metrics import Metric, named
 from wavesim.studies.sweep import checked_axes, sweep
 from wavesim.studies.workers import Workers
@@ -81,7 +81,7 @@ def compare(
 ) -> FormulaCheck:
     """`Bench.compare` describes the arguments. `options` are those of each run, but for the device."""
     axes = checked_axes(bench, fields)
-    workers.settle_device(2 * bench.work() * math.prod(len(values) for values in axes.values()))
+    workers.settle_device(2 * work_of_a_run(bench) * math.prod(len(values) for values in axes.values()))
     accuracy = max(options.get("accuracy", DEFAULT_ACCURACY) / _REFINEMENT, _FINEST_ACCURACY)
     rough = sweep(bench, axes, {"simulation": metric}, workers, options)
     fine = sweep(bench, axes, {"simulation": metric}, workers, options | {"accuracy": accuracy, "precision": "double"})

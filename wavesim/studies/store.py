@@ -53,7 +53,7 @@ def write_json(path: Path, data: Any) -> None:
 
 def scene_and_digest(bench: Scene) -> tuple[str, str]:
     """The text of its scene file, and the SHA-256 of that and of the arrays that it names."""
-    scene, arrays = write_scene(bench.to_dict(), "scene")
+    scene, arrays = write_scene(bench.tables(), "scene")
     digest = hashlib.sha256(scene.encode("utf-8"))
     for array in arrays.values():
         digest.update(array.tobytes())

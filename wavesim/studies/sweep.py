@@ -16,7 +16,7 @@ from wavesim.errors import LimitError, SceneError, WavesimError, WavesimWarning,
 from wavesim.files.writing import distinct_names, write_netcdf
 from wavesim.parts.addresses import Quantity, split_address
 from wavesim.pipeline import run_scene
-from wavesim.scene.scene import Scene
+from wavesim.scene.scene import Scene, work_of_a_run
 from wavesim.schema.model import pick, plain
 from wavesim.studies.metrics import Evaluation, Metric, default_metrics, evaluate, named, troubles
 from wavesim.studies.workers import Workers
@@ -35,7 +35,7 @@ def sweep(
     axes = checked_axes(bench, fields)
     wanted = named(metrics or default_metrics(bench))
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    options = options | {"device": workers.settle_device(bench.work() * len(points))}
+    options = options | {"device": workers.settle_device(work_of_a_run(bench) * len(points))}
 
     found: list[Evaluation] = []
     for one in workers.map(functools.partial(_run_point, bench, wanted, options), points, "Sweeping"):

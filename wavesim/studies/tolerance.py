@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import SceneError, WavesimError, shown
-from wavesim.scene.scene import Scene
+from wavesim.scene.scene import Scene, work_of_a_run
 from wavesim.scene.tolerances import Spread, Tolerance
 from wavesim.studies.budget import Budget, Cost
 from wavesim.studies.imperfections import Trial, draw_offsets, metric_of, without_needless_work, without_noise
@@ -39,7 +39,7 @@ def study(
         target = given.target
     ((label, metric),) = named(metric or given.metric or default_metrics(bench)[0]).items()
     spreads = {address: spread for address, spread in given.fields.items() if spread.typical.size}
-    device = workers.settle_device(bench.work() * _expected_runs(spreads, samples, target, given))
+    device = workers.settle_device(work_of_a_run(bench) * _expected_runs(spreads, samples, target, given))
     noisy = without_needless_work(bench, metric)
     trial = Trial(without_noise(noisy, metric), spreads, metric, seed, device)
     rng = np.random.default_rng(seed)

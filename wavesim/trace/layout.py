@@ -157,7 +157,7 @@ def _leaving(ray: Ray, placed: PlacedPart) -> dict[str, Ray]:
     """The chief rays that leave a part, by port."""
     with about(f"part '{placed.name}'"):
         faces = placed.part.faces(placed.pose)
-        planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.min_cosine]
+        planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.least_cosine]
         if not planes:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
         face = min(planes, key=ray.distance_to)

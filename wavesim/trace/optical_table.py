@@ -37,7 +37,7 @@ WELL_BEHIND = 1e-6
 """In metres: far more than NumPy's distances, which are measured from the origin, can be out by rounding."""
 
 _PlaneRow = tuple[int, float, float, float, float, float, float, float]
-"""A face's number, centre, normal and `min_cosine`, as plain numbers for the inner loop."""
+"""A face's number, centre, normal and `least_cosine`, as plain numbers for the inner loop."""
 
 
 class PlacedPart(NamedTuple):
@@ -82,7 +82,7 @@ class OpticalTable:
         self.placed = dict(placed)
         self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
         self._planes: list[_PlaneRow] = [
-            (number, *face.plane.at, *face.plane.w, face.min_cosine) for number, (_, face) in enumerate(self._faces)
+            (number, *face.plane.at, *face.plane.w, face.least_cosine) for number, (_, face) in enumerate(self._faces)
         ]
         self._radius = max((math.hypot(*face.plane.at) + face.outline.outer for _, face in self._faces), default=0.0)
         """No face is farther than this from the origin."""
@@ -122,9 +122,9 @@ class OpticalTable:
             self._in_batches(ray) if PRESORTED_FACES.on and len(self._planes) > MANY_FACES else [self._planes]
         ):
             ahead = []
-            for number, cx, cy, cz, nx, ny, nz, min_cosine in planes:
+            for number, cx, cy, cz, nx, ny, nz, least_cosine in planes:
                 cosine = nx * dx + ny * dy + nz * dz
-                if cosine >= min_cosine or -cosine >= min_cosine:
+                if cosine >= least_cosine or -cosine >= least_cosine:
                     distance = ((cx - x) * nx + (cy - y) * ny + (cz - z) * nz) / cosine
                     if distance >= -self._contact:
                         ahead.append((distance, number, abs(cosine)))

@@ -9,13 +9,13 @@ falls on the obstacle (Hecht, Optics, chapter 10).
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.errors import LimitError, SceneError, about
+from wavesim.errors import LimitError, about
+from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import clear_sigmas
 from wavesim.optics.geometry import Vector, dot
 from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray
@@ -107,7 +107,8 @@ class _Tracer:
         self.out = Trace(table)
         self.queue: deque[tuple[Ray, int | None]] = deque()
         """Each ray with the number of the face that it has left."""
-        self.prepared_profiles: set[Hashable] = set()
+        self.shaping: list[Ray] = []
+        """One ray for each profile, other than the first, that has left the part `prepare_after`."""
 
     def run(self) -> Trace:
         self.launch()
@@ -225,33 +226,36 @@ class _Tracer:
         is replaced. One that other stops have cut, as a speck of dust does, is part of that beam's shape. It goes on
         too, with its amplitude relative to the first.
         """
-        prepared = self.out.prepared
-        first = prepared[0] if prepared else ray
-        profile = _stops_met(ray)
-        if profile == _stops_met(first) or math.dist(ray.frame.at, first.frame.at) > SAME_PLACE:
-            prepared.append(ray)
-            if ray is not first:
-                return None
-        elif profile in self.prepared_profiles:
-            return None
-        self.prepared_profiles.add(profile)
         fresh = ray._replace(jones_matrix=IDENTITY, emission=ray.emission._replace(beam=(0, 1)), instants=())
-        return fresh if ray is first else fresh.scaled(self.amplitude_over(ray, first))
-
-    def amplitude_over(self, ray: Ray, first: Ray) -> complex:
-        """The number c for which the Jones matrix of `ray` is c times that of `first`."""
-        own, other = np.array(ray.jones_matrix), np.array(first.jones_matrix)
-        ratio = complex(np.vdot(other, own)) / max(first.strength**2, NOTHING**2)
-        if np.linalg.norm(own - ratio * other) > self.accuracy * first.strength:
-            raise SceneError(
-                "the polarization varies across the beam that leaves it, so no one state is prepared there. "
-                "Name an earlier part in 'prepared_after'."
+        prepared = self.out.prepared
+        if not prepared:
+            prepared.append(ray)
+            return fresh
+        first = prepared[0]
+        if math.dist(ray.frame.at, first.frame.at) <= SAME_PLACE and not _met_the_same_stops(ray, first):
+            if any(_met_the_same_stops(ray, other) for other in self.shaping):
+                return None
+            own, other = np.array(ray.jones_matrix), np.array(first.jones_matrix)
+            ratio = complex(np.vdot(other, own)) / max(first.strength**2, NOTHING**2)
+            if np.linalg.norm(own - ratio * other) <= self.accuracy * first.strength:
+                self.shaping.append(ray)
+                return fresh.scaled(ratio)
+            self.log.warn(
+                f"part '{ray.last_part}': stops have cut the polarizations that leave it differently, and the analysis "
+                "gives them all one profile. Name an earlier part in 'prepared_after', or widen those stops."
             )
-        return ratio
+        prepared.append(ray)
+        return None
 
 
-def _stops_met(ray: Ray) -> Hashable:
-    return tuple(stop.key(any_pattern=True) for stop in ray.beam.stops)
+def _met_the_same_stops(ray: Ray, other: Ray) -> bool:
+    ours, theirs = ray.beam.stops, other.beam.stops
+    return len(ours) == len(theirs) and all(
+        one.part == two.part
+        and (one.aperture == two.aperture if is_plain_shape(one.aperture) else not is_plain_shape(two.aperture))
+        and math.dist(one.offset, two.offset) <= SAME_PLACE
+        for one, two in zip(ours, theirs, strict=True)
+    )
 
 
 def _is_recorded(hit: Hit) -> bool:
