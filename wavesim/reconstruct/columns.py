@@ -169,7 +169,7 @@ def counting_times(sheet: Spreadsheet, column: int) -> np.ndarray:
 def _runs_like_a_clock(times: np.ndarray) -> bool:
     """It may be started again, be read twice in one tick, or be listed with the latest first."""
     steps = np.diff(times)
-    return len(times) >= _FEWEST_RISING and max(np.mean(steps > 0), np.mean(steps < 0)) >= _ONE_WAY_SHARE
+    return len(times) >= _FEWEST_RISING and bool(max(np.mean(steps > 0), np.mean(steps < 0)) >= _ONE_WAY_SHARE)
 
 
 def refuse_unused_times(sheet: Spreadsheet, unused: list[int]) -> None:

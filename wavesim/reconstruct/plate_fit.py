@@ -119,7 +119,9 @@ def _response_of_bins(design: FourierDesign, rows: int, turns: float) -> np.ndar
     periods = 2 * turns
     if not (periods >= 1 and float(periods).is_integer()):
         raise ReconstructionError(f"the bins must span a whole number of half turns, and not {turns:g} turns.")
-    design = FourierDesign.model_validate(dict(design) | {"ratios": [int(periods) * one for one in design.ratios]})
+    design = FourierDesign.model_validate(
+        design.model_dump() | {"ratios": [int(periods) * one for one in design.ratios]}
+    )
     design.check()
     return design.matrix
 
