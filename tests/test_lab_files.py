@@ -2,9 +2,12 @@
 
 import json
 
+import h5py
+import matplotlib
 import numpy as np
 import pytest
 import tifffile
+import xarray as xr
 from click.testing import CliRunner
 from PIL import Image
 
@@ -174,3 +177,46 @@ def test_what_a_run_saves_gives_the_same_state(scene, changes, words, tmp_path, 
     monkeypatch.chdir(tmp_path / "out")
     found = ask("reconstruct", *(result.state.figures["probability_h"] if word == "P" else word for word in words))
     assert np.array(found["rho_real"]) + 1j * np.array(found["rho_imag"]) == pytest.approx(result.state.rho, abs=1e-5)
+
+
+STACK = np.array([FRAME, FRAME // 2, FRAME // 3])
+
+
+@pytest.mark.parametrize("order", [("time", "x", "y"), ("y", "x", "time"), ("x", "time", "y")])
+@pytest.mark.parametrize("has_coordinate", [False, True])
+def test_named_axes_may_come_in_any_order(order, has_coordinate, tmp_path):
+    stack = xr.DataArray(STACK, dims=("time", "y", "x"), coords={"y": np.arange(40.0)} if has_coordinate else {})
+    stack.transpose(*order).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    frames = ws.read_frames(tmp_path / "a.nc")
+    assert np.array_equal(frames.values, STACK)
+    assert (frames.top_first, frames.notes) == (not has_coordinate, ())
+
+
+def test_packed_netcdf_gives_the_numbers_that_were_saved(tmp_path):
+    saved = np.where(X == 3, np.nan, FRAME / 2 + 1000)
+    packing = {"dtype": "i2", "scale_factor": 0.5, "add_offset": 1050, "_FillValue": -999}
+    xr.DataArray(saved, name="a").to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding={"a": packing})
+    assert np.array_equal(ws.read_frames(tmp_path / "a.nc").values[0], saved, equal_nan=True)
+
+
+def test_doubtful_stacks_are_told(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("stopped", (10, *FRAME.shape), "u2")[:3] = STACK
+        file["last"] = np.dstack([FRAME] * 5)
+    assert "first 3 of 10 frames" in ws.read_frames(tmp_path / "a.h5", "stopped").notes[0]
+    assert "40 frames, 60 rows and 5 columns" in ws.read_frames(tmp_path / "a.h5", "last").notes[0]
+    tifffile.imwrite(tmp_path / "a.tif", STACK, photometric="rgb", planarconfig="separate")
+    assert "minisblack" in ws.read_frames(tmp_path / "a.tif").notes[0]
+
+
+def test_a_gif_of_a_few_even_greys_gives_the_greys(tmp_path):
+    greys = FRAME % 4 * 85
+    Image.fromarray(greys).save(tmp_path / "a.gif")
+    assert np.array_equal(ws.read_frames(tmp_path / "a.gif").values[0], greys)
+
+
+@pytest.mark.parametrize(("colours", "told"), [("jet", True), ("viridis", True), ("copper", False)])
+def test_false_colour_without_a_palette_is_told(colours, told, tmp_path):
+    spot = np.exp(-((X - 30) ** 2 + (Y - 20) ** 2) / 200)
+    Image.fromarray(matplotlib.colormaps[colours](spot, bytes=True)).save(tmp_path / "a.png")
+    assert any("false colour" in note for note in ws.read_frames(tmp_path / "a.png").notes) == told

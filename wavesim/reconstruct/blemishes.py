@@ -81,7 +81,7 @@ def _mend_columns(frame: np.ndarray, noise: float) -> np.ndarray:
     faulty = np.zeros(frame.shape, bool)
     bends = np.abs(np.diff(frame.mean(axis=0), 2))[1:-1] / 2
     least = max(HOT_SIGMAS * noise, 1e-3 * np.ptp(frame))
-    for column in np.flatnonzero(bends > least / 2) + 2:
+    for column in (np.flatnonzero(bends > least / 2) + 2).tolist():
         beside = frame[:, max(column - LINES_BESIDE, 0) : column + LINES_BESIDE + 1]
         beside = np.delete(beside, min(column, LINES_BESIDE), axis=1)
         outside = _outside(frame[:, column], beside.min(axis=1), beside.max(axis=1), SINGLE_CONTRAST, least)
@@ -130,13 +130,13 @@ def _find_stamps(frame: np.ndarray, noise: float) -> list[tuple[slice, slice]]:
     for block_rows, block_columns in scipy.ndimage.find_objects(groups):
         box = (_in_pixels(block_rows, frame.shape[0]), _in_pixels(block_columns, frame.shape[1]))
         if _is_stamp(frame, box):
-            boxes.append((_about_ink(box[0], sharp[box].any(axis=1)), box[1]))
+            boxes.append((_about_ink(box[0], sharp[box]), box[1]))
     return boxes
 
 
-def _about_ink(rows: slice, inked: np.ndarray) -> slice:
+def _about_ink(rows: slice, sharp: np.ndarray) -> slice:
     """The rows of a box that hold sharp edges, and a margin, so that a beam close by keeps its light."""
-    found = rows.start + np.flatnonzero(inked)
+    found = rows.start + np.flatnonzero(sharp.any(axis=1))
     return slice(max(found[0] - _INK_MARGIN, rows.start), min(found[-1] + 1 + _INK_MARGIN, rows.stop))
 
 

@@ -11,6 +11,12 @@ from wavesim.files.formats.common import Frames, choose_array
 from wavesim.files.formats.pixels import array_frames
 
 _ELSEWHERE = "which is not followed. Give the file that holds the data, or save a copy with the data inside."
+_CHANNELS = (1, 3, 4)
+"""The lengths of a last axis that is taken for colour."""
+_FRAME_AXES = ("frame", "time", "t", "z")
+"""Unless it has one of these names."""
+_NARROW = 4
+"""A margin. A last axis that is so many times shorter than both others may well be that of the frames."""
 
 
 def read_hdf5(path: Path, key: str | None) -> Frames:
@@ -24,16 +30,46 @@ def read_hdf5(path: Path, key: str | None) -> Frames:
         datasets = {name: dataset for name, dataset in all_datasets(file).items() if _could_be_frames(dataset)}
         key = _behind_links(file, datasets, key)
         dataset = datasets[choose_array({name: dataset.shape for name, dataset in datasets.items()}, key)]
-        values = load(dataset)
-        if text_attribute(dataset, "INTERLACE_MODE") == "INTERLACE_PLANE":  # an HDF5 image, as [channel, row, column]
-            values = np.moveaxis(values, 0, -1)
-        rows, columns = _coordinate(dataset, -2), _coordinate(dataset, -1)
-        if _name(rows) == "x" and _name(columns) == "y":
-            values, rows = values.swapaxes(-2, -1), columns
-        y_rises = _name(rows) == "y" and rows.shape == values.shape[-2:-1] and np.all(np.diff(load(rows) * 1.0) > 0)
+        values, notes = _in_order(_unpacked(load(dataset), dataset), dataset)
         origin = text_attribute(dataset, "DISPLAY_ORIGIN")  # an HDF5 image's first corner: UL, LL, UR or LR
-    frames = array_frames(values, top_first=not (y_rises or origin in ("LL", "LR")))
+        frames = array_frames(values, top_first=not (_y_rises(dataset) or origin in ("LL", "LR")))
+        notes += _unwritten(frames.values, dataset.fillvalue)
+    frames = frames._replace(notes=(*notes, *frames.notes))
     return frames._replace(values=frames.values[:, :, ::-1]) if origin in ("UR", "LR") else frames
+
+
+def _unpacked(values: np.ndarray, dataset: Any) -> np.ndarray:
+    """netCDF packs numbers as integers: value = stored × scale_factor + add_offset, and _FillValue marks a gap."""
+    attributes = dataset.attrs
+    if values.dtype.kind not in "iu" or not ("scale_factor" in attributes or "add_offset" in attributes):
+        return values
+    unpacked = values * np.asarray(attributes.get("scale_factor", 1), float) + attributes.get("add_offset", 0)
+    return np.where(values == attributes.get("_FillValue", np.nan), np.nan, unpacked)
+
+
+def _in_order(values: np.ndarray, dataset: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+    """[..., row, column], or [..., row, column, channel], by what the file says of its axes; and any doubt of that."""
+    if text_attribute(dataset, "INTERLACE_MODE") == "INTERLACE_PLANE":  # an HDF5 image, as [channel, row, column]
+        return np.moveaxis(values, 0, -1), ()
+    names = _axis_names(dataset)
+    if "x" in names and "y" in names:
+        in_colour = values.shape[-1] in _CHANNELS and names[-1] not in ("x", "y", *_FRAME_AXES)
+        return np.moveaxis(values, (names.index("y"), names.index("x")), (-3, -2) if in_colour else (-2, -1)), ()
+    if values.ndim == 3 and values.shape[2] not in _CHANNELS and _NARROW * values.shape[2] <= min(values.shape[:2]):
+        count, rows, columns = values.shape
+        order = f"its axes are taken as {count} frames, {rows} rows and {columns} columns."
+        return values, (f"{order} If the frames are along the last axis, save them along the first.",)
+    return values, ()
+
+
+def _unwritten(stack: np.ndarray, fill: Any) -> tuple[str, ...]:
+    """A note if a recording stopped before the room that was made for it was full."""
+    written = len(stack)
+    while written and np.all(stack[written - 1] == fill):
+        written -= 1
+    if written in (0, len(stack)):
+        return ()
+    return (f"only its first {written} of {len(stack)} frames hold anything. The rest may never have been recorded.",)
 
 
 def all_datasets(file: Any) -> dict[str, Any]:
@@ -92,13 +128,18 @@ def _behind_links(file: Any, datasets: dict[str, Any], key: str | None) -> str |
     return key
 
 
-def _coordinate(dataset: Any, axis: int) -> Any:
-    """The dataset that holds the coordinate along an axis, or None. netCDF marks the axes that have a name alone."""
-    scales = dataset.dims[dataset.ndim + axis]
+def _axis_names(dataset: Any) -> list[str]:
+    """In lower case, from each axis's coordinate or else its label. Empty for an axis that has neither."""
+    return [(posixpath.basename(axis[0].name) if len(axis) else axis.label).lower() for axis in dataset.dims]
+
+
+def _y_rises(dataset: Any) -> bool:
+    """Whether an axis y has a coordinate that rises. netCDF marks the axes that have a name alone."""
+    names = _axis_names(dataset)
+    if "y" not in names:
+        return False
+    index = names.index("y")
+    scales = dataset.dims[index]
     if not len(scales) or "not a netCDF variable" in text_attribute(scales[0], "NAME"):
-        return None
-    return scales[0]
-
-
-def _name(coordinate: Any) -> str:
-    return "" if coordinate is None else posixpath.basename(coordinate.name).lower()
+        return False
+    return scales[0].shape == (dataset.shape[index],) and bool(np.all(np.diff(load(scales[0]) * 1.0) > 0))

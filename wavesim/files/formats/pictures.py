@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesim.errors import LimitError
 from wavesim.files.formats.common import check_size, damaged
-from wavesim.files.formats.pixels import LOSSY, Picture
+from wavesim.files.formats.pixels import LOSSY, PALETTE_WHITE, Picture
 from wavesim.files.images import MAX_PIXELS
 
 _EXIF_ORIENTATION = 274
@@ -67,6 +67,8 @@ def _open(path: Path) -> Any:
 def _still(image: Any) -> Picture:
     if image.mode in ("CMYK", "YCbCr", "LAB"):
         image = image.convert("RGB")
+    if image.format == "GIF" and image.mode == "P" and _has_few_greys(image):
+        image = image.convert("L")
     samples = np.array(image).reshape(1, image.height, image.width, -1)
     if image.mode == "1":
         samples = samples.view(np.uint8) != 0  # Pillow's True is the byte 255
@@ -74,6 +76,12 @@ def _still(image: Any) -> Picture:
         return Picture(samples, _FULL_SCALES.get(image.mode, 255))
     palette = np.array(image.getpalette("RGB"), np.uint8).reshape(-1, 3)
     return Picture(samples, len(palette) - 1, palette)
+
+
+def _has_few_greys(image: Any) -> bool:
+    """A GIF's writer drops the greys that are not used and numbers the rest anew, so the indices are not counts."""
+    palette = np.reshape(image.getpalette("RGB"), (-1, 3))
+    return len(palette) <= PALETTE_WHITE and bool(np.all(palette == palette[:, :1]))
 
 
 def _animation(image: Any) -> Picture:

@@ -14,6 +14,10 @@ _MIN_SWEEP_LENGTH = 5
 """Entries. A channel of colours in no order crosses its range every three entries, on average."""
 _MAX_DIMMING = 0.75
 """A margin on the fraction of a colour map's steps that get darker, which is about half for jet."""
+_OPPOSED = -0.3
+"""A margin on the correlation of two channels. Jet's blue falls as its red rises."""
+_SAMPLED_SIDE = 200
+"""Pixels along a side that are looked at for that."""
 
 
 class Picture(NamedTuple):
@@ -40,9 +44,12 @@ def picture_frames(picture: Picture, false_colour: bool) -> Frames:
     With `false_colour`, the indices into a colour map are the counts. Without, only the colours that are seen matter.
     """
     picture = picture._replace(samples=real_numbers(picture.samples))
+    had_palette = picture.palette is not None
     if picture.palette is not None:
         picture = _without_palette(picture, picture.palette, false_colour)
     values, notes = one_channel(picture.samples)
+    if notes and false_colour and not had_palette and _colours_oppose(picture.samples[0]):
+        notes += ("it seems to be in false colour, in which no channel follows the light. Save the frame in grey.",)
     return Frames(_oriented(values, picture.orientation), True, picture.notes + notes, picture.full_scale)
 
 
@@ -65,6 +72,16 @@ def one_channel(samples: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     strongest = int(np.argmax([np.nansum(colour, dtype=float) for colour in colours]))
     name = ("red", "green", "blue")[strongest]
     return colours[strongest], (f"it is in colour, and only its strongest channel, the {name}, is used.",)
+
+
+def _colours_oppose(samples: np.ndarray) -> bool:
+    """Whether one channel of [row, column, channel] falls where another rises. In a photograph of a beam all rise."""
+    step = max(max(samples.shape) // _SAMPLED_SIDE, 1)
+    colours = samples[::step, ::step, :3].reshape(-1, 3).astype(float)
+    colours -= colours.mean(axis=0)
+    products = colours.T @ colours
+    sizes = np.sqrt(np.diag(products))
+    return bool(np.any(products < _OPPOSED * np.outer(sizes, sizes)))
 
 
 def _oriented(values: np.ndarray, orientation: int) -> np.ndarray:

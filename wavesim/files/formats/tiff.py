@@ -16,6 +16,10 @@ from wavesim.files.signatures import RAW_PHOTO
 _JPEG = ("OJPEG", "JPEG", "ALT_JPEG", "JPEG_LOSSY")
 _MAX_CHANNELS = 4
 """Red, green, blue and alpha."""
+_PLANES = (
+    "tifffile saves a stack of three or four frames as the colours of one, unless it is given "
+    "photometric='minisblack'. If these are frames, save them again with that."
+)
 
 
 def read_tiff(path: Path) -> Picture:
@@ -34,6 +38,9 @@ def read_tiff(path: Path) -> Picture:
             return read_picture(path)
         samples = [_samples(series) for series in alike]
         picture = _described(samples[0] if len(samples) == 1 else np.concatenate(samples), page)
+        in_planes = file.is_shaped and page.shaped[0] > 1 and len(picture.samples) == 1
+        if in_planes and np.any(picture.samples[..., 1:3] != picture.samples[..., :1]):
+            picture = picture._replace(notes=(*picture.notes, _PLANES))
     if len(alike) < len(stacks):
         return picture._replace(notes=(*picture.notes, "its pages differ, and only those like the first are read."))
     return picture
