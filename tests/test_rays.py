@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import wavesim as ws
 from validation.benches import camera, error, line
 from validation.closed_forms import gaussian_line, plate_displacement
-from wavesim.optics.apertures import Circle, Rectangle
+from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.history import history_of, listed
 from wavesim.runtime.log import Log
 from wavesim.trace.layout import lay_out
@@ -84,7 +84,10 @@ def test_a_thick_part_on_the_laser_is_drawn():
 @given(UNIT, UNIT, st.floats(0.01, 1), st.floats(0.01, 1), st.floats(-0.9, 0.9))
 def test_clearances_have_their_closed_forms(x, y, across, up, correlation):
     centre, skew = np.array([2 * x, y]), correlation * across * up
-    assert Circle(2.0).clearance(centre, across**2 * np.eye(2)) == pytest.approx((2 - math.hypot(2 * x, y)) / across)
+    for clearance in (Circle.clearance, Outline.clearance):
+        assert clearance(Circle(2.0), centre, across**2 * np.eye(2)) == pytest.approx(
+            (2 - math.hypot(2 * x, y)) / across
+        )
     expected = min((2.5 - abs(2 * x)) / across, (1.5 - abs(y)) / up)
     assert Rectangle(5, 3).clearance(centre, np.array([[across**2, skew], [skew, up**2]])) == pytest.approx(expected)
 

@@ -144,6 +144,12 @@ class Circle(Outline):
     def support(self, directions: np.ndarray) -> np.ndarray:
         return np.full(len(directions), self.radius)
 
+    def clearance(self, centre: np.ndarray, covariance: np.ndarray) -> float:
+        (xx, xy), (_, yy) = covariance.tolist()
+        if abs(xx - yy) + abs(xy) < 1e-9 * xx:  # a round spot is nearest to the edge along the radius
+            return (self.radius - math.hypot(*centre.tolist())) / math.sqrt(xx)
+        return super().clearance(centre, covariance)
+
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         clearance = np.full(2, self.clearance(centre, covariance))
         return lit_edge_density(self.box.half, clearance, np.sqrt(covariance.diagonal()))

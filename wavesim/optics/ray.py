@@ -157,7 +157,8 @@ class Ray(NamedTuple):
     @property
     def strength(self) -> float:
         """The Frobenius norm of `jones_matrix`, which bounds the amplitude that any state has here."""
-        return math.hypot(*map(abs, self.jones_matrix))
+        a, b, c, d = self.jones_matrix
+        return math.hypot(abs(a), abs(b), abs(c), abs(d))
 
     @property
     def phase(self) -> float:

@@ -150,7 +150,7 @@ class Part(Model):
         Args:
             pose: The part's centre and axes on the table.
         """
-        return [Face(plane=pose, outline=self.outline())]
+        return [Face(pose, self.outline())]
 
     # How it, and the parts after it, are placed
 

@@ -39,7 +39,7 @@ class Slab(Part):
 
     def faces(self, pose: Plane) -> list[Face]:
         outline = self.outline()
-        return [Face(plane=pose, outline=outline), Face(plane=pose.moved(z=self.depth), outline=outline)]
+        return [Face(pose, outline), Face(pose.moved(z=self.depth), outline)]
 
     def far_face(self, ray: Ray, face: Plane, pose: Plane) -> Plane:
         """The face by which a ray leaves, without any wedge.

@@ -44,8 +44,8 @@ def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[str, str]], l
             if part.at is None and not isinstance(part, Source):
                 raise SceneError(f"part '{name}': it has no place. Give 'after' and 'distance', or 'at' and 'normal'.")
             continue
+        leader, _, port = part.after.partition(".")
         with about(f"part '{name}': field 'after'"):
-            leader, _, port = part.after.partition(".")
             leader = pick(names, leader, "part")
             ports = parts[leader].ports
             if not ports:
@@ -129,6 +129,9 @@ def _leaders_first(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, s
     """The parts as they were listed, but each later than the one that it follows."""
     order: dict[str, None] = {}
     for name in parts:
+        if name not in follows or follows[name][0] in order:
+            order[name] = None
+            continue
         chain = {name: None}
         while name in follows and name not in order:
             name = follows[name][0]
@@ -145,6 +148,8 @@ def _leaders_first(parts: Mapping[str, Part], follows: Mapping[str, tuple[str, s
 
 def _with_errors(placed: PlacedPart, part: Part) -> PlacedPart:
     """The real part in place of the nominal one, shifted and then tilted."""
+    if part is placed.part and not any(part.shift + part.tilt):
+        return placed
     pose = placed.pose
     if any(part.shift):
         pose = pose.moved(*part.shift)
@@ -160,9 +165,8 @@ def _leaving(ray: Ray, placed: PlacedPart) -> dict[str, Ray]:
         planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.least_cosine]
         if not planes:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
-        face = min(planes, key=ray.distance_to)
-        ray = ray.advance(ray.distance_to(face), placed.name)
-        return dict(placed.part.chief(ray, face, placed.pose))
+        distance, face = min([(ray.distance_to(plane), plane) for plane in planes])
+        return dict(placed.part.chief(ray.advance(distance, placed.name), face, placed.pose))
 
 
 def _nearest_first(table: OpticalTable, launched: list[Ray]) -> Iterator[Hit]:

@@ -146,7 +146,8 @@ class OpticalTable:
         return np.array([(*face.plane.w, dot(face.plane.at, face.plane.w), 1.0) for _, face in self._faces]).T.copy()
 
     def _first_touched(self, ray: Ray, in_contact: list[_Crossing]) -> Hit | None:
-        for crossing in sorted(in_contact):
+        in_contact.sort()
+        for crossing in in_contact:
             if hit := self._touched(ray, crossing):
                 return hit
         return None
@@ -169,7 +170,7 @@ class OpticalTable:
             if clearance <= -reach * ray.beam.sigmas:
                 return None
             return Hit(arrived, placed, face, crossing.number, whole=clearance > ray.beam.sigmas)
-        return Hit(ray.advance(distance, placed.name), placed, face, crossing.number, whole=True)
+        return Hit(ray.advance(distance, placed.name), placed, face, crossing.number, True)
 
 
 def _closest_approach(ray: Ray, face: Face) -> tuple[float, float]:

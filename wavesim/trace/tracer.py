@@ -48,22 +48,22 @@ class Segment(NamedTuple):
     """In m; infinite where the ray leaves the table."""
 
 
-@dataclass
 class RaysAtPart:
     """The rays at one part. Those in one list interfere."""
 
-    arriving: list[Ray] = field(default_factory=list)
-    recorded: list[Ray] = field(default_factory=list)
-    """Those that a detector's sensitive area may see."""
-    unclipped: list[Ray] = field(default_factory=list)
-    """What is left of `arriving` once the mount has taken its share."""
-    leaving: list[Ray] = field(default_factory=list)
-    dropped: list[Ray] = field(default_factory=list)
-    """Those that leave too, but are not followed."""
-    escaped: list[Ray] = field(default_factory=list)
-    """Those of `leaving` that meet nothing more."""
-    clipped: bool = False
-    """Whether the mount takes any light."""
+    def __init__(self) -> None:
+        self.arriving: list[Ray] = []
+        self.recorded: list[Ray] = []
+        """Those that a detector's sensitive area may see."""
+        self.unclipped: list[Ray] = []
+        """What is left of `arriving` once the mount has taken its share."""
+        self.leaving: list[Ray] = []
+        self.dropped: list[Ray] = []
+        """Those that leave too, but are not followed."""
+        self.escaped: list[Ray] = []
+        """Those of `leaving` that meet nothing more."""
+        self.clipped = False
+        """Whether the mount takes any light."""
 
     def lists(self) -> list[list[Ray]]:
         """All the lists of rays."""
@@ -144,7 +144,7 @@ class _Tracer:
         """The rays that leave a part, or pass beside it."""
         rays_at = self.out.rays_at[hit.placed.name]
         rays_at.arriving.append(hit.ray)
-        if _is_recorded(hit):
+        if isinstance(hit.placed.part, Detector) and _is_recorded(hit, hit.placed.part):
             rays_at.recorded.append(hit.ray)
         inside, beside = self.split_at_outline(hit)
         if inside is None:
@@ -152,15 +152,15 @@ class _Tracer:
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
         exits = hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose)
-        return [*beside, *(leaving for _, leaving in exits)]
+        return beside + [leaving for _, leaving in exits]
 
     def split_at_outline(self, hit: Hit) -> tuple[Ray | None, list[Ray]]:
         """The light that the part acts on, and the rays that pass beside it."""
-        ray, name, part = hit.ray, hit.placed.name, hit.placed.part
-        plane, outline = hit.face.plane, hit.face.outline
-
+        ray = hit.ray
         if hit.whole and ray.beam.is_gaussian:
             return ray, []
+        name, part = hit.placed.name, hit.placed.part
+        plane, outline = hit.face.plane, hit.face.outline
         if isinstance(part, Probe | Source):  # a probe stops no light, and a source's housing stops all
             return ray, []
         # A screen is opaque well inside its outline, and a detector records only well inside its own.
@@ -258,10 +258,10 @@ def _met_the_same_stops(ray: Ray, other: Ray) -> bool:
     )
 
 
-def _is_recorded(hit: Hit) -> bool:
-    """Whether the part is a detector, and any of this beam may fall on the front of its sensitive area."""
-    ray, part, plane = hit.ray, hit.placed.part, hit.face.plane
-    if not (isinstance(part, Detector) and dot(ray.frame.w, plane.w) > 0):
+def _is_recorded(hit: Hit, part: Detector) -> bool:
+    """Whether any of this beam may fall on the front of a detector's sensitive area."""
+    ray, plane = hit.ray, hit.face.plane
+    if not dot(ray.frame.w, plane.w) > 0:
         return False
     reach = ray.beam.sigmas * (FAR_OUTSIDE if ray.beam.is_gaussian else HALO)
     return ray.near(plane.rolled(part.angle), part.sensitive(), reach)
