@@ -43,7 +43,7 @@ class Pair:
 
         # Bandwidths add in a product. Light that both waves scatter only faintly is too faint to count.
         one, other = a.profile.support, b.profile.support
-        self.bandwidth = np.maximum(one.bandwidth + other.core_bandwidth, one.core_bandwidth + other.bandwidth)
+        self.bandwidth = np.maximum(one.bandwidth + other.bulk_bandwidth, one.bulk_bandwidth + other.bandwidth)
         # The phase in xy is not one factor for each axis, so it is sampled with the envelopes.
         self.bandwidth = self.bandwidth + abs(self.curvature[0, 1]) * box.half[::-1] / math.tau
         self.highest_frequency = self.bandwidth if a is b else self.bandwidth + a.beat(b, box)

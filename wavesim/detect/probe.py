@@ -106,7 +106,7 @@ class ProbeReadout(Readout):
         lit = [wave for wave in waves if wave is not None and not wave.box.empty]
         bandwidth = np.zeros(2)
         for wave in lit:
-            bandwidth = np.maximum(bandwidth, wave.profile.support.core_bandwidth + wave.beat(lit[0], wave.box))
+            bandwidth = np.maximum(bandwidth, wave.profile.support.bulk_bandwidth + wave.beat(lit[0], wave.box))
         wanted = np.ceil(2 * SAMPLES_PER_PERIOD * bandwidth * self._window.half).astype(int)
         if wanted.max() > 2 * MOST_SAMPLES:
             self.log.warn(

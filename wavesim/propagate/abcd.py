@@ -20,9 +20,10 @@ from wavesim.optics.grid import Box
 from wavesim.optics.steps import FreeSpace, Step, ray_matrix
 from wavesim.propagate.profiles import Support
 
-FRESNEL_ZONES = 4
-"""A point takes its light from the Fresnel zones about a ray, not from the ray alone. So many are kept beyond the
-steepest ray. The number is a margin, found by trial."""
+FIRST_ZONE_RADII = 4
+"""A point takes its light from the Fresnel zones about a ray, not from the ray alone. So many radii √(λz) of the first
+zone are kept beyond the steepest ray. Zone m ends at √m radii, so that is 16 zones as Hecht counts them.
+The number is a margin, found by trial."""
 FOCUS_DETERMINANT = 1e-12
 """A smaller det A is a focus: a beam that shrinks by 10⁶ each way, or to rounding along one."""
 NEARLY_SINGULAR = 1e-6
@@ -69,14 +70,14 @@ class AbcdSystem:
         """The highest spatial frequency that goes from anywhere in `source` to anywhere in `target`.
 
         The ray from r to r′ leaves with p = B⁻¹(r′ − Ar), and a Fresnel zone about it spans the slopes √(λ|B⁻¹A|).
-        In free space the band is (the two half-widths added)/λz + FRESNEL_ZONES/√(λz).
+        In free space the band is (the two half-widths added)/λz + FIRST_ZONE_RADII/√(λz).
         """
         position, _ = self.central_ray(source)
         to_target = target.moved(-position).mapped(self._inverse_b)
         per_offset = np.abs(self._inverse_b.dot(self.a))
         steepest = np.abs(to_target.centre) + to_target.half + per_offset.dot(source.box.half)
         fresnel_zone = np.sqrt(self.wavelength * per_offset.sum(axis=1))
-        return (steepest + FRESNEL_ZONES * fresnel_zone) / self.wavelength
+        return (steepest + FIRST_ZONE_RADII * fresnel_zone) / self.wavelength
 
     def non_paraxial_path(self, slope_squared: Array, xp: Any = np) -> Array:
         """The optical path of a plane wave, less its paraxial value: Σ L(√(n² − p²) − n + p²/2n) over the spaces.

@@ -38,7 +38,7 @@ from wavesim.propagate.transforms import cis, fourier_sum, periodic_axis, roll_o
 STOPBAND = 1.5
 """The angular spectrum is rolled off to nothing at this multiple of the band. It is the ratio of the interpolation
 kernel's own stop band to its pass band, 0.6/0.4, so the roll-off rings no farther than that kernel does."""
-GRAZING = 0.9
+STEEPEST_SINE_SQUARED = 0.9
 """sin² of 72°. Steeper waves move sideways without bound, so the exact kernel fades them out from here to 90°."""
 NO_COLUMN = 1e-14
 """A column of A or B that is shorter than this is zero but for rounding."""
@@ -108,13 +108,13 @@ class CollinsIntegral:
         # A Fourier sum over an opening has no detail finer than the fringes from that opening's two ends.
         finest_fringes = source.box.half / system.wavelength
         self._xi_band = self._per_axis(direct=finest_fringes, spectrum=source.bandwidth)
-        xi_core_band = self._per_axis(direct=finest_fringes, spectrum=source.core_bandwidth)
+        xi_bulk_band = self._per_axis(direct=finest_fringes, spectrum=source.bulk_bandwidth)
         stretch = np.abs(self._to_xi).T
         curvature = self._per_axis(direct=system.d, spectrum=system.c).dot(self._to_xi)
         self._about_central_ray = Support(
             box=box,
             bandwidth=stretch.dot(self._xi_band),
-            core_bandwidth=stretch.dot(xi_core_band),
+            bulk_bandwidth=stretch.dot(xi_bulk_band),
             curvature=(curvature + curvature.T) / 2,
             slope=self._slope,
             centre=self._position,
@@ -220,8 +220,10 @@ class CollinsIntegral:
         if self.non_paraxial:
             squared = row * row + column * column
             phase = phase + self._k * self.system.non_paraxial_path(backend.clip(squared, None, 1.0), backend.xp)
-            if np.abs(sx).max() ** 2 + np.abs(sy).max() ** 2 > GRAZING:
-                work *= backend.xp.astype(backend.clip((1 - squared) / (1 - GRAZING), 0.0, 1.0), backend.real)
+            if np.abs(sx).max() ** 2 + np.abs(sy).max() ** 2 > STEEPEST_SINE_SQUARED:
+                work *= backend.xp.astype(
+                    backend.clip((1 - squared) / (1 - STEEPEST_SINE_SQUARED), 0.0, 1.0), backend.real
+                )
         work *= backend.phasor(phase)
 
     def _onto_xi(self, values: Array, along: _AxisSum, xi: Axis, axis: int, backend: Backend) -> Array:
@@ -287,7 +289,7 @@ class CollinsIntegral:
         slopes = self.system.wavelength * self.source.bandwidth
         spread = size_of_s.dot(self._per_axis(direct=half, spectrum=STOPBAND * slopes))
         if self.non_paraxial:  # light moves by z tan θ, not z sin θ
-            spread = spread / math.sqrt(1 - min(STOPBAND**2 * float(slopes @ slopes), GRAZING))
+            spread = spread / math.sqrt(1 - min(STOPBAND**2 * float(slopes @ slopes), STEEPEST_SINE_SQUARED))
             return spread, half + spread / STOPBAND
         unmoved = self._per_axis(direct=slopes, spectrum=half)
         return spread, unmoved + size_of_s.dot(self._per_axis(direct=half, spectrum=slopes))

@@ -5,6 +5,7 @@ optics is in thin_parts.py and free_space.py.
 """
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from wavesim import units
 from wavesim.devices.choice import choose_backend
-from wavesim.errors import WavesimError, about
+from wavesim.errors import WavesimError, WavesimWarning, about
 from wavesim.optics.grid import Axis, Grid
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import PixelCount
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 
 FAINTEST = 1e-18
 """Of the peak. Fainter values are set to zero, since their squares would be denormal numbers, which are very slow."""
+USUAL_PROPAGATIONS = 10
+"""How often a field is taken to be propagated, when "auto" weighs the start-up of a GPU. It is a guess."""
 
 
 class _Description(Model):
@@ -61,7 +64,8 @@ class Field:
         polarization: A pure state, such as "D" or [1, 1j], which makes a Jones field of scalar `values`.
             Default: none.
         precision: "single" or "double". Default: "single".
-        device: "cpu", "cuda" or "auto", as for `Bench.run`. Default: "auto".
+        device: "cpu", "cuda" or "auto". "auto" takes a GPU if one is started already, or if ten propagations of
+            `values` would repay its start-up. If that GPU is unusable, a WavesimWarning says why. Default: "auto".
         accuracy: The relative error allowed, from 1e-6 to 0.1. Behind hard edges it is ten times that. Default: 1e-3.
         memory_limit: Work that needs more is refused. In bytes, or text such as "8 GB". Default: 4 GB.
     """
@@ -80,10 +84,13 @@ class Field:
     ) -> None:
         with about("Field"):
             given = _Description(pitch=pitch, wavelength=wavelength, polarization=polarization)
-            backend = choose_backend(device, precision)
+            values = _checked(values, given)
+            problems: list[str] = []
+            backend = choose_backend(device, precision, work=USUAL_PROPAGATIONS * values.size, warn=problems.append)
             limit = units.parse(memory_limit, "memory")
             self._settings = Settings(accuracy=accuracy, memory_limit=limit, backend=backend)
-            values = _checked(values, given)
+        for problem in problems:
+            warnings.warn(problem, WavesimWarning, stacklevel=2)
         rows, columns = values.shape[-2:]
         modulus = np.abs(values)
         values = np.where(modulus > FAINTEST * modulus.max(), values, 0)

@@ -123,7 +123,7 @@ class _CollinsHop:
         system = AbcdSystem([FreeSpace(length=distance)], field.curvature, field.wavelength)
         source = field.support.within(self.window)
         band = np.minimum(self.bandwidth, system.reaching_band(source, self.target))
-        source = source._replace(bandwidth=band, core_bandwidth=band)
+        source = source._replace(bandwidth=band, bulk_bandwidth=band)
 
         forms = CollinsIntegral.possible_forms(system, source, self.target)
         if self.out and any(form.output.box.empty for form in forms):

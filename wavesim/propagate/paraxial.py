@@ -46,7 +46,7 @@ def has_exact_kernel(system: AbcdSystem, source: Support, accuracy: float) -> bo
 
 def paraxial_error(system: AbcdSystem, source: Support, edge_density: np.ndarray, pixel: np.ndarray) -> float:
     """An estimate of the relative error that the paraxial kernel makes: in the bulk, or in the light from edges."""
-    bulk_band = source.core_bandwidth if edge_density.any() else GAUSSIAN_BULK * source.core_bandwidth
+    bulk_band = source.bulk_bandwidth if edge_density.any() else GAUSSIAN_BULK * source.bulk_bandwidth
     errors = [MEAN_OVER_BAND * _error_at(bulk_band, system, source)]
     for part in PARTS_OF_BAND:
         frequency = part * source.bandwidth

@@ -29,13 +29,13 @@ NEGLIGIBLE_PHASE = 1e-7
 
 
 class Support(NamedTuple):
-    """Where a profile lies, in space and in spatial frequency, and its carrier. Pairs are (x, y)."""
+    """The box and the band outside which a field is taken as zero, with its carrier. Pairs are (x, y)."""
 
     box: Box
     """Outside it the profile is dark, or is not wanted."""
     bandwidth: np.ndarray
     """The envelope's highest spatial frequency, in cycles/m."""
-    core_bandwidth: np.ndarray
+    bulk_bandwidth: np.ndarray
     """The same for the bulk of its light, without the faint part that edges scatter."""
     curvature: np.ndarray
     """K, 2 × 2, in 1/m."""
@@ -63,7 +63,7 @@ class Support(NamedTuple):
         extra = self.carrier_bandwidth(wavelength)
         return self._replace(
             bandwidth=self.bandwidth + extra,
-            core_bandwidth=self.core_bandwidth + extra,
+            bulk_bandwidth=self.bulk_bandwidth + extra,
             curvature=np.zeros((2, 2)),
             slope=np.zeros(2),
         )
@@ -103,7 +103,7 @@ class GaussianProfile:
         self.support = Support(
             box=Box(left=-half_x, bottom=-half_y, right=half_x, top=half_y),
             bandwidth=bandwidth,
-            core_bandwidth=bandwidth,
+            bulk_bandwidth=bandwidth,
             curvature=as_array((beam.xx.real, beam.xy.real, beam.xy.real, beam.yy.real)),
             slope=np.zeros(2),
             centre=np.zeros(2),

@@ -57,7 +57,7 @@ class SampledField(NamedTuple):
         return Support(
             box=box,
             bandwidth=nyquist,
-            core_bandwidth=nyquist,
+            bulk_bandwidth=nyquist,
             curvature=self.curvature,
             slope=self.slope,
             centre=box.centre,

@@ -65,6 +65,9 @@ EXACT_KERNEL_BUDGET = 4
 
 _STEEPEST_RAY = "the steepest ray that reaches the next window"
 _EDGE_ERROR = "the error allowed at its edges"
+_CHEAP_SAMPLES = "the samples that a lit opening always gets"
+_PATTERN = "the detail of its pattern"
+_WAVELENGTH = "the wavelength"
 _SHAPE = "the shape of its opening"
 _OWN_SPECTRUM = "the beam's own spectrum"
 
@@ -88,7 +91,7 @@ class SamplingPlan(NamedTuple):
 
 def detector_grid(support: Support) -> Grid:
     """A grid fine enough for |E|², whose band is twice that of E. Faint light times faint light is left out of it."""
-    return support.box.grid(PASSBAND / (support.bandwidth + support.core_bandwidth), DETECTOR_MARGIN)
+    return support.box.grid(PASSBAND / (support.bandwidth + support.bulk_bandwidth), DETECTOR_MARGIN)
 
 
 @dataclass(kw_only=True)
@@ -132,9 +135,8 @@ class StopPlane:
     def _present_band(self) -> np.ndarray:
         """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
         for_error = cutoff_for_error(self._seen_edge_density, BAND_SHARE * self.settings.edge_accuracy, self.pixel)
-        cheap = PASSBAND * self.settings.cheap_samples / (2 * self.opening.half)
-        from_edges = np.maximum(for_error, cheap * self._has_lit_edges)
-        return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.core_bandwidth + from_edges)
+        from_edges = np.maximum(for_error, self._cheap_band)
+        return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.bulk_bandwidth + from_edges)
 
     def _reaching_band(self) -> np.ndarray:
         """What can get to the next window. Waves beyond 1/λ are evanescent, and get nowhere."""
@@ -146,6 +148,11 @@ class StopPlane:
         if not any(far_field):
             return []
         return [far_field, np.arange(2) == np.argmax(self._seen_edge_density * far_field)]
+
+    @functools.cached_property
+    def _cheap_band(self) -> np.ndarray:
+        """That of `cheap_samples` across the opening, if its edges are lit."""
+        return PASSBAND * self.settings.cheap_samples / (2 * self.opening.half) * self._has_lit_edges
 
     @functools.cached_property
     def _pattern_band(self) -> np.ndarray:
@@ -205,8 +212,8 @@ class StopPlane:
             cropped = crop.half < WORTHWHILE_CROP * window.half
             window = Box.between(np.where(cropped, crop.low, window.low), np.where(cropped, crop.high, window.high))
 
-        bulk_band = self.arriving.core_bandwidth + np.maximum(self._pattern_band, BULK_BANDWIDTH * self.edge_density)
-        source = self.arriving.within(window)._replace(bandwidth=band, core_bandwidth=np.minimum(band, bulk_band))
+        bulk_band = self.arriving.bulk_bandwidth + np.maximum(self._pattern_band, BULK_BANDWIDTH * self.edge_density)
+        source = self.arriving.within(window)._replace(bandwidth=band, bulk_bandwidth=np.minimum(band, bulk_band))
         forms = CollinsIntegral.possible_forms(self.system, source, self.next_window)
         forms = [form for form in forms if not any(form.direct & cropped)]
         if any(form.output.box.empty for form in forms):
@@ -226,7 +233,7 @@ class StopPlane:
         """The window at the pitch that an integral needs, with room for the ringing of band-limited edges."""
         window = integral.source.box
         carrier_band = integral.source.bandwidth - band  # zero, unless the kernel is non-paraxial
-        arriving_band = self.arriving.core_bandwidth + carrier_band
+        arriving_band = self.arriving.bulk_bandwidth + carrier_band
         if self.stops:
             # The next grid has a margin of REACH samples. To a direct sum, each is PASSBAND/half-width of frequency.
             next_margin = integral.direct * REACH * PASSBAND / window.half
@@ -273,12 +280,11 @@ class StopPlane:
         """The plan with the reason for its pitch, and with a warning if the cut leaves a far field dark."""
         if plan is None:
             return None
-        if not any(self.edge_density):
-            return plan._replace(reason=_OWN_SPECTRUM)
-        if not any(cut_off):
-            for_shape = zip(plan.grid, self._shape_band.tolist(), strict=True)
-            set_by_shape = all(math.isclose(axis.step * band, PASSBAND) for axis, band in for_shape)
-            return plan._replace(reason=_SHAPE) if set_by_shape else plan
+        along_x = self._reason(plan, 0, cut_off[0])
+        along_y = self._reason(plan, 1, cut_off[1])
+        plan = plan._replace(reason=along_x if along_x == along_y else f"{along_x} in x, and by {along_y} in y")
+        if not any(far_field):
+            return plan
         missing = scattered_fraction(self._seen_edge_density, cutoff)[far_field]
         if any(missing > WARNING_SHARE * self.settings.edge_accuracy):
             warning = (
@@ -286,7 +292,29 @@ class StopPlane:
                 f"to {missing.sum():.1%} of it, is left out. Tighten accuracy to see it."
             )
             plan = plan._replace(warnings=(*plan.warnings, warning))
-        return plan._replace(reason=_EDGE_ERROR)
+        return plan
+
+    def _reason(self, plan: SamplingPlan, axis: int, cut_off: bool) -> str:
+        """The term that won along one axis, in words. Of terms that are added, it is the largest."""
+        band = plan.source.bandwidth[axis]
+        own_band = self.arriving.bandwidth[axis]
+        shape_band = self._shape_band[axis]
+        carrier_band = plan.integral.source.bandwidth[axis] - band
+        least = max(own_band, shape_band) + carrier_band
+        if math.isclose(plan.grid[axis].step * least, PASSBAND):
+            return _SHAPE if shape_band > own_band else _OWN_SPECTRUM
+        if plan.integral.direct[axis]:
+            return _STEEPEST_RAY
+        if not cut_off:
+            return _WAVELENGTH if math.isclose(band * self.system.wavelength, 1) else _STEEPEST_RAY
+        pattern_band = self._pattern_band[axis]
+        if math.isclose(band, own_band + pattern_band):
+            return _PATTERN if pattern_band > own_band else _OWN_SPECTRUM
+        bulk_band = self.arriving.bulk_bandwidth[axis]
+        from_edges = band - bulk_band
+        if from_edges < bulk_band:
+            return _OWN_SPECTRUM
+        return _CHEAP_SAMPLES if math.isclose(from_edges, self._cheap_band[axis]) else _EDGE_ERROR
 
 
 def _cost(integral: CollinsIntegral, grid: Grid) -> float:

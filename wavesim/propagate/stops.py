@@ -34,7 +34,7 @@ by trial."""
 RIM_FRESNEL_ZONES = 10
 """A plane wave's rim is left out if the next window lies this many times √(λz) inside its shadow. The wave from a
 straight edge has fallen to 1/(2π·10), or 1.6 %, of the direct wave's amplitude there."""
-SAME_PLACE = 1e-12
+ROUNDING_LENGTH = 1e-12
 """In m. Lengths that differ by less are equal but for rounding."""
 SAME_RATIO = 1e-9
 """The same for magnifications and angles."""
@@ -72,7 +72,7 @@ class ImagedStop(NamedTuple):
             return False
         if shape is Blade and self.magnification[0] * other.magnification[0] < 0:  # its one sharp side is turned over
             return False
-        return np.allclose(self._opening, other._opening, rtol=SAME_RATIO, atol=SAME_PLACE)
+        return np.allclose(self._opening, other._opening, rtol=SAME_RATIO, atol=ROUNDING_LENGTH)
 
     @property
     def _opening(self) -> Box:
@@ -202,7 +202,7 @@ class PathStops:
         """The spatial frequency up to which a scatterer's light passes a rim: its bulk, and what the gap admits."""
         gap = self.at[step].margin or 0.0
         b = largest_per_axis(ray_matrix(self.steps[scatterer.step : step])[:2, 2:])
-        bulk = scatterer.source.core_bandwidth + BULK_BANDWIDTH * scatterer.edge_density
+        bulk = scatterer.source.bulk_bandwidth + BULK_BANDWIDTH * scatterer.edge_density
         return bulk + gap / (self.wavelength * np.maximum(b, NO_LENGTH))
 
     def _error_without_rim(self, passed: np.ndarray, scatterer: Scatterer, cutting: int | None) -> float | None:
@@ -225,7 +225,7 @@ class PathStops:
 
 def _forms_image(matrix: np.ndarray) -> bool:
     """Whether a ray matrix has B = 0."""
-    return all(abs(matrix.item(row, column)) <= SAME_PLACE for row in (0, 1) for column in (2, 3))
+    return all(abs(matrix.item(row, column)) <= ROUNDING_LENGTH for row in (0, 1) for column in (2, 3))
 
 
 def _farthest_corner(box: Box) -> np.ndarray:
