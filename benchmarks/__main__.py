@@ -5,6 +5,7 @@ import importlib.metadata
 import platform
 import sys
 
+from wavesim.cli.streams import spell_out_on_streams
 from wavesim.devices.threads import THREADS
 
 NAMES = (
@@ -21,6 +22,7 @@ NAMES = (
     "shortcuts",
 )
 
+spell_out_on_streams()
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
 packages = ("numpy", "scipy", "prysm", "hcipy", "LightPipes")

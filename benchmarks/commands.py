@@ -16,7 +16,7 @@ from benchmarks.harness import race, show, verdict
 
 
 def _python(*words: str) -> str:
-    return subprocess.run([sys.executable, *words], check=True, capture_output=True, text=True).stdout
+    return subprocess.run([sys.executable, *words], check=True, capture_output=True, text=True, encoding="utf-8").stdout
 
 
 def _timed(scene: str) -> tuple[float, dict[str, Any]]:

@@ -52,7 +52,9 @@ def error(actual: Any, expected: Any) -> float:
 def peak_memory(code: str) -> float:
     """The peak resident bytes of a fresh interpreter that runs `code`, its imports included. Linux only."""
     report = "\nprint(next(line for line in open('/proc/self/status') if line.startswith('VmHWM')).split()[1])"
-    output = subprocess.run([sys.executable, "-c", code + report], check=True, capture_output=True, text=True).stdout
+    output = subprocess.run(
+        [sys.executable, "-c", code + report], check=True, capture_output=True, text=True, encoding="utf-8"
+    ).stdout
     return 1024.0 * float(output.split()[-1])
 
 

@@ -72,7 +72,7 @@ def run() -> bool:
     sent = json.dumps([apart.view(float).tolist(), [counts.tolist() for counts in tables]])
     reply = json.loads(
         subprocess.run(
-            [python, "-c", _PEER], input=sent, capture_output=True, text=True, check=True
+            [python, "-c", _PEER], input=sent, capture_output=True, text=True, check=True, encoding="utf-8"
         ).stdout.splitlines()[-1]
     )
     mine, theirs = (

@@ -35,7 +35,8 @@ def resolve(dotted):
 def arguments(function):
     """Each as "name" or "name=default", with * before those that must be given by name."""
     if inspect.isclass(function) and issubclass(function, pydantic.BaseModel):
-        defaults = {name: field.get_default() for name, field in function.model_fields.items()}
+        fields = function.model_fields.items()
+        defaults = {name: ... if field.default_factory else field.get_default() for name, field in fields}
         plain = {name: f"={value!r}" if is_plain(value) else "=…" for name, value in defaults.items()}
         return [
             "*" + name + ("" if field.is_required() else plain[name]) for name, field in function.model_fields.items()

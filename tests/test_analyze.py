@@ -285,9 +285,9 @@ def test_a_dark_frame_must_match_and_may_be_stored_the_other_way_up(tmp_path):
 def test_the_picture_shows_the_fit_and_replaces_nothing_unasked(command, frame, tmp_path):
     source, picture = tmp_path / "frame.png", tmp_path / "fit.png"
     Image.fromarray(frame.astype(np.uint8)).save(source)
-    picture.write_text("mine")
+    picture.write_text("mine", encoding="utf-8")
     words = ("analyze", command, source, "--picture")
-    assert "already exists" in refusal(*words, picture) and picture.read_text() == "mine"
+    assert "already exists" in refusal(*words, picture) and picture.read_text(encoding="utf-8") == "mine"
     assert "being measured" in refusal(*words, source, "--overwrite")
     assert "must end in" in refusal(*words, tmp_path / "fit.doc")
     ask(*words, picture, "--overwrite")

@@ -239,11 +239,13 @@ def test_every_entry_of_the_catalogue_is_valid_and_has_a_source():
 def test_users_add_their_own_entries(tmp_path, monkeypatch):
     (tmp_path / "lab.toml").write_text(
         "format = 1\n[materials.oil]\nordinary = { a = 2.25 }\n"
-        '[parts.cell]\ntype = "window"\nthickness = "2 mm"\nmaterial = "oil"'
+        '[parts.cell]\ntype = "window"\nthickness = "2 mm"\nmaterial = "oil"',
+        encoding="utf-8",
     )
     (tmp_path / "bench.toml").write_text(
         'format = 1\ncatalogue = "lab.toml"\n[parts.laser]\ntype = "laser"\nwavelength = "1 um"\nwaist = "1 mm"\n'
-        '[parts.cell]\npart = "cell"\nafter = "laser"\ndistance = 0'
+        '[parts.cell]\npart = "cell"\nafter = "laser"\ndistance = 0',
+        encoding="utf-8",
     )
     bench = ws.load(tmp_path / "bench.toml").set({"cell.material": "N-BK7"}).set({"cell.material": "Oil"})
     bench.save(tmp_path / "elsewhere" / "copy.toml")

@@ -282,7 +282,7 @@ def test_a_store_that_another_was_partly_copied_over_is_mended(whole, tmp_path):
     assert "zarr.json of x" in str(warned[0].message) and "3 of its chunks" in str(warned[1].message)
     assert files(store) == files(whole)
 
-    (store / "zarr.json").write_text("")
+    (store / "zarr.json").write_text("", encoding="utf-8")
     with pytest.raises(ws.WavesimError, match="has lost its zarr"):
         BENCH.dataset(store, **OPTIONS)
 

@@ -48,19 +48,24 @@ WRITERS = {
     "npz": lambda path: (
         np.savez(path.with_suffix(".npz"), gain=2, frame=FRAME[::-1]) or path.with_suffix(".npz").rename(path)
     ),
-    "csv": lambda path: path.write_text(table(",", "Camera: 1\nExposure, 10\n\n", ",")),
+    "csv": lambda path: path.write_text(table(",", "Camera: 1\nExposure, 10\n\n", ","), encoding="utf-8"),
     "semicolons": lambda path: path.write_text(table(";", form="{},0"), "utf-16"),
-    "spaces": lambda path: path.write_text(table("  ", "# made by hand\n", form="{:.2e}")),
+    "spaces": lambda path: path.write_text(table("  ", "# made by hand\n", form="{:.2e}"), encoding="utf-8"),
     "code page": lambda path: path.write_text(table("\t", "Caméra – Müller\n60 40\n"), "cp1252"),
-    "footer": lambda path: path.write_text(table(",") + "\nDate: Monday\nExposure,10\n" * 30),
-    "coordinates": lambda path: path.write_text(with_coordinates("")),
-    "named corner": lambda path: path.write_text(with_coordinates("y/x")),
-    "zero corner": lambda path: path.write_text(with_coordinates("0")),
+    "footer": lambda path: path.write_text(table(",") + "\nDate: Monday\nExposure,10\n" * 30, encoding="utf-8"),
+    "coordinates": lambda path: path.write_text(with_coordinates(""), encoding="utf-8"),
+    "named corner": lambda path: path.write_text(with_coordinates("y/x"), encoding="utf-8"),
+    "zero corner": lambda path: path.write_text(with_coordinates("0"), encoding="utf-8"),
     "names": lambda path: path.write_text(
-        "".join(f",Column {i}" for i in range(60)) + "".join(f"\nRow {i},{row}" for i, row in enumerate(ROWS))
+        "".join(f",Column {i}" for i in range(60)) + "".join(f"\nRow {i},{row}" for i, row in enumerate(ROWS)),
+        encoding="utf-8",
     ),
     "labels": lambda path: path.write_text(
-        "," + ",".join(map(str, range(60))) + "\n" + "".join(f"{i},{row}\n" for i, row in enumerate(table(",").split()))
+        ","
+        + ",".join(map(str, range(60)))
+        + "\n"
+        + "".join(f"{i},{row}\n" for i, row in enumerate(table(",").split())),
+        encoding="utf-8",
     ),
 }
 
@@ -82,7 +87,7 @@ def test_a_file_that_is_cut_short_is_refused(kind, tmp_path):
 def test_oversized_and_ambiguous_files_are_refused(tmp_path):
     (tmp_path / "huge.pgm").write_bytes(b"P5\n50000 50000\n255\n")
     np.savez(tmp_path / "two.npz", a=FRAME, b=FRAME)
-    (tmp_path / "marks.csv").write_text("12;1.500;999\n7;2.250;30\n5;6;7\n")
+    (tmp_path / "marks.csv").write_text("12;1.500;999\n7;2.250;30\n5;6;7\n", encoding="utf-8")
     for name, message in (
         ("huge.pgm", "limit"),
         ("two.npz", "arrays a, b.*--key"),
@@ -97,7 +102,7 @@ def test_oversized_and_ambiguous_files_are_refused(tmp_path):
     [("", "line 1 has one number fewer"), ("#DIV/0!", "line 1: .*not a number"), ("1 234", "grouped")],
 )
 def test_a_faulty_first_row_is_not_taken_for_a_heading(first, message, tmp_path):
-    (tmp_path / "frame.csv").write_text(first + table(",").lstrip("0123456789"))
+    (tmp_path / "frame.csv").write_text(first + table(",").lstrip("0123456789"), encoding="utf-8")
     with pytest.raises(ws.WavesimError, match=message):
         ws.read_frames(tmp_path / "frame.csv")
 
@@ -107,31 +112,35 @@ def test_a_faulty_first_row_is_not_taken_for_a_heading(first, message, tmp_path)
 def test_a_faulty_row_is_refused_by_its_line(fault, line, tmp_path):
     rows = list(ROWS)
     rows[line - 1] = fault.format(",".join(rows[line - 1].split(",")[:-3]))
-    (tmp_path / "frame.csv").write_text("\n".join(rows) + "\n")
+    (tmp_path / "frame.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
     with pytest.raises(ws.WavesimError, match=rf"line {line}\b"):
         ws.read_frames(tmp_path / "frame.csv")
 
 
 @pytest.mark.parametrize("first", ["n/a,5", "about 32,5", "7,", "7,x", "x,1,2,3", "1,2,?,3"])
 def test_a_faulty_first_row_of_few_columns_is_no_title(first, tmp_path):
-    (tmp_path / "frame.csv").write_text(first + ("\n9" + ",4" * first.count(",")) * 6)
+    (tmp_path / "frame.csv").write_text(first + ("\n9" + ",4" * first.count(",")) * 6, encoding="utf-8")
     with pytest.raises(ws.WavesimError, match="line 1"):
         ws.read_frames(tmp_path / "frame.csv")
 
 
 def test_a_ramp_is_not_taken_for_labels_and_stacked_frames_get_a_note(tmp_path):
-    np.savetxt(tmp_path / "ramp.txt", X + Y, "%d")
+    np.savetxt(tmp_path / "ramp.txt", X + Y, "%d", encoding="utf-8")
     assert np.array_equal(ws.read_frames(tmp_path / "ramp.txt").values[0], X + Y)
-    (tmp_path / "two.csv").write_text(table(",") + "\n" + table(","))
+    (tmp_path / "two.csv").write_text(table(",") + "\n" + table(","), encoding="utf-8")
     assert "2 blocks of 40 lines" in ws.read_frames(tmp_path / "two.csv").notes[0]
 
 
 def test_counts_in_any_column_but_never_with_a_mark_for_thousands(tmp_path):
     counts = dict(zip("HVDARL", (5100, 4900, 8800, 1200, 6400, 3600), strict=True))
     for form in ("{0},{1}", "{1};{0}", "{2},{0},{1}"):
-        (tmp_path / "c.csv").write_text("".join(form.format(*row, i) + "\n" for i, row in enumerate(counts.items())))
+        (tmp_path / "c.csv").write_text(
+            "".join(form.format(*row, i) + "\n" for i, row in enumerate(counts.items())), encoding="utf-8"
+        )
         assert ws.reconstruct.read_counts(tmp_path / "c.csv")[1].tolist() == list(counts.values())
-    (tmp_path / "c.csv").write_text("".join(f"{name};{count / 1000:.3f}\n" for name, count in counts.items()))
+    (tmp_path / "c.csv").write_text(
+        "".join(f"{name};{count / 1000:.3f}\n" for name, count in counts.items()), encoding="utf-8"
+    )
     with pytest.raises(ws.WavesimError, match="thousands or decimals"):
         ws.reconstruct.read_counts(tmp_path / "c.csv")
 

@@ -290,7 +290,7 @@ def test_the_counts_of_james_and_others():
         (0.932, 0.960, 0.921), abs=6e-4
     )
     assert summary["deviance"] == pytest.approx(701, abs=1) and not summary["good_fit"] and "poor" in outcome.stderr
-    published = np.loadtxt(DATA / "james2001_published_rho.csv", complex, delimiter=",")
+    published = np.loadtxt(DATA / "james2001_published_rho.csv", complex, delimiter=",", encoding="utf-8")
     assert fidelity(rho, published) > 0.99
 
 
@@ -309,7 +309,7 @@ def test_thirty_six_settings_given_as_kets():
     ],
 )
 def test_the_forms_of_a_table(tmp_path, text):
-    (tmp_path / "t.csv").write_text(text)
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
     assert state_of(counted(tmp_path / "t.csv"))[0] == pytest.approx(np.array([[0.5, -0.4j], [0.4j, 0.5]]), abs=1e-5)
     assert state_of(counted(tmp_path / "t.csv", "--circular", "h-iv"))[0][1, 0] == pytest.approx(
         -0.4j if "H," in text or "h;" in text else 0.4j, abs=1e-5
@@ -332,6 +332,6 @@ def test_the_forms_of_a_table(tmp_path, text):
     ],
 )
 def test_a_bad_table_is_named(tmp_path, text, message):
-    (tmp_path / "t.csv").write_text(text)
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
     outcome = counted(tmp_path / "t.csv")
     assert outcome.exit_code == 2 and message in outcome.stderr and "t.csv" in outcome.stderr

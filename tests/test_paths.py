@@ -84,7 +84,7 @@ def test_broadband_photons_need_the_glass(tmp_path):
     bench = ws.load("path_tomography_photons")
     state = bench.run(1).state
     assert state.purity > 0.98 and state.root_fidelity > 0.995
-    (tmp_path / "calibration.json").write_text(state.calibration)
+    (tmp_path / "calibration.json").write_text(state.calibration, encoding="utf-8")
     again = reconstruct_paths(state.frames["measurement"], PathCalibration.load(tmp_path / "calibration.json"))
     assert again.rho == pytest.approx(state.rho)
     assert 0.3 < np.sqrt(np.mean(np.abs(again.linear - state.prepared) ** 2)) / again.error < 3
@@ -180,7 +180,7 @@ def test_a_qudit_from_one_frame(size, tmp_path):
     assert ws.reconstruct.fidelity(state.rho, ket) > 0.999 and len(state.frames["measurement"]) == 1
     assert state.figures["phases"] == pytest.approx(np.angle(ket / ket[0]), abs=0.01)
     assert max(abs(row.difference) for row in state.comparison if "phase" not in row.quantity) < 1e-3
-    (tmp_path / "calibration.json").write_text(state.calibration)
+    (tmp_path / "calibration.json").write_text(state.calibration, encoding="utf-8")
     again = reconstruct_qudit(state.frames["measurement"], QuditCalibration.load(tmp_path / "calibration.json"))
     assert again.rho == pytest.approx(state.rho)
 

@@ -180,7 +180,7 @@ def test_bad_frames_and_calibrations_are_named(tmp_path):
     assert "saturated" in fit_fringes(np.minimum(lab_frame((1.5, 0, 1), (0.5, 0), 1), 3000)).warnings[0]
     too_bright = reconstruct_qsi(good, QsiCalibration(scale=good.level, carrier=good.carrier))
     assert "no state has" in too_bright.warnings[0] and np.linalg.eigvalsh(too_bright.rho)[0] > -1e-12
-    (tmp_path / "c.json").write_text(json.dumps({"format": 2, "method": "qsi"}))
+    (tmp_path / "c.json").write_text(json.dumps({"format": 2, "method": "qsi"}), encoding="utf-8")
     with pytest.raises(ws.WavesimError, match=r"c.json.*upgrade"):
         QsiCalibration.load(tmp_path / "c.json")
 

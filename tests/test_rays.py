@@ -120,7 +120,9 @@ def test_a_new_field_of_a_ray_is_carried_along_and_changes_nothing(tmp_path):
     for module, before in last_required.items():
         path = tmp_path / "wavesim" / "optics" / f"{module}.py"
         path.write_text(path.read_text("utf-8").replace(before, before + '    mark: str = ""\n', 1), "utf-8")
-    done = subprocess.run([sys.executable, "-c", NEW_FIELDS], cwd=tmp_path, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [sys.executable, "-c", NEW_FIELDS], cwd=tmp_path, capture_output=True, text=True, check=False, encoding="utf-8"
+    )
     assert done.returncode == 0, done.stderr
     benches = map(ws.load, ("qsi_sagnac", "path_tomography"))
     expected = [

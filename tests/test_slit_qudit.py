@@ -170,14 +170,18 @@ def test_a_lab_is_told_what_to_set_next_and_gets_its_state(tmp_path):
     def ask():
         return json.loads(CliRunner().invoke(main, ["reconstruct", "projections", str(table), "--json"]).stdout)
 
-    table.write_text("projector,counts\n" + "".join(f"{k},{1e6 * abs(c) ** 2:.0f}\n" for k, c in enumerate(ket)))
+    table.write_text(
+        "projector,counts\n" + "".join(f"{k},{1e6 * abs(c) ** 2:.0f}\n" for k, c in enumerate(ket)), encoding="utf-8"
+    )
     wanted = ask()["next"]
     assert [one["label"] for one in wanted] == [f"r1k{k}l{step}" for k in (0, 2) for step in (1, 2, 3)]
     counts = (
         1e6 * abs(np.vdot(np.array(one["ket_real"]) + 1j * np.array(one["ket_imag"]), ket)) ** 2 for one in wanted
     )
     table.write_text(
-        table.read_text() + "".join(f"{one['label']},{count:.0f}\n" for one, count in zip(wanted, counts, strict=True))
+        table.read_text(encoding="utf-8")
+        + "".join(f"{one['label']},{count:.0f}\n" for one, count in zip(wanted, counts, strict=True)),
+        encoding="utf-8",
     )
     found = ask()
     assert np.array(found["rho_real"]) + 1j * np.array(found["rho_imag"]) == pytest.approx(
@@ -221,7 +225,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
     ],
 )
 def test_a_bad_table_is_named(tmp_path, text, message):
-    (tmp_path / "counts.csv").write_text(text)
+    (tmp_path / "counts.csv").write_text(text, encoding="utf-8")
     with pytest.raises(ws.WavesimError, match=message):
         reconstruct_projections(read_projection_counts(tmp_path / "counts.csv"))
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from validation import optics, papers, peers  # noqa: F401  (they register their checks)
 from validation.check import CHECKS, ENGINES, Check, Curve
+from wavesim.cli.streams import Program
 from wavesim.errors import WavesimError, WavesimWarning
 from wavesim.files.writing import refuse_taken, staged
 from wavesim.report.page import embedded, template
@@ -56,7 +57,7 @@ def _row(check: Check, accuracies: tuple[float, ...]) -> dict[str, Any]:
     return {"check": check, "figures": figures, "passed": passed, "picture": picture}
 
 
-@click.command(help=__doc__)
+@click.command(cls=Program, help=__doc__)
 @click.option("--quick", is_flag=True, help="Only the quick checks, at the default accuracy.")
 @click.option("--out", type=click.Path(path_type=Path), default="results/validation", show_default=True)
 @click.option("--overwrite", is_flag=True)

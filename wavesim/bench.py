@@ -75,7 +75,8 @@ class Bench(Scene):
             seed: Fixes the noise; from 0 to 2⁶³ − 1. Default: one is drawn, and kept in `result.settings`.
             engine: "auto" (the default) keeps Gaussian beams in closed form. "sampled" puts even those on grids,
                 as a cross-check.
-            device: "cpu", "cuda", or "auto" (the default), which takes a working GPU if there is one.
+            device: "cpu", "cuda", or "auto" (the default), which takes a working GPU for work that is large enough to
+                repay its start-up.
             precision: Of the arrays: "single" (the default) or "double". Geometry and phases are always float64.
             accuracy: The relative L2 error allowed in a smooth frame, from 1e-6 to 0.1. Behind hard edges it is ten
                 times that. Default: 1e-3.

@@ -23,7 +23,7 @@ from wavesim.propagate.profiles import Support
 FIRST_ZONE_RADII = 4
 """A point takes its light from the Fresnel zones about a ray, not from the ray alone. So many radii √(λz) of the first
 zone are kept beyond the steepest ray. Zone m ends at √m radii, so that is 16 zones as Hecht counts them.
-The number is a margin, found by trial."""
+The number is a margin, and is not derived."""
 FOCUS_DETERMINANT = 1e-12
 """A smaller det A is a focus: a beam that shrinks by 10⁶ each way, or to rounding along one."""
 NEARLY_SINGULAR = 1e-6

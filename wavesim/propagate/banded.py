@@ -19,7 +19,7 @@ from wavesim.errors import LimitError
 from wavesim.optics.grid import REACH, TAPS, Axis, kernel
 from wavesim.shortcuts import Shortcut, memoized
 
-REGULAR_GRIDS = Shortcut("regular_grids", "interpolation and pixel means treat every point as if it lay anywhere")
+REGULAR_GRIDS = Shortcut("regular_grids", "interpolation, pixel means and Gaussians treat each point by itself")
 
 SAME_POINT = 1e-9
 """In samples. Two points this close differ by the rounding of their coordinates."""

@@ -15,7 +15,7 @@ from wavesim.devices.backend import Array, Backend
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, as_array
 from wavesim.optics.grid import Box, Grid
-from wavesim.propagate.banded import interpolate
+from wavesim.propagate.banded import REGULAR_GRIDS, interpolate
 
 GAUSSIAN_BOX_MARGIN = 1000
 """A Gaussian's box ends where its amplitude is `accuracy` over this. The border is an edge, and must scatter next to
@@ -113,6 +113,10 @@ class GaussianProfile:
         """At a grid's points, as [y, x]."""
         xp = backend.xp
         xx, xy, _, yy = self.decay
+        if REGULAR_GRIDS.on and not xy:  # a row times a column, each of which stays above e^LEAST_EXPONENT
+            row = np.exp(np.maximum(-xx * grid[0].points ** 2, LEAST_EXPONENT))
+            column = np.exp(np.maximum(-yy * grid[1].points ** 2, LEAST_EXPONENT))
+            return backend.along(column * self.beam.amplitude, 1) * backend.along(row + 0j, 0)
         x, y = backend.mesh(grid[0].points, grid[1].points)
         exponent = xp.astype(-(xx * x * x) - (yy * y + 2 * xy * x) * y, backend.real)
         values = xp.astype(xp.exp(backend.clip(exponent, LEAST_EXPONENT, None)), backend.complex)

@@ -45,7 +45,7 @@ BAND_SHARE, so a far field that is cut where a shadow would be gets its warning.
 
 SEEN_WIDTHS = 2
 """A window that sees only part of an opening gets only that part's light, so errors count against that light. The part
-is taken to be this many times as wide as it is. It is a margin, found by trial."""
+is taken to be this many times as wide as it is. It is a margin, and is not derived."""
 CROP_SPREAD = STOPBAND + 0.1
 """Times the band: light beyond STOPBAND is filtered out, so nothing steeper joins two points. The rest is a margin."""
 WORTHWHILE_CROP = 0.7

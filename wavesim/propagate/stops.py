@@ -29,8 +29,8 @@ RIM_SHARE = 0.8
 """Of `edge_accuracy`: the error for which a rim may be left out. The band's own cut takes 0.5, and the two together
 stay within the whole: √(0.8² + 0.5²) = 0.94."""
 LOST_POWER_WEIGHT = 4
-"""A rim that cuts a fraction of the power counts as an error of this many times that fraction. It is a margin, found
-by trial."""
+"""A rim that cuts a fraction of the power counts as an error of this many times that fraction. It is a margin, and
+is not derived."""
 RIM_FRESNEL_ZONES = 10
 """A plane wave's rim is left out if the next window lies this many times √(λz) inside its shadow. The wave from a
 straight edge has fallen to 1/(2π·10), or 1.6 %, of the direct wave's amplitude there."""

@@ -20,7 +20,7 @@ MATRIX_TRANSFORM = Shortcut("matrix_transform", "every Fourier sum is a chirp-z 
 
 MATRIX_BREAK_EVEN = 300
 """From N points to M, a matrix takes NM products, and a chirp-z transform about as long as this many times N + M.
-So the two are level at 600 points each. The number was found by trial on a CPU, and affects only the time."""
+So the two are level at 600 points each. The number suits a CPU, and affects only the time."""
 ROLL_OFF_STEEPNESS = 7
 """The roll-off is erfc(t)/2 for t from −3.5 to 3.5. It ends within 4e-7 of 1 and of 0, below the finest `accuracy`."""
 
