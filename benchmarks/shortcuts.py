@@ -4,7 +4,9 @@ Each task is timed with that one switch on, and with it off. Nothing is kept bet
 """
 
 import itertools
+import statistics
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ import numpy as np
 
 import wavesim as ws
 from benchmarks import focus, paths, scaling, slits
-from benchmarks.harness import afresh, race, verdict
+from benchmarks.harness import afresh, verdict
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.slit_studies import random_states
 from wavesim.experiments.slits import SlitBench
@@ -23,6 +25,7 @@ from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import switched_off
 
 Task = Callable[[], Any]
+SECONDS_FOR_EACH, SHORT_TASK = 4.0, 0.5
 
 
 def _sagnac() -> Task:
@@ -48,15 +51,6 @@ def _small_spot() -> Task:
     laser = ws.Laser(wavelength="632.8 nm", waist="0.2 mm")
     camera = ws.Camera(after="laser", distance="10 cm", pixels=[3088, 2076], pitch="2.4 um", sensor="IMX178")
     return afresh(ws.Bench({"laser": laser, "camera": camera}))
-
-
-def _near_field() -> Task:
-    parts = {
-        "laser": ws.Laser(wavelength="632.8 nm", waist="1 mm"),
-        "iris": ws.Iris(after="laser", distance="5 cm", radius="1 mm"),
-        "camera": ws.Camera(after="iris", distance="20 cm", pixels=256, pitch="12 um"),
-    }
-    return afresh(ws.Bench(parts))
 
 
 def _beam_over_a_mask() -> Task:
@@ -119,7 +113,6 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "fine_pixels": ("a Sagnac frame", _sagnac),
     "common_grid": ("six paths behind an oblique lens", lambda: _six_paths({})),
     "shared_profiles": ("the same with a spinning plate", lambda: _six_paths({"spinner.spinning": True})),
-    "circle_edge_only": ("an iris's near field", _near_field),
     "blank_readings": ("a sweep of states on 256² pixels", _small_frames_of_states),
     "reused_optics": ("a sweep of states through an iris", _states_through_an_iris),
     "lookup_tables": ("a focus", lambda: afresh(focus.BENCH)),
@@ -145,14 +138,26 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
 """For each short cut, a task and what makes it."""
 
 
-def _share_saved(name: str, task: Task) -> float:
-    def by_the_general_route() -> None:
-        with switched_off(name):
-            task()
+def _seconds(task: Task) -> float:
+    start = time.perf_counter()
+    task()
+    return time.perf_counter() - start
 
+
+def _share_saved(name: str, task: Task) -> float:
+    """The median over pairs of runs, one just after the other, since a machine's speed wanders."""
     task()  # this also imports the module that holds the switch
-    times = race({"on": task, "off": by_the_general_route}, rounds=3)
-    return 1 - times["on"] / times["off"]
+    shares: list[float] = []
+    end = time.perf_counter() + SECONDS_FOR_EACH
+    while time.perf_counter() < end:
+        # A short task is run three times, and the first run warms the caches for the route that it takes.
+        with switched_off(name):
+            off = _seconds(task)
+            repeats = 2 if off < SHORT_TASK else 0
+            off = min([off, *(_seconds(task) for _ in range(repeats))])
+        on = min(_seconds(task) for _ in range(1 + repeats))
+        shares.append(1 - on / off)
+    return statistics.median(shares)
 
 
 def run() -> bool:

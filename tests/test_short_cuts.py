@@ -25,9 +25,7 @@ from wavesim.detect.fine_pixels import averaged_exponent
 from wavesim.devices.backend import Backend
 from wavesim.devices.cpu import CpuBackend
 from wavesim.errors import LimitError
-from wavesim.optics.apertures import Circle
 from wavesim.optics.beam import Beam
-from wavesim.optics.grid import HOST, Axis
 from wavesim.runtime.log import Log
 from wavesim.shortcuts import SHORTCUTS, switched_off
 from wavesim.trace import tracer
@@ -62,7 +60,6 @@ def spy(owner, name):
         ("shared_profiles", (camera_module, "_summed"), SMOOTH + CUT, 1e-3),
         # Elsewhere it is a few times the rounding error of single precision.
         ("fine_pixels", (separable, "averaged_exponent"), SMOOTH, 3e-6),
-        ("circle_edge_only", (Circle, "_near_edge_only"), CUT, 3e-6),
         ("cpu_tuning", (CpuBackend, "outer_sum"), SMOOTH + CUT, 3e-6),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -175,15 +172,6 @@ def test_the_closed_form_of_a_pixel_mean_holds_its_error(wide, chirp, sense, off
         assert np.abs(np.exp(np.polyval(found, t)) / exact - 1).max() < 2e-6
     else:
         assert abs(a) > 4e-3 or abs(b) / 2 + abs(a) * reach > 0.08
-
-
-@given(st.integers(60, 63), st.integers(70, 73), st.sampled_from([1.0, -1.0, 0.8]), st.sampled_from([0, 3.3]))
-def test_a_circle_is_the_same_drawn_whole(columns, rows, step, centre):
-    grid = Axis(2 * columns, 1.0, centre), Axis(2 * rows + 1, step)
-    for drawn in (Circle(42.3).amplitude, Circle(42.3).transmittance):
-        quick = drawn(grid, CpuBackend(precision="double"))
-        with switched_off("circle_edge_only"):
-            assert np.abs(quick - drawn(grid, HOST)).max() < 1e-9
 
 
 @pytest.mark.parametrize(("rows", "inner"), [(1, 3), (2, 3), (15, 1), (16, 3), (17, 32), (20, 33), (301, 1), (2001, 3)])

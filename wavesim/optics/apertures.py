@@ -17,10 +17,7 @@ import numpy as np
 import scipy.special
 
 from wavesim.devices.backend import Array, Backend
-from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
-from wavesim.shortcuts import Shortcut
-
-CIRCLE_EDGE_ONLY = Shortcut("circle_edge_only", "a circle's edge function is evaluated at every point of the grid")
+from wavesim.optics.grid import Axis, Box, Grid, band_limited_step, covered_fraction
 
 CYCLES_PER_RADIUS = 20
 """So a circle's radius is at least 50 samples, and its edge is nearly straight where the kernel has most weight."""
@@ -161,51 +158,20 @@ class Circle(Outline):
         return self._drawn(grid, backend, covered_fraction)
 
     def _drawn(self, grid: Grid, backend: Backend, edge: EdgeFunction) -> Array:
-        x, y = grid
-        pitch = abs(float(x.step)), abs(float(y.step))
-        if not CIRCLE_EDGE_ONLY.on:
-            return self._at_points(x.points, y.points, pitch, backend, edge)
-        # Along an axis that is centred on the circle, one half is the mirror image of the other.
-        xp = backend.xp
-        left, below = (0 if axis.centre else axis.size // 2 for axis in grid)
-        out = self._near_edge_only(x.points[left:], y.points[below:], pitch, backend, edge)
-        if left:
-            out = xp.concat([xp.flip(out, axis=1)[:, :left], out], axis=1)
-        if below:
-            out = xp.concat([xp.flip(out, axis=0)[:below, :], out], axis=0)
-        return out
-
-    def _at_points(
-        self, x: np.ndarray, y: np.ndarray, pitch: tuple[float, float], backend: Backend, edge: EdgeFunction
-    ) -> Array:
         """`edge` of how many samples each point lies inside the circle, counted along the radius."""
-        xp, (dx, dy) = backend.xp, pitch
-        u, v = backend.mesh(x, y)
-        r = xp.sqrt(u * u + v * v)
+        xp, (x, y) = backend.xp, grid
+        dx, dy = abs(float(x.step)), abs(float(y.step))
         tiny = 1e-9 * min(dx, dy)  # the centre has no radial direction
-        radial_pitch = dx if dx == dy else (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
-        return edge((self.radius - r) / radial_pitch, backend)
-
-    def _near_edge_only(
-        self, x: np.ndarray, y: np.ndarray, pitch: tuple[float, float], backend: Backend, edge: EdgeFunction
-    ) -> Array:
-        """`_at_points` within the kernel's reach of the edge. Farther in it is 1, and farther out 0."""
-        out, reach = backend.zeros((y.size, x.size), backend.real), REACH * max(pitch)
-
-        def columns_within(radius: float, height: float) -> slice:
-            half_chord = math.sqrt(max(max(radius, 0) ** 2 - height**2, 0))
-            inside = np.flatnonzero(np.abs(x) < half_chord)
-            return slice(int(inside[0]), int(inside[-1]) + 1) if inside.size else slice(0, 0)
+        u, all_v = backend.mesh(x.points, y.points)
+        out = backend.zeros((y.size, x.size), backend.real)
 
         def fill(rows: slice) -> None:
-            heights = np.abs(y[rows])
-            lit = columns_within(self.radius + reach, heights.min())
-            clear = columns_within(self.radius - reach, heights.max())
-            out[rows, clear] = 1.0
-            for columns in [slice(lit.start, clear.start), slice(clear.stop, lit.stop)] if clear.stop else [lit]:
-                out[rows, columns] = self._at_points(x[columns], y[rows], pitch, backend, edge)
+            v = all_v[rows, :]
+            r = xp.sqrt(u * u + v * v)
+            radial_pitch = dx if dx == dy else (xp.sqrt((u * dx) ** 2 + (v * dy) ** 2) + tiny * dx) / (r + tiny)
+            out[rows, :] = edge((self.radius - r) / radial_pitch, backend)
 
-        backend.in_strips(fill, out.shape, 8)
+        backend.in_strips(fill, out.shape)
         return out
 
 

@@ -24,6 +24,8 @@ GAUSSIAN_BAND_MARGIN = 30
 """The same for its spectrum. What lies beyond is left out and scatters nothing, so a smaller margin will do."""
 LEAST_EXPONENT = -25.0
 """A Gaussian is held at e⁻²⁵ ≈ 1e-11 of its peak, which keeps its products clear of the very slow denormal numbers."""
+LEAST_FACTOR_EXPONENT = -20.0
+"""The same for a row or a column: the square of their product, e⁻⁸⁰, is still a normal single-precision number."""
 NEGLIGIBLE_PHASE = 1e-7
 """In rad: the rounding error of single precision."""
 
@@ -113,9 +115,9 @@ class GaussianProfile:
         """At a grid's points, as [y, x]."""
         xp = backend.xp
         xx, xy, _, yy = self.decay
-        if REGULAR_GRIDS.on and not xy:  # a row times a column, each of which stays above e^LEAST_EXPONENT
-            row = np.exp(np.maximum(-xx * grid[0].points ** 2, LEAST_EXPONENT))
-            column = np.exp(np.maximum(-yy * grid[1].points ** 2, LEAST_EXPONENT))
+        if REGULAR_GRIDS.on and not xy:  # a row times a column
+            row = np.exp(np.maximum(-xx * grid[0].points ** 2, LEAST_FACTOR_EXPONENT))
+            column = np.exp(np.maximum(-yy * grid[1].points ** 2, LEAST_FACTOR_EXPONENT))
             return backend.along(column * self.beam.amplitude, 1) * backend.along(row + 0j, 0)
         x, y = backend.mesh(grid[0].points, grid[1].points)
         exponent = xp.astype(-(xx * x * x) - (yy * y + 2 * xy * x) * y, backend.real)
