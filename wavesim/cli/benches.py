@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 PICTURE_DPI = 150
 
+OBJECTS_BETWEEN_SEARCHES = 200_000
+"""For the garbage collector, in place of Python's 700. Arrays are freed at once without it, so few bytes wait."""
+
 
 @click.command()
 @scene_argument
@@ -68,7 +71,8 @@ def run(
 def _import_at_once(*modules: str) -> None:
     """Import modules with the garbage collector off, and keep what they make out of its later searches.
 
-    Searching the libraries' objects, none of which is garbage, would add a sixth to a short run.
+    Searching the libraries' objects, none of which is garbage, would add a sixth to a short run. More are
+    imported during the run, so later searches are made rare too.
     """
     if all(name in sys.modules for name in modules):
         return
@@ -78,6 +82,7 @@ def _import_at_once(*modules: str) -> None:
             importlib.import_module(name)
         gc.freeze()
         atexit.register(gc.freeze)
+        gc.set_threshold(OBJECTS_BETWEEN_SEARCHES)
     finally:
         gc.enable()
 

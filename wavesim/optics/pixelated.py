@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its subpackages are imported when they are first used
 import scipy.fft
-import scipy.sparse
 
 from wavesim.devices import threads
 from wavesim.devices.backend import Array, Backend

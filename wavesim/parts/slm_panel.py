@@ -14,7 +14,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy  # its subpackages are imported when they are first used
 import scipy.special
 
 from wavesim.errors import LimitError

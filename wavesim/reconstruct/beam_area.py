@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy  # its subpackages are imported when they are first used
 
 from wavesim.reconstruct.background import Background, fit_background, rough_background
 from wavesim.reconstruct.beam_search import Bins, Guess, reach_of_light

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy  # its subpackages are imported when they are first used
 
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.background import rough_background

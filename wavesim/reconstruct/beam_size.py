@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy  # its subpackages are imported when they are first used
 
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.beam_area import ISO_RADII, BeamArea, measure_area

@@ -7,7 +7,7 @@ The thresholds are margins found by trial, unless a reason is given.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy  # its subpackages are imported when they are first used
 
 SIGMA_PER_MEDIAN_DEVIATION = 1.4826
 """For normal noise: one over the upper quartile of the standard normal distribution."""

@@ -8,7 +8,7 @@ L is a triangular matrix, so that the covariance (LᵀL)⁻¹ stays positive wha
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy  # its subpackages are imported when they are first used
 
 from wavesim.reconstruct.background import some_pixels
 from wavesim.reconstruct.ellipse import Ellipse

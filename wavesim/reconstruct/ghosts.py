@@ -8,7 +8,7 @@ is taken from the opposite side. The constants are margins found by trial.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy  # its subpackages are imported when they are first used
 
 from wavesim.reconstruct.ellipse import second_moments
 

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
-import scipy.ndimage
+import scipy  # its subpackages are imported when they are first used
 from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
