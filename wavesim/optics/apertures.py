@@ -162,8 +162,11 @@ class Circle(Outline):
         xp, (x, y) = backend.xp, grid
         dx, dy = abs(float(x.step)), abs(float(y.step))
         tiny = 1e-9 * min(dx, dy)  # the centre has no radial direction
-        u, all_v = backend.mesh(x.points, y.points)
-        out = backend.zeros((y.size, x.size), backend.real)
+        # It depends only on |x| and |y|, so each distinct value of those is taken once.
+        distinct_x, column_of = np.unique(np.abs(x.points), return_inverse=True)
+        distinct_y, row_of = np.unique(np.abs(y.points), return_inverse=True)
+        u, all_v = backend.mesh(distinct_x, distinct_y)
+        out = backend.zeros((distinct_y.size, distinct_x.size), backend.real)
 
         def fill(rows: slice) -> None:
             v = all_v[rows, :]
@@ -172,7 +175,8 @@ class Circle(Outline):
             out[rows, :] = edge((self.radius - r) / radial_pitch, backend)
 
         backend.in_strips(fill, out.shape)
-        return out
+        out = xp.take(out, backend.put(column_of, xp.int64), axis=1)
+        return xp.take(out, backend.put(row_of, xp.int64), axis=0)
 
 
 @dataclass(frozen=True)
