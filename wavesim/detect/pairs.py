@@ -17,15 +17,13 @@ from wavesim.detect.waves import Wave, crop
 from wavesim.devices.backend import Array, Backend
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
 from wavesim.propagate.banded import BandedMatrix, PixelRule
-from wavesim.propagate.profiles import SampledProfile
+from wavesim.propagate.profiles import NEGLIGIBLE_PHASE, SampledProfile
 from wavesim.runtime.settings import Settings
 
 PIXEL_COST = 0.2
 """The work of averaging onto one pixel, where that of one sample of one envelope is 1. It only chooses a route."""
 COPIES_OF_A_PAIR = 4
 """Complex arrays alive at once: the two envelopes, their product, and the phase in xy."""
-NEGLIGIBLE_PHASE = 1e-7
-"""In radians: the rounding error of single precision."""
 REMEDY = "Use a smaller detector, loosen accuracy"
 
 

@@ -90,11 +90,11 @@ class Beam(NamedTuple):
         """From the source to here."""
         return listed(self.history)
 
-    def key(self, any_pattern: bool = False) -> Hashable:
-        """Equal for two beams only if they are the same profile. `any_pattern` is as for `Stop.key`."""
+    def key(self) -> Hashable:
+        """Equal for two beams only if they are the same profile."""
         if self.is_gaussian:
             return self.gaussian
-        return self.start, *(step.key(any_pattern) if isinstance(step, Stop) else step.key() for step in self.steps)
+        return self.start, *(step.key() for step in self.steps)
 
     def moments(self) -> Moments:
         """Where the bulk is. That of a plane wave is the light that left its source's `diameter`."""

@@ -1,6 +1,5 @@
 """A scene: the checked, immutable description of a bench. `Bench` adds the things that users do with one."""
 
-import copy
 import functools
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -89,7 +88,7 @@ class Scene:
         of_parts = {address: value for address, value in changes.items() if address not in of_analysis}
 
         out = cast(Self, object.__new__(self._class_of_copies()))
-        out.__dict__ = copy.copy(self.__dict__)
+        out.__dict__.update(self.__dict__)
         with including(self._catalogue):
             out.parts = MappingProxyType(with_changes(self.parts, of_parts))
         if self.analysis and of_analysis:
