@@ -16,6 +16,7 @@ from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, inverse
 from wavesim.optics.grid import Box
 from wavesim.optics.history import History, history_of, listed
+from wavesim.optics.real_rays import RayMap
 from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import CoordinateChange, Linear, Step, Stop, ThinLens, propagate_gaussian
 
@@ -129,10 +130,10 @@ class Beam(NamedTuple):
             diffracted=None if self.diffracted is None else self.diffracted.through(step.ray_matrix()),
         )
 
-    def remapped(self, matrix: Matrix) -> "Beam":
+    def remapped(self, matrix: Matrix, real: RayMap | None = None) -> "Beam":
         """The beam in the coordinates r′ = matrix·r. A change that is only rounding is not recorded."""
         a, b, c, d = matrix
-        return self if math.hypot(a - 1.0, b, c, d - 1.0) < 1e-15 else self.then(CoordinateChange(matrix))
+        return self if math.hypot(a - 1.0, b, c, d - 1.0) < 1e-15 else self.then(CoordinateChange(matrix, real))
 
     def stopped(self, stop: Stop, diffracted: Moments) -> "Beam":
         """The beam behind a stop, where it has these moments."""

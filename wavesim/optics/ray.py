@@ -37,6 +37,7 @@ from wavesim.optics.geometry import (
 )
 from wavesim.optics.history import History, listed
 from wavesim.optics.older_names import with_present_names
+from wavesim.optics.real_rays import Flight, RayMap
 from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import FreeSpace, ThinLens
 
@@ -48,6 +49,8 @@ FAR_OUTSIDE = 1.2
 """A Gaussian this many times `Beam.sigmas` outside an opening has, by default, 2e-5 of its peak amplitude there."""
 NORMAL_INCIDENCE = 1e-14
 """An angle, in radians, that is only rounding."""
+PARALLEL = 1 - 1e-13
+"""The cosine between two planes that are within half a microradian of parallel."""
 LEAST_COSINE_SQUARED = 1e-6
 """The square of the cosine at which a refracted ray runs along the surface, and has no finite profile."""
 SHARED_PLANE_SIGMAS, SHARED_PLANE_ANGLE = 10, 2e-3
@@ -196,7 +199,7 @@ class Ray(NamedTuple):
 
     def beam_on(self, plane: Plane) -> Beam:
         """The profile in the coordinates of a plane through the ray's position, with |E|² per area of that plane."""
-        return self.beam.remapped(self.onto(plane))
+        return self.beam.remapped(self.onto(plane), _flight(self.frame, plane, self.frame.w, self.n))
 
     def footprint(self, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
         """The centre (m) and the covariance (m²) of the bulk of its light, on a plane."""
@@ -324,18 +327,20 @@ class Ray(NamedTuple):
         if abs(x) + abs(y) < NORMAL_INCIDENCE:
             return self._replace(n=n, n_group=n_group)
         onward, jones_matrix = self._bent(plane, x * (self.n / n), y * (self.n / n))
-        beam = self.beam.remapped(self.frame.projection(onward, plane.w))
+        beam = _off_plane(self.beam_on(plane), plane, onward, n)
         return self._replace(frame=onward, jones_matrix=jones_matrix, beam=beam, n=n, n_group=n_group)
 
     def emerge(self, entered: "Ray", plane: Plane) -> "Ray":
         """`refract` out of glass with parallel faces, free of rounding: the ray goes on as `entered` came in."""
         onward = entered.frame._replace(at=self.frame.at)
-        beam = self.beam if onward == self.frame else self.beam.remapped(self.frame.projection(onward, plane.w))
+        beam = self.beam if onward == self.frame else _off_plane(self.beam_on(plane), plane, onward, entered.n)
         return self._replace(
             frame=onward, jones_matrix=entered.jones_matrix, beam=beam, n=entered.n, n_group=entered.n_group
         )
 
-    def screen(self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None) -> "Ray":
+    def screen(
+        self, plane: Plane, path: float, gradient: Point, power: np.ndarray | None = None, real: RayMap | None = None
+    ) -> "Ray":
         """The ray behind a thin phase screen, such as a wedge or a lens.
 
         At the offset r from the ray, the screen adds the optical path `path` + `gradient`·r − rᵀ·`power`·r/2.
@@ -345,17 +350,18 @@ class Ray(NamedTuple):
             path: In m.
             gradient: (x′, y′). It adds to the sines of the ray's angles.
             power: The focusing power, 2 × 2, in 1/m: for a lens, the identity over its focal length. Default: none.
+            real: With `power`: what the screen does to real rays on `plane`, if it has terms beyond the second order.
+                See `wavesim.optics.real_rays`. Default: none.
         """
         x, y = plane.components(self.frame.w)
         onward, jones_matrix = self._bent(plane, x + float(gradient[0]) / self.n, y + float(gradient[1]) / self.n)
-        if power is None:
-            beam = self.beam.remapped(self.frame.projection(onward, plane.w))
-        else:
-            beam = self.beam_on(plane).then(ThinLens(power)).remapped(plane.projection(onward, plane.w))
+        beam = self.beam_on(plane)
+        if power is not None:
+            beam = beam.then(ThinLens(power, real))
         return self._replace(
             frame=onward,
             jones_matrix=jones_matrix,
-            beam=beam,
+            beam=_off_plane(beam, plane, onward, self.n),
             optical_path=self.optical_path + path,
             group_path=self.group_path + path,
         )
@@ -425,4 +431,14 @@ class Ray(NamedTuple):
 
     def _with_beam_on(self, plane: Plane, beam: Beam) -> "Ray":
         """The ray with a profile that is given in a plane's coordinates."""
-        return self._replace(beam=beam.remapped(plane.projection(self.frame, plane.w)))
+        return self._replace(beam=_off_plane(beam, plane, self.frame, self.n))
+
+
+def _off_plane(beam: Beam, plane: Plane, frame: Plane, n: float) -> Beam:
+    """A profile that is given on a plane, in the frame of the chief ray that leaves it in a medium of index n."""
+    return beam.remapped(plane.projection(frame, plane.w), _flight(plane, frame, frame.w, n))
+
+
+def _flight(start: Plane, end: Plane, direction: Vector, n: float) -> Flight | None:
+    """None if the planes are parallel."""
+    return None if abs(dot(start.w, end.w)) > PARALLEL else Flight(start, end, direction, n)

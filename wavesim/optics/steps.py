@@ -5,6 +5,8 @@
 `FreeSpace`, `ThinLens` and `CoordinateChange` are first-order optics. Each has such a 4 × 4 ray matrix on the position
 r = (x, y) and on p, the slope times the refractive index (Siegman, Lasers, chapter 15). A `Stop` multiplies the profile
 by an aperture's transmission.
+
+Each step can also `trace` real rays, of which its ray matrix is the first order. See `wavesim.optics.real_rays`.
 """
 
 from collections.abc import Hashable, Iterable
@@ -17,6 +19,7 @@ from wavesim.optics.apertures import Aperture, is_plain_shape
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, inverted
 from wavesim.optics.grid import Box
+from wavesim.optics.real_rays import RayMap, Rays
 
 _IDENTITY = np.eye(4)
 
@@ -36,6 +39,9 @@ class FreeSpace(NamedTuple):
         out[0, 2] = out[1, 3] = self.length / self.n
         return out
 
+    def trace(self, rays: Rays) -> Rays:
+        return rays.after_space(self.length, self.n)
+
     def key(self) -> Hashable:
         return "space", self.length, self.n
 
@@ -45,6 +51,8 @@ class ThinLens(NamedTuple):
 
     power: np.ndarray
     """P, 2 × 2, in 1/m."""
+    real: RayMap | None = None
+    """What the lens or curved face does to real rays, if that is more than this phase."""
 
     def apply(self, beam: Gaussian) -> Gaussian:
         return beam.after_lens(self.power)
@@ -53,6 +61,13 @@ class ThinLens(NamedTuple):
         out = _IDENTITY.copy()
         out[2:, :2] = -self.power
         return out
+
+    def trace(self, rays: Rays) -> Rays:
+        if self.real is not None:
+            return self.real(rays)
+        (xx, xy), (_, yy) = self.power.tolist()
+        along_x, along_y = -(xx * rays.x + xy * rays.y), -(xy * rays.x + yy * rays.y)
+        return rays.after_screen((along_x * rays.x + along_y * rays.y) / 2, along_x, along_y)
 
     def key(self) -> Hashable:
         return "lens", *self.power.ravel().tolist()
@@ -63,6 +78,8 @@ class CoordinateChange(NamedTuple):
 
     matrix: Matrix
     """T."""
+    real: RayMap | None = None
+    """If the two planes are not parallel: the flight of real rays from the one to the other."""
 
     def apply(self, beam: Gaussian) -> Gaussian:
         return beam.in_coordinates(self.matrix)
@@ -71,6 +88,9 @@ class CoordinateChange(NamedTuple):
         a, b, c, d = self.matrix
         e, f, g, h = inverted(self.matrix)
         return np.array(((a, b, 0.0, 0.0), (c, d, 0.0, 0.0), (0.0, 0.0, e, g), (0.0, 0.0, f, h)))
+
+    def trace(self, rays: Rays) -> Rays:
+        return rays.in_coordinates(self.matrix) if self.real is None else self.real(rays)
 
     def key(self) -> Hashable:
         return "coordinates", *self.matrix
@@ -96,6 +116,9 @@ class Stop:
     def rim(self) -> bool:
         """Whether it cuts only faint scattered light."""
         return self.margin is not None
+
+    def trace(self, rays: Rays) -> Rays:
+        return rays
 
     def key(self, any_pattern: bool = False) -> Hashable:
         """Equal for two stops only if they are the same aperture in the same place.
