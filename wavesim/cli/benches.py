@@ -134,7 +134,7 @@ def scenes() -> None:
 @click.command()
 @friendly
 def catalogue() -> None:
-    """List the named materials, sensors and parts."""
+    """List the named materials, coatings, sensors and parts."""
     from wavesim.parts.catalogue import KINDS, entries
 
     rows = []

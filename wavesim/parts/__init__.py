@@ -2,13 +2,14 @@
 
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
+from wavesim.parts.crystals import BeamDisplacer
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
 from wavesim.parts.dust import Dust
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
-from wavesim.parts.slabs import BeamDisplacer, Window
+from wavesim.parts.slabs import Window
 from wavesim.parts.slm import Slm
 from wavesim.parts.sources import Laser, PlaneWave
 from wavesim.parts.stops import BeamBlock, Disc, Iris, KnifeEdge, Slits

@@ -1,4 +1,4 @@
-"""The catalogue of named materials, sensors and parts: the `elements` folder, and any files that users add."""
+"""The catalogue of named materials, coatings, sensors and parts: the `elements` folder, and users' own files."""
 
 import contextlib
 import contextvars
@@ -14,7 +14,7 @@ from wavesim.schema.model import pick, plain, plain_keys
 from wavesim.shortcuts import memoized
 
 FORMAT = 1
-KINDS = ("materials", "sensors", "parts")
+KINDS = ("materials", "coatings", "sensors", "parts")
 VARIABLE = "WAVESIM_CATALOGUE"
 
 Entries = dict[str, dict[str, dict[str, Any]]]
@@ -64,5 +64,5 @@ def entries(kind: str) -> dict[str, dict[str, Any]]:
 
 
 def look_up(kind: str, name: Any) -> dict[str, Any]:
-    """The fields of the material, sensor or part called `name`."""
+    """The fields of the material, coating, sensor or part called `name`."""
     return plain_keys(pick(entries(kind + "s"), name, f"{kind} in the catalogue called"))

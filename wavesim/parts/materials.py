@@ -94,6 +94,23 @@ class Material(Model):
         formula = self.extraordinary if extraordinary and self.extraordinary else self.ordinary
         return formula.indices(wavelength)
 
+    def index(self, wavelength: float) -> complex:
+        """The complex index n + ik; a crystal's ordinary one.
+
+        Args:
+            wavelength: In vacuum, in m.
+        """
+        return complex(self.indices(wavelength)[0])
+
+    def attenuation(self, wavelength: float, length: float) -> float:
+        """The factor exp(−2πk·length/λ) by which absorption in the bulk multiplies the amplitude.
+
+        Args:
+            wavelength: In vacuum, in m.
+            length: Along the ray, in m.
+        """
+        return math.exp(-math.tau * self.index(wavelength).imag * length / wavelength)
+
 
 def _read_material(value: Any) -> Any:
     if units.is_bare(value):
@@ -116,6 +133,8 @@ def _crystal(value: Material) -> Material:
     return value
 
 
+MaterialField = Annotated[Material, BeforeValidator(_read_material)]
+"""Any material."""
 GlassField = Annotated[Material, BeforeValidator(_read_material), AfterValidator(_glass)]
 """A name from the catalogue, a refractive index, or a dict of coefficients."""
 CrystalField = Annotated[Material, BeforeValidator(_read_material), AfterValidator(_crystal)]

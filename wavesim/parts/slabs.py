@@ -3,26 +3,20 @@
 A window refracts by Snell's law. A face of reflectance R has r = −√R from outside and r′ = +√R from inside, and the
 two crossings together give t·t′ = 1 − R: Stokes' relations (Hecht, Optics, chapter 4). So the beam that has been
 reflected m times inside leaves with the amplitude (1 − R)·R^(m/2), and these beams sum to Airy's etalon fringes.
-
-A displacer splits light into the ordinary and the extraordinary wave of a uniaxial crystal (Born and Wolf, Principles
-of Optics). `wavesim.optics.crystal` finds their paths.
 """
 
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from wavesim.errors import SceneError
-from wavesim.optics.crystal import through_crystal
-from wavesim.optics.geometry import Plane, Vector, cross, dot, minus, unit
+from wavesim.optics.geometry import Plane, dot, minus
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Face, Part, Turnable
-from wavesim.parts.materials import CrystalField, GlassField, default_material
-from wavesim.schema.quantities import Angle, Size, quantity
+from wavesim.parts.base import Exits, Face, Part
+from wavesim.parts.materials import GlassField, default_material
+from wavesim.schema.quantities import Size, quantity
 
 FAINTEST_GHOST = 1e-6
 """The amplitude, relative to the beam's, below which a window's reflections are not followed."""
-ALONG_THE_AXIS = 1e-18
-"""The squared sine of the angle to the optic axis below which only rounding would tell the two waves apart."""
 
 
 class Slab(Part):
@@ -114,69 +108,10 @@ class Window(Slab):
             inside = inside.reflect(side, s=-r, p=-r)
 
 
-class BeamDisplacer(Slab, Turnable):
-    """A uniaxial crystal that splits a beam into two parallel ones of crossed polarizations.
+def __getattr__(name: str) -> Any:
+    """`BeamDisplacer` was released from this module. Its own module imports this one, so it is fetched late."""
+    if name != "BeamDisplacer":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from wavesim.parts.crystals import BeamDisplacer
 
-    At normal incidence, the ordinary beam goes straight on, to the port "transmitted". The extraordinary one walks
-    off, to the port "displaced", by length·|tan ρ|, where tan(cut + ρ) = (n_o/n_e)² tan(cut). The crystal is placed by
-    its entrance face, and its faces reflect nothing.
-
-    Args:
-        length: In m. Required.
-        material: A crystal from the catalogue, or its coefficients. Default: "calcite".
-        cut: The angle between the optic axis and the normal, in rad. Default: 45 deg.
-        angle: Light that is polarized in this direction is extraordinary, and walks off toward it. From x′ toward
-            y′, in rad. Default: 0.
-    """
-
-    type: ClassVar = "beam_displacer"
-    ports: ClassVar = ("transmitted", "displaced")
-
-    length: Size
-    material: CrystalField = default_material("calcite")
-    cut: Angle = math.pi / 4
-
-    @property
-    def depth(self) -> float:
-        return self.length
-
-    @property
-    def loss(self) -> str:
-        return "blocked"
-
-    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        far = self.far_face(ray, face, pose)
-        indices_o = self.material.indices(ray.wavelength)
-        indices_e = self.material.indices(ray.wavelength, extraordinary=True)
-        optic_axis = self._optic_axis(pose, birefringence=indices_e[0] - indices_o[0])
-
-        # In the axes of the face, with z into the crystal.
-        inward = face._replace(w=unit(minus(far.at, face.at)))
-        tangential = inward.components(ray.frame.w)
-        axis = (*inward.components(optic_axis), dot(inward.w, optic_axis))
-        ordinary = through_crystal(tangential, self.length, axis, indices_o, indices_o)
-        extraordinary = through_crystal(tangential, self.length, axis, indices_o, indices_e)
-
-        inside = Plane.facing(at=face.at, normal=inward.spanned(*ordinary.wave_vector))
-        polarization = inside.carried(self._ordinary_polarization(inside.w, optic_axis, pose), ray.frame)
-        for port, wave, crossing in (
-            ("transmitted", ray.filtered(polarization, along=1, across=0), ordinary),
-            ("displaced", ray.filtered(polarization, along=0, across=1), extraordinary),
-        ):
-            if out := wave.across(face, far, crossing).through(far, self.outline()):
-                yield port, out
-
-    def _optic_axis(self, pose: Plane, birefringence: float) -> Vector:
-        """On the table, on the side that makes the walk-off go toward `angle`.
-
-        Energy leans away from the axis of a negative crystal, and toward that of a positive one.
-        """
-        sideways = math.copysign(1, birefringence) * math.sin(self.cut)
-        return pose.rolled(self.angle).spanned(sideways, 0.0, math.cos(self.cut))
-
-    def _ordinary_polarization(self, direction: Vector, optic_axis: Vector, pose: Plane) -> Vector:
-        """It is normal to both the wave's direction and the optic axis."""
-        polarization = cross(direction, optic_axis)
-        if dot(polarization, polarization) < ALONG_THE_AXIS:  # the two waves are one, and any direction will do
-            return pose.along(self.angle + math.pi / 2)
-        return polarization
+    return BeamDisplacer
