@@ -1,6 +1,6 @@
 """What every part has: a place on the table, an outline, and a way of acting on a ray."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import model_validator
@@ -31,6 +31,21 @@ class Face(NamedTuple):
     plane: Plane
     outline: Outline
     least_cosine: float = 1e-6
+
+
+class Idealization(NamedTuple):
+    """One way in which a part's model is simpler than the real thing.
+
+    Args:
+        what: In a few words, such as "the same retardance at every angle".
+        unfelt: The fields whose errors do less than they would in a real part, such as ("tilt",). A field stands for
+            all its entries. Default: none.
+        remedy: What makes it real, such as "give 'design_wavelength' and 'material'". Default: "", if nothing does.
+    """
+
+    what: str
+    unfelt: tuple[str, ...] = ()
+    remedy: str = ""
 
 
 class Part(Model):
@@ -68,6 +83,7 @@ class Part(Model):
     - `chief`, if it can stop the centre of a beam, or yields several rays by one port.
     - `nominal`, if it has errors that must not move the parts after it.
     - `focuses`, if it has optical power; `mounted`, if light can pass around it.
+    - `idealizations` and `cautions`, to say what its model leaves out, and to warn when that matters.
 
     Args:
         at: Its position (x, y, z) on the table, in m, with y up. Give this or `after`. Default: none.
@@ -137,6 +153,25 @@ class Part(Model):
     def loss(self) -> str | None:
         """What the ledger calls the light that does not come out: "absorbed" or "blocked"; None if all comes out."""
         return "absorbed"
+
+    # How it differs from a real one
+
+    def idealizations(self) -> Iterable[Idealization]:
+        """Yield what is still ideal about it, with its present fields. Reports list these, and budgets mark them."""
+        return ()
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        """Yield a warning for each way in which a real part would act on this light differently, beyond `accuracy`.
+
+        It is asked for every ray that meets the part, so it should be quick. Each warning is given once, after
+        "part 'name': ". Round its numbers, so that rays which nearly agree give the same words.
+
+        Args:
+            ray: The light that arrives. It stands on the face that it has hit.
+            pose: The part's centre and axes on the table, with `tilt` and `shift` but without `angle`.
+            accuracy: The run's: the relative error in a field that is too small to matter.
+        """
+        return ()
 
     # Where light hits it
 

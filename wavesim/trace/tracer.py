@@ -151,6 +151,8 @@ class _Tracer:
             rays_at.unclipped += beside
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
+        for caution in hit.placed.part.cautions(inside, hit.placed.pose, self.accuracy):
+            self.log.warn(f"part '{hit.placed.name}': {caution}")
         exits = hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose)
         return beside + [leaving for _, leaving in exits]
 
