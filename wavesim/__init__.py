@@ -31,7 +31,7 @@ _HOMES = {
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
         "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "
-        "Probe QuarterWavePlate Sensor Slits Slm WavePlate Window"
+        "Probe QuarterWavePlate Sensor Slits Slm ThickLens WavePlate Window"
     ),
     "propagate.field": "Field",
     "result": "Result load_result",

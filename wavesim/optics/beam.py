@@ -41,6 +41,11 @@ def clear_sigmas(accuracy: float) -> float:
     return 2 * math.sqrt(math.log(2 / accuracy))
 
 
+def accuracy_of(sigmas: float) -> float:
+    """The inverse of `clear_sigmas`."""
+    return 2 * math.exp(-(sigmas**2) / 4)
+
+
 class Moments(NamedTuple):
     """A Gaussian in (x, y, px, py), in m and rad, that holds the bulk of the light within `Beam.sigmas`."""
 

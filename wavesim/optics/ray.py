@@ -104,6 +104,8 @@ class Ray(NamedTuple):
     """The refractive index here."""
     n_group: float = 1.0
     """The group index here."""
+    ghost: float = 1.0
+    """The product of the amplitudes |r| of its reflections at the faces of lenses: 1 unless it is such a ghost."""
 
     # What a ray is
 
@@ -396,11 +398,11 @@ class Ray(NamedTuple):
             if clearance < -FAR_OUTSIDE * self.beam.sigmas and self.beam.diffracted is None:
                 return None
         beam = self.beam_on(plane).cut(with_present_names(aperture), self.spot(plane), self.last_part)
-        return None if beam is None else self._with_beam_on(plane, beam)
+        return None if beam is None else self.with_beam_on(plane, beam)
 
     def past_rim(self, plane: Plane, aperture: Aperture) -> "Ray":
         """The ray behind an opening that the bulk of its light clears. The rim may still cut faint scattered light."""
-        return self._with_beam_on(plane, self.beam_on(plane).past_rim(aperture, self.spot(plane), self.last_part))
+        return self.with_beam_on(plane, self.beam_on(plane).past_rim(aperture, self.spot(plane), self.last_part))
 
     def in_stages(self, count: int) -> "list[tuple[int, Ray]]":
         """(stage, ray) for each of `count` equal stages of the present part's motion. Their light adds incoherently.
@@ -429,7 +431,7 @@ class Ray(NamedTuple):
         onward = Plane.facing(self.frame.at, plane.spanned(x, y, z))
         return onward, product(self.frame.rotation(onward), self.jones_matrix)
 
-    def _with_beam_on(self, plane: Plane, beam: Beam) -> "Ray":
+    def with_beam_on(self, plane: Plane, beam: Beam) -> "Ray":
         """The ray with a profile that is given in a plane's coordinates."""
         return self._replace(beam=_off_plane(beam, plane, self.frame, self.n))
 

@@ -13,6 +13,7 @@ from wavesim.parts.slabs import Window
 from wavesim.parts.slm import Slm
 from wavesim.parts.sources import Laser, PlaneWave
 from wavesim.parts.stops import BeamBlock, Disc, Iris, KnifeEdge, Slits
+from wavesim.parts.thick_lens import ThickLens
 
 __all__ = [
     "BeamArray",
@@ -41,6 +42,7 @@ __all__ = [
     "Sensor",
     "Slits",
     "Slm",
+    "ThickLens",
     "WavePlate",
     "Window",
 ]

@@ -26,11 +26,14 @@ class Face(NamedTuple):
         plane: Where it is on the table.
         outline: Its shape about that plane's origin, from `wavesim.optics.apertures`.
         least_cosine: Light passes by if the cosine of its angle of incidence is less. Default: 1e-6, which is edge on.
+        ranked_at: Light meets it before or after other parts as if it stood this far along its normal, in m. A curved
+            face needs that, as its outline does not lie in the plane of its vertex. Default: 0.
     """
 
     plane: Plane
     outline: Outline
     least_cosine: float = 1e-6
+    ranked_at: float = 0.0
 
 
 class Idealization(NamedTuple):

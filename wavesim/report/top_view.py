@@ -22,6 +22,7 @@ from wavesim.parts.reflectors import Mirror, Splitter
 from wavesim.parts.slabs import Slab
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
+from wavesim.parts.thick_lens import ThickLens
 from wavesim.report.figures import BLUE, GREEN, GREY, RED, figure_of
 from wavesim.report.labels import write_labels
 from wavesim.trace.optical_table import PlacedPart
@@ -32,7 +33,7 @@ PART_COLOURS = (
     (Source, "#8c1d18"),
     (Detector, GREEN),
     (Mirror, GREY),
-    (Splitter | Slab | Lens, BLUE),
+    (Splitter | Slab | Lens | ThickLens, BLUE),
     (Screen | Obstacle, "black"),
     (Part, "#b8860b"),
 )
@@ -158,11 +159,27 @@ def _shapes(placed: PlacedPart) -> list[np.ndarray]:
         angles = np.linspace(0, math.tau, 32)
         rim = [pose.moved(half_width * math.cos(angle), half_width * math.sin(angle)).origin for angle in angles]
         return [_on_page(*rim)]
+    if isinstance(part, ThickLens):
+        return _elements(part, pose)
     corners = [(-half_width, 0.0), (half_width, 0.0)]
     depth = _drawn_depth(part, half_width)
     if depth:
         corners += [(half_width, depth), (-half_width, depth)]
     return [_shape(pose, corners)]
+
+
+def _elements(lens: ThickLens, pose: Plane) -> list[np.ndarray]:
+    """The cut through each piece of a lens's glass, along x′."""
+    turned = lens.angle if lens.cylindrical else 0.0
+    cosine, sine = abs(math.cos(turned)), abs(math.sin(turned))
+    half = lens.outline().box.half
+    half_width = 1 / max(cosine / half[0], sine / half[1]) if lens.length else half[0]
+    across = np.linspace(-half_width, half_width, 41)
+    curves = [
+        list(zip(across, height + surface.sag(across * cosine), strict=True))
+        for surface, height in zip(lens.surfaces, lens.heights, strict=True)
+    ]
+    return [_shape(pose, curves[i] + curves[i + 1][::-1]) for i in range(len(lens.thickness)) if not lens.is_gap(i)]
 
 
 def _shape(pose: Plane, corners: list[tuple[float, float]]) -> np.ndarray:

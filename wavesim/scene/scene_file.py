@@ -26,7 +26,7 @@ MAX_PARTS = 1000
 ANALYSIS = "analysis"
 _SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS, "jitter", "tolerance")
 _CATALOGUED: dict[str, type[Model]] = {"material": Material, "sensor": Sensor}
-_FILE_FIELDS = ("array", "pattern")
+_FILE_FIELDS = ("array", "file", "pattern")
 
 
 def read_scene(path: Path) -> dict[str, Any]:
@@ -113,7 +113,7 @@ def _storable(value: Any, stem: str, arrays: dict[str, np.ndarray], field: str =
     if isinstance(value, dict):
         return _short_name(field, value) or {key: _storable(item, stem, arrays, key) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_storable(item, stem, arrays) for item in value]
+        return [_storable(item, stem, arrays, field) for item in value]
     if isinstance(value, complex):
         return repr(value).strip("()")
     return "none" if value is None else value

@@ -82,7 +82,7 @@ class OpticalTable:
         self.placed = dict(placed)
         self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
         self._planes: list[_PlaneRow] = [
-            (number, *face.plane.at, *face.plane.w, face.least_cosine) for number, (_, face) in enumerate(self._faces)
+            (number, *_ranked(face), *face.plane.w, face.least_cosine) for number, (_, face) in enumerate(self._faces)
         ]
         self._radius = max((math.hypot(*face.plane.at) + face.outline.outer for _, face in self._faces), default=0.0)
         """No face is farther than this from the origin."""
@@ -105,13 +105,14 @@ class OpticalTable:
             placed, face = self._faces[number]
             if placed is just_left:
                 continue
-            off_centre = math.dist(face.plane.at, plus(start, distance, direction))
+            to_outline = ray.distance_to(face.plane) if face.ranked_at else distance
+            off_centre = math.dist(face.plane.at, plus(start, to_outline, direction))
             if off_centre * cosine > face.outline.outer + widest:
                 continue
             sense = 1 if dot(placed.forward, direction) > 0.0 else -1
             if distance <= self._contact and last is not None and (number - last) * sense <= 0:
                 continue  # it is in contact with the last face, but on the side that the light came from
-            holds_cone = radius + slope * distance < (WELL_INSIDE * face.outline.inner - off_centre) * cosine
+            holds_cone = radius + slope * abs(to_outline) < (WELL_INSIDE * face.outline.inner - off_centre) * cosine
             in_contact.append(_Crossing(number * sense, distance, number, holds_cone))
         return self._first_touched(ray, in_contact)
 
@@ -143,7 +144,7 @@ class OpticalTable:
     @functools.cached_property
     def _plane_equations(self) -> np.ndarray:
         """A column (n, c·n, 1) for each face."""
-        return np.array([(*face.plane.w, dot(face.plane.at, face.plane.w), 1.0) for _, face in self._faces]).T.copy()
+        return np.array([(*face.plane.w, dot(_ranked(face), face.plane.w), 1.0) for _, face in self._faces]).T.copy()
 
     def _first_touched(self, ray: Ray, in_contact: list[_Crossing]) -> Hit | None:
         in_contact.sort()
@@ -155,6 +156,8 @@ class OpticalTable:
     def _touched(self, ray: Ray, crossing: _Crossing) -> Hit | None:
         placed, face = self._faces[crossing.number]
         distance = crossing.distance if crossing.distance > self._contact else 0.0
+        if face.ranked_at:
+            distance = ray.distance_to(face.plane)
 
         if isinstance(placed.part, Source):  # its housing takes whole beams, and none at its own exit
             if not distance or _closest_approach(ray, face)[0] >= face.outline.outer:
@@ -171,6 +174,11 @@ class OpticalTable:
                 return None
             return Hit(arrived, placed, face, crossing.number, whole=clearance > ray.beam.sigmas)
         return Hit(ray.advance(distance, placed.name), placed, face, crossing.number, True)
+
+
+def _ranked(face: Face) -> Vector:
+    """A point of the plane by which a face is put in order."""
+    return plus(face.plane.at, face.ranked_at, face.plane.w) if face.ranked_at else face.plane.at
 
 
 def _closest_approach(ray: Ray, face: Face) -> tuple[float, float]:
