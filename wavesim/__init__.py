@@ -30,6 +30,7 @@ _HOMES = {
     "files.frames": "read_frames",
     "parts": (
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
+        "Grating "
         "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "
         "Probe QuarterWavePlate Sensor Slits Slm ThickLens WavePlate Window"
     ),

@@ -5,6 +5,7 @@ from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.crystals import BeamDisplacer
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
 from wavesim.parts.dust import Dust
+from wavesim.parts.grating import Grating
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
@@ -24,6 +25,7 @@ __all__ = [
     "CylindricalLens",
     "Disc",
     "Dust",
+    "Grating",
     "HalfWavePlate",
     "Iris",
     "KnifeEdge",

@@ -121,7 +121,7 @@ def _entry(value: Any, step: str, field: str) -> Any:
     if isinstance(value, Model):
         pick(type(value).model_fields, step, "field")
         return value.in_effect(step)
-    if field == "zernike":
+    if field in ("zernike", "efficiencies"):
         return next((term.size for term in value if term.name == step), 0.0)
     return value[_index(value, field, step)] if isinstance(value, tuple) else None
 

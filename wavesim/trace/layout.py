@@ -108,6 +108,11 @@ class _NominalLayout:
         while pending:
             leader, leaving = pending.pop()
             for follower, port in self.waiting.pop(leader, ()):
+                if port not in leaving:
+                    raise SceneError(
+                        f"part '{follower}': field 'after': no beam leaves '{leader}' by '{port}', as that wave is "
+                        f"evanescent. Follow one of {', '.join(leaving)}, or check the angle and the wavelength."
+                    )
                 self.placed[follower] = placed = self.on_beam(follower, leader, leaving[port])
                 if follower in self.waiting:
                     pending.append((follower, _leaving(leaving[port], placed)))

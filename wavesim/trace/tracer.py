@@ -8,7 +8,7 @@ falls on the obstacle (Hecht, Optics, chapter 10).
 """
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,7 +30,9 @@ MAX_MEETINGS = 20_000
 MAX_DEPTH = 3000
 """Parts met by one path: three times as many as a scene may have."""
 MAX_STOPS = 12
-"""Edges that cut one path. Each takes a grid of its own."""
+"""Edges that cut one path as it goes round a loop. Each takes a grid of its own, and so does every later round."""
+PASSES_WITHOUT_A_LOOP = 2
+"""Light may pass a part on its way out and on its way back."""
 NOTHING = 1e-9
 """An amplitude, relative to the source's, that only rounding leaves."""
 FAINT_IN_A_LOOP = 100
@@ -203,7 +205,7 @@ class _Tracer:
         rays_at, amplitude = self.out.rays_at[name], ray.strength
         if amplitude < NOTHING and not self.dark:
             return
-        if amplitude < self.accuracy / FAINT_IN_A_LOOP and ray.route.count(name) > 2:
+        if amplitude < self.accuracy / FAINT_IN_A_LOOP and ray.route.count(name) > PASSES_WITHOUT_A_LOOP:
             rays_at.dropped.append(ray)
         elif ray.parts_met.size > MAX_DEPTH:
             rays_at.dropped.append(ray)
@@ -211,11 +213,11 @@ class _Tracer:
                 f"light is trapped among {_latest_parts(ray)}, and was dropped: frames lack it. Tilt one of them, or "
                 "lower a reflectance."
             )
-        elif len(ray.beam.stops) > MAX_STOPS:
+        elif len(ray.beam.stops) > MAX_STOPS and _stops_in_a_loop(ray) > MAX_STOPS:
             rays_at.dropped.append(ray)
             self.log.warn(
-                f"a path was dropped after {MAX_STOPS} edges had cut it, among {_latest_parts(ray)}: frames lack it. "
-                "Raise the diameters of parts that should not clip."
+                f"a path was dropped after {MAX_STOPS} edges had cut it, in a loop among {_latest_parts(ray)}: frames "
+                "lack it. Raise the diameters of parts that should not clip."
             )
         else:
             rays_at.leaving.append(ray)
@@ -248,6 +250,12 @@ class _Tracer:
             )
         prepared.append(ray)
         return None
+
+
+def _stops_in_a_loop(ray: Ray) -> int:
+    """How many of a path's stops belong to parts that it keeps coming back to."""
+    passes = Counter(ray.route)
+    return sum(passes[stop.part] > PASSES_WITHOUT_A_LOOP for stop in ray.beam.stops)
 
 
 def _met_the_same_stops(ray: Ray, other: Ray) -> bool:
