@@ -53,6 +53,15 @@ def _small_spot() -> Task:
     return afresh(ws.Bench({"laser": laser, "camera": camera}))
 
 
+def _binary_grating() -> Task:
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="1 mm"),
+        "mask": ws.Mask(after="laser", distance="5 cm", function=lambda x, y: np.cos(2 * np.pi * x / 2e-5) > 0),
+        "camera": ws.Camera(after="mask", distance="10 cm", pixels=[512, 256], pitch="20 um"),
+    }
+    return afresh(ws.Bench(parts))
+
+
 def _beam_over_a_mask() -> Task:
     x = np.linspace(-1, 1, 1024)
     parts = {
@@ -119,6 +128,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "dark_pixels": ("a noisy frame of a small spot", _small_spot),
     "cpu_tuning": ("a noisy Sagnac frame", lambda: afresh(ws.load("qsi_sagnac"))),
     "mask_pixels": ("a beam scanned over a 1024² mask", _beam_over_a_mask),
+    "striped_tiles": ("a binary grating given as a function", _binary_grating),
     "matrix_transform": ("a focus", lambda: afresh(focus.BENCH)),
     "regular_grids": ("a focus", lambda: afresh(focus.BENCH)),
     "skip_dark_lines": ("a 2048² hop of a Gaussian", _hop_of_a_gaussian),

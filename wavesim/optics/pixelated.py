@@ -8,7 +8,7 @@ pixels has only a few `values`.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,8 +21,18 @@ from wavesim.devices.backend import Array, Backend
 from wavesim.optics.apertures import EdgeFunction, Rectangle
 from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
 
-POINTS_AT_ONCE = 128
-"""Each block of points looks only at the cells within the kernel's reach, so the work is linear in their number."""
+POINTS_AT_ONCE, CELLS_AT_ONCE = 128, 4096
+"""Each block of points looks only at the cells within the kernel's reach, and at so many of those at a time. So the
+work is linear in the numbers of points and of cells, and the memory for a block is bounded."""
+
+
+class _Block(NamedTuple):
+    """A part of `Cells.weights` that is not zero. The blocks add up to the whole."""
+
+    points: slice
+    labels: np.ndarray
+    weights: np.ndarray
+    """[label, point]."""
 
 
 class Cells(NamedTuple):
@@ -39,17 +49,28 @@ class Cells(NamedTuple):
 
     def weights(self, axis: Axis, edge: EdgeFunction = band_limited_step) -> np.ndarray:
         """[point, label]: the functions X_n of the module's equation, at a grid's points."""
-        points, pitch, count = axis.points, abs(axis.step), int(self.labels.max()) + 1
-        out = np.zeros((axis.size, count))
+        out = np.zeros((axis.size, int(self.labels.max()) + 1))
+        for block in self.blocks(axis, edge):
+            out[block.points, block.labels] += block.weights.T
+        return out
+
+    def blocks(self, axis: Axis, edge: EdgeFunction) -> Iterator[_Block]:
+        """`weights` in pieces, without its zeros."""
+        points, pitch = axis.points, abs(axis.step)
         for start in range(0, axis.size, POINTS_AT_ONCE):
             t = points[start : start + POINTS_AT_ONCE]
-            near = np.flatnonzero((self.high > t.min() - REACH * pitch) & (self.low < t.max() + REACH * pitch))
-            if near.size:
+            in_reach = np.flatnonzero((self.high > t.min() - REACH * pitch) & (self.low < t.max() + REACH * pitch))
+            for first in range(0, in_reach.size, CELLS_AT_ONCE):
+                near = in_reach[first : first + CELLS_AT_ONCE]
                 of_cells = edge((t - self.low[near, None]) / pitch) - edge((t - self.high[near, None]) / pitch)
-                places = self.labels[near], np.arange(near.size)
-                by_label = scipy.sparse.csr_array((np.ones(near.size), places), (count, near.size))
-                out[start : start + POINTS_AT_ONCE] = (by_label @ of_cells).T
-        return out
+                labels, label_of = np.unique(self.labels[near], return_inverse=True)
+                by_label = scipy.sparse.csr_array((np.ones(near.size), (label_of, np.arange(near.size))))
+                yield _Block(slice(start, start + t.size), labels, by_label @ of_cells)
+
+    def labels_near(self, axis: Axis) -> np.ndarray:
+        """Those of the cells within the kernel's reach of a grid, in order."""
+        reach = axis.half + REACH * abs(axis.step)
+        return np.unique(self.labels[(self.high > axis.centre - reach) & (self.low < axis.centre + reach)])
 
 
 def occupied_band(lines: np.ndarray, pitch: float, ignored: float = 1e-3) -> float:
@@ -116,12 +137,28 @@ class PixelatedAperture:
 
     def _drawn(self, values: np.ndarray, grid: Grid, backend: Backend, edge: EdgeFunction) -> Array:
         """Y @ values @ Xᵀ, over the labels that the grid sees."""
-        along_x, along_y = (cells.weights(axis, edge) for cells, axis in zip(self.cells, grid, strict=True))
-        columns, rows = np.flatnonzero(along_x.any(axis=0)), np.flatnonzero(along_y.any(axis=0))
-        if not (columns.size and rows.size):
+        labels = [cells.labels_near(axis) for cells, axis in zip(self.cells, grid, strict=True)]
+        if not (labels[0].size and labels[1].size):
             return backend.zeros((grid[1].size, grid[0].size), backend.real)
-        dtype = backend.complex if np.iscomplexobj(values) else backend.real
-        left = backend.put(along_y[:, rows], dtype)
-        middle = backend.put(values[np.ix_(rows, columns)])
-        right = backend.put(along_x[:, columns].T, dtype)
-        return left @ middle @ right if grid[1].size < grid[0].size else left @ (middle @ right)
+        out = backend.put(values[np.ix_(labels[1], labels[0])])
+        shrinking_first = sorted(range(2), key=lambda axis: grid[axis].size / labels[axis].size)
+        for axis in shrinking_first:
+            blocks = self.cells[axis].blocks(grid[axis], edge)
+            out = _onto_points(out, labels[axis], blocks, grid[axis].size, axis, backend)
+        return out
+
+
+def _onto_points(
+    values: Array, labels: np.ndarray, blocks: Iterator[_Block], size: int, axis: int, backend: Backend
+) -> Array:
+    """From values at these labels to values at a grid's `size` points, along x (axis 0) or y (axis 1)."""
+    xp = backend.xp
+    out = backend.zeros((values.shape[0], size) if axis == 0 else (size, values.shape[1]), values.dtype)
+    for block in blocks:
+        places = backend.put(np.searchsorted(labels, block.labels), xp.int64)
+        weights = backend.put(block.weights, values.dtype)
+        if axis == 0:
+            out[:, block.points] += xp.take(values, places, axis=1) @ weights
+        else:
+            out[block.points, :] += weights.T @ xp.take(values, places, axis=0)
+    return out

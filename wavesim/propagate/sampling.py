@@ -20,11 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.optics.beam import BULK_BANDWIDTH
+from wavesim.optics.functions import Detail, DrawnAperture
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
-from wavesim.propagate.abcd import AbcdSystem
+from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.collins import STOPBAND, CollinsIntegral
-from wavesim.propagate.edges import cutoff_for_error, leaves_the_beam, scattered_fraction
+from wavesim.propagate.edges import cutoff_for_error, cutoff_out_of_focus, leaves_the_beam, scattered_fraction
 from wavesim.propagate.paraxial import has_exact_kernel, paraxial_error
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.resampling import RINGING
@@ -40,6 +41,8 @@ PARAXIAL_SHARE = 0.5
 WARNING_SHARE = 0.2
 """Of `edge_accuracy`: the fraction of the power that may be missing from a far field without a warning. It is below
 BAND_SHARE, so a far field that is cut where a shadow would be gets its warning."""
+BLURRED_PIXELS = 10
+"""Edges are out of focus if the light at the end of their band has moved by this many pixels. It is a margin."""
 
 # Windows
 
@@ -62,6 +65,8 @@ ALL_ORDERS_BUDGET = 8
 """Times `cheap_samples`²: the array that is spent unasked to keep all of a far field. By default it takes 64 MB."""
 EXACT_KERNEL_BUDGET = 4
 """The same for a non-paraxial kernel that the accuracy does not strictly need. Both are choices, not limits."""
+IN_FOCUS_BUDGET = 4
+"""The same for giving edges that are out of focus the band that they would need in an image."""
 
 _STEEPEST_RAY = "the steepest ray that reaches the next window"
 _EDGE_ERROR = "the error allowed at its edges"
@@ -134,9 +139,23 @@ class StopPlane:
 
     def _present_band(self) -> np.ndarray:
         """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
-        for_error = cutoff_for_error(self._seen_edge_density, BAND_SHARE * self.settings.edge_accuracy, self.pixel)
-        from_edges = np.maximum(for_error, self._cheap_band)
+        from_edges = np.maximum(self._band_for_edges(), self._cheap_band)
         return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.bulk_bandwidth + from_edges)
+
+    def _band_for_edges(self) -> np.ndarray:
+        """That of an image of them, unless that is dear and they are plainly out of focus."""
+        error = BAND_SHARE * self.settings.edge_accuracy
+        in_focus = cutoff_for_error(self._seen_edge_density, error, self.pixel)
+        if self.lens_ahead or self._seen is None:
+            return in_focus
+        window = self._within_reach(self._seen, np.maximum(in_focus, 1 / self.opening.half))
+        samples = float(np.prod(2 * window.half * in_focus / PASSBAND))
+        if window.empty or samples <= self._budget(IN_FOCUS_BUDGET):
+            return in_focus
+        out_of_focus = cutoff_out_of_focus(self._seen_edge_density, error, self.pixel)
+        moved = self.system.wavelength * largest_per_axis(inverse(self.system.a) @ self.system.b) * out_of_focus
+        affordable = in_focus * math.sqrt(self._budget(IN_FOCUS_BUDGET) / samples)
+        return np.where(moved > BLURRED_PIXELS * self.pixel, np.maximum(out_of_focus, affordable), in_focus)
 
     def _reaching_band(self) -> np.ndarray:
         """What can get to the next window. Waves beyond 1/λ are evanescent, and get nowhere."""
@@ -156,7 +175,10 @@ class StopPlane:
 
     @functools.cached_property
     def _pattern_band(self) -> np.ndarray:
-        return sum((one.per_length(one.stop.aperture.bandwidth) for one in self.stops), np.zeros(2))
+        band = np.zeros(2)
+        for one, seen in zip(self.stops, self._seen_details, strict=True):
+            band += one.per_length(np.maximum(one.stop.aperture.bandwidth, seen.bandwidth if seen else 0))
+        return band
 
     @functools.cached_property
     def _shape_band(self) -> np.ndarray:
@@ -169,15 +191,35 @@ class StopPlane:
     @functools.cached_property
     def _seen_edge_density(self) -> np.ndarray:
         """Over the light that the next window gets, and not over all that passes."""
-        if self._seen is None:
+        if self._seen_part is None:
             return self.edge_density
-        seen_half = np.minimum(self.opening.half, SEEN_WIDTHS * self._seen.half.max())
-        return self.edge_density * self.opening.half / seen_half
+        borders, patterns = self.edge_density, np.zeros(2)
+        for one, seen in zip(self.stops, self._seen_details, strict=True):
+            if seen and isinstance(aperture := one.stop.aperture, DrawnAperture):
+                borders = np.maximum(borders - one.per_length(aperture.steps), 0)
+                patterns += one.per_length(np.maximum(aperture.steps, seen.steps))
+        return borders * self.opening.half / np.minimum(self.opening.half, self._seen_part.half) + patterns
+
+    @functools.cached_property
+    def _seen_details(self) -> list[Detail | None]:
+        """For each stop, what its pattern holds in the part that the next window sees, if it can tell."""
+        seen = self._seen_part and self._seen_part & self.opening
+        details: list[Detail | None] = []
+        for one in self.stops:
+            if seen is not None and not seen.empty and isinstance(one.stop.aperture, DrawnAperture):
+                own_box = seen.mapped(np.diag(one.magnification)).moved(one.stop.offset)
+                details.append(one.stop.aperture.detail_within(own_box))
+            else:
+                details.append(None)
+        return details
 
     @functools.cached_property
     def _has_lit_edges(self) -> np.ndarray:
         """Whether the amplitude on the edges is above `accuracy`. Density times half-width is a relative irradiance."""
-        return self.edge_density * self.opening.half > self.settings.accuracy**2
+        density = self.edge_density
+        for one, seen in zip(self.stops, self._seen_details, strict=True):
+            density = np.maximum(density, one.per_length(seen.steps)) if seen else density
+        return density * self.opening.half > self.settings.accuracy**2
 
     # The window
 
@@ -192,6 +234,14 @@ class StopPlane:
         seen = self.next_window.moved(-position).mapped(back).moved(self.arriving.centre)
         fresnel_zone = np.sqrt(system.wavelength * np.abs(back @ system.b).sum(axis=1))
         return Box.around(seen.centre, seen.half + fresnel_zone)
+
+    @functools.cached_property
+    def _seen_part(self) -> Box | None:
+        """The square whose light the next window is taken to get; None if that is as wide as the opening."""
+        if self._seen is None:
+            return None
+        half = SEEN_WIDTHS * self._seen.half.max()
+        return Box.around(self._seen.centre, np.full(2, half)) if half < self.opening.half.max() else None
 
     def _within_reach(self, seen: Box, band: np.ndarray) -> Box:
         """The part of the opening from which light within the band gets to the next window."""
