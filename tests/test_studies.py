@@ -12,7 +12,6 @@ import wavesim as ws
 from validation import closed_forms as exact
 from validation.benches import camera, error, line, mach_zehnder, moments, radial_pixel_mean
 from wavesim.cli import main
-from wavesim.report.budget import limit_text
 from wavesim.units import deg, mm, nm, um
 
 LASER = ws.Laser(wavelength=632.8 * nm, waist=1 * mm)
@@ -149,9 +148,12 @@ def test_sensitivities_match_their_closed_forms():
     overlap = (math.tau / (632.8 * nm) * 1 * mm) ** 2 / 4
     per_square = dict(zip(fields, (1 / 4, 2, overlap, 1 / 2), strict=True))
     variances = dict(zip(fields, (0.05**2, 0.06**2 / 3, 1e-10, 0.04**2), strict=True))
+    # The given tolerances as bounds, all scaled by one factor until their losses add up to the margin.
+    bounds = dict(zip(fields, (math.sqrt(3) * 0.05, 0.06, math.sqrt(3) * 1e-5, 0.04), strict=True))
+    scale = math.sqrt(0.02 / sum(per_square[address] * bound**2 for address, bound in bounds.items()))
     for cost in budget.costs:
         assert cost.loss == pytest.approx(per_square[cost.address] * variances[cost.address], rel=0.01)
-        assert cost.limit == pytest.approx(math.sqrt(0.005 / per_square[cost.address]), rel=0.03)
+        assert cost.limit == pytest.approx(scale * bounds[cost.address], rel=0.03)
     assert [cost.address for cost in budget.costs[:2]] == ["m1.tilt.pitch", "bs1.reflectance"]
     assert 1 - budget.values.mean() == pytest.approx(sum(cost.loss for cost in budget.costs), rel=0.15)
     assert budget.within_limits.min() > 0.98
@@ -172,8 +174,11 @@ def test_limits_are_tightened_when_imperfections_matter_only_together():
     assert all(abs(cost.loss) < 1e-9 for cost in budget.costs)
     assert 1e-4 < (math.sin(2 * limits["plate.angle"]) * math.sin(limits["plate.retardance_error"] / 2)) ** 2 < 1e-3
     assert budget.summary()["yield_within_limits"] == 1
-    texts = {row["field"]: limit_text(row) for row in budget.summary()["budget"]}
-    assert texts == {"plate.retardance_error": "±8.6°", "plate.angle": "0 to +7.9°"}
+    texts = {row["field"]: row["hold_to"] for row in budget.summary()["budget"]}
+    assert texts == {
+        "plate.retardance_error": "±8.6° suffices, with the others",
+        "plate.angle": "0 to +7.9° suffices, with the others",
+    }
 
 
 def test_calibration_absorbs_a_static_phase_and_not_one_that_drifts_or_jitters():

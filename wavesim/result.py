@@ -15,6 +15,7 @@ from wavesim.errors import SceneError, about, suggest
 from wavesim.experiments.base import Comparison, Outcome
 from wavesim.experiments.simulation import Simulation
 from wavesim.files.results import FORMAT, Attachments, StoredAnalysis, StoredResult, read_result, write_result
+from wavesim.parts.base import Idealization
 from wavesim.parts.slm import Slm
 from wavesim.scene.scene import Scene
 from wavesim.scene.scene_file import write_scene
@@ -36,6 +37,8 @@ class Result(Mapping[str, xr.Dataset]):
         settings: The seed, engine, device, precision, accuracy and version of the run.
         ledger: Where the power went.
         state: The reconstructed state, for a bench with an analysis; otherwise None.
+        idealized: What is still ideal about each part, by its name: `what` it is, the fields whose errors are
+            `unfelt`, and the `remedy`. None for a stored result that did not record it.
         warnings: Each was also raised as a `WavesimWarning`.
         sampling: Each grid that the engine chose, and why.
     """
@@ -45,6 +48,7 @@ class Result(Mapping[str, xr.Dataset]):
     settings: dict[str, Any]
     ledger: Ledger
     state: Outcome | None
+    idealized: dict[str, list[Idealization]] | None
     warnings: list[str]
     sampling: list[str]
 
@@ -103,6 +107,7 @@ class Result(Mapping[str, xr.Dataset]):
                 "imbalance": self.ledger.imbalance,
                 "entries": [entry._asdict() for entry in self.ledger.entries],
             },
+            "idealized": _idealized_rows(self.idealized),
             "warnings": self.warnings,
             "sampling": self.sampling,
         }
@@ -194,6 +199,11 @@ class SimulatedResult(Result):
         self.simulation.log.announce()
         return outcome
 
+    @functools.cached_property
+    def idealized(self) -> dict[str, list[Idealization]]:  # type: ignore[override]
+        found = {name: list(part.idealizations()) for name, part in self.simulation.parts.items() if part.present}
+        return {name: ways for name, ways in found.items() if ways}
+
     def scene(self) -> dict[str, Any]:
         """The bench that was run, as its scene file holds it."""
         return self._scene.tables()
@@ -210,6 +220,25 @@ class SimulatedResult(Result):
     def _modulator_pictures(self) -> dict[str, np.ndarray]:
         wavelength = next((source.wavelength for source in self.simulation.light.sources.values()), None)
         return {name: part.image(wavelength) for name, part in self.simulation.parts.items() if isinstance(part, Slm)}
+
+
+def _idealized_rows(idealized: dict[str, list[Idealization]] | None) -> list[dict[str, Any]] | None:
+    if idealized is None:
+        return None
+    rows = []
+    for name, ways in idealized.items():
+        rows += [{"part": name, "what": way.what, "unfelt": list(way.unfelt), "remedy": way.remedy} for way in ways]
+    return rows
+
+
+def _idealized_from(rows: list[dict[str, Any]] | None) -> dict[str, list[Idealization]] | None:
+    if rows is None:
+        return None
+    idealized: dict[str, list[Idealization]] = {}
+    for row in rows:
+        way = Idealization(what=row["what"], unfelt=tuple(row["unfelt"]), remedy=row["remedy"])
+        idealized.setdefault(row["part"], []).append(way)
+    return idealized
 
 
 def load_result(path: str | Path) -> Result:
@@ -231,6 +260,7 @@ def _from_stored(stored: StoredResult) -> Result:
     result.settings = {key: summary[key] for key in _SETTINGS}
     entries = tuple(Entry(**entry) for entry in summary["ledger"]["entries"])
     result.ledger = Ledger(summary["ledger"]["launched"], entries)
+    result.idealized = _idealized_from(summary.get("idealized"))
     result.state = None
     if analysis is not None:
         result.state = Outcome(

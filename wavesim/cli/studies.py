@@ -192,16 +192,17 @@ def tolerance(
 
 
 def _print_budget(budget: "Budget") -> None:
-    from wavesim.report.budget import limit_text
+    from wavesim.report.limits import unfelt_notes
 
     summary = budget.summary()
     click.echo(f"{budget.metric}: {summary['median']:.5g} (median), against {budget.nominal:.6g} with no imperfection")
     rows = []
     for row in summary["budget"]:
         loss = "failed" if row["loss"] is None else f"{row['loss']:.1e}"
-        limit = "" if budget.within_limits is None else limit_text(row)
-        rows.append([row["field"], row["kind"], loss, limit])
+        rows.append([row["field"] + ("*" if row["unfelt"] else ""), row["kind"], loss, row["hold_to"] or ""])
     print_table(["field", "kind", "mean loss", "hold to"], rows)
+    for note in unfelt_notes(summary["budget"]):
+        click.echo(f"* {note}")
     if paper := budget.published:
         click.echo(
             f"The paper's stated imperfections explain {paper['share_with_stated']:.1%} "

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from wavesim import units
 from wavesim.files.writing import staged
+from wavesim.report.limits import unfelt_notes
 from wavesim.report.page import embedded, template
 
 FILES = ["report.html", "tolerance.json"]
@@ -20,13 +21,11 @@ BLUE, ORANGE, GREEN, RED, GREY = "#2b7bba", "#e69500", "#1b7837", "#d62728", "#5
 KINDS = {"static": BLUE, "drift": ORANGE, "jitter": GREEN}
 
 # These are choices of what reads well.
-_LIMIT_IN_DEGREES = 2e-3  # rad, about 0.1°: smaller limits are given in mrad or µrad
 _AXIS_IN_DEGREES = 0.05  # rad, about 3°
 _MOST_BARS = 25
 _LEAST_BAR = 1e-5  # of the longest
 _BINS = 30
 _LABEL_WIDTH = 36  # characters, which is about the height of one plot
-_SIGNS = {0: "±", 1: "0 to +", -1: "0 to −"}
 _DIMENSIONS = {"m": "length", "rad": "angle", "W": "power", "s": "time"}
 
 
@@ -37,21 +36,10 @@ class _Scaled(NamedTuple):
     label: str
 
 
-def limit_text(row: dict[str, Any]) -> str:
-    """The limit in a row of a budget's summary, as it would be written on an order."""
-    size = row["limit"]
-    if size is None:
-        return "not critical"
-    if row["dimension"] == "angle" and size > _LIMIT_IN_DEGREES:
-        text = f"{math.degrees(size):.2g}°"
-    else:
-        text = units.pretty(size, row["dimension"] or "number", 2)
-    return f"{text} rms" if row["kind"] == "jitter" else _SIGNS[row["side"]] + text
-
-
 def save_budget(summary: dict[str, Any], folder: Path, overwrite: bool) -> None:
     """Write both of `FILES`, or neither."""
-    page = template("budget.html").render(study=summary, picture=embedded(_budget_figure(summary)), limit=limit_text)
+    picture = embedded(_budget_figure(summary))
+    page = template("budget.html").render(study=summary, picture=picture, unfelt=unfelt_notes(summary["budget"]))
     with staged(folder, overwrite, last="tolerance.json") as scratch:
         (scratch / "report.html").write_text(page, "utf-8")
         (scratch / "tolerance.json").write_text(json.dumps(summary, indent=1), "utf-8")
@@ -86,7 +74,8 @@ def _draw_costs(axes: Axes, rows: list[dict[str, Any]]) -> None:
         chosen = [number for number, row in enumerate(rows) if row["kind"] == kind]
         if chosen:
             axes.barh(chosen, sizes[chosen], color=colour, label=kind)
-    axes.set_yticks(range(len(rows)), [_cut_short(row["field"]) for row in rows], parse_math=False)
+    names = [_cut_short(row["field"]) + ("*" if row["unfelt"] else "") for row in rows]
+    axes.set_yticks(range(len(rows)), names, parse_math=False)
     if sizes.any():
         axes.set(xscale="log", xlim=(_LEAST_BAR * sizes.max(), 2 * sizes.max()))
     axes.set_xlabel("rms change that each causes alone")

@@ -48,6 +48,14 @@ def analysis_frames(state: Outcome) -> dict[str, np.ndarray]:
     return {}
 
 
+def _alike(idealized: list[dict[str, Any]]) -> dict[tuple[str, str], list[str]]:
+    """The names of the parts that share each idealization and its remedy."""
+    parts: dict[tuple[str, str], list[str]] = {}
+    for row in idealized:
+        parts.setdefault((row["what"], row["remedy"]), []).append(row["part"])
+    return parts
+
+
 def template(name: str) -> jinja2.Template:
     """The HTML template of that name in this folder. It escapes all that is put in, so users' text stays text."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent, encoding="utf-8")
@@ -83,6 +91,7 @@ def render(
         state=state,
         ledger=ledger,
         description=description,
+        idealized=_alike(summary["idealized"] or []),
         table=embedded(top_view(simulation)) if simulation else None,
         frames=frames,
         fit=embedded(fit_figure(state.fit)) if state else None,

@@ -7,10 +7,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wavesim import units
+from wavesim.parts.base import Idealization
 from wavesim.scene.tolerances import Spread
 
 FORMAT = 1
 _QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
+
+
+class Limit(NamedTuple):
+    """How tightly one field must be held, and how that was found.
+
+    Attributes:
+        size: The largest offset, or jitter, that the target allows, in SI units. It is infinite if none was found.
+        set_by: "share" if at that size the field alone uses up its share of the margin; "failure" if runs fail beyond
+            it; "together" if it was tightened, to a size that is enough, because of what it does with the other
+            fields; None if there is no limit.
+        side: The sign of the offsets that it is for; 0 for both.
+        searched: The largest offset that the search could try, in SI units.
+        share: Of the margin, in the metric's unit.
+    """
+
+    size: float
+    set_by: str | None
+    side: float
+    searched: float
+    share: float
 
 
 class Cost(NamedTuple):
@@ -23,6 +45,10 @@ class Cost(NamedTuple):
         scatter: The standard deviation of the metric that it causes.
         limit: The largest offset, or jitter, that the target allows, in SI units. It is infinite if none was found,
             and None if none was sought.
+        search: That limit, with how it was found. None if none was sought.
+        value: The field's own, from which offsets are counted, in SI units.
+        dimension: The field's, such as "angle". None for a pure number.
+        unfelt: The idealizations of its part, if any, through which it costs less than it would in a real one.
     """
 
     address: str
@@ -30,6 +56,10 @@ class Cost(NamedTuple):
     loss: float
     scatter: float
     limit: float | None = None
+    search: Limit | None = None
+    value: float = 0.0
+    dimension: str | None = None
+    unfelt: tuple[Idealization, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -103,18 +133,29 @@ class Budget:
 
 
 def _row(cost: Cost) -> dict[str, Any]:
-    spread = cost.spread
-    return {
+    from wavesim.report.limits import limit_text
+
+    spread, search = cost.spread, cost.search
+    dimension = cost.dimension or spread.typical.dimension
+    row = {
         "field": cost.address,
         "kind": spread.kind,
         "source": spread.source,
         "given": {key: value for key, value in spread.given().items() if key not in ("kind", "source")},
-        "dimension": spread.typical.dimension,
+        "dimension": dimension,
+        "unit": units.si_unit(dimension or "number"),
+        "value": cost.value,
         "loss": _finite(cost.loss),
         "scatter": _finite(cost.scatter),
         "limit": _finite(cost.limit),
-        "side": spread.side,
+        "side": search.side if search else spread.side,
+        "limit_found": math.isfinite(search.size) if search else None,
+        "limit_set_by": search.set_by if search else None,
+        "searched": search.searched if search else None,
+        "share": search.share if search else None,
+        "unfelt": [{"what": one.what, "remedy": one.remedy} for one in cost.unfelt],
     }
+    return row | {"hold_to": limit_text(row) if search else None}
 
 
 def _finite(value: float | None) -> float | None:

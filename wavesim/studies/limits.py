@@ -1,34 +1,35 @@
 """How tightly each field must be held for the metric to reach a target.
 
-Each field gets an equal share of the margin. Near an optimum the loss goes as a power of the offset, loss = a·sizeᵖ,
-usually with p = 2. So from one trial the size that uses the share up is size·(share/loss)^(1/p), and from two, p is
-the slope of log loss against log size. The limits are then tried together, and tightened if too many builds fail.
+Near an optimum the loss goes as a power of the offset, loss = a·sizeᵖ, usually with p = 1 or 2. From two trials, p is
+the slope of log loss against log size, and the size that uses a share of the margin up is size·(share/loss)^(1/p).
+`shares` says what share each field gets. The limits are then tried together, and tightened if too many builds fail.
 """
 
-import functools
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wavesim.scene.tolerances import Spread
+from wavesim.studies.budget import Limit
+from wavesim.studies.fields import WIDEST, Reach, bound_of, reach_of
 from wavesim.studies.imperfections import Trial, metric_of
+from wavesim.studies.shares import Need, share_out
 from wavesim.studies.workers import Workers
 
-WIDEST = 30.0
-"""A limit is sought up to this many times the tolerance that was given. Past that a field is "not critical"."""
 LEAST_YIELD = 0.9
 """The share of builds within all the limits that must reach the target."""
 
 # These steer the search, and are choices rather than physics.
-_MOST_STEPS = 8
+_MOST_STEPS = 10
 _CLOSE_ENOUGH = 0.05  # of the share; for p = 2 that is 2.5 % of a limit, which is printed to two digits
-_LEAST_LOSS = 1e-9  # of the share; it stands for none or a gain, whose logarithm cannot be taken
+_LEAST_LOSS = 1e-12  # of the margin; it stands for none or a gain, whose logarithm cannot be taken
 _USUAL_POWER = 2.0
 _LEAST_POWER = 0.5  # the bounds keep a flat or a noisy pair of trials from throwing the search far
 _MOST_POWER = 4.0
 _RETREAT = 10  # the factor by which the size falls while no trial has yet been good
+_SECOND_TRIAL = 1 / 3  # of the given tolerance, for p
 _TIGHTENINGS = ((10, 1), (3, 1), (3, 1 / 2), (3, 1 / 4), (3, 1 / 8))
 """At each step, no limit is more than so many times its tolerance, and all are then scaled by so much."""
 
@@ -36,7 +37,7 @@ _TIGHTENINGS = ((10, 1), (3, 1), (3, 1 / 2), (3, 1 / 4), (3, 1 / 8))
 class Limits(NamedTuple):
     """The limit at each address, the metric for builds within all of them, and whether enough reach the target."""
 
-    sizes: dict[str, float]
+    each: dict[str, Limit]
     values: np.ndarray
     suffice: bool
 
@@ -60,72 +61,136 @@ def find_limits(
         rng: For those.
         workers: Where the runs are made.
     """
-    spreads = trial.spreads
-    search = functools.partial(_limit_alone, trial, nominal, margin / max(len(spreads), 1))
-    alone = dict(zip(spreads, workers.map(search, list(spreads), "Finding the limits"), strict=True))
-    typical = {address: spread.typical.size for address, spread in spreads.items()}
-    for sizes in _ever_tighter(alone, typical):
-        draws = []
-        for _ in range(builds):
-            draws.append({address: _draw_within(spreads[address], size, rng) for address, size in sizes.items()})
-        values = np.array([metric_of(one) for one in workers.map(trial, draws, "Checking the limits")])
-        if np.mean(values >= target) >= LEAST_YIELD:
-            return Limits(sizes, values, suffice=True)
-    return Limits(sizes, values, suffice=False)
+    addresses = list(trial.spreads)
+    reaches = {address: reach_of(trial.bench, trial.spreads, address) for address in addresses}
+    search = _Search(trial, nominal, margin, reaches)
+    found = workers.map(search.need, addresses, "Sharing the margin")
+    needs = {address: Need(**need) for address, need in zip(addresses, found, strict=True)}
+    shares = share_out(margin, needs, most_scale=WIDEST)
+    tasks = [(address, needs[address], shares[address]) for address in addresses]
+    found = workers.map(search.limit, tasks, "Finding the limits")
+    alone = {address: Limit(**limit) for address, limit in zip(addresses, found, strict=True)}
+
+    # Every check has the same draws, so that two checks differ only by their limits.
+    check = _Check(trial, reaches, rng.uniform(0, 1, (builds, len(addresses))), workers)
+    return _held_together(alone, check, target)
 
 
-def _limit_alone(trial: Trial, nominal: float, share: float, address: str) -> float:
-    """The size of offset at which the worse sign costs `share`."""
-    spread = trial.spreads[address]
-    signs: Sequence[float] = [spread.side] if spread.side else [1.0, -1.0]
-    size = spread.typical.size
-    widest = WIDEST * size
-    largest_good, least_bad = 0.0, math.inf
-    earlier = None
-    for step in range(_MOST_STEPS):
-        losses = {sign: nominal - metric_of(trial({address: sign * size})) for sign in signs}
-        if step == 0:  # one sign may be impossible, such as a reflectance above 1
-            signs = [sign for sign in signs if not math.isnan(losses[sign])] or signs
-        loss = max(math.inf if math.isnan(losses[sign]) else losses[sign] for sign in signs)
-        latest = _Point(size, max(loss, _LEAST_LOSS * share))
-        if abs(latest.loss / share - 1) < _CLOSE_ENOUGH:
-            return size
-        if latest.loss < share:
-            largest_good = size
-        else:
-            least_bad = size
-        if largest_good >= widest:
-            return math.inf
+@dataclass(frozen=True)
+class _Search:
+    """For one field at a time. Its methods run on workers, and give dicts, which a resumed study can read back."""
 
-        size = min(size * (share / latest.loss) ** (1 / _power(earlier, latest)), widest)
-        if not largest_good < size < least_bad:
-            size = math.sqrt(largest_good * least_bad) if largest_good else least_bad / _RETREAT
-        if latest.loss < math.inf:
-            earlier = latest
-    return largest_good
+    trial: Trial
+    nominal: float
+    margin: float
+    reaches: Mapping[str, Reach]
+
+    def need(self, address: str) -> dict[str, Any]:
+        """The fields of its `Need`. If the run fails at the given tolerance, it needs the whole margin."""
+        given = self._tried(address, bound_of(self.trial.spreads[address]))
+        if given.loss == math.inf:
+            return Need(self.margin, _USUAL_POWER)._asdict()
+        return Need(given.loss, _power(self._tried(address, _SECOND_TRIAL * given.size), given))._asdict()
+
+    def limit(self, task: tuple[str, Need, float]) -> dict[str, Any]:
+        """The fields of its `Limit`: the size of offset at which the worse sign costs its share."""
+        address, need, share = task
+        reach = self.reaches[address]
+        widest = max(reach)
+        none = Limit(size=math.inf, set_by=None, side=reach.side, searched=widest, share=share)
+        size = min(bound_of(self.trial.spreads[address]) * (share / need.loss) ** (1 / need.power), widest)
+        largest_good, least_bad = 0.0, _Point(math.inf, 0.0)
+        earlier = None
+        for step in range(_MOST_STEPS):
+            latest = self._tried(address, size)
+            if abs(latest.loss / share - 1) < _CLOSE_ENOUGH and size < widest:
+                return none._replace(size=size, set_by="share")._asdict()
+            if latest.loss > share:
+                least_bad = latest
+            elif size < widest:
+                largest_good = size
+            else:
+                return none._asdict()
+
+            size = min(size * (share / latest.loss) ** (1 / _power(earlier, latest)), widest)
+            if least_bad.size == math.inf and step >= _MOST_STEPS // 2:  # the loss has levelled off
+                size = widest
+            elif not largest_good < size < least_bad.size:
+                size = math.sqrt(largest_good * least_bad.size) if largest_good else least_bad.size / _RETREAT
+            if latest.loss < math.inf:
+                earlier = latest
+        return none._replace(size=largest_good, set_by="failure" if least_bad.loss == math.inf else "share")._asdict()
+
+    def _tried(self, address: str, size: float) -> _Point:
+        """The loss is that of the worse sign, and is infinite if a run fails."""
+        reach = self.reaches[address]
+        loss = _LEAST_LOSS * self.margin
+        for sign in [reach.side] if reach.side else [1.0, -1.0]:
+            value = metric_of(self.trial({address: reach.offset(sign, size)}))
+            loss = max(loss, math.inf if math.isnan(value) else self.nominal - value)
+        return _Point(size, loss)
 
 
 def _power(earlier: _Point | None, latest: _Point) -> float:
     """p in loss = a·sizeᵖ."""
-    if earlier is None or latest.loss == math.inf:
+    if earlier is None or math.inf in (earlier.loss, latest.loss) or earlier.size == latest.size:
         return _USUAL_POWER
     slope = math.log(latest.loss / earlier.loss) / math.log(latest.size / earlier.size)
     return min(max(slope, _LEAST_POWER), _MOST_POWER)
 
 
-def _ever_tighter(limits: dict[str, float], typical: dict[str, float]) -> Iterator[dict[str, float]]:
+@dataclass(frozen=True)
+class _Check:
+    """Builds with every field drawn evenly within its limit."""
+
+    trial: Trial
+    reaches: Mapping[str, Reach]
+    fractions: np.ndarray
+    """[build, field]: how far each offset is from its least to its most."""
+    workers: Workers
+
+    def values(self, limits: Mapping[str, Limit]) -> np.ndarray:
+        """The metric of each build."""
+        draws = []
+        for fractions in self.fractions.tolist():
+            pairs = zip(self.reaches, fractions, strict=True)
+            draws.append({address: self._offset(address, limits[address].size, part) for address, part in pairs})
+        return np.array([metric_of(one) for one in self.workers.map(self.trial, draws, "Checking the limits")])
+
+    def _offset(self, address: str, size: float, fraction: float) -> float:
+        least, most = (self.reaches[address].offset(sign, size) for sign in (-1, 1))
+        return most if self.trial.spreads[address].kind == "jitter" else least + fraction * (most - least)
+
+
+def _held_together(alone: dict[str, Limit], check: _Check, target: float) -> Limits:
     """For imperfections that are harmless alone and not together. The loosest limits give way first."""
+    typical = {address: spread.typical.size for address, spread in check.trial.spreads.items()}
+    for limits in _ever_tighter(alone, typical):
+        values = check.values(limits)
+        if np.mean(values >= target) >= LEAST_YIELD:
+            break
+    else:
+        return Limits(limits, values, suffice=False)
+
+    # A loose field may have been tightened for the sake of others. It has its own limit back if that spoils no build.
+    loosest_kept = _TIGHTENINGS[-1][0]
+    for address, own in alone.items():
+        if limits[address] != own and own.size > loosest_kept * typical[address]:
+            with_own = check.values(limits | {address: own})
+            if np.all(with_own[values >= target] >= target):
+                limits, values = limits | {address: own}, with_own
+    return Limits(limits, values, suffice=True)
+
+
+def _ever_tighter(limits: dict[str, Limit], typical: dict[str, float]) -> Iterator[dict[str, Limit]]:
     yield limits
+    latest = limits
     for most, scale in _TIGHTENINGS:
-        tighter = {address: min(limit, most * typical[address]) * scale for address, limit in limits.items()}
-        if tighter != limits:
+        tighter = {}
+        for address, limit in limits.items():
+            size = min(limit.size, most * typical[address]) * scale
+            is_tighter = size < min(limit.size, limit.searched)
+            tighter[address] = limit._replace(size=size, set_by="together") if is_tighter else limit
+        if tighter != latest:
+            latest = tighter
             yield tighter
-
-
-def _draw_within(spread: Spread, limit: float, rng: np.random.Generator) -> float:
-    limit = min(limit, WIDEST * spread.typical.size)
-    if spread.kind == "jitter":
-        return limit
-    if spread.side:
-        return limit * spread.side * float(rng.uniform(0, 1))
-    return limit * float(rng.uniform(-1, 1))

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import SceneError, WavesimError, shown
+from wavesim.parts.addresses import numeric_value
 from wavesim.scene.scene import Scene, work_of_a_run
 from wavesim.scene.tolerances import Spread, Tolerance
-from wavesim.studies.budget import Budget, Cost
+from wavesim.studies.budget import Budget, Cost, Limit
+from wavesim.studies.fields import dimension_at, unfelt_by
 from wavesim.studies.imperfections import Trial, draw_offsets, metric_of, without_needless_work, without_noise
 from wavesim.studies.limits import find_limits
 from wavesim.studies.metrics import Evaluation, Metric, default_metrics, named, troubles
@@ -27,7 +29,7 @@ MAX_SAMPLES = 1_000_000
 _NOISY_RUNS = 3
 _SAMPLES_TO_A_CHECK = 3
 _SAMPLES_TO_A_PUBLISHED_DRAW = 2
-_RUNS_TO_A_LIMIT = 6  # roughly: three steps, at both signs
+_RUNS_TO_A_LIMIT = 8  # roughly: two trials for its need and two steps, at both signs
 
 
 def study(
@@ -64,7 +66,7 @@ def study(
             problems.append(f"the target of {target:g} is not met even without imperfections, so no limits are given.")
         else:
             limits = find_limits(trial, nominal, margin, target, max(samples // _SAMPLES_TO_A_CHECK, 1), rng, workers)
-            costs = [cost._replace(limit=limits.sizes[cost.address]) for cost in costs]
+            costs = [_with_limit(cost, limits.each[cost.address]) for cost in costs]
             within_limits = limits.values
             if not limits.suffice:
                 problems.append(
@@ -117,8 +119,21 @@ def _costs(trial: Trial, nominal: float, workers: Workers) -> tuple[list[Cost], 
         weights = np.array([weight for weight, _ in spread.rule()])
         values = np.array([metric_of(run) for case, run in zip(cases, runs, strict=True) if address in case])
         mean = float(weights @ values)
-        costs.append(Cost(address, spread, loss=nominal - mean, scatter=math.sqrt(weights @ (values - mean) ** 2)))
+        cost = Cost(
+            address,
+            spread,
+            loss=nominal - mean,
+            scatter=math.sqrt(weights @ (values - mean) ** 2),
+            value=numeric_value(trial.bench.parts, address),
+            dimension=dimension_at(trial.bench, address, spread),
+            unfelt=unfelt_by(trial.bench, address),
+        )
+        costs.append(cost)
     return costs, runs
+
+
+def _with_limit(cost: Cost, limit: Limit) -> Cost:
+    return cost._replace(limit=limit.size, search=limit)
 
 
 def _rms_change(cost: Cost) -> float:

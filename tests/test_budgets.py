@@ -1,0 +1,101 @@
+"""How a tolerance budget shares its margin, and what it says of each limit."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import wavesim as ws
+from wavesim.cli import main
+from wavesim.studies.shares import Need, share_out
+
+
+def line(fields, **parts):
+    """A laser of 1 W polarized along H, the parts 2 cm apart, and a meter."""
+    table = {"laser": ws.Laser(wavelength="633 nm", waist="0.5 mm", power=1, polarization="H")}
+    for name, (kind, given) in (parts | {"meter": (ws.Photodetector, {})}).items():
+        table[name] = kind(after=list(table)[-1], distance="2 cm", **given)
+    return ws.Bench(table, tolerance={"fields": fields})
+
+
+def rows_of(budget):
+    return {row["field"]: row for row in budget.summary()["budget"]}
+
+
+def test_shares_follow_the_needs():
+    # With s = 1/4 the first two take 0.8·½ + 2·¼ = 0.9, the third 1.2/16, and the last a quarter of a tenth.
+    needs = {"root": Need(0.8, 0.5), "linear": Need(2, 1), "square": Need(1.2, 2), "harmless": Need(1e-9, 2)}
+    assert share_out(1, needs, 30) == pytest.approx({"root": 0.4, "linear": 0.5, "square": 0.075, "harmless": 0.025})
+    assert share_out(1, {"a": Need(1e-9, 2), "b": Need(1e-12, 1)}, 30) == pytest.approx({"a": 0.5, "b": 0.5})
+
+
+def test_limits_are_the_closed_form_ones_and_meet_the_target_in_fresh_builds():
+    # The power is (1 − R)·cos²(θ)·(1 + ε): the losses are R, θ² and |ε|.
+    fields = {
+        "tap.reflectance": {"uniform": [0, 0.012]},
+        "polarizer.angle": {"uniform": 0.1},
+        "laser.power": {"uniform": "1 uW"},
+    }
+    bench = line(fields, tap=(ws.BeamSplitter, {"reflectance": 0}), polarizer=(ws.Polarizer, {}))
+    limits = {cost.address: cost.limit for cost in bench.tolerances("power", 0.99, samples=30, workers=1).costs}
+    least = 0.01 / 30
+    scale = max(np.roots([0.1**2, 0.012, least - 0.01]))
+    expected = {"tap.reflectance": 0.012 * scale, "polarizer.angle": 0.1 * scale, "laser.power": 30e-6 / math.sqrt(3)}
+    assert limits.pop("laser.power") == math.inf  # 30 times its rms costs less than the least share
+    assert limits == pytest.approx({address: expected[address] for address in limits}, rel=0.05)
+
+    powers = []
+    for tap, angle, power in np.random.default_rng(5).uniform([0, -1, -1], 1, (100, 3)):
+        build = {
+            "tap.reflectance": tap * limits["tap.reflectance"],
+            "polarizer.angle": angle * limits["polarizer.angle"],
+            "laser.power": 1 + power * expected["laser.power"],
+        }
+        powers.append(float(bench.set(build).run()["meter"].power))
+    assert 0.99 < min(powers) < 0.993  # met, and with little to spare
+
+
+def test_every_limit_has_its_unit_and_none_is_invented():
+    fields = {
+        "polarizer.angle": {"normal": 0.01},
+        "meter.distance": {"normal": 1e-4},
+        "mirror.reflectance": {"normal": 0.001},
+        "polarizer.extinction": {"normal": 1e-4},
+    }
+    bench = line(fields, polarizer=(ws.Polarizer, {}), mirror=(ws.Mirror, {"turn": "90 deg"}))
+    budget = bench.tolerances("power", 0.99, samples=12, workers=1)
+    rows = rows_of(budget)
+    assert budget.summary()["yield_within_limits"] == 1
+    angle, distance, mirror = rows["polarizer.angle"], rows["meter.distance"], rows["mirror.reflectance"]
+    assert (angle["unit"], angle["limit_found"]) == ("rad", True)
+    assert angle["hold_to"] == f"±{math.degrees(angle['limit']):.2g}°"
+    assert (distance["limit"], distance["limit_found"], distance["unit"]) == (None, False, "m")
+    assert distance["hold_to"] == "no limit found (tried ±3 mm)"
+    # A reflectance of 1 can only fall, and an extinction of 0 only rise.
+    assert mirror["hold_to"] == f"0 to −{mirror['limit']:.2g} from 1"
+    assert rows["polarizer.extinction"]["hold_to"] == "no limit found (tried 0 to +0.003 (330:1))"
+
+
+def test_a_field_that_is_harmless_even_together_is_not_tightened_for_the_others():
+    fields = {
+        "plate.retardance_error": {"normal": "50 mrad"},
+        "plate.angle": {"uniform": [0, "80 mrad"]},
+        "meter.distance": {"normal": "0.1 mm"},
+    }
+    bench = line(fields, plate=(ws.WavePlate, {"retardance": 0}), polarizer=(ws.Polarizer, {}))
+    rows = rows_of(bench.tolerances("power", 0.999, samples=30, workers=1))
+    assert [rows[address]["limit_set_by"] for address in fields] == ["together", "together", None]
+
+
+def test_a_tolerance_that_an_ideal_part_cannot_feel_is_marked_everywhere(tmp_path):
+    fields = {"plate.tilt.yaw": {"normal": "1 deg"}, "plate.angle": {"normal": "1 deg"}}
+    line(fields, plate=(ws.HalfWavePlate, {}), polarizer=(ws.Polarizer, {})).save(tmp_path / "bench.toml")
+    words = ["tolerance", str(tmp_path / "bench.toml"), "--target", "0.99", "--samples", "3", "--workers", "1"]
+    printed = CliRunner().invoke(main, [*words, "--out", str(tmp_path / "out")], catch_exceptions=False).stdout
+    for text in (printed, (tmp_path / "out" / "report.html").read_text("utf-8")):
+        assert "plate.tilt.yaw*" in text and "plate.angle*" not in text
+        assert "* plate.tilt.yaw: an ideal model cannot feel" in text and "no limit found" in text
+    rows = json.loads((tmp_path / "out" / "tolerance.json").read_text("utf-8"))["budget"]
+    assert {row["field"]: bool(row["unfelt"]) for row in rows} == {"plate.tilt.yaw": True, "plate.angle": False}

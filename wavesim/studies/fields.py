@@ -1,0 +1,90 @@
+"""What a tolerance study must know of a field, and can tell without a run: its unit, its range, and who feels it."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from wavesim.errors import WavesimError
+from wavesim.parts.addresses import Quantity, numeric_value, split_address
+from wavesim.parts.base import Idealization
+from wavesim.scene.scene import Scene
+from wavesim.scene.tolerances import Spread
+from wavesim.studies.imperfections import imperfect
+
+WIDEST = 30.0
+"""A limit is sought up to this many times the root mean square of the tolerance that was given."""
+_DIMENSIONS = ("length", "angle", "power", "time", "frequency", "irradiance")
+_HALVINGS = 20  # to find the end of a field's range to a millionth of the widest offset
+
+
+class Reach(NamedTuple):
+    """The sizes of the largest negative and positive offset to be tried. Each is 0 if there is none of that sign."""
+
+    down: float
+    up: float
+
+    def offset(self, sign: float, size: float) -> float:
+        """Of this sign and size, or as near to it as can be."""
+        return min(size, self.up) if sign > 0 else -min(size, self.down)
+
+    @property
+    def side(self) -> float:
+        """The sign of its offsets; 0 if they have both."""
+        return float(bool(self.up) - bool(self.down))
+
+
+def bound_of(spread: Spread) -> float:
+    """The given tolerance as a limit. For a Gaussian, it is that of the even draws which have the same variance."""
+    middle, width = spread.middle_and_width
+    if spread.normal is not None and spread.kind != "jitter":
+        return math.sqrt(3) * width.size
+    return abs(middle) + width.size
+
+
+def reach_of(bench: Scene, spreads: Mapping[str, Spread], address: str) -> Reach:
+    """`WIDEST` times its tolerance each way, or less if the field's range ends first, as a reflectance's does at 1."""
+    spread = spreads[address]
+
+    def allowed(offset: float) -> bool:
+        try:
+            built, drift = imperfect(bench, spreads, {address: offset})
+            built.set(drift)
+        except WavesimError:
+            return False
+        return True
+
+    def farthest(sign: float) -> float:
+        good, bad = 0.0, WIDEST * spread.typical.size
+        if spread.side == -sign:
+            return 0.0
+        if allowed(sign * bad):
+            return bad
+        for _ in range(_HALVINGS):
+            middle = (good + bad) / 2
+            if allowed(sign * middle):
+                good = middle
+            else:
+                bad = middle
+        return good
+
+    return Reach(down=farthest(-1), up=farthest(1))
+
+
+def dimension_at(bench: Scene, address: str, spread: Spread) -> str | None:
+    """That of the field, even if its tolerance was given as a bare number. None for a pure number."""
+    if spread.typical.dimension:
+        return spread.typical.dimension
+    value = numeric_value(bench.parts, address)
+    for dimension in _DIMENSIONS:
+        try:
+            bench.set({address: Quantity(value, dimension).written})
+        except WavesimError:
+            continue
+        return dimension
+    return None
+
+
+def unfelt_by(bench: Scene, address: str) -> tuple[Idealization, ...]:
+    """The idealizations through which an error of this field does less than it would in a real part."""
+    name, path = split_address(address)
+    return tuple(one for one in bench[name].idealizations() if path[0] in one.unfelt)
