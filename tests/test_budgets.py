@@ -90,12 +90,12 @@ def test_a_field_that_is_harmless_even_together_is_not_tightened_for_the_others(
 
 
 def test_a_tolerance_that_an_ideal_part_cannot_feel_is_marked_everywhere(tmp_path):
-    fields = {"plate.tilt.yaw": {"normal": "1 deg"}, "plate.angle": {"normal": "1 deg"}}
+    fields = {"meter.tilt.yaw": {"normal": "1 deg"}, "plate.angle": {"normal": "1 deg"}}
     line(fields, plate=(ws.HalfWavePlate, {}), polarizer=(ws.Polarizer, {})).save(tmp_path / "bench.toml")
     words = ["tolerance", str(tmp_path / "bench.toml"), "--target", "0.99", "--samples", "3", "--workers", "1"]
     printed = CliRunner().invoke(main, [*words, "--out", str(tmp_path / "out")], catch_exceptions=False).stdout
     for text in (printed, (tmp_path / "out" / "report.html").read_text("utf-8")):
-        assert "plate.tilt.yaw*" in text and "plate.angle*" not in text
-        assert "* plate.tilt.yaw: an ideal model cannot feel" in text and "no limit found" in text
+        assert "meter.tilt.yaw*" in text and "plate.angle*" not in text
+        assert "* meter.tilt.yaw: an ideal model cannot feel" in text and "no limit found" in text
     rows = json.loads((tmp_path / "out" / "tolerance.json").read_text("utf-8"))["budget"]
-    assert {row["field"]: bool(row["unfelt"]) for row in rows} == {"plate.tilt.yaw": True, "plate.angle": False}
+    assert {row["field"]: bool(row["unfelt"]) for row in rows} == {"meter.tilt.yaw": True, "plate.angle": False}

@@ -5,6 +5,7 @@
 These classes say where that area is. `wavesim.detect` works out what falls on it.
 """
 
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, model_validator
@@ -14,12 +15,13 @@ from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Grid
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Turnable
+from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.catalogue import look_up
 from wavesim.parts.sensors import Counting, Fibre, Sensor
 from wavesim.schema.model import plain
 from wavesim.schema.quantities import XY, Duration, OrNone, PitchXY, Size, quantity, whole
 
+_BARE = Idealization("no cover glass, and the same response at every angle", unfelt=("tilt",))
 MODE_RADII = 3.5
 """A single-mode fibre takes light out to this many mode radii, where its mode's amplitude is exp(−3.5²) = 5e-6."""
 
@@ -81,6 +83,11 @@ class Camera(Detector):
         """The centres of its pixels along x′ and y′, in m."""
         return Axis(self.pixels[0], self.pitch[0]), Axis(self.pixels[1], self.pitch[1])
 
+    def idealizations(self) -> Iterable[Idealization]:
+        yield _BARE
+        if self.sensor is None:
+            yield Idealization("no noise", remedy="give 'sensor'")
+
     def sensitive(self) -> Outline:
         return Rectangle(self.pixels[0] * self.pitch[0], self.pixels[1] * self.pitch[1])
 
@@ -108,6 +115,13 @@ class Photodetector(Detector):
         if self.radius and self.fibre:
             raise SceneError("fields 'radius' and 'fibre' both say what light it takes. Remove one.")
         return self
+
+    def idealizations(self) -> Iterable[Idealization]:
+        if self.fibre is None:
+            yield _BARE
+        else:
+            yield Idealization("a fibre that reflects and loses nothing")
+        yield Idealization("no dead time") if self.counting else Idealization("no noise", remedy="give 'counting'")
 
     def sensitive(self) -> Circle:
         if self.fibre and self.fibre.core:

@@ -7,6 +7,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -21,7 +22,7 @@ from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.aiming import Aimed
-from wavesim.parts.base import Exits, is_built_in
+from wavesim.parts.base import Exits, Idealization, is_built_in
 from wavesim.parts.slm_panel import LitPixels, Panel, greys
 from wavesim.parts.slm_patterns import LensPattern, Picture, Pixels, read_patterns, write_patterns
 from wavesim.parts.stops import Screen
@@ -44,6 +45,16 @@ FLICKER_INSTANTS = (-math.sqrt(0.75), 0.0, math.sqrt(0.75))
 NO_LIGHT = 1e-12
 """An amplitude, relative to the source's, that only rounding leaves."""
 _ANY_WAVELENGTH = 1.0  # for patterns that do not depend on it
+_IDEAL_PANEL = {
+    "fill_factor": 1,
+    "efficiency": 1,
+    "response": (0, 1),
+    "crosstalk": 0,
+    "flicker": 0,
+    "unmodulated": 0,
+    "modulated_angle": None,
+    "zernike": (),
+}
 
 
 class Slm(Screen, Aberrated, Aimed):
@@ -160,6 +171,11 @@ class Slm(Screen, Aberrated, Aimed):
         return any(isinstance(pattern, LensPattern) for pattern in self.pattern)
 
     # What it does to light
+
+    def idealizations(self) -> Iterable[Idealization]:
+        yield Idealization("the same phase at every angle of incidence", unfelt=("tilt", "turn"))
+        if absent := [f"'{field}'" for field, ideal in _IDEAL_PANEL.items() if getattr(self, field) == ideal]:
+            yield Idealization("a panel that lacks some faults of a real one", remedy=f"give {', '.join(absent)}")
 
     def default_normal(self, direction: Vector) -> Vector:
         return super().default_normal(direction) if self.reflective else direction

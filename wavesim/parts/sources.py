@@ -9,6 +9,7 @@ so that |E|² is the irradiance in W/m². A higher mode has a Hermite or Laguerr
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -26,7 +27,7 @@ from wavesim.optics.history import History
 from wavesim.optics.modes import hermite_gauss, laguerre_gauss
 from wavesim.optics.ray import IDENTITY, Emission, Ray
 from wavesim.optics.steps import Stop
-from wavesim.parts.base import Exits, Turnable
+from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
 from wavesim.schema.quantities import XY, Size, Wavelength, quantity
 
@@ -122,6 +123,11 @@ class Source(Turnable):
     @property
     def loss(self) -> str:
         return "blocked"
+
+    def idealizations(self) -> Iterable[Idealization]:
+        if not self.linewidth:
+            yield Idealization("one exact wavelength", remedy="give 'linewidth'")
+        yield Idealization("a perfect, steady beam, which light that comes back does not disturb")
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield from ()

@@ -7,6 +7,7 @@ falls on its outline: the trace sends the rest around it, by Babinet's principle
 """
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
@@ -17,7 +18,7 @@ from wavesim.optics.apertures import Bars, Blade, Circle, Outline, Rectangle
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Face, Part, Turnable
+from wavesim.parts.base import Exits, Face, Idealization, Part, Turnable
 from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.parts.plates import PhaseShifter, Plate
 from wavesim.schema.quantities import OrNone, Size, whole
@@ -29,6 +30,9 @@ class Opaque(Part):
     @property
     def loss(self) -> str:
         return "blocked"
+
+    def idealizations(self) -> Iterable[Idealization]:
+        yield Idealization("no thickness, and no reflection")
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield "transmitted", ray
