@@ -31,6 +31,8 @@ MOST_COMMON_SAMPLES = 4e6
 """A common grid is used only up to this size, 32 MB for each mode, since pairs need far less memory."""
 MOST_KEPT_PAIRS = 500
 """Each holds its quadrature matrices for the next state. This bounds their memory."""
+FAINT_FRINGES = 0.1
+"""Times `accuracy`: the product of two ghosts' shares below which their fringes with each other are left out."""
 INCOHERENT = 1e-9
 """A degree of coherence that only rounding leaves."""
 
@@ -96,6 +98,8 @@ class Image:
         if (a, b) in self._pairs:
             return self._pairs[a, b]
         one, other, accuracy = self.waves[a], self.waves[b], self.settings.accuracy
+        if a != b and max(one.share, other.share) < 1 and one.share * other.share < FAINT_FRINGES * accuracy:
+            return None
         pair: Pair | SeparablePair | None = None
         if not (box := one.overlap_box(other, accuracy)).empty:
             pair = separable(one, other, box, accuracy) or Pair(one, other, box, self.pixels, self.settings)

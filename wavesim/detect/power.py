@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wavesim.detect.fibre import overlap
+from wavesim.detect.ghosts import SoftOpenings, cut_ghosts_apart
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.waves import Wave, Waves
@@ -103,10 +104,12 @@ class PowerMeter:
         self.settings = dataclasses.replace(settings, engine="auto")
         self.log = log
         self._power_behind: dict[Stop, float] = {}
+        self._soft_openings = SoftOpenings()
 
     def total(self, rays: Sequence[Ray]) -> float:
         """The watts, over the whole plane, of rays that are at one part."""
-        power = 0.0
+        ghosts, rays = cut_ghosts_apart(rays)
+        power = self._soft_openings.power(ghosts, self.light)
         while rays:
             lead, plane = rays[0], rays[0].frame
             overlapping = [ray.source == lead.source and dot(ray.frame.w, plane.w) > SAME_DIRECTION for ray in rays]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
 from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Wave, Waves
@@ -58,6 +59,11 @@ class Readout:
         raise NotImplementedError
 
     def _waves(self, rays: Sequence[Ray], window: Box, pitch: np.ndarray, log: Log) -> Waves:
+        """`_full_waves`, but ghosts are followed only as well as their share of the light asks."""
+        in_full = functools.partial(self._full_waves, window=window, pitch=pitch, log=log)
+        return waves_with_ghosts(rays, self.plane, Target(self.name, window, pitch), self.settings, log, in_full)
+
+    def _full_waves(self, rays: Sequence[Ray], window: Box, pitch: np.ndarray, log: Log) -> Waves:
         """These rays' profiles within a window, good enough to be read at this pitch (x, y)."""
         target = Target(self.name, window, pitch)
         return [Wave.on(self.plane, ray, target, self.settings, log) for ray in rays]

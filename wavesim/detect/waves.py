@@ -42,6 +42,8 @@ class Wave(NamedTuple):
     """In rad/m."""
     curvature: np.ndarray
     """2 × 2, in rad/m²."""
+    share: float = 1.0
+    """For the ghost of a lens, its amplitude over the brightest path's."""
 
     @classmethod
     def on(cls, plane: Plane, ray: Ray, target: Target, settings: Settings, log: Log) -> "Wave | None":

@@ -178,13 +178,14 @@ class _Tracer:
             if not rim_matters:
                 return ray, []
             self.out.rays_at[name].clipped = True
-            self.log.warn(
-                f"part '{name}': the beam is wide enough for its rim to clip and diffract. If that is "
-                "not meant, raise its diameter."
-            )
+            if ray.ghost == 1:  # the ghosts of a lens overfill most rims
+                self.log.warn(
+                    f"part '{name}': the beam is wide enough for its rim to clip and diffract. If that is "
+                    "not meant, raise its diameter."
+                )
             return ray.through(plane, outline), []
 
-        if part.mounted and not isinstance(part, Detector):
+        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector):
             self.log.warn(
                 f"part '{name}': a beam straddles its edge, and part of it passes by. If that is "
                 "not meant, move the part or change its diameter."
