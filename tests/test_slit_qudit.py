@@ -247,3 +247,32 @@ def test_one_command_gives_the_three_studies(tmp_path):
         studies["root_fidelity"]["as_built"]["adaptive"]
     )
     assert (tmp_path / "out" / "report.html").read_text("utf-8").count("data:image/png") == 3
+
+
+def folded(turn_1, turn_2):
+    """The scene without its taps and stops, with each modulator masked to the slits, and reflective if it turns."""
+    bench = ws.load("slit_qudit")
+    changes = {"counter.counting": None}
+    for name, leader, distance in (("slm_1", "laser", 0.2), ("filter_1", "lens_1", 0.2), ("slm_2", "lens_2", 0.2)):
+        changes |= {f"{name}.after": leader, f"{name}.distance": distance}
+    for name, turn in (("slm_1", turn_1), ("slm_2", turn_2)):
+        changes |= {f"{name}.pixels": [150, 1000], f"{name}.reflective": bool(turn), f"{name}.turn": turn}
+    parts = bench.set(changes | {"lens_3.distance": 0.2}).parts
+    kept = {name: part for name, part in parts.items() if not any(word in name for word in ("tap", "camera", "stop"))}
+    return ws.Bench(kept, bench.analysis)
+
+
+@pytest.mark.parametrize(("turn_2", "order"), [("160 deg", 1), ("-160 deg", 1), (None, -1)])
+def test_reflective_modulators_mirror_and_foreshorten_the_slits(turn_2, order):
+    bench = folded("160 deg", turn_2)
+    found = SlitBench(Simulation(bench.parts, Settings(), Log()), bench.analysis)
+    # The relay mirrors the slits. A second modulator that faces the light has its own x′ mirrored too.
+    assert found.order == order
+
+    # At 10°, slit k is seen at cos 10° of its place and its width. If the second modulator is square on, they slip.
+    narrowing = 1 if turn_2 else np.cos(np.radians(10))
+    centres = 12.0 * np.arange(-3, 4)
+    overlaps = np.minimum(narrowing * (centres + 4), centres + 4) - np.maximum(narrowing * (centres - 4), centres - 4)
+    on_itself = np.array([found.preparing(slit)(slit[None])[0] for slit in np.eye(7)])
+    assert on_itself == pytest.approx((overlaps / overlaps[3]) ** 2, abs=0.015)
+    assert bench.run(1).fidelity > (0.9999 if turn_2 else 0.999)

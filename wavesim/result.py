@@ -39,6 +39,8 @@ class Result(Mapping[str, xr.Dataset]):
         state: The reconstructed state, for a bench with an analysis; otherwise None.
         idealized: What is still ideal about each part, by its name: `what` it is, the fields whose errors are
             `unfelt`, and the `remedy`. None for a stored result that did not record it.
+        prediction: For an analysis with a `paper`: the predicted fidelity and purity beside the paper's, what each part
+            costs, and the assumed values. It takes many runs, when it is first asked for. Otherwise None.
         warnings: Each was also raised as a `WavesimWarning`.
         sampling: Each grid that the engine chose, and why.
     """
@@ -49,6 +51,7 @@ class Result(Mapping[str, xr.Dataset]):
     ledger: Ledger
     state: Outcome | None
     idealized: dict[str, list[Idealization]] | None
+    prediction: dict[str, Any] | None
     warnings: list[str]
     sampling: list[str]
 
@@ -97,6 +100,8 @@ class Result(Mapping[str, xr.Dataset]):
                 "prepared_imag": state.prepared.imag.tolist(),
                 "comparison": [row._asdict() for row in state.comparison],
             }
+        if self.prediction is not None:
+            out["prediction"] = self.prediction
         return out | {
             "detectors": {
                 name: {key: float(value) for key, value in reading.data_vars.items() if not value.ndim}
@@ -204,6 +209,15 @@ class SimulatedResult(Result):
         found = {name: list(part.idealizations()) for name, part in self.simulation.parts.items() if part.present}
         return {name: ways for name, ways in found.items() if ways}
 
+    @functools.cached_property
+    def prediction(self) -> dict[str, Any] | None:  # type: ignore[override]
+        analysis = self._scene.analysis
+        if analysis is None or analysis.paper is None:
+            return None
+        from wavesim.scene.prediction import beside_paper
+
+        return beside_paper(self._scene, analysis.paper, self.simulation.settings)
+
     def scene(self) -> dict[str, Any]:
         """The bench that was run, as its scene file holds it."""
         return self._scene.tables()
@@ -261,6 +275,7 @@ def _from_stored(stored: StoredResult) -> Result:
     entries = tuple(Entry(**entry) for entry in summary["ledger"]["entries"])
     result.ledger = Ledger(summary["ledger"]["launched"], entries)
     result.idealized = _idealized_from(summary.get("idealized"))
+    result.prediction = summary.get("prediction")
     result.state = None
     if analysis is not None:
         result.state = Outcome(

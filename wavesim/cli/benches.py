@@ -96,6 +96,24 @@ def _print_result(result: "Result") -> None:
         print_table(["detector", "power"], rows)
     if result.state:
         _print_state(result.state)
+    if result.prediction:
+        _print_prediction(result.prediction)
+
+
+def _print_prediction(paper: dict[str, Any]) -> None:
+    from wavesim.report.paper import verdict
+
+    if paper["error"]:
+        click.echo(f"Warning: no prediction could be made: {paper['error']}", err=True)
+        return
+    rows = []
+    for score, published in paper["published"].items():
+        figures = [f"{paper[key][score]:.5f}" for key in ("all_ideal", "predicted")]
+        rows.append([score, *figures, "not given" if published is None else f"{published:g}"])
+    print_table([f"{paper['average']} of {paper['states']}", "all parts ideal", "predicted", "the paper's"], rows)
+    click.echo(verdict(paper))
+    rows = [[row["part"], "failed" if row["error"] else f"{row['cost']:+.1e}"] for row in paper["costs"]]
+    print_table(["made ideal again", f"gain in {paper['ranked_by']}"], rows)
 
 
 def _print_state(state: "Outcome") -> None:

@@ -5,12 +5,14 @@ from typing import Any, ClassVar
 
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.outcome import Comparison, Outcome
+from wavesim.experiments.paper import Paper
 from wavesim.experiments.recorder import Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.schema.model import Model, pick
+from wavesim.schema.quantities import OrNone
 
 __all__ = ["ANALYSES", "Analysis", "Comparison", "Outcome", "Recorder", "named_part", "no_light", "one_source", "warn"]
 
@@ -42,11 +44,14 @@ class Analysis(Model):
 
     Args:
         published: A published figure, as text to be printed beside the result. Default: "".
+        paper: A paper's figures, as a dict of the arguments of `wavesim.experiments.paper.Paper`. The result then has a
+            `prediction` of them, and ranks what each part costs. Default: none.
     """
 
     method: ClassVar[str] = ""
 
     published: str = ""
+    paper: OrNone[Paper] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -16,6 +16,7 @@ from wavesim.detect.ledger import Ledger
 from wavesim.experiments import Outcome
 from wavesim.experiments.simulation import Simulation
 from wavesim.report.figures import fit_figure, frame_figure, gallery_figure, state_figure
+from wavesim.report.paper import values_by_part, verdict
 from wavesim.report.top_view import top_view
 
 PICTURE_DPI = 130
@@ -86,7 +87,11 @@ def render(
         name: embedded(frame_figure(name, reading)) for name, reading in readings.items() if "irradiance" in reading
     }
     gallery = analysis_frames(state) if state else {}
+    paper = summary.get("prediction")
     return template("page.html").render(
+        paper=paper,
+        verdict=paper and verdict(paper),
+        values=paper and values_by_part(paper),
         run=summary,
         state=state,
         ledger=ledger,

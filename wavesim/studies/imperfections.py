@@ -9,9 +9,9 @@ import numpy as np
 
 from wavesim.errors import SceneError
 from wavesim.parts.addresses import numeric_value
-from wavesim.parts.detectors import Camera
 from wavesim.pipeline import run_scene
 from wavesim.result import Result
+from wavesim.scene.plainer import noise_addresses, without_second_estimate
 from wavesim.scene.scene import Scene
 from wavesim.scene.tolerances import Spread
 from wavesim.studies.metrics import Evaluation, Metric, evaluate
@@ -69,9 +69,7 @@ def metric_of(evaluation: Evaluation) -> float:
 
 def without_needless_work(bench: Scene, metric: Metric) -> Scene:
     """The analysis's second estimate, from the bench's own operators, is slow, and few metrics read it."""
-    if getattr(bench.analysis, "with_operators", False) and isinstance(metric, str) and metric not in _NEED_OPERATORS:
-        return bench.set({"analysis.with_operators": False})
-    return bench
+    return without_second_estimate(bench) if isinstance(metric, str) and metric not in _NEED_OPERATORS else bench
 
 
 def without_noise(bench: Scene, metric: Metric) -> Scene:
@@ -81,9 +79,7 @@ def without_noise(bench: Scene, metric: Metric) -> Scene:
     """
     if not isinstance(metric, str) or bench.analysis is None:
         return bench
-    noise = [f"{name}.sensor" for name, part in bench.parts.items() if isinstance(part, Camera) and part.sensor]
-    noise += [f"{name}.counting" for name, part in bench.parts.items() if getattr(part, "counting", None)]
-    noise += [f"analysis.{key}" for key in ("counting", "herald_counts") if getattr(bench.analysis, key, None)]
+    noise = noise_addresses(bench)
     varied = bench.tolerance.fields if bench.tolerance else {}
     if not noise or any(address.startswith(tuple(noise)) for address in varied):
         return bench
