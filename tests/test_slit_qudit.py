@@ -269,10 +269,13 @@ def test_reflective_modulators_mirror_and_foreshorten_the_slits(turn_2, order):
     # The relay mirrors the slits. A second modulator that faces the light has its own x′ mirrored too.
     assert found.order == order
 
-    # At 10°, slit k is seen at cos 10° of its place and its width. If the second modulator is square on, they slip.
-    narrowing = 1 if turn_2 else np.cos(np.radians(10))
-    centres = 12.0 * np.arange(-3, 4)
-    overlaps = np.minimum(narrowing * (centres + 4), centres + 4) - np.maximum(narrowing * (centres - 4), centres - 4)
+    # At 10°, a slit is seen at cos 10° of its place and its width. If the second modulator is square on, they slip.
+    # Their overlap is that of their spectra, as far as the filter passes them.
+    first, second = np.cos(np.radians([10, 10 if turn_2 else 0]))
+    u = np.linspace(-1, 1, 2001) * 6e-3 / (405e-9 * 0.2)
+    slips = (first - second) * 96e-6 * np.arange(-3, 4)
+    overlaps = np.cos(2 * np.pi * np.outer(slips, u)) @ (np.sinc(first * 64e-6 * u) * np.sinc(second * 64e-6 * u))
+    lit = np.exp(-2 * (first * 96e-6 * np.arange(-3, 4) / 8e-3) ** 2)
     on_itself = np.array([found.preparing(slit)(slit[None])[0] for slit in np.eye(7)])
-    assert on_itself == pytest.approx((overlaps / overlaps[3]) ** 2, abs=0.015)
+    assert on_itself == pytest.approx(lit * (overlaps / overlaps[3]) ** 2, abs=0.005)
     assert bench.run(1).fidelity > (0.9999 if turn_2 else 0.999)
