@@ -4,9 +4,11 @@ from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.crystals import BeamDisplacer
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
+from wavesim.parts.diffuser import Diffuser
 from wavesim.parts.dust import Dust
 from wavesim.parts.grating import Grating
 from wavesim.parts.lenses import CylindricalLens, Lens
+from wavesim.parts.lenslets import LensletArray
 from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
@@ -15,14 +17,17 @@ from wavesim.parts.slm import Slm
 from wavesim.parts.sources import Laser, PlaneWave
 from wavesim.parts.stops import BeamBlock, Disc, Iris, KnifeEdge, Slits
 from wavesim.parts.thick_lens import ThickLens
+from wavesim.parts.vortices import Axicon, QPlate, VortexPlate
 
 __all__ = [
+    "Axicon",
     "BeamArray",
     "BeamBlock",
     "BeamDisplacer",
     "BeamSplitter",
     "Camera",
     "CylindricalLens",
+    "Diffuser",
     "Disc",
     "Dust",
     "Grating",
@@ -31,6 +36,7 @@ __all__ = [
     "KnifeEdge",
     "Laser",
     "Lens",
+    "LensletArray",
     "Mask",
     "Mirror",
     "Part",
@@ -40,11 +46,13 @@ __all__ = [
     "Polarizer",
     "PolarizingBeamSplitter",
     "Probe",
+    "QPlate",
     "QuarterWavePlate",
     "Sensor",
     "Slits",
     "Slm",
     "ThickLens",
+    "VortexPlate",
     "WavePlate",
     "Window",
 ]
