@@ -33,7 +33,7 @@ _HOMES = {
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
         "Grating "
         "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "
-        "Probe QuarterWavePlate Sensor Slits Slm ThickLens WavePlate Window"
+        "Prism Probe QuarterWavePlate Sensor Slits Slm ThickLens WavePlate Window"
     ),
     "propagate.field": "Field",
     "result": "Result load_result",

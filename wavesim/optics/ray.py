@@ -105,7 +105,7 @@ class Ray(NamedTuple):
     n_group: float = 1.0
     """The group index here."""
     ghost: float = 1.0
-    """The product of the amplitudes |r| of its reflections at the faces of lenses: 1 unless it is such a ghost."""
+    """The product of |r| over the stray reflections that have made it a ghost; 1 if there have been none."""
 
     # What a ray is
 

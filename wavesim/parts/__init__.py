@@ -11,6 +11,7 @@ from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.lenslets import LensletArray
 from wavesim.parts.mask import Mask
 from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
+from wavesim.parts.prism import Prism
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
 from wavesim.parts.slabs import Window
 from wavesim.parts.slm import Slm
@@ -45,6 +46,7 @@ __all__ = [
     "PlaneWave",
     "Polarizer",
     "PolarizingBeamSplitter",
+    "Prism",
     "Probe",
     "QPlate",
     "QuarterWavePlate",

@@ -28,12 +28,15 @@ class Face(NamedTuple):
         least_cosine: Light passes by if the cosine of its angle of incidence is less. Default: 1e-6, which is edge on.
         ranked_at: Light meets it before or after other parts as if it stood this far along its normal, in m. A curved
             face needs that, as its outline does not lie in the plane of its vertex. Default: 0.
+        shares_edges: Whether it is a side of a convex solid, with its normal outward. A beam whose centre enters by
+            another side then passes it by. Default: False.
     """
 
     plane: Plane
     outline: Outline
     least_cosine: float = 1e-6
     ranked_at: float = 0.0
+    shares_edges: bool = False
 
 
 class Idealization(NamedTuple):
@@ -213,6 +216,14 @@ class Part(Model):
             direction: That of the beam that arrives, as a unit vector on the table.
         """
         return direction
+
+    def normal_for(self, ray: Ray) -> Vector:
+        """`default_normal`, for a part whose aim depends on more than the beam's direction, as a prism's does.
+
+        Args:
+            ray: The light that arrives. Only its chief ray and its wavelength count.
+        """
+        return self.default_normal(ray.frame.w)
 
     def setback(self) -> float:
         """How far before the point where a beam leaves it the next part's `distance` is measured from, in m."""

@@ -34,7 +34,21 @@ def read_catalogue(path: Path) -> Entries:
                 raise SceneError(f"there is no section {shown(kind)}. {suggest(kind, KINDS)}")
             if not isinstance(section, dict) or not all(isinstance(entry, dict) for entry in section.values()):
                 raise SceneError(f"each of its {kind} needs a table of its own, such as [{kind}.NAME].")
-        return data
+        return {kind: index_files_in(path.parent, section) for kind, section in data.items()}
+
+
+def names_an_index_file(value: Any) -> bool:
+    """Whether a value is the name of a material's file from refractiveindex.info."""
+    return isinstance(value, str) and value.lower().endswith((".yml", ".yaml"))
+
+
+def index_files_in(folder: Path, value: Any) -> Any:
+    """The same nested dicts and lists, with the materials' files that they name taken to lie in a folder."""
+    if isinstance(value, dict):
+        return {key: item if plain(key) == "source" else index_files_in(folder, item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [index_files_in(folder, item) for item in value]
+    return str(folder / value) if names_an_index_file(value) else value
 
 
 @memoized()

@@ -3,6 +3,10 @@
 A face multiplies the s and the p light of a ray by the coefficients of `wavesim.optics.thin_films`, taken at the angle
 of its chief ray. The stack is treated as lying in the face: it adds phases, and takes up no room.
 
+What a face reflects while it also transmits is a ghost. `Ray.ghost` is the product of the |r| that have made a path
+one, and a ghost is followed while that is at least a tenth of the run's accuracy. So the cut does not depend on how
+bright the beam is, or on its polarization.
+
 A part with a geometry of its own needs one call at each face, or at the tangent plane of a curved one:
 
     split = split_at_face(self.coating, ray, plane, n_beyond=n, entering=True)
@@ -13,26 +17,30 @@ A part with a geometry of its own needs one call at each face, or at the tangent
 """
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
-from wavesim.errors import SceneError, shown
+from wavesim.errors import LimitError, SceneError, shown
+from wavesim.optics.beam import accuracy_of
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import LEAST_COSINE_SQUARED, Ray
 from wavesim.optics.thin_films import Coefficients, Film, coefficients
-from wavesim.parts.base import Part
+from wavesim.parts.base import Idealization, Part
 from wavesim.parts.catalogue import look_up
-from wavesim.parts.materials import Material, MaterialField
+from wavesim.parts.materials import OPAQUE, Material, MaterialField
 from wavesim.schema.model import Model, plain, plain_keys
 from wavesim.schema.quantities import OrNone, quantity
 
-OPAQUE = 1e-3
-"""A substrate with a larger k is opaque: at 633 nm, a millimetre of it passes 2e-9 of the power."""
-SQUARE_ON = 1e-7
-"""An angle of incidence, in rad, below which s and p differ only by rounding: they differ as its square."""
-FAINTEST_GHOST = 1e-6
-"""The amplitude below which reflections are not followed."""
+ROUNDING = 1e-13
+"""Amplitudes that differ by less are equal, as those of s and p light are at normal incidence."""
+FAINTEST_GHOST = 0.1
+"""Times the accuracy. A margin, as several ghosts are cut, and each changes the irradiance by twice its amplitude."""
+MOST_LAYERS = 1000
+"""A margin: several times as many as a steep interference filter has."""
+SAME_GLASS = 1e-3
+"""Indices that differ by less are one glass, written to fewer digits."""
 
 
 class Layer(Model):
@@ -55,18 +63,37 @@ def _read_layer(value: Any) -> Any:
     raise SceneError(f"{shown(value)} is not a layer. Write layers = [[1.38, '115 nm'], …], each in its own brackets.")
 
 
+def _few_layers(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        raise SceneError(f"{shown(value)} is not a list. Write layers = [[1.38, '115 nm'], …].")
+    if len(value) > MOST_LAYERS:
+        raise LimitError(f"{len(value):,} layers is past the limit of {MOST_LAYERS:,}.")
+    return value
+
+
 class Coating(Model):
     """A stack of thin films on a face. With no films and no substrate, it is bare glass.
+
+    In a part's `coating`, the key "name" takes an entry of the catalogue, and any other fields are laid over it.
 
     Args:
         layers: [[material, thickness], …], from the air's side inward. Default: none.
         substrate: What the last layer lies on. A metal makes the face opaque. Default: none, for the part's glass.
+        scale: It multiplies every thickness, which moves a design to as many times its wavelength. Default: 1.
+        ghosts: False takes its reflections from the beam, but does not follow them. Default: True.
         source: Where the design comes from. Default: "".
     """
 
-    layers: tuple[Annotated[Layer, BeforeValidator(_read_layer)], ...] = ()
+    layers: Annotated[tuple[Annotated[Layer, BeforeValidator(_read_layer)], ...], BeforeValidator(_few_layers)] = ()
     substrate: OrNone[MaterialField] = None
+    scale: Annotated[float, *quantity("number", 0, 100)] = 1.0
+    ghosts: bool = True
     source: str = ""
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether any of its materials has a k."""
+        return any(layer.material.absorbs for layer in self.layers) or bool(self.substrate and self.substrate.absorbs)
 
     def coefficients(
         self, wavelength: float, angle: float, n_before: float, n_beyond: complex, entering: bool = True
@@ -80,7 +107,7 @@ class Coating(Model):
             n_beyond: The index on its other side.
             entering: Whether the light meets the first layer first, as it does from outside. Default: True.
         """
-        films = [Film(layer.material.index(wavelength), layer.thickness) for layer in self.layers]
+        films = [Film(layer.material.index(wavelength), self.scale * layer.thickness) for layer in self.layers]
         if self.substrate and (metal := self.substrate.index(wavelength)).imag > OPAQUE:
             # From inside, the light meets the metal first, and never reaches the films.
             opaque = coefficients(wavelength, angle, n_before, films if entering else [], metal)
@@ -99,7 +126,9 @@ def _read_coating(value: Any) -> FaceCoating:
     if isinstance(value, str):
         return Coating(**look_up("coating", value))
     if isinstance(value, dict):
-        return Coating(**plain_keys(value))
+        fields = plain_keys(value)
+        named = look_up("coating", fields.pop("name")) if "name" in fields else {}
+        return Coating(**named | fields)
     raise SceneError(
         f"{shown(value)} is not a coating. Give 'ideal', 'uncoated', a name from the catalogue, or "
         "{ layers = [[material, thickness], …], substrate = material }."
@@ -130,11 +159,37 @@ class Coated(Part):
         return not isinstance(self.coating, str)
 
 
+NO_REFLECTIONS = Idealization("its faces reflect nothing", remedy="give 'coating', such as 'uncoated'")
+
+
+def lost_as(coatings: Iterable[FaceCoating | None], glass: Material | None = None) -> str | None:
+    """What the ledger calls the light that is missing behind faces with these coatings, on this glass.
+
+    If nothing absorbs, only ghosts that were not followed can be missing.
+    """
+    real = [coating for coating in coatings if isinstance(coating, Coating)]
+    if any(coating.absorbs for coating in real) or (glass and glass.absorbs):
+        return "absorbed"
+    return "dropped" if real else None
+
+
+def other_substrates(coatings: Iterable[FaceCoating | None], glass: Material, wavelength: float) -> Iterable[str]:
+    """A warning for each coating that names a clear substrate other than the glass that it is on."""
+    for coating in coatings:
+        if isinstance(coating, Coating) and coating.substrate:
+            named, actual = coating.substrate.index(wavelength), glass.index(wavelength)
+            if named.imag <= OPAQUE and abs(named - actual) > SAME_GLASS:
+                yield (
+                    f"a coating names a substrate of index {named.real:.3f}, but lies on the part's 'material', of "
+                    f"index {actual.real:.3f}, which is used. Make the two agree, or remove 'substrate'."
+                )
+
+
 class Split(NamedTuple):
     """The two shares of a ray at a face. Each has its new Jones matrix, but still stands and points as the ray did.
 
     Attributes:
-        reflected: For a perfect mirror to send on, as `reflect(plane)` does. None if the face is ideal and passes all.
+        reflected: For a perfect mirror to send on, as `reflect(plane)` does. None if there is none worth following.
         transmitted: For `refract` to send on. None behind a metal, and in total internal reflection.
     """
 
@@ -154,18 +209,66 @@ def split_at_face(coating: FaceCoating, ray: Ray, plane: Plane, n_beyond: float,
         n_beyond: The index on the other side of the face.
         entering: Whether the ray comes from the coating's outer side. It is False for one that leaves the glass.
     """
-    angle = angle_of_incidence(ray, plane)
-    gets_through = 1 - (ray.n * math.sin(angle) / n_beyond) ** 2 > LEAST_COSINE_SQUARED
-    if not isinstance(coating, str):
-        face = coating.coefficients(ray.wavelength, angle, ray.n, n_beyond, entering)
-    elif gets_through:
-        return Split(reflected=None, transmitted=ray)
-    else:
-        face = coefficients(ray.wavelength, angle, ray.n, [], n_beyond)
-    # A perfect mirror will multiply s light by −1.
+    if isinstance(coating, str):
+        if _gets_through(ray, plane, n_beyond):
+            return Split(reflected=None, transmitted=ray)
+        coating = Coating()
+    face = real_coefficients(coating, ray, plane, n_beyond, entering)
+    if not (face.t_s or face.t_p):
+        return share(ray, plane, face)
+    ghost = ray.ghost * max(abs(face.r_s), abs(face.r_p))
+    transmitted = s_and_p(ray, plane, face.t_s, face.t_p)
+    if ghost < faintest_ghost(ray) or not coating.ghosts:
+        return Split(reflected=None, transmitted=transmitted)
     reflected = s_and_p(ray, plane, -face.r_s, face.r_p)
-    transmitted = s_and_p(ray, plane, face.t_s, face.t_p) if gets_through and (face.t_s or face.t_p) else None
+    return Split(reflected=reflected._replace(ghost=ghost), transmitted=transmitted)
+
+
+def real_coefficients(coating: Coating, ray: Ray, plane: Plane, n_beyond: float, entering: bool) -> Coefficients:
+    """Those of a face for a ray. The arguments are those of `split_at_face`."""
+    face = coating.coefficients(ray.wavelength, angle_of_incidence(ray, plane), ray.n, n_beyond, entering)
+    return face if _gets_through(ray, plane, n_beyond) else face._replace(t_s=0j, t_p=0j)
+
+
+def _gets_through(ray: Ray, plane: Plane, n_beyond: float) -> bool:
+    """Whether Snell's law has a refracted ray."""
+    sine = ray.n / n_beyond * math.hypot(*plane.components(ray.frame.w))
+    return 1 - sine * sine > LEAST_COSINE_SQUARED
+
+
+def share(ray: Ray, plane: Plane, face: Coefficients) -> Split:
+    """The two shares of a ray at a face with these coefficients. Neither counts as a ghost."""
+    reflected = s_and_p(ray, plane, -face.r_s, face.r_p)  # a perfect mirror will multiply s light by −1
+    transmitted = s_and_p(ray, plane, face.t_s, face.t_p) if face.t_s or face.t_p else None
     return Split(reflected=reflected, transmitted=transmitted)
+
+
+def through_both_faces(coating: Coating, ray: Ray, plane: Plane, glass: Material) -> Ray:
+    """A ray behind the two coated faces of a part that has no thickness. What they reflect is not followed.
+
+    By reciprocity the second face transmits as the first does. The arguments are those of `off_mirror`.
+    """
+    face = on_substrate(coating, ray, plane, glass)
+    return s_and_p(ray, plane, face.t_s**2, face.t_p**2)
+
+
+def on_thin_plate(coating: Coating, ray: Ray, plane: Plane, glass: Material, from_front: bool) -> Coefficients:
+    """The coefficients of a coating on a plate that has no thickness, and whose other face is ideal.
+
+    `from_front` is whether the ray meets the coating first. The other arguments are those of `off_mirror`.
+    """
+    if from_front:
+        return on_substrate(coating, ray, plane, glass)
+    index = (coating.substrate or glass).index(ray.wavelength)
+    n = glass.indices(ray.wavelength)[0] if index.imag > OPAQUE else index.real
+    inside = math.asin(min(ray.n * math.sin(angle_of_incidence(ray, plane)) / n, 1.0))
+    return coating.coefficients(ray.wavelength, inside, n, ray.n, entering=False)
+
+
+def on_substrate(coating: Coating, ray: Ray, plane: Plane, glass: Material) -> Coefficients:
+    """The coefficients for a ray that meets a coating from the air. The arguments are those of `off_mirror`."""
+    substrate = (coating.substrate or glass).index(ray.wavelength)
+    return coating.coefficients(ray.wavelength, angle_of_incidence(ray, plane), ray.n, substrate)
 
 
 def off_mirror(coating: Coating, ray: Ray, plane: Plane, glass: Material) -> Ray:
@@ -177,8 +280,7 @@ def off_mirror(coating: Coating, ray: Ray, plane: Plane, glass: Material) -> Ray
         plane: The mirror, or its tangent plane at the ray.
         glass: What the layers lie on, if the coating names no substrate.
     """
-    substrate = (coating.substrate or glass).index(ray.wavelength)
-    face = coating.coefficients(ray.wavelength, angle_of_incidence(ray, plane), ray.n, substrate)
+    face = on_substrate(coating, ray, plane, glass)
     return s_and_p(ray, plane, -face.r_s, face.r_p)
 
 
@@ -189,11 +291,16 @@ def angle_of_incidence(ray: Ray, plane: Plane) -> float:
 
 def s_and_p(ray: Ray, plane: Plane, s: complex, p: complex) -> Ray:
     """The ray with its s light and its p light at a plane multiplied by these amplitudes."""
-    if math.hypot(*plane.components(ray.frame.w)) < SQUARE_ON:  # it must claim no plane of incidence for later rays
+    if abs(s - p) < ROUNDING:  # then it must claim no plane of incidence for later rays
         return ray.scaled(s)
     return ray.filtered(ray.s_direction(plane), s, p)
 
 
 def is_faint(ghost: Ray) -> bool:
     """Whether a ray that has been reflected inside a part is too weak to follow."""
-    return ghost.strength < FAINTEST_GHOST
+    return ghost.ghost < faintest_ghost(ghost)
+
+
+def faintest_ghost(ray: Ray) -> float:
+    """The least `Ray.ghost` that is followed, in the run that a ray belongs to."""
+    return FAINTEST_GHOST * accuracy_of(ray.beam.sigmas)

@@ -24,6 +24,8 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.real_rays import Rays
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
+from wavesim.parts.coatings import Coated, lost_as, through_both_faces
+from wavesim.parts.materials import built_in_material
 from wavesim.schema.quantities import Coordinate
 
 
@@ -57,11 +59,13 @@ class _WholePath(NamedTuple):
         return -squared / (f + slant), -u / slant, -v / slant
 
 
-class Lens(Turnable, Aberrated):
+class Lens(Turnable, Aberrated, Coated):
     """An ideal thin lens. It adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus.
 
     Args:
         focal_length: f, in m, the same at every wavelength. A negative one diverges. Required.
+        coating: That of both faces, as for any part. They are taken as flat, and as N-BK7 unless it names a substrate.
+            What they reflect is lost, and makes no ghosts. Default: "ideal".
     """
 
     type: ClassVar = "lens"
@@ -70,8 +74,8 @@ class Lens(Turnable, Aberrated):
     focal_length: Annotated[Coordinate, AfterValidator(_not_zero)]
 
     @property
-    def loss(self) -> None:
-        return None
+    def loss(self) -> str | None:
+        return lost_as([self.coating])
 
     def _projector(self) -> Matrix:
         """Onto the directions in which it focuses."""
@@ -90,6 +94,8 @@ class Lens(Turnable, Aberrated):
         mixed = sine_x * sine_y
         power = as_array((xx - sine_x * sine_x, xy - mixed, yx - mixed, yy - sine_y * sine_y)) / slant
         real = _WholePath(f, self._projector(), (spot_x, spot_y))
+        if not isinstance(self.coating, str):
+            ray = through_both_faces(self.coating, ray, pose, built_in_material("N-BK7"))
         if out := self.aberrate(ray, pose.rolled(self.angle)):
             yield "transmitted", out.screen(pose, path=path, gradient=(-sine_x, -sine_y), power=power, real=real)
 

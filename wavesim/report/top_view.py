@@ -3,6 +3,7 @@
 Places on the page are (z, x) in millimetres. The figure's sizes are in inches, and were chosen by eye.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,13 +14,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from wavesim.experiments.simulation import Simulation
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, dot, minus
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.lenses import Lens
+from wavesim.parts.prism import Prism
 from wavesim.parts.reflectors import Mirror, Splitter
 from wavesim.parts.slabs import Slab
+from wavesim.parts.solids import Solid
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.parts.thick_lens import ThickLens
@@ -33,7 +36,7 @@ PART_COLOURS = (
     (Source, "#8c1d18"),
     (Detector, GREEN),
     (Mirror, GREY),
-    (Splitter | Slab | Lens | ThickLens, BLUE),
+    (Splitter | Slab | Lens | Prism | ThickLens, BLUE),
     (Screen | Obstacle, "black"),
     (Part, "#b8860b"),
 )
@@ -152,6 +155,9 @@ def _shapes(placed: PlacedPart) -> list[np.ndarray]:
         glass = [(half_diagonal, 0.0), (0.0, half_diagonal), (-half_diagonal, 0.0), (0.0, -half_diagonal)]
         return [_shape(pose, glass), _shape(pose, coating)]
 
+    if isinstance(part, Prism):
+        return [_prism(part, pose)]
+
     half_width = part.outline().box.half[0]
     if isinstance(part, Source):
         half_width /= 2
@@ -182,6 +188,15 @@ def _elements(lens: ThickLens, pose: Plane) -> list[np.ndarray]:
     return [_shape(pose, curves[i] + curves[i + 1][::-1]) for i in range(len(lens.thickness)) if not lens.is_gap(i)]
 
 
+def _prism(prism: Prism, pose: Plane) -> np.ndarray:
+    """A prism's shadow on the table, which is a triangle if its apex is vertical."""
+    from scipy.spatial import ConvexHull
+
+    turned, half_height = pose.rolled(prism.angle), (prism.height or prism.size) / 2
+    corners = _on_page(*(turned.moved(x, y, z).origin for x, z in prism.corners for y in (-half_height, half_height)))
+    return corners[ConvexHull(corners).vertices]
+
+
 def _shape(pose: Plane, corners: list[tuple[float, float]]) -> np.ndarray:
     """Corners given along a part's x′ and its normal, on the page."""
     return _on_page(*(pose.moved(across, 0, along).origin for across, along in corners))
@@ -191,6 +206,8 @@ def _drawn_depth(part: Part, half_width: float) -> float:
     """In metres along the normal. A source and a detector that ends the beam are given a housing."""
     if isinstance(part, Slab):
         return part.depth
+    if isinstance(part, Splitter):
+        return -(part.thickness or 0.0)
     if isinstance(part, Source):
         return -3 * half_width
     if isinstance(part, Detector) and not part.ports:
@@ -223,11 +240,25 @@ def _draw_paths(axes: Axes, simulation: Simulation, stub: float) -> list[np.ndar
 def _draw_inner_paths(axes: Axes, simulation: Simulation) -> list[np.ndarray]:
     """Draw the paths inside thick parts, and return their lines."""
     lines = []
-    for rays in simulation.traced.rays_at.values():
-        for start, end in _crossings(rays.arriving, rays.leaving):
+    for name, rays in simulation.traced.rays_at.items():
+        placed = simulation.traced.table.placed[name]
+        crossings = _crossings(rays.arriving, rays.leaving)
+        if isinstance(placed.part, Prism) or (isinstance(placed.part, Splitter) and placed.part.thickness):
+            crossings = _in_solid(placed.part.solid(placed.pose), rays.arriving)
+        for start, end in crossings:
             lines.append(_on_page(start.position, end.position))
     axes.add_collection(LineCollection(lines, colors=[(RED, 0.5)], linewidths=1.0, zorder=3))
     return lines
+
+
+def _in_solid(solid: Solid, arriving: list[Ray]) -> Iterator[tuple[Ray, Ray]]:
+    """The two ends of each straight stretch inside a piece of glass."""
+    for ray in arriving[:MOST_ARRIVING]:
+        entrance = min(solid.sides, key=lambda side: abs(dot(minus(ray.frame.at, side.plane.at), side.plane.w)))
+        _, entered = solid.enter(ray, entrance)
+        stretches = solid.stretches(entered, entrance, ray) if entered else ()
+        for stretch in itertools.islice(stretches, MOST_LEAVING):
+            yield stretch.start, stretch.end
 
 
 def _crossings(arriving: list[Ray], leaving: list[Ray]) -> Iterator[tuple[Ray, Ray]]:

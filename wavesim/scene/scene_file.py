@@ -13,7 +13,8 @@ from wavesim.experiments import ANALYSES, Analysis
 from wavesim.files.text import read_toml
 from wavesim.files.writing import file_names
 from wavesim.parts.base import Part
-from wavesim.parts.catalogue import built_in
+from wavesim.parts.catalogue import built_in, index_files_in
+from wavesim.parts.coatings import Coating
 from wavesim.parts.detectors import Sensor
 from wavesim.parts.dicts import part_from_dict
 from wavesim.parts.materials import Material
@@ -25,7 +26,15 @@ MAX_PARTS = 1000
 """Far more than a table holds. The trace tests rays against every part, so its time grows with their number."""
 ANALYSIS = "analysis"
 _SECTIONS = ("format", "title", "description", "catalogue", "parts", ANALYSIS, "jitter", "tolerance")
-_CATALOGUED: dict[str, type[Model]] = {"material": Material, "sensor": Sensor}
+_CATALOGUED: dict[str, tuple[str, type[Model]]] = {
+    "material": ("materials", Material),
+    "substrate": ("materials", Material),
+    "coating": ("coatings", Coating),
+    "sensor": ("sensors", Sensor),
+}
+"""For each field that may hold a name: the section of the catalogue, and the class."""
+_ROWS_FIELDS = ("n", "k")
+"""A material's rows, which a saved scene keeps in files beside it."""
 _FILE_FIELDS = ("array", "file", "pattern")
 
 
@@ -42,7 +51,7 @@ def read_scene(path: Path) -> dict[str, Any]:
     if "catalogue" in data:
         listed = data["catalogue"] if isinstance(data["catalogue"], list) else [data["catalogue"]]
         data["catalogue"] = [path.parent / str(name) for name in listed]
-    data["parts"] = _with_paths(data.get("parts", {}), path.parent)
+    data["parts"] = _with_paths(index_files_in(path.parent, data.get("parts", {})), path.parent)
     return data
 
 
@@ -50,11 +59,12 @@ def _with_paths(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
     """The same nested dicts, with the files that they name taken to lie beside the scene."""
     if isinstance(value, dict):
         return {name: _with_paths(item, folder, plain(name), depth + 1) for name, item in value.items()}
-    if isinstance(value, list) and key == "pattern":
+    if isinstance(value, list) and key in ("pattern", "layers", "material"):
         return [_with_paths(item, folder, "", depth) for item in value]
     is_field = depth > 1  # the keys of the first level are the parts' names
     names_a_file = is_field and key in _FILE_FIELDS and isinstance(value, str) and plain(value) != "none"
-    return folder / value if names_a_file else value
+    names_rows = is_field and key in _ROWS_FIELDS and isinstance(value, str) and value.endswith(".npy")
+    return folder / value if names_a_file or names_rows else value
 
 
 def read_parts(parts: Any) -> dict[str, Part]:
@@ -105,6 +115,10 @@ def write_scene(data: dict[str, Any], stem: str) -> tuple[str, dict[str, np.ndar
 def _storable(value: Any, stem: str, arrays: dict[str, np.ndarray], field: str = "") -> Any:
     """A value in the types that TOML has. An array is put into `arrays`, and its file's name takes its place."""
     if isinstance(value, np.ndarray):
+        if field in _ROWS_FIELDS:  # a stack has the same few materials many times
+            for file, array in arrays.items():
+                if np.array_equal(array, value):
+                    return file
         file = f"{stem}.npy" if f"{stem}.npy" not in arrays else f"{stem}.{len(arrays)}.npy"
         arrays[file] = value
         return file
@@ -126,10 +140,10 @@ def _short_name(field: str, fields: dict[str, Any]) -> str | None:
     if field == "polarization":
         kind = Polarization
         named += NAMED_STATES.items()
-    elif field in _CATALOGUED:
-        kind = _CATALOGUED[field]
+    elif (last_word := field.rpartition("_")[2]) in _CATALOGUED:  # "back_coating" is a coating
+        section, kind = _CATALOGUED[last_word]
         for catalogue in built_in():
-            named += catalogue.get(field + "s", {}).items()
+            named += catalogue.get(section, {}).items()
     else:
         return None
     given = kind(**fields)

@@ -125,7 +125,8 @@ class _NominalLayout:
                 f"part '{name}': field 'distance' puts it into '{leader}'. It runs from a cube's centre, "
                 f"so make it at least {units.pretty(part.setback() + leader_setback, 'length')}."
             )
-        normal = part.normal or vector(part.default_normal(ray.frame.w))
+        with about(f"part '{name}'"):
+            normal = part.normal or vector(part.normal_for(ray))
         pose = Plane.facing(plus(ray.frame.at, onward, ray.frame.w), normal)
         return PlacedPart(name, part.nominal(), pose, ray.frame.w)
 

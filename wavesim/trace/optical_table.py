@@ -172,8 +172,20 @@ class OpticalTable:
             clearance = arrived.clearance(face.plane, face.outline)
             if clearance <= -reach * ray.beam.sigmas:
                 return None
+            if face.shares_edges and clearance < 0 and _centre_enters(ray, placed):
+                return None
             return Hit(arrived, placed, face, crossing.number, whole=clearance > ray.beam.sigmas)
         return Hit(ray.advance(distance, placed.name), placed, face, crossing.number, True)
+
+
+def _centre_enters(ray: Ray, placed: PlacedPart) -> bool:
+    """Whether a chief ray falls within the outline of any face of a part that is turned toward it."""
+    for face in placed.part.faces(placed.pose):
+        if dot(ray.frame.w, face.plane.w) < -face.least_cosine:
+            spot = face.plane.local(plus(ray.frame.at, ray.distance_to(face.plane), ray.frame.w))
+            if face.outline.clearance(np.array(spot), np.eye(2)) > 0:
+                return True
+    return False
 
 
 def _ranked(face: Face) -> Vector:
