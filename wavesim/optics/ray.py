@@ -19,7 +19,6 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline, is_plain_shape
 from wavesim.optics.beam import Beam
-from wavesim.optics.crystal import SlabCrossing
 from wavesim.optics.geometry import (
     Matrix,
     Plane,
@@ -28,8 +27,6 @@ from wavesim.optics.geometry import (
     as_array,
     cross,
     dot,
-    inverted,
-    minus,
     mirrored,
     plus,
     product,
@@ -368,19 +365,9 @@ class Ray(NamedTuple):
             group_path=self.group_path + path,
         )
 
-    def across(self, near: Plane, far: Plane, passage: SlabCrossing) -> "Ray":
-        """The ray on the far face of a crystal, going the way that it came in."""
-        # In coordinates stretched so, the crystal diffracts as an isotropic medium does.
-        isotropic = product(inverted(passage.stretch), self.onto(near))
-        n = math.hypot(*passage.wave_vector)
-        beam = self.beam.remapped(isotropic).then(FreeSpace(passage.reduced_length * n, n))
-        move = plus(minus(far.at, near.at), 1.0, near.spanned(*passage.offset))
-        return self._replace(
-            frame=self.frame._replace(at=plus(self.frame.at, 1.0, move)),
-            beam=beam.remapped(inverted(isotropic)),
-            optical_path=self.optical_path + passage.optical_path,
-            group_path=self.group_path + passage.group_path,
-        )
+    def off_plane(self, plane: Plane, frame: Plane, n: float) -> "Ray":
+        """For a ray whose `beam` is in a plane's coordinates: the ray that leaves it as `frame`, in the index n."""
+        return self._replace(frame=frame, beam=_off_plane(self.beam, plane, frame, n), n=n)
 
     def through(self, plane: Plane, aperture: Aperture) -> "Ray | None":
         """The ray behind an opening or a pattern; None if no light passes.

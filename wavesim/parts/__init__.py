@@ -2,7 +2,7 @@
 
 from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
-from wavesim.parts.crystals import BeamDisplacer
+from wavesim.parts.crystals import BeamDisplacer, WollastonPrism
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
 from wavesim.parts.diffuser import Diffuser
 from wavesim.parts.dust import Dust
@@ -10,7 +10,7 @@ from wavesim.parts.grating import Grating
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.lenslets import LensletArray
 from wavesim.parts.mask import Mask
-from wavesim.parts.plates import HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
+from wavesim.parts.plates import FaradayRotator, HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
 from wavesim.parts.prism import Prism
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
 from wavesim.parts.slabs import Window
@@ -31,6 +31,7 @@ __all__ = [
     "Diffuser",
     "Disc",
     "Dust",
+    "FaradayRotator",
     "Grating",
     "HalfWavePlate",
     "Iris",
@@ -57,4 +58,5 @@ __all__ = [
     "VortexPlate",
     "WavePlate",
     "Window",
+    "WollastonPrism",
 ]

@@ -108,6 +108,8 @@ class Part(Model):
     """Its name in scene files."""
     ports: ClassVar[tuple[str, ...]] = ("transmitted",)
     """The names of the ways out. `after = "name"` follows the first of these."""
+    ghost_ports: ClassVar[tuple[str, ...]] = ()
+    """Those of `ports` that only stray light leaves by. They are passed over in the search for the nominal beam."""
     mounted: ClassVar[bool] = True
     """Whether a mount catches the wings of a beam that is aimed at the part but overfills it."""
     focuses: ClassVar[bool] = False

@@ -4,21 +4,29 @@ In its own axes, each is a diagonal Jones matrix (Hecht, Optics, chapter 8):
 
     wave plate: diag(1, e^{iδ}),      polarizer: diag(1, √extinction),      phase shifter: e^{i·phase}
 
-A crystal of thickness d has the retardance δ = 2π·Δn·d/λ, where Δn is its birefringence.
+A crystal of thickness d has the retardance δ = 2π·Δn·d/λ, where Δn is its birefringence. A plate of a given crystal,
+or with coated faces, is a real one: `wavesim.parts.plate_interior` follows the light through it at any angle.
 """
 
 import cmath
 import math
+from collections.abc import Iterable
 from typing import Annotated, ClassVar
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import Field, model_validator
 
+from wavesim import units
 from wavesim.errors import SceneError
-from wavesim.optics.geometry import Plane, Vector
-from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Part, Turnable
-from wavesim.parts.materials import CrystalField, default_material
-from wavesim.schema.quantities import Angle, Extinction, OrNone, Phase, SmallAngle, Wavelength, whole
+from wavesim.optics.crystal import EXTRAORDINARY, ORDINARY, Medium
+from wavesim.optics.geometry import Plane, Vector, dot
+from wavesim.optics.ray import IDENTITY, Ray
+from wavesim.parts.base import Exits, Idealization, Part, Turnable
+from wavesim.parts.coatings import SQUARE_ON, Coated, angle_of_incidence
+from wavesim.parts.materials import CrystalField, GlassField, Material, default_material
+from wavesim.parts.plate_interior import PlateInterior, Sheet, on_s_and_p, retardance_spread
+from wavesim.runtime.settings import EDGE_ALLOWANCE
+from wavesim.schema.quantities import Angle, Extinction, OrNone, Phase, Size, SmallAngle, Wavelength, whole
 
 # A spinning plate is averaged over N even steps of its angle θ. That removes each harmonic mθ of the irradiance
 # unless N divides m.
@@ -27,9 +35,14 @@ SPIN_STEPS = 5
 HALF_WAVE_SPIN_STEPS = 3
 """An exact half-wave plate has only 4θ and 8θ."""
 WEDGED_SPIN_STEPS = 15
-"""A wedge sweeps the beam round a cone, which has every harmonic. This removes those up to 14θ."""
-NEGLIGIBLE_LAG = 1e-3
-"""The lag between a plate's axes, over λ²/Δλ. A Gaussian spectrum loses 3.6 times its square in contrast: 4e-6."""
+"""A wedge sweeps the beam round a cone, and a slant makes a real plate's retardance swing. Either has every harmonic.
+This removes those up to 14θ."""
+FAINT = 0.1
+"""An amplitude with 1 % of the source's power. Fainter rays are mostly ghosts, which would only repeat a warning."""
+GARNET_INDEX = 1.95
+"""About that of terbium gallium garnet in the near infrared."""
+QUARTZ_INDEX = 1.55
+"""Stands for the index of a plate that is given no material, in a warning of what a tilt would do."""
 
 
 class Plate(Turnable):
@@ -61,33 +74,89 @@ class Plate(Turnable):
         return self
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        for angle, share in self._angles(ray):
-            for out in self.polarize(share, pose.along(angle)):
-                yield "transmitted", self._deviated(out, pose, angle + self.wedge_angle) if self.wedge else out
+        for angle, share in self._angles(ray, pose):
+            for out in self._behind(share, pose, angle):
+                yield "transmitted", self._deviated(out, pose, angle) if self.wedge else out
 
-    def _deviated(self, ray: Ray, pose: Plane, toward: float) -> Ray:
-        """The ray behind the wedge: an optical path that rises evenly in the direction `toward`."""
-        slope_x = math.sin(self.wedge) * math.cos(toward)
-        slope_y = math.sin(self.wedge) * math.sin(toward)
+    def _behind(self, ray: Ray, pose: Plane, angle: float) -> list[Ray]:
+        """The rays behind the ideal plate when it is turned to `angle`, before any wedge."""
+        return self.polarize(ray, pose.along(angle))
+
+    def _deviated(self, ray: Ray, pose: Plane, angle: float, times: float = 1.0) -> Ray:
+        """The ray behind `times` the wedge of the plate at `angle`: an optical path that rises evenly across it."""
+        slope_x = times * math.sin(self.wedge) * math.cos(angle + self.wedge_angle)
+        slope_y = times * math.sin(self.wedge) * math.sin(angle + self.wedge_angle)
         x, y = pose.local(ray.frame.at)
         return ray.screen(pose, path=slope_x * x + slope_y * y, gradient=(slope_x, slope_y))
 
-    def _spin_steps(self, ray: Ray) -> int:
+    def _spin_steps(self, ray: Ray, pose: Plane) -> int:
         return SPIN_STEPS
 
-    def _angles(self, ray: Ray) -> list[tuple[float, Ray]]:
+    def _angles(self, ray: Ray, pose: Plane) -> list[tuple[float, Ray]]:
         """Each angle that it has within an exposure, with the share of the light that meets it then."""
         if not self.spinning:
             return [(self.angle, ray)]
-        steps = WEDGED_SPIN_STEPS if self.wedge else self._spin_steps(ray)
+        steps = WEDGED_SPIN_STEPS if self.wedge else self._spin_steps(ray, pose)
         return [(self.angle + math.tau * step / steps, share) for step, share in ray.in_stages(steps)]
 
 
-class WavePlate(Plate):
+class CoatedPlate(Coated, Plate):
+    """A plate that may be a real one. With a `coating` its faces make ghosts, and send light back by "reflected"."""
+
+    ports: ClassVar = ("transmitted", "reflected")
+    ghost_ports: ClassVar = ("reflected",)
+
+    @property
+    def _is_real(self) -> bool:
+        """Whether light is followed through its inside."""
+        return self.is_coated
+
+    @property
+    def loss(self) -> str | None:
+        return "absorbed" if self.is_coated else None
+
+    def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
+        """What the real plate is made of, when it is turned to `angle`."""
+        raise NotImplementedError
+
+    def idealizations(self) -> Iterable[Idealization]:
+        if not self.is_coated:
+            yield Idealization("faces that reflect nothing", remedy="give 'coating'")
+        yield Idealization("a thickness that does not delay a beam at normal incidence")
+
+    def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        yield "reflected", ray.reflect(face)
+        if self._is_real:
+            inside = PlateInterior(self._sheets(ray, pose, self.angle), "ideal", ray, pose)
+            yield "transmitted", inside.moved(ray, crossings=1)
+        else:
+            yield from self.interact(ray, face, pose)
+
+    def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        return self._through_real(ray, pose) if self._is_real else super().interact(ray, face, pose)
+
+    def _through_real(self, ray: Ray, pose: Plane) -> Exits:
+        for angle, share in self._angles(ray, pose):
+            # Half of the wedge is on each face, so that the plate is the same from either side.
+            entering = self._deviated(share, pose, angle, times=0.5) if self.wedge else share
+            sheets = self._sheets(entering, pose, angle)
+            n = sheets[0].medium.ordinary[0]
+            for crossings, out in PlateInterior(sheets, self.coating, entering, pose).leaving():
+                if self.wedge:  # a thickness d adds the path (crossings·n − 1)·d
+                    times = (crossings * n - 1) / (n - 1) if n > 1 else 1.0
+                    out = self._deviated(out.to(pose), pose, angle, times - 0.5)
+                yield "transmitted" if crossings % 2 else "reflected", out
+
+    def _spin_steps(self, ray: Ray, pose: Plane) -> int:
+        return WEDGED_SPIN_STEPS if self._is_real and angle_of_incidence(ray, pose) > SQUARE_ON else SPIN_STEPS
+
+
+class WavePlate(CoatedPlate):
     """A linear retarder: diag(1, e^{iδ}) in its fast and slow axes, where δ = retardance + retardance_error.
 
     With `design_wavelength` it is a plate of `material`, so thick that its retardance is `retardance` + 2π·order at
-    that wavelength. At any other, δ goes as the birefringence over the wavelength.
+    that wavelength. At any other, δ goes as the birefringence over the wavelength. Such a plate responds to tilt, and
+    may have a `coating`. With `thickness` it is a compound zero-order plate: two crossed ones that differ by that much.
 
     Args:
         angle: Of the fast axis, from x′ toward y′, in rad. Default: 0.
@@ -96,6 +165,8 @@ class WavePlate(Plate):
         design_wavelength: In m. Default: none, for the same δ at every wavelength.
         material: A crystal from the catalogue, or its coefficients. It needs `design_wavelength`. Default: "quartz".
         order: Whole waves of retardance beyond `retardance`. It needs `design_wavelength`. Default: 0.
+        thickness: Of both halves of a compound plate together, in m. It needs `design_wavelength`. Default: none, for a
+            single crystal.
     """
 
     type: ClassVar = "wave_plate"
@@ -105,6 +176,7 @@ class WavePlate(Plate):
     design_wavelength: OrNone[Wavelength] = None
     material: CrystalField = default_material("quartz")
     order: Annotated[int, *whole(0, 10_000)] = 0
+    thickness: OrNone[Size] = None
 
     @model_validator(mode="after")
     def _designed(self) -> "WavePlate":
@@ -112,11 +184,54 @@ class WavePlate(Plate):
             raise SceneError(
                 "field 'design_wavelength' is missing. 'material' and 'order' need it to fix the thickness."
             )
+        if self.design_wavelength is None and (self.thickness or self.is_coated):
+            raise SceneError("field 'design_wavelength' is missing. 'thickness' and 'coating' need a real crystal.")
+        if self.thickness and self.order:
+            raise SceneError(
+                "fields 'thickness' and 'order' disagree. Give 'thickness' for a compound zero-order plate, or "
+                "'order' for a multi-order one, whose thickness follows from it."
+            )
+        if self.thickness and self.thickness < (least := abs(self._net_thickness())):
+            raise SceneError(
+                f"field 'thickness': this retardance takes {units.pretty(least, 'length', 3)} of its material. "
+                "Give more, or leave it out for a single crystal."
+            )
         return self
 
     @property
-    def loss(self) -> None:
-        return None
+    def _is_real(self) -> bool:
+        return self.design_wavelength is not None
+
+    def idealizations(self) -> Iterable[Idealization]:
+        if not self._is_real:
+            yield Idealization(
+                "the same retardance at every angle and wavelength",
+                unfelt=("tilt",),
+                remedy="give 'design_wavelength', and 'order' or 'thickness'",
+            )
+        yield from super().idealizations()
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if ray.strength < FAINT:
+            return
+        # A retardance that is out by Δ puts each axis out by Δ/2 from their mean, which is the error in the field.
+        if self._is_real:
+            spread = retardance_spread(self._sheets(ray, pose, self.angle), ray, pose)
+            if spread / 2 > accuracy * (1 if ray.beam.diffracted is None else EDGE_ALLOWANCE):
+                yield (
+                    f"the beam's spread of angles changes its retardance by {spread / math.tau:.1g} waves rms, which "
+                    "is left out: all the light gets that of the central ray. Put it in a collimated beam, tilt it "
+                    "less, or use a thinner plate."
+                )
+            return
+        cosine = dot(ray.frame.w, pose.w)
+        change = abs(self.retardance) * (1 - cosine * cosine) / (2 * QUARTZ_INDEX**2)
+        if change / 2 > accuracy:
+            yield (
+                f"it is ideal, and the beam meets it at {math.degrees(angle_of_incidence(ray, pose)):.0f}°. There the "
+                f"retardance of even a true zero-order plate changes by up to {change / math.tau:.1g} waves. Give "
+                "'design_wavelength', and 'order' or 'thickness'."
+            )
 
     def delays(self, wavelength: float) -> tuple[float, float]:
         """δ in rad, and the group path in m by which the slow axis lags.
@@ -126,21 +241,40 @@ class WavePlate(Plate):
         """
         if self.design_wavelength is None:
             return self.retardance + self.retardance_error, 0.0
-        design_birefringence, _ = self._birefringence(self.design_wavelength)
+        thickness = self._net_thickness()
         birefringence, group_birefringence = self._birefringence(wavelength)
-        # It has the sign of the birefringence, so that δ is positive for either kind of crystal.
-        thickness = (self.retardance / math.tau + self.order) * self.design_wavelength / design_birefringence
         retardance = math.tau * thickness * birefringence / wavelength
         return retardance + self.retardance_error, thickness * group_birefringence
 
     def polarize(self, ray: Ray, axis: Vector) -> list[Ray]:
-        retardance, lag = self.delays(ray.wavelength)
-        factor = cmath.exp(1j * retardance)
-        if abs(lag) * ray.emission.linewidth < NEGLIGIBLE_LAG * ray.wavelength:
-            return [ray.filtered(axis, 1, factor)]
-        # The two components are no longer fully coherent, so each is a path with its own group delay.
-        fast, slow = ray.filtered(axis, 1, 0), ray.filtered(axis, 0, factor)
-        return [fast, slow._replace(group_path=ray.group_path + lag)]
+        if self._is_real:  # as if the plate faced the ray
+            facing = ray.frame
+            x, y = facing.components(axis)
+            inside = PlateInterior(self._sheets(ray, facing, math.atan2(y, x)), "ideal", ray, facing)
+            return [out for _, out in inside.leaving()]
+        return [ray.filtered(axis, 1, cmath.exp(1j * (self.retardance + self.retardance_error)))]
+
+    def _net_thickness(self) -> float:
+        """In m. It is positive if the optic axis is the slow one, as in quartz, and negative if it is the fast one."""
+        assert self.design_wavelength is not None
+        birefringence, _ = self._birefringence(self.design_wavelength)
+        return (self.retardance / math.tau + self.order) * self.design_wavelength / birefringence
+
+    def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
+        ordinary = self.material.indices(ray.wavelength)
+        extraordinary = self.material.indices(ray.wavelength, extraordinary=True)
+        turned, net = pose.rolled(angle), self._net_thickness()
+        # The optic axis across the fast axis or along it, with the wave that the fast light is then.
+        cuts = [(turned.v, ORDINARY), (turned.u, EXTRAORDINARY)]
+        (axis, fast), (crossed_axis, fast_when_crossed) = cuts if net > 0 else reversed(cuts)
+        thinner = (self.thickness - abs(net)) / 2 if self.thickness else 0.0
+
+        error = cmath.exp(1j * self.retardance_error)
+        on_slow = (1, 0, 0, error) if fast == ORDINARY else (error, 0, 0, 1)
+        sheets = [Sheet(Medium(ordinary, extraordinary, axis), thinner + abs(net), fast, onward=on_slow, back=on_slow)]
+        if thinner:
+            sheets.append(Sheet(Medium(ordinary, extraordinary, crossed_axis), thinner, fast_when_crossed))
+        return sheets
 
     def _birefringence(self, wavelength: float) -> tuple[float, float]:
         """n_e − n_o, of the phase indices and of the group indices."""
@@ -150,8 +284,10 @@ class WavePlate(Plate):
             raise SceneError("field 'material': its two indices are equal at 'design_wavelength'. Choose another.")
         return n_e - n_o, group_e - group_o
 
-    def _spin_steps(self, ray: Ray) -> int:
-        return HALF_WAVE_SPIN_STEPS if self.delays(ray.wavelength) == (math.pi, 0.0) else SPIN_STEPS
+    def _spin_steps(self, ray: Ray, pose: Plane) -> int:
+        if not self._is_real and self.retardance + self.retardance_error == math.pi:
+            return HALF_WAVE_SPIN_STEPS
+        return super()._spin_steps(ray, pose)
 
 
 class HalfWavePlate(WavePlate):
@@ -178,7 +314,33 @@ class QuarterWavePlate(WavePlate):
     retardance: Phase = math.pi / 2
 
 
-class Polarizer(Plate):
+class GlassPlate(CoatedPlate):
+    """An ideal element in a plate of glass, which counts only when its faces have a `coating`.
+
+    Args:
+        material: A glass from the catalogue, a refractive index, or coefficients. Default: "N-BK7".
+        thickness: In m. It sets the delay and the shift of ghosts. Default: 2 mm.
+    """
+
+    material: GlassField = default_material("N-BK7")
+    thickness: Size = 2e-3
+
+    @model_validator(mode="after")
+    def _glass_counts(self) -> "GlassPlate":
+        if not self.is_coated and "coating" not in self.model_fields_set:
+            for name in sorted({"material", "thickness"} & self.model_fields_set):
+                raise SceneError(f"field '{name}' counts only with real faces. Give 'coating' too, such as 'uncoated'.")
+        return self
+
+    def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
+        onward = ray._replace(jones_matrix=IDENTITY)
+        back = onward.reflect(pose)._replace(jones_matrix=IDENTITY)
+        there, again = (on_s_and_p(self._behind(one, pose, angle)[0], pose) for one in (onward, back))
+        glass = Medium.isotropic(self.material.indices(ray.wavelength), pose)
+        return [Sheet(glass, self.thickness, first_wave=ORDINARY, onward=there, back=again)]
+
+
+class Polarizer(GlassPlate):
     """A linear polarizer: diag(1, √extinction) in its own axes. It absorbs the rest.
 
     Args:
@@ -191,8 +353,44 @@ class Polarizer(Plate):
 
     extinction: Extinction = 0.0
 
+    @property
+    def loss(self) -> str:
+        return "absorbed"
+
+    def idealizations(self) -> Iterable[Idealization]:
+        if not self.extinction:
+            yield Idealization("it passes nothing across its axis", remedy="give 'extinction'")
+        yield from super().idealizations()
+
     def polarize(self, ray: Ray, axis: Vector) -> list[Ray]:
         return [ray.filtered(axis, 1, math.sqrt(self.extinction))]
+
+
+class FaradayRotator(GlassPlate):
+    """Turns the polarization about its normal, the same way on the table whichever way the light goes.
+
+    So a second pass, from behind, doubles the turn. Between polarizers 45° apart, it makes an isolator.
+
+    Args:
+        rotation: From x′ toward y′, in rad. It is the same at every wavelength and angle. Default: 45 deg.
+        material: A glass from the catalogue, a refractive index, or coefficients. Default: 1.95, which is about that
+            of terbium gallium garnet.
+        thickness: In m. It sets the delay and the shift of ghosts. Default: 20 mm.
+    """
+
+    type: ClassVar = "faraday_rotator"
+
+    rotation: Angle = math.pi / 4
+    material: GlassField = Field(default_factory=lambda: Material(ordinary={"a": GARNET_INDEX**2}))
+    thickness: Size = 0.02
+
+    def idealizations(self) -> Iterable[Idealization]:
+        yield Idealization("the same rotation at every wavelength, and all across the beam")
+        yield from super().idealizations()
+
+    def _behind(self, ray: Ray, pose: Plane, angle: float) -> list[Ray]:
+        cosine, sine = math.cos(self.rotation), math.sin(self.rotation)
+        return [ray.transformed(pose, np.array([[cosine, -sine], [sine, cosine]]))]
 
 
 class PhaseShifter(Part):

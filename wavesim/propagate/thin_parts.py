@@ -129,7 +129,7 @@ def _rays_behind(part: Part, ray: Ray) -> list[Ray]:
         shadow = ray.through(face.plane, face.outline)
         return [ray] if shadow is None else [ray, shadow.scaled(-1)]
     inside = ray.through(pose, part.outline()) if "diameter" in part.model_fields_set else ray
-    return [] if inside is None else [out for _, out in part.interact(inside, pose, pose)]
+    return [] if inside is None else [out for port, out in part.interact(inside, pose, pose) if port != "reflected"]
 
 
 def _refined(field: SampledField, terms: list[_Term], settings: Settings) -> SampledField:

@@ -186,6 +186,8 @@ def _nearest_first(table: OpticalTable, launched: list[Ray]) -> Iterator[Hit]:
         yield hit
         if isinstance(hit.placed.part, Source) or not hit.placed.part.ports:
             continue
-        for ray in _leaving(hit.ray, hit.placed).values():
+        for port, ray in _leaving(hit.ray, hit.placed).items():
+            if port in hit.placed.part.ghost_ports:
+                continue
             if onward := table.next_hit(ray._replace(beam=_THIN_BEAM), hit.number):
                 heapq.heappush(queue, (onward.ray.optical_path, next(tie_break), onward))
