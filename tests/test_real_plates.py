@@ -198,7 +198,7 @@ def test_an_ideal_plate_stays_ideal_when_tilted_and_says_so():
 
 def test_a_coated_plate_acts_on_a_field_by_what_it_transmits():
     plate = ws.HalfWavePlate(coating="uncoated", **TENTH_ORDER)
-    field = ws.Field(laser("H"))
+    field = ws.Field(np.ones((16, 16)), pitch=0.1 * mm, wavelength=WAVELENGTH, polarization="H")
     reflectance, n = ((QUARTZ[0] - 1) / (QUARTZ[0] + 1)) ** 2, QUARTZ[0]
     phase = K * n * 10.5 * WAVELENGTH / (QUARTZ[1] - n)
     airy = 1 / (1 + 4 * reflectance / (1 - reflectance) ** 2 * math.sin(phase) ** 2)
