@@ -32,7 +32,7 @@ def laser(polarization="D", waist=1 * mm, **fields):
 def leaving(kind, source=None, **fields):
     """The rays that leave one part at the origin, and its pose. The light comes from −z unless a source is given."""
     table = lay_out({"laser": source or laser(at=[0, 0, -0.05]), "part": kind(at=[0, 0, 0], **fields)})
-    return trace(table, 1e-3, Log()).rays_at["part"].leaving, table.placed["part"].pose
+    return trace(table, 1e-6, Log()).rays_at["part"].leaving, table.placed["part"].pose
 
 
 def retardance_in_waves(**fields):
@@ -132,7 +132,7 @@ def test_a_tilt_shifts_and_delays_the_beam_as_it_does_in_a_window():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_coated_plate_and_its_ghosts_solve_maxwells_equations(seed):
     rng = np.random.default_rng(seed)
-    angle, films = rng.uniform(0, math.pi), [(1.38, 90 * nm), (2.1, 40 * nm)][: seed % 3]
+    angle, films = rng.uniform(0, math.pi), [(1.38, 90 * nm), (2.1 + 0.02j, 40 * nm)][: seed % 3]
     coating = {"layers": films}
     fields = {"design_wavelength": WAVELENGTH, "material": "calcite", "order": 3, "coating": coating}
     rays, pose = leaving(ws.QuarterWavePlate, angle=angle, tilt=rng.uniform(-0.6, 0.6, 2).tolist(), **fields)
@@ -154,9 +154,10 @@ def test_a_tilted_compound_plate_at_any_azimuth_solves_maxwells_equations():
 
 
 def test_a_tilted_plate_depolarizes_broad_light_as_a_sum_over_wavelengths_does():
+    wide = 0.05, ws.Photodetector, {"diameter": 0.1}
     fields = {"design_wavelength": WAVELENGTH, "thickness": 4 * mm, "diameter": 0.1}
     plate = ws.HalfWavePlate, {"angle": 0.3, "tilt": [0.7, 0.1], **fields}
-    bench = line(laser(waist=4 * mm), (0.05, *plate), (0.05, ws.Polarizer, {"angle": 1.0, "diameter": 0.1}), METER)
+    bench = line(laser(waist=6 * mm), (0.05, *plate), (0.05, ws.Polarizer, {"angle": 1.0, "diameter": 0.1}), wide)
     nodes, weights = np.polynomial.hermite_e.hermegauss(15)
     wavelengths = WAVELENGTH / (1 + nodes * 0.01 / math.sqrt(math.log(256)))
     powers = [float(bench.set({"source.wavelength": one}).run()["end"].power) for one in wavelengths]
@@ -198,7 +199,7 @@ def test_an_ideal_plate_stays_ideal_when_tilted_and_says_so():
 
 def test_a_coated_plate_acts_on_a_field_by_what_it_transmits():
     plate = ws.HalfWavePlate(coating="uncoated", **TENTH_ORDER)
-    field = ws.Field(np.ones((16, 16)), pitch=0.1 * mm, wavelength=WAVELENGTH, polarization="H")
+    field = ws.Field(np.ones((16, 16)), pitch=0.1 * mm, wavelength=WAVELENGTH, polarization="H", accuracy=1e-6)
     reflectance, n = ((QUARTZ[0] - 1) / (QUARTZ[0] + 1)) ** 2, QUARTZ[0]
     phase = K * n * 10.5 * WAVELENGTH / (QUARTZ[1] - n)
     airy = 1 / (1 + 4 * reflectance / (1 - reflectance) ** 2 * math.sin(phase) ** 2)

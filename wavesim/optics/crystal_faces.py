@@ -40,8 +40,10 @@ def added(one: JonesMatrix, other: JonesMatrix) -> JonesMatrix:
 
 
 def strength(jones: JonesMatrix) -> float:
-    """The Frobenius norm, which bounds the amplitude that any state is left with."""
-    return math.hypot(*map(abs, jones))
+    """The largest amplitude that any state is left with: the matrix's larger singular value."""
+    a, b, c, d = jones
+    total, twice_det = abs(a) ** 2 + abs(b) ** 2 + abs(c) ** 2 + abs(d) ** 2, 2 * abs(a * d - b * c)
+    return (math.sqrt(total + twice_det) + math.sqrt(max(total - twice_det, 0))) / 2
 
 
 def waves_from_frame(air: Medium, incidence: Incidence, frame: Plane) -> JonesMatrix:

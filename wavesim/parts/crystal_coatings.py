@@ -1,11 +1,14 @@
 """A part's `coating` on a face of crystal. `wavesim.optics.crystal_faces` has the equations."""
 
 import math
+from collections.abc import Iterator
 
 from wavesim.optics.crystal import AIR, Incidence, Medium
-from wavesim.optics.crystal_faces import Scattering, coated_face
+from wavesim.optics.crystal_faces import NO_LIGHT, Scattering, coated_face, strength
 from wavesim.optics.geometry import Plane
-from wavesim.parts.coatings import Coating
+from wavesim.optics.ray import JonesMatrix, Ray
+from wavesim.parts.coatings import Coating, FaceCoating, faintest_ghost, other_substrates
+from wavesim.parts.materials import Material
 
 
 def coated_crystal(
@@ -24,4 +27,22 @@ def coated_crystal(
     sine = math.hypot(*inward.tangential)
     from_glass = coating.coefficients(wavelength, math.asin(sine / n), n, AIR[0], entering=False)
     from_air = coating.coefficients(wavelength, math.asin(min(sine, 1.0)), AIR[0], n)
-    return coated_face(crystal, Medium.isotropic((n, n), face), inward, from_air, from_glass)
+    entering, leaving = coated_face(crystal, Medium.isotropic((n, n), face), inward, from_air, from_glass)
+    if coating.ghosts:
+        return entering, leaving
+    return entering._replace(reflected=NO_LIGHT), leaving._replace(reflected=NO_LIGHT)
+
+
+def as_ghost(ray: Ray, amplitudes: JonesMatrix) -> float | None:
+    """`Ray.ghost` of the light that a part's reflections leave a ray with; None if it is too faint to follow."""
+    ghost = ray.ghost * strength(amplitudes)
+    return ghost if ghost >= faintest_ghost(ray) else None
+
+
+def crystal_cautions(
+    coating: FaceCoating, crystal: Material, thickness: float, wavelength: float, accuracy: float
+) -> Iterator[str]:
+    """Warnings of what is left out of a crystal and its coating. Lengths are in m."""
+    yield from other_substrates([coating], crystal, wavelength)
+    if crystal.absorbs and 1 - (left := crystal.attenuation(wavelength, thickness)) > accuracy:
+        yield f"its crystal would absorb about {100 * (1 - left * left):.2g}% of the light, which is left out."

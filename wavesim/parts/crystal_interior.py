@@ -27,8 +27,8 @@ from wavesim.optics.crystal_faces import (
 from wavesim.optics.crystal_ray import CrystalRay
 from wavesim.optics.geometry import Plane, Vector, dot, product
 from wavesim.optics.ray import NORMAL_INCIDENCE, JonesMatrix, Ray
-from wavesim.parts.coatings import FAINTEST_GHOST, FaceCoating
-from wavesim.parts.crystal_coatings import coated_crystal
+from wavesim.parts.coatings import FaceCoating
+from wavesim.parts.crystal_coatings import as_ghost, coated_crystal
 
 MOST_CROSSINGS = 5000
 """Of waves from face to face, for one ray that arrives. Bare calcite makes some tens, or hundreds when tilted."""
@@ -141,7 +141,8 @@ class Interior(NamedTuple):
 
     def _in_air(self, arrival: Arrival, incidence: Incidence, amplitudes: JonesMatrix, ray: Ray) -> Ray | None:
         """The ray that leaves a face, if any does."""
-        if _is_negligible(amplitudes, ray, arrival.is_ghost):
+        is_ghost = arrival.is_ghost or self._is_air(arrival.medium)
+        if _is_negligible(amplitudes, ray, is_ghost):
             return None
         air, face = self.media[0], arrival.on_face.frame
         direction = air.wave_vector(ORDINARY, incidence)
@@ -150,14 +151,13 @@ class Interior(NamedTuple):
         else:
             frame = Plane.facing(face.at, direction)
         jones = product(frame_from_waves(air, incidence, frame), product(amplitudes, ray.jones_matrix))
-        return arrival.on_face._replace(jones_matrix=jones).off_plane(face, frame, ray.n)
+        ghost = ray.ghost * strength(amplitudes) if is_ghost else ray.ghost
+        return arrival.on_face._replace(jones_matrix=jones, ghost=ghost).off_plane(face, frame, ray.n)
 
 
 def _is_negligible(amplitudes: JonesMatrix, ray: Ray, is_ghost: bool) -> bool:
-    """A main beam is kept even while the arriving ray leaves it dark, since another setting may light it."""
-    if is_ghost:
-        return strength(product(amplitudes, ray.jones_matrix)) < FAINTEST_GHOST
-    return strength(amplitudes) < ROUNDING
+    """Whatever the polarization of the ray that arrives, since one trace serves every state."""
+    return as_ghost(ray, amplitudes) is None if is_ghost else strength(amplitudes) < ROUNDING
 
 
 def _merged(arrivals: list[Arrival]) -> list[Arrival]:

@@ -16,7 +16,8 @@ from wavesim.optics.crystal import AIR, EXTRAORDINARY, ORDINARY, Medium
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import IDENTITY, Ray
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
-from wavesim.parts.coatings import Coated, FaceCoating
+from wavesim.parts.coatings import NO_REFLECTIONS, Coated, FaceCoating, lost_as
+from wavesim.parts.crystal_coatings import crystal_cautions
 from wavesim.parts.crystal_interior import Arrival, Interior
 from wavesim.parts.materials import CrystalField, default_material
 from wavesim.parts.slabs import Slab
@@ -38,8 +39,10 @@ class Crystal(Slab, Coated, Turnable):
     material: CrystalField = default_material("calcite")
 
     @property
-    def loss(self) -> str:
-        return "blocked"
+    def loss(self) -> str | None:
+        if isinstance(self.coating, str) or (self.coating.ghosts and not self.coating.absorbs):
+            return "blocked"  # by its sides
+        return lost_as([self.coating])
 
     def _faces_and_axes(self, pose: Plane, sign: float) -> tuple[list[Plane], list[Vector]]:
         """All its faces from the entrance on, and the optic axes between them. `sign` is that of n_e − n_o."""
@@ -51,7 +54,10 @@ class Crystal(Slab, Coated, Turnable):
 
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:
-            yield Idealization("faces that reflect nothing", remedy="give 'coating'")
+            yield NO_REFLECTIONS
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        return crystal_cautions(self.coating, self.material, self.depth, ray.wavelength, accuracy)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         for port, exit_face, out in self._leaving(ray, face, pose, self.coating):

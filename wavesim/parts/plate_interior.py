@@ -35,13 +35,13 @@ from wavesim.optics.crystal_faces import (
 from wavesim.optics.geometry import Plane, Vector, dot, plus, product
 from wavesim.optics.ray import JonesMatrix, Ray
 from wavesim.optics.steps import FreeSpace
-from wavesim.parts.coatings import FAINTEST_GHOST, FaceCoating
-from wavesim.parts.crystal_coatings import coated_crystal
+from wavesim.parts.coatings import FaceCoating
+from wavesim.parts.crystal_coatings import as_ghost, coated_crystal
 
 NEGLIGIBLE_LAG = 1e-3
 """The lag between a plate's axes, over λ²/Δλ. A Gaussian spectrum loses 3.6 times its square in contrast: 4e-6."""
 MOST_CROSSINGS = 3000
-"""For one ray that arrives. Faces that reflect 99 % of the power need 2,300."""
+"""For one ray that arrives. Faces that reflect 99 % of the power need 1,400 at the default accuracy."""
 _ORIGIN = 0.0, 0.0, 0.0
 
 
@@ -156,7 +156,7 @@ class PlateInterior:
             face = at_far_face if crossings % 2 else at_near_face
             shares = self._across(shares, going_back=not crossings % 2)
             yield from self._in_air(_times(face.transmitted, shares), crossings)
-            shares = [share for share in _times(face.reflected, shares) if not self._is_faint(share)]
+            shares = [share for share in _times(face.reflected, shares) if as_ghost(self.ray, share.amplitudes)]
             if not shares:
                 return
         raise LimitError(
@@ -169,9 +169,6 @@ class PlateInterior:
         if isinstance(self.coating, str):
             return ideal_face(self.air, sheet.medium, inward), ideal_face(sheet.medium, self.air, inward.reflected)
         return coated_crystal(self.coating, sheet.medium, self.pose, inward, self.ray.wavelength)
-
-    def _is_faint(self, share: _Share) -> bool:
-        return strength(product(share.amplitudes, self.ray.jones_matrix)) < FAINTEST_GHOST
 
     def _across(self, shares: list[_Share], going_back: bool) -> list[_Share]:
         """The light at one outer face, from that at the other."""
@@ -211,8 +208,13 @@ class PlateInterior:
         moved = self.moved(self.ray if transmitted else self.ray.reflect(self.pose), crossings)
         to_frame = frame_from_waves(self.air, self.onward if transmitted else self.onward.reflected, moved.frame)
         for share in shares:
-            jones = product(to_frame, product(share.amplitudes, self.ray.jones_matrix))
-            yield crossings, moved._replace(jones_matrix=jones, group_path=moved.group_path + share.lag)
+            ghost = self.ray.ghost if crossings == 1 else as_ghost(self.ray, share.amplitudes)
+            if ghost:
+                jones = product(to_frame, product(share.amplitudes, self.ray.jones_matrix))
+                yield (
+                    crossings,
+                    moved._replace(jones_matrix=jones, group_path=moved.group_path + share.lag, ghost=ghost),
+                )
 
     def moved(self, ray: Ray, crossings: int) -> Ray:
         """A ray with the paths, the shift and the diffraction of so many crossings, less those of the module's rule."""

@@ -20,9 +20,10 @@ from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.optics.crystal import EXTRAORDINARY, ORDINARY, Medium
 from wavesim.optics.geometry import Plane, Vector, dot
-from wavesim.optics.ray import IDENTITY, Ray
+from wavesim.optics.ray import IDENTITY, NORMAL_INCIDENCE, Ray
 from wavesim.parts.base import Exits, Idealization, Part, Turnable
-from wavesim.parts.coatings import SQUARE_ON, Coated, angle_of_incidence
+from wavesim.parts.coatings import NO_REFLECTIONS, Coated, angle_of_incidence, lost_as, other_substrates
+from wavesim.parts.crystal_coatings import crystal_cautions
 from wavesim.parts.materials import CrystalField, GlassField, Material, default_material
 from wavesim.parts.plate_interior import PlateInterior, Sheet, on_s_and_p, retardance_spread
 from wavesim.runtime.settings import EDGE_ALLOWANCE
@@ -37,8 +38,6 @@ HALF_WAVE_SPIN_STEPS = 3
 WEDGED_SPIN_STEPS = 15
 """A wedge sweeps the beam round a cone, and a slant makes a real plate's retardance swing. Either has every harmonic.
 This removes those up to 14θ."""
-FAINT = 0.1
-"""An amplitude with 1 % of the source's power. Fainter rays are mostly ghosts, which would only repeat a warning."""
 GARNET_INDEX = 1.95
 """About that of terbium gallium garnet in the near infrared."""
 QUARTZ_INDEX = 1.55
@@ -113,7 +112,7 @@ class CoatedPlate(Coated, Plate):
 
     @property
     def loss(self) -> str | None:
-        return "absorbed" if self.is_coated else None
+        return lost_as([self.coating])
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         """What the real plate is made of, when it is turned to `angle`."""
@@ -121,8 +120,8 @@ class CoatedPlate(Coated, Plate):
 
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:
-            yield Idealization("faces that reflect nothing", remedy="give 'coating'")
-        yield Idealization("a thickness that does not delay a beam at normal incidence")
+            yield NO_REFLECTIONS
+        yield Idealization("its thickness does not delay a beam at normal incidence")
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield "reflected", ray.reflect(face)
@@ -148,7 +147,7 @@ class CoatedPlate(Coated, Plate):
                 yield "transmitted" if crossings % 2 else "reflected", out
 
     def _spin_steps(self, ray: Ray, pose: Plane) -> int:
-        return WEDGED_SPIN_STEPS if self._is_real and angle_of_incidence(ray, pose) > SQUARE_ON else SPIN_STEPS
+        return WEDGED_SPIN_STEPS if self._is_real and angle_of_incidence(ray, pose) > NORMAL_INCIDENCE else SPIN_STEPS
 
 
 class WavePlate(CoatedPlate):
@@ -212,10 +211,12 @@ class WavePlate(CoatedPlate):
         yield from super().idealizations()
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        if ray.strength < FAINT:
+        if ray.ghost < 1:  # it would only repeat the beam's warning
             return
         # A retardance that is out by Δ puts each axis out by Δ/2 from their mean, which is the error in the field.
         if self._is_real:
+            thickness = self.thickness or abs(self._net_thickness())
+            yield from crystal_cautions(self.coating, self.material, thickness, ray.wavelength, accuracy)
             spread = retardance_spread(self._sheets(ray, pose, self.angle), ray, pose)
             if spread / 2 > accuracy * (1 if ray.beam.diffracted is None else EDGE_ALLOWANCE):
                 yield (
@@ -332,11 +333,20 @@ class GlassPlate(CoatedPlate):
                 raise SceneError(f"field '{name}' counts only with real faces. Give 'coating' too, such as 'uncoated'.")
         return self
 
+    @property
+    def loss(self) -> str | None:
+        return lost_as([self.coating], self.material if self.is_coated else None)
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        return other_substrates([self.coating], self.material, ray.wavelength) if self.is_coated else ()
+
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
-        onward = ray._replace(jones_matrix=IDENTITY)
-        back = onward.reflect(pose)._replace(jones_matrix=IDENTITY)
+        indices = self.material.indices(ray.wavelength)
+        length = self.thickness / math.sqrt(1 - (math.sin(angle_of_incidence(ray, pose)) / indices[0]) ** 2)
+        onward = ray._replace(jones_matrix=IDENTITY).scaled(self.material.attenuation(ray.wavelength, length))
+        back = ray.reflect(pose)._replace(jones_matrix=onward.jones_matrix)
         there, again = (on_s_and_p(self._behind(one, pose, angle)[0], pose) for one in (onward, back))
-        glass = Medium.isotropic(self.material.indices(ray.wavelength), pose)
+        glass = Medium.isotropic(indices, pose)
         return [Sheet(glass, self.thickness, first_wave=ORDINARY, onward=there, back=again)]
 
 

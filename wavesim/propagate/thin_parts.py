@@ -16,7 +16,7 @@ import numpy as np
 
 from wavesim.devices.backend import Array, Backend
 from wavesim.errors import WavesimError
-from wavesim.optics.beam import Beam, Moments
+from wavesim.optics.beam import Beam, Moments, clear_sigmas
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, vector
 from wavesim.optics.grid import PASSBAND, Axis, Box, Grid
@@ -91,7 +91,7 @@ def apply_part(field: SampledField, part: object, settings: Settings) -> Sampled
         raise WavesimError("a part acts in the field's own plane. Move it with shift = [x, y] alone.")
 
     backend = settings.backend
-    terms = [_Term.of(ray) for ray in _rays_behind(part, _ray_for(field, part))]
+    terms = [_Term.of(ray) for ray in _rays_behind(part, _ray_for(field, part, clear_sigmas(settings.accuracy)))]
     if not terms:
         return field._replace(envelope=backend.zeros(field.envelope.shape, backend.complex))
     field = _refined(field, terms, settings)
@@ -108,15 +108,15 @@ def apply_part(field: SampledField, part: object, settings: Settings) -> Sampled
     return field._replace(envelope=total, curvature=field.curvature - first.power, slope=field.slope + first.slope)
 
 
-def _ray_for(field: SampledField, part: Part) -> Ray:
+def _ray_for(field: SampledField, part: Part, sigmas: float) -> Ray:
     """A ray along z through the grid's centre, whose bulk holds the whole grid, corners and all."""
     box = Box.of(field.grid)
     gaussian = Gaussian.at_waist(wx=box.half[0], wy=box.half[1], peak_irradiance=1.0, wavelength=field.wavelength)
-    to_the_corners = Moments(centre=np.zeros(4), covariance=np.diag([*(2 * box.half**2), 0, 0]))
+    to_the_corners = Moments(centre=np.zeros(4), covariance=np.diag([*(2 * (box.half / sigmas) ** 2), 0, 0]))
     return Ray(
         frame=Plane.facing(vector((*box.centre, 0)), (0.0, 0.0, 1.0)),
         jones_matrix=IDENTITY,
-        beam=Beam(start=gaussian, gaussian=gaussian, sigmas=1.0, diffracted=to_the_corners),
+        beam=Beam(start=gaussian, gaussian=gaussian, sigmas=sigmas, diffracted=to_the_corners),
         parts_met=History(None, part.type),
         emission=Emission(source="", wavelength=field.wavelength),
     )
