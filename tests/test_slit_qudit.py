@@ -49,6 +49,7 @@ def test_two_hundred_random_states(ideal):
     "changes",
     [
         {},
+        {"counter.fibre.NA": 0.22},
         {"counter.fibre": {"mode_field_diameter": "60 um"}, "counter.shift": ["10 um", 0]},
         {"slm_1.flicker": 0.2, "slm_2.crosstalk": "3 um", "slm_1.unmodulated": 0.02, "slm_2.fill_factor": 0.9},
         {"slm_1.zernike": {"astigmatism_45": "2 waves"}, "slm_1.modulated_angle": 0.3, "slm_2.modulated_angle": 0},
@@ -59,6 +60,10 @@ def test_the_short_cut_gives_what_an_ordinary_run_does(changes):
     first, second = haar_states(2, 7, np.random.default_rng(2))
     assert bench.response is not None
     assert bench.powers(first)(second[None])[0] == pytest.approx(bench.run_alone(first, second), abs=1e-3 * bench.scale)
+
+
+def test_a_fibre_whose_cone_cuts_the_light_takes_ordinary_runs():
+    assert optics({"counter.fibre.NA": 0.22, "counter.tilt": np.arcsin(0.22)}).response is None
 
 
 def before_the_first_modulator(kind, **fields):

@@ -2,6 +2,7 @@
 
 Over an area the power is ∫ Σ W_ab E_a E_b* d²r. A single-mode fibre takes only the overlap c_a = ∫ E_a u* d²r with
 its own mode u, so there the power is Σ W_ab c_a c_b* (Saleh and Teich, Fundamentals of Photonics, on fibre coupling).
+A multimode fibre may take only a cone of directions: see `wavesim.detect.acceptance`.
 """
 
 import functools
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.acceptance import Accepted, gaussian_within_cone, with_surroundings
 from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.light import Light
 from wavesim.detect.noise import PLANCK_TIMES_C, clicks
@@ -53,6 +55,9 @@ class PhotodetectorReadout(Readout):
             return self._waves(self.rays, self.part.sensitive().box, pitch, log)
         if self._holds_whole_gaussians or self._window.empty:
             return []
+        if na := self._na:
+            around = with_surroundings(self._window, self.rays, na)
+            return self._waves(self.rays, around, cell_pitch(self._window), log)
         return self._waves(self.rays, self._window, cell_pitch(self._window), log)
 
     def _power(self, waves: Waves, light: Light) -> float:
@@ -64,7 +69,26 @@ class PhotodetectorReadout(Readout):
             return max(PowerMeter(light, self.settings, self.log).total(self.rays), 0.0)
         if self._window.empty:
             return 0.0
+        if na := self._na:
+            return self._power_within_cone(waves, light.weights(self.rays), na)
         return power_through(self.part.sensitive(), waves, light.weights(self.rays), self._window, self.settings)
+
+    def _power_within_cone(self, waves: Waves, weights: np.ndarray, na: float) -> float:
+        accepted = self.cache.get(
+            "accepted", self.log, lambda log: Accepted.of(waves, self.rays, na, self._window, self.settings)
+        )
+        more, less = (
+            power_through(
+                self.part.sensitive(), accepted.waves, accepted.weights(weights, sign), self._window, self.settings
+            )
+            for sign in (1, -1)
+        )
+        return max(more - less, 0.0)
+
+    @property
+    def _na(self) -> float | None:
+        """That of a multimode fibre."""
+        return self.part.fibre.na if self.part.fibre else None
 
     @property
     def _mode_radius(self) -> float | None:
@@ -73,9 +97,11 @@ class PhotodetectorReadout(Readout):
 
     @functools.cached_property
     def _holds_whole_gaussians(self) -> bool:
-        """Whether every beam is Gaussian and lies well inside the area, so that the power has a closed form."""
-        area = self.part.sensitive()
-        return all(ray.beam.is_gaussian and ray.clearance(self.plane, area) > ray.beam.sigmas for ray in self.rays)
+        """Whether every beam is Gaussian and lies well inside the area and any cone, so the power has a closed form."""
+        area, na = self.part.sensitive(), self._na
+        if not all(ray.beam.is_gaussian and ray.clearance(self.plane, area) > ray.beam.sigmas for ray in self.rays):
+            return False
+        return na is None or all(gaussian_within_cone(ray, self.plane, na) for ray in self.rays)
 
     @functools.cached_property
     def _window(self) -> Box:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.detect.acceptance import wave_within_cone
 from wavesim.detect.fibre import Quadrature
 from wavesim.detect.light import Light
 from wavesim.detect.photodetector import PhotodetectorReadout
@@ -74,6 +75,10 @@ class Response:
         self.uses = uses
         self.weights = light.weights(readout.rays)
         self.paths, self.rays = _shared_paths(readout, names)
+        if readout.part.fibre and (na := readout.part.fibre.na):
+            cutoff = na / max(ray.wavelength for ray in readout.rays)
+            if not all(wave_within_cone(path.wave, cutoff) for path in self.paths):
+                raise NotLinearized
         points, modes = _detector_modes(readout, [path.wave for path in self.paths])
         self.modes = [path.backward(points, modes) for path in self.paths]
         self._projector_sets: dict[Hashable, dict[PixelatedAperture, np.ndarray]] = {}

@@ -12,6 +12,7 @@ from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.parts.base import Part
 from wavesim.parts.dicts import part_from_dict, part_to_dict
+from wavesim.parts.sensors import OTHER_NAMES_OF_NA
 from wavesim.schema.model import Model, pick, plain
 
 _INDEX_OF = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
@@ -55,7 +56,10 @@ def split_address(address: Any) -> tuple[str, list[str]]:
     if not rest:
         raise SceneError(f"{shown(address)} is not of the form part.field, such as 'hwp.angle'.")
     steps = re.sub(r"\[(\d+)\]", r".\1", rest).split(".")
-    return name.strip(), [plain(step) for step in steps]
+    path = [plain(step) for step in steps]
+    if path[0] == "fibre" and path[-1] in OTHER_NAMES_OF_NA:
+        path[-1] = "na"
+    return name.strip(), path
 
 
 def numeric_value(parts: Mapping[str, Part], address: str) -> float:

@@ -5,6 +5,7 @@
 These classes say where that area is. `wavesim.detect` works out what falls on it.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
@@ -22,6 +23,8 @@ from wavesim.schema.model import plain
 from wavesim.schema.quantities import XY, Duration, OrNone, PitchXY, Size, quantity, whole
 
 _BARE = Idealization("no cover glass, and the same response at every angle", unfelt=("tilt",))
+LEAST_V_NUMBER = 10
+"""A fibre guides about V²/2 modes, with V = π·core·NA/λ. Below 50 of them, one more or less matters by 2 %."""
 MODE_RADII = 3.5
 """A single-mode fibre takes light out to this many mode radii, where its mode's amplitude is exp(−3.5²) = 5e-6."""
 
@@ -97,8 +100,8 @@ class Photodetector(Detector):
 
     Args:
         radius: Of the disc, in m. Default: none, for the whole part.
-        fibre: In place of `radius`: {"core": "62.5 um"} for a multimode fibre, or {"mode_field_diameter": "5 um"} for
-            a single-mode one. Default: none.
+        fibre: In place of `radius`: {"core": "62.5 um", "NA": 0.275} for a multimode fibre, whose NA may be left out,
+            or {"mode_field_diameter": "5 um"} for a single-mode one. Default: none.
         counting: A dict of any of `pulses`, `repetition_rate`, `efficiency` and `dark_counts`, for which see
             `wavesim.parts.sensors.Counting`. The reading then has `counts`. Default: none.
     """
@@ -121,7 +124,18 @@ class Photodetector(Detector):
             yield _BARE
         else:
             yield Idealization("a fibre that reflects and loses nothing")
+            if self.fibre.core and not self.fibre.na:
+                yield Idealization("a fibre that takes light at any angle", ("tilt",), "give its 'NA'")
         yield Idealization("no dead time") if self.counting else Idealization("no noise", remedy="give 'counting'")
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if self.fibre and self.fibre.core and self.fibre.na:
+            v_number = math.pi * self.fibre.core * self.fibre.na / ray.wavelength
+            if v_number < LEAST_V_NUMBER:
+                yield (
+                    f"its fibre has V = {v_number:.2g}, and so guides only a few modes, but it is taken to guide many. "
+                    "For a single mode, give 'mode_field_diameter'."
+                )
 
     def sensitive(self) -> Circle:
         if self.fibre and self.fibre.core:

@@ -5,16 +5,19 @@ A chip follows the linear camera model of the standard EMVA 1288:
     counts = round(K·(photoelectrons + dark electrons + read noise) + offset)
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import model_validator
 
 from wavesim.errors import SceneError
-from wavesim.schema.model import Model
+from wavesim.schema.model import Model, plain_keys
 from wavesim.schema.quantities import Fraction, NonNegative, OrNone, Positive, Seed, Size, quantity, whole
 
 LARGEST_WELL = 1e12
 """In electrons: far beyond any chip, and well within what a Poisson draw can hold."""
+LEAST_NA = 0.01
+"""A margin: multimode fibres have from about 0.05 to 0.5."""
+OTHER_NAMES_OF_NA = ("numerical_aperture", "numericalaperture", "n.a.")
 
 
 class Sensor(Model):
@@ -84,21 +87,32 @@ class Sensor(Model):
 
 
 class Fibre(Model):
-    """The fibre before a photodetector. Give one of its two arguments.
+    """The fibre before a photodetector. Give either `core` or `mode_field_diameter`.
 
     Args:
-        core: The diameter of a multimode fibre, in m. It takes all the light on its core, at any angle. Default: none.
+        core: The diameter of a multimode fibre, in m. It takes the light on its core. Default: none.
         mode_field_diameter: 2w of a single-mode fibre, in m. It takes the power |∫ E·u dA|², where u is exp(−r²/w²)
             normalized. Default: none.
+        na: The numerical aperture of a multimode fibre: it takes only light with sin θ < NA. It may be written `NA` or
+            `numerical_aperture`. Default: none, for any angle.
     """
 
     core: OrNone[Size] = None
     mode_field_diameter: OrNone[Size] = None
+    na: OrNone[Annotated[float, *quantity("number", LEAST_NA, 1)]] = None
+
+    def __init__(self, /, **fields: Any) -> None:
+        spelt = {"na" if name in OTHER_NAMES_OF_NA else name: value for name, value in plain_keys(fields).items()}
+        if len(spelt) < len(fields):
+            raise SceneError("field 'na' is given twice, under two names. Remove one.")
+        super().__init__(**spelt)
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Fibre":
         if (self.core is None) == (self.mode_field_diameter is None):
             raise SceneError("give 'core' for a multimode fibre, or 'mode_field_diameter' for a single-mode one.")
+        if self.na and self.mode_field_diameter:
+            raise SceneError("field 'na': a single-mode fibre's mode sets the angles that it takes. Remove 'na'.")
         return self
 
     @property
