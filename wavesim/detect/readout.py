@@ -8,6 +8,7 @@ import xarray as xr
 
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
+from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Wave, Waves
 from wavesim.optics.grid import Box, Grid
@@ -26,6 +27,9 @@ NO_LIGHT = 1e-24
 class Readout:
     """The paths at one detector. `propagate` depends on the optics alone, so one call serves every input state."""
 
+    reads_phase = True
+    """Whether its reading depends on the phase of a path that is alone."""
+
     def __init__(self, name: str, traced: Trace, settings: Settings, log: Log, cache: Cache) -> None:
         placed = traced.table.placed[name]
         assert isinstance(placed.part, Detector)
@@ -36,7 +40,7 @@ class Readout:
         self.settings = settings
         self.log = log
         self.cache = cache
-        cache.get("validity", log, functools.partial(check_validity, name, self.part, self.plane, self.rays, settings))
+        cache.get("validity", log, functools.partial(check_validity, name, self.rays, settings))
 
     def propagate(self) -> Waves:
         """The profile of each path on the detector's plane."""
@@ -65,8 +69,12 @@ class Readout:
 
     def _full_waves(self, rays: Sequence[Ray], window: Box, pitch: np.ndarray, log: Log) -> Waves:
         """These rays' profiles within a window, good enough to be read at this pitch (x, y)."""
-        target = Target(self.name, window, pitch)
-        return [Wave.on(self.plane, ray, target, self.settings, log) for ray in rays]
+        target = Target(self.name, window, pitch, keeps_phase=self.reads_phase or len(rays) > 1)
+        choices = needs_real_rays(rays, self.plane, target, self.settings, self.reads_phase)
+        return [
+            Wave.on(self.plane, ray, target._replace(real_rays=choice), self.settings, log)
+            for ray, choice in zip(rays, choices, strict=True)
+        ]
 
 
 def coordinates(grid: Grid) -> xr.Coordinates:

@@ -151,7 +151,7 @@ class Beam(NamedTuple):
         return self._replace(
             history=history_of(steps),
             gaussian=propagate_gaussian(self.start, steps),
-            stops=self.stops[: self.stops.index(stop)],
+            stops=tuple(step for step in steps if isinstance(step, Stop) and not step.rim),
         )
 
     def past_rim(self, aperture: Aperture, offset: np.ndarray, part: str) -> "Beam":

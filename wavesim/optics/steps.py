@@ -117,6 +117,10 @@ class Stop:
         """Whether it cuts only faint scattered light."""
         return self.margin is not None
 
+    def has_lit_edges(self, accuracy: float) -> bool:
+        """Whether the amplitude on its edges is above `accuracy`. Density times half-width is a relative irradiance."""
+        return bool(np.any(self.edge_density * self.box.half > accuracy**2))
+
     def trace(self, rays: Rays) -> Rays:
         return rays
 

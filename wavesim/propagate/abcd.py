@@ -73,8 +73,8 @@ class AbcdSystem:
         In free space the band is (the two half-widths added)/λz + FIRST_ZONE_RADII/√(λz).
         """
         position, _ = self.central_ray(source)
-        to_target = target.moved(-position).mapped(self._inverse_b)
-        per_offset = np.abs(self._inverse_b.dot(self.a))
+        to_target = target.moved(-position).mapped(self.inverse_b)
+        per_offset = np.abs(self.inverse_b.dot(self.a))
         steepest = np.abs(to_target.centre) + to_target.half + per_offset.dot(source.box.half)
         fresnel_zone = np.sqrt(self.wavelength * per_offset.sum(axis=1))
         return (steepest + FIRST_ZONE_RADII * fresnel_zone) / self.wavelength
@@ -91,7 +91,7 @@ class AbcdSystem:
         return total
 
     @functools.cached_property
-    def _inverse_b(self) -> np.ndarray:
+    def inverse_b(self) -> np.ndarray:
         """B⁻¹, kept finite at an image."""
         (xx, xy), (yx, yy) = self.b.tolist()
         size = math.hypot(xx, xy, yx, yy)

@@ -5,42 +5,39 @@
 u_1 is the Gaussian beam that arrives at the first stop, in closed form. t_j is the transmission of the stops on plane
 j, which are thin screens (Goodman, Introduction to Fourier Optics, chapter 3). Collins_j is the diffraction integral
 to the next plane. All the grids are chosen, and checked against the memory limit, before any array is made.
+
+Each path is planned paraxially first. If real rays show that this would err (departure.py), it is planned again, and
+every hop then takes their optical paths (ray_integral.py).
 """
 
 import cmath
 import itertools
 from typing import NamedTuple
 
-import numpy as np
-
 from wavesim import units
 from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
-from wavesim.optics.grid import Box, Grid
-from wavesim.optics.steps import ThinLens, propagate_gaussian
-from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
-from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, Support, times_carrier
-from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, StopPlane, detector_grid
-from wavesim.propagate.stops import PathStops, Scatterer
+from wavesim.optics.grid import Grid
+from wavesim.optics.steps import propagate_gaussian
+from wavesim.propagate.characteristic import NoSingleRay
+from wavesim.propagate.departure import Departure, is_surely_paraxial
+from wavesim.propagate.plane_waves import plane_wave_along_rays
+from wavesim.propagate.planes import PlannedPlane, Target, departure_of, plan_planes
+from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, times_carrier
+from wavesim.propagate.ray_integral import RayIntegral
+from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, detector_grid
+from wavesim.propagate.stops import PathStops
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
-WIDEST_PIXEL = 1e9
-"""In m. A pixel at a focus traces back to the whole opening, and this stands in for its endless size."""
-BRIGHT_EDGES = 1
-"""Edge density times half-width is 2 for an evenly lit opening. From half of that on, its own edges are taken to
-outshine the light that earlier edges have scattered."""
+__all__ = ["Hop", "PathPlan", "Target", "allowed_departure", "departure", "plan_path", "propagate"]
 
-
-class Target(NamedTuple):
-    """Where a profile is wanted."""
-
-    name: str
-    """Of the detector, for messages."""
-    box: Box
-    """The window, seen from the chief ray, in m."""
-    pitch: np.ndarray
-    """The size (x, y) of the cells that it will be averaged over, in m. Finer detail matters less."""
+DEPARTURE_SHARE = 0.5
+"""Of the error allowed: the departure from real rays for which a path stays paraxial. It is only an estimate, and
+behind hard edges the band's cut has a share too."""
+RAY_BOX_MARGIN = 10
+"""Along real rays, a laser's beam is sampled out to where its amplitude is `accuracy` over this. Aberrations grow so
+fast toward its wings that a wider margin would be dear."""
 
 
 class Hop(NamedTuple):
@@ -56,7 +53,7 @@ class Hop(NamedTuple):
 class PathPlan(NamedTuple):
     """A path that needs sampling."""
 
-    start: GaussianProfile
+    start: Profile
     """The light that arrives at the first sampled plane."""
     hops: list[Hop]
 
@@ -76,35 +73,52 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
         if plan.integral.non_paraxial:
             values = times_carrier(values, plan.grid, plan.source, plan.integral.system.wavelength, backend)
         values = plan.integral.apply(values, plan.grid, hop.out, backend)
+        if isinstance(plan.integral, RayIntegral) and plan.integral.left_out > allowed_departure(beam, settings):
+            log.warn(
+                f"part '{plan.name}': on the way to '{hop.to}', the aberrations change too fast across the window to "
+                f"be followed in full (an error of about {plan.integral.left_out:.1%}). Use a smaller detector."
+            )
     last = path.hops[-1]
     return SampledProfile(values=values, grid=last.out, support=last.plan.integral.output)
 
 
-def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | GaussianProfile | None:
-    """The hops of a path; or its closed form, if it needs none; or None, if no light falls on the target."""
-    if settings.engine == "auto" and beam.is_gaussian:
+def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | Profile | None:
+    """The hops of a path; or its profile, if it needs none; or None, if no light falls on the target."""
+    if settings.engine == "auto" and beam.is_gaussian and _stays_paraxial(beam, target, settings):
         return _closed_form(beam, target, settings, log)
     stops = PathStops(beam, target.box, settings)
-    from_source = settings.engine == "sampled" and beam.counted_radius is None  # no grid holds a plane wave
-    step = 0 if from_source else stops.first()
-    if step is None:
+    start, planned = _paraxial_planes(stops, beam, target)
+    if not _stays_paraxial(beam, target, settings):
+        error = departure_of(stops, planned, target)
+        if target.real_rays or error.irradiance > allowed_departure(beam, settings):
+            try:
+                return _along_real_rays(beam, target, settings, log)
+            except (NoSingleRay, LimitError) as reason:
+                _warn_of_paraxial(stops, target, error, reason, log)
+    if start is None:
         return _closed_form(beam, target, settings, log)
+    return _within_memory(stops, start, planned, target, log)
 
-    start = GaussianProfile(propagate_gaussian(beam.start, stops.steps[:step]), settings.accuracy)
-    try:
-        hops = _hops(_plan_planes(stops, step, start.support, target, with_rims=True), target, settings)
-    except LimitError:
-        if not stops.rim_errors:
-            raise
-        for part, error in stops.rim_errors.items():
-            log.warn(
-                f"part '{part}': its rim cuts faint diffracted light on the way to '{target.name}', which is left "
-                f"out to stay within the memory limit (an error of about {error:.1%}). Raise memory_limit."
-            )
-        hops = _hops(_plan_planes(stops, step, start.support, target, with_rims=False), target, settings)
-    for hop in hops:
-        _report(hop, target, log)
-    return PathPlan(start=start, hops=hops) if hops else None
+
+def departure(beam: Beam, target: Target, settings: Settings) -> Departure:
+    """How far a path would be from real rays, were it kept paraxial."""
+    if beam.diffracted is None and is_surely_paraxial(beam, settings.accuracy):
+        return Departure()
+    stops = PathStops(beam, target.box, settings)
+    return departure_of(stops, _paraxial_planes(stops, beam, target)[1], target)
+
+
+def allowed_departure(beam: Beam, settings: Settings) -> float:
+    """The relative error for which a path is kept paraxial."""
+    has_edges = any(stop.has_lit_edges(settings.accuracy) for stop in beam.stops)
+    return DEPARTURE_SHARE * (settings.edge_accuracy if has_edges else settings.accuracy)
+
+
+def _stays_paraxial(beam: Beam, target: Target, settings: Settings) -> bool:
+    """Whether that is known without tracing any real ray."""
+    if target.real_rays is not None:
+        return not target.real_rays
+    return beam.diffracted is None and is_surely_paraxial(beam, settings.accuracy)
 
 
 def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> GaussianProfile | None:
@@ -113,65 +127,69 @@ def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> Ga
     return None if (profile.support.box & target.box).empty else profile
 
 
-def _plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, with_rims: bool) -> list[SamplingPlan]:
-    """A plan for each sampled plane from this step on; none at all if the light dies out."""
-    plans: list[SamplingPlan] = []
-    scatterers: list[Scatterer] = []
-    edge_density = stops.at[step].edge_density if step in stops.at else np.zeros(2)
-    while True:
-        here, last = stops.in_contact(step)
-        opening = arriving.box
-        for one in here:
-            opening &= one.lit_box
-            if one.stop is not stops.at.get(step):  # whose edges are counted already
-                edge_density = edge_density + one.per_length(one.stop.edge_density)
-        if opening.empty:
-            return []
+def _paraxial_planes(stops: PathStops, beam: Beam, target: Target) -> tuple[Profile | None, list[PlannedPlane]]:
+    """The light that arrives at the first sampled plane, and the planes. There is none for a closed form."""
+    from_source = stops.settings.engine == "sampled" and beam.counted_radius is None  # no grid holds a plane wave
+    step = 0 if from_source else stops.first()
+    if step is None:
+        return None, []
+    start = GaussianProfile(propagate_gaussian(beam.start, stops.steps[:step]), stops.settings.accuracy)
+    return start, plan_planes(stops, step, start.support, target, with_rims=True)
 
-        to_detector = AbcdSystem(stops.steps[step:], arriving.curvature, stops.wavelength)
-        pixel = _pixel_traced_back(to_detector, target.pitch)
-        if min(edge_density * opening.half) >= BRIGHT_EDGES:
-            scatterers.clear()
-        scatterers.append(
-            Scatterer(
-                step=step,
-                edge_density=edge_density,
-                source=arriving.within(opening),
-                pixel=pixel,
-                to_detector=to_detector,
+
+def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | Profile | None:
+    stops = PathStops(beam, target.box, settings, real_rays=True)
+    step = stops.first()
+    arriving = beam if step is None else beam.before(stops.at[step])
+    start: Profile | None = GaussianProfile(arriving.gaussian, settings.accuracy)
+    if is_surely_paraxial(arriving, settings.accuracy):
+        if step is None:
+            return _closed_form(beam, target, settings, log)
+    elif beam.counted_radius is not None:
+        start = plane_wave_along_rays(arriving, stops.window(step), settings)
+        if step is None:
+            log.note(f"to '{target.name}': a plane wave, along real rays")
+            return start
+    else:
+        step, start = 0, GaussianProfile(beam.start, settings.accuracy, box_margin=RAY_BOX_MARGIN)
+    if start is None:
+        return None
+    return _within_memory(stops, start, plan_planes(stops, step, start.support, target, with_rims=True), target, log)
+
+
+def _warn_of_paraxial(stops: PathStops, target: Target, error: Departure, reason: Exception, log: Log) -> None:
+    size = error.irradiance if target.real_rays is None else max(error)
+    if size <= stops.settings.accuracy:
+        return
+    remedy = "Use narrower beams or longer focal lengths, or slant the parts less."
+    if isinstance(reason, LimitError):
+        remedy = "Following them would pass the memory limit: use a smaller detector, or raise memory_limit."
+    log.warn(
+        f"part '{target.name}': rays on their way here are too steep for the paraxial model, which was used all the "
+        f"same (an error of about {size:.1%}). {remedy}"
+    )
+
+
+def _within_memory(
+    stops: PathStops, start: Profile, planned: list[PlannedPlane], target: Target, log: Log
+) -> PathPlan | None:
+    """The hops between these planes; or, if they pass the memory limit, between those that are not mere rims."""
+    try:
+        hops = _hops([one.plan for one in planned], target, stops.settings)
+    except LimitError:
+        if not stops.rim_errors:
+            raise
+        rim_errors = dict(stops.rim_errors)
+        planned = plan_planes(stops, planned[0].step, start.support, target, with_rims=False)
+        hops = _hops([one.plan for one in planned], target, stops.settings)
+        for part, error in rim_errors.items():
+            log.warn(
+                f"part '{part}': its rim cuts faint diffracted light on the way to '{target.name}', which is left "
+                f"out to stay within the memory limit (an error of about {error:.1%}). Raise memory_limit."
             )
-        )
-        following = stops.following(last, scatterers if with_rims else [])
-
-        system, next_window = to_detector, target.box
-        if following is not None:
-            system = AbcdSystem(stops.steps[step : following.step], arriving.curvature, stops.wavelength)
-            next_window = stops.window(following.step)
-        plan = StopPlane(
-            name=here[0].stop.part if here else "the source",
-            stops=here,
-            arriving=arriving,
-            opening=opening,
-            edge_density=edge_density,
-            pixel=pixel,
-            system=system,
-            next_window=next_window,
-            lens_ahead=any(isinstance(later, ThinLens) for later in to_detector.steps),
-            settings=stops.settings,
-        ).plan()
-        if plan is None:
-            return []
-        plans.append(plan)
-        if following is None:
-            return plans
-        step, edge_density = following.step, following.edge_density
-        arriving = plan.integral.output
-
-
-def _pixel_traced_back(to_detector: AbcdSystem, pitch: np.ndarray) -> np.ndarray:
-    """How far a point must move, along x and along y, for its undiffracted ray to move by a pixel: pitch/|A|."""
-    pixels_per_length = largest_per_axis(to_detector.a / pitch[:, None])
-    return 1 / np.maximum(pixels_per_length, 1 / WIDEST_PIXEL)
+    for hop in hops:
+        _report(hop, target, log)
+    return PathPlan(start=start, hops=hops) if hops else None
 
 
 def _hops(plans: list[SamplingPlan], target: Target, settings: Settings) -> list[Hop]:

@@ -89,14 +89,15 @@ class GaussianProfile:
     Args:
         beam: The Gaussian on this plane.
         accuracy: The relative error allowed. It sets how much of the wings the support holds.
+        box_margin: The box ends where the amplitude is `accuracy` over this.
     """
 
-    def __init__(self, beam: Gaussian, accuracy: float) -> None:
+    def __init__(self, beam: Gaussian, accuracy: float, box_margin: float = GAUSSIAN_BOX_MARGIN) -> None:
         self.beam = beam
         xx, xy, yy = beam.k / 2 * beam.xx.imag, beam.k / 2 * beam.xy.imag, beam.k / 2 * beam.yy.imag
         self.decay: Matrix = xx, xy, xy, yy
 
-        fall_in_space = math.log(GAUSSIAN_BOX_MARGIN / accuracy)
+        fall_in_space = math.log(box_margin / accuracy)
         determinant = xx * yy - xy * xy
         half_x = math.sqrt(fall_in_space * yy / determinant)
         half_y = math.sqrt(fall_in_space * xx / determinant)

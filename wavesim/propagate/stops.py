@@ -19,10 +19,11 @@ from wavesim.optics.apertures import Blade, Circle, Rectangle
 from wavesim.optics.beam import BULK_BANDWIDTH, Beam
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box, Grid
-from wavesim.optics.steps import Stop, propagate_gaussian, ray_matrix
+from wavesim.optics.steps import CoordinateChange, FreeSpace, Stop, propagate_gaussian, ray_matrix
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
 from wavesim.propagate.edges import image_error, leaves_the_beam, scattered_fraction
 from wavesim.propagate.profiles import Support
+from wavesim.propagate.ray_system import joined_flights
 from wavesim.runtime.settings import Settings
 
 RIM_SHARE = 0.8
@@ -105,13 +106,15 @@ class PathStops:
         beam: On the detector's plane.
         detector: The window in which its profile is wanted.
         settings: They say what error is allowed.
+        real_rays: Whether the path is followed along real rays. An image is then not perfect, and is a plane apart.
 
     Attributes:
         at: The stops that may matter, by step.
         rim_errors: For each part whose rim was found to matter, the error of leaving it out.
     """
 
-    def __init__(self, beam: Beam, detector: Box, settings: Settings) -> None:
+    def __init__(self, beam: Beam, detector: Box, settings: Settings, real_rays: bool = False) -> None:
+        self.real_rays = real_rays
         self.start = beam.start
         self.steps = beam.steps
         self.wavelength = math.tau / beam.start.k
@@ -143,7 +146,7 @@ class PathStops:
                 continue
             matrix = ray_matrix(self.steps[step:later])
             turned = max(abs(matrix[0, 1]), abs(matrix[1, 0])) > SAME_RATIO
-            if turned or not _forms_image(matrix):
+            if turned or not _forms_image(matrix) or (self.real_rays and not self.coincide(step, later)):
                 break
             imaged = ImagedStop(stop=stop, magnification=matrix.diagonal()[:2])
             # The square of a band-limited edge is not that edge, so an opening that repeats is taken once.
@@ -151,6 +154,13 @@ class PathStops:
                 stops.append(imaged)
             last = later
         return stops, last
+
+    def coincide(self, step: int, later: int) -> bool:
+        """Whether two steps lie on one and the same plane."""
+        between = joined_flights([one for one in self.steps[step:later] if not isinstance(one, Stop)])
+        return not any(
+            isinstance(one, FreeSpace) or (isinstance(one, CoordinateChange) and one.real) for one in between
+        )
 
     def following(self, last: int, scatterers: list[Scatterer]) -> NextStop | None:
         """The next stop that matters after a step; None if there is none before the detector."""

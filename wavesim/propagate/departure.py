@@ -1,0 +1,230 @@
+"""How far a paraxial plan departs from real rays. It decides whether a path must be followed along them.
+
+Some hundreds of rays, drawn as the light is, go through the steps both ways. A real ray lands Δr′ from its paraxial
+twin. Where the light's pattern has the spatial frequency f′, that is an error of
+
+    φ = 2π f′·Δr′
+
+in the field. The estimate is the RMS of φ over the rays. f′ is the slope with which the ray arrives, less that of the
+wavefront, over λ. The estimate is meant to err on the high side, since that costs only time.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+
+from wavesim.optics.beam import Beam
+from wavesim.optics.geometry import inverse
+from wavesim.optics.grid import Box
+from wavesim.optics.real_rays import Rays, trace_rays
+from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens, ray_matrix
+from wavesim.propagate.abcd import AbcdSystem
+from wavesim.propagate.profiles import Support
+from wavesim.propagate.ray_system import RaySystem, joined_flights
+
+RUNGS = np.array([1, 2, 3, 5, 10, 25, 60, 150, 400, 1000, 3000, 10000])
+"""The borders of the cells of spatial frequency, in widths of the light's spectrum. Each cell gets one ray."""
+CORE_CELLS = 4
+"""Light is scattered along x or along y, and seldom far along both. Of two cells, one is among so many brightest."""
+POSITIONS, POSITION_WEIGHTS = np.array([-1.0, 0.0, 1.0]), np.array([0.25, 0.5, 0.25])
+OF_AN_OPENING, OF_A_SPOT = 0.8, 1.9
+"""The outer positions, in half-widths of an evenly lit opening or in σ of a Gaussian spot: near Gauss's nodes."""
+FINEST_SEEN = 0.3
+"""In cycles per pixel. Finer detail that is moved by less than a pixel leaves that pixel its power."""
+PIXEL_AVERAGING = 0.5
+"""As in edges.py, with a wider margin."""
+
+
+class Departure(NamedTuple):
+    """Two estimates of what the paraxial model leaves out."""
+
+    irradiance: float = 0.0
+    """The relative L2 error of the path's own irradiance."""
+    phase: float = 0.0
+    """The RMS error of its phase, in rad, which shows only where it meets another path."""
+
+
+class Emitter(NamedTuple):
+    """The light that leaves one plane. Pairs are (x, y)."""
+
+    step: int
+    support: Support
+    spot: Box
+    """The centre of the light, with its standard deviation as the half-width."""
+    spectrum: np.ndarray
+    """The standard deviation of its spatial frequency, hard edges aside, in cycles/m."""
+    edge_density: np.ndarray
+
+
+class Receiver(NamedTuple):
+    """A later plane."""
+
+    step: int
+    window: Box
+    pixel: np.ndarray
+    detail: np.ndarray
+    """A spatial frequency that the pattern has there whatever the ray, since other stops lie between."""
+
+
+class Comparison:
+    """One path, as the plan takes it and as real rays do.
+
+    Args:
+        steps: Of the path.
+        wavelength: In vacuum, in m.
+        exact_kernels: The first and last step of each hop that takes the non-paraxial kernel of free space.
+    """
+
+    def __init__(self, steps: Sequence[Step], wavelength: float, exact_kernels: list[tuple[int, int]]) -> None:
+        self.steps = steps
+        self.wavelength = wavelength
+        self.exact_kernels = exact_kernels
+
+    def between(self, emitter: Emitter, receivers: list[Receiver]) -> tuple[list[Departure], Box]:
+        """For each receiver, of the light that gets to them all; and the `spot` of that light on the first."""
+        launch, weight = self._drawn(emitter, receivers)
+        launched = RaySystem((), emitter.support, self.wavelength).launched(*launch)
+        departures, spots = [], []
+        for receiver in receivers:
+            planned = self._as_planned(launched, emitter.step, receiver.step)
+            real = _real(self.steps[emitter.step : receiver.step], launched)
+            departures.append(self._compared(planned, real, weight, receiver))
+            landing = np.array(planned[:2])
+            centre = landing @ weight
+            spots.append(Box.around(centre, math.sqrt(math.pi / 2) * np.abs(landing - centre[:, None]) @ weight))
+        return departures, spots[0]
+
+    def _as_planned(self, rays: Rays, start: int, end: int) -> Rays:
+        for first, last in self.exact_kernels:
+            if start <= first and last <= end:
+                rays = _paraxial(self.steps[start:first], rays)
+                square = (
+                    step._replace(real=None) if isinstance(step, CoordinateChange) else step
+                    for step in self.steps[first:last]
+                )
+                rays, start = trace_rays(square, rays), last
+        return _paraxial(self.steps[start:end], rays)
+
+    def _drawn(self, emitter: Emitter, receivers: list[Receiver]) -> tuple[np.ndarray, np.ndarray]:
+        """[(x, y, qx, qy), ray], and the share of the power that each ray stands for."""
+        support = emitter.support
+        positions, slopes = support.box, Box.around(np.zeros(2), self.wavelength * support.bandwidth)
+        for receiver in receivers:
+            system = AbcdSystem(self.steps[emitter.step : receiver.step], support.curvature, self.wavelength)
+            positions, slopes = _reaching(system, support, positions, slopes, receiver.window)
+
+        (qx, share_x), (qy, share_y) = (self._slopes(emitter, slopes, axis) for axis in range(2))
+        in_core = [np.argsort(np.argsort(-share)) < CORE_CELLS for share in (share_x, share_y)]
+        i, j = np.nonzero(in_core[0][:, None] | in_core[1])
+        half = np.minimum(OF_AN_OPENING * positions.half, OF_A_SPOT * emitter.spot.half)
+        centre = np.clip(emitter.spot.centre, positions.low + half, positions.high - half)
+
+        rays = np.empty((4, POSITIONS.size, POSITIONS.size, i.size))
+        rays[0], rays[1] = centre[0] + half[0] * POSITIONS[:, None, None], centre[1] + half[1] * POSITIONS[:, None]
+        rays[2], rays[3] = qx[i], qy[j]
+        weight = (np.outer(POSITION_WEIGHTS, POSITION_WEIGHTS)[:, :, None] * share_x[i] * share_y[j]).ravel()
+        return rays.reshape(4, -1), weight / weight.sum()
+
+    def _slopes(self, emitter: Emitter, slopes: Box, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """The middles of the cells along one axis, and their shares of the power.
+
+        The spectrum is a Gaussian with the tails of a Cauchy distribution, whose width e/4π gives the tails of edges.py.
+        """
+        low, high = slopes.span(axis)
+        sigma = self.wavelength * emitter.spectrum[axis]
+        tail = self.wavelength * emitter.edge_density[axis] / (4 * math.pi)
+        rungs = max(sigma, tail) * RUNGS
+        borders = np.unique(np.clip(np.concatenate([-rungs, rungs, [0, low, (low + high) / 2, high]]), low, high))
+        shares = np.diff(scipy.special.ndtr(borders / sigma))
+        shares = np.maximum(shares, np.diff(np.arctan2(borders, tail)) / math.pi if tail else 1e-30)
+        return (borders[1:] + borders[:-1]) / 2, shares / shares.sum()
+
+    def _compared(self, planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver) -> Departure:
+        landing, slope = np.array(planned[:2]), np.array(planned[2:4])
+        misplaced = np.array(real[:2]) - landing
+
+        # The wavefront is the least-squares line of slope against position.
+        landing, own = landing - (landing @ weight)[:, None], slope - (slope @ weight)[:, None]
+        spot = (landing * weight) @ landing.T
+        size = np.sqrt(spot.diagonal())
+        own -= (own * weight) @ landing.T @ inverse(spot + 1e-12 * np.diag(spot.diagonal())) @ landing
+        frequency = np.maximum(np.abs(own) / self.wavelength, receiver.detail[:, None])
+
+        # A ray that is moved by a share of the spot changes the irradiance by as much, however smooth that is.
+        smoothest = 1 / (math.tau * np.minimum(size, receiver.window.half))
+        seen = np.maximum(np.minimum(frequency, FINEST_SEEN / receiver.pixel[:, None]), smoothest[:, None])
+        error = np.fmin(math.tau * np.sum(seen * np.abs(misplaced), axis=0), 1)
+        error *= PIXEL_AVERAGING / np.sqrt(np.max(frequency * receiver.pixel[:, None], axis=0).clip(PIXEL_AVERAGING**2))
+        phase = np.fmin(np.abs(_lag(planned, real)) * math.tau / self.wavelength, 1)
+        return Departure(irradiance=math.sqrt(error**2 @ weight), phase=math.sqrt(phase**2 @ weight))
+
+
+def is_surely_paraxial(beam: Beam, accuracy: float) -> bool:
+    """A quick test, for a Gaussian beam that has met no lens.
+
+    With the radius w and the divergence θ, a plane that is slanted by α errs by θ·tan α in the amplitude and by
+    kwθ²·tan α in the phase. The paraxial kernel errs by no more than a slant of θ does.
+    """
+    slants = 0.0
+    for step in beam.steps:
+        if isinstance(step, ThinLens):
+            return False
+        if isinstance(step, CoordinateChange) and step.real is not None:
+            a, b, c, d = step.matrix
+            squared = (a * d - b * c) ** 2  # cos²α, or its inverse
+            slants += math.sqrt(max(squared, 1 / squared) - 1)
+    _, divergence = beam.start.radius_and_divergence()
+    radius, _ = beam.gaussian.radius_and_divergence()
+    w, theta = 2 * radius, 2 * divergence
+    return (theta + beam.start.k * w * theta**2) * (theta + slants) < accuracy
+
+
+def wavefront_error(beam: Beam, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a beam that nothing has cut: the phase that its closed form leaves out, and its amplitude over its peak's.
+
+    The phase is that of the likeliest ray to land on each of the points, [(x, y), point].
+    """
+    steps = beam.steps
+    spread = np.sqrt(beam.start.moments().diagonal())
+    to_landing = ray_matrix(steps)[:2] * spread
+    sigmas = to_landing.T @ inverse(to_landing @ to_landing.T) @ points
+    x, y, px, py = spread[:, None] * sigmas
+    launched = Rays(x, y, px, py, path=0 * x)
+    phase = beam.start.k * _lag(_paraxial(steps, launched), _real(steps, launched))
+    return phase, np.exp(-np.sum(sigmas**2, axis=0) / 4)
+
+
+def _real(steps: Sequence[Step], rays: Rays) -> Rays:
+    return trace_rays(joined_flights([step for step in steps if not isinstance(step, Stop)]), rays)
+
+
+def _paraxial(steps: Sequence[Step], rays: Rays) -> Rays:
+    """The optical path of a paraxial ray is half the change in r·p."""
+    x, y, px, py = ray_matrix(steps) @ rays[:4]
+    return Rays(x, y, px, py, path=rays.path + (x * px + y * py - rays.x * rays.px - rays.y * rays.py) / 2)
+
+
+def _lag(planned: Rays, real: Rays) -> np.ndarray:
+    """The real optical path less the planned one, at the same point."""
+    sideways = (real.x - planned.x) * (real.px + planned.px) + (real.y - planned.y) * (real.py + planned.py)
+    return real.path - planned.path - sideways / 2
+
+
+def _reaching(system: AbcdSystem, source: Support, positions: Box, slopes: Box, window: Box) -> tuple[Box, Box]:
+    """The two boxes, narrowed to the paraxial rays that may land in a window, if there are any."""
+    landing, _ = system.central_ray(source)
+    window = window.moved(-landing)
+
+    def narrowed(own: Box, inverse_block: np.ndarray, other: Box, other_block: np.ndarray) -> Box:
+        through, by_other = window.mapped(inverse_block), other.mapped(inverse_block @ other_block)
+        part = own & Box.around(through.centre - by_other.centre, through.half + by_other.half)
+        return own if part.empty else part
+
+    positions = positions.moved(-source.centre)
+    slopes = narrowed(slopes, system.inverse_b, positions, system.a)
+    if not system.ends_at_focus:
+        positions = narrowed(positions, inverse(system.a), slopes, system.b)
+    return positions.moved(source.centre), slopes

@@ -1,0 +1,275 @@
+"""The grid of a hop along real rays. The rules are those of sampling.py, with real rays to say what reaches the window.
+
+The band need not lie about zero here. If the window is far off the chief ray, only the slopes that point at it are
+carried, and the output's carrier follows them.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.optics.apertures import Circle
+from wavesim.optics.beam import BULK_BANDWIDTH
+from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
+from wavesim.optics.steps import Stop
+from wavesim.propagate.abcd import NEARLY_SINGULAR, NO_LENGTH
+from wavesim.propagate.characteristic import Characteristic, NoSingleRay
+from wavesim.propagate.edges import image_error
+from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
+from wavesim.propagate.ray_output import RayOutput, with_margin
+from wavesim.propagate.ray_system import RaySystem, Reach, lattice
+from wavesim.propagate.sampling import SamplingPlan, StopPlane
+from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS
+
+SUM_SHARE = 0.3
+"""Of `accuracy`: the error of a sum of smooth light. Behind hard edges it is all of `accuracy`, a tenth of theirs."""
+SERIES_SHARE = 0.3
+"""Of that: the size of the last terms of Φ. Those that follow are several times smaller."""
+ZONES = 3
+"""Radii of the first Fresnel zone. So many are kept beyond the rays that reach the window, and as many more roll off."""
+WIDEST_ROLL_OFF = 0.25
+"""Of the steepest slope that is kept. A grid that holds that slope at PASSBAND holds a quarter more below 0.5."""
+RINGING_CYCLES = 3 * ROLL_OFF_STEEPNESS / math.pi
+"""A roll-off of the width Δf rings as exp(−(πΔf·x/ROLL_OFF_STEEPNESS)²), which is 1e-4 at x = this over Δf."""
+FEWEST_SAMPLES = 128
+"""Across an opening on a direct axis, so that the margin of its grid stays near it. Real rays must be found there."""
+ALIAS_FREE = 0.9
+"""Cycles per sample that a smooth field's direct sum may hold. It is only summed, so its first alias lies at 1."""
+EVERY_SLOPE = Box(-2.0, -2.0, 2.0, 2.0)
+"""From grazing on one side of a plane to grazing on the other."""
+EVERYWHERE = Box(-math.inf, -math.inf, math.inf, math.inf)
+SPARE = 1.05
+"""On bounds that are found from a lattice of rays, which may fall between the extremes."""
+NARROWING = (1.0, 0.7, 0.5, 0.3)
+"""Of the band: if no form of the integral holds all of it, these shares are tried. Its steepest light is the faintest."""
+CHEAP_SHARE = 0.25
+"""Of `cheap_samples`. A hop along real rays costs some sixteen times as much for each sample."""
+
+
+class _Slopes(NamedTuple):
+    """The values of q that an angular spectrum keeps whole, and those at which it has rolled off to nothing."""
+
+    kept: Box
+    rolled_off: Box
+
+    @property
+    def ringing(self) -> np.ndarray:
+        """How far the roll-off spreads light, in wavelengths."""
+        return RINGING_CYCLES / (self.rolled_off.half - self.kept.half)
+
+    @property
+    def carried(self) -> Box:
+        """Those that a grid must hold at PASSBAND, so that the roll-off ends below its Nyquist frequency."""
+        half = np.maximum(self.kept.half, self.rolled_off.half / (1 + WIDEST_ROLL_OFF))
+        return Box.around(self.kept.centre, half)
+
+
+@dataclass(kw_only=True)
+class RayPlane(StopPlane):
+    """A plane from which the light goes on along real rays. `plan` raises `NoSingleRay` if it cannot."""
+
+    keeps_phase: bool = True
+    """False if only the irradiance at the end of this hop is wanted."""
+
+    @functools.cached_property
+    def _rays(self) -> RaySystem:
+        return RaySystem(self.system.steps, self.arriving, self.system.wavelength)
+
+    @functools.cached_property
+    def _cheap_band(self) -> np.ndarray:
+        return CHEAP_SHARE * StopPlane._cheap_band.func(self)
+
+    @property
+    def _error(self) -> float:
+        return self.settings.accuracy * (1 if self._has_lit_edges.any() else SUM_SHARE)
+
+    # The band
+
+    def _reaching_band(self) -> np.ndarray:
+        if not self.stops:  # a Gaussian's own band is all that is present
+            return np.full(2, math.inf)
+        reach = self._rays.reach(self.opening, EVERY_SLOPE, self.next_window)
+        if reach is None:
+            return np.zeros(2)
+        steepest = np.abs(reach.slopes.centre) + reach.slopes.half + ZONES * self._fresnel_zone(reach)
+        return np.minimum(steepest, EVERY_SLOPE.half) / self.system.wavelength
+
+    def _fresnel_zone(self, reach: Reach) -> np.ndarray:
+        """The slopes that the first zone about a ray spans: √(λ|B⁻¹A|)."""
+        matrix = self._local_matrix(reach)
+        left, lengths, right = np.linalg.svd(matrix[:2, 2:])
+        inverse_b = right.T @ np.diag(1 / np.maximum(lengths, NO_LENGTH)) @ left.T
+        return np.sqrt(self.system.wavelength * np.abs(inverse_b @ matrix[:2, :2]).sum(axis=1))
+
+    def _local_matrix(self, reach: Reach) -> np.ndarray:
+        matrix = self._rays.local_matrix(_central(reach))
+        if not np.isfinite(matrix).all():
+            raise NoSingleRay
+        return matrix
+
+    def _slopes(self, present: Box, reach: Reach) -> _Slopes:
+        """Those that reach the window and some Fresnel zones more, as far as they are present and get through."""
+        zones = ZONES * self._fresnel_zone(reach)
+        kept = present & Box.around(reach.slopes.centre, reach.slopes.half + zones)
+        steepest = np.abs(kept.centre) + kept.half
+        roll_off = np.clip(zones, WIDEST_ROLL_OFF * kept.half / 2, WIDEST_ROLL_OFF * steepest)
+        return _Slopes(kept=kept, rolled_off=Box.around(kept.centre, kept.half + roll_off))
+
+    def _short_of_grazing(self, slopes: _Slopes, direct: np.ndarray, reach: Reach) -> _Slopes:
+        """The slopes, drawn in on any side where rays would run along a plane. Φ has a singularity there."""
+        central = _central(reach)[2:]
+        x, y = (values.ravel() for values in lattice(reach.positions, 2))
+        ends = np.array([slopes.rolled_off.low, slopes.rolled_off.high])
+        anchor = np.clip(0, slopes.kept.low, slopes.kept.high)
+        shares = np.ones((2, 2))  # [low or high, axis]
+        while shares.min() > NARROWING[-1] ** 2:
+            trial = np.where(direct, central, anchor + SPARE * shares * (ends - anchor))
+            lost = np.isnan(self._rays.trace(x, y, trial[:, 0, None, None], trial[None, :, 1, None]).x).any(axis=2)
+            if not lost.any():
+                break
+            shares[:, 0] /= np.where(lost.any(axis=1), SPARE, 1)
+            shares[:, 1] /= np.where(lost.any(axis=0), SPARE, 1)
+        rolled_off = Box.between(*(anchor + shares * (ends - anchor)))
+        if shares.min() == 1:
+            return slopes
+        roll_off = np.minimum(slopes.rolled_off.half - slopes.kept.half, np.abs(shares * (ends - anchor)).max(0) / 8)
+        return _Slopes(kept=Box.around(rolled_off.centre, rolled_off.half - roll_off), rolled_off=rolled_off)
+
+    # The form of the integral
+
+    def _plan_for(self, band: np.ndarray, may_crop: bool) -> SamplingPlan | None:
+        if not band.all():
+            return None
+        for share in NARROWING if self._has_lit_edges.any() else NARROWING[:1]:
+            present = Box.around(np.zeros(2), np.minimum(self.system.wavelength * share * band, EVERY_SLOPE.half))
+            if any(isinstance(step, Stop) for step in self._rays.steps):  # rims, which nothing steeper passes
+                if (through := self._rays.reach(self.opening, present, EVERYWHERE)) is None:
+                    return None
+                present &= Box.around(through.slopes.centre, SPARE * through.slopes.half)
+            reach = self._rays.reach(self.opening, present, self.next_window)
+            if reach is None or reach.landing.empty:
+                return None
+            slopes = self._slopes(present, reach)
+            for direct in self._forms(reach, slopes):
+                try:
+                    carried = self._short_of_grazing(slopes, direct, reach)
+                    plan = self._plan_in_form(direct, reach, carried)
+                except NoSingleRay:
+                    continue
+                return plan if share == 1 and carried is slopes else self._with_loss_stated(plan, carried)
+        raise NoSingleRay
+
+    def _forms(self, reach: Reach, slopes: _Slopes) -> list[np.ndarray]:
+        """The two mixtures of forms with the fewest samples: the range of s times that of t, over λ."""
+        matrix = self._local_matrix(reach)
+        costs = {}
+        for direct in itertools.product((False, True), repeat=2):
+            v = np.where(direct, matrix[:2, 2:], matrix[:2, :2])
+            w = np.where(direct, matrix[:2, :2], matrix[:2, 2:])
+            if abs(np.linalg.det(v)) > NEARLY_SINGULAR * np.prod(np.linalg.norm(v, axis=0)) and v.any(axis=0).all():
+                s_half = np.where(direct, self.opening.half, slopes.rolled_off.half)
+                t_half = np.abs(np.linalg.inv(v)) @ reach.landing.half + np.abs(np.linalg.solve(v, w)) @ s_half
+                t_half += np.where(direct, np.abs(reach.slopes.centre), reach.positions.half)
+                costs[direct] = np.prod(4 * s_half * t_half / self.system.wavelength + REACH)
+        return [np.array(direct) for direct in sorted(costs, key=lambda direct: costs[direct])[:2]]
+
+    def _plan_in_form(self, direct: np.ndarray, reach: Reach, slopes: _Slopes) -> SamplingPlan:
+        wavelength = self.system.wavelength
+        box = self.next_window & Box.around(reach.landing.centre, SPARE * reach.landing.half)
+        margin = 2 * (REACH + 1) / FEWEST_SAMPLES if self.stops else 0.0
+        s_box = _per_axis(direct, Box.around(self.opening.centre, (1 + margin) * self.opening.half), slopes.rolled_off)
+        central = _central(reach)
+        fit = Characteristic.of(self._rays, direct, s_box, with_margin(box), central, SERIES_SHARE * self._error)
+
+        # t for every pair of ends: the slopes that a direct sum reads, and the points that a spectrum reaches back to.
+        s_axes = [np.linspace(*_per_axis(direct, self.opening, slopes.rolled_off).span(axis), 13) for axis in range(2)]
+        r_axes = [np.linspace(*fit.path.r_box.span(axis), 5) for axis in range(2)]
+        t = np.array([fit.other_end(axis).on_lattice(s_axes + r_axes) for axis in range(2)])
+        if direct.all():
+            t = t[:, self._is_open(*np.meshgrid(*s_axes, indexing="ij"))]
+        t_box = Box.between(t.reshape(2, -1).min(axis=1), t.reshape(2, -1).max(axis=1))
+
+        ringing = wavelength * slopes.ringing
+        window = _per_axis(direct, self.opening, self.opening & Box.around(t_box.centre, t_box.half + ringing))
+        if window.empty:
+            raise NoSingleRay
+        period = np.abs(t_box.centre - window.centre) + t_box.half + window.half + ringing
+        spectra = [None if direct[axis] else _spectrum(slopes, axis, wavelength / period[axis]) for axis in range(2)]
+
+        bulk_band = self.arriving.bulk_bandwidth + np.maximum(self._pattern_band, BULK_BANDWIDTH * self.edge_density)
+        bulk = _within(slopes.kept, wavelength * bulk_band)
+        carried = _per_axis(direct, window, slopes.carried)
+        arriving = RayOutput(fit, carried, _per_axis(direct, window, bulk), box, wavelength, self.keeps_phase)
+
+        read = _per_axis(direct, t_box, slopes.carried)
+        band = (np.abs(read.centre) + read.half) / wavelength
+        source = self.arriving.within(window)._replace(bandwidth=band, bulk_bandwidth=np.minimum(band, bulk_band))
+        constant = unit_constant(self._rays, direct, fit.ray(arriving.s_centre, box.centre))
+        return SamplingPlan(
+            name=self.name,
+            stops=self.stops,
+            source=source,
+            phase=0.0,  # the rays have the carrier just as it arrives
+            integral=RayIntegral(fit, constant, source, spectra, arriving, self._error, self.settings.memory_limit),
+            grid=self._grid_for(window, band, direct),
+        )
+
+    def _is_open(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Whether points may have light. A laser's beam and a round opening leave the corners of the window dark."""
+        if not self.stops:
+            return np.hypot(x / self.opening.half[0], y / self.opening.half[1]) < 0.9
+        is_open = np.ones(x.shape, bool)
+        for one in self.stops:
+            if type(one.stop.aperture) is Circle:
+                (scale_x, scale_y), (offset_x, offset_y) = one.magnification, one.stop.offset
+                is_open &= np.hypot(scale_x * x + offset_x, scale_y * y + offset_y) < 1.1 * one.stop.aperture.radius
+        return is_open if is_open.any() else ~is_open
+
+    def _grid_for(self, window: Box, band: np.ndarray, direct: np.ndarray) -> Grid:
+        least = np.maximum(self.arriving.bandwidth, self._shape_band)
+        needed = band + self.arriving.bulk_bandwidth
+        if not self.stops:
+            return window.grid(np.minimum(np.where(direct, ALIAS_FREE / needed, PASSBAND / band), PASSBAND / least))
+        pitch = PASSBAND / np.maximum(needed, least)
+        return window.grid(np.where(direct, np.minimum(pitch, 2 * window.half / FEWEST_SAMPLES), pitch), REACH)
+
+    def _with_loss_stated(self, plan: SamplingPlan, slopes: _Slopes) -> SamplingPlan:
+        """The plan, with a warning if the steep light that had to be left out would show."""
+        wavelength = self.system.wavelength
+        cutoff = np.abs([slopes.kept.low, slopes.kept.high]) / wavelength
+        one_side = image_error(self._seen_edge_density, cutoff, self.pixel) ** 2 / 2
+        one_side = np.where(plan.integral.direct, 0, np.where(cutoff < self.arriving.bulk_bandwidth, 1, one_side))
+        error = min(math.sqrt(one_side.sum() / 2), 1)  # the edge density is doubled, as a margin
+        if error < self.settings.edge_accuracy:
+            return plan
+        warning = (
+            f"light that it scatters too steeply to follow is left out (an error of about {error:.1%}). "
+            "Slant it less, or move the next part away from it."
+        )
+        return plan._replace(warnings=(*plan.warnings, warning))
+
+
+def _central(reach: Reach) -> np.ndarray:
+    return np.concatenate([reach.positions.centre, reach.slopes.centre])
+
+
+def _per_axis(direct: np.ndarray, if_direct: Box, if_spectrum: Box) -> Box:
+    return Box.between(
+        np.where(direct, if_direct.low, if_spectrum.low), np.where(direct, if_direct.high, if_spectrum.high)
+    )
+
+
+def _within(box: Box, half: np.ndarray) -> Box:
+    """The part of a box within so much of zero; along an axis where there is none, the whole."""
+    near = box & Box.around(np.zeros(2), half)
+    return _per_axis(near.half > 0, near, box)
+
+
+def _spectrum(slopes: _Slopes, axis: int, step: float) -> Spectrum:
+    low, high = slopes.rolled_off.span(axis)
+    count = math.ceil((high - low) / step)
+    return Spectrum(points=Axis(count, (high - low) / count, (low + high) / 2), flat=float(slopes.kept.half[axis]))
