@@ -32,7 +32,6 @@ class CameraReadout(Readout):
     """The paths at a camera."""
 
     part: Camera
-    reads_phase = False
 
     def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
         frame = self.interfere(waves, light.weights(self.rays))

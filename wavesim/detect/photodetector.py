@@ -33,6 +33,14 @@ class PhotodetectorReadout(Readout):
 
     part: Photodetector
 
+    @property
+    def reads_phase(self) -> bool:
+        return self.part.fibre is not None
+
+    @property
+    def sums_power(self) -> bool:
+        return not self._mode_radius
+
     def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
         power = self._power(waves, light)
         data: dict[str, Any] = {"power": ((), power, {"units": "W"})}

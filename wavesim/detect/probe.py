@@ -33,6 +33,10 @@ class ProbeReadout(Readout):
 
     part: Probe
 
+    @property
+    def reads_phase(self) -> bool:
+        return True
+
     def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
         x, y = grid = self._given_grid or self._chosen_grid(waves)
         modes = self._fields(waves, self._jones_vectors(light), grid)

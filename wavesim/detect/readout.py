@@ -27,9 +27,6 @@ NO_LIGHT = 1e-24
 class Readout:
     """The paths at one detector. `propagate` depends on the optics alone, so one call serves every input state."""
 
-    reads_phase = True
-    """Whether its reading depends on the phase of a path that is alone."""
-
     def __init__(self, name: str, traced: Trace, settings: Settings, log: Log, cache: Cache) -> None:
         placed = traced.table.placed[name]
         assert isinstance(placed.part, Detector)
@@ -41,6 +38,16 @@ class Readout:
         self.log = log
         self.cache = cache
         cache.get("validity", log, functools.partial(check_validity, name, self.rays, settings))
+
+    @property
+    def reads_phase(self) -> bool:
+        """Whether its reading depends on the phase of a path that is alone."""
+        return False
+
+    @property
+    def sums_power(self) -> bool:
+        """Whether it reads only the power in its whole window."""
+        return False
 
     def propagate(self) -> Waves:
         """The profile of each path on the detector's plane."""
@@ -69,7 +76,9 @@ class Readout:
 
     def _full_waves(self, rays: Sequence[Ray], window: Box, pitch: np.ndarray, log: Log) -> Waves:
         """These rays' profiles within a window, good enough to be read at this pitch (x, y)."""
-        target = Target(self.name, window, pitch, keeps_phase=self.reads_phase or len(rays) > 1)
+        target = Target(
+            self.name, window, pitch, keeps_phase=self.reads_phase or len(rays) > 1, sums_power=self.sums_power
+        )
         choices = needs_real_rays(rays, self.plane, target, self.settings, self.reads_phase)
         return [
             Wave.on(self.plane, ray, target._replace(real_rays=choice), self.settings, log)

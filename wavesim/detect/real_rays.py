@@ -14,7 +14,8 @@ from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ray import Ray
 from wavesim.propagate.departure import wavefront_error
-from wavesim.propagate.plan import Target, allowed_departure, departure
+from wavesim.propagate.plan import Target, allowed_departure
+from wavesim.propagate.planes import ParaxialPath
 from wavesim.runtime.settings import Settings
 
 MOST_RAYS = 16
@@ -48,16 +49,18 @@ def _together(rays: list[Ray], plane: Plane, target: Target, settings: Settings,
 
     irradiance, phase = 0.0, 0.0
     for index in bright:
-        own = departure(beams[index], target._replace(box=target.box.moved(-rays[index].spot(plane))), settings)
+        from_chief_ray = target._replace(box=target.box.moved(-rays[index].spot(plane)))
+        own = ParaxialPath(beams[index], from_chief_ray, settings).departure
         irradiance, phase = max(irradiance, shares[index] * own.irradiance), max(phase, shares[index] * own.phase)
 
     needed = irradiance > allowed or (reads_phase and phase > settings.edge_accuracy)
-    if not needed and phase > allowed:
+    if not needed and len(bright) > 1 and phase > allowed:
         chosen = [(rays[index], beams[index], shares[index]) for index in bright]
         if all(beam.diffracted is None for _, beam, _ in chosen):
             needed = _fringe_error(chosen, plane, target) > 2 * allowed
         else:  # paths that differ only in polarization, or in a pattern, have one and the same error
-            needed = len({(ray.route, tuple(stop.part for stop in ray.beam.stops)) for ray, _, _ in chosen}) > 1
+            kinds = {(ray.route, tuple(stop.part for stop in ray.beam.stops)) for ray, _, _ in chosen}
+            needed = len(kinds) > 1 and phase > 2 * allowed
     return (needed & (shares > allowed)).tolist()
 
 

@@ -149,7 +149,7 @@ def _shared_paths(
 ) -> tuple[list[LinearPath], list[_ModulatedRay]]:
     """Rays share a path if they differ only in the values of the modulators' cells, as the stages of flicker do."""
     window = readout.part.sensitive().box
-    target = Target(name=readout.name, box=window, pitch=window.half / CELLS_PER_RADIUS)
+    target = Target(name=readout.name, box=window, pitch=window.half / CELLS_PER_RADIUS, sums_power=readout.sums_power)
     pixels = [[_pixels_met(ray, name) for name in names] for ray in readout.rays]
     scattering = [float((first.bandwidth + second.bandwidth).sum()) for first, second in pixels]
 

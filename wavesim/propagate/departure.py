@@ -37,6 +37,11 @@ FINEST_SEEN = 0.3
 PIXEL_AVERAGING = 0.5
 """As in edges.py, with a wider margin."""
 
+_NEVER_SINGULAR = 1 + 1e-12 * np.eye(2)
+_THREE_POINTS = np.indices((3, 3, 3, 3)).reshape(4, -1)
+_GAUSSIAN_RAYS = OF_A_SPOT * POSITIONS[_THREE_POINTS]
+_GAUSSIAN_WEIGHTS = np.array([1, 2 * OF_A_SPOT**2 - 2, 1])[_THREE_POINTS].prod(axis=0) / (2 * OF_A_SPOT**2) ** 4
+
 
 class Departure(NamedTuple):
     """Two estimates of what the paraxial model leaves out."""
@@ -67,6 +72,8 @@ class Receiver(NamedTuple):
     pixel: np.ndarray
     detail: np.ndarray
     """A spatial frequency that the pattern has there whatever the ray, since other stops lie between."""
+    sums_power: bool = False
+    """Whether only the power in the whole window is read. `pixel` is then the window's size."""
 
 
 class Comparison:
@@ -91,7 +98,7 @@ class Comparison:
         for receiver in receivers:
             planned = self._as_planned(launched, emitter.step, receiver.step)
             real = _real(self.steps[emitter.step : receiver.step], launched)
-            departures.append(self._compared(planned, real, weight, receiver))
+            departures.append(_compared(planned, real, weight, receiver, self.wavelength))
             landing = np.array(planned[:2])
             centre = landing @ weight
             spots.append(Box.around(centre, math.sqrt(math.pi / 2) * np.abs(landing - centre[:, None]) @ weight))
@@ -131,7 +138,7 @@ class Comparison:
     def _slopes(self, emitter: Emitter, slopes: Box, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """The middles of the cells along one axis, and their shares of the power.
 
-        The spectrum is a Gaussian with the tails of a Cauchy distribution, whose width e/4π gives the tails of edges.py.
+        The spectrum is a Gaussian with the tails of a Cauchy distribution. The width e/4π gives those of edges.py.
         """
         low, high = slopes.span(axis)
         sigma = self.wavelength * emitter.spectrum[axis]
@@ -142,31 +149,45 @@ class Comparison:
         shares = np.maximum(shares, np.diff(np.arctan2(borders, tail)) / math.pi if tail else 1e-30)
         return (borders[1:] + borders[:-1]) / 2, shares / shares.sum()
 
-    def _compared(self, planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver) -> Departure:
-        landing, slope = np.array(planned[:2]), np.array(planned[2:4])
-        misplaced = np.array(real[:2]) - landing
 
-        # The wavefront is the least-squares line of slope against position.
-        landing, own = landing - (landing @ weight)[:, None], slope - (slope @ weight)[:, None]
-        spot = (landing * weight) @ landing.T
-        size = np.sqrt(spot.diagonal())
-        own -= (own * weight) @ landing.T @ inverse(spot + 1e-12 * np.diag(spot.diagonal())) @ landing
-        frequency = np.maximum(np.abs(own) / self.wavelength, receiver.detail[:, None])
+def gaussian_departure(beam: Beam, receiver: Receiver) -> Departure:
+    """For the whole of a beam that nothing has cut. Its rays are drawn at its waist."""
+    x, y, px, py = np.sqrt(beam.start.moments().diagonal())[:, None] * _GAUSSIAN_RAYS
+    launched = Rays(x, y, px, py, path=0 * x)
+    planned, real = _paraxial(beam.steps, launched), _real(beam.steps, launched)
+    return _compared(planned, real, _GAUSSIAN_WEIGHTS, receiver, math.tau / beam.start.k)
 
-        # A ray that is moved by a share of the spot changes the irradiance by as much, however smooth that is.
-        smoothest = 1 / (math.tau * np.minimum(size, receiver.window.half))
-        seen = np.maximum(np.minimum(frequency, FINEST_SEEN / receiver.pixel[:, None]), smoothest[:, None])
-        error = np.fmin(math.tau * np.sum(seen * np.abs(misplaced), axis=0), 1)
-        error *= PIXEL_AVERAGING / np.sqrt(np.max(frequency * receiver.pixel[:, None], axis=0).clip(PIXEL_AVERAGING**2))
-        phase = np.fmin(np.abs(_lag(planned, real)) * math.tau / self.wavelength, 1)
-        return Departure(irradiance=math.sqrt(error**2 @ weight), phase=math.sqrt(phase**2 @ weight))
+
+def _compared(planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver, wavelength: float) -> Departure:
+    landing, slope = np.array(planned[:2]), np.array(planned[2:4])
+    misplaced = np.array(real[:2]) - landing
+    pixel = receiver.pixel[:, None]
+
+    # The wavefront is the least-squares line of slope against position.
+    landing -= (landing @ weight)[:, None]
+    slope -= (slope @ weight)[:, None]
+    spot = (landing * weight) @ landing.T
+    slope -= (slope * weight) @ landing.T @ inverse(spot * _NEVER_SINGULAR) @ landing
+    frequency = np.maximum(np.abs(slope) / wavelength, receiver.detail[:, None])
+
+    # Rays that are spread or crowded by a share of the spot change the irradiance by as much, however smooth it is.
+    size = np.maximum(np.sqrt(spot.diagonal())[:, None], pixel if receiver.sums_power else 0)
+    crowding = np.abs(misplaced - (np.nan_to_num(misplaced) @ weight)[:, None]) / size
+    moved = math.tau * np.minimum(frequency, FINEST_SEEN / pixel) * np.abs(misplaced)
+    error = np.fmin(np.maximum(moved, crowding).sum(axis=0), 1)
+    phase = np.fmin(np.abs(_lag(planned, real)) * (math.tau / wavelength), 1)
+    if receiver.sums_power:  # each ray counts for its power, and not for its amplitude
+        return Departure(irradiance=float(error @ weight), phase=math.sqrt(phase**2 @ weight))
+    seen = weight * PIXEL_AVERAGING**2 / np.maximum((frequency * pixel).max(axis=0), PIXEL_AVERAGING**2)
+    return Departure(irradiance=math.sqrt(error**2 @ seen), phase=math.sqrt(phase**2 @ seen))
 
 
 def is_surely_paraxial(beam: Beam, accuracy: float) -> bool:
     """A quick test, for a Gaussian beam that has met no lens.
 
-    With the radius w and the divergence θ, a plane that is slanted by α errs by θ·tan α in the amplitude and by
-    kwθ²·tan α in the phase. The paraxial kernel errs by no more than a slant of θ does.
+    A plane that is slanted by α lies x·tan α farther along the beam at x. There a ray of the slope p gains the phase
+    kp²x·tan α/2. Over a beam of the radius w and the divergence θ, that has an RMS of about kwθ²·tan α/8, and
+    changes the irradiance by up to twice as much. The paraxial kernel errs by less than a slant of θ does.
     """
     slants = 0.0
     for step in beam.steps:
@@ -176,10 +197,10 @@ def is_surely_paraxial(beam: Beam, accuracy: float) -> bool:
             a, b, c, d = step.matrix
             squared = (a * d - b * c) ** 2  # cos²α, or its inverse
             slants += math.sqrt(max(squared, 1 / squared) - 1)
-    _, divergence = beam.start.radius_and_divergence()
-    radius, _ = beam.gaussian.radius_and_divergence()
+    at_start, divergence = beam.start.radius_and_divergence()
+    radius = max(at_start, beam.gaussian.radius_and_divergence()[0])
     w, theta = 2 * radius, 2 * divergence
-    return (theta + beam.start.k * w * theta**2) * (theta + slants) < accuracy
+    return beam.start.k * w * theta**2 * (theta + slants) / 4 < accuracy / 2
 
 
 def wavefront_error(beam: Beam, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

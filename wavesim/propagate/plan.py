@@ -18,11 +18,10 @@ from wavesim import units
 from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Grid
-from wavesim.optics.steps import propagate_gaussian
 from wavesim.propagate.characteristic import NoSingleRay
-from wavesim.propagate.departure import Departure, is_surely_paraxial
+from wavesim.propagate.departure import is_surely_paraxial
 from wavesim.propagate.plane_waves import plane_wave_along_rays
-from wavesim.propagate.planes import PlannedPlane, Target, departure_of, plan_planes
+from wavesim.propagate.planes import ParaxialPath, PlannedPlane, Target, plan_planes
 from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, times_carrier
 from wavesim.propagate.ray_integral import RayIntegral
 from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, detector_grid
@@ -30,7 +29,7 @@ from wavesim.propagate.stops import PathStops
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
-__all__ = ["Hop", "PathPlan", "Target", "allowed_departure", "departure", "plan_path", "propagate"]
+__all__ = ["Hop", "PathPlan", "Target", "allowed_departure", "plan_path", "propagate"]
 
 DEPARTURE_SHARE = 0.5
 """Of the error allowed: the departure from real rays for which a path stays paraxial. It is only an estimate, and
@@ -84,28 +83,18 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
 
 def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | Profile | None:
     """The hops of a path; or its profile, if it needs none; or None, if no light falls on the target."""
-    if settings.engine == "auto" and beam.is_gaussian and _stays_paraxial(beam, target, settings):
+    paraxial = ParaxialPath(beam, target, settings)
+    real_rays = target.real_rays
+    if real_rays is None:
+        real_rays = paraxial.departure.irradiance > allowed_departure(beam, settings)
+    if real_rays:
+        try:
+            return _along_real_rays(beam, target, settings, log)
+        except (NoSingleRay, LimitError) as reason:
+            _warn_of_paraxial(paraxial, reason, log)
+    if (settings.engine == "auto" and beam.is_gaussian) or paraxial.start is None:
         return _closed_form(beam, target, settings, log)
-    stops = PathStops(beam, target.box, settings)
-    start, planned = _paraxial_planes(stops, beam, target)
-    if not _stays_paraxial(beam, target, settings):
-        error = departure_of(stops, planned, target)
-        if target.real_rays or error.irradiance > allowed_departure(beam, settings):
-            try:
-                return _along_real_rays(beam, target, settings, log)
-            except (NoSingleRay, LimitError) as reason:
-                _warn_of_paraxial(stops, target, error, reason, log)
-    if start is None:
-        return _closed_form(beam, target, settings, log)
-    return _within_memory(stops, start, planned, target, log)
-
-
-def departure(beam: Beam, target: Target, settings: Settings) -> Departure:
-    """How far a path would be from real rays, were it kept paraxial."""
-    if beam.diffracted is None and is_surely_paraxial(beam, settings.accuracy):
-        return Departure()
-    stops = PathStops(beam, target.box, settings)
-    return departure_of(stops, _paraxial_planes(stops, beam, target)[1], target)
+    return _within_memory(paraxial.stops, paraxial.start, paraxial.planes, target, log)
 
 
 def allowed_departure(beam: Beam, settings: Settings) -> float:
@@ -114,27 +103,10 @@ def allowed_departure(beam: Beam, settings: Settings) -> float:
     return DEPARTURE_SHARE * (settings.edge_accuracy if has_edges else settings.accuracy)
 
 
-def _stays_paraxial(beam: Beam, target: Target, settings: Settings) -> bool:
-    """Whether that is known without tracing any real ray."""
-    if target.real_rays is not None:
-        return not target.real_rays
-    return beam.diffracted is None and is_surely_paraxial(beam, settings.accuracy)
-
-
 def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> GaussianProfile | None:
     profile = GaussianProfile(beam.gaussian, settings.accuracy)
     log.note(f"to '{target.name}': a Gaussian beam, in closed form")
     return None if (profile.support.box & target.box).empty else profile
-
-
-def _paraxial_planes(stops: PathStops, beam: Beam, target: Target) -> tuple[Profile | None, list[PlannedPlane]]:
-    """The light that arrives at the first sampled plane, and the planes. There is none for a closed form."""
-    from_source = stops.settings.engine == "sampled" and beam.counted_radius is None  # no grid holds a plane wave
-    step = 0 if from_source else stops.first()
-    if step is None:
-        return None, []
-    start = GaussianProfile(propagate_gaussian(beam.start, stops.steps[:step]), stops.settings.accuracy)
-    return start, plan_planes(stops, step, start.support, target, with_rims=True)
 
 
 def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | Profile | None:
@@ -157,9 +129,10 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
     return _within_memory(stops, start, plan_planes(stops, step, start.support, target, with_rims=True), target, log)
 
 
-def _warn_of_paraxial(stops: PathStops, target: Target, error: Departure, reason: Exception, log: Log) -> None:
+def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> None:
+    target, error = paraxial.target, paraxial.departure
     size = error.irradiance if target.real_rays is None else max(error)
-    if size <= stops.settings.accuracy:
+    if size <= 2 * allowed_departure(paraxial.beam, paraxial.settings):
         return
     remedy = "Use narrower beams or longer focal lengths, or slant the parts less."
     if isinstance(reason, LimitError):

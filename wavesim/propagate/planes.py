@@ -1,19 +1,23 @@
 """The planes on which a path is sampled, from the first to the last, each with its plan."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.optics.apertures import is_plain_shape
+from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Box
-from wavesim.optics.steps import ThinLens
+from wavesim.optics.steps import ThinLens, propagate_gaussian
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
-from wavesim.propagate.departure import Comparison, Departure, Emitter, Receiver
+from wavesim.propagate.departure import Comparison, Departure, Emitter, Receiver, gaussian_departure, is_surely_paraxial
 from wavesim.propagate.profiles import GaussianProfile, Support
 from wavesim.propagate.ray_sampling import RayPlane
 from wavesim.propagate.sampling import SamplingPlan, StopPlane
 from wavesim.propagate.stops import PathStops, Scatterer
+from wavesim.runtime.settings import Settings
 
 WIDEST_PIXEL = 1e9
 """In m. A pixel at a focus traces back to the whole opening, and this stands in for its endless size."""
@@ -22,6 +26,7 @@ BRIGHT_EDGES = 1
 outshine the light that earlier edges have scattered."""
 SIGMAS_IN_A_BAND = 2
 """A pattern's band, or the bulk's, is taken to be so many standard deviations of its spectrum. An even one has 1.7."""
+_NO_DETAIL = np.zeros(2)
 
 
 class Target(NamedTuple):
@@ -37,6 +42,13 @@ class Target(NamedTuple):
     """Whether to follow the path along real rays. None: if its own irradiance needs that."""
     keeps_phase: bool = True
     """False if nothing but the profile's own irradiance will be read."""
+    sums_power: bool = False
+    """Whether only the power in the whole window will be read."""
+
+    def receiver(self, step: int, detail: np.ndarray) -> Receiver:
+        """For a comparison with real rays."""
+        pixel = 2 * self.box.half if self.sums_power else self.pitch
+        return Receiver(step=step, window=self.box, pixel=pixel, detail=detail, sums_power=self.sums_power)
 
 
 class PlannedPlane(NamedTuple):
@@ -105,37 +117,91 @@ def plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, 
         arriving = plan.integral.output
 
 
-def departure_of(stops: PathStops, planned: list[PlannedPlane], target: Target) -> Departure:
-    """Of a paraxial plan from real rays: that of the light from the source, and from each sampled plane, together."""
-    ends = [one.step for one in planned[1:]] + [len(stops.steps)]
-    exact_kernels = [(one.step, end) for one, end in zip(planned, ends, strict=False) if one.plan.integral.non_paraxial]
-    comparison = Comparison(stops.steps, stops.wavelength, exact_kernels)
-    detail = planned[-1].plan.integral.output.bulk_bandwidth / SIGMAS_IN_A_BAND if planned else np.zeros(2)
-    detector = Receiver(step=len(stops.steps), window=target.box, pixel=target.pitch, detail=detail)
-    receivers = [Receiver(one.step, one.plane.opening, one.plane.pixel, detail=np.zeros(2)) for one in planned]
+class ParaxialPath:
+    """A path as the paraxial model takes it. Nothing is worked out before it is asked for."""
 
-    spread = np.sqrt(stops.start.moments().diagonal())
-    spectrum = spread[2:] / stops.wavelength
-    source = GaussianProfile(stops.start, stops.settings.accuracy).support
-    emitter = Emitter(0, source, spot=Box.around(np.zeros(2), spread[:2]), spectrum=spectrum, edge_density=np.zeros(2))
-    departures, spot = comparison.between(emitter, [*receivers[:1], detector])
-    irradiance, phase = max(one.irradiance for one in departures), departures[-1].phase
+    def __init__(self, beam: Beam, target: Target, settings: Settings) -> None:
+        self.beam = beam
+        self.target = target
+        self.settings = settings
 
-    for index, (step, plane, plan) in enumerate(planned):
+    @functools.cached_property
+    def stops(self) -> PathStops:
+        return PathStops(self.beam, self.target.box, self.settings)
+
+    @functools.cached_property
+    def start(self) -> GaussianProfile | None:
+        """The light that arrives at the first sampled plane; None if the path has a closed form."""
+        if self._first_step is None:
+            return None
+        arriving = propagate_gaussian(self.beam.start, self.stops.steps[: self._first_step])
+        return GaussianProfile(arriving, self.settings.accuracy)
+
+    @functools.cached_property
+    def planes(self) -> list[PlannedPlane]:
+        if self._first_step is None or self.start is None:
+            return []
+        return plan_planes(self.stops, self._first_step, self.start.support, self.target, with_rims=True)
+
+    @functools.cached_property
+    def departure(self) -> Departure:
+        """From real rays: the largest of that of the source's light, and that of what each sampled plane scatters."""
+        beam, box = self.beam, self.target.box
+        if beam.diffracted is None and is_surely_paraxial(beam, self.settings.accuracy):
+            return Departure()
+        if beam.is_gaussian and box.left < 0 < box.right and box.bottom < 0 < box.top:
+            return gaussian_departure(beam, self.target.receiver(len(beam.steps), _NO_DETAIL))
+
+        stops, planes = self.stops, self.planes
+        ends = [*(one.step for one in planes), len(stops.steps)][1:]
+        exact = [(one.step, end) for one, end in zip(planes, ends, strict=True) if one.plan.integral.non_paraxial]
+        comparison = Comparison(stops.steps, stops.wavelength, exact)
+        detail = planes[-1].plan.integral.output.bulk_bandwidth / SIGMAS_IN_A_BAND if planes else _NO_DETAIL
+
+        emitter, worst = self._source(), Departure()
+        receivers: list[Receiver] = []
+        for following in (*planes, None):
+            if following is not None:
+                receivers.insert(
+                    0, Receiver(following.step, following.plane.opening, following.plane.pixel, _NO_DETAIL)
+                )
+            receivers.append(self.target.receiver(len(stops.steps), _NO_DETAIL if following is None else detail))
+            departures, spot = comparison.between(emitter, receivers)
+            worst = Departure(
+                irradiance=max(worst.irradiance, *(one.irradiance for one in departures)),
+                phase=max(worst.phase, departures[-1].phase),
+            )
+            if following is not None:
+                emitter = self._scatterer(following, spot)
+                imaged = _imaged_steps(stops, following.step, following.plane)
+                receivers = [Receiver(at, stops.window(at), following.plane.pixel, _NO_DETAIL) for at in imaged]
+        return worst
+
+    @functools.cached_property
+    def _first_step(self) -> int | None:
+        from_source = (
+            self.settings.engine == "sampled" and self.beam.counted_radius is None
+        )  # no grid holds a plane wave
+        return 0 if from_source else self.stops.first()
+
+    def _source(self) -> Emitter:
+        spread = np.sqrt(self.beam.start.moments().diagonal())
+        return Emitter(
+            step=0,
+            support=GaussianProfile(self.beam.start, self.settings.accuracy).support,
+            spot=Box.around(np.zeros(2), spread[:2]),
+            spectrum=spread[2:] / self.stops.wavelength,
+            edge_density=np.zeros(2),
+        )
+
+    def _scatterer(self, planned: PlannedPlane, spot: Box) -> Emitter:
+        plane = planned.plane
         own = plane.arriving.bulk_bandwidth / SIGMAS_IN_A_BAND
-        if index == 0:  # a Gaussian's band runs far into its wings
-            own = plane.arriving.bulk_bandwidth * spectrum / source.bandwidth
-        patterns = [
-            one.per_length(one.stop.aperture.bandwidth) for one in plane.stops if not is_plain_shape(one.stop.aperture)
-        ]
-        emitter = Emitter(step, plan.source, spot, np.hypot(own, sum(patterns) / SIGMAS_IN_A_BAND), plane.edge_density)
-        later = receivers[index + 1 : index + 2]
-        imaged = [Receiver(at, stops.window(at), plane.pixel, np.zeros(2)) for at in _imaged_steps(stops, step, plane)]
-        last = detector._replace(detail=np.zeros(2)) if not later else detector
-        departures, spot = comparison.between(emitter, [*later, *imaged, last])
-        irradiance = max(irradiance, *(one.irradiance for one in departures))
-        phase = max(phase, departures[-1].phase)
-    return Departure(irradiance=irradiance, phase=phase)
+        if planned is self.planes[0] and self.start is not None:  # exp(−ax²) has a spectrum of the width √a/2π
+            own = np.sqrt(self.start.decay[::3]) / math.tau
+        patterned = [one for one in plane.stops if not is_plain_shape(one.stop.aperture)]
+        pattern = sum(one.per_length(one.stop.aperture.bandwidth) for one in patterned) / SIGMAS_IN_A_BAND
+        return Emitter(planned.step, planned.plan.source, spot, np.hypot(own, pattern), plane.edge_density)
 
 
 def _imaged_steps(stops: PathStops, step: int, plane: StopPlane) -> list[int]:
