@@ -12,6 +12,7 @@ import numpy as np
 
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import Plane
+from wavesim.optics.ideal_lenses import with_lenses_made_for_it
 from wavesim.optics.ray import Ray
 from wavesim.propagate.departure import wavefront_error
 from wavesim.propagate.plan import Target, allowed_departure
@@ -73,7 +74,7 @@ def _fringe_error(beams: list[tuple[Ray, Beam, float]], plane: Plane, target: Ta
     points = np.clip(np.concatenate(rings), target.box.low, target.box.high)
     phases, amplitudes = [], []
     for ray, beam, share in beams:
-        phase, amplitude = wavefront_error(beam, (points - ray.spot(plane)).T)
+        phase, amplitude = wavefront_error(with_lenses_made_for_it(beam), (points - ray.spot(plane)).T)
         phases.append(phase)
         amplitudes.append(share * amplitude)
     contrast = np.array(amplitudes) / (np.max(amplitudes) or 1)

@@ -1,59 +1,78 @@
-"""A warning where the scalar model would show.
+"""Warnings where steep rays behind a lens take the light beyond the model.
 
 All of a path has one Jones vector, that of its chief ray. In truth a ray at the angle θ to it carries its field turned
 by θ, so up to sin²θ of its power lies along the chief ray (Richards and Wolf, Proc. R. Soc. A 253, 358, 1959). That
-part interferes with a pattern of its own. It matters where steep rays from all sides meet: at the focus of a fast lens.
+part has a pattern of its own. It matters where steep rays from all sides meet: at the focus of a fast lens.
+
+And an ideal lens is taken to be made for its conjugates. For a fast one that is much to assume.
 """
 
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
+from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.ideal_lenses import IdealLens, light_at_each_step, with_lenses_made_for_it
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Stop, ThinLens
+from wavesim.optics.steps import ThinLens
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
 MOST_RAYS = 50
 """The first paths to arrive are the strongest. The later ones of a cavity or a ghost only repeat them."""
 VECTOR_ERROR = 0.5
-"""Times the numerical aperture squared: the error of a scalar focus. A quarter of that power is along the axis, and is
-missing from the rest."""
-WARNING_FACTOR = 2
-"""Times `edge_accuracy`: the error from which this is said. By default that is a numerical aperture of 0.2."""
-NEAR_FOCUS = 30
-"""In focal spots: farther from the focus, the rays at any one point are nearly parallel."""
+"""Times the numerical aperture squared: the error of a scalar focus. A quarter of NA² of the power lies along the axis,
+and is missing from the rest."""
+NEAR_FOCUS = 10
+"""In radii of the focal spot. Where a beam is wider, the rays at any one point are nearly parallel."""
+FAST = 0.05
+"""In rad: the half-angle from which an ideal lens counts as fast. That is f/10."""
+FAINT = 0.1
+"""A path with less of the source's amplitude is a ghost, whose focus nobody is looking at."""
 
 
 def check_validity(name: str, rays: Sequence[Ray], settings: Settings, log: Log) -> None:
-    """Warn if a detector lies in a focus that is too tight for the scalar model."""
+    """Warn of each way in which the beams on a detector are beyond the model."""
+    brightest = max((ray.strength for ray in rays), default=0.0)
     for ray in rays[:MOST_RAYS]:
-        sine = _numerical_aperture(ray)
-        if VECTOR_ERROR * sine**2 * ray.strength**2 / 2 > WARNING_FACTOR * settings.edge_accuracy:
+        if ray.strength < FAINT * brightest or ThinLens not in map(type, ray.beam.steps):
+            continue
+        lights = light_at_each_step(ray.beam)
+        if max(map(_divergence, lights)) < FAST and settings.accuracy > VECTOR_ERROR * FAST**2 / 10:
+            continue
+        _check_focus(name, lights[-1], settings, log)
+        _check_conjugates(name, ray, lights, settings, log)
+
+
+def _check_focus(name: str, light: Gaussian, settings: Settings, log: Log) -> None:
+    covariance = light.moments()
+    for axis in range(2):
+        radius, tangent = 2 * math.sqrt(covariance[axis, axis]), 2 * math.sqrt(covariance[2 + axis, 2 + axis])
+        sine = math.sin(math.atan(tangent))
+        if VECTOR_ERROR * sine**2 > settings.edge_accuracy and light.k * radius * tangent / 2 < NEAR_FOCUS:
             log.warn(
-                f"part '{name}': light is focused on it with a numerical aperture of {sine:.2g}, where the scalar "
-                f"model, which leaves out the field along the beam, errs by about {VECTOR_ERROR * sine**2:.1%}. "
-                "Use a narrower beam or a longer focal length, or loosen accuracy to accept that."
+                f"part '{name}': light is focused on it with a numerical aperture of {sine:.2g}. That is beyond the "
+                f"paraxial range, and the scalar model leaves out the field along the beam (an error of about "
+                f"{VECTOR_ERROR * sine**2:.1%}). Use a narrower beam or a longer focal length, or loosen accuracy."
+            )
+            return
+
+
+def _check_conjugates(name: str, ray: Ray, lights: list[Gaussian], settings: Settings, log: Log) -> None:
+    """A phase of δ at a beam's 1/e² radius changes its focus by about δ."""
+    for step, before, after in zip(with_lenses_made_for_it(ray.beam).steps, lights, lights[1:], strict=False):
+        if not (isinstance(step, ThinLens) and isinstance(step.real, IdealLens)):
+            continue
+        steepest = max(_divergence(before), _divergence(after))
+        error = before.k * step.real.correction(2 * before.radius_and_divergence()[0])
+        if steepest > FAST and error > settings.edge_accuracy:
+            log.warn(
+                f"part '{name}': on the way here, rays leave the paraxial range ({steepest:.2g} rad) at an ideal lens "
+                f"that has collimated light on neither side. It is taken to be made for that use. One made for "
+                f"collimated light would differ by about {min(error, 1):.1%}. Use a thick_lens to see a real one."
             )
 
 
-def _numerical_aperture(ray: Ray) -> float:
-    """The sine of the half-angle of the cone in which a lens has focused the light here; 0 if none has."""
-    beam = ray.beam
-    if beam.gaussian.radius_and_divergence()[1] < 1e-2 and not beam.stops:
-        return 0.0
-    if not any(isinstance(step, ThinLens) for step in beam.steps):
-        return 0.0
-    # Follow the edge of the geometrical beam: at 1/e² of a Gaussian, or at the narrowest opening that it fills.
-    spread = np.sqrt(beam.start.moments().diagonal())
-    edge = np.diag(2 * spread)
-    for step in beam.steps:
-        if not isinstance(step, Stop):
-            edge = step.ray_matrix() @ edge
-        else:
-            radius = np.hypot.reduce(edge[:2], axis=1)
-            edge = edge * np.minimum(step.box.half / radius, 1)[[0, 1, 0, 1], None]
-    radius, tangent = np.hypot.reduce(edge, axis=1).reshape(2, 2)
-    focused = radius * tangent < NEAR_FOCUS * ray.wavelength
-    return math.sin(math.atan(np.max(tangent * focused)))
+def _divergence(light: Gaussian) -> float:
+    """The 1/e² half-angle, in radians."""
+    covariance = light.moments()
+    return 2 * math.sqrt(max(covariance.item(2, 2), covariance.item(3, 3)))

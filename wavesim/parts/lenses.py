@@ -5,23 +5,22 @@ At the distance r from its centre, a lens adds the optical path
     W(r) = f − √(f² + r²) ≈ −r²/2f
 
 which makes all paths from a plane wave to the focus equal. The approximation is the paraxial lens of Goodman,
-Introduction to Fourier Optics. Real rays get all of W. A paraxial beam gets it to second order about its chief ray:
-with s = √(f² + r²), signed as f,
+Introduction to Fourier Optics. Real rays get all of W: see `wavesim.optics.ideal_lenses`. A paraxial beam gets it to
+second order about its chief ray: with s = √(f² + r²), signed as f,
 
     ∇W = −r/s,      −∇∇W = (1 − r·rᵀ/s²)/s
 """
 
 import math
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar
 
-import numpy as np
 from pydantic import AfterValidator
 
 from wavesim import units
 from wavesim.errors import SceneError
-from wavesim.optics.geometry import Matrix, Plane, Point, as_array
+from wavesim.optics.geometry import Matrix, Plane, as_array
+from wavesim.optics.ideal_lenses import IdealLens
 from wavesim.optics.ray import Ray
-from wavesim.optics.real_rays import Rays
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.coatings import Coated, lost_as, through_both_faces
@@ -35,32 +34,10 @@ def _not_zero(length: float) -> float:
     return length
 
 
-class _WholePath(NamedTuple):
-    """The `RayMap` of an ideal lens."""
-
-    focal_length: float
-    projector: Matrix
-    spot: Point
-    """Where the chief ray passes, in the lens's x′ and y′."""
-
-    def __call__(self, rays: Rays) -> Rays:
-        path, along_x, along_y = self._at(rays.x + self.spot[0], rays.y + self.spot[1])
-        chief, chief_x, chief_y = self._at(*np.array(self.spot))
-        return rays.after_screen(
-            path - chief - chief_x * rays.x - chief_y * rays.y, along_x - chief_x, along_y - chief_y
-        )
-
-    def _at(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """W, and its gradient."""
-        f, (xx, xy, yx, yy) = self.focal_length, self.projector
-        u, v = xx * x + xy * y, yx * x + yy * y
-        squared = u * u + v * v
-        slant = np.copysign(np.sqrt(f * f + squared), f)
-        return -squared / (f + slant), -u / slant, -v / slant
-
-
 class Lens(Turnable, Aberrated, Coated):
     """An ideal thin lens. It adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus.
+
+    It is taken to be made for the conjugates at which it is used, so it forms perfect images too.
 
     Args:
         focal_length: f, in m, the same at every wavelength. A negative one diverges. Required.
@@ -93,7 +70,7 @@ class Lens(Turnable, Aberrated, Coated):
         path = -(x * x + y * y) / (f + slant)  # f − slant, without the loss of digits
         mixed = sine_x * sine_y
         power = as_array((xx - sine_x * sine_x, xy - mixed, yx - mixed, yy - sine_y * sine_y)) / slant
-        real = _WholePath(f, self._projector(), (spot_x, spot_y))
+        real = IdealLens(f, self._projector(), (spot_x, spot_y))
         if not isinstance(self.coating, str):
             ray = through_both_faces(self.coating, ray, pose, built_in_material("N-BK7"))
         if out := self.aberrate(ray, pose.rolled(self.angle)):

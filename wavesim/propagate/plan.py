@@ -31,9 +31,9 @@ from wavesim.runtime.settings import Settings
 
 __all__ = ["Hop", "PathPlan", "Target", "allowed_departure", "plan_path", "propagate"]
 
-DEPARTURE_SHARE = 0.5
-"""Of the error allowed: the departure from real rays for which a path stays paraxial. It is only an estimate, and
-behind hard edges the band's cut has a share too."""
+SMOOTH_SHARE, EDGE_SHARE = 0.9, 0.7
+"""Of the error allowed: the estimated departure from real rays for which a path stays paraxial. The estimate errs on
+the high side. Behind hard edges, the cut of the band has a share too: √(0.7² + 0.5²) is below 1."""
 RAY_BOX_MARGIN = 10
 """Along real rays, a laser's beam is sampled out to where its amplitude is `accuracy` over this. Aberrations grow so
 fast toward its wings that a wider margin would be dear."""
@@ -83,13 +83,15 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
 
 def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathPlan | Profile | None:
     """The hops of a path; or its profile, if it needs none; or None, if no light falls on the target."""
+    if target.real_rays is False and settings.engine == "auto" and beam.is_gaussian:
+        return _closed_form(beam, target, settings, log)
     paraxial = ParaxialPath(beam, target, settings)
     real_rays = target.real_rays
     if real_rays is None:
         real_rays = paraxial.departure.irradiance > allowed_departure(beam, settings)
     if real_rays:
         try:
-            return _along_real_rays(beam, target, settings, log)
+            return _along_real_rays(paraxial.beam, target, settings, log)
         except (NoSingleRay, LimitError) as reason:
             _warn_of_paraxial(paraxial, reason, log)
     if (settings.engine == "auto" and beam.is_gaussian) or paraxial.start is None:
@@ -100,7 +102,7 @@ def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathP
 def allowed_departure(beam: Beam, settings: Settings) -> float:
     """The relative error for which a path is kept paraxial."""
     has_edges = any(stop.has_lit_edges(settings.accuracy) for stop in beam.stops)
-    return DEPARTURE_SHARE * (settings.edge_accuracy if has_edges else settings.accuracy)
+    return EDGE_SHARE * settings.edge_accuracy if has_edges else SMOOTH_SHARE * settings.accuracy
 
 
 def _closed_form(beam: Beam, target: Target, settings: Settings, log: Log) -> GaussianProfile | None:

@@ -10,6 +10,7 @@ import numpy as np
 from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Box
+from wavesim.optics.ideal_lenses import with_lenses_made_for_it
 from wavesim.optics.steps import ThinLens, propagate_gaussian
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.departure import Comparison, Departure, Emitter, Receiver, gaussian_departure, is_surely_paraxial
@@ -121,7 +122,7 @@ class ParaxialPath:
     """A path as the paraxial model takes it. Nothing is worked out before it is asked for."""
 
     def __init__(self, beam: Beam, target: Target, settings: Settings) -> None:
-        self.beam = beam
+        self.beam = with_lenses_made_for_it(beam)
         self.target = target
         self.settings = settings
 
