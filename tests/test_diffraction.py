@@ -247,13 +247,13 @@ def test_the_two_engines_agree_on_any_train_of_lenses(lenses, last, roll):
     assert error(sampled["end"].irradiance, closed["end"].irradiance) < 1e-3
 
 
-def test_a_tight_focus_warns_of_the_paraxial_limit():
+def test_a_tight_focus_warns_of_the_field_along_the_beam():
     bench = line(
         ws.Laser(wavelength=WAVELENGTH, waist=2 * mm),
         (0, ws.Lens, {"focal_length": 0.01}),
         (0.01, *camera(32, 0.2 * um)),
     )
-    with pytest.warns(ws.WavesimWarning, match=r"end.*paraxial"):
+    with pytest.warns(ws.WavesimWarning, match=r"end.*0.2.*scalar model"):
         bench.run()
 
 

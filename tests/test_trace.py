@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import wavesim as ws
 from validation import closed_forms as exact
-from validation.benches import camera, error, line, mach_zehnder, moments
+from validation.benches import camera, error, line, mach_zehnder, moments, radial_pixel_mean
 from wavesim.experiments.simulation import Simulation
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
@@ -227,12 +227,18 @@ def michelson_with_rings(focal_length):
     )
 
 
-def test_rings_of_fast_beams_warn_of_the_phase_that_spheres_would_have():
-    radius, k = 0.6e-3 * 0.23 / 0.02 / math.sqrt(2), math.tau / 532e-9
-    phase = k * sum(sign * (math.hypot(z, radius) - z - radius**2 / (2 * z)) for sign, z in ((-1, 0.23), (1, 0.29)))
-    with pytest.warns(ws.WavesimWarning, match="misplaces their fringes") as caught:
-        michelson_with_rings(-0.02).run()
-    assert 0.5 < float(str(caught[0].message).split("about ")[1].split()[0]) / phase < 3
+def test_rings_of_fast_beams_are_those_of_spheres():
+    frame = michelson_with_rings(-0.02).run()["camera"].irradiance
+    k, rayleigh = math.tau / 532e-9, math.pi * 0.6e-3**2 / 532e-9
+    q = 1 / (1 / (0.05 - 1j * rayleigh) + 1 / 0.02)  # a Gaussian beam is a spherical wave from a complex point
+
+    def irradiance(r, distance):
+        waves = [np.exp(1j * k * (distance(z + q, r) - q)) * q / (z + q) for z in (0.21, 0.27)]
+        return 2e-3 / (math.pi * 0.6e-3**2) * abs((waves[0] + waves[1]) / 2) ** 2
+
+    spheres = radial_pixel_mean(lambda r: irradiance(r, lambda z, r: np.sqrt(z * z + r * r)), frame, order=16)
+    parabolas = radial_pixel_mean(lambda r: irradiance(r, lambda z, r: z + r * r / (2 * z)), frame, order=16)
+    assert error(frame, spheres) < 3e-3 < 0.02 < error(frame, parabolas)
 
 
 def test_rings_have_no_visibility_metric():

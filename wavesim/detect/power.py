@@ -124,7 +124,7 @@ class PowerMeter:
         stop = beam.stops[-1]
         if stop not in self._power_behind:
             window = stop.box.moved(stop.offset)
-            target = Target(stop.part, window, cell_pitch(window))
+            target = Target(stop.part, window, cell_pitch(window), keeps_phase=False, sums_power=True)
             wave = Wave.of(beam.before(stop), stop.offset, np.zeros(2), 0.0, target, self.settings, self.log)
             self._power_behind[stop] = power_through(stop.aperture, [wave], np.ones((1, 1)), window, self.settings)
         return self._power_behind[stop]
@@ -149,7 +149,7 @@ class PowerMeter:
             return overlaps
 
         window = lit_window([rays[i] for i in diffracted], plane)
-        target = Target(rays[0].last_part, window, 2 * window.half)
+        target = Target(rays[0].last_part, window, 2 * window.half, real_rays=False)
         waves = {i: Wave.on(plane, rays[i], target, self.settings, self.log) for i in set(itertools.chain(*pairs))}
 
         def integral(a: int, b: int) -> complex:

@@ -70,15 +70,16 @@ class Readout:
         raise NotImplementedError
 
     def _waves(self, rays: Sequence[Ray], window: Box, pitch: np.ndarray, log: Log) -> Waves:
-        """`_full_waves`, but ghosts are followed only as well as their share of the light asks."""
-        in_full = functools.partial(self._full_waves, window=window, pitch=pitch, log=log)
-        return waves_with_ghosts(rays, self.plane, Target(self.name, window, pitch), self.settings, log, in_full)
+        """These rays' profiles within a window, good enough to be read at this pitch (x, y).
 
-    def _full_waves(self, rays: Sequence[Ray], window: Box, pitch: np.ndarray, log: Log) -> Waves:
-        """These rays' profiles within a window, good enough to be read at this pitch (x, y)."""
-        target = Target(
-            self.name, window, pitch, keeps_phase=self.reads_phase or len(rays) > 1, sums_power=self.sums_power
-        )
+        Ghosts are followed only as well as their share of the light asks.
+        """
+        keeps_phase = self.reads_phase or len(rays) > 1
+        target = Target(self.name, window, pitch, keeps_phase=keeps_phase, sums_power=self.sums_power)
+        in_full = functools.partial(self._full_waves, target=target, log=log)
+        return waves_with_ghosts(rays, self.plane, target, self.settings, log, in_full)
+
+    def _full_waves(self, rays: Sequence[Ray], target: Target, log: Log) -> Waves:
         choices = needs_real_rays(rays, self.plane, target, self.settings, self.reads_phase)
         return [
             Wave.on(self.plane, ray, target._replace(real_rays=choice), self.settings, log)

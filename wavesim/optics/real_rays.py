@@ -9,7 +9,7 @@ So k·path is the phase that the beam's profile has on that ray, and p is its gr
 changes K and K_chief alike, and leaves all five numbers as they were. A ray that cannot go on becomes NaN.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -51,8 +51,10 @@ class Rays(NamedTuple):
         )
 
 
-RayMap = Callable[[Rays], Rays]
-"""What one step does to real rays. It leaves the chief ray, whose five numbers are zero, as it is."""
+class RayMap(Protocol):
+    """What one step does to real rays. It leaves the chief ray, whose five numbers are zero, as it is."""
+
+    def __call__(self, rays: Rays) -> Rays: ...
 
 
 class Flight(NamedTuple):

@@ -20,7 +20,7 @@ from wavesim.propagate.chebyshev import Series
 from wavesim.propagate.ray_system import NUDGE_POSITION, NUDGE_SLOPE, RaySystem
 
 FIRST_NODES, GROWTH = 5, 1.5
-"""Along each variable: five nodes hold the aberrations of fourth order. Where they do not suffice, half as many more."""
+"""Along each variable: five nodes hold the aberrations of fourth order. If they fall short, half as many more."""
 MOST_NODES, MOST_RAYS = 100, 300_000
 """Along one variable, and in all. A function that needs more has a singularity in or near its box."""
 MOST_STEPS = 30

@@ -196,7 +196,7 @@ class RayIntegral:
         """[s, r′]: whether the ray starts in or near the source's window. The others carry no light."""
         lit = np.ones((SAMPLES, SAMPLES), bool)
         box = self.source.box
-        for axis in np.flatnonzero(~self.direct):
+        for axis in np.flatnonzero(~self.direct).tolist():
             distance = np.abs(self.characteristic.other_end(axis).between(sample.s, sample.r) - box.centre[axis])
             lit &= distance < box.half[axis] + np.ptp(distance) / 10
         return lit if lit.any() else ~lit
@@ -241,7 +241,8 @@ class _Warp:
                 self.sigma.append(s_grid[axis]._replace(centre=0.0))
                 sigma[:] = even_sigma
             else:
-                self.sigma.append(_centred(sum(to_sigma[axis, j] * by_r[j].over_s(s_axes, r0) for j in (0, 1)), sigma))
+                along_x, along_y = (one.over_s(s_axes, r0) for one in by_r)
+                self.sigma.append(_centred(to_sigma[axis, 0] * along_x + to_sigma[axis, 1] * along_y, sigma))
             if spread(sigma) * np.ptp(eta - even_eta) / 2 < SUM_SHARE * path_error and mixed[axis, axis]:
                 self.eta.append(r_grid[axis]._replace(centre=0.0).mapped(mixed[axis, axis]))
                 eta[:] = even_eta

@@ -30,7 +30,7 @@ SUM_SHARE = 0.3
 SERIES_SHARE = 0.3
 """Of that: the size of the last terms of Φ. Those that follow are several times smaller."""
 ZONES = 3
-"""Radii of the first Fresnel zone. So many are kept beyond the rays that reach the window, and as many more roll off."""
+"""Radii of the first Fresnel zone. So many are kept beyond the rays that reach the window, and as many roll off."""
 WIDEST_ROLL_OFF = 0.25
 """Of the steepest slope that is kept. A grid that holds that slope at PASSBAND holds a quarter more below 0.5."""
 RINGING_CYCLES = 3 * ROLL_OFF_STEEPNESS / math.pi
@@ -45,7 +45,7 @@ EVERYWHERE = Box(-math.inf, -math.inf, math.inf, math.inf)
 SPARE = 1.05
 """On bounds that are found from a lattice of rays, which may fall between the extremes."""
 NARROWING = (1.0, 0.7, 0.5, 0.3)
-"""Of the band: if no form of the integral holds all of it, these shares are tried. Its steepest light is the faintest."""
+"""Of the band: if no form of the integral holds it all, these shares are tried. The steepest light is faintest."""
 CHEAP_SHARE = 0.25
 """Of `cheap_samples`. A hop along real rays costs some sixteen times as much for each sample."""
 
@@ -81,7 +81,8 @@ class RayPlane(StopPlane):
 
     @functools.cached_property
     def _cheap_band(self) -> np.ndarray:
-        return CHEAP_SHARE * StopPlane._cheap_band.func(self)
+        samples = CHEAP_SHARE * self.settings.cheap_samples
+        return PASSBAND * samples / (2 * self.opening.half) * self._has_lit_edges
 
     @property
     def _error(self) -> float:

@@ -21,7 +21,7 @@ from wavesim.propagate.profiles import Support
 NUDGE_POSITION, NUDGE_SLOPE = 1e-9, 1e-7
 """In m and rad, for derivatives by finite differences. They are far above rounding, and far below any optic."""
 CELLS, OTHER_POINTS = 12, 5
-"""In the search for the rays that reach a window: cells across the box that is narrowed, and points across the other."""
+"""In the search for the rays that reach a window: cells across the box that is narrowed, points across the other."""
 MOST_ROUNDS, WORTH_ANOTHER_ROUND = 10, 0.7
 """That search goes on while a round leaves less than this of a width."""
 BISECTIONS = 8
@@ -157,17 +157,29 @@ def joined_flights(steps: Sequence[Step]) -> list[Step]:
     """
     out: list[Step] = []
     for step in steps:
-        last = out[-1] if out else None
-        if isinstance(step, CoordinateChange) and isinstance(last, CoordinateChange):
-            first, second = last.real, step.real
-            if isinstance(first, Flight) and isinstance(second, Flight) and first.end[1:] == second.start[1:]:
-                if first.direction == second.direction and first.n == second.n:
-                    slanted = abs(dot(first.start.w, second.end.w)) <= PARALLEL
-                    flight = first._replace(end=second.end) if slanted else None
-                    out[-1] = CoordinateChange(product(step.matrix, last.matrix), flight)
-                    continue
-        out.append(step)
+        joined = _as_one_flight(out[-1], step) if out else None
+        if joined is None:
+            out.append(step)
+        else:
+            out[-1] = joined
     return out
+
+
+def _as_one_flight(one: Step, other: Step) -> CoordinateChange | None:
+    if not (isinstance(one, CoordinateChange) and isinstance(other, CoordinateChange)):
+        return None
+    first, second = one.real, other.real
+    if not (isinstance(first, Flight) and isinstance(second, Flight)):
+        return None
+    if (first.end.u, first.end.v, first.direction, first.n) != (
+        second.start.u,
+        second.start.v,
+        second.direction,
+        second.n,
+    ):
+        return None
+    slanted = abs(dot(first.start.w, second.end.w)) <= PARALLEL
+    return CoordinateChange(product(other.matrix, one.matrix), first._replace(end=second.end) if slanted else None)
 
 
 _NUDGES = np.array([NUDGE_POSITION, NUDGE_POSITION, NUDGE_SLOPE, NUDGE_SLOPE])

@@ -28,6 +28,7 @@ from wavesim.propagate.collins import STOPBAND, CollinsIntegral
 from wavesim.propagate.edges import cutoff_for_error, cutoff_out_of_focus, leaves_the_beam, scattered_fraction
 from wavesim.propagate.paraxial import has_exact_kernel, paraxial_error
 from wavesim.propagate.profiles import Support
+from wavesim.propagate.ray_integral import RayIntegral
 from wavesim.propagate.resampling import RINGING
 from wavesim.propagate.stops import ImagedStop
 from wavesim.runtime.settings import Settings
@@ -87,7 +88,7 @@ class SamplingPlan(NamedTuple):
     """The light that leaves: its box is the window, and its bandwidth is the band."""
     phase: float
     """In rad. It is added by writing the arriving light's carrier about the centre of the window."""
-    integral: CollinsIntegral
+    integral: CollinsIntegral | RayIntegral
     grid: Grid
     reason: str = _STEEPEST_RAY
     """What set the pitch, in words."""
@@ -367,6 +368,6 @@ class StopPlane:
         return _CHEAP_SAMPLES if math.isclose(from_edges, self._cheap_band[axis]) else _EDGE_ERROR
 
 
-def _cost(integral: CollinsIntegral, grid: Grid) -> float:
+def _cost(integral: CollinsIntegral | RayIntegral, grid: Grid) -> float:
     """The largest array, were a detector to take the output."""
     return integral.largest_array(grid, detector_grid(integral.output))

@@ -27,7 +27,7 @@ POINTS_AT_ONCE = 2**15
 """Their weights and indices fit the CPU's cache."""
 
 Coordinate = Axis | np.ndarray
-"""One coordinate of an array's points: an axis if they are regular along it, and otherwise its value at each, [y, x]."""
+"""One coordinate of an array's points: an axis if they are regular along it, or else its value at each, [y, x]."""
 
 
 class UnevenSum:
