@@ -238,7 +238,7 @@ def test_rings_of_fast_beams_are_those_of_spheres():
 
     spheres = radial_pixel_mean(lambda r: irradiance(r, lambda z, r: np.sqrt(z * z + r * r)), frame, order=16)
     parabolas = radial_pixel_mean(lambda r: irradiance(r, lambda z, r: z + r * r / (2 * z)), frame, order=16)
-    assert error(frame, spheres) < 3e-3 < 0.02 < error(frame, parabolas)
+    assert error(frame, spheres) < 1e-3 < 3e-3 < error(frame, parabolas)
 
 
 def test_rings_have_no_visibility_metric():

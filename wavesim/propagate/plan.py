@@ -12,6 +12,7 @@ every hop then takes their optical paths (ray_integral.py).
 
 import cmath
 import itertools
+import math
 from typing import NamedTuple
 
 from wavesim import units
@@ -70,7 +71,7 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
         for stop in plan.stops:
             values *= stop.amplitude(plan.grid, backend)
         if plan.integral.non_paraxial:
-            values = times_carrier(values, plan.grid, plan.source, plan.integral.system.wavelength, backend)
+            values = times_carrier(values, plan.grid, plan.source, math.tau / beam.start.k, backend)
         values = plan.integral.apply(values, plan.grid, hop.out, backend)
         if isinstance(plan.integral, RayIntegral) and plan.integral.left_out > allowed_departure(beam, settings):
             log.warn(
