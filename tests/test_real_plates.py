@@ -334,6 +334,25 @@ def test_the_real_rays_in_a_crystal_are_the_chief_rays_of_a_displaced_laser(kind
         assert abs(real.path - (other.optical_path - chief.optical_path - chief.slope(end) @ offset)) < 1e-14
 
 
+def test_a_ghost_that_enters_a_crystal_by_its_side_is_stopped_there():
+    parts = {
+        "laser": laser(waist=0.3 * mm),
+        "plate": ws.Polarizer(at=[0, 0, 0.05], normal=[1, 0, -1], coating="uncoated", extinction=1),
+        "crystal": ws.BeamDisplacer(at=[0.025, 0, 0.03], normal=[1, 0, 0.8], length=0.032, diameter=0.02),
+        "end": ws.Photodetector(at=[0, 0, 0.1]),
+    }
+    ledger = ws.Bench(parts).run().ledger
+    assert ledger.total("blocked") == pytest.approx(1 - ledger.total("detected"), abs=1e-6)
+    assert ledger.total("blocked") > 0.05
+
+
+def test_a_slanted_real_plate_in_contact_with_another_slanted_part_is_warned_of():
+    plate = 0.05, ws.HalfWavePlate, {"tilt": 0.1, **TENTH_ORDER}
+    assert not line(laser(), plate, (0, ws.Polarizer, {}), METER).run().warnings
+    with pytest.warns(ws.WavesimWarning, match="polarizer1.*in contact"):
+        line(laser(), plate, (0, ws.Polarizer, {"tilt": 0.1}), METER).run()
+
+
 def test_ghosts_do_not_mislead_the_placing_of_parts():
     plates = {f"plate{i}": ws.HalfWavePlate(at=[0, 0, 0.01 * i]) for i in range(1, 6)}
     far = {"lens": ws.Lens(at=[0, 0, 1], focal_length=1), "end": ws.Photodetector(after="lens", distance=0.1)}

@@ -19,6 +19,10 @@ Exits = Iterator[tuple[str, Ray]]
 """The rays that leave a part, each with the name of its port."""
 
 
+class FromInside(SceneError):
+    """Raised by a thick part that light has entered by its side. If the light is a ghost, the side just stops it."""
+
+
 class Face(NamedTuple):
     """A surface by which light can enter a part.
 

@@ -106,7 +106,7 @@ class CoatedPlate(Coated, Plate):
     ghost_ports: ClassVar = ("reflected",)
 
     @property
-    def _is_real(self) -> bool:
+    def is_real(self) -> bool:
         """Whether light is followed through its inside."""
         return self.is_coated
 
@@ -125,14 +125,14 @@ class CoatedPlate(Coated, Plate):
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield "reflected", ray.reflect(face)
-        if self._is_real:
+        if self.is_real:
             inside = PlateInterior(self._sheets(ray, pose, self.angle), "ideal", ray, pose)
             yield "transmitted", inside.moved(ray, crossings=1)
         else:
             yield from self.interact(ray, face, pose)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        return self._through_real(ray, pose) if self._is_real else super().interact(ray, face, pose)
+        return self._through_real(ray, pose) if self.is_real else super().interact(ray, face, pose)
 
     def _through_real(self, ray: Ray, pose: Plane) -> Exits:
         for angle, share in self._angles(ray, pose):
@@ -147,7 +147,7 @@ class CoatedPlate(Coated, Plate):
                 yield "transmitted" if crossings % 2 else "reflected", out
 
     def _spin_steps(self, ray: Ray, pose: Plane) -> int:
-        return WEDGED_SPIN_STEPS if self._is_real and angle_of_incidence(ray, pose) > NORMAL_INCIDENCE else SPIN_STEPS
+        return WEDGED_SPIN_STEPS if self.is_real and angle_of_incidence(ray, pose) > NORMAL_INCIDENCE else SPIN_STEPS
 
 
 class WavePlate(CoatedPlate):
@@ -198,11 +198,11 @@ class WavePlate(CoatedPlate):
         return self
 
     @property
-    def _is_real(self) -> bool:
+    def is_real(self) -> bool:
         return self.design_wavelength is not None
 
     def idealizations(self) -> Iterable[Idealization]:
-        if not self._is_real:
+        if not self.is_real:
             yield Idealization(
                 "the same retardance at every angle and wavelength",
                 unfelt=("tilt",),
@@ -214,7 +214,7 @@ class WavePlate(CoatedPlate):
         if ray.ghost < 1:  # it would only repeat the beam's warning
             return
         # A retardance that is out by Δ puts each axis out by Δ/2 from their mean, which is the error in the field.
-        if self._is_real:
+        if self.is_real:
             thickness = self.thickness or abs(self._net_thickness())
             yield from crystal_cautions(self.coating, self.material, thickness, ray.wavelength, accuracy)
             spread = retardance_spread(self._sheets(ray, pose, self.angle), ray, pose)
@@ -248,7 +248,7 @@ class WavePlate(CoatedPlate):
         return retardance + self.retardance_error, thickness * group_birefringence
 
     def polarize(self, ray: Ray, axis: Vector) -> list[Ray]:
-        if self._is_real:  # as if the plate faced the ray
+        if self.is_real:  # as if the plate faced the ray
             facing = ray.frame
             x, y = facing.components(axis)
             inside = PlateInterior(self._sheets(ray, facing, math.atan2(y, x)), "ideal", ray, facing)
@@ -286,7 +286,7 @@ class WavePlate(CoatedPlate):
         return n_e - n_o, group_e - group_o
 
     def _spin_steps(self, ray: Ray, pose: Plane) -> int:
-        if not self._is_real and self.retardance + self.retardance_error == math.pi:
+        if not self.is_real and self.retardance + self.retardance_error == math.pi:
             return HALF_WAVE_SPIN_STEPS
         return super()._spin_steps(ray, pose)
 

@@ -10,10 +10,9 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
-from wavesim.errors import SceneError
 from wavesim.optics.geometry import Plane, dot, minus
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Face, Idealization, Part
+from wavesim.parts.base import Exits, Face, FromInside, Idealization, Part
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, CoatingField, FaceCoating, lost_as, other_substrates
 from wavesim.parts.fixed_reflectance import ignored_reflectances, window_at_a_slant
 from wavesim.parts.materials import GlassField, default_material
@@ -51,7 +50,7 @@ class Slab(Part):
         goes_forward = dot(ray.frame.w, pose.w) > 0
         at_entrance = dot(pose.w, minus(face.at, pose.at)) < self.depth / 2
         if goes_forward != at_entrance:
-            raise SceneError(FROM_INSIDE)
+            raise FromInside(FROM_INSIDE)
         return pose.moved(z=self.depth) if goes_forward else pose
 
 

@@ -11,10 +11,11 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from wavesim.errors import LimitError, SceneError
+from wavesim.errors import LimitError
 from wavesim.optics.apertures import Outline
 from wavesim.optics.geometry import Plane, dot, minus
 from wavesim.optics.ray import Ray
+from wavesim.parts.base import FromInside
 from wavesim.parts.coatings import FaceCoating, Split, faintest_ghost, split_at_face
 from wavesim.parts.materials import Material
 from wavesim.schema.quantities import quantity
@@ -95,7 +96,7 @@ class Solid(NamedTuple):
         """The side by which a ray enters, which stands on one of the part's faces."""
         side = min(self.sides, key=lambda side: math.dist(side.plane.at, face.at))
         if dot(ray.frame.w, side.plane.w) > 0:
-            raise SceneError(FROM_INSIDE)
+            raise FromInside(FROM_INSIDE)
         return side
 
     def exits(self, ray: Ray, entrance: Side) -> Iterator[tuple[Side, Ray]]:

@@ -19,10 +19,12 @@ from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import clear_sigmas
 from wavesim.optics.geometry import Vector, dot
 from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray
+from wavesim.parts.base import FromInside
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
 from wavesim.runtime.log import Log
+from wavesim.trace.contact import check_contacts
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable
 
 MAX_MEETINGS = 20_000
@@ -96,6 +98,7 @@ def trace(
         prepare_after: A part at which Jones matrices start afresh, so that any state can be put in there.
         dark: Whether to follow paths that the present settings leave without light.
     """
+    check_contacts(table, log)
     return _Tracer(table, accuracy, log, prepare_after, dark).run()
 
 
@@ -155,7 +158,14 @@ class _Tracer:
         rays_at.unclipped.append(hit.ray if beside else inside)
         for caution in hit.placed.part.cautions(inside, hit.placed.pose, self.accuracy):
             self.log.warn(f"part '{hit.placed.name}': {caution}")
-        exits = hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose)
+        try:
+            exits = list(hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose))
+        except FromInside:
+            if inside.ghost == 1:
+                raise
+            rays_at.unclipped[-1:] = beside
+            rays_at.clipped = True
+            return beside
         return beside + [leaving for _, leaving in exits]
 
     def split_at_outline(self, hit: Hit) -> tuple[Ray | None, list[Ray]]:
