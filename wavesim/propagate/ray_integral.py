@@ -31,7 +31,7 @@ from wavesim.propagate.chebyshev import Points
 from wavesim.propagate.profiles import SampledProfile, Support
 from wavesim.propagate.ray_output import RayOutput
 from wavesim.propagate.ray_system import RaySystem
-from wavesim.propagate.transforms import fourier_sum, roll_off
+from wavesim.propagate.transforms import fourier_sum
 from wavesim.propagate.uneven_sum import OVERSAMPLING, Coordinate, UnevenSum
 
 SAMPLES = 256
@@ -48,8 +48,8 @@ class Spectrum(NamedTuple):
 
     points: Axis
     """So closely spaced that no light wraps around into the window."""
-    flat: float
-    """All is kept this far from the centre of `points`, and nothing at their ends."""
+    weights: np.ndarray
+    """1 in the middle, and rolled off to nothing at both ends."""
 
 
 class _Sample(NamedTuple):
@@ -137,10 +137,10 @@ class RayIntegral:
             if spectrum is None:
                 factor *= grid[axis].step / math.sqrt(self._wavelength)
                 continue
-            slopes, frequencies = spectrum.points, spectrum.points.mapped(1 / self._wavelength)
+            frequencies = spectrum.points.mapped(1 / self._wavelength)
             weights = np.full(grid[axis].size, grid[axis].step * frequencies.step, complex)
             values = fourier_sum(values, weights, grid[axis], frequencies, axis, backend)
-            values = values * backend.along(roll_off(slopes.points - slopes.centre, spectrum.flat, slopes.half), axis)
+            values = values * backend.along(spectrum.weights, axis)
         return values * complex(factor)
 
     def _summed(self, values: np.ndarray, s_grid: Grid, host: Backend) -> np.ndarray:

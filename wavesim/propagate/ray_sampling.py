@@ -23,7 +23,7 @@ from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
 from wavesim.propagate.ray_output import RayOutput, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import SamplingPlan, StopPlane
-from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS
+from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 
 SUM_SHARE = 0.3
 """Of `accuracy`: the error of a sum of smooth light. Behind hard edges it is all of `accuracy`, a tenth of theirs."""
@@ -59,13 +59,14 @@ class _Slopes(NamedTuple):
     @property
     def ringing(self) -> np.ndarray:
         """How far the roll-off spreads light, in wavelengths."""
-        return RINGING_CYCLES / (self.rolled_off.half - self.kept.half)
+        kept, rolled_off = self.kept, self.rolled_off
+        return RINGING_CYCLES / np.minimum(kept.low - rolled_off.low, rolled_off.high - kept.high)
 
     @property
     def carried(self) -> Box:
         """Those that a grid must hold at PASSBAND, so that the roll-off ends below its Nyquist frequency."""
-        half = np.maximum(self.kept.half, self.rolled_off.half / (1 + WIDEST_ROLL_OFF))
-        return Box.around(self.kept.centre, half)
+        most = Box.around(self.rolled_off.centre, self.rolled_off.half / (1 + WIDEST_ROLL_OFF))
+        return Box.holding([self.kept, most])
 
 
 @dataclass(kw_only=True)
@@ -117,8 +118,8 @@ class RayPlane(StopPlane):
         zones = ZONES * self._fresnel_zone(reach)
         kept = present & Box.around(reach.slopes.centre, reach.slopes.half + zones)
         steepest = np.abs(kept.centre) + kept.half
-        roll_off = np.clip(zones, WIDEST_ROLL_OFF * kept.half / 2, WIDEST_ROLL_OFF * steepest)
-        return _Slopes(kept=kept, rolled_off=Box.around(kept.centre, kept.half + roll_off))
+        width = np.clip(zones, WIDEST_ROLL_OFF * kept.half / 2, WIDEST_ROLL_OFF * steepest)
+        return _Slopes(kept=kept, rolled_off=Box.around(kept.centre, kept.half + width))
 
     def _short_of_grazing(self, slopes: _Slopes, direct: np.ndarray, reach: Reach) -> _Slopes:
         """The slopes, drawn in on any side where rays would run along a plane. Φ has a singularity there."""
@@ -134,11 +135,11 @@ class RayPlane(StopPlane):
                 break
             shares[:, 0] /= np.where(lost.any(axis=1), SPARE, 1)
             shares[:, 1] /= np.where(lost.any(axis=0), SPARE, 1)
-        rolled_off = Box.between(*(anchor + shares * (ends - anchor)))
         if shares.min() == 1:
             return slopes
-        roll_off = np.minimum(slopes.rolled_off.half - slopes.kept.half, np.abs(shares * (ends - anchor)).max(0) / 8)
-        return _Slopes(kept=Box.around(rolled_off.centre, rolled_off.half - roll_off), rolled_off=rolled_off)
+        from_anchor = shares * (ends - anchor)
+        kept = slopes.kept & Box.between(*(anchor + np.where(shares < 1, 1 - WIDEST_ROLL_OFF, 1) * from_anchor))
+        return _Slopes(kept=kept, rolled_off=Box.between(*(anchor + from_anchor)))
 
     # The form of the integral
 
@@ -161,11 +162,11 @@ class RayPlane(StopPlane):
                     plan = self._plan_in_form(direct, reach, carried)
                 except NoSingleRay:
                     continue
-                return plan if share == 1 and carried is slopes else self._with_loss_stated(plan, carried)
+                return plan if share == 1 and carried is slopes else self._with_loss_stated(plan, carried, band)
         raise NoSingleRay
 
     def _forms(self, reach: Reach, slopes: _Slopes) -> list[np.ndarray]:
-        """The two mixtures of forms with the fewest samples: the range of s times that of t, over λ."""
+        """The mixtures of forms, from that with the fewest samples on: the range of s times that of t, over λ."""
         matrix = self._local_matrix(reach)
         costs = {}
         for direct in itertools.product((False, True), repeat=2):
@@ -176,7 +177,7 @@ class RayPlane(StopPlane):
                 t_half = np.abs(np.linalg.inv(v)) @ reach.landing.half + np.abs(np.linalg.solve(v, w)) @ s_half
                 t_half += np.where(direct, np.abs(reach.slopes.centre), reach.positions.half)
                 costs[direct] = np.prod(4 * s_half * t_half / self.system.wavelength + REACH)
-        return [np.array(direct) for direct in sorted(costs, key=lambda direct: costs[direct])[:2]]
+        return [np.array(direct) for direct in sorted(costs, key=lambda direct: costs[direct])]
 
     def _plan_in_form(self, direct: np.ndarray, reach: Reach, slopes: _Slopes) -> SamplingPlan:
         wavelength = self.system.wavelength
@@ -238,13 +239,19 @@ class RayPlane(StopPlane):
         pitch = PASSBAND / np.maximum(needed, least)
         return window.grid(np.where(direct, np.minimum(pitch, 2 * window.half / FEWEST_SAMPLES), pitch), REACH)
 
-    def _with_loss_stated(self, plan: SamplingPlan, slopes: _Slopes) -> SamplingPlan:
-        """The plan, with a warning if the steep light that had to be left out would show."""
+    def _with_loss_stated(self, plan: SamplingPlan, slopes: _Slopes, band: np.ndarray) -> SamplingPlan:
+        """The plan, with a warning if the steep light that had to be left out of a band would show."""
         wavelength = self.system.wavelength
-        cutoff = np.abs([slopes.kept.low, slopes.kept.high]) / wavelength
-        one_side = image_error(self._seen_edge_density, cutoff, self.pixel) ** 2 / 2
-        one_side = np.where(plan.integral.direct, 0, np.where(cutoff < self.arriving.bulk_bandwidth, 1, one_side))
-        error = min(math.sqrt(one_side.sum() / 2), 1)  # the edge density is doubled, as a margin
+        reach = self._rays.reach(self.opening, Box.around(np.zeros(2), wavelength * band), self.next_window)
+        assert reach is not None
+        wanted = np.abs([reach.slopes.low, reach.slopes.high]) / wavelength
+        cutoff = np.abs(np.add(slopes.kept, slopes.rolled_off)).reshape(2, 2) / (2 * wavelength)
+        beyond_cut, beyond_reach = (
+            image_error(self._seen_edge_density, one, self.pixel) ** 2 for one in (cutoff, wanted)
+        )
+        lost = np.where(cutoff < self.arriving.bulk_bandwidth + self._pattern_band, 1, beyond_cut - beyond_reach)
+        # Each side has half of the scattered light, and the edge density is twice that of even light.
+        error = min(math.sqrt(np.sum(lost, where=(cutoff < wanted) & ~plan.integral.direct) / 4), 1)
         if error < self.settings.edge_accuracy:
             return plan
         warning = (
@@ -273,4 +280,7 @@ def _within(box: Box, half: np.ndarray) -> Box:
 def _spectrum(slopes: _Slopes, axis: int, step: float) -> Spectrum:
     low, high = slopes.rolled_off.span(axis)
     count = math.ceil((high - low) / step)
-    return Spectrum(points=Axis(count, (high - low) / count, (low + high) / 2), flat=float(slopes.kept.half[axis]))
+    points = Axis(count, (high - low) / count, (low + high) / 2)
+    kept_low, kept_high = slopes.kept.span(axis)
+    beyond = np.maximum((kept_low - points.points) / (kept_low - low), (points.points - kept_high) / (high - kept_high))
+    return Spectrum(points=points, weights=roll_off(np.maximum(beyond, 0), keep=0, stop=1))
