@@ -14,6 +14,7 @@ from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.ideal_lenses import IdealLens, light_at_each_step, with_lenses_made_for_it
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import ThinLens
+from wavesim.propagate.plan import allowed_departure
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
@@ -24,8 +25,8 @@ VECTOR_ERROR = 0.5
 and is missing from the rest."""
 NEAR_FOCUS = 10
 """In radii of the focal spot. Where a beam is wider, the rays at any one point are nearly parallel."""
-FAST = 0.05
-"""In rad: the half-angle from which an ideal lens counts as fast. That is f/10."""
+FAST = 0.045
+"""In rad: the half-angle from which an ideal lens counts as fast. There cos θ falls short of 1 by a thousandth."""
 FAINT = 0.1
 """A path with less of the source's amplitude is a ghost, whose focus nobody is looking at."""
 
@@ -64,11 +65,12 @@ def _check_conjugates(name: str, ray: Ray, lights: list[Gaussian], settings: Set
             continue
         steepest = max(_divergence(before), _divergence(after))
         error = before.k * step.real.correction(2 * before.radius_and_divergence()[0])
-        if steepest > FAST and error > settings.edge_accuracy:
+        if steepest > FAST and error > allowed_departure(ray.beam, settings):
             log.warn(
                 f"part '{name}': on the way here, rays leave the paraxial range ({steepest:.2g} rad) at an ideal lens "
                 f"that has collimated light on neither side. It is taken to be made for that use. One made for "
-                f"collimated light would differ by about {min(error, 1):.1%}. Use a thick_lens to see a real one."
+                f"collimated light would differ by about {min(error, 1):.1%}. Use a thick_lens, or set "
+                "corrected_for = 'infinity'."
             )
 
 

@@ -2,7 +2,7 @@
 
 The optical path f − √(f² + ρ²) brings a plane wave to a perfect focus. Used for any other pair of conjugates, a screen
 with that path has spherical aberration, and no screen at all images a whole plane perfectly. An ideal lens should do
-both, so it is taken to be made for its use:
+both, so unless it is said to be corrected for infinity, it is taken to be made for its use:
 
 - It gains the term −3t(1 − t)·ρ⁴/8f³, where f/t is the distance from which the light comes. That is the difference, to
   fourth order, between the two spheres of those conjugates. It is zero if the light is collimated on either side.
@@ -37,6 +37,8 @@ class IdealLens(NamedTuple):
     """Onto the directions in which it focuses."""
     spot: Point
     """Where the chief ray passes, in the lens's x′ and y′."""
+    suits_its_use: bool = True
+    """False if it is just the screen f − √(f² + ρ²), whatever light it gets."""
     t: float = 0.0
     in_relay: bool = False
     """Whether it lies between a stop and its image."""
@@ -164,12 +166,12 @@ def _matrices_from(steps: Sequence[Step], start: int) -> dict[int, np.ndarray]:
 
 
 def _is_ideal_lens(step: Step) -> bool:
-    return isinstance(step, ThinLens) and isinstance(step.real, IdealLens)
+    return isinstance(step, ThinLens) and isinstance(step.real, IdealLens) and step.real.suits_its_use
 
 
 def _made_for(step: Step, curvature: np.ndarray, in_relay: bool) -> Step:
     """An ideal lens, for light that arrives with this curvature; any other step as it is."""
-    if not (isinstance(step, ThinLens) and isinstance(step.real, IdealLens)):
+    if not (isinstance(step, ThinLens) and isinstance(step.real, IdealLens) and step.real.suits_its_use):
         return step
     t = float(np.vdot(curvature, step.power) / np.vdot(step.power, step.power))
     return step._replace(real=step.real._replace(t=min(max(t, LEAST_T), MOST_T), in_relay=in_relay))

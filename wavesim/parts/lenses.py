@@ -12,7 +12,7 @@ second order about its chief ray: with s = √(f² + r²), signed as f,
 """
 
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator
 
@@ -25,7 +25,7 @@ from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.coatings import Coated, lost_as, through_both_faces
 from wavesim.parts.materials import built_in_material
-from wavesim.schema.quantities import Coordinate
+from wavesim.schema.quantities import KEYWORD, Coordinate
 
 
 def _not_zero(length: float) -> float:
@@ -37,10 +37,11 @@ def _not_zero(length: float) -> float:
 class Lens(Turnable, Aberrated, Coated):
     """An ideal thin lens. It adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus.
 
-    It is taken to be made for the conjugates at which it is used, so it forms perfect images too.
-
     Args:
         focal_length: f, in m, the same at every wavelength. A negative one diverges. Required.
+        corrected_for: "any" takes it to be made for the conjugates at which it is used, so that it forms perfect
+            images too. "infinity" makes it just that phase screen, which has aberrations at other conjugates.
+            Default: "any".
         coating: That of both faces, as for any part. They are taken as flat, and as N-BK7 unless it names a substrate.
             What they reflect is lost, and makes no ghosts. Default: "ideal".
     """
@@ -49,6 +50,7 @@ class Lens(Turnable, Aberrated, Coated):
     focuses: ClassVar = True
 
     focal_length: Annotated[Coordinate, AfterValidator(_not_zero)]
+    corrected_for: Annotated[Literal["any", "infinity"], KEYWORD] = "any"
 
     @property
     def loss(self) -> str | None:
@@ -70,7 +72,7 @@ class Lens(Turnable, Aberrated, Coated):
         path = -(x * x + y * y) / (f + slant)  # f − slant, without the loss of digits
         mixed = sine_x * sine_y
         power = as_array((xx - sine_x * sine_x, xy - mixed, yx - mixed, yy - sine_y * sine_y)) / slant
-        real = IdealLens(f, self._projector(), (spot_x, spot_y))
+        real = IdealLens(f, self._projector(), (spot_x, spot_y), suits_its_use=self.corrected_for == "any")
         if not isinstance(self.coating, str):
             ray = through_both_faces(self.coating, ray, pose, built_in_material("N-BK7"))
         if out := self.aberrate(ray, pose.rolled(self.angle)):
