@@ -121,7 +121,7 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
         if step is None:
             return _closed_form(beam, target, settings, log)
     elif beam.counted_radius is not None:
-        start = plane_wave_along_rays(arriving, stops.window(step), settings)
+        start = plane_wave_along_rays(arriving, stops.window(step), settings, is_last=step is None)
         if step is None:
             log.note(f"to '{target.name}': a plane wave, along real rays")
             return start
@@ -129,7 +129,12 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
         step, start = 0, GaussianProfile(beam.start, settings.accuracy, box_margin=RAY_BOX_MARGIN)
     if start is None:
         return None
-    return _within_memory(stops, start, plan_planes(stops, step, start.support, target, with_rims=True), target, log)
+    try:
+        planned = plan_planes(stops, step, start.support, target, with_rims=True)
+    except NoSingleRay:  # rays may cross in every form of a hop through lenses, but never in free space
+        stops.sample_at_lenses()
+        planned = plan_planes(stops, step, start.support, target, with_rims=True)
+    return _within_memory(stops, start, planned, target, log)
 
 
 def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> None:

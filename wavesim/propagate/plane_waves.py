@@ -25,8 +25,8 @@ SERIES_SHARE = 0.1
 """Of `accuracy`: the size of the last terms of Φ."""
 
 
-def plane_wave_along_rays(beam: Beam, window: Box, settings: Settings) -> SampledProfile:
-    """The profile at the end of a plane wave's steps, within a window.
+def plane_wave_along_rays(beam: Beam, window: Box, settings: Settings, is_last: bool) -> SampledProfile:
+    """The profile at the end of a plane wave's steps, within a window. `is_last`: whether that is a detector's.
 
     Raises:
         NoSingleRay: If rays cross in the window, or none gets to some part of it.
@@ -36,7 +36,7 @@ def plane_wave_along_rays(beam: Beam, window: Box, settings: Settings) -> Sample
     fit = Characteristic.of(
         system, spectral, ONE_SLOPE, with_margin(window), np.zeros(4), SERIES_SHARE * settings.accuracy
     )
-    arriving = RayOutput(fit, ONE_SLOPE, ONE_SLOPE, window, math.tau / k, keeps_phase=True)
+    arriving = RayOutput(fit, ONE_SLOPE, ONE_SLOPE, window, math.tau / k, keeps_phase=True, is_last=is_last)
     x, y = arriving.grid
     settings.require_memory(4 * 16.0 * x.size * y.size, "a plane wave behind a lens", "Use a smaller detector")
 

@@ -108,7 +108,7 @@ def plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, 
             settings=stops.settings,
         )
         if isinstance(plane, RayPlane) and following is None:
-            plane.keeps_phase = target.keeps_phase
+            plane.keeps_phase, plane.is_last = target.keeps_phase, True
         if (plan := plane.plan()) is None:
             return []
         planned.append(PlannedPlane(step=step, plane=plane, plan=plan))

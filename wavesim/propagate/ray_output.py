@@ -15,6 +15,8 @@ MARGIN = REACH + 4
 """Samples around the window. The interpolation kernel has fallen to 1e-6 of its peak by REACH."""
 FEWEST_SAMPLES = 192
 """Across the window, so that the margin adds at most an eighth on each side. Real rays must be found there too."""
+SPARE_CYCLES = 1
+"""Over the window's half-width. A local frequency is known no better than that."""
 POINTS = 7
 """Along each variable, at which slopes are compared."""
 
@@ -22,6 +24,11 @@ POINTS = 7
 def with_margin(box: Box) -> Box:
     """A box that holds the grid of any output in this window."""
     return Box.around(box.centre, box.half * (1 + 2 * (MARGIN + 1) / FEWEST_SAMPLES))
+
+
+def least_band(box: Box) -> np.ndarray:
+    """That of any grid that reads an output in this window. A coarser one's margin would reach past the output's."""
+    return PASSBAND * FEWEST_SAMPLES / (2 * box.half)
 
 
 class RayOutput:
@@ -34,6 +41,7 @@ class RayOutput:
         box: The window.
         wavelength: In vacuum, in m.
         keeps_phase: If False, only |E| will be read. The whole wavefront is then left out, and is not sampled.
+        is_last: Whether a detector reads it. Its bandwidth is then no less than `least_band`.
 
     Attributes:
         s_centre: The middle of `bulk`.
@@ -42,7 +50,14 @@ class RayOutput:
     """
 
     def __init__(
-        self, characteristic: Characteristic, carried: Box, bulk: Box, box: Box, wavelength: float, keeps_phase: bool
+        self,
+        characteristic: Characteristic,
+        carried: Box,
+        bulk: Box,
+        box: Box,
+        wavelength: float,
+        keeps_phase: bool,
+        is_last: bool,
     ) -> None:
         self.wavelength = wavelength
         self.s_centre = bulk.centre
@@ -64,16 +79,17 @@ class RayOutput:
         def band(arriving: np.ndarray) -> np.ndarray:
             return np.abs(arriving - of_carrier[:, None, None]).max(axis=(1, 2, 3, 4)) / wavelength
 
-        bandwidth = np.maximum(band(of_all), PASSBAND * FEWEST_SAMPLES / (2 * box.half))
+        bandwidth = band(of_all) + SPARE_CYCLES / box.half
+        sampled_band = np.maximum(bandwidth, least_band(box))
         self.support = Support(
             box=box,
-            bandwidth=bandwidth,
-            bulk_bandwidth=np.minimum(band(of_bulk), bandwidth),
+            bandwidth=sampled_band if is_last else bandwidth,
+            bulk_bandwidth=np.minimum(band(of_bulk) + SPARE_CYCLES / box.half, bandwidth),
             curvature=curvature,
             slope=slope,
             centre=box.centre,
         )
-        self.grid = box.grid(PASSBAND / bandwidth, MARGIN)
+        self.grid = box.grid(PASSBAND / sampled_band, MARGIN)
 
     def carrier_path(self, axes: Points) -> np.ndarray:
         """[y, x]: the optical path that is taken out of the field to leave the envelope, in m."""

@@ -20,7 +20,7 @@ from wavesim.propagate.abcd import NEARLY_SINGULAR, NO_LENGTH
 from wavesim.propagate.characteristic import Characteristic, NoSingleRay
 from wavesim.propagate.edges import image_error
 from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
-from wavesim.propagate.ray_output import RayOutput, with_margin
+from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import SamplingPlan, StopPlane
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
@@ -75,6 +75,8 @@ class RayPlane(StopPlane):
 
     keeps_phase: bool = True
     """False if only the irradiance at the end of this hop is wanted."""
+    is_last: bool = False
+    """Whether this hop ends on the detector."""
 
     @functools.cached_property
     def _rays(self) -> RaySystem:
@@ -205,7 +207,9 @@ class RayPlane(StopPlane):
         bulk_band = self.arriving.bulk_bandwidth + np.maximum(self._pattern_band, BULK_BANDWIDTH * self.edge_density)
         bulk = _within(slopes.kept, wavelength * bulk_band)
         carried = _per_axis(direct, window, slopes.carried)
-        arriving = RayOutput(fit, carried, _per_axis(direct, window, bulk), box, wavelength, self.keeps_phase)
+        arriving = RayOutput(
+            fit, carried, _per_axis(direct, window, bulk), box, wavelength, self.keeps_phase, self.is_last
+        )
 
         read = _per_axis(direct, t_box, slopes.carried)
         band = (np.abs(read.centre) + read.half) / wavelength
@@ -236,7 +240,7 @@ class RayPlane(StopPlane):
         needed = band + self.arriving.bulk_bandwidth
         if not self.stops:
             return window.grid(np.minimum(np.where(direct, ALIAS_FREE / needed, PASSBAND / band), PASSBAND / least))
-        pitch = PASSBAND / np.maximum(needed, least)
+        pitch = PASSBAND / np.maximum(np.maximum(needed, least), least_band(self.arriving.box))
         return window.grid(np.where(direct, np.minimum(pitch, 2 * window.half / FEWEST_SAMPLES), pitch), REACH)
 
     def _with_loss_stated(self, plan: SamplingPlan, slopes: _Slopes, band: np.ndarray) -> SamplingPlan:

@@ -19,7 +19,7 @@ from wavesim.optics.apertures import Blade, Circle, Rectangle
 from wavesim.optics.beam import BULK_BANDWIDTH, Beam
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box, Grid
-from wavesim.optics.steps import CoordinateChange, FreeSpace, Stop, propagate_gaussian, ray_matrix
+from wavesim.optics.steps import CoordinateChange, FreeSpace, Stop, ThinLens, propagate_gaussian, ray_matrix
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
 from wavesim.propagate.edges import image_error, leaves_the_beam, scattered_fraction
 from wavesim.propagate.profiles import Support
@@ -39,6 +39,8 @@ ROUNDING_LENGTH = 1e-12
 """In m. Lengths that differ by less are equal but for rounding."""
 SAME_RATIO = 1e-9
 """The same for magnifications and angles."""
+WIDE_OPEN = Rectangle(1.0, 1.0)
+"""Wider than any beam."""
 
 
 class ImagedStop(NamedTuple):
@@ -124,6 +126,13 @@ class PathStops:
         if self.at and self._holds_detector(max(self.at)):
             del self.at[max(self.at)]
         self.rim_errors: dict[str, float] = {}
+
+    def sample_at_lenses(self) -> None:
+        """Make each lens a sampled plane, as if it had an opening too wide to cut anything."""
+        for index, step in enumerate(self.steps):
+            if isinstance(step, ThinLens):
+                self.at[index] = Stop(WIDE_OPEN, np.zeros(2), "a lens", edge_density=np.zeros(2), box=WIDE_OPEN.box)
+        self.at = dict(sorted(self.at.items()))
 
     def window(self, step: int | None) -> Box:
         """The lit part of a stop's opening; for None, the detector's window."""
