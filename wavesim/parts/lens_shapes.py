@@ -79,6 +79,15 @@ class Asphere(Model):
         return tuple(terms)
 
 
+def _read_terms(value: Any) -> Any:
+    if not isinstance(value, dict | Asphere):
+        raise SceneError(f"{shown(value)} does not name its terms. Write them like {{ a4 = 1.2e-6, a6 = -3e-10 }}.")
+    return value
+
+
+AsphereField = Annotated[Asphere, BeforeValidator(_read_terms)]
+
+
 def for_each_surface(field: str, value: Any, radii: Any, nothing: Any) -> Any:
     """A list with an entry for each surface. One value goes to the only curved one, and the others get `nothing`."""
     radii = listed(radii)

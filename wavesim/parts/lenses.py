@@ -12,6 +12,7 @@ second order about its chief ray: with s = √(f² + r²), signed as f,
 """
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator
@@ -25,6 +26,8 @@ from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Turnable
 from wavesim.parts.coatings import Coated, lost_as, through_both_faces
 from wavesim.parts.materials import built_in_material
+from wavesim.parts.oblique_lens import oblique_error
+from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.schema.quantities import KEYWORD, Coordinate
 
 
@@ -59,6 +62,15 @@ class Lens(Turnable, Aberrated, Coated):
     def _projector(self) -> Matrix:
         """Onto the directions in which it focuses."""
         return 1.0, 0.0, 0.0, 1.0
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        more, phase = oblique_error(ray, pose, as_array(self._projector()) / self.focal_length)
+        if ray.ghost == 1 and phase > EDGE_ALLOWANCE * accuracy:
+            percent = float(f"{100 * more:.1g}")
+            yield (
+                "it is an ideal lens, and the beam meets it at a slant, where one of glass would have "
+                f"{percent:g}% more power, and coma. Use a thick_lens, or turn it to face the beam."
+            )
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         f = self.focal_length

@@ -28,7 +28,7 @@ from wavesim.optics.surfaces import Surface
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
 from wavesim.parts.coatings import Coated, Coating, FaceCoating, angle_of_incidence, split_at_face
-from wavesim.parts.lens_shapes import ONE_OR_MORE, Asphere, Radius, for_each_surface, surfaces_of, widest
+from wavesim.parts.lens_shapes import ONE_OR_MORE, Asphere, AsphereField, Radius, for_each_surface, surfaces_of, widest
 from wavesim.parts.materials import GlassField, Material, default_material
 from wavesim.parts.prescriptions import read_prescription
 from wavesim.schema.model import plain
@@ -43,6 +43,8 @@ RANKS = (0.49, 0.51)
 depth, so that the nearer comes first."""
 SAME_WIDTH = 1e-3
 """Widths that differ by this share are one: a rounded diameter still fits, and rims do not cut a beam twice."""
+SLENDEREST = 0.2
+"""A lens that ends sooner than this share of its depth and of its radii, with no `diameter` given, is a slip."""
 
 _SHAPE = ("radii", "thickness", "conic", "aspheric", "cylindrical")
 _AIR = 1.0, 1.0
@@ -102,7 +104,7 @@ class ThickLens(Turnable, Aberrated, Coated):
         default_factory=_default_glass
     )
     conic: tuple[Number, ...] = (0.0, 0.0)
-    aspheric: tuple[Asphere, ...] = ()
+    aspheric: tuple[AsphereField, ...] = ()
     cylindrical: bool = False
     length: OrNone[Size] = None
     file: OrNone[str] = None
@@ -139,9 +141,13 @@ class ThickLens(Turnable, Aberrated, Coated):
         if self.length and not self.cylindrical:
             raise SceneError("field 'length' is that of a cylinder. Set 'cylindrical', or give 'thickness'.")
         width = 2 * self._radius
-        if "diameter" in self.model_fields_set and width < (1 - SAME_WIDTH) * self.diameter:
+        if "diameter" in self.model_fields_set:
+            needed = (1 - SAME_WIDTH) * self.diameter
+        else:
+            needed = min(self.diameter, SLENDEREST * min(self.heights[-1], *map(abs, self.radii)))
+        if width < needed:
             raise SceneError(
-                f"field 'diameter': its surfaces end or meet at {units.pretty(width, 'length')}. Make it no wider, "
+                f"its surfaces end or meet at a diameter of {units.pretty(width, 'length')}. Make 'diameter' no more, "
                 "or check 'radii', 'thickness' and 'aspheric', which is in mm."
             )
         return self
