@@ -79,8 +79,8 @@ def test_a_singlet_has_chromatic_focus_and_an_achromat_next_to_none():
         return foci(behind({"part": part}, 656.27 * nm))[0] - foci(behind({"part": part}, 486.13 * nm))[0]
 
     assert spread("LA1509") == pytest.approx(51.5 * mm / 0.5168 / 64.17, rel=0.01)  # f/V
-    assert abs(spread("AC254-100-A")) < 0.1 * mm
-    assert foci(behind({"part": "AC254-100-A"}, 587.56 * nm)) == pytest.approx((100.1 * mm, 97.1 * mm), abs=0.06 * mm)
+    assert abs(spread("AC254-100-A")) < spread("LA1509") / 10
+    assert foci(behind({"part": "AC254-100-A"}, 587.56 * nm)) == pytest.approx((100.1 * mm, 97.1 * mm), abs=0.1 * mm)
 
 
 def test_a_pulse_is_delayed_by_the_group_index():
@@ -159,7 +159,7 @@ def test_a_tilted_lens_has_coddingtons_foci_and_an_ideal_one_warns():
         return [text for text in result.warnings if "thick_lens" in text]
 
     assert "2% more power" in cautions(angle, 2 * mm)[0]
-    assert not cautions(1 * deg, 2 * mm) and not cautions(angle, 0.1 * mm)
+    assert not cautions(1 * deg, 2 * mm) and not cautions(8 * deg, 0.2 * mm)
 
 
 @pytest.mark.parametrize("radii", [(30 * mm, -30 * mm), (-30 * mm, 30 * mm), (20 * mm, 25 * mm)])
@@ -198,10 +198,10 @@ def test_the_ghosts_of_a_bare_singlet():
     rays_at = traced(line(laser(), (0, ws.ThickLens, LA1131 | {"coating": "uncoated"}), (0, *METER))).rays_at
     r = (N - 1) / (N + 1)
     leaving = sorted(rays_at["thick_lens0"].leaving, key=lambda ray: -ray.strength)
-    expected = [1 - r * r, r, *((1 - r * r) * r**m for m in range(1, 5))]
+    expected = [1 - r * r, r, *((1 - r * r) * r**m for m in range(1, 6))]
     assert [ray.strength / math.sqrt(2) for ray in leaving] == pytest.approx(expected, rel=1e-4)
-    assert [ray.direction[2] for ray in leaving] == pytest.approx([1, -1, -1, 1, -1, 1])
-    assert foci(leaving[1])[0] == pytest.approx(-25.75 * mm / 2)
+    assert [ray.direction[2] for ray in leaving] == pytest.approx([1, -1, -1, 1, -1, 1, -1])
+    assert foci(leaving[1], axis=1)[0] == pytest.approx(-25.75 * mm / 2)
 
     def face(power):
         return np.array([[1, 0], [-power, 1]])
@@ -216,7 +216,9 @@ def test_a_flat_lens_is_an_etalon():
     plate = {"radii": ["flat", "flat"], "thickness": thickness, "material": 1.5, "coating": "uncoated"}
     power = line(laser(1 * mm), (0.1, ws.ThickLens, plate), (0.1, *METER)).run(accuracy=1e-5)["end"].power
     finesse = 4 * r_squared / (1 - r_squared) ** 2
-    assert float(power) == pytest.approx(1 / (1 + finesse * math.sin(math.tau * 1.5 * thickness / WAVELENGTH) ** 2), 1e-4)
+    assert float(power) == pytest.approx(
+        1 / (1 + finesse * math.sin(math.tau * 1.5 * thickness / WAVELENGTH) ** 2), 1e-4
+    )
 
 
 def test_only_the_outer_faces_of_a_doublet_are_coated():

@@ -158,7 +158,9 @@ def _(run: Run) -> Curve:
 @check("Real lenses", _SUM, EDGES, quick=False)
 def _(run: Run) -> Curve:
     """A singlet back to front, tilted and shifted"""
-    lens = Prescription((math.inf, -25.75 * mm), SINGLET.thicknesses, SINGLET.indices, (2 * deg, 1 * deg), (0.5 * mm, 0))
+    lens = Prescription(
+        (math.inf, -25.75 * mm), SINGLET.thicknesses, SINGLET.indices, (2 * deg, 1 * deg), (0.5 * mm, 0)
+    )
     return _against_the_sum(run, lens, 49.6 * mm, 1 * um, waist=2.5 * mm)
 
 

@@ -29,6 +29,7 @@ _HOMES = {
     "errors": "DeviceError LimitError ReconstructionError SceneError WavesimError WavesimWarning",
     "files.frames": "read_frames",
     "parts": (
+        "ParabolicMirror "
         "Axicon Diffuser LensletArray QPlate VortexPlate "
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
         "Grating "

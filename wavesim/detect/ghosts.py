@@ -8,6 +8,7 @@ radius w, it passes 1/√(1 + w²/s²).
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
 
@@ -43,21 +44,7 @@ NOTHING = 1e-12
 
 def is_cut_ghost(ray: Ray) -> bool:
     """Whether a lens has reflected this path, and an edge has cut it."""
-    return ray.ghost < 1 and bool(ray.beam.stops)
-
-
-def cut_ghosts_apart(rays: Sequence[Ray]) -> tuple[list[Ray], list[Ray]]:
-    """The cut ghosts, with any uncut ray of the same route; and all the other rays."""
-    routes = {_route(ray) for ray in rays if is_cut_ghost(ray)}
-    ghosts: list[Ray] = []
-    others: list[Ray] = []
-    for ray in rays:
-        (ghosts if routes and _route(ray) in routes else others).append(ray)
-    return ghosts, others
-
-
-def _route(ray: Ray) -> Hashable:
-    return ray.frame, ray.optical_path, ray.ghost
+    return ray.lens_ghost and bool(ray.beam.stops)
 
 
 def waves_with_ghosts(
@@ -83,7 +70,8 @@ def waves_with_ghosts(
         ray, share = rays[index], shares[index]
         if index not in waves and share > settings.edge_accuracy:
             try:
-                waves[index] = Wave.on(plane, ray, target, _eased(settings, share), log if share == 1 else Log())
+                eased = _eased(settings, share)
+                waves[index] = Wave.on(plane, ray, target, eased, log if eased.accuracy == settings.accuracy else Log())
             except LimitError:
                 too_dear.append((share, ray.beam.stops[-1].part))
         if index not in waves:
@@ -155,26 +143,40 @@ class SoftOpenings:
                 gaussian = self._behind[step]
         return gaussian
 
-    def power(self, rays: Sequence[Ray], light: Light) -> float:
-        """The watts of some ghosts at one part.
+    def power(self, rays: Sequence[Ray], light: Light, total: Callable[[Sequence[Ray]], float]) -> float:
+        """The watts of the rays at one part. `total` gives those of any rays among which there is no cut ghost.
 
-        Ghosts of different routes differ in curvature, and their fringes average out. Those of one route differ only
-        in their stops, as the two terms of Babinet's principle do, and share the light of the one that has less.
+        The ghosts' own power, and their interference with the rest, are those of the Gaussians. Ghosts of one route
+        differ only in their stops, as the two terms of Babinet's principle do, and share the light of the weaker.
         """
-        routes: dict[Hashable, list[Ray]] = {}
+        routes: dict[Hashable, list[Ray]] = {_route(ray): [] for ray in rays if is_cut_ghost(ray)}
+        others = [ray for ray in rays if _route(ray) not in routes]
         for ray in rays:
-            routes.setdefault(_route(ray), []).append(ray)
-        total = 0.0
+            routes.get(_route(ray), []).append(self._stand_in(ray))
+        soft = [self._stand_in(ray) for ray in others]
+        power = total(others) + total([*soft, *itertools.chain(*routes.values())]) - total(soft)
         for group in routes.values():
-            powers = [self._power_of(ray.beam) for ray in group]
-            total += float(np.sum(light.weights(group) * np.minimum.outer(powers, powers)).real)
-        return total
-
-    def _power_of(self, beam: Beam) -> float:
-        power = self.gaussian(beam).power
-        if beam.unbounded and beam.counted_radius:
-            return power * 2 * (beam.counted_radius / PLANE_WAVE_WAIST) ** 2
+            if len(group) > 1:
+                alone = [_counted_power(ray.beam) for ray in group]
+                power += float(np.sum(light.weights(group) * np.minimum.outer(alone, alone)).real) - total(group)
         return power
+
+    def _stand_in(self, ray: Ray) -> Ray:
+        if not ray.beam.stops:
+            return ray
+        gaussian = self.gaussian(ray.beam)
+        return ray._replace(beam=Beam(start=gaussian, gaussian=gaussian, sigmas=ray.beam.sigmas))
+
+
+def _route(ray: Ray) -> Hashable:
+    """Ghosts that met the same faces in another order have the same optical path, but not the same curvature."""
+    uncut = ray.beam.gaussian
+    return ray.frame, ray.optical_path, f"{uncut.xx.real:.6e} {uncut.yy.real:.6e}"
+
+
+def _counted_power(beam: Beam) -> float:
+    """A plane wave counts only within its source's diameter."""
+    return beam.gaussian.power * (2 * (beam.counted_radius / PLANE_WAVE_WAIST) ** 2 if beam.counted_radius else 1)
 
 
 def _behind(gaussian: Gaussian, stop: Stop) -> Gaussian:

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wavesim.detect.fibre import overlap
-from wavesim.detect.ghosts import SoftOpenings, cut_ghosts_apart
+from wavesim.detect.ghosts import SoftOpenings, is_cut_ghost
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.waves import Wave, Waves
@@ -108,8 +108,9 @@ class PowerMeter:
 
     def total(self, rays: Sequence[Ray]) -> float:
         """The watts, over the whole plane, of rays that are at one part."""
-        ghosts, rays = cut_ghosts_apart(rays)
-        power = self._soft_openings.power(ghosts, self.light)
+        if any(map(is_cut_ghost, rays)):
+            return self._soft_openings.power(rays, self.light, self.total)
+        power = 0.0
         while rays:
             lead, plane = rays[0], rays[0].frame
             overlapping = [ray.source == lead.source and dot(ray.frame.w, plane.w) > SAME_DIRECTION for ray in rays]

@@ -10,6 +10,7 @@ from wavesim.parts.grating import Grating
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.lenslets import LensletArray
 from wavesim.parts.mask import Mask
+from wavesim.parts.parabolic_mirror import ParabolicMirror
 from wavesim.parts.plates import FaradayRotator, HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
 from wavesim.parts.prism import Prism
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
@@ -41,6 +42,7 @@ __all__ = [
     "LensletArray",
     "Mask",
     "Mirror",
+    "ParabolicMirror",
     "Part",
     "PhaseShifter",
     "Photodetector",

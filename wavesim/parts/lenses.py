@@ -23,7 +23,7 @@ from wavesim.optics.geometry import Matrix, Plane, as_array
 from wavesim.optics.ideal_lenses import IdealLens
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
-from wavesim.parts.base import Exits, Turnable
+from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.coatings import Coated, lost_as, through_both_faces
 from wavesim.parts.materials import built_in_material
 from wavesim.parts.oblique_lens import oblique_error
@@ -31,7 +31,7 @@ from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.schema.quantities import KEYWORD, Coordinate
 
 
-def _not_zero(length: float) -> float:
+def not_zero(length: float) -> float:
     if abs(length) < units.nm:
         raise SceneError("a focal length cannot be zero. Remove the lens, or give a length such as '100 mm'.")
     return length
@@ -52,7 +52,7 @@ class Lens(Turnable, Aberrated, Coated):
     type: ClassVar = "lens"
     focuses: ClassVar = True
 
-    focal_length: Annotated[Coordinate, AfterValidator(_not_zero)]
+    focal_length: Annotated[Coordinate, AfterValidator(not_zero)]
     corrected_for: Annotated[Literal["any", "infinity"], KEYWORD] = "any"
 
     @property
@@ -62,6 +62,10 @@ class Lens(Turnable, Aberrated, Coated):
     def _projector(self) -> Matrix:
         """Onto the directions in which it focuses."""
         return 1.0, 0.0, 0.0, 1.0
+
+    def idealizations(self) -> Iterable[Idealization]:
+        what = "no thickness and no ghosts, a perfect focus, and one focal length at every wavelength and angle"
+        yield Idealization(what, unfelt=("tilt",), remedy="use a thick_lens")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         more, phase = oblique_error(ray, pose, as_array(self._projector()) / self.focal_length)

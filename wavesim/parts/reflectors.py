@@ -39,6 +39,7 @@ from wavesim.parts.coatings import (
     real_coefficients,
     share,
 )
+from wavesim.parts.curvature import Curved
 from wavesim.parts.fixed_reflectance import ignored_reflectances, mirror_at_a_slant, splitter_at_a_slant
 from wavesim.parts.materials import GlassField, default_material
 from wavesim.parts.solids import Side, Solid, Wedge, facing_back, port_of, wedged
@@ -65,8 +66,8 @@ class Reflector(Aimed, Coated):
     material: GlassField = default_material("N-BK7")
 
 
-class Mirror(Reflector, Aberrated):
-    """A flat mirror: r_s = −√R_s e^{iφ_s} and r_p = +√R_p e^{iφ_p}. It absorbs the rest. Its port is "reflected".
+class Mirror(Reflector, Aberrated, Curved):
+    """A mirror: r_s = −√R_s e^{iφ_s} and r_p = +√R_p e^{iφ_p}. It absorbs the rest. Its port is "reflected".
 
     A `coating`, such as "protected_silver", takes the place of its reflectances. It is the same from both sides, and
     what it lets through counts as absorbed.
@@ -101,6 +102,15 @@ class Mirror(Reflector, Aberrated):
         return ()
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        if not self.focuses:
+            return self._off_flat(ray, face, pose)
+        out = self.aberrate(ray.to(pose), pose) if self.zernike else ray
+        return self._off_curve(out, pose, self._reflected) if out else iter(())
+
+    def _reflected(self, ray: Ray, face: Plane, plane: Plane) -> Exits:
+        yield "reflected", ray.reflect(plane, *self._factors(ray, plane))
+
+    def _off_flat(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         s, p = self._factors(ray, pose)
         if out := self.aberrate(ray, pose):
             yield "reflected", out.reflect(pose, s=s, p=p)
@@ -301,7 +311,7 @@ class Splitter(Reflector):
         return Coefficients(r_s, r_p, kept * t_s, kept * t_p)
 
 
-class BeamSplitter(Splitter):
+class BeamSplitter(Splitter, Curved):
     """A splitter with t = √(1 − R), r_s = i√R and r_p = −i√R. Its ports are "transmitted" and "reflected".
 
     Args:
@@ -318,6 +328,16 @@ class BeamSplitter(Splitter):
 
     def reflectances(self) -> tuple[float, float]:
         return _reflectances(self)
+
+    @model_validator(mode="after")
+    def _thin_if_curved(self) -> "BeamSplitter":
+        if self.focuses and (self.cube or self.thickness):
+            raise SceneError("field 'curvature_radius' is for a thin one. Remove 'cube' or 'thickness'.")
+        return self
+
+    def _two_beams(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
+        flat = super()._two_beams
+        return self._off_curve(ray, pose, flat) if self.focuses else flat(ray, face, pose)
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         yield from super().cautions(ray, pose, accuracy)

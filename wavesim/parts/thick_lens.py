@@ -20,16 +20,24 @@ from pydantic import BeforeValidator, Field, model_validator
 from wavesim import units
 from wavesim.errors import LimitError, SceneError, about, shown
 from wavesim.optics.apertures import Circle, Outline, Rectangle
-from wavesim.optics.beam import accuracy_of
 from wavesim.optics.curved_faces import Contact, meet, not_past
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import Ray
 from wavesim.optics.surfaces import Surface
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
-from wavesim.parts.coatings import Coated, Coating, FaceCoating, angle_of_incidence, split_at_face
-from wavesim.parts.lens_shapes import ONE_OR_MORE, Asphere, AsphereField, Radius, for_each_surface, surfaces_of, widest
-from wavesim.parts.materials import GlassField, Material, default_material
+from wavesim.parts.coatings import Coated, Coating, FaceCoating, angle_of_incidence, other_substrates, split_at_face
+from wavesim.parts.lens_shapes import (
+    ONE_OR_MORE,
+    SAME_WIDTH,
+    Asphere,
+    AsphereField,
+    Radius,
+    for_each_surface,
+    surfaces_of,
+    widest,
+)
+from wavesim.parts.materials import GlassField, Material, built_in_material
 from wavesim.parts.prescriptions import read_prescription
 from wavesim.schema.model import plain
 from wavesim.schema.quantities import Number, OrNone, Size
@@ -41,8 +49,6 @@ MOST_CROSSINGS = 5000
 RANKS = (0.49, 0.51)
 """Other parts come before or after a lens as they stand to its middle. Its faces are tried at these shares of its
 depth, so that the nearer comes first."""
-SAME_WIDTH = 1e-3
-"""Widths that differ by this share are one: a rounded diameter still fits, and rims do not cut a beam twice."""
 SLENDEREST = 0.2
 """A lens that ends sooner than this share of its depth and of its radii, with no `diameter` given, is a slip."""
 
@@ -52,10 +58,6 @@ _AIR = 1.0, 1.0
 
 def _air(value: Any) -> Any:
     return 1.0 if isinstance(value, str) and plain(value) == "air" else value
-
-
-def _default_glass() -> Any:
-    return (default_material("N-BK7").default_factory(),)
 
 
 class _Heading(NamedTuple):
@@ -101,7 +103,7 @@ class ThickLens(Turnable, Aberrated, Coated):
     radii: Annotated[tuple[Radius, ...], ONE_OR_MORE] = ()
     thickness: Annotated[tuple[Size, ...], ONE_OR_MORE] = ()
     material: Annotated[tuple[Annotated[GlassField, BeforeValidator(_air)], ...], ONE_OR_MORE] = Field(
-        default_factory=_default_glass
+        default_factory=lambda: (built_in_material("N-BK7"),)
     )
     conic: tuple[Number, ...] = (0.0, 0.0)
     aspheric: tuple[AsphereField, ...] = ()
@@ -201,6 +203,9 @@ class ThickLens(Turnable, Aberrated, Coated):
             yield Idealization("faces that reflect nothing", remedy="give 'coating'")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if ray.ghost == 1:
+            for glass in (self.material[0], self.material[-1]):
+                yield from other_substrates([self.coating], glass, ray.wavelength)
         sideways = math.hypot(*pose.local(ray.frame.at)) + self.heights[-1] * math.tan(angle_of_incidence(ray, pose))
         if ray.ghost == 1 and sideways > self._radius / 2 and self._straight_through(ray, pose) is None:
             yield (
@@ -276,14 +281,12 @@ class ThickLens(Turnable, Aberrated, Coated):
             ray = ray.scaled(self.material[behind].attenuation(ray.wavelength, length))
         n, n_group = self.material[beyond].indices(ray.wavelength) if 0 <= beyond < len(self.material) else _AIR
         if not isinstance(coating, str) and (n == 1) == (ray.n == 1):  # cemented
-            coating = Coating()
+            coating = Coating(ghosts=coating.ghosts)
 
         split = split_at_face(coating, ray, tangent, n_beyond=n, entering=ray.n == 1)
         if split.reflected:
-            ghost = ray.ghost * _reflected_amplitude(coating, ray, tangent, n)
-            if ghost >= accuracy_of(ray.beam.sigmas):
-                reflected = contact.curved(split.reflected.reflect(tangent))
-                yield _Heading(reflected._replace(ghost=ghost), surface - sense, -sense)
+            reflected = contact.curved(split.reflected.reflect(tangent))
+            yield _Heading(reflected._replace(lens_ghost=reflected.ghost < 1), surface - sense, -sense)
         if split.transmitted:
             yield _Heading(contact.curved(split.transmitted.refract(tangent, n, n_group)), surface + sense, sense)
 
@@ -301,14 +304,6 @@ class ThickLens(Turnable, Aberrated, Coated):
             return heading
         passed = there.through(rim, outline)
         return passed and heading._replace(ray=passed.advance(-heading.ray.distance_to(rim)))
-
-
-def _reflected_amplitude(coating: FaceCoating, ray: Ray, plane: Plane, n_beyond: float) -> float:
-    """The larger of |r_s| and |r_p|. An ideal face reflects only totally."""
-    if isinstance(coating, str):
-        return 1.0
-    face = coating.coefficients(ray.wavelength, angle_of_incidence(ray, plane), ray.n, n_beyond, entering=ray.n == 1)
-    return max(abs(face.r_s), abs(face.r_p))
 
 
 def _read_file(file: Any, beside: dict[str, Any]) -> dict[str, Any]:
