@@ -198,9 +198,9 @@ def test_the_ghosts_of_a_bare_singlet():
     rays_at = traced(line(laser(), (0, ws.ThickLens, LA1131 | {"coating": "uncoated"}), (0, *METER))).rays_at
     r = (N - 1) / (N + 1)
     leaving = sorted(rays_at["thick_lens0"].leaving, key=lambda ray: -ray.strength)
-    expected = [1 - r * r, r, *((1 - r * r) * r**m for m in range(1, 6))]
+    expected = [1 - r * r, r, *((1 - r * r) * r**m for m in range(1, 4))]
     assert [ray.strength / math.sqrt(2) for ray in leaving] == pytest.approx(expected, rel=1e-4)
-    assert [ray.direction[2] for ray in leaving] == pytest.approx([1, -1, -1, 1, -1, 1, -1])
+    assert [ray.direction[2] for ray in leaving] == pytest.approx([1, -1, -1, 1, -1])
     assert foci(leaving[1], axis=1)[0] == pytest.approx(-25.75 * mm / 2)
 
     def face(power):

@@ -44,7 +44,7 @@ NOTHING = 1e-12
 
 def is_cut_ghost(ray: Ray) -> bool:
     """Whether a lens has reflected this path, and an edge has cut it."""
-    return ray.lens_ghost and bool(ray.beam.stops)
+    return ray.lens_reflections > 0 and bool(ray.beam.stops)
 
 
 def waves_with_ghosts(

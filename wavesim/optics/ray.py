@@ -103,8 +103,8 @@ class Ray(NamedTuple):
     """The group index here."""
     ghost: float = 1.0
     """The product of |r| over the stray reflections that have made it a ghost; 1 if there have been none."""
-    lens_ghost: bool = False
-    """Whether a thick lens made one of those reflections. Such a ghost is strongly curved, as a rule."""
+    lens_reflections: int = 0
+    """How many of those reflections thick lenses made. Such a ghost is strongly curved, as a rule."""
 
     # What a ray is
 

@@ -20,6 +20,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from wavesim import units
 from wavesim.errors import LimitError, SceneError, about, shown
 from wavesim.optics.apertures import Circle, Outline, Rectangle
+from wavesim.optics.beam import accuracy_of
 from wavesim.optics.curved_faces import Contact, meet, not_past
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import Ray
@@ -46,6 +47,9 @@ MOST_SURFACES = 40
 """More than a zoom lens has."""
 MOST_CROSSINGS = 5000
 """Of a surface, by one beam and all its ghosts. So many take about a second."""
+LATER_GHOSTS = 5
+"""Times `accuracy`: the amplitude down to which ghosts of three or more reflections are followed. Their number grows
+as a power of the number of faces, and each reflection spreads them further. A margin: it ends bare glass's at three."""
 RANKS = (0.49, 0.51)
 """Other parts come before or after a lens as they stand to its middle. Its faces are tried at these shares of its
 depth, so that the nearer comes first."""
@@ -284,9 +288,8 @@ class ThickLens(Turnable, Aberrated, Coated):
             coating = Coating(ghosts=coating.ghosts)
 
         split = split_at_face(coating, ray, tangent, n_beyond=n, entering=ray.n == 1)
-        if split.reflected:
-            reflected = contact.curved(split.reflected.reflect(tangent))
-            yield _Heading(reflected._replace(lens_ghost=reflected.ghost < 1), surface - sense, -sense)
+        if reflected := split.reflected and _counted(split.reflected, ray):
+            yield _Heading(contact.curved(reflected.reflect(tangent)), surface - sense, -sense)
         if split.transmitted:
             yield _Heading(contact.curved(split.transmitted.refract(tangent, n, n_group)), surface + sense, sense)
 
@@ -304,6 +307,15 @@ class ThickLens(Turnable, Aberrated, Coated):
             return heading
         passed = there.through(rim, outline)
         return passed and heading._replace(ray=passed.advance(-heading.ray.distance_to(rim)))
+
+
+def _counted(reflected: Ray, arrived: Ray) -> Ray | None:
+    """A reflection, counted if it makes a ghost; None if that ghost is not worth following."""
+    if reflected.ghost == arrived.ghost:
+        return reflected
+    count = arrived.lens_reflections + 1
+    faintest = accuracy_of(arrived.beam.sigmas) * (1 if count <= 2 else LATER_GHOSTS)
+    return reflected._replace(lens_reflections=count) if reflected.ghost >= faintest else None
 
 
 def _read_file(file: Any, beside: dict[str, Any]) -> dict[str, Any]:
