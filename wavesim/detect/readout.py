@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.broad_light import check_linewidth
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
 from wavesim.detect.real_rays import needs_real_rays
@@ -37,7 +38,7 @@ class Readout:
         self.settings = settings
         self.log = log
         self.cache = cache
-        cache.get("validity", log, functools.partial(check_validity, name, self.rays, settings))
+        cache.get("validity", log, self._check)
 
     @property
     def reads_phase(self) -> bool:
@@ -65,6 +66,10 @@ class Readout:
         """Whether a beam with any power falls on it, however dark interference may leave it."""
         aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
         return bool(np.trace(light.weights(aimed)).real > NO_LIGHT)
+
+    def _check(self, log: Log) -> None:
+        check_validity(self.name, self.rays, self.settings, log)
+        check_linewidth(self.name, self.plane, self.part.sensitive().box, self.rays, self.settings, log)
 
     def _propagate(self, log: Log) -> Waves:
         raise NotImplementedError

@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.ideal_lenses import IdealLens, light_at_each_step, with_lenses_made_for_it
+from wavesim.optics.ideal_lenses import light_at_each_step, phase_of_correction, with_lenses_made_for_it
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import ThinLens
 from wavesim.propagate.plan import allowed_departure
@@ -20,9 +20,9 @@ from wavesim.runtime.settings import Settings
 
 MOST_RAYS = 50
 """The first paths to arrive are the strongest. The later ones of a cavity or a ghost only repeat them."""
-VECTOR_ERROR = 0.5
-"""Times the numerical aperture squared: the error of a scalar focus. A quarter of NA² of the power lies along the axis,
-and is missing from the rest."""
+VECTOR_ERROR = 0.27
+"""Times the numerical aperture squared: the error of a scalar focus, by Richards and Wolf's integrals. A quarter of NA²
+of the power lies along the axis, and is missing from the rest."""
 NEAR_FOCUS = 10
 """In radii of the focal spot. Where a beam is wider, the rays at any one point are nearly parallel."""
 FAST = 0.045
@@ -61,11 +61,10 @@ def _check_focus(name: str, light: Gaussian, settings: Settings, log: Log) -> No
 def _check_conjugates(name: str, ray: Ray, lights: list[Gaussian], settings: Settings, log: Log) -> None:
     """A phase of δ at a beam's 1/e² radius changes its focus by about δ."""
     for step, before, after in zip(with_lenses_made_for_it(ray.beam).steps, lights, lights[1:], strict=False):
-        if not (isinstance(step, ThinLens) and isinstance(step.real, IdealLens)):
+        error = phase_of_correction(step, before)
+        if error <= allowed_departure(ray.beam, settings):
             continue
-        steepest = max(_divergence(before), _divergence(after))
-        error = before.k * step.real.correction(2 * before.radius_and_divergence()[0])
-        if steepest > FAST and error > allowed_departure(ray.beam, settings):
+        if (steepest := max(_divergence(before), _divergence(after))) > FAST:
             log.warn(
                 f"part '{name}': on the way here, rays leave the paraxial range ({steepest:.2g} rad) at an ideal lens "
                 f"that has collimated light on neither side. It is taken to be made for that use. One made for "

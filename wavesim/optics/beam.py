@@ -15,6 +15,7 @@ from wavesim.optics.apertures import Aperture
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Matrix, inverse
 from wavesim.optics.grid import Box
+from wavesim.optics.halo import Halo
 from wavesim.optics.history import History, history_of, listed
 from wavesim.optics.real_rays import RayMap
 from wavesim.optics.records import often_replaced
@@ -80,6 +81,8 @@ class Beam(NamedTuple):
     """Set once a stop has cut the beam, after which it is no longer Gaussian."""
     stops: tuple[Stop, ...] = ()
     """The stops that cut the bulk of the beam."""
+    halo: Halo | None = None
+    """Set once a real lens or curved mirror has given it aberrations."""
 
     @property
     def is_gaussian(self) -> bool:
@@ -104,6 +107,12 @@ class Beam(NamedTuple):
 
     def moments(self) -> Moments:
         """Where the bulk is. That of a plane wave is the light that left its source's `diameter`."""
+        moments = self._paraxial_moments()
+        if self.halo is None:
+            return moments
+        return moments._replace(covariance=moments.covariance + self.halo.covariance(self.sigmas))
+
+    def _paraxial_moments(self) -> Moments:
         if self.diffracted is not None:
             return self.diffracted
         covariance = self.gaussian.moments()
@@ -113,7 +122,7 @@ class Beam(NamedTuple):
 
     def cone(self) -> tuple[float, float]:
         """(r, s) such that, z farther on, the bulk lies within r + |z|·s of the chief ray."""
-        if self.is_gaussian:
+        if self.is_gaussian and self.halo is None:
             radius, slope = self.gaussian.radius_and_divergence()
             return self.sigmas * radius, self.sigmas * slope
         moments = self.moments()
@@ -133,7 +142,14 @@ class Beam(NamedTuple):
             gaussian=step.apply(self.gaussian),
             history=History(self.history, step),
             diffracted=None if self.diffracted is None else self.diffracted.through(step.ray_matrix()),
+            halo=None if self.halo is None else self.halo.then(step),
         )
+
+    def with_halo(self) -> "Beam":
+        """The beam, with its aberrations followed from here on. A real lens or mirror asks for this before it acts."""
+        if self.halo is not None:
+            return self
+        return self._replace(halo=Halo.around(*self.moments(), self.sigmas))
 
     def remapped(self, matrix: Matrix, real: RayMap | None = None) -> "Beam":
         """The beam in the coordinates r′ = matrix·r. A change that is only rounding is not recorded."""
@@ -142,7 +158,9 @@ class Beam(NamedTuple):
 
     def stopped(self, stop: Stop, diffracted: Moments) -> "Beam":
         """The beam behind a stop, where it has these moments."""
-        return self._replace(history=History(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop))
+        return self._replace(
+            history=History(self.history, stop), diffracted=diffracted, stops=(*self.stops, stop), halo=None
+        )
 
     def before(self, stop: Stop) -> "Beam":
         """The beam that arrived at one of its stops, for propagation only: its moments are still those of the end."""

@@ -97,7 +97,8 @@ class Contact(NamedTuple):
         hessian = local.axes @ self.surface.hessian(local.at) @ local.axes.T
         height = -hessian / math.hypot(*self.surface.gradient(local.at))  # H
         lens = ThinLens((onward - chief[2]) * height, SurfaceMap(self.surface, local, chief, onward))
-        return flat.with_beam_on(tangent, ray.beam_on(tangent).then(lens))
+        arriving = ray._replace(beam=ray.beam.with_halo()) if ray.ghost == 1 else ray
+        return flat.with_beam_on(tangent, arriving.beam_on(tangent).then(lens))
 
 
 def meet(ray: Ray, surface: Surface, vertex: Plane, sense: float) -> Contact | None:

@@ -24,6 +24,8 @@ from wavesim.optics.steps import FreeSpace, Step, Stop, ThinLens
 
 NEAR_IMAGE = 0.1
 """A plane counts as an image if it is out of focus by less than this share of the object's distance from the lens."""
+NO_ABERRATION = 3e-4
+"""In rad, at a beam's radius. A beam with less does not need the term, which would still move its orders a little."""
 LEAST_T, MOST_T = -1.0, 2.0
 """Beyond these the light has a focus nearer than f on the wrong side. It is narrow there, and the term would only grow
 without bound for faint light far from the axis."""
@@ -55,12 +57,9 @@ class IdealLens(NamedTuple):
             along_y=(ahead[2] + behind[2]) / 2 + along_y,
         )
 
-    def correction(self, radius: float) -> float:
-        """The size of the term in t, so far from the axis, in m."""
-        return abs(self._strength) * radius**4
-
     @property
-    def _strength(self) -> float:
+    def strength(self) -> float:
+        """The factor on ρ⁴, in 1/m³."""
         return -3 * self.t * (1 - self.t) / (8 * self.focal_length**3)
 
     def _about_chief_ray(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,7 +75,7 @@ class IdealLens(NamedTuple):
         if not self.t:
             return path, along_x, along_y
         # Of ρ⁴ only the third and fourth orders about the chief ray are added, so that the ray matrix stays as it is.
-        c = self._strength
+        c = self.strength
         outward, toward_axis = 4 * c * (squared + 2 * across), 4 * c * squared
         path = path + c * squared * (squared + 4 * across)
         return path, along_x + outward * u + toward_axis * u0, along_y + outward * v + toward_axis * v0
@@ -110,11 +109,21 @@ def with_lenses_made_for_it(beam: Beam) -> Beam:
     if not any(map(_is_ideal_lens, steps)):
         return beam
     for index, light in enumerate(light_at_each_step(beam)[:-1]):
-        steps[index] = _made_for(steps[index], light.matrix.real, in_relay=False)
+        if _is_ideal_lens(steps[index]):
+            suited = _made_for(steps[index], light.matrix.real, in_relay=False)
+            steps[index] = suited if phase_of_correction(suited, light) > NO_ABERRATION else steps[index]
     for start, step in enumerate(steps):
         if isinstance(step, Stop) and not step.rim:
             _make_relay(steps, start)
     return beam._replace(history=history_of(steps))
+
+
+def phase_of_correction(step: Step, light: Gaussian) -> float:
+    """That of an ideal lens's term in t, at the 1/e² radius of the light on it, in rad; 0 for any other step."""
+    if not (isinstance(step, ThinLens) and isinstance(step.real, IdealLens)):
+        return 0.0
+    radius = 2 * light.radius_and_divergence()[0]
+    return light.k * abs(step.real.strength) * radius**4
 
 
 def light_at_each_step(beam: Beam) -> list[Gaussian]:

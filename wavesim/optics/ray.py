@@ -42,6 +42,8 @@ JonesMatrix = tuple[complex, complex, complex, complex]
 """2 × 2, row by row."""
 IDENTITY: JonesMatrix = (1 + 0j, 0j, 0j, 1 + 0j)
 
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+"""Of a Gaussian, such as the spectrum that `Emission.linewidth` describes."""
 FAR_OUTSIDE = 1.2
 """A Gaussian this many times `Beam.sigmas` outside an opening has, by default, 2e-5 of its peak amplitude there."""
 NORMAL_INCIDENCE = 1e-14

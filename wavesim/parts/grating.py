@@ -20,7 +20,7 @@ from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.orders import diffracted
-from wavesim.optics.ray import Ray
+from wavesim.optics.ray import FWHM_PER_SIGMA, Ray
 from wavesim.parts.aiming import Aimed
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.schema.model import plain
@@ -30,7 +30,6 @@ HIGHEST_ORDER = 999
 """Echelles are used in orders of a few hundred at most."""
 SUM_ROUNDING = 1e-9
 """Efficiencies may add up to this much more than 1."""
-FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 _DENSITY = re.compile(r"(.*?)\s*(?:lines?|grooves?|l|g|gr)?\s*(?:/|\bper\b)\s*(\w+)", re.IGNORECASE)
 

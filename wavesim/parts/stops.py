@@ -23,6 +23,18 @@ from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.parts.plates import PhaseShifter, Plate
 from wavesim.schema.quantities import OrNone, Size, whole
 
+FEWEST_WAVELENGTHS = 2
+"""Across an opening. The field within a wavelength of an edge is not the incident one, and here that is all of it."""
+
+
+def _too_narrow(width: float, ray: Ray) -> Iterable[str]:
+    """A warning, if an opening is too narrow for Kirchhoff's boundary conditions."""
+    if width < FEWEST_WAVELENGTHS * ray.wavelength:
+        yield (
+            f"its opening is only {width / ray.wavelength:.2g} wavelengths across. It is taken as a thin, scalar "
+            "screen, but what a real one passes depends on the polarization and on its thickness and material."
+        )
+
 
 class Opaque(Part):
     """A part that blocks light. The parts after it stand straight on, whether or not the beam's centre is stopped."""
@@ -68,6 +80,9 @@ class Iris(Screen):
     @property
     def reach(self) -> float:
         return self.radius
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        return _too_narrow(2 * self.radius, ray)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if out := ray.through(pose, Circle(self.radius)):
@@ -201,6 +216,9 @@ class Slits(Screen):
     @property
     def reach(self) -> float:
         return math.hypot(self.centres[-1] + self.width / 2, self.height / 2)
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        return _too_narrow(min(self.width, self.height), ray)
 
     @property
     def settled(self) -> bool:

@@ -42,7 +42,7 @@ class UnevenSum:
 
     def __init__(self, x: list[Coordinate], f: list[Coordinate], error: float, backend: Backend) -> None:
         self.backend = backend
-        self._taps = math.ceil(1 - math.log10(error))
+        self._taps = math.ceil(1 - math.log10(error / 2))
         self._x, self._f = x, f
         self._x_grid = [self._regular(x[axis], _reach(f[axis])) for axis in range(2)]
         self._f_grid = [self._regular(f[axis], _reach(self._x_grid[axis])) for axis in range(2)]
