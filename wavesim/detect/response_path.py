@@ -7,6 +7,7 @@ the values T of its cells. So the amplitude in one of the detector's modes is li
 
 `forward` carries the light from the first modulator to the second. `backward` is the transpose of the hops from there
 on, and carries the mode against the light. The windows, grids and apertures are those of an ordinary run.
+A hop along real rays is no such product, but is linear all the same, and has its transpose.
 """
 
 import cmath
@@ -26,6 +27,7 @@ from wavesim.optics.steps import Stop
 from wavesim.propagate.banded import interpolation_matrix
 from wavesim.propagate.plan import Hop, PathPlan, Target, plan_path
 from wavesim.propagate.profiles import SampledProfile
+from wavesim.propagate.ray_integral import RayIntegral, RayOperator
 from wavesim.shortcuts import Shortcut
 
 MODULATOR_BASIS = Shortcut("modulator_basis", "each pattern on the first modulator is carried to the second in 2-D")
@@ -48,6 +50,9 @@ class _Separable(NamedTuple):
 
     def apply(self, values: Array) -> Array:
         return self.along_y @ values @ self.along_x
+
+    def transposed(self, values: Array) -> Array:
+        return self.along_y.T @ values @ self.along_x.T
 
 
 class _Modulator(NamedTuple):
@@ -89,7 +94,7 @@ class LinearPath:
         path = plan_path(ray.beam_on(readout.plane), from_chief_ray, readout.settings, readout.log)
         if not isinstance(path, PathPlan):
             raise NotLinearized
-        self._hops = [self._as_matrices(hop) for hop in path.hops]
+        self._hops = self._linear_maps(path)
         self._first, self._second = (self._modulator(name, path) for name in modulators)
         if self._first.plane >= self._second.plane:
             raise NotLinearized
@@ -116,14 +121,13 @@ class LinearPath:
 
     def backward(self, points: np.ndarray, modes: np.ndarray) -> Array:
         """[mode, y, x]: what each sample on the second modulator's plane adds to Σ_n modes[mode, n]·E(points[n])."""
-        wave, transposed = self.wave, self.backend.xp.matrix_transpose
+        wave = self.wave
         along_x = interpolation_matrix(self._last_grid[0], points[:, 0] - wave.origin[0])
         along_y = interpolation_matrix(self._last_grid[1], points[:, 1] - wave.origin[1])
         phase = wave.phase + points @ wave.gradient + np.sum(points @ wave.curvature * points, axis=1) / 2
         values = self.backend.put((along_y.T * (modes * np.exp(1j * phase))[:, None, :]) @ along_x)
         for plane in reversed(range(self._second.plane, len(self._hops))):
-            hop = self._hops[plane]
-            values = transposed(hop.along_y) @ values @ transposed(hop.along_x) * self._masks[plane]
+            values = self._hops[plane].transposed(values) * self._masks[plane]
         return values
 
     def couplings(self, patterns: np.ndarray, modes: Array) -> np.ndarray:
@@ -178,19 +182,30 @@ class LinearPath:
         for plane in range(self._first.plane, self._second.plane):
             mask = self._masks[plane] * self._illumination if plane == self._first.plane else self._masks[plane]
             factors = _row_and_column(backend.get(mask))
-            if factors is None:
+            hop = self._hops[plane]
+            if factors is None or not isinstance(hop, _Separable):
                 return None
             row, column = factors
-            along_x = (along_x * backend.along(row, 0)) @ self._hops[plane].along_x
-            along_y = self._hops[plane].along_y @ (along_y * backend.along(column, 1))
+            along_x = (along_x * backend.along(row, 0)) @ hop.along_x
+            along_y = hop.along_y @ (along_y * backend.along(column, 1))
         return _Separable(along_x=along_x, along_y=along_y)
 
-    def _as_matrices(self, hop: Hop) -> _Separable:
-        matrices = hop.plan.integral.matrices(hop.plan.grid, hop.out, self.backend)
-        if matrices is None:
-            raise NotLinearized
-        along_x, along_y = matrices
-        return _Separable(along_x=along_x, along_y=along_y)
+    def _linear_maps(self, path: PathPlan) -> list[_Separable | RayOperator]:
+        """One for each hop. Those along real rays are fitted to the light that the ray's own patterns send."""
+        backend = self.backend
+        maps: list[_Separable | RayOperator] = []
+        light = None
+        for plan, _, out in path.hops:
+            if isinstance(plan.integral, RayIntegral):
+                light = path.start.envelope(plan.grid, backend) if light is None else maps[-1].apply(light)
+                for one in plan.stops:
+                    light = light * one.amplitude(plan.grid, backend)
+                maps.append(RayOperator(plan.integral, light, plan.grid, out, backend))
+            elif matrices := plan.integral.matrices(plan.grid, out, backend):
+                maps.append(_Separable(*matrices))
+            else:
+                raise NotLinearized
+        return maps
 
     def _modulator(self, name: str, path: PathPlan) -> _Modulator:
         backend = self.backend
