@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from validation import optics, papers, peers  # noqa: F401  (they register their checks)
+from validation import coatings, optics, papers, peers  # noqa: F401  (they register their checks)
 from validation.check import CHECKS, ENGINES, Check, Curve
 from wavesim.cli.streams import Program
 from wavesim.errors import WavesimError, WavesimWarning
