@@ -11,6 +11,7 @@ from wavesim.devices.threads import THREADS
 NAMES = (
     "hop",
     "focus",
+    "singlet",
     "sagnac",
     "paths",
     "slits",

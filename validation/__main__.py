@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from validation import coatings, optics, papers, peers  # noqa: F401  (they register their checks)
+from validation import coatings, lenses, optics, papers, peers  # noqa: F401  (they register their checks)
 from validation.check import CHECKS, ENGINES, Check, Curve
 from wavesim.cli.streams import Program
 from wavesim.errors import WavesimError, WavesimWarning
@@ -66,6 +66,8 @@ def main(quick: bool, out: Path, overwrite: bool) -> None:
         refuse_taken(out, [] if overwrite else ["report.html"])
     except WavesimError as problem:
         raise click.UsageError(str(problem)) from None
+    if not lenses.HAS_RAY_TRACER:
+        click.echo("The checks against batoid are left out. They need the extra 'raytracer'.")
     rows = []
     for check in (one for one in CHECKS if one.quick or not quick):
         rows.append(_row(check, (DEFAULT,) if quick else ACCURACIES))

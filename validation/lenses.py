@@ -23,6 +23,8 @@ WAVELENGTH = 632.8 * nm
 SINGLET = Prescription((25.75 * mm, math.inf), (5.34 * mm,), (1.51509,))
 DOUBLET = Prescription((62.75 * mm, -45.71 * mm, -128.23 * mm), (4 * mm, 2.5 * mm), (1.51509, 1.66848))
 CYLINDER = SINGLET._replace(cylindrical=True)
+RINGS, SPOKES = 160, 128
+"""Of the nodes behind a lens."""
 
 
 def real_rays(lens: dict[str, Any], start: Bundle, end: float) -> Bundle:
@@ -123,20 +125,19 @@ def focus(
     return ws.Bench(parts), centre
 
 
-def summed_focus(
-    lens: Prescription, camera: ws.Part, waist: float, opening: float, rings: int = 160, spokes: int = 128
-) -> np.ndarray:
-    """The frame of `focus` by the Rayleigh-Sommerfeld integral, with 2 × 2 Gauss points to a pixel."""
+def summed_focus(lens: Prescription, camera: ws.Part, waist: float, opening: float, order: int = 2) -> np.ndarray:
+    """The frame of `focus` by the Rayleigh-Sommerfeld integral, with `order` Gauss points across each pixel."""
     from validation.reference.integral import Pose, field_at
 
     assert isinstance(camera, ws.Camera) and camera.at
     (count, _), (pitch, _) = camera.pixels, camera.pitch
-    axis = pitch * ((np.arange(count) - (count - 1) / 2)[:, None] + np.array([-0.5, 0.5]) / math.sqrt(3)).ravel()
+    roots, weights = np.polynomial.legendre.leggauss(order)
+    axis = pitch * ((np.arange(count) - (count - 1) / 2)[:, None] + roots / 2).ravel()
     points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    nodes, field = nodes_behind(lens, waist, min(opening, 3 * waist), WAVELENGTH, rings, spokes)
+    nodes, field = nodes_behind(lens, waist, min(opening, 3 * waist), WAVELENGTH, RINGS, SPOKES)
     behind, target = Pose.facing((0, 0, sum(lens.thicknesses)), (0, 0, 1)), Pose.facing(camera.at, (0, 0, 1))
     irradiance = np.abs(field_at(target, points, behind, nodes, field, WAVELENGTH)) ** 2
-    return irradiance.reshape(count, 2, count, 2).mean(axis=(1, 3))
+    return np.einsum("yaxb,a,b->yx", irradiance.reshape(count, order, count, order), weights, weights) / 4
 
 
 def _against_the_sum(
@@ -176,3 +177,10 @@ def _(run: Run) -> Curve:
     """An achromat, tilted and shifted"""
     lens = DOUBLET._replace(tilt=(1.5 * deg, -1 * deg), shift=(1 * mm, 0))
     return _against_the_sum(run, lens, 97.05 * mm, 0.8 * um, opening=10 * mm)
+
+
+@check("Real lenses", _SUM, EDGES, quick=False)
+def _(run: Run) -> Curve:
+    """A cylinder, tilted and shifted"""
+    lens = CYLINDER._replace(tilt=(3 * deg, 2 * deg), shift=(1 * mm, 0))
+    return _against_the_sum(run, lens, 46.2 * mm, 3 * um, waist=0.4 * mm)
