@@ -62,6 +62,15 @@ def _binary_grating() -> Task:
     return afresh(ws.Bench(parts))
 
 
+def _shack_hartmann() -> Task:
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="1 mm"),
+        "array": ws.LensletArray(after="laser", distance="5 cm", pitch="300 um", focal_length="14.2 mm"),
+        "camera": ws.Camera(after="array", distance="14.2 mm", pixels=512, pitch="10 um"),
+    }
+    return afresh(ws.Bench(parts))
+
+
 def _beam_over_a_mask() -> Task:
     x = np.linspace(-1, 1, 1024)
     parts = {
@@ -129,6 +138,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "cpu_tuning": ("a noisy Sagnac frame", lambda: afresh(ws.load("qsi_sagnac"))),
     "mask_pixels": ("a beam scanned over a 1024² mask", _beam_over_a_mask),
     "striped_tiles": ("a binary grating given as a function", _binary_grating),
+    "repeated_unit": ("a Shack-Hartmann frame", _shack_hartmann),
     "matrix_transform": ("a focus", lambda: afresh(focus.BENCH)),
     "regular_grids": ("a focus", lambda: afresh(focus.BENCH)),
     "skip_dark_lines": ("a 2048² hop of a Gaussian", _hop_of_a_gaussian),

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.devices.cpu import cpu_backend
 from wavesim.errors import LimitError
 from wavesim.optics.grid import REACH, TAPS, Axis, Box, Grid, kernel
 from wavesim.shortcuts import Shortcut, memoized
@@ -27,18 +28,19 @@ Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From arrays of x and y of one shape, in m, to the complex transmission at each of those points."""
 
 CELLS_PER_SAMPLE = 2
-"""The fewest. The top of the grid's band then has five cells to a period, which the polynomial follows to 2 %."""
+"""The fewest for a rough function. The top of the grid's band then has five cells to a period, which the
+polynomial follows to about 2 %."""
 CHEAP_CELLS, CHEAP_POINTS = 2**21, 2**24
 """So many cells, and so many points within those on jumps, take well under a second. A rough function gets them."""
 MOST_CELLS = 2**29
 """In one drawing. So many take about a minute."""
-TILE = 256
+TILE = 160
 """Cells along each side of a tile. It affects only the time."""
 HALO = 3
 """Cells around a tile that the search for jumps reads."""
 NEIGHBOURS = np.arange(-2, 3)
 """The cells that the polynomial passes through, along each axis."""
-FIBONACCI = 13, 21, 34, 55, 89, 144, 233, 377, 610
+FIBONACCI = 8, 13, 21, 34, 55, 89, 144, 233, 377, 610
 """The points in a cell form a Fibonacci lattice. No two share an x or a y, so n of them place an edge to 1/2n."""
 SMALLEST_JUMP = 1e-3
 """In amplitude. To misplace a smaller one by half a cell does no harm."""
@@ -75,6 +77,11 @@ class _Strip(NamedTuple):
 def sampled(function: Function, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The function's values at all pairs of these coordinates, as [..., y, x]."""
     return function(*np.meshgrid(x, y))
+
+
+def phasor(phase: np.ndarray) -> np.ndarray:
+    """exp(i·phase), to 1e-7. In single precision it takes a fifth of the time."""
+    return cpu_backend("single").phasor(np.asarray(phase, float))
 
 
 def find_jumps(values: np.ndarray) -> np.ndarray:
@@ -133,7 +140,7 @@ def _cells(grid: Grid, fineness: Fineness) -> Grid | None:
     box = reached & fineness.support
     if box.empty:
         return None
-    step = np.minimum(pitch / CELLS_PER_SAMPLE, fineness.cell)
+    step = np.minimum(pitch / (CELLS_PER_SAMPLE if fineness.rough else 1), fineness.cell)
     count = float(np.prod(np.maximum(2 * box.half / step, 1)))
     if count > MOST_CELLS:
         raise LimitError(
@@ -151,16 +158,23 @@ def _strips(cells: Axis, axis: Axis, dtype: type) -> list[_Strip]:
     strips = []
     for start in range(0, cells.size, TILE):
         points = cells.first + cells.step * np.arange(start - HALO, min(start + TILE, cells.size) + HALO)
-        position = (points - axis.first) / axis.step
-        before = np.floor(position).astype(int)
-        lowest = int(before.min()) + TAPS[0]
-        weights = np.zeros((int(before.max()) + TAPS[-1] + 1 - lowest, points.size), dtype)
-        taps = kernel(position - before) * (cells.step / abs(axis.step))
-        weights[before[:, None] + TAPS - lowest, np.arange(points.size)[:, None]] = taps
-        first, stop = max(lowest, 0), min(lowest + len(weights), axis.size)
-        if first < stop:
-            strips.append(_Strip(points, cells.step, slice(first, stop), weights[first - lowest : stop - lowest]))
+        samples, weights = kernel_weights(points, cells.step, axis)
+        if len(weights):
+            strips.append(_Strip(points, cells.step, samples, weights.astype(dtype)))
     return strips
+
+
+def kernel_weights(points: np.ndarray, step: float, axis: Axis) -> tuple[slice, np.ndarray]:
+    """The samples of a grid that values at these points, `step` apart, add to; and their weights [sample, point]."""
+    position = (points - axis.first) / axis.step
+    before = np.floor(position).astype(int)
+    lowest = int(before.min()) + TAPS[0]
+    weights = np.zeros((int(before.max()) + TAPS[-1] + 1 - lowest, points.size))
+    taps = kernel(position - before) * (step / abs(axis.step))
+    weights[before[:, None] + TAPS - lowest, np.arange(points.size)[:, None]] = taps
+    first = max(lowest, 0)
+    stop = max(min(lowest + len(weights), axis.size), first)
+    return slice(first, stop), weights[first - lowest : stop - lowest]
 
 
 def _real_product(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,6 @@ slope θ moves its spot by fθ.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -17,9 +16,10 @@ from pydantic import model_validator
 from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Circle, Rectangle
-from wavesim.optics.drawing import Fineness
-from wavesim.optics.functions import Detail, DrawnAperture
+from wavesim.optics.drawing import Fineness, phasor
+from wavesim.optics.functions import Detail
 from wavesim.optics.geometry import Plane
+from wavesim.optics.periodic import PeriodicAperture
 from wavesim.optics.ray import Ray
 from wavesim.optics.survey import CELLS_PER_PERIOD, ROUGH_SPECTRUM
 from wavesim.parts.base import Idealization
@@ -37,14 +37,6 @@ ROUNDING = 1e-9
 """A ratio this near to a whole number is that number."""
 
 Count = Annotated[int, *whole(1, 10_000)]
-
-
-@dataclass(frozen=True, eq=False)
-class _BorderedAperture(DrawnAperture):
-    """A pattern that is opaque outside its box."""
-
-    def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        return self.steps + Rectangle(*(2 * self.box.half)).edge_density(centre, covariance)
 
 
 class LensletArray(Patterned):
@@ -108,19 +100,20 @@ class LensletArray(Patterned):
         wavelength = ray.wavelength
         steepest = self._width / 2 / math.hypot(self.focal_length, self._width / 2) / wavelength
         detail = self._detail(steepest)
-        fineness = Fineness(np.full(2, min(1 / (CELLS_PER_PERIOD * steepest), self._width / CELLS_PER_LENSLET)))
-        kind, rim, box = DrawnAperture, self._rim, self._rim.box
-        if self._counts is not None:
-            kind, rim = _BorderedAperture, Circle(CLEAR_RIM * self.reach)
-            box = Rectangle(*(self._counts * self.pitch)).box
-            fineness = fineness._replace(support=box)
-        pattern = kind(
-            function=lambda x, y: self._transmission(x, y, wavelength),
+        cell = min(1 / (CELLS_PER_PERIOD * steepest), self._width / CELLS_PER_LENSLET)
+        counts, rim = self._counts, Circle(CLEAR_RIM * self.reach)
+        if counts is None:  # an odd number that covers the rim
+            counts, rim = np.full(2, 2 * math.ceil(self._rim.radius / self.pitch) + 1), self._rim
+        box = Rectangle(*(counts * self.pitch)).box
+        pattern = PeriodicAperture(
+            function=lambda x, y: self._transmission(x, y, counts, wavelength),
+            unit=lambda x, y: self._transmission(x, y, np.ones(2), wavelength),
+            period=self.pitch,
             rim=rim,
             box=box,
             bandwidth=detail.bandwidth,
             steps=detail.steps,
-            fineness=fineness,
+            fineness=Fineness(np.full(2, cell), support=box),
             part=ray.last_part,
             detail_within=lambda box: detail,
         )
@@ -143,9 +136,8 @@ class LensletArray(Patterned):
             steps += 4 / self.pitch
         return Detail(np.full(2, bandwidth), np.full(2, steps))
 
-    def _transmission(self, x: np.ndarray, y: np.ndarray, wavelength: float) -> np.ndarray:
-        counts = self._counts
-        first_centre = np.zeros(2) if counts is None else (1 - counts) / 2 * self.pitch
+    def _transmission(self, x: np.ndarray, y: np.ndarray, counts: np.ndarray, wavelength: float) -> np.ndarray:
+        first_centre = (1 - counts) / 2 * self.pitch
         u, v = x - first_centre[0], y - first_centre[1]
         u -= self.pitch * np.rint(u / self.pitch)
         v -= self.pitch * np.rint(v / self.pitch)
@@ -157,9 +149,8 @@ class LensletArray(Patterned):
         squared = np.where(inside, squared, radius**2)  # the flat is level with the lenslets' rims
         f = self.focal_length
         path = -squared / (f + np.copysign(np.sqrt(f * f + squared), f))
-        values = np.exp(1j * math.tau / wavelength * path)
+        values = phasor(math.tau / wavelength * path)
         if self.between == "opaque":
             values *= inside
-        if counts is not None:
-            values *= (np.abs(x) <= counts[0] * self.pitch / 2) & (np.abs(y) <= counts[1] * self.pitch / 2)
+        values *= (np.abs(x) <= counts[0] * self.pitch / 2) & (np.abs(y) <= counts[1] * self.pitch / 2)
         return values

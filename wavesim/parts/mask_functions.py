@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import SceneError, about, shown
+from wavesim.optics.drawing import phasor
 
 GAIN_ROUNDING = 1e-6
 """An amplitude may pass 1 by this much, as one that was worked out in single precision can."""
@@ -25,7 +26,7 @@ def as_amplitude(numbers: np.ndarray, values: str) -> np.ndarray:
         return numbers
     if values == "intensity":
         return np.sqrt(np.where(numbers < 0, np.nan, numbers))
-    return np.exp(1j * numbers * (2 * np.pi if values == "waves" else 1))
+    return phasor(numbers * (2 * np.pi if values == "waves" else 1))
 
 
 @dataclass

@@ -22,7 +22,7 @@ from pydantic import model_validator
 
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Circle
-from wavesim.optics.drawing import Fineness, Function
+from wavesim.optics.drawing import Fineness, Function, phasor
 from wavesim.optics.functions import DrawnAperture
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ray import Ray
@@ -71,7 +71,7 @@ def _spiral(charge: float, levels: int | None, rim: Circle, ray: Ray, plane: Pla
         turns = 0.5 + np.arctan2(-y, -x) / math.tau
         if levels:
             turns = np.minimum(np.floor(turns * levels), levels - 1) / levels
-        return np.exp(1j * math.tau * charge * turns)
+        return phasor(math.tau * charge * turns)
 
     def squared_jump(turns: float) -> float:
         return 4 * math.sin(math.pi * charge * turns) ** 2
@@ -208,7 +208,7 @@ class Axicon(Patterned):
         ring = math.sin(self._deviation(ray.wavelength)) / ray.wavelength
         bandwidth = abs(ring) + _band_of_winding(0.5, _waist(ray, plane), ALIASED_SPECTRUM)
         pattern = _singular(
-            function=lambda x, y: np.exp(-1j * math.tau * ring * np.sqrt(x * x + y * y)),
+            function=lambda x, y: phasor(-math.tau * ring * np.sqrt(x * x + y * y)),
             rim=self._rim,
             bandwidth=bandwidth,
             steps=2 * math.pi**2 * bandwidth * ALIASED_SPECTRUM,
