@@ -57,15 +57,16 @@ def cutoff_for_error(edge_density: np.ndarray, error: float, pixel: np.ndarray) 
     return np.maximum(np.minimum(for_fine_pixels, for_wide_pixels), for_power)
 
 
-def cutoff_out_of_focus(edge_density: np.ndarray, error: float, pixel: np.ndarray) -> np.ndarray:
+def cutoff_out_of_focus(edge_density: np.ndarray, error: float, pixel: np.ndarray, gain: float = 1.0) -> np.ndarray:
     """`cutoff_for_error`, where the light beyond F has moved many pixels away from its edge.
 
     That light only beats with the rest. With the share P of the power, it makes a relative error of √(2P) in fringes
     of the frequencies f > F. A pixel takes their amplitude down by sinc(fp), whose mean square over a tail 1/f² is
-    1/(6π²F²p²). So the error is √(P/3)/(πFp), which falls faster with F than that of an image does.
+    1/(6π²F²p²). So the error is √(P/3)/(πFp), which falls faster with F than that of an image does. In a
+    frame of spots it is less by the `gain` of contrast.py.
     """
     tail = edge_density / (2 * math.pi**2)
-    for_fringes = (np.sqrt(tail / 3) / (math.pi * pixel * error)) ** (2 / 3)
+    for_fringes = (np.sqrt(tail / 3) / (math.pi * pixel * error * gain)) ** (2 / 3)
     for_power = tail / error
     return np.minimum(np.maximum(for_fringes, for_power), cutoff_for_error(edge_density, error, pixel))
 

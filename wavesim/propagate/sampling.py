@@ -25,6 +25,7 @@ from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.collins import STOPBAND, CollinsIntegral
+from wavesim.propagate.contrast import focusing_gain
 from wavesim.propagate.edges import cutoff_for_error, cutoff_out_of_focus, leaves_the_beam, scattered_fraction
 from wavesim.propagate.paraxial import has_exact_kernel, paraxial_error
 from wavesim.propagate.profiles import Support
@@ -68,6 +69,10 @@ EXACT_KERNEL_BUDGET = 4
 """The same for a non-paraxial kernel that the accuracy does not strictly need. Both are choices, not limits."""
 IN_FOCUS_BUDGET = 4
 """The same for giving edges that are out of focus the band that they would need in an image."""
+BAND_STEP = 0.9
+"""Past that budget, the band is lowered by this factor at a time, down to what edges out of focus need."""
+TRIAL_BAND = 1.5
+"""Times a pattern's band: that of the trial which finds how it focuses. It is a margin."""
 
 _STEEPEST_RAY = "the steepest ray that reaches the next window"
 _EDGE_ERROR = "the error allowed at its edges"
@@ -140,23 +145,35 @@ class StopPlane:
 
     def _present_band(self) -> np.ndarray:
         """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
-        from_edges = np.maximum(self._band_for_edges(), self._cheap_band)
+        from_edges = np.maximum(self._band_for_edges, self._cheap_band)
         return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.bulk_bandwidth + from_edges)
 
+    @functools.cached_property
     def _band_for_edges(self) -> np.ndarray:
         """That of an image of them, unless that is dear and they are plainly out of focus."""
         error = BAND_SHARE * self.settings.edge_accuracy
         in_focus = cutoff_for_error(self._seen_edge_density, error, self.pixel)
-        if self.lens_ahead or self._seen is None:
+        budget = self._budget(IN_FOCUS_BUDGET)
+        if self.lens_ahead or self._seen is None or self._samples_for(self._seen, in_focus) <= budget:
             return in_focus
-        window = self._within_reach(self._seen, np.maximum(in_focus, 1 / self.opening.half))
-        samples = float(np.prod(2 * window.half * in_focus / PASSBAND))
-        if window.empty or samples <= self._budget(IN_FOCUS_BUDGET):
-            return in_focus
+        spread = self.system.wavelength * inverse(self.system.a) @ self.system.b
         out_of_focus = cutoff_out_of_focus(self._seen_edge_density, error, self.pixel)
-        moved = self.system.wavelength * largest_per_axis(inverse(self.system.a) @ self.system.b) * out_of_focus
-        affordable = in_focus * math.sqrt(self._budget(IN_FOCUS_BUDGET) / samples)
-        return np.where(moved > BLURRED_PIXELS * self.pixel, np.maximum(out_of_focus, affordable), in_focus)
+        is_blurred = largest_per_axis(spread) * out_of_focus > BLURRED_PIXELS * self.pixel
+        if all(is_blurred) and any(isinstance(one.stop.aperture, DrawnAperture) for one in self.stops):
+            band = np.maximum(TRIAL_BAND * self._pattern_band, self._shape_band)
+            gain = focusing_gain(self.stops, self._seen & self.opening, band, spread, self.pixel)
+            out_of_focus = cutoff_out_of_focus(self._seen_edge_density, error, self.pixel, gain)
+        band = in_focus
+        while np.any(band > out_of_focus) and self._samples_for(self._seen, band) > budget:
+            band = np.maximum(BAND_STEP * band, out_of_focus)
+        return np.where(is_blurred, band, in_focus)
+
+    def _samples_for(self, seen: Box, band: np.ndarray) -> float:
+        """In a cropped window that carries this band; none if the next window sees nothing of the opening."""
+        if (seen & self.opening).empty:
+            return 0.0
+        window = self._within_reach(seen, np.maximum(band, 1 / self.opening.half))
+        return float(np.prod(2 * window.half * band / PASSBAND))
 
     def _reaching_band(self) -> np.ndarray:
         """What can get to the next window. Waves beyond 1/λ are evanescent, and get nowhere."""
