@@ -19,7 +19,7 @@ from pydantic import Field, model_validator
 from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.optics.crystal import EXTRAORDINARY, ORDINARY, Medium
-from wavesim.optics.geometry import Plane, Vector, dot
+from wavesim.optics.geometry import Plane, Vector, dot, minus
 from wavesim.optics.ray import IDENTITY, NORMAL_INCIDENCE, Ray
 from wavesim.parts.base import Exits, Idealization, Part, Turnable
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, angle_of_incidence, lost_as, other_substrates
@@ -143,8 +143,15 @@ class CoatedPlate(Coated, Plate):
             for crossings, out in PlateInterior(sheets, self.coating, entering, pose).leaving():
                 if self.wedge:  # a thickness d adds the path (crossings·n − 1)·d
                     times = (crossings * n - 1) / (n - 1) if n > 1 else 1.0
-                    out = self._deviated(out.to(pose), pose, angle, times - 0.5)
+                    out = self._rest_of_wedge(entering, out.to(pose), pose, angle, times)
                 yield "transmitted" if crossings % 2 else "reflected", out
+
+    def _rest_of_wedge(self, entering: Ray, out: Ray, pose: Plane, angle: float, times: float) -> Ray:
+        """A ray that has had half of the wedge, with `times` of it in all. Its path is that midway along its zigzag."""
+        behind = dot(minus(entering.frame.at, out.frame.at), pose.along(angle + self.wedge_angle))
+        path = (times - 1) / 2 * math.sin(self.wedge) * behind
+        out = self._deviated(out, pose, angle, times - 0.5)
+        return out._replace(optical_path=out.optical_path + path, group_path=out.group_path + path)
 
     def _spin_steps(self, ray: Ray, pose: Plane) -> int:
         return WEDGED_SPIN_STEPS if self.is_real and angle_of_incidence(ray, pose) > NORMAL_INCIDENCE else SPIN_STEPS
