@@ -291,8 +291,7 @@ def test_high_orders_of_slits_arrive_unless_the_lens_misses_them():
     assert orders(far_field(*slits), [7 * place, 9 * place]) == pytest.approx(
         1 / (np.pi * np.array([7, 9])) ** 2, rel=2e-3
     )
-    with pytest.warns(ws.WavesimWarning, match="rim"):
-        passed, missed = orders(far_field(*slits, gap=0.25), [7 * place, 9 * place])
+    passed, missed = orders(far_field(*slits, gap=0.25), [7 * place, 9 * place])
     assert passed == pytest.approx(1 / (7 * np.pi) ** 2, rel=0.01) and missed < 1e-5
 
 

@@ -3,6 +3,7 @@
     launched = detected + blocked + absorbed + escaped + dropped
 
 What a part takes is the power that arrives at it less the power that leaves, each with the paths' interference.
+Faint light that was aimed at a detector is part of another path's power, so it is taken off what that path loses.
 """
 
 import dataclasses
@@ -16,6 +17,7 @@ import numpy as np
 from wavesim import units
 from wavesim.detect.light import Light
 from wavesim.detect.power import PowerMeter
+from wavesim.optics.orders import is_aimed, is_faint_light
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
@@ -76,9 +78,14 @@ def account(traced: Trace, light: Light, detected: Mapping[str, float], settings
     """The ledger of a trace, given the watts that each detector recorded."""
     accuracy = max(settings.accuracy, COARSEST_ACCURACY)
     meter = PowerMeter(light, dataclasses.replace(settings, accuracy=accuracy, cheap_samples=CHEAP_SAMPLES), Log())
+    fates = {
+        name: _fates_at(placed.part, traced.rays_at[name], detected.get(name, 0.0), meter)
+        for name, placed in traced.table.placed.items()
+    }
+    _count_faint_light_once(fates, traced)
     entries = []
-    for name, placed in traced.table.placed.items():
-        for fate, power in _fates_at(placed.part, traced.rays_at[name], detected.get(name, 0.0), meter).items():
+    for name, at_part in fates.items():
+        for fate, power in at_part.items():
             # Only what is dropped can be negative, by its interference with what is kept. Elsewhere that is grid error.
             if (abs(power) if fate == "dropped" else power) > NOTHING * light.power:
                 entries.append(Entry(fate, name, power))
@@ -99,6 +106,32 @@ def _fates_at(part: Part, rays: RaysAtPart, detected: float, meter: PowerMeter) 
         if part.loss:
             fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward - detected
     return fates
+
+
+def _count_faint_light_once(fates: dict[str, dict[str, float]], traced: Trace) -> None:
+    """Take what a detector has recorded, beyond the beams that reach it, off the losses behind the stop it came from.
+
+    The largest go first, and the stop's own last: they hold the light that its orders leave out.
+    """
+    for name, at_detector in fates.items():
+        faint = [ray for ray in traced.rays_at[name].recorded if is_faint_light(ray)]
+        owed = -at_detector.get("blocked", 0.0)
+        if not faint or owed <= 0:
+            continue
+        stops = {stop.part for ray in faint for stop in ray.beam.stops if is_aimed(stop)}
+        behind = [
+            part
+            for part, rays in traced.rays_at.items()
+            if part not in stops and any(stops.intersection(ray.route) for ray in rays.arriving)
+        ]
+        losses = [(part, fate) for part in behind for fate in fates[part] if fate not in ("detected", "dropped")]
+        losses += [(part, "escaped") for part in sorted(stops)]
+        losses.sort(key=lambda loss: -fates[loss[0]][loss[1]])
+        losses += [(part, "blocked") for part in sorted(stops) if "blocked" in fates[part]]
+        for part, fate in losses:
+            taken = min(owed, max(fates[part][fate], 0.0))
+            fates[part][fate] -= taken
+            owed -= taken
 
 
 def _nearest_approach(ray: Ray, length: float, point: np.ndarray) -> float:

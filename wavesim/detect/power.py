@@ -22,6 +22,7 @@ from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.grid import Box
+from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Stop
 from wavesim.propagate.plan import Target
@@ -32,6 +33,8 @@ CELLS = 512
 """Across a window that light is integrated over. Only cells on an edge err, and they are 1/500 of the width."""
 SAME_DIRECTION = math.cos(0.1)
 """Paraxial beams spread by less than 0.05 rad, so two that differ by 0.1 rad share no plane wave."""
+ORDERS_APART = 2
+"""Times the sum of two orders' half-angles. Their windows keep apart the light that edges scatter farther."""
 MOST_PAIRS = 60
 """Of diffracted paths at one part. Each costs an integral, and weaker ones are left to show in the imbalance."""
 WEAK_BESIDE_STRONGEST, WEAK_BESIDE_SOURCE = 1e-4, 1e-7
@@ -96,6 +99,13 @@ def power_through(aperture: Aperture, waves: Waves, weights: np.ndarray, window:
     return float(backend.xp.sum(passed, dtype=backend.xp.float64)) * cells[0].step * cells[1].step
 
 
+def _are_separate_orders(one: Ray, other: Ray) -> bool:
+    """Whether two paths have left patterns by orders that are so far apart in angle that they share no plane wave."""
+    if not (orders_taken(one) and orders_taken(other)):
+        return False
+    return math.dist(one.frame.w, other.frame.w) > ORDERS_APART * (one.beam.cone()[1] + other.beam.cone()[1])
+
+
 class PowerMeter:
     """Exact for Gaussian paths. Diffracted ones are integrated on grids, to a few parts in a thousand."""
 
@@ -145,6 +155,7 @@ class PowerMeter:
         bounds[np.ix_(gaussians, gaussians)] = 0
         weak = max(WEAK_BESIDE_STRONGEST * bounds.max(), WEAK_BESIDE_SOURCE * self.light.power)
         pairs = [(a, b) for a, b in np.argwhere(np.triu(bounds, 1) > weak).tolist()]
+        pairs = [(a, b) for a, b in pairs if not _are_separate_orders(rays[a], rays[b])]
         pairs = sorted(pairs, key=lambda pair: -bounds[pair])[:MOST_PAIRS]
         if not pairs:
             return overlaps

@@ -13,6 +13,7 @@ from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Wave, Waves
 from wavesim.optics.grid import Box, Grid
+from wavesim.optics.orders import is_faint_light
 from wavesim.optics.ray import Ray
 from wavesim.parts.detectors import Detector
 from wavesim.propagate.plan import Target
@@ -65,6 +66,7 @@ class Readout:
     def is_lit(self, light: Light) -> bool:
         """Whether a beam with any power falls on it, however dark interference may leave it."""
         aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
+        aimed = [ray for ray in aimed if not is_faint_light(ray)]
         return bool(np.trace(light.weights(aimed)).real > NO_LIGHT)
 
     def _check(self, log: Log) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.special
 
 from wavesim.devices.backend import Array, Backend
-from wavesim.optics.grid import Axis, Box, Grid, band_limited_step, covered_fraction
+from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
 
 CYCLES_PER_RADIUS = 20
 """So a circle's radius is at least 50 samples, and its edge is nearly straight where the kernel has most weight."""
@@ -294,7 +294,12 @@ class Bars:
 
     def _drawn(self, grid: Grid, backend: Backend, edge: EdgeFunction) -> Array:
         x, y = grid
-        row = np.sum([_interval(x, centre, self.width, edge) for centre in self.centres], axis=0)
+        row, points, reach = np.zeros(x.size), x.points, self.width / 2 + REACH * abs(x.step)
+        for centre in self.centres:  # each slit is drawn only where it shows, or a thousand would take seconds
+            near = np.flatnonzero(np.abs(points - centre) < reach)
+            if near.size:
+                part = Axis(near.size, x.step, (points[near[0]] + points[near[-1]]) / 2)
+                row[near] += _interval(part, centre, self.width, edge)
         return backend.along(_interval(y, 0.0, self.height, edge), 1) * backend.along(row, 0)
 
 

@@ -6,7 +6,7 @@ tried in that order, and the first whose outline the bulk of the beam overlaps i
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -88,8 +88,8 @@ class OpticalTable:
         """No face is farther than this from the origin."""
         self._contact = max(CONTACT, ROUNDING * self._radius)
 
-    def next_hit(self, ray: Ray, last: int | None) -> Hit | None:
-        """The first face that the beam, wings included, falls on after leaving face number `last`."""
+    def next_hit(self, ray: Ray, last: int | None, passed: Container[int] = ()) -> Hit | None:
+        """The first face that the beam, wings included, falls on after leaving face number `last`; not of `passed`."""
         start, direction = ray.frame.at, ray.frame.w
         just_left = None if last is None else self._faces[last][0]
         # The bulk stays within radius + slope·z of the chief ray, and so within `widest` all across the table.
@@ -103,7 +103,7 @@ class OpticalTable:
                     return hit
                 in_contact = []
             placed, face = self._faces[number]
-            if placed is just_left:
+            if placed is just_left or number in passed:
                 continue
             to_outline = ray.distance_to(face.plane) if face.ranked_at else distance
             off_centre = math.dist(face.plane.at, plus(start, to_outline, direction))

@@ -4,11 +4,13 @@ Rays wait in a queue. Each goes to the next face that it touches, and all that l
 field at a detector is then a sum over paths, E = Σ_a J_a·e·u_a·exp(ik·L_a), by the principle of superposition.
 
 Light that passes around an obstacle is two paths, by Babinet's principle: the whole beam, less the part of it that
-falls on the obstacle (Hecht, Optics, chapter 10).
+falls on the obstacle (Hecht, Optics, chapter 10). Light that a stop sends far off the beam takes paths of its own too:
+see `forks` and `faint_light`.
 """
 
 import math
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,14 +20,19 @@ from wavesim.errors import LimitError, about
 from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import clear_sigmas
 from wavesim.optics.geometry import Vector, dot
+from wavesim.optics.orders import Order, orders_taken
 from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray
 from wavesim.parts.base import FromInside
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
 from wavesim.runtime.log import Log
+from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.trace.contact import check_contacts
+from wavesim.trace.faint_light import FaintLight
+from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable
+from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
 
 MAX_MEETINGS = 20_000
 """Of a path with a part, in all. So many take a few seconds."""
@@ -35,6 +42,8 @@ MAX_STOPS = 12
 """Edges that cut one path as it goes round a loop. Each takes a grid of its own, and so does every later round."""
 PASSES_WITHOUT_A_LOOP = 2
 """Light may pass a part on its way out and on its way back."""
+MAX_ORDER_PATHS = 1000
+"""Paths that the orders of patterns make, in all. Each that ends on a detector takes about a second."""
 NOTHING = 1e-9
 """An amplitude, relative to the source's, that only rounding leaves."""
 FAINT_IN_A_LOOP = 100
@@ -114,14 +123,30 @@ class _Tracer:
         """Each ray with the number of the face that it has left."""
         self.shaping: list[Ray] = []
         """One ray for each profile, other than the first, that has left the part `prepare_after`."""
+        self.faint = FaintLight(table, self.follow_faint)
+        self.order_paths = 0
 
     def run(self) -> Trace:
         self.launch()
+        self.follow_queue()
+        if self.faint.sources:
+            self.faint.reach(self.unlit())
+            for name, rays in self.faint.recorded.items():
+                self.out.rays_at[name].recorded += rays
+        for warning in grazed_mirrors(self.table, self.out.segments, EDGE_ALLOWANCE * self.accuracy):
+            self.log.warn(warning)
+        return self.out
+
+    def follow_queue(self) -> None:
         for _ in range(MAX_MEETINGS):
             if not self.queue:
-                return self.out
+                return
             ray, last_face = self.queue.popleft()
             hit = self.table.next_hit(ray, last_face)
+            passed = []
+            while hit is not None and not hit.whole and self.passes_by(hit):
+                passed.append(hit.number)
+                hit = self.table.next_hit(ray, last_face, passed)
             if hit is None:
                 self.out.rays_at[ray.last_part].escaped.append(ray)
                 self.out.segments.append(Segment(ray, math.inf))
@@ -149,7 +174,8 @@ class _Tracer:
         """The rays that leave a part, or pass beside it."""
         rays_at = self.out.rays_at[hit.placed.name]
         rays_at.arriving.append(hit.ray)
-        if isinstance(hit.placed.part, Detector) and _is_recorded(hit, hit.placed.part):
+        part = hit.placed.part
+        if isinstance(part, Detector) and _is_recorded(hit, part) and not self.is_aside(hit, part):
             rays_at.recorded.append(hit.ray)
         inside, beside = self.split_at_outline(hit)
         if inside is None:
@@ -166,7 +192,60 @@ class _Tracer:
             rays_at.unclipped[-1:] = beside
             rays_at.clipped = True
             return beside
-        return beside + [leaving for _, leaving in exits]
+        rays = beside + [leaving for _, leaving in exits]
+        stops = hit.ray.beam.stops
+        if isinstance(part, Detector) or all(ray.beam.stops is stops for ray in rays):
+            return rays
+        return [path for ray in rays for path in self.paths_behind_stop(hit, ray)]
+
+    def paths_behind_stop(self, hit: Hit, ray: Ray) -> list[Ray]:
+        """A ray that leaves a part; or its orders, if a pattern there sends its light far off the beam."""
+        if len(ray.beam.stops) <= len(hit.ray.beam.stops) or hit.placed.name == self.prepare_after:
+            return [ray]
+        scattered = Scattered(hit, ray, self.accuracy)
+        is_prepared = self.prepare_after is None or self.prepare_after in ray.route
+        if is_prepared and ray.ghost == 1 and ray.strength >= NOTHING:
+            self.faint.sources[scattered.stop] = scattered
+        orders = steep_orders(scattered, self.table)
+        if not orders:
+            return [ray]
+        self.order_paths += len(orders)
+        if self.order_paths > MAX_ORDER_PATHS:
+            raise LimitError(
+                f"the orders of the patterns up to it make more than {MAX_ORDER_PATHS:,} paths. Block the orders "
+                "that are not used, or use a grating part."
+            )
+        return [path for order in orders if (path := scattered.by(order))]
+
+    def passes_by(self, hit: Hit) -> bool:
+        """Whether a part is left to `FaintLight`, though this beam's wings may touch it."""
+        ray = hit.ray
+        if ray.beam.diffracted is None:
+            return False
+        if not orders_taken(ray):
+            return self.faint.takes_over(hit, hit.face.outline.outer)
+        # The light between orders is shared by several paths, so only one that is aimed from the pattern has it all.
+        return ray.clearance(hit.face.plane, hit.face.outline) < -ray.beam.sigmas and _straight_from_an_order(ray)
+
+    def is_aside(self, hit: Hit, part: Detector) -> bool:
+        """Whether a detector's sensitive area is left to `FaintLight`, though this beam is on its housing."""
+        return hit.ray.beam.diffracted is not None and self.faint.takes_over(hit, part.sensitive().outer)
+
+    def unlit(self) -> list[str]:
+        """The parts that no beam has reached, and the detectors that have recorded none."""
+        names = []
+        for name, placed in self.table.placed.items():
+            rays_at = self.out.rays_at.get(name)
+            if not (rays_at and (rays_at.recorded if isinstance(placed.part, Detector) else rays_at.arriving)):
+                names.append(name)
+        return names
+
+    def follow_faint(self, ray: Ray, face: int, keeps: Callable[[Ray], bool]) -> dict[str, list[Ray]]:
+        """See `faint_light.Follow`."""
+        tracer = _FaintTracer(self.table, self.accuracy, keeps)
+        tracer.queue.append((ray, face))
+        tracer.follow_queue()
+        return {name: rays_at.recorded for name, rays_at in tracer.out.rays_at.items() if rays_at.recorded}
 
     def split_at_outline(self, hit: Hit) -> tuple[Ray | None, list[Ray]]:
         """The light that the part acts on, and the rays that pass beside it."""
@@ -188,14 +267,14 @@ class _Tracer:
             if not rim_matters:
                 return ray, []
             self.out.rays_at[name].clipped = True
-            if ray.ghost == 1:  # the ghosts of a lens overfill most rims
+            if ray.ghost == 1 and rim_cuts_the_beam(hit):  # the ghosts of a lens overfill most rims
                 self.log.warn(
                     f"part '{name}': the beam is wide enough for its rim to clip and diffract. If that is "
                     "not meant, raise its diameter."
                 )
             return ray.through(plane, outline), []
 
-        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector):
+        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector) and rim_cuts_the_beam(hit):
             self.log.warn(
                 f"part '{name}': a beam straddles its edge, and part of it passes by. If that is "
                 "not meant, move the part or change its diameter."
@@ -263,6 +342,36 @@ class _Tracer:
         return None
 
 
+class _FaintTracer(_Tracer):
+    """Follows an aimed ray, and those of its branches that `keeps` passes. It aims nothing, and warns of nothing."""
+
+    def __init__(self, table: OpticalTable, accuracy: float, keeps: Callable[[Ray], bool]) -> None:
+        super().__init__(table, accuracy, Log(), prepare_after=None, dark=False)
+        self.keeps = keeps
+
+    def paths_behind_stop(self, hit: Hit, ray: Ray) -> list[Ray]:
+        if len(ray.beam.stops) > len(hit.ray.beam.stops) and not Scattered(hit, ray, self.accuracy).passes_bulk:
+            return []
+        paths = super().paths_behind_stop(hit, ray)
+        self.faint.sources.clear()
+        return paths
+
+    def send(self, ray: Ray, face: int | None) -> None:
+        if self.keeps(ray):
+            super().send(ray, face)
+
+
+def _is_smooth_order(ray: Ray) -> bool:
+    """Whether orders that have no edges are all that has cut a beam. It then has no halo."""
+    orders = orders_taken(ray)
+    return 0 < len(orders) == len(ray.beam.stops) and not any(order.steps.any() for order in orders)
+
+
+def _straight_from_an_order(ray: Ray) -> bool:
+    """Whether the last part that a path has left is a pattern, by one of its orders."""
+    return any(isinstance(stop.aperture, Order) and stop.part == ray.route[-2] for stop in ray.beam.stops)
+
+
 def _stops_in_a_loop(ray: Ray) -> int:
     """How many of a path's stops belong to parts that it keeps coming back to."""
     passes = Counter(ray.route)
@@ -284,7 +393,7 @@ def _is_recorded(hit: Hit, part: Detector) -> bool:
     ray, plane = hit.ray, hit.face.plane
     if not dot(ray.frame.w, plane.w) > 0:
         return False
-    reach = ray.beam.sigmas * (FAR_OUTSIDE if ray.beam.is_gaussian else HALO)
+    reach = ray.beam.sigmas * (FAR_OUTSIDE if ray.beam.is_gaussian or _is_smooth_order(ray) else HALO)
     return ray.near(plane.rolled(part.angle), part.sensitive(), reach)
 
 

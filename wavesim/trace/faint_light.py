@@ -1,0 +1,226 @@
+"""Light that a stop sends far outside the bulk of its beam: high orders, a modulator's pixel orders, far side lobes.
+
+A path carries all of it, but is followed only where its bulk goes. So a part that stands well off the beam gets a
+path of its own, whose chief ray is aimed at it. By the grating equation, light that leaves in the direction d comes
+from the spatial frequency
+
+    f = (d − the chief ray's direction)/λ,      along the stop's plane
+
+so that path is an `Order` whose windows hold the directions of the whole part. The first path keeps that light too.
+It is counted once in a frame, as only one of the two reaches any detector by a given way. The ledger allows for it.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.optics.apertures import Circle, Outline
+from wavesim.optics.geometry import Plane, dot, minus, unit
+from wavesim.optics.grid import PASSBAND, Box
+from wavesim.optics.orders import STEP_WIDTHS, Border, Order, Window
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Stop
+from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import Source
+from wavesim.parts.stops import Obstacle, Screen
+from wavesim.trace.forks import Scattered, goes_straight_on, may_have_orders, spread_of
+from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
+
+ASIDE = 0.1
+"""In rad. A part that lies wholly farther off a beam than this is not paraxial to it."""
+STEEPEST = math.cos(math.radians(66))
+"""Of the angle from a beam to the centre of a part that is aimed at: 60°, and a tenth more."""
+FRESNEL_ZONES, WINDOW_MARGIN = 2, 1.1
+"""Light reaches a point from so many zones √(λz) about its ray. The factor allows for the curve of the part's edges."""
+BORDER_WIDTH, LEAST_BORDER_WIDTH = 1 / 8, 0.002
+"""Of an aimed window: over its half-width, and in rad. A narrower border would ring for over 300 wavelengths."""
+MOST_STOPS, MOST_PATTERNS, MOST_FAINT_ORDERS = 8, 4, 64
+"""Bounds on the work: the stops that aim at one part, the patterns whose faint orders are tried, and those orders."""
+MOST_SAMPLES, MOST_FINE_SAMPLES = 1e7, 3e8
+"""Of an aimed envelope, and of the pattern that it is drawn from. Faint light is not worth more than some seconds."""
+
+Follow = Callable[[Ray, int, Callable[[Ray], bool]], dict[str, list[Ray]]]
+"""Traces a ray that leaves a face, and of its branches those that pass a test. It gives each detector's rays."""
+
+
+class _View(NamedTuple):
+    """A part as a stop sees it."""
+
+    source: Scattered
+    order: Order
+    brightness: float
+    """A bound on the share of the source's light that goes there."""
+
+
+class FaintLight:
+    """The stops that light has left, and the paths that are aimed from them.
+
+    Args:
+        table: The placed parts.
+        follow: The tracer.
+
+    Attributes:
+        recorded: The aimed rays at each detector.
+    """
+
+    def __init__(self, table: OpticalTable, follow: Follow) -> None:
+        self.table = table
+        self.follow = follow
+        self.sources: dict[Stop, Scattered] = {}
+        self.recorded: dict[str, list[Ray]] = {}
+        self._aimed: set[tuple[Stop, str]] = set()
+
+    def takes_over(self, hit: Hit, radius: float) -> bool:
+        """Whether all within a radius of a part's centre lies aside from this beam. If so, aim its light there."""
+        stops = [stop for stop in hit.ray.beam.stops if stop in self.sources]
+        if not stops:
+            return False
+        widest = self.sources[max(stops, key=spread_of)]
+        towards = minus(hit.face.plane.at, widest.ray.frame.at)
+        distance, lit = math.hypot(*towards), widest.stop.box
+        reach = radius + math.hypot(*(np.abs(lit.centre) + lit.half))
+        if distance <= reach or not goes_straight_on(widest.ray, hit.ray):
+            return False
+        off_beam = math.acos(min(dot(towards, hit.ray.frame.w) / distance, 1.0))
+        if off_beam - math.asin(reach / distance) < ASIDE:
+            return False
+        if not isinstance(hit.placed.part, Obstacle):
+            if _view(widest, hit.placed) is None:
+                return False
+            self._aim([self.sources[stop] for stop in stops], hit.placed)
+        return True
+
+    def reach(self, unlit: list[str]) -> None:
+        """Send light to the parts that no beam has reached, or for a detector, its sensitive area."""
+        met = {name for rays in self.recorded.values() for ray in rays for name in ray.route}
+        parts = [self.table.placed[name] for name in unlit if name not in met]
+        parts = [placed for placed in parts if not isinstance(placed.part, Source | Obstacle)]
+        if not parts:
+            return
+        sources = list(self.sources.values())
+        detectors = [placed for placed in parts if isinstance(placed.part, Detector)]
+        for placed in detectors:
+            self._aim(sources, placed)
+        self._try_faint_orders({placed.name for placed in parts})
+        if dark := {placed.name for placed in detectors} - self.recorded.keys():
+            for placed in parts:
+                if not isinstance(placed.part, Detector):
+                    self._aim(sources, placed, only_for=dark)
+
+    def _aim(self, sources: list[Scattered], target: PlacedPart, only_for: set[str] | None = None) -> None:
+        """Record the light that goes straight to a detector; or to another part, and is turned or focused there."""
+        views = [view for source in sources if (view := _view(source, target))]
+        for source, order, _ in sorted(views, key=lambda view: -view.brightness)[:MOST_STOPS]:
+            if (source.stop, target.name) in self._aimed or (start := source.by(order)) is None:
+                continue
+            self._aimed.add((source.stop, target.name))
+            found = self.follow(start, source.hit.number, _on_its_way(start, target))
+            for name, rays in found.items():
+                if only_for is None or name in only_for:
+                    self._record(name, [ray for ray in rays if target.name in ray.route[len(start.route) :]])
+
+    def _try_faint_orders(self, unlit: set[str]) -> None:
+        """Follow each order of the patterns, and record those that lenses or mirrors take by way of an unlit part."""
+        patterns = [source for source in self.sources.values() if may_have_orders(source.stop)]
+        for source in sorted(patterns, key=lambda source: -source.share * source.ray.strength**2)[:MOST_PATTERNS]:
+            orders = source.pattern.orders(source.accuracy**2, MOST_FAINT_ORDERS) if source.pattern else []
+            for order in orders:
+                start = source.by(dataclasses.replace(order, aimed=True)) if order.frequency.any() else None
+                if start is None:
+                    continue
+                for name, rays in self.follow(start, source.hit.number, lambda ray: True).items():
+                    new = [ray for ray in rays if unlit.intersection(ray.route) and not goes_straight_on(start, ray)]
+                    self._record(name, [ray for ray in new if falls_on(ray, self.table.placed[name])])
+
+    def _record(self, name: str, rays: list[Ray]) -> None:
+        if rays:
+            self.recorded.setdefault(name, []).extend(rays)
+
+
+def falls_on(ray: Ray, detector: PlacedPart) -> bool:
+    """Whether any of the bulk of a beam, which stands on a detector's plane, is on its sensitive area."""
+    assert isinstance(detector.part, Detector)
+    return ray.near(detector.pose.rolled(detector.part.angle), detector.part.sensitive(), ray.beam.sigmas)
+
+
+def _on_its_way(start: Ray, target: PlacedPart) -> Callable[[Ray], bool]:
+    """The test that keeps light which goes straight to the target, and that which is turned or focused there."""
+
+    def keeps(ray: Ray) -> bool:
+        since = ray.route[len(start.route) :]
+        if target.name in since[:-1]:
+            return True
+        return goes_straight_on(start, ray) != (target.name in since)
+
+    return keeps
+
+
+def _opening(target: PlacedPart) -> tuple[Plane, Outline]:
+    """What of a part can take light."""
+    part = target.part
+    if isinstance(part, Detector):
+        return target.pose.rolled(part.angle), part.sensitive()
+    if isinstance(part, Screen) and part.reach:
+        return target.pose, Circle(part.reach)
+    return target.pose, part.outline()
+
+
+def _view(source: Scattered, target: PlacedPart) -> _View | None:
+    """None if the stop sends no light there that is worth a path."""
+    ray, face = source.ray, source.hit.face.plane
+    plane, outline = _opening(target)
+    distance = math.dist(plane.at, ray.frame.at)
+    if target.name == ray.last_part or distance <= outline.inner:
+        return None
+    direction = unit(minus(plane.at, ray.frame.at))
+    in_front = dot(direction, face.w) * dot(ray.frame.w, face.w) > 0
+    faces_it = dot(direction, plane.w) > 0 or not isinstance(target.part, Detector)
+    if dot(direction, ray.frame.w) < STEEPEST or not (in_front and faces_it) or source.pattern is None:
+        return None
+    if source.pattern.box.empty:
+        return None
+
+    needed = _frequencies_towards(source, plane, outline.box)
+    own = source.arriving.moments()
+    own_slopes = np.abs(own.centre[2:]) + source.arriving.sigmas * np.sqrt(own.covariance.diagonal()[2:])
+    half = WINDOW_MARGIN * needed.half + own_slopes / ray.wavelength
+    half += FRESNEL_ZONES / math.sqrt(ray.wavelength * distance)
+    nearest = float(np.max(np.abs(needed.centre) - half))
+    if nearest <= 0 and source.arriving.diffracted is not None:
+        return None  # light from an earlier stop goes there too, and is aimed from that one
+
+    beyond = float(source.stop.edge_density.max()) / (2 * math.pi**2 * nearest) if nearest > 0 else 1.0
+    if nearest < math.hypot(*source.stop.aperture.bandwidth):
+        beyond = 1.0
+    samples = 2 * source.pattern.box.half / PASSBAND
+    too_large = np.prod(samples * half) > MOST_SAMPLES
+    too_large |= np.prod(samples * (np.abs(needed.centre) + half)) > MOST_FINE_SAMPLES
+    if beyond < source.accuracy**2 or too_large:
+        return None
+    width = np.maximum(BORDER_WIDTH * half, LEAST_BORDER_WIDTH / ray.wavelength)
+    low, high = needed.centre - half - STEP_WIDTHS * width, needed.centre + half + STEP_WIDTHS * width
+    x, y = (Window(Border(low[i], width[i]), Border(high[i], width[i])) for i in range(2))
+    order = Order(source.stop.aperture, needed.centre, (x, y), bandwidth=half, steps=np.zeros(2), aimed=True)
+    return _View(source=source, order=order, brightness=beyond * ray.strength**2)
+
+
+def _frequencies_towards(source: Scattered, plane: Plane, target: Box) -> Box:
+    """Those of a stop that send its chief ray's direction from anywhere on it to anywhere in a box on a plane."""
+    assert source.pattern is not None and source.onto_face is not None
+    ray, face = source.ray, source.hit.face.plane
+    lit = _nine_points(source.pattern.box.moved(-source.stop.offset))
+    starts = ray.position + lit @ source.onto_face.T @ face.axes
+    ends = plane.origin + _nine_points(target) @ plane.axes
+    directions = (ends[:, None] - starts).reshape(-1, 3)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    frequencies = (ray.n * directions @ face.axes.T - ray.slope(face)) @ source.onto_face / ray.wavelength
+    return Box.between(frequencies.min(axis=0), frequencies.max(axis=0))
+
+
+def _nine_points(box: Box) -> np.ndarray:
+    """[point, (x, y)]: its centre, its corners and the middles of its sides."""
+    return box.centre + box.half * np.array(list(itertools.product((-1, 0, 1), repeat=2)))

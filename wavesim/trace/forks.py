@@ -1,0 +1,184 @@
+"""Light that has just left a stop, and its fork into one path for each of the pattern's orders.
+
+A profile is paraxial about its chief ray. So when a pattern sends much of its light far off that ray, the path is taken
+back to the stop, and leaves it again once for each `Order`. The part knows nothing of this: it may be any thin one.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from wavesim.optics.apertures import Bars, is_plain_shape
+from wavesim.optics.beam import BULK_BANDWIDTH, Beam
+from wavesim.optics.geometry import as_array, dot, inverse
+from wavesim.optics.grid import PASSBAND
+from wavesim.optics.lit_pattern import LitPattern
+from wavesim.optics.orders import Order, diffracted, orders_taken
+from wavesim.optics.ray import Ray
+from wavesim.optics.steps import Step, Stop, ray_matrix
+from wavesim.parts.detectors import Detector
+from wavesim.trace.optical_table import Hit, OpticalTable
+
+STEEP_ORDER = 0.05
+"""In rad. Beyond this, θ²/2 passes 1e-3."""
+STEEP_SHARE, FEW_ORDERS = 0.1, 9
+"""A path forks if steep orders hold this share of its light, or if it has no more orders than a weak crossed grating.
+A blaze of eight steps, which puts 5 % into a dozen steep orders, then stays on one path."""
+MOST_ORDERS = 32
+"""Of one pattern: all that a Ronchi ruling of 30 lines/mm has. Fainter ones go with their neighbours."""
+FAINTEST_ORDER = 0.1
+"""Times `accuracy`: the least share of the light that has a path. Beside an order of 1 %, that is 1 % of a frame."""
+SAME_DIRECTION = 1 - 1e-12
+"""The cosine between two directions that differ by about a microradian."""
+FACING = math.cos(0.1)
+"""Of the angle within which a detector faces a beam, or is parallel to a pattern."""
+NEAR_FIELD_SAMPLES = 2e7
+"""Orders that overlap on a detector stay one path if a grid of this size holds them all: 160 MB."""
+THIN = 1e-9
+"""In m. Light that has gone no farther than this has not left the plane of a stop."""
+
+
+class Scattered:
+    """A ray as it leaves a part at which a stop has cut it.
+
+    Args:
+        hit: The light that arrived.
+        ray: The light that leaves.
+        accuracy: The run's.
+
+    Attributes:
+        stop: Of the part's stops, the one that scatters most widely.
+    """
+
+    def __init__(self, hit: Hit, ray: Ray, accuracy: float) -> None:
+        self.hit = hit
+        self.ray = ray
+        self.accuracy = accuracy
+        stops = ray.beam.stops[len(hit.ray.beam.stops) :]
+        self.stop = stops[0] if len(stops) == 1 else max(stops, key=spread_of)
+
+    @property
+    def share(self) -> float:
+        """That of the source's light which the orders of earlier patterns have left to this path."""
+        return math.prod(order.share for order in orders_taken(self.ray))
+
+    @functools.cached_property
+    def steps(self) -> list[Step]:
+        """Those that the part has added."""
+        steps, history = [], self.ray.beam.history
+        while history is not None and history is not self.hit.ray.beam.history:
+            steps.append(history.last)
+            history = history.before
+        return steps[::-1]
+
+    @functools.cached_property
+    def arriving(self) -> Beam:
+        """The beam just before the stop, in the stop's coordinates."""
+        return _replayed(self.hit.ray.beam, self.steps[: self._index]) or self.hit.ray.beam
+
+    @property
+    def passes_bulk(self) -> bool:
+        """Whether any of the bulk of the light falls on the stop's opening."""
+        return not (self.stop.box & self.arriving.moments().box(self.arriving.sigmas)).empty
+
+    @functools.cached_property
+    def onto_face(self) -> np.ndarray | None:
+        """The matrix from the stop's coordinates to those of the part's face; None if the part is not thin."""
+        if math.dist(self.ray.frame.at, self.hit.ray.frame.at) > THIN:
+            return None
+        return as_array(self.ray.onto(self.hit.face.plane)) @ ray_matrix(self.steps[self._index :])[:2, :2]
+
+    @functools.cached_property
+    def pattern(self) -> LitPattern | None:
+        """None if the part is not thin."""
+        if self.onto_face is None:
+            return None
+        sines = self.onto_face.T @ self.ray.slope(self.hit.face.plane)
+        return LitPattern(self.stop, self.arriving, sines, self.ray.n, self.accuracy)
+
+    def by(self, order: Order) -> Ray | None:
+        """The ray that leaves by one order of the stop's pattern; None if that is evanescent."""
+        assert self.onto_face is not None
+        beam = self.arriving.cut(order, self.stop.offset, self.stop.part)
+        beam = beam and _replayed(beam, self.steps[self._index + 1 :])
+        if beam is None:
+            return None
+        x, y = (inverse(self.onto_face).T @ order.frequency).tolist()
+        ray = self.ray._replace(beam=beam).scaled(math.sqrt(order.share))
+        return diffracted(ray, self.hit.face.plane, (x, y), cycles=float(order.frequency @ self.stop.offset))
+
+    @functools.cached_property
+    def _index(self) -> int:
+        return next(index for index, step in enumerate(self.steps) if step is self.stop)
+
+
+def spread_of(stop: Stop) -> float:
+    """The spatial frequency out to which a stop sends the bulk of its light, in cycles/m."""
+    from_edges = min(BULK_BANDWIDTH * max(stop.edge_density.tolist()), stop.aperture.max_bandwidth)
+    return max(math.hypot(*stop.aperture.bandwidth), from_edges)
+
+
+def may_have_orders(stop: Stop) -> bool:
+    """Whether it is a pattern, or a row of slits."""
+    aperture = stop.aperture
+    return len(aperture.centres) > 2 if isinstance(aperture, Bars) else not is_plain_shape(aperture)
+
+
+def steep_orders(scattered: Scattered, table: OpticalTable) -> list[Order]:
+    """The orders into which a path should fork; none if it should go on as it is."""
+    wavelength, stop = scattered.ray.wavelength, scattered.stop
+    if not may_have_orders(stop) or wavelength * spread_of(stop) < STEEP_ORDER or scattered.pattern is None:
+        return []
+    faintest = min(FAINTEST_ORDER * scattered.accuracy / scattered.share, STEEP_SHARE)
+    orders = scattered.pattern.orders(faintest, MOST_ORDERS)
+    steep = sum(order.share for order in orders if wavelength * math.hypot(*order.frequency) > STEEP_ORDER)
+    has_evanescent_orders = np.any(stop.aperture.bandwidth > scattered.pattern.band)
+    needs_paths = (
+        steep > STEEP_SHARE or (steep > scattered.accuracy and len(orders) <= FEW_ORDERS) or has_evanescent_orders
+    )
+    return orders if needs_paths and not _ends_in_the_near_field(scattered, orders, table) else []
+
+
+def goes_straight_on(start: Ray, ray: Ray) -> bool:
+    """Whether a path has been neither turned nor focused since it was `start`."""
+    if dot(start.frame.w, ray.frame.w) < SAME_DIRECTION:
+        return False
+    since = ray.beam.steps[len(start.beam.steps) :]
+    return not ray_matrix(since)[2:, :2].any()
+
+
+def _replayed(beam: Beam, steps: list[Step]) -> Beam | None:
+    """The beam behind steps that another has taken; None if a stop leaves no light."""
+    for step in steps:
+        if not isinstance(step, Stop):
+            beam = beam.then(step)
+        elif step.rim:
+            beam = beam.past_rim(step.aperture, step.offset, step.part)
+        elif cut := beam.cut(step.aperture, step.offset, step.part):
+            beam = cut
+        else:
+            return None
+    return beam
+
+
+def _ends_in_the_near_field(scattered: Scattered, orders: list[Order], table: OpticalTable) -> bool:
+    """Whether the orders still overlap on the detector that comes next, so that one grid serves them all."""
+    ray, pattern = scattered.ray, scattered.pattern
+    hit = table.next_hit(ray, scattered.hit.number)
+    if pattern is None or len(orders) < 2 or hit is None or not isinstance(hit.placed.part, Detector):
+        return False
+    detectors = sum(isinstance(placed.part, Detector) for placed in table.placed.values())
+    normal = hit.face.plane.w
+    faces = dot(normal, ray.frame.w) > FACING or abs(dot(normal, scattered.hit.face.plane.w)) > FACING
+    if not faces or (hit.placed.part.ports and detectors > 1):
+        return False
+
+    walk_off = math.dist(ray.frame.at, hit.ray.frame.at) * ray.wavelength  # for each cycle/m
+    spacing = min(math.dist(order.frequency, orders[0].frequency) for order in orders[1:])
+    lit = pattern.box.half if pattern.arriving.unbounded else np.minimum(pattern.box.half, pattern.bulk.half)
+    if walk_off * spacing > 2 * lit.max():
+        return False
+    band = np.max([np.abs(order.frequency) + order.bandwidth for order in orders], axis=0)
+    seen = np.minimum(pattern.box.half, hit.placed.part.sensitive().box.half + walk_off * band)
+    return bool(np.prod(2 * (seen + walk_off * band) * band / PASSBAND) < NEAR_FIELD_SAMPLES)
