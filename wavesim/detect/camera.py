@@ -93,13 +93,15 @@ class CameraReadout(Readout):
         return self._same_profile if SHARED_PROFILES.on else [[index] for index in range(len(self.rays))]
 
     # Path tomography takes each distinct profile at the camera as one basis state, and calls it a path.
+    # A ghost is stray light, and is not one.
 
     @functools.cached_property
     def _paths_at_each_instant(self) -> list[list[list[int]]]:
         """[instant of the bench's jitter, path]: the numbers of that path's rays."""
         by_instant: dict[int, list[list[int]]] = {}
         for group in self._same_profile:
-            by_instant.setdefault(jitter_instant(self.rays[group[0]]), []).append(group)
+            if self.rays[group[0]].ghost == 1:
+                by_instant.setdefault(jitter_instant(self.rays[group[0]]), []).append(group)
         count = min(map(len, by_instant.values()), default=0)
         return [paths[:count] for paths in by_instant.values()]
 

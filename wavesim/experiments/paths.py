@@ -22,8 +22,10 @@ from wavesim.experiments.recorder import BYTES_PER_PIXEL, MEASUREMENT, Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
+from wavesim.parts.cardinal_points import cardinal_points
 from wavesim.parts.detectors import Camera
 from wavesim.parts.lenses import CylindricalLens, Lens
+from wavesim.parts.thick_lens import ThickLens
 from wavesim.reconstruct.metrics import purity
 from wavesim.reconstruct.path_geometry import PathGeometry, Setting
 from wavesim.reconstruct.paths import PathEstimate, calibrate_paths, reconstruct_paths
@@ -45,8 +47,8 @@ class PathAnalysis(Analysis):
 
     Args:
         detector: The name of a camera, on which the paths are imaged when the lens is out. Required.
-        lens: The name of a cylindrical or spherical lens, one focal length before the camera. It is turned to each
-            angle, or taken out, as the geometry needs. Required.
+        lens: The name of a cylindrical or spherical lens, ideal or thick, one focal length before the camera. It is
+            turned to each angle, or taken out, as the geometry needs. Required.
     """
 
     method: ClassVar = "path_tomography"
@@ -56,7 +58,7 @@ class PathAnalysis(Analysis):
 
     def check(self, parts: Mapping[str, Part]) -> None:
         named_part(parts, "detector", self.detector, Camera)
-        named_part(parts, "lens", self.lens, CylindricalLens, Lens)
+        named_part(parts, "lens", self.lens, CylindricalLens, Lens, ThickLens)
         one_source(parts, self.method)
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
@@ -106,7 +108,6 @@ class PathAnalysis(Analysis):
 
 def _survey(lens_out: CameraReadout, lens: Part) -> PathGeometry:
     """The geometry, from the traced beams."""
-    assert isinstance(lens, Lens)
     beams = lens_out.paths()
     if not beams:
         raise no_light(lens_out.name)
@@ -120,13 +121,18 @@ def _survey(lens_out: CameraReadout, lens: Part) -> PathGeometry:
     spread = max(float(np.linalg.norm(ray.direction - beams[0].direction)) for ray in beams)
     if spread > PARALLEL * wavelength / (math.pi * waist):
         raise SceneError("the paths are not parallel when they reach the lens. Make the relay afocal.")
+    if isinstance(lens, ThickLens):
+        focal_length, cylindrical = cardinal_points(lens, wavelength).focal_length, lens.cylindrical
+    else:
+        assert isinstance(lens, Lens)
+        focal_length, cylindrical = lens.focal_length, isinstance(lens, CylindricalLens)
     return PathGeometry(
         positions=tuple((x, y) for x, y in spots.tolist()),
         waist=waist,
         wavelength=wavelength,
-        focal_length=lens.focal_length,
+        focal_length=focal_length,
         pitch=lens_out.part.pitch,
-        lens="cylindrical" if isinstance(lens, CylindricalLens) else "spherical",
+        lens="cylindrical" if cylindrical else "spherical",
     )
 
 

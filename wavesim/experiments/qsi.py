@@ -140,7 +140,7 @@ class QsiAnalysis(Analysis):
     def _prepared_modes(self, simulation: Simulation) -> np.ndarray:
         """Jones vectors that add incoherently, as columns c, for the beam that leaves `prepared_after`: ρ ∝ c c†."""
         rays = simulation.traced.prepared
-        if len({tuple(ray.position.round(PLACE_DECIMALS)) for ray in rays}) != 1:
+        if len({tuple(ray.position.round(PLACE_DECIMALS)) for ray in rays if ray.ghost == 1}) != 1:
             raise SceneError(
                 f"field 'prepared_after': {len(rays)} beams leave '{self.prepared_after}', and one is needed. Name the "
                 "last part before the interferometer, and check that light reaches it."

@@ -16,10 +16,10 @@ from wavesim.parts.thick_lens import ThickLens
 FAULTS: dict[type[Part], tuple[str, ...]] = {
     Part: ("coating", "zernike", "linewidth", "extinction", "reflected_extinction", "stray_light"),
     Plate: ("wedge",),
-    WavePlate: ("retardance_error", "design_wavelength", "material", "order"),
+    WavePlate: ("retardance_error", "design_wavelength", "material", "order", "thickness"),
     Reflector: ("phase_s", "phase_p", "reflectance_s", "reflectance_p"),
     Mirror: ("reflectance",),
-    Splitter: ("absorption",),
+    Splitter: ("absorption", "diagonal_coating", "back_coating"),
     Window: ("reflectance",),
     Slm: (
         "phase_range",

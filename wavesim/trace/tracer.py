@@ -318,10 +318,12 @@ class _Tracer:
 
         Rays with the profile of the first differ only in polarization or in time: together they are the state that
         is replaced. One that other stops have cut, as a speck of dust does, is part of that beam's shape. It goes on
-        too, with its amplitude relative to the first.
+        too, with its amplitude relative to the first. A ghost is no part of the state unless it goes the same way.
         """
         fresh = ray._replace(jones_matrix=IDENTITY, emission=ray.emission._replace(beam=(0, 1)), instants=())
         prepared = self.out.prepared
+        if ray.ghost < 1 and not (prepared and _goes_with(ray, prepared[0])):
+            return None
         if not prepared:
             prepared.append(ray)
             return fresh
@@ -376,6 +378,11 @@ def _stops_in_a_loop(ray: Ray) -> int:
     """How many of a path's stops belong to parts that it keeps coming back to."""
     passes = Counter(ray.route)
     return sum(passes[stop.part] > PASSES_WITHOUT_A_LOOP for stop in ray.beam.stops)
+
+
+def _goes_with(ray: Ray, other: Ray) -> bool:
+    """Whether two rays leave one place, and are still together a metre on."""
+    return max(math.dist(ray.frame.at, other.frame.at), math.dist(ray.frame.w, other.frame.w)) <= SAME_PLACE
 
 
 def _met_the_same_stops(ray: Ray, other: Ray) -> bool:
