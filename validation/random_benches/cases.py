@@ -51,7 +51,12 @@ class Case(NamedTuple):
 
     @property
     def bench(self) -> ws.Bench:
-        return ws.Bench(dict(self.setup.parts), title=f"Random bench {self.seed}", description=self.description)
+        """The solver's lens is the screen f − √(f² + r²), and so the engine is told to take just that."""
+        parts = {
+            name: {**part, "corrected_for": "infinity"} if "focal_length" in part else part
+            for name, part in self.setup.parts.items()
+        }
+        return ws.Bench(parts, title=f"Random bench {self.seed}", description=self.description)
 
 
 def case(seed: int, cache: str | Path | None = None) -> Case:

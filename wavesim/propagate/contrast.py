@@ -22,7 +22,9 @@ DARK_BLOCK = 1e-3
 """Of the brightest block's power."""
 
 
-def focusing_gain(stops: list[ImagedStop], window: Box, band: np.ndarray, spread: np.ndarray, pixel: np.ndarray) -> float:
+def focusing_gain(
+    stops: list[ImagedStop], window: Box, band: np.ndarray, spread: np.ndarray, pixel: np.ndarray
+) -> float:
     """The gain on pixels of this size, for light within this band; 1 if the trial would be too large.
 
     `spread` is the matrix λA⁻¹B, by which light moves for each unit of spatial frequency.
