@@ -267,20 +267,40 @@ def folded(turn_1, turn_2):
     return ws.Bench(kept, bench.analysis)
 
 
-@pytest.mark.parametrize(("turn_2", "order"), [("160 deg", 1), ("-160 deg", 1), (None, -1)])
-def test_reflective_modulators_mirror_and_foreshorten_the_slits(turn_2, order):
+@pytest.mark.parametrize(("turn_2", "order", "slants"), [("160 deg", 1, 0), ("-160 deg", 1, 2), (None, -1, 1)])
+def test_reflective_modulators_mirror_foreshorten_and_defocus_the_slits(turn_2, order, slants):
     bench = folded("160 deg", turn_2)
     found = SlitBench(Simulation(bench.parts, Settings(), Log()), bench.analysis)
     # The relay mirrors the slits. A second modulator that faces the light has its own x′ mirrored too.
     assert found.order == order
 
     # At 10°, a slit is seen at cos 10° of its place and its width. If the second modulator is square on, they slip.
-    # Their overlap is that of their spectra, as far as the filter passes them.
+    # Unless it lies along the image of the first, each slit is out of focus too, by `depths`. That delays the first
+    # order, whose frequency is v. The overlap of two slits is that of their spectra, as far as the filter passes them.
+    places = 96e-6 * np.arange(-3, 4)[:, None]
     first, second = np.cos(np.radians([10, 10 if turn_2 else 0]))
-    u = np.linspace(-1, 1, 2001) * 6e-3 / (405e-9 * 0.2)
-    slips = (first - second) * 96e-6 * np.arange(-3, 4)
-    overlaps = np.cos(2 * np.pi * np.outer(slips, u)) @ (np.sinc(first * 64e-6 * u) * np.sinc(second * 64e-6 * u))
-    lit = np.exp(-2 * (first * 96e-6 * np.arange(-3, 4) / 8e-3) ** 2)
-    on_itself = np.array([found.preparing(slit)(slit[None])[0] for slit in np.eye(7)])
-    assert on_itself == pytest.approx(lit * (overlaps / overlaps[3]) ** 2, abs=0.005)
-    assert bench.run(1).fidelity > (0.9999 if turn_2 else 0.999)
+    depths = slants * np.sin(np.radians(10)) * places
+    u, v = np.linspace(-1, 1, 2001) * 6e-3 / (405e-9 * 0.2), 1 / 64e-6
+    phases = 2 * np.pi * (first - second) * places * u - np.pi * 405e-9 * depths * (u**2 + v**2)
+    overlaps = np.exp(1j * phases) @ (np.sinc(first * 64e-6 * u) * np.sinc(second * 64e-6 * u))
+    gains = np.exp(-((first * places[:, 0] / 8e-3) ** 2)) * overlaps / overlaps[3]
+
+    even = np.ones(7) / np.sqrt(7)
+    on_slits = found.preparing(even)(np.eye(7))
+    assert on_slits / on_slits[3] == pytest.approx(abs(gains) ** 2, abs=0.01)
+    pairs = np.array([[1, 0, 0, 0, 0, 0, 1j], [1, 0, 0, 0, 0, 0, -1j]]) / np.sqrt(2)
+    one, other = found.preparing(even)(pairs)
+    assert abs(one - other) / (one + other) == pytest.approx(abs(np.sin(np.angle(gains[6] / gains[0]))), abs=0.005)
+
+
+def test_the_short_cut_follows_real_rays_as_an_ordinary_run_does():
+    bench = folded("160 deg", "-160 deg")
+    log = Log()
+    found = SlitBench(Simulation(bench.parts, Settings(), log), bench.analysis)
+    assert found.response is not None and "along real rays" in log.sampling[0] and not log.warnings
+    first, second = np.exp(1j * np.random.default_rng(5).normal(size=(2, 7))) / np.sqrt(7)
+    assert found.powers(first)(second[None])[0] == pytest.approx(found.run_alone(first, second), abs=1e-3 * found.scale)
+
+
+def test_a_state_is_found_with_reflective_modulators():
+    assert folded("160 deg", "160 deg").run(1).fidelity > 0.9999

@@ -105,7 +105,10 @@ class LinearPath:
         self._illumination = self._forward(start, 0, self._first.plane)
         last = path.hops[-1]
         self._last_grid = last.out
-        profile = SampledProfile(values=None, grid=last.out, support=last.plan.integral.output)
+        support = last.plan.integral.output
+        if isinstance(last.plan.integral, RayIntegral):
+            support = support._replace(bandwidth=last.plan.integral.bandwidth)
+        profile = SampledProfile(values=None, grid=last.out, support=support)
         self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(readout.plane), ray.phase, target)
 
     def has_functions_of(self, ray: Ray) -> bool:

@@ -52,6 +52,7 @@ class RayIntegral:
         memory_limit: In bytes. It bounds the number of terms.
 
     Attributes:
+        bandwidth: That of the output's light, in cycles/m. `output` may state a wider one, for the sake of grids.
         own_grid: That on which the output is found, before it is interpolated.
         left_out: After `apply`: the relative error that the kernel's terms left.
     """
@@ -73,6 +74,7 @@ class RayIntegral:
         self.direct = characteristic.direct
         self.source = source
         self.output = arriving.support
+        self.bandwidth = arriving.bandwidth
         self.own_grid = arriving.grid
         self.shape = arriving.grid[1].size, arriving.grid[0].size
         self.left_out = 0.0

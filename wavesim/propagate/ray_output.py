@@ -45,6 +45,7 @@ class RayOutput:
 
     Attributes:
         s_centre: The middle of `bulk`.
+        bandwidth: That of the light itself, in cycles/m.
         support: Of the envelope.
         grid: That holds the envelope.
     """
@@ -79,7 +80,7 @@ class RayOutput:
         def band(arriving: np.ndarray) -> np.ndarray:
             return np.abs(arriving - of_carrier[:, None, None]).max(axis=(1, 2, 3, 4)) / wavelength
 
-        bandwidth = band(of_all) + SPARE_CYCLES / box.half
+        self.bandwidth = bandwidth = band(of_all) + SPARE_CYCLES / box.half
         sampled_band = np.maximum(bandwidth, least_band(box))
         self.support = Support(
             box=box,
