@@ -17,6 +17,10 @@ MOST_NEEDLESS = 1 / 10
 MOST_REFUSED = 1 / 20
 """Of the benches within the limits."""
 
+BEYOND_THE_SOLVER = ("one of glass would have", "the scalar model leaves out", "what a real one passes")
+"""Words of the warnings about physics that the solver lacks too: a real lens at a slant, and vector fields. It cannot
+judge those, so they are counted apart. Nor do they excuse an error."""
+
 RIGHT = "within the promise"
 SILENT = "SILENTLY OUTSIDE"
 WARNED = "warned rightly"
@@ -33,12 +37,14 @@ class Verdict(NamedTuple):
         kind: `RIGHT`, `SILENT`, `WARNED`, `NEEDLESS`, `REFUSED`, or `CRASHED` for an exception that is not wavesim's.
         error: The relative L2 error of the irradiance, with no free scale. It is NaN if there is no frame.
         messages: The warnings, or the exception.
+        beyond_the_solver: Whether there was also a warning that the solver cannot judge.
     """
 
     case: Case
     kind: str
     error: float = math.nan
     messages: Sequence[str] = ()
+    beyond_the_solver: bool = False
 
     @property
     def figure(self) -> float | None:
@@ -89,13 +95,13 @@ def judge(case: Case) -> Verdict:
     except Exception as fault:  # one crash must not hide the other benches
         return Verdict(case, CRASHED, messages=[repr(fault)])
     distance = error(result["camera"].irradiance.values, case.frame)
-    if distance <= case.promise:
-        return Verdict(case, NEEDLESS if result.warnings else RIGHT, distance, result.warnings)
-    return Verdict(case, WARNED if result.warnings else SILENT, distance, result.warnings)
+    messages = [one for one in result.warnings if not any(words in one for words in BEYOND_THE_SOLVER)]
+    with_warning, without = (NEEDLESS, RIGHT) if distance <= case.promise else (WARNED, SILENT)
+    return Verdict(case, with_warning if messages else without, distance, messages, messages != result.warnings)
 
 
 def rates(verdicts: Sequence[Verdict]) -> list[Rate]:
-    """The three rates that the promise sets, and then three that help to read them."""
+    """The three rates that the promise sets, and then four that help to read them."""
     kinds = [one.kind for one in verdicts]
     within_limits = [one.kind for one in verdicts if one.case.within_limits]
     needless = kinds.count(NEEDLESS)
@@ -107,4 +113,5 @@ def rates(verdicts: Sequence[Verdict]) -> list[Rate]:
         Rate("crash", kinds.count(CRASHED), len(kinds), 0),
         Rate("within the limits get a warning in place of the value", within_limits.count(WARNED), len(within_limits)),
         Rate(f"rightly warned have no figure within {FIGURE_FACTOR}× of the error", poor_figures, kinds.count(WARNED)),
+        Rate("are warned of physics that the solver lacks", sum(one.beyond_the_solver for one in verdicts), len(kinds)),
     ]
