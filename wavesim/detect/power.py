@@ -16,15 +16,17 @@ from wavesim.detect.fibre import overlap
 from wavesim.detect.ghosts import SoftOpenings, is_cut_ghost
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
+from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.waves import Wave, Waves
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
+from wavesim.optics.curved_faces import SurfaceMap
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Stop
+from wavesim.optics.steps import Stop, ThinLens
 from wavesim.propagate.plan import Target
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
@@ -106,6 +108,16 @@ def _are_separate_orders(one: Ray, other: Ray) -> bool:
     return math.dist(one.frame.w, other.frame.w) > ORDERS_APART * (one.beam.cone()[1] + other.beam.cone()[1])
 
 
+def _whole_of(rays: Sequence[Ray], plane: Plane) -> Target:
+    """One cell that holds all their light."""
+    window = lit_window(rays, plane)
+    return Target(rays[0].last_part, window, 2 * window.half)
+
+
+def _met_a_curved_face(ray: Ray) -> bool:
+    return any(isinstance(step, ThinLens) and isinstance(step.real, SurfaceMap) for step in ray.beam.steps)
+
+
 class PowerMeter:
     """Exact for Gaussian paths. Diffracted ones are integrated on grids, to a few parts in a thousand."""
 
@@ -140,6 +152,15 @@ class PowerMeter:
             self._power_behind[stop] = power_through(stop.aperture, [wave], np.ones((1, 1)), window, self.settings)
         return self._power_behind[stop]
 
+    def _aberrated(self, rays: list[Ray], plane: Plane) -> list[int]:
+        """The rays that interfere otherwise than paraxial beams would, since curved faces have given them aberrations."""
+        beams = [i for i, ray in enumerate(rays) if ray.ghost == 1]
+        if len({rays[i].route for i in beams}) < 2 or not any(_met_a_curved_face(rays[i]) for i in beams):
+            return []
+        chosen = [rays[i] for i in beams]
+        needed = needs_real_rays(chosen, plane, _whole_of(chosen, plane), self.settings, reads_phase=False)
+        return list(itertools.compress(beams, needed))
+
     def _overlaps(self, rays: list[Ray], plane: Plane, weights: np.ndarray) -> np.ndarray:
         """G[a, b], but for pairs with a diffracted beam whose interference is too weak to matter."""
         overlaps = np.zeros((len(rays), len(rays)), complex)
@@ -149,6 +170,9 @@ class PowerMeter:
             overlaps[np.ix_(gaussians, gaussians)] = gaussian_overlaps([rays[i] for i in gaussians], plane)
         for i in diffracted:
             overlaps[i, i] = self._diffracted_power(rays[i].beam)
+        aberrated = self._aberrated(rays, plane)
+        gaussians = [i for i in gaussians if i not in aberrated]
+        sampled = sorted({*diffracted, *aberrated})
 
         norms = np.sqrt(np.abs(np.diag(overlaps)))
         bounds = np.abs(weights) * np.outer(norms, norms)  # by the Cauchy-Schwarz inequality
@@ -160,17 +184,17 @@ class PowerMeter:
         if not pairs:
             return overlaps
 
-        window = lit_window([rays[i] for i in diffracted], plane)
-        target = Target(rays[0].last_part, window, 2 * window.half, real_rays=False)
-        waves = {i: Wave.on(plane, rays[i], target, self.settings, self.log) for i in set(itertools.chain(*pairs))}
+        target = _whole_of([rays[i] for i in sampled], plane)
+        waves = {
+            i: Wave.on(plane, rays[i], target._replace(real_rays=i in aberrated), self.settings, self.log)
+            for i in set(itertools.chain(*pairs))
+        }
 
         def integral(a: int, b: int) -> complex:
             return overlap(waves[a], waves[b], self.settings)
 
         # Grids leave out the faintest scattered light. Scaling to each path's known power keeps dark ports dark.
-        scale = {
-            i: math.sqrt(overlaps[i, i].real / (integral(i, i).real or math.inf)) for i in diffracted if i in waves
-        }
+        scale = {i: math.sqrt(overlaps[i, i].real / (integral(i, i).real or math.inf)) for i in sampled if i in waves}
         for a, b in pairs:
             overlaps[a, b] = integral(a, b) * (scale[a] * scale[b] if a in scale and b in scale else 1)
             overlaps[b, a] = overlaps[a, b].conjugate()

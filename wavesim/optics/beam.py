@@ -164,8 +164,11 @@ class Beam(NamedTuple):
 
     def before(self, stop: Stop) -> "Beam":
         """The beam that arrived at one of its stops, for propagation only: its moments are still those of the end."""
-        steps = self.steps
-        steps = steps[: next(i for i, step in enumerate(steps) if step is stop)]
+        return self.first_steps(next(i for i, step in enumerate(self.steps) if step is stop))
+
+    def first_steps(self, count: int) -> "Beam":
+        """The same, after so many of its steps."""
+        steps = self.steps[:count]
         return self._replace(
             history=history_of(steps),
             gaussian=propagate_gaussian(self.start, steps),

@@ -19,6 +19,7 @@ from wavesim import units
 from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Grid
+from wavesim.optics.steps import FreeSpace
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import is_surely_paraxial
 from wavesim.propagate.plane_waves import plane_wave_along_rays
@@ -35,6 +36,8 @@ __all__ = ["Hop", "PathPlan", "Target", "allowed_departure", "plan_path", "propa
 SMOOTH_SHARE, EDGE_SHARE = 0.9, 0.7
 """Of the error allowed: the estimated departure from real rays for which a path stays paraxial. The estimate errs on
 the high side. Behind hard edges, the cut of the band has a share too: √(0.7² + 0.5²) is below 1."""
+LAUNCH_SHARE = 0.5
+"""Of `accuracy`: the error of the closed form, up to the plane from which a laser's beam goes along real rays."""
 RAY_BOX_MARGIN = 10
 """Along real rays, a laser's beam is sampled out to where its amplitude is `accuracy` over this. Aberrations grow so
 fast toward its wings that a wider margin would be dear."""
@@ -126,7 +129,8 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
             log.note(f"to '{target.name}': a plane wave, along real rays")
             return start
     else:
-        step, start = 0, GaussianProfile(beam.start, settings.accuracy, box_margin=RAY_BOX_MARGIN)
+        step = _last_paraxial_step(arriving, settings.accuracy)
+        start = GaussianProfile(beam.first_steps(step).gaussian, settings.accuracy, box_margin=RAY_BOX_MARGIN)
     if start is None:
         return None
     try:
@@ -135,6 +139,17 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
         stops.sample_at_lenses()
         planned = plan_planes(stops, step, start.support, target, with_rims=True)
     return _within_memory(stops, start, planned, target, log)
+
+
+def _last_paraxial_step(beam: Beam, accuracy: float) -> int:
+    """How many steps a Gaussian beam may take in closed form. Rays that start as late as that are least apt to cross."""
+    last = 0
+    for index, step in enumerate(beam.steps):
+        if isinstance(step, FreeSpace):
+            if not is_surely_paraxial(beam.first_steps(index + 1), LAUNCH_SHARE * accuracy):
+                break
+            last = index + 1
+    return last
 
 
 def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> None:
