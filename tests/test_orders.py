@@ -84,7 +84,7 @@ def test_the_orders_add_up_to_the_pattern():
     rays = trace(lay_out({"laser": LASER, "slits": slits}), 1e-3, Log()).rays_at["slits"].leaving
     orders = [order for ray in rays for order in orders_taken(ray)]
     assert len(orders) > 10
-    x, y = grid = Axis(3001, -0.1 * um, 3 * um), Axis(1, 0.1 * um)
+    x, _ = grid = Axis(3001, -0.1 * um, 3 * um), Axis(1, 0.1 * um)
     total = sum(
         math.sqrt(order.share) * order.amplitude(grid, HOST)[0] * np.exp(1j * math.tau * order.frequency[0] * x.points)
         for order in orders
@@ -151,7 +151,7 @@ def test_far_side_lobes_of_a_slit_reach_a_camera(width, degrees, by_a_mirror):
     if by_a_mirror:
         middle, direction = place["at"] / 2, place["normal"]
         parts["mirror"] = ws.Mirror(at=middle, normal=direction - [1, 0, 0], diameter=0.03)
-        place = {"at": middle + [0.1, 0, 0], "normal": [1, 0, 0]}
+        place = {"at": middle + np.array([0.1, 0, 0]), "normal": [1, 0, 0]}
     result = ws.Bench({**parts, "camera": ws.Camera(**place, **pixels)}).run()
     frame = result["camera"].irradiance
     t, w = np.polynomial.legendre.leggauss(100)

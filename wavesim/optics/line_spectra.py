@@ -11,7 +11,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its subpackages are imported when they are first used
 import scipy.fft
 
 from wavesim.optics.grid import Axis
@@ -94,11 +93,7 @@ class LineSpectrum(NamedTuple):
     def _maxima(self, faintest: float, most: int) -> np.ndarray:
         bins = np.floor((self.frequencies - self.frequencies[0]) * (self.wavelength / BIN)).astype(int)
         binned = np.bincount(bins, self.power * self._counted)
-        level = np.log(np.maximum(binned, faintest / PROMINENCE**2))
-        # A peak may fall half in one bin and half in the next.
-        found, _ = scipy.signal.find_peaks(
-            level, height=math.log(faintest / 2), distance=LEAST_SPACING / BIN, prominence=math.log(PROMINENCE)
-        )
+        found = _prominent(binned, faintest / 2)  # a peak may fall half in one bin and half in the next
         brightest = np.sort(found[np.argsort(-binned[found])[:most]])
         spans = np.searchsorted(bins, [brightest, brightest + 1]).T
         return np.array([self.frequencies[low + np.argmax(self.power[low:high])] for low, high in spans])
@@ -148,6 +143,21 @@ def windows_about(places: np.ndarray, whole: Window) -> list[Window]:
         for low, high in itertools.pairwise(places)
     ]
     return [Window(low, high) for low, high in zip([whole.low, *between], [*between, whole.high], strict=True)]
+
+
+def _prominent(binned: np.ndarray, least: float) -> np.ndarray:
+    """The bins that are peaks. SciPy's `find_peaks` would do, but takes longer to import than most benches to run."""
+    apart = round(LEAST_SPACING / BIN) - 1
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(binned, apart), 2 * apart + 1)
+
+    def falls_away(side: np.ndarray, height: float) -> bool:
+        before_a_brighter_one = side[np.logical_and.accumulate(side <= height)]
+        return bool(np.any(PROMINENCE * before_a_brighter_one <= height))
+
+    highest = np.flatnonzero((nearby.argmax(axis=1) == apart) & (binned >= least))
+    return np.array(
+        [i for i in highest if all(falls_away(side, binned[i]) for side in (binned[i::-1], binned[i:]))], int
+    )
 
 
 def _tail(offsets: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ from wavesim.shortcuts import Shortcut
 REPEATED_UNIT = Shortcut("repeated_unit", "each lenslet of an array is drawn by itself")
 
 FINER = (1 - PASSBAND) / PASSBAND
-"""The unit's grid is this many times finer, so that its pass band reaches to the stop band of the grid that is wanted."""
+"""The unit's grid is this many times finer, so that its pass band reaches to the wanted grid's stop band."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

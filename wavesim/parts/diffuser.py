@@ -61,7 +61,7 @@ class _RoughAperture(Aperture):
 
     surface: _Surface
     rim: Circle
-    band: float
+    highest_frequency: float
 
     @property
     def box(self) -> Box:
@@ -69,12 +69,12 @@ class _RoughAperture(Aperture):
 
     @property
     def bandwidth(self) -> np.ndarray:
-        return np.full(2, self.band)
+        return np.full(2, self.highest_frequency)
 
     @property
     def min_bandwidth(self) -> np.ndarray:
         """On this grid, what aliases still stays outside the pass band."""
-        return np.maximum(self.rim.min_bandwidth, self.band * PASSBAND / (1 - PASSBAND))
+        return np.maximum(self.rim.min_bandwidth, self.highest_frequency * PASSBAND / (1 - PASSBAND))
 
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         return self.rim.edge_density(centre, covariance)
