@@ -43,8 +43,8 @@ NOTHING = 1e-12
 
 
 def is_cut_ghost(ray: Ray) -> bool:
-    """Whether a lens has reflected this path, and an edge has cut it."""
-    return ray.lens_reflections > 0 and bool(ray.beam.stops)
+    """Whether a lens has reflected this path, or it has strayed from the beams, and an edge has cut it."""
+    return (ray.lens_reflections > 0 or ray.has_strayed) and bool(ray.beam.stops)
 
 
 def waves_with_ghosts(

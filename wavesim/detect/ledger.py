@@ -105,6 +105,8 @@ def _fates_at(part: Part, rays: RaysAtPart, detected: float, meter: PowerMeter) 
             fates["dropped"] = onward - meter.total(rays.leaving)
         if part.loss:
             fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward - detected
+    if rays.unfollowed:
+        fates["dropped"] = fates.get("dropped", 0) + meter.total(rays.unfollowed)
     return fates
 
 

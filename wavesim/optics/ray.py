@@ -107,6 +107,10 @@ class Ray(NamedTuple):
     """The product of |r| over the stray reflections that have made it a ghost; 1 if there have been none."""
     lens_reflections: int = 0
     """How many of those reflections thick lenses made. Such a ghost is strongly curved, as a rule."""
+    has_strayed: bool = False
+    """Whether it is a ghost that has run into an edge which the beams clear."""
+    is_sum: bool = False
+    """Whether it is, or comes from, a sum of ghosts that had come to be one beam."""
 
     # What a ray is
 

@@ -37,6 +37,8 @@ ROUNDING = 1e-13
 """Amplitudes that differ by less are equal, as those of s and p light are at normal incidence."""
 FAINTEST_GHOST = 0.1
 """Times the accuracy. A margin, as several ghosts are cut, and each changes the irradiance by twice its amplitude."""
+FAINTEST_SUM = 0.01
+"""The same for ghosts that lie on top of each other, whose cuts add up. Four bare windows then come within 3e-4."""
 MOST_LAYERS = 1000
 """A margin: several times as many as a steep interference filter has."""
 SAME_GLASS = 1e-3
@@ -303,4 +305,4 @@ def is_faint(ghost: Ray) -> bool:
 
 def faintest_ghost(ray: Ray) -> float:
     """The least `Ray.ghost` that is followed, in the run that a ray belongs to."""
-    return FAINTEST_GHOST * accuracy_of(ray.beam.sigmas)
+    return (FAINTEST_SUM if ray.is_sum else FAINTEST_GHOST) * accuracy_of(ray.beam.sigmas)

@@ -9,7 +9,7 @@ see `forks` and `faint_light`.
 """
 
 import math
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -33,6 +33,7 @@ from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable
 from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
+from wavesim.trace.waiting_rays import WaitingRays
 
 MAX_MEETINGS = 20_000
 """Of a path with a part, in all. So many take a few seconds."""
@@ -73,6 +74,8 @@ class RaysAtPart:
         self.leaving: list[Ray] = []
         self.dropped: list[Ray] = []
         """Those that leave too, but are not followed."""
+        self.unfollowed: list[Ray] = []
+        """Ghosts among `leaving` that were too many to follow."""
         self.escaped: list[Ray] = []
         """Those of `leaving` that meet nothing more."""
         self.clipped = False
@@ -119,16 +122,18 @@ class _Tracer:
         self.prepare_after = prepare_after
         self.dark = dark
         self.out = Trace(table)
-        self.queue: deque[tuple[Ray, int | None]] = deque()
-        """Each ray with the number of the face that it has left."""
+        self.queue = WaitingRays(prepare_after)
         self.shaping: list[Ray] = []
         """One ray for each profile, other than the first, that has left the part `prepare_after`."""
         self.faint = FaintLight(table, self.follow_faint)
         self.order_paths = 0
+        self.edges_in_use: set[str] = set()
+        """The parts whose outlines touch a beam that is no ghost."""
 
     def run(self) -> Trace:
         self.launch()
         self.follow_queue()
+        self.drop_ghosts(self.queue.left_over())
         if self.faint.sources:
             self.faint.reach(self.unlit())
             for name, rays in self.faint.recorded.items():
@@ -160,6 +165,19 @@ class _Tracer:
             f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
             f"{_names(busiest)}. Tilt a part or add a beam dump to break the loop, or loosen accuracy."
         )
+
+    def drop_ghosts(self, ghosts: list[Ray]) -> None:
+        """Book ghosts that were too many to follow, and warn if their fringes, of random phases, could be seen."""
+        names = Counter(ghost.last_part for ghost in ghosts)
+        for ghost in ghosts:
+            self.out.rays_at[ghost.last_part].unfollowed.append(ghost)
+        if (fringes := 2 * math.hypot(*(ghost.ghost for ghost in ghosts))) > self.accuracy:
+            self.log.warn(
+                f"the faces make too many ghosts to follow them all, most of them at "
+                f"{_names([name for name, _ in names.most_common(3)])}. Those left out are the faintest, and together "
+                f"could change a frame by about {min(fringes, 1):.1%}. Tilt those parts, give them a coating that "
+                "reflects less, or set ghosts = false in their coatings."
+            )
 
     def launch(self) -> None:
         """Queue the rays of every source that is on."""
@@ -256,6 +274,13 @@ class _Tracer:
         plane, outline = hit.face.plane, hit.face.outline
         if isinstance(part, Probe | Source):  # a probe stops no light, and a source's housing stops all
             return ray, []
+        if ray.ghost == 1 and not hit.whole:
+            self.edges_in_use.add(name)
+        elif not (hit.whole or ray.lens_reflections or name in self.edges_in_use):
+            # A ghost at an edge that the beams clear is far from them. If it is faint, its cut is not seen.
+            if ray.ghost**2 < self.accuracy:
+                return (ray, []) if outline.clearance(ray.spot(plane), np.eye(2)) > 0 else (None, [ray])
+            ray = ray._replace(has_strayed=True)
         # A screen is opaque well inside its outline, and a detector records only well inside its own.
         rim_matters = not isinstance(part, Screen | Detector)
 
