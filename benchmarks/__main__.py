@@ -13,6 +13,7 @@ NAMES = (
     "focus",
     "singlet",
     "sagnac",
+    "coatings",
     "paths",
     "slits",
     "estimators",

@@ -63,8 +63,15 @@ def test_far_from_a_waist_the_narrower_of_the_core_and_the_cone_decides(na):
 
     nodes, weights = np.polynomial.legendre.leggauss(400)
     r, f = np.outer([radius, na / WAVELENGTH], (nodes + 1) / 2)
-    spread = waist**2 + 1j * WAVELENGTH * z / math.pi
-    field, spectrum = np.exp(-(r**2) / spread) / (math.pi * spread), np.exp(-((math.pi * f) ** 2) * spread)
+
+    def spectrum_at(f):
+        """With the exact kz: at these angles the paraxial one puts 0.14 % too much on the core."""
+        return np.exp(-((math.pi * waist * f) ** 2) + 1j * math.tau * z * np.sqrt(WAVELENGTH**-2 - f * f))
+
+    step = 1.2 / waist / 4000
+    every = (np.arange(4000) + 0.5) * step
+    field = j0(math.tau * np.outer(r, every)) @ (math.tau * every * step * spectrum_at(every))
+    spectrum = spectrum_at(f)
     on_core = (weights * math.pi * radius * r * field) @ j0(math.tau * np.outer(r, f))
     by_waves = math.tau * waist**2 * (weights * math.pi * na / WAVELENGTH * f * on_core) @ spectrum.conj()
     assert found == pytest.approx(by_waves.real, rel=5e-4)

@@ -126,6 +126,7 @@ def test_binned_pixels_give_the_same_bands(seed):
 @pytest.mark.parametrize(
     ("seed", "tilt", "wedge"), [(0, 0, 0), (1, 0.05, 0), (2, 0.5, 0), (3, 0, 1e-3), (4, 0.2, 1e-3)]
 )
+@pytest.mark.filterwarnings("ignore:.*it is ideal, and the beam meets it at")
 def test_a_few_angles_of_a_plate_give_all_the_others(seed, tilt, wedge, monkeypatch):
     rng = np.random.default_rng(seed)
     changes = {

@@ -17,6 +17,7 @@ A part with a geometry of its own needs one call at each face, or at the tangent
 """
 
 import math
+import os
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -28,8 +29,8 @@ from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import LEAST_COSINE_SQUARED, Ray
 from wavesim.optics.thin_films import Coefficients, Film, coefficients
 from wavesim.parts.base import Idealization, Part
-from wavesim.parts.catalogue import look_up
-from wavesim.parts.materials import OPAQUE, Material, MaterialField
+from wavesim.parts.catalogue import entries, look_up
+from wavesim.parts.materials import OPAQUE, Material, MaterialField, is_written_as_material
 from wavesim.schema.model import Model, plain, plain_keys
 from wavesim.schema.quantities import OrNone, quantity
 
@@ -125,6 +126,12 @@ def _read_coating(value: Any) -> FaceCoating:
         return value
     if value is None or (isinstance(value, str) and plain(value) == "ideal"):
         return "ideal"
+    is_material = isinstance(value, str) and is_written_as_material(value) and value not in entries("coatings")
+    if is_material or isinstance(value, complex | os.PathLike):
+        raise SceneError(
+            f"{shown(str(value))} is a material. For a bare metal, write {{ substrate = {shown(str(value))} }}; for a "
+            "film, { layers = [[material, thickness]] }."
+        )
     if isinstance(value, str):
         return Coating(**look_up("coating", value))
     if isinstance(value, dict):

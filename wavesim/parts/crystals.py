@@ -16,11 +16,12 @@ from wavesim.optics.crystal import AIR, EXTRAORDINARY, ORDINARY, Medium
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import IDENTITY, Ray
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
+from wavesim.parts.coating_spread import spread_from_air
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, FaceCoating, lost_as
 from wavesim.parts.crystal_coatings import crystal_cautions
 from wavesim.parts.crystal_interior import Arrival, Interior
 from wavesim.parts.materials import CrystalField, default_material
-from wavesim.parts.slabs import Slab
+from wavesim.parts.two_faces import Slab
 from wavesim.schema.quantities import Angle, OrNone, Size, quantity
 
 THIN_END = 1e-3
@@ -57,7 +58,8 @@ class Crystal(Slab, Coated, Turnable):
             yield NO_REFLECTIONS
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        return crystal_cautions(self.coating, self.material, self.depth, ray.wavelength, accuracy)
+        yield from crystal_cautions(self.coating, self.material, self.depth, ray.wavelength, accuracy)
+        yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         for port, exit_face, out in self._leaving(ray, face, pose, self.coating):

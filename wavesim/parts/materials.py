@@ -182,6 +182,11 @@ def _read_material(value: Any) -> Any:
     return value
 
 
+def is_written_as_material(text: str) -> bool:
+    """Whether it is a complex index, a file or a page of the database, and so no name from the catalogue."""
+    return bool(_COMPLEX_INDEX.fullmatch(text)) or names_an_index_file(text) or text.count("/") == 2
+
+
 def _glass(value: Material) -> Material:
     if value.extraordinary:
         raise SceneError("it is birefringent, and this part needs a glass. For a crystal, use a beam_displacer.")
@@ -190,7 +195,10 @@ def _glass(value: Material) -> Material:
 
 def _crystal(value: Material) -> Material:
     if not value.extraordinary:
-        raise SceneError("it is not birefringent. Choose a crystal, such as 'calcite', 'quartz' or 'YVO4'.")
+        raise SceneError(
+            "it is not birefringent: it has one index. Choose a crystal, such as 'calcite', 'quartz' or 'YVO4', or "
+            "give { ordinary = …, extraordinary = … }."
+        )
     return value
 
 

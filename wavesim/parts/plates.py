@@ -22,6 +22,7 @@ from wavesim.optics.crystal import EXTRAORDINARY, ORDINARY, Medium
 from wavesim.optics.geometry import Plane, Vector, dot, minus
 from wavesim.optics.ray import IDENTITY, NORMAL_INCIDENCE, Ray
 from wavesim.parts.base import Exits, Idealization, Part, Turnable
+from wavesim.parts.coating_spread import spread_from_air
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, angle_of_incidence, lost_as, other_substrates
 from wavesim.parts.crystal_coatings import crystal_cautions
 from wavesim.parts.materials import CrystalField, GlassField, Material, default_material
@@ -224,6 +225,7 @@ class WavePlate(CoatedPlate):
         if self.is_real:
             thickness = self.thickness or abs(self._net_thickness())
             yield from crystal_cautions(self.coating, self.material, thickness, ray.wavelength, accuracy)
+            yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
             spread = retardance_spread(self._sheets(ray, pose, self.angle), ray, pose)
             if spread / 2 > accuracy * (1 if ray.beam.diffracted is None else EDGE_ALLOWANCE):
                 yield (
@@ -345,7 +347,8 @@ class GlassPlate(CoatedPlate):
         return lost_as([self.coating], self.material if self.is_coated else None)
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        return other_substrates([self.coating], self.material, ray.wavelength) if self.is_coated else ()
+        yield from other_substrates([self.coating], self.material, ray.wavelength)
+        yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         indices = self.material.indices(ray.wavelength)

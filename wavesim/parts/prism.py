@@ -17,12 +17,22 @@ from pydantic import model_validator
 
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Outline, Rectangle
-from wavesim.optics.geometry import VERTICAL, Plane, Point, Vector, dot
+from wavesim.optics.geometry import VERTICAL, Plane, Point, Vector, dot, minus
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
-from wavesim.parts.coatings import NO_REFLECTIONS, Coated, CoatingField, lost_as, other_substrates
+from wavesim.parts.coating_spread import LitFace, spread_at, spread_from_air
+from wavesim.parts.coatings import (
+    NO_REFLECTIONS,
+    Coated,
+    Coating,
+    CoatingField,
+    FaceCoating,
+    angle_of_incidence,
+    lost_as,
+    other_substrates,
+)
 from wavesim.parts.materials import GlassField, default_material
-from wavesim.parts.solids import ALONG_A_SIDE, Side, Solid
+from wavesim.parts.solids import ALONG_A_SIDE, Side, Solid, Stretch
 from wavesim.schema.quantities import KEYWORD, OrNone, Size, Wavelength, quantity
 
 LEAST_APEX, MOST_APEX = math.radians(0.01), math.radians(170)
@@ -113,7 +123,18 @@ class Prism(Turnable, Coated):
             yield NO_REFLECTIONS._replace(what="its faces reflect nothing, unless they reflect totally")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        return other_substrates([self.coating, self.base_coating], self.material, ray.wavelength)
+        yield from other_substrates([self.coating, self.base_coating], self.material, ray.wavelength)
+        solid = self.solid(pose)._replace(clips=False)
+        entrance = min(solid.sides, key=lambda side: abs(dot(minus(ray.frame.at, side.plane.at), side.plane.w)))
+        if ray.ghost < 1 or dot(ray.frame.w, entrance.plane.w) > 0:
+            return
+        ray = ray._replace(emission=ray.emission._replace(s_axes=None))  # a trial must claim no plane of incidence
+        yield from spread_from_air(_coating_of(entrance), ray, entrance.plane, self.material, accuracy)
+        _, inside = solid.enter(ray, entrance)
+        for stretch in solid.stretches(inside, entrance, ray) if inside else ():
+            if stretch.end.ghost < 1:
+                return
+            yield from _inner_cautions(stretch, ray.n, accuracy)
 
     def normal_for(self, ray: Ray) -> Vector:
         incidence = self.incidence
@@ -152,6 +173,28 @@ class Prism(Turnable, Coated):
         entrance = solid.entrance(ray, face)
         for _, leaving in solid.exits(ray, entrance):
             yield "reflected" if leaving.optical_path == ray.optical_path else "transmitted", leaving
+
+
+def _coating_of(side: Side) -> FaceCoating:
+    assert not callable(side.coating), "only a splitter's sides are functions"
+    return side.coating
+
+
+def _inner_cautions(stretch: Stretch, n_outside: float, accuracy: float) -> Iterable[str]:
+    """Warnings for a beam that meets a face from inside."""
+    ray, side, coating = stretch.end, stretch.side, _coating_of(stretch.side)
+    centre, covariance = ray.footprint(side.plane)
+    to_the_edge = (side.outline.box.half[0] - abs(centre[0])) / math.sqrt(covariance[0, 0])
+    if not ray.beam.unbounded and math.erfc(to_the_edge / math.sqrt(2)) / 2 > accuracy:
+        yield (
+            "inside it, the beam runs into an edge between two faces. The light beyond that edge is counted as "
+            "blocked, where a real prism would send it on by the next face. Shift the prism, or raise its size."
+        )
+    if isinstance(coating, str) and stretch.leaving:  # an ideal face passes all that is not totally reflected
+        return
+    real = Coating() if isinstance(coating, str) else coating
+    face = LitFace(real, ray.wavelength, angle_of_incidence(ray, side.plane), ray.n, n_outside, entering=False)
+    yield from spread_at(face, ray, accuracy)
 
 
 def _normal_that_sees(direction: Vector, components: Vector) -> Vector:

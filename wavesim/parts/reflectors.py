@@ -26,12 +26,14 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.thin_films import Coefficients
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.aiming import Aimed
-from wavesim.parts.base import Exits, Face, Idealization
+from wavesim.parts.base import Exits, Face, FromInside, Idealization
+from wavesim.parts.coating_spread import LitFace, spread_at, spread_from_air
 from wavesim.parts.coatings import (
     Coated,
     CoatingField,
     FaceCoating,
     Split,
+    angle_of_incidence,
     lost_as,
     on_substrate,
     on_thin_plate,
@@ -41,7 +43,7 @@ from wavesim.parts.coatings import (
 )
 from wavesim.parts.curvature import Curved
 from wavesim.parts.fixed_reflectance import ignored_reflectances, mirror_at_a_slant, splitter_at_a_slant
-from wavesim.parts.materials import GlassField, default_material
+from wavesim.parts.materials import OPAQUE, GlassField, default_material
 from wavesim.parts.solids import Side, Solid, Wedge, facing_back, port_of, wedged
 from wavesim.schema.quantities import Angle, Extinction, Fraction, OrNone, Phase, Size
 
@@ -96,10 +98,13 @@ class Mirror(Reflector, Aberrated, Curved):
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if self.is_coated:
-            return ignored_reflectances(self, "coating")
+            yield from ignored_reflectances(self, "coating")
+            yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
+            return
+        if "material" in self.model_fields_set and self.material.index(ray.wavelength).imag > OPAQUE:
+            yield "its 'material' is a metal, but with no 'coating' it is an ideal mirror. Give coating = 'uncoated'."
         if _is_one_number(self, usual=1):
-            return mirror_at_a_slant(self.reflectance, ray, pose, accuracy)
-        return ()
+            yield from mirror_at_a_slant(self.reflectance, ray, pose, accuracy)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if not self.focuses:
@@ -192,6 +197,16 @@ class Splitter(Reflector):
             yield from ignored_reflectances(self, self._film_field())
         if self.cube or self.thickness:
             yield from other_substrates(self._coatings(), self.material, ray.wavelength)
+        if not self.cube:
+            for coating in (self.coating, self.back_coating):
+                yield from spread_from_air(coating, ray, pose, self.material, accuracy)
+        elif ray.ghost == 1 and not (isinstance(self.coating, str) and isinstance(self.diagonal_coating, str)):
+            face = min(self.faces(pose), key=lambda face: abs(dot(minus(ray.frame.at, face.plane.at), face.plane.w)))
+            yield from spread_from_air(self.coating, ray, face.plane, self.material, accuracy)
+            if not isinstance(self.diagonal_coating, str):
+                n, n_group = self.material.indices(ray.wavelength)
+                angle = angle_of_incidence(ray.refract(face.plane, n, n_group), pose)
+                yield from spread_at(LitFace(self.diagonal_coating, ray.wavelength, angle, n, n), ray, accuracy)
 
     def setback(self) -> float:
         return (self.cube or 0.0) / 2
@@ -274,7 +289,7 @@ class Splitter(Reflector):
         inside = ray.refract(face, *self.material.indices(ray.wavelength))
         outward = minus(face.at, pose.at)
         if dot(inside.frame.w, outward) > 0 or abs(dot(inside.frame.w, pose.w)) < COATING_COSINE:
-            raise SceneError("the beam starts inside the cube, or meets it far from square on. Check its place.")
+            raise FromInside("the beam starts inside the cube, or meets it far from square on. Check its place.")
         far_face = face._replace(at=minus(pose.at, outward))
         straight = inside.to(far_face).emerge(ray, far_face)
         transmitted, reflected = self._split(straight, inside, pose)

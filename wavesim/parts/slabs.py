@@ -8,50 +8,22 @@ A window with a `coating` has real faces instead, and `solids` follows the light
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
-from wavesim.optics.geometry import Plane, dot, minus
+from wavesim.optics.geometry import Plane
 from wavesim.optics.ray import Ray
-from wavesim.parts.base import Exits, Face, FromInside, Idealization, Part
+from wavesim.parts.base import Exits, Face, Idealization
+from wavesim.parts.coating_spread import spread_from_air
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, CoatingField, FaceCoating, lost_as, other_substrates
+from wavesim.parts.crystals import BeamDisplacer as BeamDisplacer  # it was released from this module
 from wavesim.parts.fixed_reflectance import ignored_reflectances, window_at_a_slant
 from wavesim.parts.materials import GlassField, default_material
-from wavesim.parts.solids import FROM_INSIDE, Side, Solid, Wedge, facing_back, port_of, through_glass, wedged
+from wavesim.parts.solids import Side, Solid, Wedge, facing_back, port_of, through_glass, wedged
+from wavesim.parts.two_faces import Slab
 from wavesim.schema.quantities import Angle, OrNone, Size, quantity
 
 FAINTEST_GHOST = 1e-6
 """The amplitude, relative to the beam's, below which a window's reflections are not followed."""
-
-
-class Slab(Part):
-    """A part with two faces: one at its position, and one `depth` along its normal."""
-
-    @property
-    def depth(self) -> float:
-        """From one face to the other, in m."""
-        raise NotImplementedError
-
-    @property
-    def loss(self) -> str | None:
-        return None
-
-    def faces(self, pose: Plane) -> list[Face]:
-        outline = self.outline()
-        return [Face(pose, outline), Face(pose.moved(z=self.depth), outline)]
-
-    def far_face(self, ray: Ray, face: Plane, pose: Plane) -> Plane:
-        """The face by which a ray leaves, without any wedge.
-
-        Args:
-            ray: The light that arrives.
-            face: The face by which it enters.
-            pose: The part's entrance face.
-        """
-        goes_forward = dot(ray.frame.w, pose.w) > 0
-        at_entrance = dot(pose.w, minus(face.at, pose.at)) < self.depth / 2
-        if goes_forward != at_entrance:
-            raise FromInside(FROM_INSIDE)
-        return pose.moved(z=self.depth) if goes_forward else pose
 
 
 class Window(Slab, Coated):
@@ -107,6 +79,8 @@ class Window(Slab, Coated):
         if self._has_a_real_face():
             yield from ignored_reflectances(self, "coating")
             yield from other_substrates(self._coatings(), self.material, ray.wavelength)
+            for coating in self._coatings():
+                yield from spread_from_air(coating, ray, pose, self.material, accuracy)
         elif self.reflectance:
             yield from window_at_a_slant(self.reflectance, self.material, ray, pose, accuracy)
 
@@ -157,12 +131,3 @@ class Window(Slab, Coated):
             inside = through_glass(inside, side, self.material)
             yield port, inside.refract(side).scaled(1 - self.reflectance)
             inside = inside.reflect(side, s=-r, p=-r)
-
-
-def __getattr__(name: str) -> Any:
-    """`BeamDisplacer` was released from this module. Its own module imports this one, so it is fetched late."""
-    if name != "BeamDisplacer":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from wavesim.parts.crystals import BeamDisplacer
-
-    return BeamDisplacer

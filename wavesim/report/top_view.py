@@ -21,11 +21,11 @@ from wavesim.parts.detectors import Detector
 from wavesim.parts.lenses import Lens
 from wavesim.parts.prism import Prism
 from wavesim.parts.reflectors import Mirror, Splitter
-from wavesim.parts.slabs import Slab
 from wavesim.parts.solids import Solid
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.parts.thick_lens import ThickLens
+from wavesim.parts.two_faces import Slab
 from wavesim.report.figures import BLUE, GREEN, GREY, RED, figure_of
 from wavesim.report.labels import write_labels
 from wavesim.trace.optical_table import PlacedPart

@@ -51,6 +51,10 @@ def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[str, str]], l
             if not ports:
                 raise SceneError(f"no beam leaves the {parts[leader].type} '{leader}'. Follow another part.")
             follows[name] = leader, pick({one: one for one in ports}, port, "port") if port else ports[0]
+            if follows[name][1] in parts[leader].ghost_ports and getattr(parts[leader], "coating", None) == "ideal":
+                raise SceneError(
+                    f"the faces of '{leader}' are ideal, so it has no port '{follows[name][1]}'. Give it a 'coating'."
+                )
     order = _leaders_first(parts, follows)
     for name in follows:
         if parts[name].distance is None:
