@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import wavesim as ws
-from benchmarks import focus, paths, scaling, slits
+from benchmarks import focus, paths, scaling, singlet, slits
 from benchmarks.harness import afresh, verdict
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.slit_studies import random_states
@@ -141,6 +141,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "repeated_unit": ("a Shack-Hartmann frame", _shack_hartmann),
     "matrix_transform": ("a focus", lambda: afresh(focus.BENCH)),
     "regular_grids": ("a focus", lambda: afresh(focus.BENCH)),
+    "complex_rays": ("the focus of a real singlet", lambda: afresh(singlet.BENCH)),
     "skip_dark_lines": ("a 2048² hop of a Gaussian", _hop_of_a_gaussian),
     "separable_kernel": ("a 2048² hop of speckle", _hop_of_speckle),
     "linear_response": (

@@ -7,6 +7,9 @@ aberration and coma, and no symmetry to use. Both are checked against the Raylei
 The peer traces a small grid of rays in NumPy. It fits their optical path and amplitude as polynomials in the direction
 cosines, where the pupil's Fourier transform is the field, and hands that pupil to prysm in single precision. It gets
 the fewest rays, the coarsest pupil and the fewest points to a pixel that meet wavesim's default accuracy.
+As in focus.py, it bins evenly spaced points. It is timed with one point to a pixel too: as it is, which is ten times
+outside that accuracy, and with a filter that estimates each pixel's mean from its neighbours. That filter serves only
+because these pixels are much finer than the spot.
 """
 
 import functools
@@ -17,6 +20,7 @@ import numpy as np
 import prysm.conf
 import prysm.fttools
 import prysm.propagation
+import scipy.ndimage
 from numpy.polynomial import chebyshev
 
 import wavesim as ws
@@ -72,6 +76,12 @@ def _prysm(degree: int, size: int, points: int) -> np.ndarray:
     return binned * np.float32((step / spacing / points) ** 2)
 
 
+def _filtered(degree: int, size: int) -> np.ndarray:
+    """A pixel's mean is f + δ²f/24 − 17δ⁴f/5760 along each axis, where δ² is the second difference."""
+    frame, weights = _prysm(degree, size, 1), np.array([-17, 308, 5178, 308, -17]) / 5760
+    return scipy.ndimage.convolve1d(scipy.ndimage.convolve1d(frame, weights, 0), weights, 1)
+
+
 def _middle(frame: np.ndarray) -> np.ndarray:
     margin = (PIXELS - CHECKED) // 2
     return frame[margin:-margin, margin:-margin]
@@ -93,6 +103,7 @@ def run() -> bool:
     for count in (points, 1):
         name = f"{(degree + 2) ** 2} rays and prysm, {size}², {count} × {count} to a pixel"
         entries[name] = functools.partial(_prysm, degree, size, count)
+    entries["the last, and a filter for pixel means"] = functools.partial(_filtered, degree, size)
     errors, times = {name: error(_middle(work()), exact) for name, work in entries.items()}, race(entries, rounds=9)
     show("The focus of a tilted singlet on a camera, in single precision", times, errors)
     ours, as_accurate, *_ = times.values()

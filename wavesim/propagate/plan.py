@@ -22,6 +22,7 @@ from wavesim.optics.grid import Grid
 from wavesim.optics.steps import FreeSpace
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import is_surely_paraxial
+from wavesim.propagate.gaussian_rays import gaussian_along_rays
 from wavesim.propagate.plane_waves import plane_wave_along_rays
 from wavesim.propagate.planes import ParaxialPath, PlannedPlane, Target, plan_planes
 from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, times_carrier
@@ -129,8 +130,15 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
             log.note(f"to '{target.name}': a plane wave, along real rays")
             return start
     else:
-        step = _last_paraxial_step(arriving, settings.accuracy)
-        start = GaussianProfile(beam.first_steps(step).gaussian, settings.accuracy, box_margin=RAY_BOX_MARGIN)
+        try:
+            keeps_phase = target.keeps_phase or step is not None
+            start = gaussian_along_rays(arriving, stops.window(step), settings, keeps_phase, is_last=step is None)
+            if step is None:
+                log.note(f"to '{target.name}': a Gaussian beam, along real rays made complex")
+                return start
+        except NoSingleRay:
+            step = _last_paraxial_step(arriving, settings.accuracy)
+            start = GaussianProfile(beam.first_steps(step).gaussian, settings.accuracy, box_margin=RAY_BOX_MARGIN)
     if start is None:
         return None
     try:
@@ -142,7 +150,7 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
 
 
 def _last_paraxial_step(beam: Beam, accuracy: float) -> int:
-    """How many steps a Gaussian beam may take in closed form. Rays that start as late as that are least apt to cross."""
+    """How many steps a Gaussian beam may take in closed form. Rays that start so late are least apt to cross."""
     last = 0
     for index, step in enumerate(beam.steps):
         if isinstance(step, FreeSpace):
