@@ -17,7 +17,7 @@ from wavesim.optics.grid import PASSBAND, Axis, Box, Grid
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.complex_rays import ComplexRays, imaginary_shares
 from wavesim.propagate.profiles import LEAST_EXPONENT, SampledProfile, Support
-from wavesim.propagate.ray_output import MARGIN, least_band, with_margin
+from wavesim.propagate.ray_output import MARGIN, SPARE_CYCLES, least_band, with_margin
 from wavesim.propagate.sampling import detector_grid
 from wavesim.propagate.transforms import fourier_sum
 from wavesim.runtime.settings import Settings
@@ -140,7 +140,7 @@ def _support(rays: ComplexRays, box: Box, k: float, keeps_phase: bool) -> Suppor
         rest = np.abs(slopes - slope[:, None] - curvature @ offsets).max(axis=1)
         # The imaginary part of p is the band of the beam's own amplitude.
         steepest[direct] = SPARE * (rest + np.abs(rays.slope.imag).max(axis=1))[direct]
-    band = steepest * k / math.tau
+    band = steepest * k / math.tau + SPARE_CYCLES / box.half
     return Support(box, band, band, curvature, slope, box.centre)
 
 
