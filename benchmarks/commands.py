@@ -41,5 +41,7 @@ def run() -> bool:
         runs = [_timed(scene) for _ in range(3)]
         seconds, summary = sorted(runs, key=lambda run: run[0])[1]
         what = f"{scene}, to a fidelity of {summary['fidelity']:.4f}"
-        met.append(verdict(what, seconds, 60 if scene == "slit_qudit" else 10, " s", at_most=True))
+        met.append(
+            verdict(what, seconds, 60 if scene == "slit_qudit" or scene.endswith("_lab") else 10, " s", at_most=True)
+        )
     return all(met)

@@ -109,6 +109,11 @@ def _realistic_slit_study() -> Task:
     return lambda: random_states(optics, 20, np.random.default_rng(0))
 
 
+def _slit_prediction() -> Task:
+    bench = ws.load("slit_qudit_lab")
+    return lambda: bench.run(1, device="cpu").prediction
+
+
 def _fringe_fit(scene: str) -> Task:
     frame = ws.load(scene).run(1, device="cpu")["camera"].counts.values
     carrier = fit_fringes(frame).carrier
@@ -150,10 +155,15 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     ),
     "modulator_basis": ("200 slit qudits", lambda: slits.study),
     "projector_cache": ("20 slit qudits on real modulators", _realistic_slit_study),
+    "shared_slit_bench": ("a prediction for 20 slit qudits", _slit_prediction),
     "plate_harmonics": ("Fourier tomography of one photon", lambda: _state("fourier_tomography", {})),
     "fringe_strips": ("a fit of Sagnac fringes", lambda: _fringe_fit("qsi_sagnac")),
     "fringe_sampled_errors": ("a fit of Sagnac fringes", lambda: _fringe_fit("qsi_sagnac")),
     "fringe_rough_steps": ("a fit of double-slit fringes", lambda: _fringe_fit("qsi_double_slit")),
+    "shared_start": (
+        "path tomography through real parts",
+        lambda: _state("path_tomography_lab", {"camera.pixels": [386, 260], "camera.pitch": "19.2 um"}),
+    ),
     "path_binning": ("a state from the frames of six paths", _state_from_path_frames),
 }
 """For each short cut, a task and what makes it."""

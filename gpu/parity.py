@@ -20,13 +20,16 @@ STATE = 0.05
 _SMALL_CAMERA = {"camera.pixels": [160, 64], "camera.pitch": ["41.6 um", "83.2 um"]}
 SMALLER: dict[str, dict[str, Any]] = {
     "qsi_sagnac": _SMALL_CAMERA,
+    "qsi_sagnac_lab": _SMALL_CAMERA,
     "qsi_double_slit": {"camera.pixels": 160, "camera.pitch": "30 um"},
     "qsi_mach_zehnder": {"analysis.steps": 4, "camera.pixels": 48, "camera.pitch": "0.1 mm"},
     "qsi_qudit": {"analysis.frames": 1},
     "qsi_pair": {f"camera_{arm}.{key}": value for arm in "ab" for key, value in (("pixels", 100), ("pitch", "52 um"))},
     "path_tomography": {"camera.pixels": [386, 260], "camera.pitch": "19.2 um", "spinner.spinning": False},
+    "path_tomography_lab": {"camera.pixels": [386, 260], "camera.pitch": "19.2 um"},
     "path_tomography_photons": {"spinner.spinning": False},
     "slit_qudit": {"slm_1.pattern.amplitudes": [1, 1j], "filter_camera.present": False},
+    "slit_qudit_lab": {"slm_1.pattern.amplitudes": [1, 1j], "slm_1.flicker": 0, "slm_2.flicker": 0},
 }
 """Changes that make each scene quick."""
 

@@ -38,7 +38,8 @@ BENCHES = {
 }
 
 
-@pytest.mark.parametrize("scene", ws.scenes())
+# Two of the lab scenes take too long here. `python -m gpu --device strict --quick` compares them too.
+@pytest.mark.parametrize("scene", sorted(ws.scenes().keys() - {"path_tomography_lab", "slit_qudit_lab"}))
 def test_every_scene_agrees_and_each_frame_comes_back_once(scene, monkeypatch):
     made = []
     for name in ("interfere", "counts"):

@@ -27,6 +27,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Stop, ThinLens
+from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.plan import Target
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
@@ -144,7 +145,9 @@ class PowerMeter:
 
     def _diffracted_power(self, beam: Beam) -> float:
         """∫|E|² d²r, which has not changed since the last stop. A `Stop` belongs to one history, so it is a key."""
-        stop = beam.stops[-1]
+        *earlier, stop = beam.stops
+        if isinstance(stop.aperture, PhaseScreen) and earlier and earlier[-1].part == stop.part:
+            stop = earlier[-1]
         if stop not in self._power_behind:
             window = stop.box.moved(stop.offset)
             target = Target(stop.part, window, cell_pitch(window), keeps_phase=False, sums_power=True)

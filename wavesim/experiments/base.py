@@ -1,6 +1,6 @@
 """What a scene's [analysis] is, and how to write a new one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from wavesim.errors import ReconstructionError, SceneError, about
@@ -73,6 +73,15 @@ class Analysis(Model):
             seed: The run's, for all the noise.
         """
         raise NotImplementedError
+
+    def run_each(self, simulations: Sequence[Simulation], seed: int) -> Iterator[Outcome]:
+        """`run` for one bench set to each of several states. A subclass may share work between them.
+
+        Args:
+            simulations: The bench in each state.
+            seed: For the noise of each.
+        """
+        return (self.run(simulation, seed) for simulation in simulations)
 
 
 def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: type[Part]) -> str:

@@ -29,6 +29,7 @@ from wavesim.parts.thick_lens import ThickLens
 from wavesim.reconstruct.metrics import purity
 from wavesim.reconstruct.path_geometry import PathGeometry, Setting
 from wavesim.reconstruct.paths import PathEstimate, calibrate_paths, reconstruct_paths
+from wavesim.trace.layout import lay_out
 
 NO_LIGHT = 1e-12
 """A share of the source's power that only rounding leaves."""
@@ -148,14 +149,15 @@ def _at_each_setting(
     """The camera with the lens turned or taken out. If its mount has slipped since calibration, it is off by that."""
     calibrated = simulation.calibrated
     slip = getattr(simulation.parts[lens], "angle", 0.0) - getattr(calibrated.parts[lens], "angle", 0.0)
-    pose = calibrated.traced.table.placed[lens].pose
+    pose = lay_out(calibrated.parts).placed[lens].pose
+    simulation = simulation.changed(lens, present=True).for_turning(lens)
     readouts = []
     for setting in settings:
         if setting.angle is None:
             changed = simulation.changed(lens, present=False)
         else:
             x, y = pose.components(lens_out.plane.along(setting.angle))  # from the camera's axes to the lens's
-            changed = simulation.changed(lens, angle=math.atan2(y, x) + slip, present=True)
+            changed = simulation.changed(lens, angle=math.atan2(y, x) + slip)
         readouts.append(changed.camera(lens_out.name))
     if any(len(readout.paths()) != len(lens_out.paths()) for readout in readouts):
         raise ReconstructionError(

@@ -19,6 +19,7 @@ from wavesim.runtime.settings import Settings
 from wavesim.trace.jitter import instants, mixture
 from wavesim.trace.layout import lay_out
 from wavesim.trace.tracer import Trace, trace
+from wavesim.trace.turning import SHARED_START, TraceUpTo
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Simulation:
     """The parts as they were at calibration, if they have changed since."""
     cache: Cache = dataclasses.field(default_factory=Cache)
     """It may be shared with simulations that differ only in the states of the sources."""
+    start: TraceUpTo | None = None
+    """See `for_turning`."""
 
     @functools.cached_property
     def traced(self) -> Trace:
@@ -46,7 +49,10 @@ class Simulation:
 
     def _trace(self, log: Log) -> Trace:
         def trace_of(parts: Mapping[str, Part]) -> Trace:
-            return trace(lay_out(parts), self.settings.accuracy, log, self.prepare_after, self.dark_paths)
+            table = lay_out(parts)
+            if self.start and self.prepare_after is None and self.start.serves(table):
+                return self.start.finished(table, log)
+            return trace(table, self.settings.accuracy, log, self.prepare_after, self.dark_paths)
 
         at_rest = trace_of(self.parts)
         if not self.jitter:
@@ -96,6 +102,13 @@ class Simulation:
     def with_dark_paths(self) -> "Simulation":
         """The simulation that keeps the paths which other settings of the plates would light."""
         return dataclasses.replace(self, dark_paths=True, cache=self.cache.branch("dark"))
+
+    def for_turning(self, name: str) -> "Simulation":
+        """The simulation, with dark paths, from which `changed` can turn that part without tracing up to it again."""
+        if not SHARED_START.on:
+            return self.with_dark_paths()
+        start = TraceUpTo(lay_out(self.parts), name, self.settings.accuracy, self.log)
+        return dataclasses.replace(self.with_dark_paths(), start=start)
 
 
 def _readout_class(detector: Detector) -> type[Readout]:

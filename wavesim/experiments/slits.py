@@ -8,7 +8,7 @@ With the amplitudes ψ_k on the slits of the first, and φ_k* on the second, the
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -29,6 +29,9 @@ from wavesim.reconstruct.projections import unbiased_bases
 from wavesim.runtime.seeds import random_stream
 from wavesim.schema.model import plain
 from wavesim.schema.quantities import KEYWORD, Positive
+from wavesim.shortcuts import Shortcut
+
+SHARED_SLIT_BENCH = Shortcut("shared_slit_bench", "the optics are worked out anew for each state of a prediction")
 
 NO_LIGHT = 1e-15
 """A share of the source's power that only rounding leaves."""
@@ -80,8 +83,17 @@ class SlitAnalysis(Analysis):
                 raise SceneError(f"field '{key}': its first pattern must be a slit_qudit of two or more slits.")
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
-        bench = SlitBench(simulation, self)
-        ket = np.array(bench.patterns[0].amplitudes)
+        return self._measured(SlitBench(simulation, self), simulation, seed)
+
+    def run_each(self, simulations: Sequence[Simulation], seed: int) -> Iterator[Outcome]:
+        bench = None
+        for simulation in simulations:
+            if not (bench and SHARED_SLIT_BENCH.on and bench.serves(simulation)):
+                bench = SlitBench(simulation, self)
+            yield self._measured(bench, simulation, seed)
+
+    def _measured(self, bench: "SlitBench", simulation: Simulation, seed: int) -> Outcome:
+        ket = np.array(_slits_on(simulation, bench.names[0]).amplitudes)
         project = bench.preparing(ket)
         rng = np.random.default_rng(random_stream(seed, self.detector, "projections"))
         protocol = _adaptive if self.protocol == "adaptive" else _unbiased
@@ -115,6 +127,12 @@ class SlitAnalysis(Analysis):
             frames={},
             calibration="",
         )
+
+
+def _slits_on(simulation: Simulation, name: str) -> SlitQudit:
+    slm = simulation.parts[name]
+    assert isinstance(slm, Slm)
+    return slm.pattern[0]
 
 
 def _adaptive(project: Project, dimension: int, counter: Counter, rng: np.random.Generator) -> _Measurement:
@@ -180,6 +198,15 @@ class SlitBench:
                 f"no light reaches '{self.detector}' from the slits. Check the filters and the fibre's place."
             )
 
+    def serves(self, simulation: Simulation) -> bool:
+        """Whether another simulation differs from this one only in the first modulator's amplitudes."""
+        own, amplitudes = self.simulation, _slits_on(simulation, self.names[0]).amplitudes
+        return (
+            len(amplitudes) == self.dimension
+            and dict(self._showing(np.array(amplitudes)).parts) == dict(simulation.parts)
+            and (own.settings, own.jitter) == (simulation.settings, simulation.jitter)
+        )
+
     def preparing(self, ket: np.ndarray) -> Project:
         """With this ket on the first modulator: the probability for each ket that it is projected on."""
         powers = self.powers(ket)
@@ -218,8 +245,9 @@ class SlitBench:
             return None
 
     def _showing(self, *kets: np.ndarray) -> Simulation:
+        """With a ket on the first modulator, and on the second if there are two."""
         simulation = self.simulation
-        for name, slm, ket in zip(self.names, self.slms, kets, strict=True):
+        for name, slm, ket in zip(self.names, self.slms, kets, strict=False):
             pattern = slm.pattern[0].model_copy(update={"amplitudes": tuple(ket.tolist())})
             simulation = simulation.changed(name, pattern=(pattern, *slm.pattern[1:]))
         return simulation

@@ -78,6 +78,10 @@ def _write_terms(terms: tuple[Term, ...]) -> Any:
     return {term.name: units.write(term.size, term.dimension) for term in terms}
 
 
+class PhaseScreen(FunctionAperture):
+    """It changes only the phase, so it takes no power from light that has passed the same part's opening."""
+
+
 class Aberrated(Part):
     """A part that can spoil the wavefront that leaves it.
 
@@ -116,7 +120,7 @@ class Aberrated(Part):
 
         phase = self._phase_function(self.zernike_radius or rim, ray.wavelength)
         frequency = _highest_frequency(phase, bulk, rim, round_beam=beam.diffracted is None)
-        screen = FunctionAperture(
+        screen = PhaseScreen(
             function=lambda x, y: np.exp(1j * phase(x, y)),
             rim=Circle(FAR_RIM * rim),
             box=lit,

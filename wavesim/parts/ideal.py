@@ -56,7 +56,9 @@ def made_ideal(part: Part, wavelength: float) -> Part:
         ideal["reflectance"] = sum(part.reflectances()) / 2
     if all(getattr(part, name) == value for name, value in ideal.items()):
         return part
-    return part.model_copy(update=ideal)
+    made = part.model_copy(update=ideal)
+    made.model_fields_set.difference_update(faults)  # they are defaults again, and are no longer given
+    return made
 
 
 class _PerfectLens(Lens):

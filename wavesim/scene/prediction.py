@@ -3,9 +3,12 @@
 A lab cannot know the state that its parts really prepare. So each reconstruction is scored against the state that was
 meant: the one that the same bench prepares when all its parts are ideal. A part costs what the score gains when that
 part alone is made ideal again. The costs need not add up to the whole loss, and one is negative where a fault partly
-undoes another. Detector noise would hide small costs, and is left out.
+undoes another. They are means over the states, whichever average the paper takes: the median of a few states is the
+score of just one, and its changes would rank the parts by chance. Detector noise would hide small costs, and
+is left out.
 """
 
+import itertools
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -15,6 +18,7 @@ import numpy as np
 from wavesim.errors import DeviceError, SceneError, WavesimError, about
 from wavesim.experiments import Outcome
 from wavesim.experiments.paper import SCORES, Paper
+from wavesim.experiments.simulation import Simulation
 from wavesim.parts.base import Part
 from wavesim.parts.ideal import made_ideal
 from wavesim.parts.sources import Source
@@ -27,6 +31,8 @@ from wavesim.scene.scene_file import write_scene
 from wavesim.scene.tolerances import flattened
 
 _NOT_VALUES = ("type", "after", "source")
+_FAINT = 1e-4
+"""Smaller eigenvalues were not meant. Even an ideal lens leaves 1e-5, as it tilts the polarizations of paths apart."""
 
 
 def beside_paper(scene: Scene, paper: Paper, settings: Settings) -> dict[str, Any]:
@@ -44,19 +50,27 @@ def beside_paper(scene: Scene, paper: Paper, settings: Settings) -> dict[str, An
     }
     try:
         scorer = _Scorer(scene, paper, settings)
-        predicted = scorer.scores(ideal=[])
+        each = scorer.scores(ideal=[])
     except DeviceError:
         raise
     except WavesimError as error:  # the run itself is good, and is not to be lost for this
         return found | {"error": str(error)}
-    costs = [_cost(scorer, name, predicted, ranked_by) for name in scorer.real_parts]
+    predicted, mean = _averaged(each, paper.average), _averaged(each, "mean")
+    costs = [_cost(scorer, name, mean, ranked_by) for name in scorer.real_parts]
     return found | {
         "error": None,
         "predicted": predicted,
-        "all_ideal": scorer.all_ideal,
+        "mean": mean,
+        "all_ideal": _averaged(scorer.all_ideal, paper.average),
         "explained": {score: _explained(predicted[score], published[score]) for score in SCORES},
         "costs": sorted(costs, key=lambda row: np.inf if row["cost"] is None else -row["cost"]),
     }
+
+
+def _averaged(scores: np.ndarray, average: str) -> dict[str, float]:
+    """By name, from [state, score]."""
+    values = np.median(scores, axis=0) if average == "median" else np.mean(scores, axis=0)
+    return dict(zip(SCORES, values.tolist(), strict=True))
 
 
 def _explained(predicted: float, published: float | None) -> float | None:
@@ -64,22 +78,21 @@ def _explained(predicted: float, published: float | None) -> float | None:
     return None if published in (None, 1) else (1 - predicted) / (1 - published)
 
 
-def _cost(scorer: "_Scorer", name: str, predicted: dict[str, float], ranked_by: str) -> dict[str, Any]:
+def _cost(scorer: "_Scorer", name: str, mean: dict[str, float], ranked_by: str) -> dict[str, Any]:
     try:
-        scores = scorer.scores(ideal=[name])
+        scores = _averaged(scorer.scores(ideal=[name]), "mean")
     except DeviceError:
         raise
     except WavesimError as error:
         return {"part": name, "cost": None, "error": str(error), **dict.fromkeys(SCORES)}
-    return {"part": name, "cost": scores[ranked_by] - predicted[ranked_by], "error": None, **scores}
+    return {"part": name, "cost": scores[ranked_by] - mean[ranked_by], "error": None, **scores}
 
 
 class _Scorer:
-    """The average scores over a paper's states, with any of the parts made ideal."""
+    """The scores of each of a paper's states, with any of the parts made ideal."""
 
     def __init__(self, scene: Scene, paper: Paper, settings: Settings) -> None:
         self.settings = settings
-        self.average = np.median if paper.average == "median" else np.mean
         with about("analysis: field 'paper'"):
             quick = without_second_estimate(scene.set(flattened(paper.set)))
             quiet = quick.set(dict.fromkeys(noise_addresses(quick)))
@@ -87,29 +100,42 @@ class _Scorer:
         self.wavelength = next(part.wavelength for part in scene.parts.values() if isinstance(part, Source))
         parts = self.scenes[0].parts
         self.real_parts = [name for name, part in parts.items() if part.present and self._ideal(part) is not part]
-        outcomes = [self._outcome(one, self.real_parts) for one in self.scenes]
-        self.meant = [outcome.prepared for outcome in outcomes]
-        self.all_ideal = self._averaged(outcomes)
+        outcomes = self._outcomes(self.real_parts)
+        self.meant = [_without_faint_terms(outcome.prepared) for outcome in outcomes]
+        self.all_ideal = self._scored(outcomes)
 
-    def scores(self, ideal: list[str]) -> dict[str, float]:
-        return self._averaged([self._outcome(scene, ideal) for scene in self.scenes])
+    def scores(self, ideal: list[str]) -> np.ndarray:
+        """[state, score]."""
+        return self._scored(self._outcomes(ideal))
 
     def _ideal(self, part: Part) -> Part:
         return made_ideal(part, self.wavelength)
 
-    def _outcome(self, scene: Scene, ideal: list[str]) -> Outcome:
-        parts = {name: self._ideal(part) if name in ideal else part for name, part in scene.parts.items()}
-        changed = Scene(parts, scene.analysis, jitter=scene.jitter)
-        assert changed.analysis is not None
-        return changed.analysis.run(changed.simulation(self.settings, Log()), seed=0)
+    def _outcomes(self, ideal: list[str]) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        for analysis, scenes in itertools.groupby(self.scenes, key=lambda scene: scene.analysis):
+            assert analysis is not None
+            outcomes += analysis.run_each([self._simulation(scene, ideal) for scene in scenes], seed=0)
+        return outcomes
 
-    def _averaged(self, outcomes: list[Outcome]) -> dict[str, float]:
+    def _simulation(self, scene: Scene, ideal: list[str]) -> Simulation:
+        parts = {name: self._ideal(part) if name in ideal else part for name, part in scene.parts.items()}
+        return Scene(parts, scene.analysis, jitter=scene.jitter).simulation(self.settings, Log())
+
+    def _scored(self, outcomes: list[Outcome]) -> np.ndarray:
         rows = []
         for outcome, meant in zip(outcomes, self.meant, strict=True):
             if outcome.rho.shape != meant.shape:
                 raise SceneError(f"the state has the dimension {len(outcome.rho)}, and {len(meant)} with ideal parts.")
             rows.append([fidelity(outcome.rho, meant), root_fidelity(outcome.rho, meant), outcome.purity])
-        return dict(zip(SCORES, self.average(rows, axis=0).tolist(), strict=True))
+        return np.array(rows)
+
+
+def _without_faint_terms(rho: np.ndarray) -> np.ndarray:
+    """An eigenvalue λ of the meant state adds up to √(λλ′) to the root fidelity, which would hide some of a loss λ′."""
+    values, vectors = np.linalg.eigh(rho)
+    values[values < _FAINT] = 0
+    return (vectors * values / values.sum()) @ vectors.conj().T
 
 
 def _values(scene: Scene, paper: Paper) -> list[dict[str, Any]]:

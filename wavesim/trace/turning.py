@@ -1,0 +1,72 @@
+"""Traces of one table with a part turned to many angles in its mount.
+
+Until light first meets that part, it cannot depend on the angle. So it is followed that far just once.
+"""
+
+import copy
+
+from wavesim.errors import about
+from wavesim.optics.ray import Ray
+from wavesim.runtime.log import Log
+from wavesim.shortcuts import Shortcut
+from wavesim.trace.optical_table import Hit, OpticalTable
+from wavesim.trace.tracer import Trace, _Tracer
+
+SHARED_START = Shortcut("shared_start", "the whole bench is traced anew at each angle of a lens")
+
+
+class TraceUpTo(_Tracer):
+    """Every path of the light, dark ones too, as far as its first meeting with one part.
+
+    Args:
+        table: The placed parts.
+        name: That of the part.
+        accuracy: As for `trace`.
+        log: Where the warnings of this stretch go.
+    """
+
+    def __init__(self, table: OpticalTable, name: str, accuracy: float, log: Log) -> None:
+        super().__init__(table, accuracy, log, prepare_after=None, dark=True)
+        self.name = name
+        self.held: list[Hit] = []
+        self.launch()
+        self.follow_queue()
+
+    def meet(self, hit: Hit) -> list[Ray]:
+        if hit.placed.name != self.name:
+            return super().meet(hit)
+        self.held.append(hit)
+        return []
+
+    def serves(self, table: OpticalTable) -> bool:
+        """Whether another table differs only in that part, whose faces have not moved, and no stop has scattered."""
+        ours, theirs = self.table.placed, table.placed
+        if self.faint.sources or list(ours) != list(theirs):
+            return False
+        before, after = ours[self.name], theirs[self.name]
+        return before.part.faces(before.pose) == after.part.faces(after.pose) and all(
+            one.pose == theirs[name].pose and (name == self.name or one.part is theirs[name].part)
+            for name, one in ours.items()
+        )
+
+    def finished(self, table: OpticalTable, log: Log) -> Trace:
+        """The whole trace, on a table that it `serves`."""
+        return _Onward(self, table, log).run()
+
+
+class _Onward(_Tracer):
+    """It starts with the rays that were held, in place of those of the sources."""
+
+    def __init__(self, start: TraceUpTo, table: OpticalTable, log: Log) -> None:
+        super().__init__(table, start.accuracy, log, prepare_after=None, dark=True)
+        self.start = start
+
+    def launch(self) -> None:
+        start = self.start
+        self.out.segments += start.out.segments
+        for name, rays_at in start.out.rays_at.items():
+            vars(self.out.rays_at[name]).update({key: copy.copy(value) for key, value in vars(rays_at).items()})
+        with about(f"part '{start.name}'"):
+            for hit in start.held:
+                for leaving in self.meet(hit._replace(placed=self.table.placed[start.name])):
+                    self.send(leaving, hit.number)
