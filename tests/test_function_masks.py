@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import scipy.special
 
 import wavesim as ws
 from validation.benches import camera, error, line, pixel_mean, probe
@@ -112,8 +113,11 @@ def test_two_pinholes_are_found_in_a_wide_plane_wave():
     holes = lambda x, y: sum((x - u) ** 2 + (y - v) ** 2 < (4 * um) ** 2 for u, v in (a, b))  # noqa: E731
     field = line(WAVE, (0, ws.Mask, {"function": holes}), (z, *probe(16, 0.1 * mm))).run()["end"].field
     x, y = field.x.values, field.y.values[:, None]
-    waves = sum(np.exp(1j * math.pi * ((x - u) ** 2 + (y - v) ** 2) / (WAVELENGTH * z)) for u, v in (a, b))
-    assert error(abs(field[0]), abs(waves) * math.pi * (4 * um) ** 2 / (WAVELENGTH * z)) < 1e-2
+    waves = 0
+    for r in (np.hypot(x - u, y - v) for u, v in (a, b)):
+        airy = 4 * um / r * scipy.special.j1(math.tau * 4 * um * r / (WAVELENGTH * z))
+        waves += airy * np.exp(1j * math.pi * r**2 / (WAVELENGTH * z))
+    assert error(abs(field[0]), abs(waves)) < 3e-3
 
 
 def test_a_small_camera_sees_a_speck_that_is_lost_in_the_whole_lit_area():

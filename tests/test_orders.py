@@ -71,7 +71,7 @@ def test_a_tilted_reflective_modulator_obeys_the_grating_equation():
     incidence, pitch = math.radians(30), 2 * um
     sine = math.sin(incidence) + WAVELENGTH / (2 * pitch)
     laser = ws.Laser(wavelength=WAVELENGTH, waist=WAIST, at=[-0.005, 0, 0.01 * math.cos(incidence)],
-                     normal=[0.5, 0, -math.cos(incidence)])  # fmt: skip
+                     normal=[0.5, 0, -math.cos(incidence)], diameter=2 * mm)  # fmt: skip
     slm = ws.Slm(at=[0, 0, 0], pixels=600, pitch=pitch, reflective=True, pattern=np.tile([0, math.pi], (600, 300)))
     result = ws.Bench({"laser": laser, "slm": slm, "camera": spot(facing(sine, 0, 0.15) | {"diameter": 5 * mm})}).run()
     assert moments(result["camera"].irradiance)[0] == pytest.approx([0, 0], abs=2 * um)
@@ -150,8 +150,8 @@ def test_far_side_lobes_of_a_slit_reach_a_camera(width, degrees, by_a_mirror):
     place = facing(math.sin(angle), 0, 0.2)
     if by_a_mirror:
         middle, direction = place["at"] / 2, place["normal"]
-        parts["mirror"] = ws.Mirror(at=middle, normal=direction - [1, 0, 0], diameter=0.03)
-        place = {"at": middle + np.array([0.1, 0, 0]), "normal": [1, 0, 0]}
+        parts["mirror"] = ws.Mirror(at=middle, normal=direction + np.array([0, 0, 1]), diameter=0.03)
+        place = {"at": middle - [0, 0, 0.1], "normal": [0, 0, -1]}  # behind the slit, out of its direct light
     result = ws.Bench({**parts, "camera": ws.Camera(**place, **pixels)}).run()
     frame = result["camera"].irradiance
     t, w = np.polynomial.legendre.leggauss(100)
@@ -172,7 +172,12 @@ def test_patterns_in_a_row_make_a_bounded_number_of_paths():
     parts["second"] = ws.Mask(after="first", distance=0, array=parts["first"].array, pitch=[1.5 * um, 2 * mm], angle=1)
     rays = trace(lay_out(parts), 1e-3, Log()).rays_at["second"].leaving
     straight = max(rays, key=lambda ray: ray.strength)
-    assert 9 <= len(rays) <= 25 and straight.direction == pytest.approx([0, 0, 1])
+    assert straight.direction == pytest.approx([0, 0, 1])
+    steps = WAVELENGTH / (3 * um) * np.array([[1, math.cos(1)], [0, math.sin(1)]])
+    orders = np.array([np.linalg.solve(steps, ray.direction[:2]) for ray in rays])
+    assert orders == pytest.approx(orders.round(), abs=1e-3)
+    pairs = {tuple(pair) for pair in orders.round().tolist()}
+    assert len(pairs) == len(rays) and pairs >= {(m, n) for m in (-1, 0, 1) for n in (-3, -1, 0, 1, 3)}
 
 
 def behind_irises(count, radius, gap, waist, r):

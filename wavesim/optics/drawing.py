@@ -119,6 +119,8 @@ def band_limited(function: Function, grid: Grid, fineness: Fineness, single: boo
     cells = _cells(grid, fineness)
     if cells is None:
         return out
+    if STRIPED_TILES.on and (stripes := _as_stripes(function, cells, grid, fineness.marks)) is not None:
+        return stripes.astype(complex_)
     columns = _strips(cells[0], grid[0], real)
     rows = _strips(cells[1], grid[1], real)
     points_per_tile = CHEAP_POINTS // (len(rows) * len(columns))
@@ -151,6 +153,57 @@ def _cells(grid: Grid, fineness: Fineness) -> Grid | None:
     if fineness.rough and count < CHEAP_CELLS:
         step = np.minimum(step, 2 * box.half) * math.sqrt(count / CHEAP_CELLS)
     return box.grid(step, margin=1)
+
+
+def _as_stripes(function: Function, cells: Grid, grid: Grid, marks: np.ndarray) -> np.ndarray | None:
+    """`band_limited` from one line of cells, if the function depends on x alone or on y alone; otherwise None."""
+    if (drawn := _from_one_row(function, cells, grid, marks)) is not None:
+        return drawn
+    drawn = _from_one_row(lambda y, x: function(x, y), cells[::-1], grid[::-1], marks[:, ::-1])
+    return None if drawn is None else drawn.T
+
+
+def _from_one_row(function: Function, cells: Grid, grid: Grid, marks: np.ndarray) -> np.ndarray | None:
+    """[y, x] if the function depends on x alone, in its first, middle and last rows of cells and at every sample."""
+    x, y = cells
+    points = Axis(x.size + 2 * HALO, x.step, x.centre).points
+    rows = sampled(function, points, y.points[[0, y.size // 2, -1]])
+    line = rows[0]
+    if np.any(rows != line):
+        return None
+    marks = marks[np.all(np.abs(marks - Box.of(cells).centre) < Box.of(cells).half, axis=1)]
+    if len(marks) and np.any(function(*marks.T) != function(marks[:, 0], np.full(len(marks), y.first))):
+        return None
+    thinning = math.sqrt(x.size * y.size / CHEAP_CELLS)  # no small feature that a cheap drawing shows is passed over
+    every_x, every_y = (max(int(min(thinning, abs(grid[i].step) / cells[i].step)), 1) for i in range(2))
+    checked = y.points[::every_y]
+    for some in np.array_split(checked, min(len(checked), 1 + len(checked) * x.size // (every_x * TILE**2))):
+        if np.any(sampled(function, points[::every_x], some) != line[::every_x]):
+            return None
+
+    jumps = np.flatnonzero(find_jumps(line))
+    marked = np.rint((marks[:, 0] - points[0]) / x.step).astype(int)
+    rough = np.unique(np.concatenate([jumps, jumps + 1, marked - 1, marked, marked + 1]))
+    rough = rough[(rough >= HALO) & (rough < HALO + x.size)]
+    summed = np.pad(line[HALO:-HALO].astype(complex), HALO)
+    if rough.size:
+        count = int(np.clip(CHEAP_CELLS // rough.size, FIBONACCI[-4], FIBONACCI[-1]))
+        u = Axis(count, 1 / count).points
+        within = sampled(function, (points[rough] + x.step * u[:, None]).ravel(), y.points[[0, -1]])
+        if np.any(within[0] != within[1]):  # an edge leans by less than a cell
+            return None
+        for neighbour, basis in zip(NEIGHBOURS, _lagrange(u) / count, strict=True):
+            summed[rough + neighbour] += basis @ (within[0].reshape(count, -1) - line[rough + neighbour])
+    return np.outer(_filtered(np.ones(y.size), y.points, y.step, grid[1]), _filtered(summed, points, x.step, grid[0]))
+
+
+def _filtered(values: np.ndarray, points: np.ndarray, step: float, axis: Axis) -> np.ndarray:
+    """The module's equation along one axis, for values at points `step` apart."""
+    out = np.zeros(axis.size, values.dtype)
+    for start in range(0, points.size, TILE):
+        samples, weights = kernel_weights(points[start : start + TILE], step, axis)
+        out[samples] += weights @ values[start : start + TILE]
+    return out
 
 
 def _strips(cells: Axis, axis: Axis, dtype: type) -> list[_Strip]:

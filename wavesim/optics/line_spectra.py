@@ -86,6 +86,11 @@ class LineSpectrum(NamedTuple):
         return self._measured(0.0, math.inf, self.whole, accuracy)
 
     @property
+    def evanescent_share(self) -> float:
+        """Of the power."""
+        return float(self.power[~self._counted].sum())
+
+    @property
     def _counted(self) -> np.ndarray:
         """Whether each frequency is within `whole`."""
         return (self.frequencies > self.whole.low.at) & (self.frequencies < self.whole.high.at)

@@ -121,6 +121,11 @@ class LitPattern:
                 orders.append(order)
         return sorted(orders, key=lambda order: -order.share)
 
+    @property
+    def evanescent_share(self) -> float:
+        """Of the light, as far as the lines show it."""
+        return max(lines.spectrum.evanescent_share for lines in self._lines) if self._lines else 0.0
+
     @functools.cached_property
     def _lines(self) -> tuple[_Lines, _Lines] | None:
         """None if they see no light, or would be too long.

@@ -133,7 +133,9 @@ def steep_orders(scattered: Scattered, table: OpticalTable) -> list[Order]:
     faintest = min(FAINTEST_ORDER * scattered.accuracy / scattered.share, STEEP_SHARE)
     orders = scattered.pattern.orders(faintest, MOST_ORDERS)
     steep = sum(order.share for order in orders if wavelength * math.hypot(*order.frequency) > STEEP_ORDER)
-    has_evanescent_orders = np.any(stop.aperture.bandwidth > scattered.pattern.band)
+    has_evanescent_orders = (
+        np.any(stop.aperture.bandwidth > scattered.pattern.band) or scattered.pattern.evanescent_share > STEEP_SHARE
+    )
     needs_paths = (
         steep > STEEP_SHARE or (steep > scattered.accuracy and len(orders) <= FEW_ORDERS) or has_evanescent_orders
     )
