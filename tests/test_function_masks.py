@@ -61,7 +61,26 @@ def test_a_fine_binary_grating_has_its_fourier_series_on_a_strip(given, lines_pe
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_stripes_are_drawn_as_any_other_pattern_is(seed):
+def test_stripes_are_drawn_from_one_row_unless_they_lean_or_have_a_speck(seed):
+    rng = np.random.default_rng(seed)
+    period, duty = rng.uniform(20, 40) * um, rng.uniform(0.2, 0.8)
+    grid, fineness = (Axis(30, 4 * um), Axis(20, -3 * um)), ANY._replace(rough=False, cell=np.full(2, 2 * um))
+    for lean, speck in (0, 0), (1e-3, 0), (0, 3 * um):
+
+        def stripes(x, y, lean=lean, speck=speck):
+            across, along = (x, y) if seed % 2 else (y, x)
+            return np.exp(2j * ((across + lean * along) / period % 1 < duty)) * (np.hypot(x, y - 9 * um) >= speck)
+
+        with mock.patch.object(drawing, "_strips", wraps=drawing._strips) as tiled:
+            quick = band_limited(stripes, grid, fineness, False)
+        assert tiled.called == bool(lean or speck)
+        with switched_off("striped_tiles"):
+            assert error(quick, band_limited(stripes, grid, fineness, False)) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+@mock.patch.object(drawing, "_as_stripes", lambda *_: None)
+def test_striped_tiles_are_drawn_as_any_others_are(seed):
     rng = np.random.default_rng(seed)
     period, duty = rng.uniform(20, 40) * um, rng.uniform(0.2, 0.8)
     stripes = lambda *r: np.exp(2j * (r[seed % 2] / period % 1 < duty))  # noqa: E731
@@ -99,6 +118,14 @@ def test_a_phase_dot_in_a_focus_adds_its_own_wave_to_the_image():
     u = math.tau * radius * dot / (WAVELENGTH * f)
     through_the_dot = u**2 / 4 - u**4 / 64  # 1 − J₀(u)
     assert image.mean() == pytest.approx((1 - 2 * through_the_dot) ** 2, abs=3e-3)
+
+
+@pytest.mark.parametrize(("waist", "shift"), [(1 * mm, 2 * mm), (3 * mm, 0)])
+def test_a_soft_opening_makes_a_gaussian_beam_of_a_plane_wave(waist, shift):
+    soft = ws.Mask, {"function": lambda x, y: np.exp(-((x - shift) ** 2 + y**2) / waist**2)}
+    laser = ws.Laser(wavelength=WAVELENGTH, waist=waist, power=math.pi * waist**2 / 2, shift=[shift, 0])
+    rest = (0.1, ws.Lens, {"focal_length": 0.5}), (0.5, *camera(16, 0.05 * WAVELENGTH / waist))
+    assert error(frame(WAVE, (0, *soft), *rest), frame(laser, *rest)) < 1e-3
 
 
 def test_a_rolled_function_behind_a_stop_acts_as_slits():
@@ -168,8 +195,8 @@ def test_a_jones_mask_is_reciprocal(given):
 
 
 def fails_later():
-    """It is well behaved during the trace, whose samples come in far larger arrays than those of a tile."""
-    return lambda x, y: 1 + 0 * x if x.shape[0] != drawing.TILE + 2 * drawing.HALO else 1 / 0
+    """It is well behaved during the trace, and fails on the three rows with which its drawing starts."""
+    return lambda x, y: 1 + 0 * x if x.shape[0] != 3 else 1 / 0
 
 
 @pytest.mark.parametrize(

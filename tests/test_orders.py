@@ -240,3 +240,19 @@ def test_a_rim_warns_of_the_beam_that_it_cuts_and_not_of_scattered_light():
     wide = ws.Laser(wavelength=WAVELENGTH, waist=2 * mm)
     with pytest.warns(ws.WavesimWarning, match="rim to clip"):
         line(wide, (0, ws.Iris, {"radius": 2 * mm}), (0.01, ws.Polarizer, {"diameter": 3 * mm})).run()
+
+
+@pytest.mark.parametrize("kind", ["grating", "mask"])
+def test_an_order_on_a_rim_is_warned_of_only_if_it_is_used(kind):
+    period, z = 5 * um, 0.1
+    mask = ws.Mask, {"function": lambda x, y: 0.5 + 0.5 * np.cos(math.tau * x / period)}
+    lens = z, ws.Lens, {"focal_length": z}
+    bench = line(LASER, (0, *(mask if kind == "mask" else (ws.Grating, {"period": period}))), lens, (z, *camera(8, um)))
+
+    def warnings_with_the_camera_at(x):
+        log = Log()
+        trace(lay_out(bench.set({"end.shift.x": x}).parts), 1e-3, log)
+        return [warning for warning in log.warnings if "straddles" in warning]
+
+    assert not warnings_with_the_camera_at(0)
+    assert warnings_with_the_camera_at(z * WAVELENGTH / period)

@@ -201,6 +201,8 @@ class Beam(NamedTuple):
         bulk = opening & arriving.box(self.sigmas)
         if self.unbounded or bulk.empty:
             bulk = opening
+        if (soft := getattr(aperture, "bulk", None)) and not (narrower := bulk & soft.moved(-offset)).empty:
+            bulk = narrower  # of a function with soft edges
         if self.unbounded:
             edge_density = aperture.edge_density(offset, self.gaussian.moments()[:2, :2])
         elif self.diffracted is None:

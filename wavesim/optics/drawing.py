@@ -44,6 +44,8 @@ FIBONACCI = 8, 13, 21, 34, 55, 89, 144, 233, 377, 610
 """The points in a cell form a Fibonacci lattice. No two share an x or a y, so n of them place an edge to 1/2n."""
 SMALLEST_JUMP = 1e-3
 """In amplitude. To misplace a smaller one by half a cell does no harm."""
+DENSER_ALONG_A_ROW = 8
+"""Stripes are checked at points this many times closer than the rows of cells, between which specks could hide too."""
 NEARLY_LARGEST = 0.75
 """A jump's third differences are (1, −2, 1), and those of a feature one cell wide (1, −3, 3, −1). This share of the
 largest neighbour parts the middle ones from the outer ones."""
@@ -164,7 +166,7 @@ def _as_stripes(function: Function, cells: Grid, grid: Grid, marks: np.ndarray) 
 
 
 def _from_one_row(function: Function, cells: Grid, grid: Grid, marks: np.ndarray) -> np.ndarray | None:
-    """[y, x] if the function depends on x alone, in its first, middle and last rows of cells and at every sample."""
+    """[y, x] if the function depends on x alone, in its first, middle and last rows of cells and all over the rest."""
     x, y = cells
     points = Axis(x.size + 2 * HALO, x.step, x.centre).points
     rows = sampled(function, points, y.points[[0, y.size // 2, -1]])
@@ -176,9 +178,12 @@ def _from_one_row(function: Function, cells: Grid, grid: Grid, marks: np.ndarray
         return None
     thinning = math.sqrt(x.size * y.size / CHEAP_CELLS)  # no small feature that a cheap drawing shows is passed over
     every_x, every_y = (max(int(min(thinning, abs(grid[i].step) / cells[i].step)), 1) for i in range(2))
+    every_x = max(every_x, int(y.step / (DENSER_ALONG_A_ROW * x.step)))
     checked = y.points[::every_y]
-    for some in np.array_split(checked, min(len(checked), 1 + len(checked) * x.size // (every_x * TILE**2))):
-        if np.any(sampled(function, points[::every_x], some) != line[::every_x]):
+    batches = np.array_split(checked, min(len(checked), 1 + len(checked) * x.size // (every_x * TILE**2)))
+    for index, batch in enumerate(batches):
+        some = slice(index % every_x, None, every_x)  # staggered, so as not to keep step with the stripes
+        if np.any(sampled(function, points[some], batch) != line[some]):
             return None
 
     jumps = np.flatnonzero(find_jumps(line))

@@ -80,13 +80,16 @@ class DrawnAperture(FunctionAperture):
     """The name of the part that it belongs to, for messages."""
     detail_within: Callable[[Box], Detail | None] = lambda box: None
     """A closer look, for a detector that sees only a part of it. None if that tells nothing."""
+    bulk: Box | None = None
+    """Where the bulk of the light passes, if soft edges make that less than its box."""
 
     @property
     def min_bandwidth(self) -> np.ndarray:
         return self.rim.min_bandwidth if self.fineness.rough else super().min_bandwidth
 
     def edge_density(self, centre: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        farthest = np.hypot(*(np.abs(self.box.centre) + self.box.half))
+        lit = self.bulk or self.box
+        farthest = np.hypot(*(np.abs(lit.centre) + lit.half))
         return self.steps + self.rim.edge_density(centre, covariance) * (farthest > self.rim.radius)
 
     def amplitude(self, grid: Grid, backend: Backend) -> Array:
@@ -133,6 +136,7 @@ def apertures_from_function(
             fineness=found.fineness,
             part=part,
             detail_within=detail_within,
+            bulk=found.bulk,
         )
 
     return {index: layer(index) for index in np.flatnonzero(found.layers).tolist()}

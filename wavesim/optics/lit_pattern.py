@@ -18,6 +18,7 @@ from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.grid import HOST, KAISER_BETA, PASSBAND, REACH, Axis, Box, Grid
 from wavesim.optics.line_spectra import EDGE_MARGIN, LineSpectrum, Peak, spacings_of, windows_about
 from wavesim.optics.orders import STEP_WIDTHS, Border, Order, Window
+from wavesim.optics.pixelated import PixelatedAperture
 from wavesim.optics.steps import Stop
 
 LINES = 16
@@ -153,6 +154,9 @@ class LitPattern:
         """[line, point]: the pattern times the light's profile along it, on lines through these places."""
         finer = UNFILTERED_FINER if isinstance(self.pattern, FunctionAperture) else 1
         axis = Axis.covering(*self.box.span(along), self.pitch[along] / finer, REACH)
+        if isinstance(self.pattern, PixelatedAperture):
+            values = self.pattern.on_lines(along, axis, places, self.pitch[1 - along])
+            return axis, values * self._amplitude(along, axis.points)
         lines = []
         for place in places:
             across = Axis(1, self.pitch[1 - along], place)

@@ -19,7 +19,7 @@ import scipy.fft
 from wavesim.devices import threads
 from wavesim.devices.backend import Array, Backend
 from wavesim.optics.apertures import EdgeFunction, Rectangle
-from wavesim.optics.grid import REACH, Axis, Box, Grid, band_limited_step, covered_fraction
+from wavesim.optics.grid import HOST, REACH, Axis, Box, Grid, band_limited_step, covered_fraction
 
 POINTS_AT_ONCE, CELLS_AT_ONCE = 128, 4096
 """Each block of points looks only at the cells within the kernel's reach, and at so many of those at a time. So the
@@ -134,6 +134,17 @@ class PixelatedAperture:
     def transmittance(self, grid: Grid, backend: Backend) -> Array:
         power = np.abs(self.values) ** 2 if self.power is None else self.power
         return self._drawn(power, grid, backend, covered_fraction)
+
+    def on_lines(self, along: int, axis: Axis, places: np.ndarray, pitch: float) -> np.ndarray:
+        """[line, point]: `amplitude` on lines along x (0) or y (1), through places on a grid of this pitch across."""
+        cells = self.cells[along]
+        labels = cells.labels_near(axis)
+        across = np.concatenate([self.cells[1 - along].weights(Axis(1, pitch, place)) for place in places])
+        crossed = np.flatnonzero(across.any(axis=0))
+        values = (self.values if along == 0 else self.values.T)[np.ix_(crossed, labels)]
+        return _onto_points(
+            across[:, crossed] @ values, labels, cells.blocks(axis, band_limited_step), axis.size, 0, HOST
+        )
 
     def _drawn(self, values: np.ndarray, grid: Grid, backend: Backend, edge: EdgeFunction) -> Array:
         """Y @ values @ Xᵀ, over the labels that the grid sees."""

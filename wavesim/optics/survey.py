@@ -45,6 +45,10 @@ SMOOTH_RATIO, TAPER_CYCLES = 2, 150
 over its half-width, which the fading of the rows' ends can add."""
 CELLS_PER_PERIOD, CELLS_PER_FEATURE, CELLS_PER_ALIAS = 6, 2, 1.5
 """For the pattern's band, as `find_jumps` needs; across its narrow features; and to a period of its faint detail."""
+UNSEEN_BACKGROUND = 1e-6
+"""A function is taken as opaque below an amplitude that, all over the lit area, would add this share to ∫|t| d²r."""
+BEYOND_THE_BULK = 2e-8
+"""The share of the light on each side of its bulk: that of a Gaussian beyond 5.5σ, as at the default accuracy."""
 MOST_MARKS = 20_000
 """From one scan. More make a dense pattern, which the lines measure."""
 
@@ -54,6 +58,8 @@ class Survey(NamedTuple):
 
     box: Box
     """The lit part of the opening."""
+    bulk: Box
+    """It holds the bulk of the light that passes. It is narrower than `box` only behind a soft edge."""
     bandwidth: np.ndarray
     steps: np.ndarray
     """`Aperture.edge_density` for whatever scatters light beyond `bandwidth`. It is zero for a smooth function."""
@@ -79,6 +85,17 @@ class _Scan(NamedTuple):
     @property
     def transmittance(self) -> float:
         return float(np.sum(np.abs(self.values * self.amplitude) ** 2) / (np.sum(self.amplitude**2) or math.inf))
+
+    @property
+    def open_area(self) -> float:
+        """∫|t| d²r, in m²."""
+        return float(np.abs(self.values).sum(dtype=float)) * self.grid[0].step * self.grid[1].step
+
+    def bulk(self) -> Box:
+        """Where the light passes, made endless on each side where that runs out of the scan."""
+        power = np.sum(np.abs(self.values * self.amplitude) ** 2, axis=0, dtype=float)
+        columns, rows = (_is_in_bulk(power.sum(axis=axis)) for axis in range(2))
+        return _unbounded_beyond(_open_box(self.grid, np.outer(rows, columns)) or Box.of(self.grid), Box.of(self.grid))
 
     def points(self, where: np.ndarray) -> np.ndarray:
         """[n, (x, y)], for a mask [y, x]."""
@@ -113,10 +130,15 @@ def survey(function: Function, light: Lighting, wavelength: float, search: bool 
     if light.lit.empty:
         return None
     scans = _scans(function, light.lit, light, wavelength)
-    openings = [_open_box(scan.grid, scan.values.any(axis=0)) for scan in scans]
+    opaque_below = UNSEEN_BACKGROUND * max(scan.open_area for scan in scans) / (4 * light.lit.half.prod())
+    openings: list[Box | None] = [
+        _open_box(scan.grid, np.abs(scan.values).max(axis=0) > opaque_below) for scan in scans
+    ]
+    if openings[0]:  # a slit that runs out of the bulk may be too narrow for the wider scan to show how far it goes
+        openings.append(_unbounded_beyond(openings[0], Box.of(scans[0].grid)) & light.lit)
     pinholes = np.zeros((0, 2))
     if search and scans[0].transmittance < NEARLY_OPAQUE:
-        opening, pinholes = _search(function, light.lit, wavelength)
+        opening, pinholes = _search(function, light.lit, wavelength, opaque_below)
         openings.append(opening)
     if not any(openings):
         return None
@@ -135,6 +157,7 @@ def survey(function: Function, light: Lighting, wavelength: float, search: bool 
     rough = _has_tail(along, whole_band, scans[0].grid) or _has_specks(scans, marks, whole_band)
     return Survey(
         box=box,
+        bulk=box if rough else box & scans[0].bulk(),
         bandwidth=bandwidth if rough else whole_band,
         steps=np.array([equivalent_edges(one.share, one.bandwidth) if rough else 0.0 for one in along]),
         fineness=Fineness(
@@ -192,7 +215,13 @@ def _open_box(grid: Grid, is_open: np.ndarray) -> Box | None:
     return Box(columns[0] - spare_x, rows[0] - spare_y, columns[-1] + spare_x, rows[-1] + spare_y)
 
 
-def _search(function: Function, area: Box, wavelength: float) -> tuple[Box | None, np.ndarray]:
+def _is_in_bulk(power: np.ndarray) -> np.ndarray:
+    """For each entry of a profile."""
+    least = BEYOND_THE_BULK * power.sum()
+    return (np.cumsum(power) > least) & (np.cumsum(power[::-1])[::-1] > least)
+
+
+def _search(function: Function, area: Box, wavelength: float, opaque_below: float) -> tuple[Box | None, np.ndarray]:
     """The box that holds all open points, and the first bright point [n, (x, y)] of each run of them along x."""
     grid = area.pixels(min(SEARCH, math.ceil(2 * area.half.max() / wavelength) + 1))
     x, y = grid[0].points, grid[1].points
@@ -200,10 +229,10 @@ def _search(function: Function, area: Box, wavelength: float) -> tuple[Box | Non
     found = [np.zeros((0, 2))]
     for start in range(0, y.size, SEARCH_ROWS):
         rows = slice(start, start + SEARCH_ROWS)
-        values = sampled(function, x, y[rows]).reshape(-1, y[rows].size, x.size)
-        is_open[rows] = values.any(axis=0)
+        amplitude = np.abs(sampled(function, x, y[rows])).reshape(-1, y[rows].size, x.size).max(axis=0)
+        is_open[rows] = amplitude > opaque_below
         if is_open[rows].any():
-            bright = np.abs(values).max(axis=0) > BRIGHT
+            bright = amplitude > BRIGHT
             row, column = np.nonzero(bright[:, 1:] & ~bright[:, :-1])
             found.append(np.stack([x[column + 1], y[rows][row]], axis=1))
     points = np.concatenate(found)

@@ -33,6 +33,7 @@ from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable
 from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
+from wavesim.trace.unused_orders import HeldWarnings
 from wavesim.trace.waiting_rays import WaitingRays
 
 MAX_MEETINGS = 20_000
@@ -127,6 +128,7 @@ class _Tracer:
         """One ray for each profile, other than the first, that has left the part `prepare_after`."""
         self.faint = FaintLight(table, self.follow_faint)
         self.order_paths = 0
+        self.held = HeldWarnings(table)
         self.edges_in_use: set[str] = set()
         """The parts whose outlines touch a beam that is no ghost."""
 
@@ -138,9 +140,18 @@ class _Tracer:
             self.faint.reach(self.unlit())
             for name, rays in self.faint.recorded.items():
                 self.out.rays_at[name].recorded += rays
+        if self.held:
+            for warning in self.held.that_matter({name: rays.recorded for name, rays in self.out.rays_at.items()}):
+                self.log.warn(warning)
         for warning in grazed_mirrors(self.table, self.out.segments, EDGE_ALLOWANCE * self.accuracy):
             self.log.warn(warning)
         return self.out
+
+    def warn(self, hit: Hit, what: str) -> None:
+        """Of what happens to a beam at a part."""
+        warning = f"part '{hit.placed.name}': {what}"
+        if not self.held.holds(hit.ray, warning):
+            self.log.warn(warning)
 
     def follow_queue(self) -> None:
         for _ in range(MAX_MEETINGS):
@@ -201,7 +212,9 @@ class _Tracer:
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
         for caution in hit.placed.part.cautions(inside, hit.placed.pose, self.accuracy):
-            self.log.warn(f"part '{hit.placed.name}': {caution}")
+            # Light that a pattern scatters always meets a lens at a slant, whether or not it has a path of its own.
+            if not (part.focuses and any(order.frequency.any() for order in orders_taken(inside))):
+                self.warn(hit, caution)
         try:
             exits = list(hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose))
         except FromInside:
@@ -293,16 +306,18 @@ class _Tracer:
                 return ray, []
             self.out.rays_at[name].clipped = True
             if ray.ghost == 1 and rim_cuts_the_beam(hit):  # the ghosts of a lens overfill most rims
-                self.log.warn(
-                    f"part '{name}': the beam is wide enough for its rim to clip and diffract. If that is "
-                    "not meant, raise its diameter."
+                self.warn(
+                    hit,
+                    "the beam is wide enough for its rim to clip and diffract. If that is "
+                    "not meant, raise its diameter.",
                 )
             return ray.through(plane, outline), []
 
         if part.mounted and ray.ghost == 1 and not isinstance(part, Detector) and rim_cuts_the_beam(hit):
-            self.log.warn(
-                f"part '{name}': a beam straddles its edge, and part of it passes by. If that is "
-                "not meant, move the part or change its diameter."
+            self.warn(
+                hit,
+                "a beam straddles its edge, and part of it passes by. If that is "
+                "not meant, move the part or change its diameter.",
             )
         inside = ray.through(plane, outline)
         if inside is None:

@@ -1,0 +1,44 @@
+"""Warnings about diffraction orders, which count only if the order is used.
+
+A grating fans its light across the table, so some order always falls on the edge of a mount. That is worth a warning
+only if the light then comes to a detector.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from wavesim.optics.history import History
+from wavesim.optics.orders import is_faint_light, orders_taken
+from wavesim.optics.ray import Ray
+from wavesim.parts.grating import Grating
+from wavesim.trace.faint_light import falls_on
+from wavesim.trace.optical_table import OpticalTable
+
+
+class HeldWarnings:
+    """Those that wait for the end of the trace."""
+
+    def __init__(self, table: OpticalTable) -> None:
+        self.table = table
+        self._held: dict[History[str] | None, list[str]] = {}
+        """By the meeting of a path with a part, which all the later branches of that path have in their history."""
+
+    def holds(self, ray: Ray, warning: str) -> bool:
+        """Whether a ray is an order. If so, keep the warning about the part that it has just met."""
+        parts = (self.table.placed[name].part for name in ray.route[:-1])
+        is_order = bool(orders_taken(ray)) or any(isinstance(part, Grating) for part in parts)
+        if is_order:
+            self._held.setdefault(ray.parts_met, []).append(warning)
+        return is_order
+
+    def __bool__(self) -> bool:
+        return bool(self._held)
+
+    def that_matter(self, recorded: Mapping[str, Sequence[Ray]]) -> Iterator[str]:
+        """The warnings about light that has gone on to a detector, given the rays at each."""
+        for name, rays in recorded.items():
+            for ray in rays:
+                is_used = not is_faint_light(ray) and falls_on(ray, self.table.placed[name])
+                meeting = ray.parts_met if is_used else None
+                while meeting is not None:
+                    yield from self._held.pop(meeting, [])
+                    meeting = meeting.before
