@@ -82,6 +82,18 @@ def _beam_over_a_mask() -> Task:
     return lambda: bench.set({"laser.shift.x": next(shifts)}).run(device="cpu")
 
 
+def _relay_of_singlets() -> Task:
+    lens = {"radii": [0.1, -0.1], "thickness": "3 mm", "diameter": "12.7 mm"}
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="0.5 mm"),
+        "slit": ws.Slits(after="laser", distance="1 cm", width="0.3 mm"),
+        "first": ws.ThickLens(after="slit", distance="96.6 mm", **lens),
+        "second": ws.ThickLens(after="first", distance="193 mm", **lens),
+        "camera": ws.Camera(after="second", distance="96.6 mm", pixels=128, pitch="10 um"),
+    }
+    return afresh(ws.Bench(parts))
+
+
 def _hop_of_a_gaussian() -> Task:
     line = np.exp(-(np.linspace(-4.3, 4.3, 2048) ** 2))
     field = ws.Field(np.outer(line, line), "5 um", "632.8 nm", device="cpu")
@@ -144,6 +156,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "mask_pixels": ("a beam scanned over a 1024² mask", _beam_over_a_mask),
     "striped_tiles": ("a binary grating given as a function", _binary_grating),
     "repeated_unit": ("a Shack-Hartmann frame", _shack_hartmann),
+    "vignetting": ("the image of a slit through two singlets", _relay_of_singlets),
     "matrix_transform": ("a focus", lambda: afresh(focus.BENCH)),
     "regular_grids": ("a focus", lambda: afresh(focus.BENCH)),
     "complex_rays": ("the focus of a real singlet", lambda: afresh(singlet.BENCH)),

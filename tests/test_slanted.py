@@ -13,6 +13,7 @@ from wavesim.devices.cpu import cpu_backend
 from wavesim.optics.grid import Axis, Box
 from wavesim.propagate.chebyshev import Series
 from wavesim.propagate.uneven_sum import UnevenSum
+from wavesim.shortcuts import switched_off
 from wavesim.units import deg, mm, nm, um
 
 WAVELENGTH = 633 * nm
@@ -301,3 +302,41 @@ def test_a_linewidth_warns_where_it_would_do_more_than_it_is_let(bench):
     weights = np.exp(-(offsets**2) / 2)
     frames = [frame(550 * nm / (1 + offset * 30 / 550 / 2.355)) for offset in offsets]
     assert 1 < figure(caught) / error(modelled, np.average(frames, axis=0, weights=weights)) < 10
+
+
+def test_rims_as_a_pupil_give_the_image_that_they_give_as_planes():
+    def relay(diameter):
+        lens = {"radii": [0.1, -0.1], "thickness": 3 * mm, "diameter": diameter}
+        return line(
+            ws.Laser(wavelength=WAVELENGTH, waist=0.3 * mm),
+            (0.01, ws.Slits, {"width": 0.3 * mm, "tilt": [40 * deg, 0]}),
+            (0.0966, ws.ThickLens, {"shift": [0.1 * mm, 0.1 * mm], **lens}),
+            (0.193, ws.ThickLens, lens),
+            (0.0966, *camera([30, 20], [20 * um, 40 * um])),
+        ).run()
+
+    quick, without_rims = relay(9 * mm), relay(20 * mm)
+    with switched_off("vignetting"):
+        general = relay(9 * mm)
+    assert (len(quick.sampling), len(general.sampling)) == (1, 3)
+    frame = general["end"].irradiance
+    assert error(quick["end"].irradiance, frame) < 3e-3 < error(without_rims["end"].irradiance, frame) / 2
+
+
+def test_a_row_of_irises_stays_paraxial():
+    parts = {"0": ws.Laser(wavelength=633e-9, waist=1e-3)}
+    parts |= {f"{i + 1}": ws.Iris(after=f"{i}", distance=0.02, radius=1.5e-3) for i in range(3)}
+    result = ws.Bench(parts | {"camera": ws.Camera(after="3", distance=0.05, pixels=32, pitch=30e-6)}).run()
+    assert not any("real rays" in hop for hop in result.sampling)
+
+
+def test_the_ledger_sees_the_aberrations_of_one_arm():
+    result = ws.Bench({
+        "laser": ws.Laser(wavelength=632.8e-9, waist=3e-3),
+        "splitter": ws.BeamSplitter(after="laser", distance=0.05),
+        "lens": ws.ThickLens(after="splitter", distance=0.05, radii=[51.5e-3, "flat"], thickness=3.6e-3),
+        "eye": ws.Mirror(after="lens", distance=0.0975),
+        "flat": ws.Mirror(after="splitter.reflected", distance=0.07),
+        "camera": ws.Camera(at=[-0.05, 0, 0.05], normal=[-1, 0, 0], pixels=64, pitch=0.25e-3),
+    }).run()  # fmt: skip
+    assert abs(result.ledger.imbalance) < 3e-3

@@ -26,7 +26,9 @@ def test_a_quick_check(check, engine):
 
 def flip_lens(patch):
     screen = Ray.screen
-    patch.setattr(Ray, "screen", lambda ray, plane, **terms: screen(ray, plane, *map(np.negative, terms.values())))
+    patch.setattr(
+        Ray, "screen", lambda ray, plane, real, **terms: screen(ray, plane, *map(np.negative, terms.values()))
+    )
 
 
 def flip_retarder(patch):

@@ -1,5 +1,7 @@
 """The planes on which a path is sampled, from the first to the last, each with its plan."""
 
+import contextlib
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -13,12 +15,16 @@ from wavesim.optics.grid import Box
 from wavesim.optics.ideal_lenses import with_lenses_made_for_it
 from wavesim.optics.steps import ThinLens, propagate_gaussian
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
+from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import Comparison, Departure, Emitter, Receiver, gaussian_departure, is_surely_paraxial
 from wavesim.propagate.profiles import GaussianProfile, Support
 from wavesim.propagate.ray_sampling import RayPlane
 from wavesim.propagate.sampling import SamplingPlan, StopPlane
-from wavesim.propagate.stops import PathStops, Scatterer
+from wavesim.propagate.stops import NextStop, PathStops, Scatterer
 from wavesim.runtime.settings import Settings
+from wavesim.shortcuts import Shortcut
+
+VIGNETTING = Shortcut("vignetting", "along real rays, the field is sampled on each rim that cuts scattered light")
 
 WIDEST_PIXEL = 1e9
 """In m. A pixel at a focus traces back to the whole opening, and this stands in for its endless size."""
@@ -88,12 +94,6 @@ def plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, 
                 to_detector=to_detector,
             )
         )
-        following = stops.following(last, scatterers if with_rims else [])
-
-        system, next_window = to_detector, target.box
-        if following is not None:
-            system = AbcdSystem(stops.steps[step : following.step], arriving.curvature, stops.wavelength)
-            next_window = stops.window(following.step)
         kind: Callable[..., StopPlane] = RayPlane if stops.real_rays else StopPlane
         plane = kind(
             name=here[0].stop.part if here else "the source",
@@ -102,20 +102,48 @@ def plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, 
             opening=opening,
             edge_density=edge_density,
             pixel=pixel,
-            system=system,
-            next_window=next_window,
+            system=to_detector,
+            next_window=target.box,
             lens_ahead=any(isinstance(later, ThinLens) for later in to_detector.steps),
             settings=stops.settings,
         )
-        if isinstance(plane, RayPlane) and following is None:
-            plane.keeps_phase, plane.is_last = target.keeps_phase, True
-        if (plan := plane.plan()) is None:
+        if isinstance(plane, RayPlane):
+            plane.keeps_phase = target.keeps_phase
+        plane, plan, following = _next_hop(plane, stops, step, last, scatterers if with_rims else [])
+        if plan is None:
             return []
         planned.append(PlannedPlane(step=step, plane=plane, plan=plan))
         if following is None:
             return planned
         step, edge_density = following.step, following.edge_density
         arriving = plan.integral.output
+
+
+def _next_hop(
+    plane: StopPlane, stops: PathStops, step: int, last: int, scatterers: list[Scatterer]
+) -> tuple[StopPlane, SamplingPlan | None, NextStop | None]:
+    """From a plane that looks toward the detector: that plane with its next window, its plan, and where it ends."""
+
+    def toward(following: NextStop | None) -> StopPlane:
+        if following is None:
+            return plane
+        system = AbcdSystem(stops.steps[step : following.step], plane.arriving.curvature, stops.wavelength)
+        shorter = dataclasses.replace(plane, system=system, next_window=stops.window(following.step), is_last=False)
+        if isinstance(shorter, RayPlane):
+            shorter.keeps_phase = True
+        return shorter
+
+    following = stops.following(last, scatterers)
+    if isinstance(plane, RayPlane) and VIGNETTING.on and following and stops.at[following.step].rim:
+        beyond = stops.following(last, scatterers, vignetted=True)
+        rims = {stop.part for at, stop in stops.at.items() if last < at < (beyond.step if beyond else math.inf)}
+        if len(rims) > 1 and (beyond is None or beyond.step > following.step):  # one rim alone is cheap to sample
+            filtered = dataclasses.replace(toward(beyond), vignetted=True)  # type: ignore[call-arg]
+            with contextlib.suppress(NoSingleRay):
+                if not filtered.system.ends_at_focus:
+                    return filtered, filtered.plan(), beyond
+    plane = toward(following)
+    return plane, plane.plan(), following
 
 
 class ParaxialPath:

@@ -12,6 +12,7 @@ ray_kernel.py makes a few Fourier sums of it.
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +20,18 @@ import numpy as np
 from wavesim.devices.backend import Array, Backend
 from wavesim.devices.cpu import cpu_backend
 from wavesim.optics.gaussian import root_of_determinant
-from wavesim.optics.grid import Axis, Grid
+from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.propagate.banded import interpolation_matrix
 from wavesim.propagate.characteristic import Characteristic
 from wavesim.propagate.profiles import SampledProfile, Support
-from wavesim.propagate.ray_kernel import Kernel
+from wavesim.propagate.ray_kernel import MOST_TERMS, Kernel
 from wavesim.propagate.ray_output import RayOutput
 from wavesim.propagate.ray_system import RaySystem
 from wavesim.propagate.transforms import fourier_sum
 from wavesim.propagate.uneven_sum import OVERSAMPLING, UnevenSum
+
+TRIAL_SAMPLES = 32
+"""Along each axis, in the trial that counts a kernel's terms."""
 
 
 class Spectrum(NamedTuple):
@@ -54,6 +58,7 @@ class RayIntegral:
     Attributes:
         bandwidth: That of the output's light, in cycles/m. `output` may state a wider one, for the sake of grids.
         own_grid: That on which the output is found, before it is interpolated.
+        pupil: If set, it gives a factor on ũ for the grid of s. See vignetting.py.
         left_out: After `apply`: the relative error that the kernel's terms left.
     """
 
@@ -77,6 +82,7 @@ class RayIntegral:
         self.bandwidth = arriving.bandwidth
         self.own_grid = arriving.grid
         self.shape = arriving.grid[1].size, arriving.grid[0].size
+        self.pupil: Callable[[Grid], np.ndarray] | None = None
         self.left_out = 0.0
         self._constant = constant
         self._spectra = spectra
@@ -89,6 +95,13 @@ class RayIntegral:
         """The number of samples in the largest array on the way from `grid` to `out`, with oversampling on one axis."""
         sizes = [[axis.size for axis in one] for one in (grid, self._s_grid(grid), self._arriving.grid, out)]
         return max(*(float(x) * y for x, y in sizes), OVERSAMPLING * math.prod(np.max(sizes[1:3], axis=0).tolist()))
+
+    def work(self, grid: Grid) -> float:
+        """A rough measure of the time that it will take: the samples in all its Fourier sums, for even light."""
+        s_grid = Box.of(self._s_grid(grid)).pixels(TRIAL_SAMPLES)
+        even = np.ones((TRIAL_SAMPLES, TRIAL_SAMPLES))
+        arguments = s_grid, self.source.box, self._arriving, self._error, MOST_TERMS, cpu_backend()
+        return self.largest_array(grid, self.own_grid) * Kernel(self.characteristic, even, *arguments).work
 
     def method(self, grid: Grid, out: Grid) -> str:
         """In words, for `Result.sampling`."""
@@ -124,6 +137,8 @@ class RayIntegral:
     def transformed(self, values: Array, grid: Grid, backend: Backend, transposed: bool = False) -> Array:
         """c·ũ·d²s/λ, from u on `grid`; or the transpose of that map."""
         factor = self._constant
+        if transposed:
+            values = self._vignetted(values, grid, backend)
         for axis, spectrum in enumerate(self._spectra):
             positions = grid[axis]
             if spectrum is None:
@@ -136,7 +151,10 @@ class RayIntegral:
             else:
                 values = fourier_sum(values, np.ones(positions.size, complex), positions, frequencies, axis, backend)
                 values = values * backend.along(weights, axis)
-        return values * complex(factor)
+        return (values if transposed else self._vignetted(values, grid, backend)) * complex(factor)
+
+    def _vignetted(self, spectrum: Array, grid: Grid, backend: Backend) -> Array:
+        return spectrum if self.pupil is None else spectrum * backend.put(self.pupil(self._s_grid(grid)), backend.real)
 
     def _s_grid(self, grid: Grid) -> Grid:
         x, y = (

@@ -81,6 +81,12 @@ class Kernel:
         self._rows, self._columns, self.error = _crosses(rest, sample.weight, lit, error, min(most_terms, MOST_TERMS))
         self._mixtures = np.linalg.inv(rest[np.ix_(self._rows, self._columns)]).astype(host.complex)
 
+    @property
+    def work(self) -> float:
+        """For each sample, in plain Fourier sums."""
+        uneven = sum(not isinstance(one, Axis) for one in (*self._warp.sigma, *self._warp.eta))
+        return len(self._rows) * (1 + uneven)
+
     def fourier_sum(self, transposed: bool = False) -> UnevenSum:
         """That with the kernel exp(ik σ·η), from s to r′ or back."""
         sigma, frequencies = self._warp.sigma, self._warp.frequencies(self._arriving.wavelength)

@@ -14,19 +14,22 @@ import numpy as np
 
 from wavesim.optics.apertures import Circle
 from wavesim.optics.beam import BULK_BANDWIDTH
+from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
 from wavesim.optics.steps import Stop
 from wavesim.propagate.abcd import NEARLY_SINGULAR, NO_LENGTH
 from wavesim.propagate.characteristic import Characteristic, NoSingleRay
-from wavesim.propagate.edges import image_error
+from wavesim.propagate.edges import cutoff_out_of_focus, image_error
 from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
+from wavesim.propagate.ray_kernel import MOST_TERMS
 from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
-from wavesim.propagate.sampling import SamplingPlan, StopPlane
+from wavesim.propagate.sampling import BAND_SHARE, BLURRED_PIXELS, SamplingPlan, StopPlane
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
+from wavesim.propagate.vignetting import SOFTNESS, pupil, pupil_box
 
 SUM_SHARE = 0.3
-"""Of `accuracy`: the error of a sum of smooth light. Behind hard edges it is all of `accuracy`, a tenth of theirs."""
+"""Of the error allowed: that of the sum itself. It adds in quadrature to the larger shares of the band and the rims."""
 SERIES_SHARE = 0.3
 """Of that: the size of the last terms of Φ. Those that follow are several times smaller."""
 ZONES = 3
@@ -46,6 +49,10 @@ SPARE = 1.05
 """On bounds that are found from a lattice of rays, which may fall between the extremes."""
 NARROWING = (1.0, 0.7, 0.5, 0.3)
 """Of the band: if no form of the integral holds it all, these shares are tried. The steepest light is faintest."""
+TRIED_BANDS = 20
+"""In the search for the band within which an image is sharp."""
+FEW_SAMPLES, LITTLE_WORK = 3e5, 3e6
+"""A form with fewer samples, or with less work, takes about as long as it would to plan another."""
 CHEAP_SHARE = 0.25
 """Of `cheap_samples`. A hop along real rays costs some sixteen times as much for each sample."""
 
@@ -75,8 +82,8 @@ class RayPlane(StopPlane):
 
     keeps_phase: bool = True
     """False if only the irradiance at the end of this hop is wanted."""
-    is_last: bool = False
-    """Whether this hop ends on the detector."""
+    vignetted: bool = False
+    """Whether the rims on the way filter the angular spectrum. Axes with lit edges must then take that form."""
 
     @functools.cached_property
     def _rays(self) -> RaySystem:
@@ -89,9 +96,27 @@ class RayPlane(StopPlane):
 
     @property
     def _error(self) -> float:
-        return self.settings.accuracy * (1 if self._has_lit_edges.any() else SUM_SHARE)
+        settings = self.settings
+        return SUM_SHARE * (settings.edge_accuracy if self._has_lit_edges.any() else settings.accuracy)
 
     # The band
+
+    def _band_for_edges(self) -> np.ndarray:
+        """That of an image of them, but only as far as aberrations leave it sharp. Past that, they are out of focus."""
+        in_focus = super()._band_for_edges()
+        if not (self.is_last and self.lens_ahead and in_focus.any()) or self.system.ends_at_focus:
+            return in_focus
+        error = BAND_SHARE * self.settings.edge_accuracy
+        shares = np.linspace(1, 0, TRIED_BANDS, endpoint=False)
+        band = in_focus.copy()
+        for axis in range(2):
+            slopes = np.zeros((2, 3, TRIED_BANDS))  # [(qx, qy), (backward, none, forward), band]
+            slopes[axis] = np.outer([-1, 0, 1], shares * self.system.wavelength * in_focus[axis])
+            landing = np.array(self._rays.trace(*self.opening.centre, *slopes)[:2])
+            moved = np.einsum("j,jsb->sb", inverse(self.system.a)[axis], landing - landing[:, 1:2])
+            is_sharp = np.any(np.abs(moved[::2]) < BLURRED_PIXELS * self.pixel[axis], axis=0)
+            band[axis] *= np.max(shares[is_sharp], initial=0)
+        return np.clip(cutoff_out_of_focus(self._seen_edge_density, error, self.pixel), band, in_focus)
 
     def _reaching_band(self) -> np.ndarray:
         if not self.stops:  # a Gaussian's own band is all that is present
@@ -123,6 +148,13 @@ class RayPlane(StopPlane):
         width = np.clip(zones, WIDEST_ROLL_OFF * kept.half / 2, WIDEST_ROLL_OFF * steepest)
         return _Slopes(kept=kept, rolled_off=Box.around(kept.centre, kept.half + width))
 
+    def _within_pupil(self, slopes: _Slopes, reach: Reach) -> _Slopes:
+        """The slopes, without those that the rims have rolled off already."""
+        lit = pupil_box(self._rays, _central(reach), slopes.rolled_off)
+        cut = lit.half < slopes.rolled_off.half / SPARE
+        kept = slopes.kept & Box.around(lit.centre, lit.half / (1 + SOFTNESS))
+        return _Slopes(kept=_per_axis(cut, kept, slopes.kept), rolled_off=_per_axis(cut, lit, slopes.rolled_off))
+
     def _short_of_grazing(self, slopes: _Slopes, direct: np.ndarray, reach: Reach) -> _Slopes:
         """The slopes, drawn in on any side where rays would run along a plane. Φ has a singularity there."""
         central = _central(reach)[2:]
@@ -149,7 +181,8 @@ class RayPlane(StopPlane):
         if not band.all():
             return None
         for share in NARROWING if self._has_lit_edges.any() else NARROWING[:1]:
-            present = Box.around(np.zeros(2), np.minimum(self.system.wavelength * share * band, EVERY_SLOPE.half))
+            narrowed = np.where(self._has_lit_edges, share, 1) * band
+            present = Box.around(np.zeros(2), np.minimum(self.system.wavelength * narrowed, EVERY_SLOPE.half))
             if any(isinstance(step, Stop) for step in self._rays.steps):  # rims, which nothing steeper passes
                 if (through := self._rays.reach(self.opening, present, EVERYWHERE)) is None:
                     return None
@@ -158,17 +191,40 @@ class RayPlane(StopPlane):
             if reach is None or reach.landing.empty:
                 return None
             slopes = self._slopes(present, reach)
-            for direct in self._forms(reach, slopes):
-                try:
-                    carried = self._short_of_grazing(slopes, direct, reach)
-                    plan = self._plan_in_form(direct, reach, carried)
-                except NoSingleRay:
-                    continue
+            if self.vignetted:
+                slopes = self._within_pupil(slopes, reach)
+            if found := self._quickest_form(reach, slopes):
+                plan, carried = found
                 return plan if share == 1 and carried is slopes else self._with_loss_stated(plan, carried, band)
         raise NoSingleRay
 
-    def _forms(self, reach: Reach, slopes: _Slopes) -> list[np.ndarray]:
-        """The mixtures of forms, from that with the fewest samples on: the range of s times that of t, over λ."""
+    def _quickest_form(self, reach: Reach, slopes: _Slopes) -> tuple[SamplingPlan, _Slopes] | None:
+        """Its plan, and the slopes that it carries. One with few samples may need many terms, so others are tried."""
+        best, least_work = None, math.inf
+        for direct, samples in self._forms(reach, slopes):
+            if samples > least_work or least_work < LITTLE_WORK:
+                break
+            if self.vignetted and any(direct & self._has_lit_edges):
+                continue
+            try:
+                carried = self._short_of_grazing(slopes, direct, reach)
+                plan = self._plan_in_form(direct, reach, carried)
+            except NoSingleRay:
+                continue
+            assert isinstance(plan.integral, RayIntegral)
+            if self.vignetted:
+                plan.integral.pupil = functools.partial(pupil, self._rays, direct, _central(reach))
+            work = plan.integral.largest_array(plan.grid, plan.integral.own_grid)
+            if FEW_SAMPLES < work < self._budget(math.inf):
+                work = plan.integral.work(plan.grid)
+            elif work > FEW_SAMPLES:
+                work *= MOST_TERMS**2  # it is kept only for its message
+            if work < least_work:
+                best, least_work = (plan, carried), work
+        return best
+
+    def _forms(self, reach: Reach, slopes: _Slopes) -> list[tuple[np.ndarray, float]]:
+        """The mixtures of forms with their samples, the fewest first: the range of s times that of t, over λ."""
         matrix = self._local_matrix(reach)
         costs = {}
         for direct in itertools.product((False, True), repeat=2):
@@ -179,7 +235,7 @@ class RayPlane(StopPlane):
                 t_half = np.abs(np.linalg.inv(v)) @ reach.landing.half + np.abs(np.linalg.solve(v, w)) @ s_half
                 t_half += np.where(direct, np.abs(reach.slopes.centre), reach.positions.half)
                 costs[direct] = np.prod(4 * s_half * t_half / self.system.wavelength + REACH)
-        return [np.array(direct) for direct in sorted(costs, key=lambda direct: costs[direct])]
+        return [(np.array(direct), costs[direct]) for direct in sorted(costs, key=lambda direct: costs[direct])]
 
     def _plan_in_form(self, direct: np.ndarray, reach: Reach, slopes: _Slopes) -> SamplingPlan:
         wavelength = self.system.wavelength

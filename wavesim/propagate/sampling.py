@@ -69,6 +69,8 @@ EXACT_KERNEL_BUDGET = 4
 """The same for a non-paraxial kernel that the accuracy does not strictly need. Both are choices, not limits."""
 IN_FOCUS_BUDGET = 4
 """The same for giving edges that are out of focus the band that they would need in an image."""
+NEAR_FIELD, FALSE_CARRIER_COST = 0.25, 4
+"""While its bulk spreads by less than this share of the opening, a direct sum to another stop counts so much dearer."""
 BAND_STEP = 0.9
 """Past that budget, the band is lowered by this factor at a time, down to what edges out of focus need."""
 TRIAL_BAND = 1.5
@@ -125,6 +127,8 @@ class StopPlane:
     lens_ahead: bool
     """Whether a lens lies anywhere between here and the detector."""
     settings: Settings
+    is_last: bool = True
+    """Whether this hop ends on the detector."""
 
     def plan(self) -> SamplingPlan | None:
         """None if no light gets from here to the next window."""
@@ -145,10 +149,9 @@ class StopPlane:
 
     def _present_band(self) -> np.ndarray:
         """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
-        from_edges = np.maximum(self._band_for_edges, self._cheap_band)
+        from_edges = np.maximum(self._band_for_edges(), self._cheap_band)
         return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.bulk_bandwidth + from_edges)
 
-    @functools.cached_property
     def _band_for_edges(self) -> np.ndarray:
         """That of an image of them, unless that is dear and they are plainly out of focus."""
         error = BAND_SHARE * self.settings.edge_accuracy
@@ -286,7 +289,7 @@ class StopPlane:
         forms = [form for form in forms if not any(form.direct & cropped)]
         if any(form.output.box.empty for form in forms):
             return None
-        integral = forms[0] if len(forms) == 1 else min(forms, key=lambda form: _cost(form, self._grid(form, band)))
+        integral = forms[0] if len(forms) == 1 else min(forms, key=lambda form: self._cost_of_form(form, band))
         plan = SamplingPlan(
             name=self.name,
             stops=self.stops,
@@ -296,6 +299,15 @@ class StopPlane:
             grid=self._grid(integral, band),
         )
         return self._with_exact_kernel_if_needed(plan)
+
+    def _cost_of_form(self, form: CollinsIntegral, band: np.ndarray) -> float:
+        """A direct sum gives its light a spherical carrier. In a near field that is false, and burdens later hops."""
+        cost = _cost(form, self._grid(form, band))
+        if self.is_last:
+            return cost
+        spreading = self.system.wavelength * np.abs(self.system.b) @ form.source.bulk_bandwidth
+        near_field = spreading < NEAR_FIELD * np.abs(self.system.a) @ form.source.box.half
+        return cost * FALSE_CARRIER_COST ** np.count_nonzero(form.direct & near_field)
 
     def _grid(self, integral: CollinsIntegral, band: np.ndarray) -> Grid:
         """The window at the pitch that an integral needs, with room for the ringing of band-limited edges."""
