@@ -42,13 +42,14 @@ class ZemaxSurface:
         return number
 
 
-def read_zemax(path: Path) -> tuple[list[ZemaxSurface], float]:
-    """A file's surfaces from the object to the image, and its unit of length in m."""
+def read_zemax(path: Path) -> tuple[list[ZemaxSurface], float, list[str]]:
+    """A file's surfaces from the object to the image, its unit of length in m, and its glass catalogues."""
     if path.suffix.lower() in (".zar", ".zos", ".zmf"):
         raise SceneError(f"{path}: only Zemax's text format is read. Open it in Zemax, and save it as .zmx.")
     text = read_text(path, any_code_page=True)
     surfaces: list[ZemaxSurface] = []
     unit = "MM"
+    catalogues: list[str] = []
     with about(str(path)):
         for line in text.upper().replace("−", "-").split("\n"):
             key, *words = line.split() or [""]
@@ -56,6 +57,8 @@ def read_zemax(path: Path) -> tuple[list[ZemaxSurface], float]:
                 raise SceneError(f"its mode is {shown(' '.join(words))}. Only sequential files (SEQ) are read.")
             if key == "UNIT":
                 unit = next(iter(words), "")
+            elif key == "GCAT":
+                catalogues += words
             elif key == "SURF":
                 if words[:1] != [str(len(surfaces))]:
                     raise SceneError(f"{shown(line.strip())} stands where surface {len(surfaces)} belongs.")
@@ -66,7 +69,7 @@ def read_zemax(path: Path) -> tuple[list[ZemaxSurface], float]:
             raise SceneError("it has no SURF lines, so it is not a Zemax lens file.")
         if unit not in LENS_UNITS:
             raise SceneError(f"its unit is {shown(unit)}, and not one of {', '.join(LENS_UNITS)}.")
-    return surfaces, LENS_UNITS[unit]
+    return surfaces, LENS_UNITS[unit], catalogues
 
 
 def _add_line(surfaces: list[ZemaxSurface], key: str, words: list[str]) -> None:

@@ -15,6 +15,8 @@ from wavesim.schema.quantities import Number, quantity
 
 FLAT = ("flat", "plano", "inf", "infinity", "infinite")
 """The words for a surface with no curvature."""
+MOST_SURFACES = 40
+"""More than a zoom lens has."""
 SAME_WIDTH = 1e-3
 """Widths that differ by this share are one: a rounded diameter still fits, and rims do not cut a beam twice."""
 SEARCH_POINTS, SEARCH_ROUNDS = 256, 4

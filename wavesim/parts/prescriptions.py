@@ -11,18 +11,10 @@ from typing import Any
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.files.zemax import ZemaxSurface, read_zemax
-from wavesim.parts.catalogue import entries
+from wavesim.parts.glass_names import glass_named
+from wavesim.parts.lens_shapes import MOST_SURFACES
 from wavesim.parts.model_glass import model_glass
-from wavesim.schema.model import plain
 
-OTHER_NAMES = {
-    "BK7": "N-BK7",
-    "F_SILICA": "fused_silica",
-    "SILICA": "fused_silica",
-    "C79-80": "fused_silica",
-    "C7980": "fused_silica",
-}
-"""Zemax's names for glasses that the catalogue has under another."""
 FIRST_ASPHERIC = {"STANDARD": None, "EVENASPH": 1, "TOROIDAL": 2}
 """The types of surface that are read, each with the number of the parameter that holds A₂."""
 LAST_PARAMETER = 8
@@ -45,13 +37,15 @@ def read_prescription(path: Path, with_materials: bool = True) -> dict[str, Any]
         path: The file.
         with_materials: Whether to look its glasses up. Default: True.
     """
-    surfaces, unit = read_zemax(path)
+    surfaces, unit, catalogues = read_zemax(path)
     fields: dict[str, Any] = {"radii": [], "conic": [], "aspheric": [], "thickness": [], "material": []}
     with about(str(path)):
         for number, surface in enumerate(surfaces):
             with about(f"surface {number}"):
                 _check_supported(surface)
         numbers = _refracting(surfaces)
+        if len(numbers) > MOST_SURFACES:
+            raise SceneError(f"it has {len(numbers)} surfaces, past the limit of {MOST_SURFACES}. Make it two lenses.")
         for number in range(numbers[0], numbers[-1] + 1):
             with about(f"surface {number}"):
                 surface = surfaces[number]
@@ -59,7 +53,7 @@ def read_prescription(path: Path, with_materials: bool = True) -> dict[str, Any]
                     _add_shape(fields, surface, unit)
                 if number in numbers[:-1]:
                     fields["thickness"].append(0.0)
-                    fields["material"].append(_material(surface) if with_materials else None)
+                    fields["material"].append(_material(surface, catalogues) if with_materials else None)
                 if number != numbers[-1]:
                     fields["thickness"][-1] += unit * surface.number("DISZ", default=None)
                 if number + 1 in numbers[1:] and not fields["thickness"][-1] > 0:
@@ -74,8 +68,8 @@ def _check_supported(surface: ZemaxSurface) -> None:
     kind = surface.word("TYPE", "STANDARD")
     if kind not in FIRST_ASPHERIC:
         raise SceneError(
-            f"its type {shown(kind)} is not supported. Only {', '.join(FIRST_ASPHERIC)} are. Remove that surface, or "
-            "give the lens by 'radii'."
+            f"its type {shown(kind)} is not supported. Only {', '.join(FIRST_ASPHERIC)} are. Give the lens by "
+            "'radii', 'conic' and 'aspheric', or remove that surface if it is no part of it."
         )
     if surface.word("GLAS") == "MIRROR":
         raise SceneError("it is a MIRROR, and only lenses are read. Use a mirror with 'curvature_radius'.")
@@ -127,7 +121,7 @@ def _close_gap(fields: dict[str, Any]) -> None:
     fields["thickness"][-1] = TOUCHING
 
 
-def _material(surface: ZemaxSurface) -> Any:
+def _material(surface: ZemaxSurface, catalogues: list[str]) -> Any:
     name = surface.word("GLAS")
     if not name:
         return "air"
@@ -138,14 +132,7 @@ def _material(surface: ZemaxSurface) -> Any:
     if solve == 4:
         raise SceneError(f"its glass {shown(name)} has an offset, which is not supported. Give 'material'.")
     # The n_d and V_d that stand beside a name are often placeholders, so they are never used.
-    known = {plain(one) for one in entries("materials")}
-    for candidate in (name, OTHER_NAMES.get(name, name)):
-        if plain(candidate) in known:
-            return candidate
-    raise SceneError(
-        f"its glass {shown(name)} is not in the catalogue. Add it to a catalogue of your own, or give 'material' "
-        "beside 'file', with one entry for each thickness."
-    )
+    return glass_named(name, catalogues)
 
 
 def _outline(surfaces: list[ZemaxSurface], unit: float) -> dict[str, Any]:

@@ -29,6 +29,7 @@ from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
 from wavesim.parts.coatings import Coated, Coating, FaceCoating, angle_of_incidence, other_substrates, split_at_face
 from wavesim.parts.lens_shapes import (
+    MOST_SURFACES,
     ONE_OR_MORE,
     SAME_WIDTH,
     Asphere,
@@ -43,8 +44,6 @@ from wavesim.parts.prescriptions import read_prescription
 from wavesim.schema.model import plain
 from wavesim.schema.quantities import Number, OrNone, Size
 
-MOST_SURFACES = 40
-"""More than a zoom lens has."""
 MOST_CROSSINGS = 5000
 """Of a surface, by one beam and all its ghosts. So many take about a second."""
 LATER_GHOSTS = 5
@@ -122,6 +121,8 @@ class ThickLens(Turnable, Aberrated, Coated):
         if not isinstance(given, dict):
             return given
         fields = dict(given)
+        if "focal_length" in fields:
+            raise SceneError("its focal length follows from 'radii' and 'material'. For an ideal lens, use a lens.")
         file = fields.pop("file", None)
         if file is not None and plain(file) != "none":
             with about("field 'file'"):
