@@ -35,7 +35,7 @@ class PhotodetectorReadout(Readout):
 
     @property
     def reads_phase(self) -> bool:
-        return self.part.fibre is not None
+        return bool(self._mode_radius or self._na)
 
     @property
     def sums_power(self) -> bool:

@@ -156,7 +156,7 @@ class PowerMeter:
         return self._power_behind[stop]
 
     def _aberrated(self, rays: list[Ray], plane: Plane) -> list[int]:
-        """The rays that interfere otherwise than paraxial beams would, since curved faces have given them aberrations."""
+        """The rays that interfere otherwise than paraxial beams would, by the aberrations of curved faces."""
         beams = [i for i, ray in enumerate(rays) if ray.ghost == 1]
         if len({rays[i].route for i in beams}) < 2 or not any(_met_a_curved_face(rays[i]) for i in beams):
             return []

@@ -177,7 +177,7 @@ def _compared(planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver,
     error = np.fmin(np.maximum(moved, crowding).sum(axis=0), 1)
     phase = np.fmin(np.abs(_lag(planned, real)) * (math.tau / wavelength), 1)
     if receiver.sums_power:  # each ray counts for its power, and not for its amplitude
-        return Departure(irradiance=float(error @ weight), phase=math.sqrt(phase**2 @ weight))
+        return Departure(irradiance=float(error @ weight), phase=float(phase @ weight))
     seen = weight * PIXEL_AVERAGING**2 / np.maximum((frequency * pixel).max(axis=0), PIXEL_AVERAGING**2)
     return Departure(irradiance=math.sqrt(error**2 @ seen), phase=math.sqrt(phase**2 @ seen))
 

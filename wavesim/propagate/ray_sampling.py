@@ -24,7 +24,7 @@ from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
 from wavesim.propagate.ray_kernel import MOST_TERMS
 from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
-from wavesim.propagate.sampling import BAND_SHARE, BLURRED_PIXELS, SamplingPlan, StopPlane
+from wavesim.propagate.sampling import BAND_SHARE, BLURRED_PIXELS, SamplingPlan, StopPlane, detector_grid
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 from wavesim.propagate.vignetting import SOFTNESS, pupil, pupil_box
 
@@ -180,6 +180,7 @@ class RayPlane(StopPlane):
     def _plan_for(self, band: np.ndarray, may_crop: bool) -> SamplingPlan | None:
         if not band.all():
             return None
+        too_large = None
         for share in NARROWING if self._has_lit_edges.any() else NARROWING[:1]:
             narrowed = np.where(self._has_lit_edges, share, 1) * band
             present = Box.around(np.zeros(2), np.minimum(self.system.wavelength * narrowed, EVERY_SLOPE.half))
@@ -195,8 +196,13 @@ class RayPlane(StopPlane):
                 slopes = self._within_pupil(slopes, reach)
             if found := self._quickest_form(reach, slopes):
                 plan, carried = found
+                if plan.integral.largest_array(plan.grid, detector_grid(plan.integral.output)) > self._budget(math.inf):
+                    too_large = too_large or plan
+                    continue
                 return plan if share == 1 and carried is slopes else self._with_loss_stated(plan, carried, band)
-        raise NoSingleRay
+        if too_large is None:
+            raise NoSingleRay
+        return too_large  # it will be refused, with its size
 
     def _quickest_form(self, reach: Reach, slopes: _Slopes) -> tuple[SamplingPlan, _Slopes] | None:
         """Its plan, and the slopes that it carries. One with few samples may need many terms, so others are tried."""
