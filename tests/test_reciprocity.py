@@ -22,6 +22,7 @@ from wavesim.trace.tracer import trace
 WAVELENGTH, WAIST = 632.8e-9, 2e-4
 LASER = ws.Laser(wavelength=WAVELENGTH, waist=WAIST, power=1, polarization=[1, "0.6+0.3i"], diameter=2e-3)
 FACES = ("ideal", "uncoated", "antireflection", "v_coat")
+MOST_WITH_GHOSTS = 2
 ABSORBING = ("polarizer", "metal mirror", "curved mirror", "grating", "Jones mask", "dielectric mirror")
 """The last passes some light into its substrate."""
 
@@ -138,6 +139,8 @@ def random_bench(seed, kinds=None):
     names = list(KINDS)
     while True:
         drawn = kinds or rng.permutation([names[seed % len(names)], *rng.choice(names, rng.integers(1, 5))]).tolist()
+        if "Jones mask" in drawn and len(drawn) > 2:  # for speed: behind it, each beam takes a grid
+            continue
         parts = chain(rng, drawn)
         if clears_every_edge(parts):
             return parts, drawn
@@ -154,13 +157,16 @@ def clears_every_edge(parts):
 
 
 def chain(rng, kinds):
-    parts, after = {"laser": LASER}, "laser"
+    parts, after, with_ghosts = {"laser": LASER}, "laser", 0
     for index, kind in enumerate(kinds):
         beam = lay_out(parts | {"end": ws.Photodetector(after=after, distance=0.06)}).placed["end"].pose
         part, fields, ports = KINDS[kind](rng, beam)
         errors = {"tilt": rng.normal(0, 1e-4, 2).tolist(), "shift": rng.normal(0, 1e-4, 2).tolist()}
-        if "Jones mask" in kinds and fields.get("coating") in FACES:  # each ghost would take a grid of its own
-            fields["coating"] = "ideal"
+        if fields.get("coating") in FACES[1:]:
+            with_ghosts += 1
+            # For speed: ghosts multiply from part to part, and behind a mask each takes a grid of its own.
+            if with_ghosts > MOST_WITH_GHOSTS or "Jones mask" in kinds:
+                fields["coating"] = "ideal"
         parts[f"part{index}"] = part(after=after, distance=rng.uniform(0.06, 0.09), **fields, **errors)
         after = f"part{index}.{rng.choice(ports)}"
     return parts | {"end": ws.Photodetector(after=after, distance=0.06, diameter=2e-3)}

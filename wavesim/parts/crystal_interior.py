@@ -67,7 +67,7 @@ class Interior(NamedTuple):
         """For each beam that comes out: what it was when it came to its last face, and its ray."""
         arrivals, crossings = [self._entering(ray, first_face)], 0
         while arrivals:
-            onward = []
+            onward: list[Arrival] = []
             for arrival in arrivals:
                 for medium, incidence, amplitudes in self._divided(arrival, ray.wavelength):
                     if not self._is_air(medium):

@@ -63,7 +63,12 @@ class Crystal(Slab, Coated, Turnable):
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         for port, exit_face, out in self._leaving(ray, face, pose, self.coating):
-            if clipped := out if out.frame.at == ray.frame.at else out.through(exit_face, self.outline()):
+            if out.frame.at == ray.frame.at:
+                yield port, out
+            elif out.ghost < ray.ghost:  # one of its own ghosts passes the rim whole or not at all
+                if out.clearance(exit_face, self.outline()) > 0:
+                    yield port, out
+            elif clipped := out.through(exit_face, self.outline()):
                 yield port, clipped
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:

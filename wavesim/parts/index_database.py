@@ -80,7 +80,7 @@ def _parse(text: str) -> Any:
             return super().compose_node(parent, index)
 
     try:
-        return Bounded(text.expandtabs(2)).get_single_data()
+        return Bounded(text.replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)).get_single_data()
     except RecursionError:
         raise LimitError("it is nested too deeply to be a material's file.") from None
     except yaml.YAMLError as error:

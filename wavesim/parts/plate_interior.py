@@ -11,6 +11,7 @@ crossing and each face is a 2 × 2 matrix on the two waves, and their products g
 A plate takes up no room on the table. The optical path, group path and diffraction that light along its first axis
 gains in one crossing at normal incidence are taken from every beam that leaves. All else is kept: the change of path
 with tilt, the sideways shift, and the delay of each ghost. The two waves are so close that they leave as one beam.
+The glass of a polarizer or a rotator may be thick, so it keeps its diffraction too, and moves a focus by d(1 − 1/n).
 """
 
 import cmath
@@ -57,6 +58,8 @@ class Sheet(NamedTuple):
     """What else it does to the two waves, as they cross it the way that the ray came."""
     back: JonesMatrix = (1, 0, 0, 1)
     """The same, as they cross it again after a reflection."""
+    moves_a_focus: bool = False
+    """Whether a beam diffracts in it as in glass, and not as in the air that it displaces."""
 
 
 class _Share(NamedTuple):
@@ -228,7 +231,9 @@ class PlateInterior:
             shift = plus(shift, -sheet.thickness / cosine, self.onward.tangential)
             for wave in waves:
                 shift = plus(shift, crossings / len(waves), wave.offset)
-            if crossings != 1:
+            if sheet.moves_a_focus:
+                beam = beam.then(FreeSpace(crossings * sheet.thickness, n)).then(FreeSpace(-sheet.thickness))
+            elif crossings != 1:
                 beam = beam.then(FreeSpace((crossings - 1) * sheet.thickness, n))
         across = ray.frame.spanned(*ray.frame.components(shift))  # along a wavefront, so the phase is the same
         return ray._replace(

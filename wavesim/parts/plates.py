@@ -329,7 +329,7 @@ class GlassPlate(CoatedPlate):
 
     Args:
         material: A glass from the catalogue, a refractive index, or coefficients. Default: "N-BK7".
-        thickness: In m. It sets the delay and the shift of ghosts. Default: 2 mm.
+        thickness: In m. It moves a focus, and sets the delay and the shift of ghosts. Default: 2 mm.
     """
 
     material: GlassField = default_material("N-BK7")
@@ -357,7 +357,7 @@ class GlassPlate(CoatedPlate):
         back = ray.reflect(pose)._replace(jones_matrix=onward.jones_matrix)
         there, again = (on_s_and_p(self._behind(one, pose, angle)[0], pose) for one in (onward, back))
         glass = Medium.isotropic(indices, pose)
-        return [Sheet(glass, self.thickness, first_wave=ORDINARY, onward=there, back=again)]
+        return [Sheet(glass, self.thickness, first_wave=ORDINARY, onward=there, back=again, moves_a_focus=True)]
 
 
 class Polarizer(GlassPlate):
@@ -395,7 +395,7 @@ class FaradayRotator(GlassPlate):
         rotation: From x′ toward y′, in rad. It is the same at every wavelength and angle. Default: 45 deg.
         material: A glass from the catalogue, a refractive index, or coefficients. Default: 1.95, which is about that
             of terbium gallium garnet.
-        thickness: In m. It sets the delay and the shift of ghosts. Default: 20 mm.
+        thickness: In m. It moves a focus, and sets the delay and the shift of ghosts. Default: 20 mm.
     """
 
     type: ClassVar = "faraday_rotator"
