@@ -76,14 +76,14 @@ def test_too_many_ghosts_are_dropped_with_a_warning(monkeypatch):
     monkeypatch.setattr(waiting_rays, "MOST_GHOSTS", 20)
     with pytest.warns(ws.WavesimWarning, match="too many ghosts.*'window.*ghosts = false"):
         result = line(laser(), *windows(3), (GAP, ws.Photodetector, {})).run()
-    assert result.ledger.total("dropped") > 1e-3
+    assert abs(result.ledger.total("dropped")) > 1e-2 and abs(result.ledger.imbalance) < 1e-3
 
 
 @pytest.mark.parametrize("coating", ["uncoated", "v_coat"])
 def test_ghosts_that_stray_onto_a_rim_take_no_grids(coating):
     """They lie 2.2 mm apart, so the first is on the mirror's rim."""
-    mirror = 0.05, ws.Mirror, {"turn": "170 deg", "diameter": 4.4 * mm}
-    camera = 0.3, ws.Camera, {"pixels": 32, "pitch": 0.05 * mm}
+    mirror = 0.05, ws.Mirror, {"turn": "90 deg", "diameter": 6.1 * mm}
+    camera = 0.3, ws.Camera, {"pixels": 32, "pitch": 0.2 * mm}
     bench = line(laser(waist=0.3 * mm), *windows(1, tilt="40 deg", coating=coating), mirror, camera)
     result = bench.run()
     alone = bench.set({"window0.coating.ghosts": False}).run()

@@ -106,7 +106,8 @@ def _fates_at(part: Part, rays: RaysAtPart, detected: float, meter: PowerMeter) 
         if part.loss:
             fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward - detected
     if rays.unfollowed:
-        fates["dropped"] = fates.get("dropped", 0) + meter.total(rays.unfollowed)
+        followed = meter.total(rays.leaving + [ray.scaled(-1) for ray in rays.unfollowed])
+        fates["dropped"] = fates.get("dropped", 0) + meter.total(rays.leaving) - followed
     return fates
 
 
