@@ -87,7 +87,7 @@ def test_the_glass_of_a_coated_rotator_moves_a_focus():
 
 @pytest.mark.parametrize("material", ["1.45+7.54i", 1.45 + 7.54j, "copper.yml", "main/Cu/Johnson"])
 def test_a_material_given_as_a_coating_is_shown_its_place(material):
-    with pytest.raises(ws.WavesimError, match="is a material.*substrate"):
+    with pytest.raises(ws.WavesimError, match=r"is a material.*substrate"):
         ws.Mirror(coating=material)
 
 

@@ -74,19 +74,20 @@ def test_ghosts_that_are_slightly_askew_are_summed_as_they_would_interfere(monke
 
 def test_too_many_ghosts_are_dropped_with_a_warning(monkeypatch):
     monkeypatch.setattr(waiting_rays, "MOST_GHOSTS", 20)
-    with pytest.warns(ws.WavesimWarning, match="too many ghosts.*'window.*ghosts = false"):
+    with pytest.warns(ws.WavesimWarning, match=r"too many ghosts.*'window.*ghosts = false"):
         result = line(laser(), *windows(3), (GAP, ws.Photodetector, {})).run()
     assert abs(result.ledger.total("dropped")) > 1e-2 and abs(result.ledger.imbalance) < 1e-3
 
 
 @pytest.mark.parametrize("coating", ["uncoated", "v_coat"])
-def test_ghosts_that_stray_onto_a_rim_take_no_grids(coating):
-    """They lie 2.2 mm apart, so the first is on the mirror's rim."""
-    mirror = 0.05, ws.Mirror, {"turn": "90 deg", "diameter": 6.1 * mm}
-    camera = 0.3, ws.Camera, {"pixels": 32, "pitch": 0.2 * mm}
-    bench = line(laser(waist=0.3 * mm), *windows(1, tilt="40 deg", coating=coating), mirror, camera)
+def test_a_ghost_that_strays_onto_a_rim_is_cut_unless_it_is_faint(coating):
+    """They lie 2.15 mm apart, so the mirror's rim halves the first, and the others pass by."""
+    window = windows(1, normal=[math.tan(math.radians(40)), 0, 1], coating=coating)[0]
+    mirror = 0.05, ws.Mirror, {"turn": "90 deg", "diameter": 6.09 * mm}
+    bench = line(laser(waist=0.3 * mm), window, mirror, (0.3, ws.Camera, {"pixels": 32, "pitch": 0.2 * mm}))
     result = bench.run()
-    alone = bench.set({"window0.coating.ghosts": False}).run()
-    assert float(result["end"].power) == pytest.approx(float(alone["end"].power), rel=1e-3)
+    alone = float(bench.set({"window0.coating.ghosts": False}).run()["end"].power)
+    ghost = alone * (1 - math.sqrt(alone)) ** 2
+    assert float(result["end"].power) == pytest.approx(alone + ghost / 2, abs=3e-4)
     assert abs(result.ledger.imbalance) < 1e-3
-    assert all("in closed form" in note for note in result.sampling)
+    assert any(ray.beam.stops for ray in result.simulation.readouts["end"].rays) == (ghost > 1e-3)

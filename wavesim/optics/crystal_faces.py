@@ -21,6 +21,7 @@ from wavesim.optics.crystal import ORDINARY, WAVES, Incidence, Medium
 from wavesim.optics.geometry import Plane, Vector, cross, dot, product
 from wavesim.optics.ray import JonesMatrix
 from wavesim.optics.thin_films import Coefficients
+from wavesim.shortcuts import memoized
 
 NO_LIGHT: JonesMatrix = 0j, 0j, 0j, 0j
 ROUNDING = 1e-12
@@ -74,6 +75,7 @@ def bare_face(before: Medium, beyond: Medium, incidence: Incidence) -> Scatterin
     return Scattering(reflected=_as_jones(reflected), transmitted=_as_jones(transmitted))
 
 
+@memoized(256)  # a beam, its ghosts and the next run meet a face at the same few angles
 def coated_face(
     crystal: Medium, glass: Medium, inward: Incidence, from_air: Coefficients, from_glass: Coefficients
 ) -> tuple[Scattering, Scattering]:

@@ -19,13 +19,13 @@ import numpy as np
 
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ray import FWHM_PER_SIGMA, Ray
-from wavesim.optics.thin_films import Coefficients
-from wavesim.parts.coatings import Coating, FaceCoating, angle_of_incidence
+from wavesim.optics.thin_films import Coefficients, Film
+from wavesim.parts.coatings import Coating, FaceCoating, angle_of_incidence, coefficients_of, films_of
 from wavesim.parts.materials import Material
 from wavesim.runtime.settings import EDGE_ALLOWANCE
 
 FEW_LAYERS, STEEPEST_CHANGE = 3, 5
-"""From the air, the coefficients of so few films change by less than this for each radian, or each unit of Δν/ν."""
+"""As a rule, the coefficients of so few films change by less than this for each radian, or each unit of Δν/ν."""
 GRAZING = math.radians(89.9)
 """The steepest plane wave that is tried."""
 ANGLE_NODE = math.sqrt(3)
@@ -56,15 +56,14 @@ class LitFace(NamedTuple):
     n_beyond: complex
     entering: bool = True
 
-    def for_wave(self, wave: _Wave) -> tuple[Coefficients, float]:
+    def for_wave(self, wave: _Wave, films: list[Film]) -> tuple[Coefficients, float]:
         """Its coefficients, and ψ. A higher frequency acts as thicker films do, but for their dispersion."""
         along = self.angle + wave.along
         across = wave.across * (self.angle / math.tan(self.angle) if self.angle else 1.0)
-        coating = self.coating
         if wave.detuning:
-            coating = coating.model_copy(update={"scale": coating.scale * max(1 + wave.detuning, 0.0)})
+            films = [Film(film.n, film.thickness * max(1 + wave.detuning, 0.0)) for film in films]
         angle = min(math.hypot(along, across), GRAZING)
-        face = coating.coefficients(self.wavelength, angle, self.n_before, self.n_beyond, self.entering)
+        face = coefficients_of(self.coating, films, self.wavelength, angle, self.n_before, self.n_beyond, self.entering)
         return face, math.atan2(wave.across, math.tan(along))
 
 
@@ -72,24 +71,20 @@ def spread_from_air(coating: FaceCoating, ray: Ray, plane: Plane, glass: Materia
     """The warnings of `spread_at`, for a ray in air. The other arguments are those of `off_mirror`."""
     if isinstance(coating, str) or ray.ghost < 1:
         return
-    spread = max(_slope_spread(ray), ray.emission.linewidth / FWHM_PER_SIGMA)
-    if len(coating.layers) > FEW_LAYERS or STEEPEST_CHANGE * spread > EDGE_ALLOWANCE * accuracy:
-        index = (coating.substrate or glass).index(ray.wavelength)
-        yield from spread_at(
-            LitFace(coating, ray.wavelength, angle_of_incidence(ray, plane), ray.n, index), ray, accuracy
-        )
+    index = (coating.substrate or glass).index(ray.wavelength)
+    yield from spread_at(LitFace(coating, ray.wavelength, angle_of_incidence(ray, plane), ray.n, index), ray, accuracy)
 
 
 def spread_at(face: LitFace, ray: Ray, accuracy: float) -> Iterator[str]:
     """A warning for the angles of a beam, and one for its spectrum, if either changes what a face does to it."""
     step = ANGLE_NODE * _slope_spread(ray) / face.n_before
     angles = [_Wave(1 / 6, along=step), _Wave(1 / 6, along=-step), _Wave(1 / 3, across=step)]
-    if error := _error(face, angles, accuracy):
+    if _may_matter(face, step, accuracy) and (error := _error(face, angles, accuracy)):
         yield (
             f"the beam's spread of angles changes what its faces reflect and pass by about {error}, which is left out: "
             "all the light is treated as the central ray is. Put it in a collimated beam, or loosen accuracy."
         )
-    if sigma := ray.emission.linewidth / FWHM_PER_SIGMA:
+    if (sigma := ray.emission.linewidth / FWHM_PER_SIGMA) and _may_matter(face, sigma, accuracy):
         nodes, weights = np.polynomial.hermite_e.hermegauss(COLOURS)
         colours = [_Wave(w / weights.sum(), detuning=sigma * x) for x, w in zip(nodes, weights, strict=True)]
         if error := _error(face, colours, accuracy):
@@ -98,6 +93,14 @@ def spread_at(face: LitFace, ray: Ray, accuracy: float) -> Iterator[str]:
                 "left out: all the light is treated as the central wavelength is. Sweep the wavelength of a narrow "
                 "source and add the frames, or loosen accuracy."
             )
+
+
+def _may_matter(face: LitFace, change: float, accuracy: float) -> bool:
+    """False for a few thin films and a small change of angle or of Δν/ν, unless the light may be totally reflected."""
+    layers = face.coating.layers
+    is_thin = len(layers) <= FEW_LAYERS and sum(one.thickness for one in layers) * face.coating.scale < face.wavelength
+    is_gentle = is_thin and face.n_before <= max(abs(face.n_beyond), 1)
+    return not is_gentle or STEEPEST_CHANGE * change > EDGE_ALLOWANCE * accuracy
 
 
 def _slope_spread(ray: Ray) -> float:
@@ -110,10 +113,11 @@ def _error(face: LitFace, waves: list[_Wave], accuracy: float) -> str | None:
 
     None if each total power is within `accuracy`, and the field within what is allowed behind hard edges.
     """
-    chief, _ = face.for_wave(_Wave(1.0))
+    films = films_of(face.coating, face.wavelength)
+    chief, _ = face.for_wave(_Wave(1.0), films)
     powers, fields = [0.0] * len(chief), [0.0, 0.0]
     for wave in waves:
-        own, turn = face.for_wave(wave)
+        own, turn = face.for_wave(wave, films)
         for index, (ours, theirs) in enumerate(zip(own, chief, strict=True)):
             powers[index] += wave.weight * (abs(ours) ** 2 - abs(theirs) ** 2)
         # A perfect mirror, with −r_s = r_p, has no plane of incidence.

@@ -110,12 +110,29 @@ class Coating(Model):
             n_beyond: The index on its other side.
             entering: Whether the light meets the first layer first, as it does from outside. Default: True.
         """
-        films = [Film(layer.material.index(wavelength), self.scale * layer.thickness) for layer in self.layers]
-        if self.substrate and (metal := self.substrate.index(wavelength)).imag > OPAQUE:
-            # From inside, the light meets the metal first, and never reaches the films.
-            opaque = coefficients(wavelength, angle, n_before, films if entering else [], metal)
-            return opaque._replace(t_s=0j, t_p=0j)
-        return coefficients(wavelength, angle, n_before, films if entering else films[::-1], n_beyond)
+        return coefficients_of(self, films_of(self, wavelength), wavelength, angle, n_before, n_beyond, entering)
+
+
+def films_of(coating: Coating, wavelength: float) -> list[Film]:
+    """Its layers at a wavelength, from the air's side inward."""
+    return [Film(layer.material.index(wavelength), coating.scale * layer.thickness) for layer in coating.layers]
+
+
+def coefficients_of(
+    coating: Coating,
+    films: list[Film],
+    wavelength: float,
+    angle: float,
+    n_before: float,
+    n_beyond: complex,
+    entering: bool,
+) -> Coefficients:
+    """`Coating.coefficients`, with these films in the place of its layers."""
+    if coating.substrate and (metal := coating.substrate.index(wavelength)).imag > OPAQUE:
+        # From inside, the light meets the metal first, and never reaches the films.
+        opaque = coefficients(wavelength, angle, n_before, films if entering else [], metal)
+        return opaque._replace(t_s=0j, t_p=0j)
+    return coefficients(wavelength, angle, n_before, films if entering else films[::-1], n_beyond)
 
 
 FaceCoating = Coating | Literal["ideal"]
