@@ -70,12 +70,12 @@ def test_every_limit_has_its_unit_and_none_is_invented():
     assert budget.summary()["yield_within_limits"] == 1
     angle, distance, mirror = rows["polarizer.angle"], rows["meter.distance"], rows["mirror.reflectance"]
     assert (angle["unit"], angle["limit_found"]) == ("rad", True)
-    assert angle["hold_to"] == f"±{math.degrees(angle['limit']):.2g}°"
+    assert angle["hold_to"] == f"±{math.degrees(angle['limit']):.3g}°"
     assert (distance["limit"], distance["limit_found"], distance["unit"]) == (None, False, "m")
     assert distance["hold_to"] == "no limit found (tried ±3 mm)"
     # A reflectance of 1 can only fall, and an extinction of 0 only rise.
-    assert mirror["hold_to"] == f"0 to −{mirror['limit']:.2g} from 1"
-    assert rows["polarizer.extinction"]["hold_to"] == "no limit found (tried 0 to +0.003 (330:1))"
+    assert mirror["hold_to"] == f"0 to −{mirror['limit']:.3g} from 1"
+    assert rows["polarizer.extinction"]["hold_to"] == "no limit found (tried 0 to +0.003 (333:1))"
 
 
 def test_a_field_that_is_harmless_even_together_is_not_tightened_for_the_others():
@@ -99,3 +99,56 @@ def test_a_tolerance_that_an_ideal_part_cannot_feel_is_marked_everywhere(tmp_pat
         assert "* meter.tilt.yaw: an ideal model cannot feel" in text and "no limit found" in text
     rows = json.loads((tmp_path / "out" / "tolerance.json").read_text("utf-8"))["budget"]
     assert {row["field"]: bool(row["unfelt"]) for row in rows} == {"meter.tilt.yaw": True, "plate.angle": False}
+
+
+def leak(result):
+    """Less is better, so its sign is turned."""
+    return -float(result["meter"].power)
+
+
+@pytest.mark.parametrize("given", [{"fixed": "1000:1"}, {"fixed": 1000}, {"uniform": [0, "500:1"]}, {"fixed": 0.001}])
+def test_a_tolerance_of_an_extinction_may_be_a_ratio(given, tmp_path):
+    line({"crossed.extinction": given}, crossed=(ws.Polarizer, {"angle": "90 deg"})).save(tmp_path / "bench.toml")
+    (row,) = ws.load(tmp_path / "bench.toml").tolerances(leak, -0.01, samples=3, workers=1).summary()["budget"]
+    assert (row["loss"], row["hold_to"]) == (pytest.approx(0.001), "0 to +0.01 (100:1)")
+
+
+def test_a_limit_ends_where_the_field_does():
+    fields = {"crossed.extinction": {"uniform": 2e-4}}
+    bench = line(fields, crossed=(ws.Polarizer, {"angle": "90 deg", "extinction": "1000:1"}))
+    (row,) = bench.tolerances(leak, -0.004, samples=3, workers=1).summary()["budget"]
+    assert row["hold_to"] == "−0.001 to +0.003 (250:1)"
+    bench = line({"mirror.reflectance": {"normal": 0.002}}, mirror=(ws.Mirror, {"reflectance": 0.99, "turn": 3}))
+    (row,) = bench.tolerances("power", 0.95, samples=3, workers=1).summary()["budget"]
+    assert row["hold_to"] == "−0.04 to +0.01 from 0.99" and row["offsets"] == pytest.approx([-0.04, 0.01], 1e-3)
+
+
+@pytest.mark.parametrize(("width", "depth"), [(math.pi, 0.5), (9.31, 0.0238), (3.29, 0.0135), (0.05, 0.5)])
+def test_the_limit_of_a_periodic_loss_is_on_its_first_fringe(width, depth):
+    bench = line({"polarizer.angle": {"fixed": f"{width} rad"}}, polarizer=(ws.Polarizer, {}))
+    budget = bench.tolerances(lambda result: 1 - depth - depth * leak(result), 0.99, samples=3, workers=1)
+    assert budget.costs[0].limit == pytest.approx(math.asin(math.sqrt(0.01 / depth)), rel=0.03)
+
+
+def test_like_parts_get_like_limits_in_the_unit_that_was_given():
+    plates = dict.fromkeys("abc", (ws.HalfWavePlate, {}))
+    bench = line({f"{name}.angle": {"normal": "9 mrad"} for name in plates}, **plates, polarizer=(ws.Polarizer, {}))
+    rows = rows_of(bench.tolerances("power", 0.99, samples=30, workers=1))
+    (text,) = {row["hold_to"] for row in rows.values()}
+    assert text.startswith(f"±{1000 * rows['a.angle']['limit']:.3g} mrad")
+
+
+@pytest.mark.parametrize(
+    ("kind", "ideal", "real", "fields"),
+    [
+        (ws.Window, {"thickness": "3 mm"}, {"coating": "v_coat"}, ["part.tilt.yaw"]),
+        (ws.Mirror, {"turn": "90 deg"}, {"coating": "protected_silver"}, ["part.turn", "laser.wavelength"]),
+        (ws.BeamSplitter, {}, {"coating": "uncoated"}, ["part.tilt.pitch", "laser.wavelength"]),
+        (ws.HalfWavePlate, {}, {"design_wavelength": "633 nm", "order": 3}, ["part.tilt.yaw", "laser.wavelength"]),
+    ],
+)
+def test_the_mark_goes_when_the_part_is_made_real(kind, ideal, real, fields):
+    for given, marked in ((ideal, True), (ideal | real, False)):
+        bench = line(dict.fromkeys(fields, {"fixed": 1e-9}), part=(kind, given))
+        costs = bench.tolerances("power", samples=1, workers=1).costs
+        assert [bool(cost.unfelt) for cost in costs] == [marked] * len(fields)

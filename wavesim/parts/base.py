@@ -49,7 +49,7 @@ class Idealization(NamedTuple):
     Args:
         what: In a few words, such as "the same retardance at every angle".
         unfelt: The fields whose errors do less than they would in a real part, such as ("tilt",). A field stands for
-            all its entries. Default: none.
+            all its entries, and "wavelength" for that of the source. Default: none.
         remedy: What makes it real, such as "give 'design_wavelength' and 'material'". Default: "", if nothing does.
     """
 

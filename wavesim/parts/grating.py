@@ -142,7 +142,7 @@ class Grating(Turnable, Aimed):
         return list(dict.fromkeys([0, 1, -1, *(entry.order for entry in self.efficiencies)]))
 
     def idealizations(self) -> Iterable[Idealization]:
-        yield Idealization("the same efficiencies at every angle, wavelength and polarization")
+        yield Idealization("the same efficiencies at every angle, wavelength and polarization", ("tilt", "wavelength"))
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if not ray.emission.linewidth or ray.beam.unbounded:

@@ -65,7 +65,7 @@ class Lens(Turnable, Aberrated, Coated):
 
     def idealizations(self) -> Iterable[Idealization]:
         what = "no thickness and no ghosts, a perfect focus, and one focal length at every wavelength and angle"
-        yield Idealization(what, unfelt=("tilt",), remedy="use a thick_lens")
+        yield Idealization(what, unfelt=("tilt", "wavelength"), remedy="use a thick_lens")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         more, phase = oblique_error(ray, pose, as_array(self._projector()) / self.focal_length)

@@ -84,7 +84,7 @@ class LensletArray(Patterned):
         return 0.0 if self._counts is None else math.hypot(*self._counts) * self.pitch / 2
 
     def idealizations(self) -> Iterable[Idealization]:
-        yield Idealization("thin lenslets with no aberration, dispersion or reflection")
+        yield Idealization("thin lenslets with no aberration, dispersion or reflection", ("tilt", "wavelength"))
 
     @property
     def _width(self) -> float:

@@ -213,7 +213,7 @@ class WavePlate(CoatedPlate):
         if not self.is_real:
             yield Idealization(
                 "the same retardance at every angle and wavelength",
-                unfelt=("tilt",),
+                unfelt=("tilt", "wavelength"),
                 remedy="give 'design_wavelength', and 'order' or 'thickness'",
             )
         yield from super().idealizations()
@@ -380,6 +380,7 @@ class Polarizer(GlassPlate):
     def idealizations(self) -> Iterable[Idealization]:
         if not self.extinction:
             yield Idealization("it passes nothing across its axis", remedy="give 'extinction'")
+        yield Idealization("the same extinction at every angle", unfelt=("tilt",))
         yield from super().idealizations()
 
     def polarize(self, ray: Ray, axis: Vector) -> list[Ray]:
@@ -405,7 +406,7 @@ class FaradayRotator(GlassPlate):
     thickness: Size = 0.02
 
     def idealizations(self) -> Iterable[Idealization]:
-        yield Idealization("the same rotation at every wavelength, and all across the beam")
+        yield Idealization("the same rotation at every wavelength, and all across the beam", unfelt=("wavelength",))
         yield from super().idealizations()
 
     def _behind(self, ray: Ray, pose: Plane, angle: float) -> list[Ray]:

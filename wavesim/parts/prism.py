@@ -120,7 +120,9 @@ class Prism(Turnable, Coated):
 
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:
-            yield NO_REFLECTIONS._replace(what="its faces reflect nothing, unless they reflect totally")
+            yield NO_REFLECTIONS._replace(
+                what="its faces reflect nothing, unless they reflect totally", unfelt=("tilt",)
+            )
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         yield from other_substrates([self.coating, self.base_coating], self.material, ray.wavelength)

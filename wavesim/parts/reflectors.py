@@ -94,7 +94,9 @@ class Mirror(Reflector, Aberrated, Curved):
 
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:
-            yield Idealization(FIXED_COEFFICIENTS, remedy="give 'coating', such as 'protected_silver'")
+            yield Idealization(
+                FIXED_COEFFICIENTS, ("tilt", "wavelength"), remedy="give 'coating', such as 'protected_silver'"
+            )
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if self.is_coated:
@@ -184,7 +186,7 @@ class Splitter(Reflector):
 
     def idealizations(self) -> Iterable[Idealization]:
         if isinstance(self._film(), str):
-            yield Idealization(FIXED_COEFFICIENTS, remedy=f"give '{self._film_field()}'")
+            yield Idealization(FIXED_COEFFICIENTS, ("tilt", "wavelength"), remedy=f"give '{self._film_field()}'")
         if self.cube and not self.is_coated:
             yield Idealization("its outer faces reflect nothing", remedy="give 'coating'")
         elif self.thickness and isinstance(self.back_coating, str):

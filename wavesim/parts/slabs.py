@@ -73,7 +73,7 @@ class Window(Slab, Coated):
         elif self.reflectance:
             yield Idealization("the same reflectance at every angle and polarization", ("tilt",), "give 'coating'")
         else:
-            yield NO_REFLECTIONS
+            yield NO_REFLECTIONS._replace(unfelt=("tilt",))
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if self._has_a_real_face():

@@ -105,7 +105,9 @@ class VortexPlate(Patterned):
     def idealizations(self) -> Iterable[Idealization]:
         yield Idealization("a thin plate with a perfect centre and no reflection")
         if self.design_wavelength is None:
-            yield Idealization("the same charge at every wavelength", remedy="give 'design_wavelength'")
+            yield Idealization(
+                "the same charge at every wavelength", ("wavelength",), remedy="give 'design_wavelength'"
+            )
 
     def _layers(self, ray: Ray, plane: Plane) -> list[Layer]:
         charge = self.charge
@@ -144,9 +146,11 @@ class QPlate(Patterned):
         return self
 
     def idealizations(self) -> Iterable[Idealization]:
-        yield Idealization("a perfect centre, no reflection, and the same retardance at every angle")
+        yield Idealization("a perfect centre, no reflection, and the same retardance at every angle", ("tilt",))
         if self.design_wavelength is None:
-            yield Idealization("the same retardance at every wavelength", remedy="give 'design_wavelength'")
+            yield Idealization(
+                "the same retardance at every wavelength", ("wavelength",), remedy="give 'design_wavelength'"
+            )
 
     def _layers(self, ray: Ray, plane: Plane) -> list[Layer]:
         """A retarder is (1 + e^{iδ})/2 times the identity, and (1 − e^{iδ})/2 times a half-wave plate."""

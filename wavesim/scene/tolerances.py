@@ -5,13 +5,15 @@ deviation a/√3. `wavesim.studies.tolerance` finds what the offsets cost.
 """
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from wavesim.errors import SceneError, about
+from wavesim import units
+from wavesim.errors import SceneError, about, shown
 from wavesim.parts.addresses import Quantity, numeric_value, with_changes
 from wavesim.parts.base import Part
 from wavesim.schema.model import Model
@@ -38,8 +40,29 @@ def flattened(nested: Any, leaves: frozenset[str] = frozenset()) -> Any:
     return out
 
 
+def is_extinction(address: str) -> bool:
+    """Whether a field is a leak, which may be written as a ratio such as "1000:1"."""
+    return address.strip().lower().endswith("extinction")
+
+
+def _is_ratio(value: Any) -> bool:
+    return isinstance(value, str) and re.fullmatch(r"[^:]+:\s*1\s*", value) is not None
+
+
+def _offset(value: Any) -> Quantity:
+    """The ratio "1000:1" is a leak of 0.001."""
+    if not _is_ratio(value):
+        return Quantity.of(value)
+    ratio = units.parse(value.partition(":")[0], "number")
+    if ratio < 1:
+        raise SceneError(f"{shown(value)} is no extinction. Write the larger number first, as in '1000:1'.")
+    return Quantity(size=1 / ratio, dimension=None)
+
+
 class Spread(Model):
     """An offset from a field's value, in that field's unit. Give exactly one of `normal`, `uniform` and `fixed`.
+
+    For an extinction it is a leak that is added: 0.001, or "1000:1".
 
     Args:
         normal: The standard deviation of a Gaussian offset. Default: none.
@@ -70,14 +93,14 @@ class Spread(Model):
     def middle_and_width(self) -> tuple[float, Quantity]:
         """The mean offset in SI units, and the standard deviation or half-width about it."""
         if self.fixed is not None:
-            offset = Quantity.of(self.fixed)
+            offset = _offset(self.fixed)
             return offset.size, offset._replace(size=0.0)
         if not isinstance(self.uniform, list | tuple):
-            return 0.0, Quantity.of(self.uniform if self.normal is None else self.normal)
-        ends = [Quantity.of(end) for end in self.uniform]
+            return 0.0, _offset(self.uniform if self.normal is None else self.normal)
+        ends = [_offset(end) for end in self.uniform]
         if len(ends) != 2 or len({end.dimension for end in ends} - {None}) > 1:
             raise SceneError("'uniform' takes one half-width, or [least, most] of one dimension.")
-        least, most = ends
+        least, most = sorted(ends, key=lambda end: end.size) if any(map(_is_ratio, self.uniform)) else ends
         half_width = Quantity(size=(most.size - least.size) / 2, dimension=least.dimension or most.dimension)
         return (least.size + most.size) / 2, half_width
 
@@ -125,7 +148,23 @@ def _by_address(spreads: Any) -> Any:
     return flattened(spreads, leaves=frozenset(Spread.model_fields) - {"source"})
 
 
-Spreads = Annotated[dict[str, Spread], BeforeValidator(_by_address)]
+def _with_ratios(spreads: dict[str, Spread]) -> dict[str, Spread]:
+    """An extinction above 1 is a ratio, here as in the part's own field."""
+
+    def as_ratio(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [as_ratio(end) for end in value]
+        return f"{value}:1" if value is not None and not _is_ratio(value) and _offset(value).size > 1 else value
+
+    out = dict(spreads)
+    for address, spread in spreads.items():
+        shapes = {key: value for key, value in spread.given().items() if key in ("normal", "uniform", "fixed")}
+        if is_extinction(address):
+            out[address] = Spread(**spread.given() | {key: as_ratio(value) for key, value in shapes.items()})
+    return out
+
+
+Spreads = Annotated[dict[str, Spread], BeforeValidator(_by_address), AfterValidator(_with_ratios)]
 
 
 class Published(Model):

@@ -26,6 +26,8 @@ class Limit(NamedTuple):
         side: The sign of the offsets that it is for; 0 for both.
         searched: The largest offset that the search could try, in SI units.
         share: Of the margin, in the metric's unit.
+        shorter: The largest offset that the search could try on the other side, with its sign, if the field's range
+            ends sooner there; otherwise 0.
     """
 
     size: float
@@ -33,6 +35,7 @@ class Limit(NamedTuple):
     side: float
     searched: float
     share: float
+    shorter: float = 0.0
 
 
 class Cost(NamedTuple):
@@ -152,10 +155,22 @@ def _row(cost: Cost) -> dict[str, Any]:
         "limit_found": math.isfinite(search.size) if search else None,
         "limit_set_by": search.set_by if search else None,
         "searched": search.searched if search else None,
+        "offsets": _offsets(search) if search else None,
         "share": search.share if search else None,
         "unfelt": [{"what": one.what, "remedy": one.remedy} for one in cost.unfelt],
     }
     return row | {"hold_to": limit_text(row) if search else None}
+
+
+def _offsets(limit: Limit) -> list[float]:
+    """The least and the most offset that a limit allows; with no limit, those that were tried."""
+    size = min(limit.size, limit.searched)
+    down, up = size * (limit.side <= 0), size * (limit.side >= 0)
+    if limit.shorter < 0:
+        down = min(down, -limit.shorter)
+    elif limit.shorter > 0:
+        up = min(up, limit.shorter)
+    return [-down or 0.0, up]
 
 
 def _finite(value: float | None) -> float | None:

@@ -7,13 +7,16 @@ from typing import NamedTuple
 from wavesim.errors import WavesimError
 from wavesim.parts.addresses import Quantity, numeric_value, split_address
 from wavesim.parts.base import Idealization
+from wavesim.parts.sources import Source
 from wavesim.scene.scene import Scene
-from wavesim.scene.tolerances import Spread
+from wavesim.scene.tolerances import Spread, is_extinction
 from wavesim.studies.imperfections import imperfect
 
 WIDEST = 30.0
 """A limit is sought up to this many times the root mean square of the tolerance that was given."""
 _DIMENSIONS = ("length", "angle", "power", "time", "frequency", "irradiance")
+_OF_THE_SPECTRUM = ("wavelength", "linewidth")
+_OF_THE_INCIDENCE = ("turn", "normal")  # they change the angle of incidence, as `tilt` does
 _HALVINGS = 20  # to find the end of a field's range to a millionth of the widest offset
 
 
@@ -26,6 +29,11 @@ class Reach(NamedTuple):
     def offset(self, sign: float, size: float) -> float:
         """Of this sign and size, or as near to it as can be."""
         return min(size, self.up) if sign > 0 else -min(size, self.down)
+
+    @property
+    def shorter(self) -> float:
+        """The farthest offset on the side where the field's range ends sooner; 0 if both are alike."""
+        return -self.down if self.down < self.up else self.up if self.up < self.down else 0.0
 
     @property
     def side(self) -> float:
@@ -57,6 +65,8 @@ def reach_of(bench: Scene, spreads: Mapping[str, Spread], address: str) -> Reach
         good, bad = 0.0, WIDEST * spread.typical.size
         if spread.side == -sign:
             return 0.0
+        if sign > 0 and is_extinction(address):  # a leak above 1 would be read as a ratio
+            bad = min(bad, 1 - numeric_value(bench.parts, address))
         if allowed(sign * bad):
             return bad
         for _ in range(_HALVINGS):
@@ -85,6 +95,18 @@ def dimension_at(bench: Scene, address: str, spread: Spread) -> str | None:
 
 
 def unfelt_by(bench: Scene, address: str) -> tuple[Idealization, ...]:
-    """The idealizations through which an error of this field does less than it would in a real part."""
-    name, path = split_address(address)
-    return tuple(one for one in bench[name].idealizations() if path[0] in one.unfelt)
+    """The idealizations through which an error of this field does less than it would in a real part.
+
+    Those of a source's wavelength are in the other parts, and each then begins with their names.
+    """
+    name, (field, *_) = split_address(address)
+    part = bench[name]
+    if isinstance(part, Source) and field in _OF_THE_SPECTRUM:
+        names: dict[Idealization, list[str]] = {}
+        for key, other in bench.parts.items():
+            for one in other.idealizations() if other.present else ():
+                if "wavelength" in one.unfelt:
+                    names.setdefault(one, []).append(key)
+        return tuple(one._replace(what=f"{', '.join(keys)}: {one.what}") for one, keys in names.items())
+    fields = {field, "tilt"} if field in _OF_THE_INCIDENCE else {field}
+    return tuple(one for one in part.idealizations() if fields.intersection(one.unfelt))
