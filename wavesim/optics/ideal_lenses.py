@@ -22,8 +22,9 @@ from wavesim.optics.history import history_of
 from wavesim.optics.real_rays import Rays
 from wavesim.optics.steps import FreeSpace, Step, Stop, ThinLens
 
-NEAR_IMAGE = 0.1
-"""A plane counts as an image if it is out of focus by less than this share of the object's distance from the lens."""
+NEAR_IMAGE = 0.5
+"""A plane counts as an image if it is out of focus by less than this share of the object's distance from the lens.
+Farther out, the rays that reach it cross the lens near the beam's own, and any ideal lens gives much the same."""
 NO_ABERRATION = 3e-4
 """In rad, at a beam's radius. A beam with less does not need the term, which would still move its orders a little."""
 LEAST_T, MOST_T = -1.0, 2.0

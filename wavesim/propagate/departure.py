@@ -21,7 +21,7 @@ from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens, ray_matrix
-from wavesim.propagate.abcd import AbcdSystem
+from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import RaySystem, joined_flights
 
@@ -36,6 +36,10 @@ FINEST_SEEN = 0.3
 """In cycles per pixel. Finer detail that is moved by less than a pixel leaves that pixel its power."""
 PIXEL_AVERAGING = 0.5
 """As in edges.py, with a wider margin."""
+
+BRIGHT_RADIUS = 2.5
+"""Times the light's mean distance from its centre: how far it is taken to be as bright as there. An evenly lit opening
+ends at 2, and a Gaussian beam has fallen to 1/e² at 2.5."""
 
 _NEVER_SINGULAR = 1 + 1e-12 * np.eye(2)
 _THREE_POINTS = np.indices((3, 3, 3, 3)).reshape(4, -1)
@@ -179,7 +183,18 @@ def _compared(planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver,
     if receiver.sums_power:  # each ray counts for its power, and not for its amplitude
         return Departure(irradiance=float(error @ weight), phase=float(phase @ weight))
     seen = weight * PIXEL_AVERAGING**2 / np.maximum((frequency * pixel).max(axis=0), PIXEL_AVERAGING**2)
+    seen *= _brightness(landing, weight)
     return Departure(irradiance=math.sqrt(error**2 @ seen), phase=math.sqrt(phase**2 @ seen))
+
+
+def _brightness(landing: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The irradiance where each ray lands, over its mean for all of them. An error δE changes a frame by 2E·δE.
+
+    The light is taken to fall off from its centre no faster than that from an edge does, as 1/r².
+    """
+    radius = BRIGHT_RADIUS * np.abs(landing) @ weight
+    irradiance = np.prod(1 / np.maximum((landing / np.maximum(radius, NO_LENGTH)[:, None]) ** 2, 1), axis=0)
+    return irradiance / (irradiance @ weight)
 
 
 def is_surely_paraxial(beam: Beam, accuracy: float) -> bool:

@@ -93,7 +93,10 @@ def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathP
     paraxial = ParaxialPath(beam, target, settings)
     real_rays = target.real_rays
     if real_rays is None:
-        real_rays = paraxial.departure.irradiance > allowed_departure(beam, settings)
+        allowed = allowed_departure(beam, settings)
+        if paraxial.departure.irradiance > allowed and beam.stops and paraxial.has_free_hops:
+            paraxial = ParaxialPath(beam, target, settings, exact_kernels=True)
+        real_rays = paraxial.departure.irradiance > allowed
     if real_rays:
         try:
             return _along_real_rays(paraxial.beam, target, settings, log)

@@ -112,13 +112,10 @@ class RaySystem:
         corners = [values[:, :, None] for values in lattice(cells, CELLS + 1)]
         others = [values.ravel() for values in lattice(other, OTHER_POINTS)]
         x, y, qx, qy = np.broadcast_arrays(*(others + corners if by_slope else corners + others))
-        qx, qy = self._no_steeper_than_passes(x, y, qx, qy, anchor=np.clip(0, slopes.low, slopes.high))
-
-        rays, kept = self.launched(x, y, qx, qy), np.ones((CELLS, CELLS), bool)
-        for step in self.steps:
-            if isinstance(step, Stop):
-                kept &= _overlap(_cell_bounds(rays.x, rays.y), step.box)
-            rays = trace_rays([step], rays)
+        rays, kept = self._through_rims(x, y, qx, qy)
+        if (lost := np.isnan(rays.x)).any():
+            qx, qy = self._no_steeper_than_passes(x, y, qx, qy, lost, anchor=np.clip(0, slopes.low, slopes.high))
+            rays, kept = self._through_rims(x, y, qx, qy)
         landing = _cell_bounds(rays.x, rays.y)
         kept &= _overlap(landing, window)
         if not kept.any():
@@ -126,13 +123,19 @@ class RaySystem:
         own = _cell_bounds(qx, qy) if by_slope else _cell_bounds(x, y)
         return _holding(own[:, kept]), _holding(landing[:, kept])
 
+    def _through_rims(self, x: np.ndarray, y: np.ndarray, qx: np.ndarray, qy: np.ndarray) -> tuple[Rays, np.ndarray]:
+        """The rays at the corners of cells, on the last plane; and which cells pass every rim."""
+        rays, kept = self.launched(x, y, qx, qy), np.ones((CELLS, CELLS), bool)
+        for step in self.steps:
+            if isinstance(step, Stop):
+                kept &= _overlap(_cell_bounds(rays.x, rays.y), step.box)
+            rays = trace_rays([step], rays)
+        return rays, kept
+
     def _no_steeper_than_passes(
-        self, x: np.ndarray, y: np.ndarray, qx: np.ndarray, qy: np.ndarray, anchor: np.ndarray
+        self, x: np.ndarray, y: np.ndarray, qx: np.ndarray, qy: np.ndarray, lost: np.ndarray, anchor: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The slopes, with those of rays that are lost on the way drawn back toward `anchor` until they are not."""
-        lost = np.isnan(self.trace(x, y, qx, qy).x)
-        if not lost.any():
-            return qx, qy
         x, y, from_x, from_y = x[lost], y[lost], qx[lost] - anchor[0], qy[lost] - anchor[1]
         share = np.zeros(x.size)
         for halvings in range(1, BISECTIONS + 1):

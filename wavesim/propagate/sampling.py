@@ -67,6 +67,8 @@ ALL_ORDERS_BUDGET = 8
 """Times `cheap_samples`²: the array that is spent unasked to keep all of a far field. By default it takes 64 MB."""
 EXACT_KERNEL_BUDGET = 4
 """The same for a non-paraxial kernel that the accuracy does not strictly need. Both are choices, not limits."""
+INSTEAD_OF_RAYS_BUDGET = 16
+"""The same for one that saves following real rays."""
 IN_FOCUS_BUDGET = 4
 """The same for giving edges that are out of focus the band that they would need in an image."""
 NEAR_FIELD, FALSE_CARRIER_COST = 0.25, 4
@@ -129,6 +131,8 @@ class StopPlane:
     settings: Settings
     is_last: bool = True
     """Whether this hop ends on the detector."""
+    exact_kernel: bool = False
+    """Whether real rays have shown that the paraxial kernel will not do, wherever there is another."""
 
     def plan(self) -> SamplingPlan | None:
         """None if no light gets from here to the next window."""
@@ -337,7 +341,8 @@ class StopPlane:
         exact = CollinsIntegral(free_space, flat, self.next_window, direct=(False, False), non_paraxial=True)
         grid = self._grid(exact, source.bandwidth)
         needed = error > (settings.edge_accuracy if self.edge_density.any() else settings.accuracy)
-        if _cost(exact, grid) < self._budget(math.inf if needed else EXACT_KERNEL_BUDGET):
+        affordable = INSTEAD_OF_RAYS_BUDGET if self.exact_kernel else EXACT_KERNEL_BUDGET
+        if _cost(exact, grid) < self._budget(math.inf if needed else affordable):
             return plan._replace(integral=exact, grid=grid)
         if not needed:
             return plan
