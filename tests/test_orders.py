@@ -60,9 +60,10 @@ def test_a_lens_takes_an_order_of_slits_behind_a_polarizer_and_a_dump_takes_the_
         "polarizer": ws.Polarizer(after="slits", distance=1 * mm, angle="90 deg"),
         "dump": ws.Disc(after="slits", distance=0.1, radius=3 * mm),
         "lens": ws.Lens(focal_length=0.1, **facing(sine, 0, 0.3)),
-        "camera": spot(facing(sine, 0, 0.4)),
+        "camera": spot({"after": "lens", "distance": 0.1}),
     }).run()  # fmt: skip
     assert float(result["camera"].power) == pytest.approx(POWER * (0.3 * np.sinc(1.2)) ** 2, rel=5e-3)
+    assert moments(result["camera"].irradiance)[0] == pytest.approx([0, 0], abs=2 * um)
     assert ("blocked", "dump", pytest.approx(0.09 * POWER, rel=5e-3)) in result.ledger.entries
     assert abs(result.ledger.imbalance) < 3e-3
 
@@ -256,3 +257,23 @@ def test_an_order_on_a_rim_is_warned_of_only_if_it_is_used(kind):
 
     assert not warnings_with_the_camera_at(0)
     assert warnings_with_the_camera_at(z * WAVELENGTH / period)
+
+
+def test_an_order_that_a_strong_lens_cannot_bend_is_lost():
+    grating = ws.Grating, {"period": 2 * WAVELENGTH, "efficiencies": {0: 0.5, -1: 0.5}}
+    lens = ws.Lens, {"focal_length": -2 * mm, "tilt": 1e-3}
+    result = line(LASER, (0, *grating), (10 * mm, *lens), (1 * mm, ws.Photodetector, {})).run(accuracy=1e-2)
+    assert float(result["end"].power) == pytest.approx(POWER / 2, rel=1e-3)
+    assert ("blocked", "lens1", pytest.approx(POWER / 2, rel=1e-3)) in result.ledger.entries
+
+
+def test_orders_that_meet_only_stops_and_one_detector_stay_one_path():
+    sine = 3 * WAVELENGTH / (10 * um)
+    parts = {
+        "laser": ws.Laser(wavelength=WAVELENGTH, waist=30 * um),
+        "slits": ws.Slits(after="laser", distance=0, count=25, width=5 * um, separation=10 * um),
+        "camera": spot(facing(sine, 0, 0.05)),
+    }
+    result = ws.Bench(parts).run()
+    assert len(result.simulation.traced.rays_at["slits"].leaving) == 1
+    assert float(result["camera"].power) == pytest.approx(POWER / (3 * math.pi) ** 2, rel=5e-3)

@@ -58,6 +58,10 @@ MOST_PLANES_OF_INCIDENCE = 32
 """A ray is compared with this many of those at one part, which bounds the search among a cavity's many paths."""
 
 
+class TooSteep(SceneError):
+    """A thin part would bend a ray past its own plane."""
+
+
 class Emission(NamedTuple):
     """What no part changes."""
 
@@ -418,7 +422,7 @@ class Ray(NamedTuple):
         """The frame that goes onward with these components along x′ and y′, and the field turned with it."""
         cosine_squared = 1 - x * x - y * y
         if cosine_squared <= LEAST_COSINE_SQUARED:
-            raise SceneError(
+            raise TooSteep(
                 f"part '{self.last_part}': the beam meets it so steeply that no light gets through. "
                 "Check its normal and tilt."
             )

@@ -11,13 +11,15 @@ import numpy as np
 
 from wavesim.optics.apertures import Bars, is_plain_shape
 from wavesim.optics.beam import BULK_BANDWIDTH, Beam
-from wavesim.optics.geometry import as_array, dot, inverse
+from wavesim.optics.geometry import as_array, dot, inverse, minus
 from wavesim.optics.grid import PASSBAND
 from wavesim.optics.lit_pattern import LitPattern
 from wavesim.optics.orders import Order, diffracted, orders_taken
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Step, Stop, ray_matrix
 from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import Source
+from wavesim.parts.stops import Screen
 from wavesim.trace.optical_table import Hit, OpticalTable
 
 STEEP_ORDER = 0.05
@@ -35,6 +37,9 @@ FACING = math.cos(0.1)
 """Of the angle within which a detector faces a beam, or is parallel to a pattern."""
 NEAR_FIELD_SAMPLES = 2e7
 """Orders that overlap on a detector stay one path if a grid of this size holds them all: 160 MB."""
+WIDEST_FAN, FAN_SAMPLES = math.cos(math.radians(35)), 1e6
+"""Orders that meet only stops and one detector stay one path, if those lie within this angle of it and a grid of this
+size holds all the orders. Each would cost about as much by itself."""
 THIN = 1e-9
 """In m. Light that has gone no farther than this has not left the plane of a stop."""
 
@@ -139,7 +144,9 @@ def steep_orders(scattered: Scattered, table: OpticalTable) -> list[Order]:
     needs_paths = (
         steep > STEEP_SHARE or (steep > scattered.accuracy and len(orders) <= FEW_ORDERS) or has_evanescent_orders
     )
-    return orders if needs_paths and not _ends_in_the_near_field(scattered, orders, table) else []
+    if not needs_paths or _ends_in_the_near_field(scattered, orders, table):
+        return []
+    return [] if not has_evanescent_orders and _go_the_same_way(scattered, orders, table) else orders
 
 
 def goes_straight_on(start: Ray, ray: Ray) -> bool:
@@ -164,6 +171,29 @@ def _replayed(beam: Beam, steps: list[Step]) -> Beam | None:
     return beam
 
 
+def _go_the_same_way(scattered: Scattered, orders: list[Order], table: OpticalTable) -> bool:
+    """Whether nothing is left on the table that could part the orders, and one small grid holds them all."""
+    ray, met = scattered.ray, set(scattered.ray.route)
+    if scattered.pattern is None or len(orders) < 2:
+        return False
+    detectors = 0
+    for name, (_, part, pose, _) in table.placed.items():
+        if isinstance(part, Source) or name in met:
+            continue
+        if not isinstance(part, Screen | Detector) or getattr(part, "reflective", False):
+            return False
+        towards = minus(pose.at, ray.frame.at)
+        if dot(towards, ray.frame.w) < WIDEST_FAN * math.hypot(*towards) - THIN:
+            return False
+        detectors += isinstance(part, Detector)
+    return detectors == 1 and bool(np.prod(2 * scattered.pattern.box.half * _band_of(orders) / PASSBAND) < FAN_SAMPLES)
+
+
+def _band_of(orders: list[Order]) -> np.ndarray:
+    """That which holds the bulk of each, in cycles/m."""
+    return np.max([np.abs(order.frequency) + order.bandwidth for order in orders], axis=0)
+
+
 def _ends_in_the_near_field(scattered: Scattered, orders: list[Order], table: OpticalTable) -> bool:
     """Whether the orders still overlap on the detector that comes next, so that one grid serves them all."""
     ray, pattern = scattered.ray, scattered.pattern
@@ -181,6 +211,6 @@ def _ends_in_the_near_field(scattered: Scattered, orders: list[Order], table: Op
     lit = pattern.box.half if pattern.arriving.unbounded else np.minimum(pattern.box.half, pattern.bulk.half)
     if walk_off * spacing > 2 * lit.max():
         return False
-    band = np.max([np.abs(order.frequency) + order.bandwidth for order in orders], axis=0)
+    band = _band_of(orders)
     seen = np.minimum(pattern.box.half, hit.placed.part.sensitive().box.half + walk_off * band)
     return bool(np.prod(2 * (seen + walk_off * band) * band / PASSBAND) < NEAR_FIELD_SAMPLES)

@@ -6,22 +6,30 @@ is traced with every part ideal. Only when all are placed does each get its own 
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 
 from wavesim import units
 from wavesim.errors import SceneError, about
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
-from wavesim.optics.geometry import Plane, dot, plus, vector
+from wavesim.optics.geometry import Plane, dot, minus, plus, vector
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Linear
 from wavesim.parts.base import Part
+from wavesim.parts.mask import Patterned
+from wavesim.parts.slm import Slm
 from wavesim.parts.sources import Source
+from wavesim.parts.stops import Slits
 from wavesim.schema.model import pick
+from wavesim.trace.faint_light import STEEPEST
+from wavesim.trace.forks import FACING
 from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
 
 MAX_SEARCH_STEPS = 2000
 """Meetings with parts, in the search for the beam at one that is placed with `at`. It ends the search in a cavity."""
+CLEAR_OF_A_PART = 1e-9
+"""In m. A ray that has gone so far from a thin part does not meet it again."""
 
 
 class _ThinBeam(Beam):
@@ -77,6 +85,7 @@ class _NominalLayout:
         self.placed: dict[str, PlacedPart] = {}
         self.waiting: dict[str, list[tuple[str, str]]] = {}
         """For each part, those that follow it and have no place yet, with the port that they follow."""
+        self._aimed_at: set[str] = set()
         for name, part in parts.items():
             if name in follows:
                 leader, port = follows[name]
@@ -96,6 +105,9 @@ class _NominalLayout:
             awaited = [name for name in self.waiting if name in self.placed]
             hits = _nearest_first(OpticalTable(self.placed), launched)
             hit = next((hit for hit in hits if hit.placed.name in awaited), None)
+            if hit is None and (aimed := self.order_towards(awaited, launched)):
+                launched.append(aimed)
+                continue
             if hit is None:
                 leader, (follower, _) = awaited[0], self.waiting[awaited[0]][0]
                 raise SceneError(
@@ -105,6 +117,28 @@ class _NominalLayout:
             self.placed[hit.placed.name] = hit.placed._replace(forward=hit.ray.frame.w)
             self.place_followers(hit.placed.name, _leaving(hit.ray, hit.placed))
         return self.placed
+
+    def order_towards(self, awaited: list[str], launched: list[Ray]) -> Ray | None:
+        """A chief ray to a part that stands off the beam, from the mask, slits or modulator that sends it light.
+
+        That is the last one that the part faces, or else the last that the beam has met.
+        """
+        hits = _nearest_first(OpticalTable(self.placed), launched)
+        patterns = [hit for hit in hits if isinstance(hit.placed.part, Patterned | Slits | Slm)]
+        for name in awaited:
+            if name in self._aimed_at:
+                continue
+            self._aimed_at.add(name)
+            pose, aimed = self.placed[name].pose, []
+            for hit in patterns:
+                ray = next(iter(_leaving(hit.ray, hit.placed).values()))
+                towards = minus(pose.at, ray.frame.at)
+                if dot(towards, ray.frame.w) > STEEPEST * math.hypot(*towards):
+                    frame = Plane.facing(ray.frame.at, towards)
+                    aimed.append(ray._replace(frame=frame, beam=_THIN_BEAM).advance(CLEAR_OF_A_PART))
+            if aimed:
+                return max(reversed(aimed), key=lambda ray: abs(dot(ray.frame.w, pose.w)) > FACING)
+        return None
 
     def place_followers(self, name: str, leaving: dict[str, Ray]) -> None:
         """Place all that follow a part, and all that follow those, given the rays that leave it by each port."""

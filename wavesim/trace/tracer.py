@@ -21,7 +21,7 @@ from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import clear_sigmas
 from wavesim.optics.geometry import Vector, dot
 from wavesim.optics.orders import Order, orders_taken
-from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray
+from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray, TooSteep
 from wavesim.parts.base import FromInside
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source
@@ -33,7 +33,7 @@ from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable
 from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
-from wavesim.trace.unused_orders import HeldWarnings
+from wavesim.trace.unused_orders import HeldWarnings, is_order
 from wavesim.trace.waiting_rays import WaitingRays
 
 MAX_MEETINGS = 20_000
@@ -150,7 +150,9 @@ class _Tracer:
     def warn(self, hit: Hit, what: str) -> None:
         """Of what happens to a beam at a part."""
         warning = f"part '{hit.placed.name}': {what}"
-        if not self.held.holds(hit.ray, warning):
+        if is_order(hit.ray, self.table):
+            self.held.hold(hit.ray, warning)
+        else:
             self.log.warn(warning)
 
     def follow_queue(self) -> None:
@@ -217,8 +219,8 @@ class _Tracer:
                 self.warn(hit, caution)
         try:
             exits = list(hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose))
-        except FromInside:
-            if inside.ghost == 1:
+        except (FromInside, TooSteep):  # stray light is then lost, but a beam shows a mistake on the table
+            if inside.ghost == 1 and not is_order(inside, self.table):
                 raise
             rays_at.unclipped[-1:] = beside
             rays_at.clipped = True

@@ -14,6 +14,11 @@ from wavesim.trace.faint_light import falls_on
 from wavesim.trace.optical_table import OpticalTable
 
 
+def is_order(ray: Ray, table: OpticalTable) -> bool:
+    """Whether a ray that has come to a part is an order of a grating or a pattern."""
+    return bool(orders_taken(ray)) or any(isinstance(table.placed[name].part, Grating) for name in ray.route[:-1])
+
+
 class HeldWarnings:
     """Those that wait for the end of the trace."""
 
@@ -22,13 +27,9 @@ class HeldWarnings:
         self._held: dict[History[str] | None, list[str]] = {}
         """By the meeting of a path with a part, which all the later branches of that path have in their history."""
 
-    def holds(self, ray: Ray, warning: str) -> bool:
-        """Whether a ray is an order. If so, keep the warning about the part that it has just met."""
-        parts = (self.table.placed[name].part for name in ray.route[:-1])
-        is_order = bool(orders_taken(ray)) or any(isinstance(part, Grating) for part in parts)
-        if is_order:
-            self._held.setdefault(ray.parts_met, []).append(warning)
-        return is_order
+    def hold(self, ray: Ray, warning: str) -> None:
+        """Keep a warning about the part that a ray has just met."""
+        self._held.setdefault(ray.parts_met, []).append(warning)
 
     def __bool__(self) -> bool:
         return bool(self._held)
