@@ -41,7 +41,7 @@ class TraceUpTo(_Tracer):
     def serves(self, table: OpticalTable) -> bool:
         """Whether another table differs only in that part, whose faces have not moved, and no stop has scattered."""
         ours, theirs = self.table.placed, table.placed
-        if self.faint.sources or list(ours) != list(theirs):
+        if self.faint.sources or self.queue.left_over() or list(ours) != list(theirs):
             return False
         before, after = ours[self.name], theirs[self.name]
         return before.part.faces(before.pose) == after.part.faces(after.pose) and all(
@@ -63,6 +63,7 @@ class _Onward(_Tracer):
 
     def launch(self) -> None:
         start = self.start
+        self.edges_in_use |= start.edges_in_use
         self.out.segments += start.out.segments
         for name, rays_at in start.out.rays_at.items():
             vars(self.out.rays_at[name]).update({key: copy.copy(value) for key, value in vars(rays_at).items()})
