@@ -39,6 +39,7 @@ class Readout:
         self.settings = settings
         self.log = log
         self.cache = cache
+        self._placed = traced.table.placed
         cache.get("validity", log, self._check)
 
     @property
@@ -69,8 +70,15 @@ class Readout:
         aimed = [ray for ray in aimed if not is_faint_light(ray)]
         return bool(np.trace(light.weights(aimed)).real > NO_LIGHT)
 
+    @functools.cached_property
+    def _by_way_of(self) -> str:
+        """See `Target.by_way_of`."""
+        route = dict.fromkeys(self.rays[0].route if self.rays else ())
+        lenses = [f"'{name}'" for name in route if self._placed[name].part.focuses]
+        return f" through {' and '.join(lenses)}" if lenses else ""
+
     def _check(self, log: Log) -> None:
-        check_validity(self.name, self.rays, self.settings, log)
+        check_validity(self.name, self._by_way_of, self.rays, self.settings, log)
         check_linewidth(self.name, self.plane, self.part.sensitive().box, self.rays, self.settings, log)
 
     def _propagate(self, log: Log) -> Waves:
@@ -82,7 +90,9 @@ class Readout:
         Ghosts are followed only as well as their share of the light asks.
         """
         keeps_phase = self.reads_phase or len(rays) > 1
-        target = Target(self.name, window, pitch, keeps_phase=keeps_phase, sums_power=self.sums_power)
+        target = Target(
+            self.name, window, pitch, keeps_phase=keeps_phase, sums_power=self.sums_power, by_way_of=self._by_way_of
+        )
         in_full = functools.partial(self._full_waves, target=target, log=log)
         return waves_with_ghosts(rays, self.plane, target, self.settings, log, in_full)
 

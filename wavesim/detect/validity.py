@@ -31,8 +31,8 @@ FAINT = 0.1
 """A path with less of the source's amplitude is a ghost, whose focus nobody is looking at."""
 
 
-def check_validity(name: str, rays: Sequence[Ray], settings: Settings, log: Log) -> None:
-    """Warn of each way in which the beams on a detector are beyond the model."""
+def check_validity(name: str, by_way_of: str, rays: Sequence[Ray], settings: Settings, log: Log) -> None:
+    """Warn of each way in which the beams on a detector are beyond the model. `by_way_of` names the lenses."""
     brightest = max((ray.strength for ray in rays), default=0.0)
     for ray in rays[:MOST_RAYS]:
         if ray.strength < FAINT * brightest or ThinLens not in map(type, ray.beam.steps):
@@ -40,25 +40,27 @@ def check_validity(name: str, rays: Sequence[Ray], settings: Settings, log: Log)
         lights = light_at_each_step(ray.beam)
         if max(map(_divergence, lights)) < FAST and settings.accuracy > VECTOR_ERROR * FAST**2 / 10:
             continue
-        _check_focus(name, lights[-1], settings, log)
-        _check_conjugates(name, ray, lights, settings, log)
+        _check_focus(name, by_way_of, lights[-1], settings, log)
+        _check_conjugates(name, by_way_of, ray, lights, settings, log)
 
 
-def _check_focus(name: str, light: Gaussian, settings: Settings, log: Log) -> None:
+def _check_focus(name: str, by_way_of: str, light: Gaussian, settings: Settings, log: Log) -> None:
     covariance = light.moments()
     for axis in range(2):
         radius, tangent = 2 * math.sqrt(covariance[axis, axis]), 2 * math.sqrt(covariance[2 + axis, 2 + axis])
         sine = math.sin(math.atan(tangent))
         if VECTOR_ERROR * sine**2 > settings.edge_accuracy and light.k * radius * tangent / 2 < NEAR_FOCUS:
             log.warn(
-                f"part '{name}': light is focused on it with a numerical aperture of {sine:.2g}. That is beyond the "
-                f"paraxial range, and the scalar model leaves out the field along the beam (an error of about "
-                f"{VECTOR_ERROR * sine**2:.1%}). Use a narrower beam or a longer focal length, or loosen accuracy."
+                f"part '{name}': light is focused on it{by_way_of} with a numerical aperture of {sine:.2g}. That is "
+                "beyond the paraxial range, and the scalar model leaves out the field along the beam (an error of "
+                f"about {VECTOR_ERROR * sine**2:.1%}). Use a narrower beam or a longer focal length, or loosen accuracy."
             )
             return
 
 
-def _check_conjugates(name: str, ray: Ray, lights: list[Gaussian], settings: Settings, log: Log) -> None:
+def _check_conjugates(
+    name: str, by_way_of: str, ray: Ray, lights: list[Gaussian], settings: Settings, log: Log
+) -> None:
     """A phase of δ at a beam's 1/e² radius changes its focus by about δ."""
     for step, before, after in zip(with_lenses_made_for_it(ray.beam).steps, lights, lights[1:], strict=False):
         error = phase_of_correction(step, before)
@@ -66,9 +68,9 @@ def _check_conjugates(name: str, ray: Ray, lights: list[Gaussian], settings: Set
             continue
         if (steepest := max(_divergence(before), _divergence(after))) > FAST:
             log.warn(
-                f"part '{name}': on the way here, rays leave the paraxial range ({steepest:.2g} rad) at an ideal lens "
-                f"that has collimated light on neither side. It is taken to be made for that use. One made for "
-                f"collimated light would differ by about {min(error, 1):.1%}. Use a thick_lens, or set "
+                f"part '{name}': on the way here{by_way_of}, rays leave the paraxial range ({steepest:.2g} rad) at an "
+                "ideal lens that has collimated light on neither side. It is taken to be made for that use. One made "
+                f"for collimated light would differ by about {min(error, 1):.1%}. Use a thick_lens, or set "
                 "corrected_for = 'infinity'."
             )
 

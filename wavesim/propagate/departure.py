@@ -22,6 +22,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens, ray_matrix
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem
+from wavesim.propagate.edges import BLURRED_PIXELS
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import RaySystem, joined_flights
 
@@ -37,6 +38,8 @@ FINEST_SEEN = 0.3
 PIXEL_AVERAGING = 0.5
 """As in edges.py, with a wider margin."""
 
+SIGMAS_OF_A_CORE = 4
+"""Beyond so many standard deviations of a spectrum, all the light is from edges."""
 BRIGHT_RADIUS = 2.5
 """Times the light's mean distance from its centre: how far it is taken to be as bright as there. An evenly lit opening
 ends at 2, and a Gaussian beam has fallen to 1/e² at 2.5."""
@@ -98,11 +101,14 @@ class Comparison:
         """For each receiver, of the light that gets to them all; and the `spot` of that light on the first."""
         launch, weight = self._drawn(emitter, receivers)
         launched = RaySystem((), emitter.support, self.wavelength).launched(*launch)
+        from_edges = np.any(np.abs(launch[2:]) > SIGMAS_OF_A_CORE * self.wavelength * emitter.spectrum[:, None], axis=0)
         departures, spots = [], []
         for receiver in receivers:
             planned = self._as_planned(launched, emitter.step, receiver.step)
             real = _real(self.steps[emitter.step : receiver.step], launched)
-            departures.append(_compared(planned, real, weight, receiver, self.wavelength))
+            scattered = ray_matrix(self.steps[emitter.step : receiver.step])[:2, 2:] @ launch[2:]
+            blurred = from_edges & np.any(np.abs(scattered) > BLURRED_PIXELS * receiver.pixel[:, None], axis=0)
+            departures.append(_compared(planned, real, weight, receiver, self.wavelength, blurred))
             landing = np.array(planned[:2])
             centre = landing @ weight
             spots.append(Box.around(centre, math.sqrt(math.pi / 2) * np.abs(landing - centre[:, None]) @ weight))
@@ -162,7 +168,18 @@ def gaussian_departure(beam: Beam, receiver: Receiver) -> Departure:
     return _compared(planned, real, _GAUSSIAN_WEIGHTS, receiver, math.tau / beam.start.k)
 
 
-def _compared(planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver, wavelength: float) -> Departure:
+def _compared(
+    planned: Rays,
+    real: Rays,
+    weight: np.ndarray,
+    receiver: Receiver,
+    wavelength: float,
+    blurred: np.ndarray | bool = False,
+) -> Departure:
+    """`blurred` marks light from edges that lands far from their image. It only makes fringes with the rest.
+
+    Those move by the difference of the two phases, and pixels average them.
+    """
     landing, slope = np.array(planned[:2]), np.array(planned[2:4])
     misplaced = np.array(real[:2]) - landing
     pixel = receiver.pixel[:, None]
@@ -182,8 +199,10 @@ def _compared(planned: Rays, real: Rays, weight: np.ndarray, receiver: Receiver,
     phase = np.fmin(np.abs(_lag(planned, real)) * (math.tau / wavelength), 1)
     if receiver.sums_power:  # each ray counts for its power, and not for its amplitude
         return Departure(irradiance=float(error @ weight), phase=float(phase @ weight))
-    seen = weight * PIXEL_AVERAGING**2 / np.maximum((frequency * pixel).max(axis=0), PIXEL_AVERAGING**2)
-    seen *= _brightness(landing, weight)
+    error = np.where(blurred, np.minimum(error, phase + phase @ weight), error)
+    cycles = np.maximum((frequency * pixel).max(axis=0), PIXEL_AVERAGING**2)
+    averaged = np.where(blurred, np.minimum(1 / (math.pi * cycles) ** 2, 1), PIXEL_AVERAGING**2 / cycles)
+    seen = weight * averaged * _brightness(landing, weight)
     return Departure(irradiance=math.sqrt(error**2 @ seen), phase=math.sqrt(phase**2 @ seen))
 
 

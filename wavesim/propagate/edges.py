@@ -16,6 +16,8 @@ import numpy as np
 
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 
+BLURRED_PIXELS = 10
+"""Edges are out of focus if the light at the end of their band has moved by this many pixels. It is a margin."""
 PIXEL_AVERAGING = 0.3
 """Pixels of the size p, far wider than 1/F, lower the error of an image by this over √(Fp).
 

@@ -93,10 +93,7 @@ def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathP
     paraxial = ParaxialPath(beam, target, settings)
     real_rays = target.real_rays
     if real_rays is None:
-        allowed = allowed_departure(beam, settings)
-        if paraxial.departure.irradiance > allowed and beam.stops and paraxial.has_free_hops:
-            paraxial = ParaxialPath(beam, target, settings, exact_kernels=True)
-        real_rays = paraxial.departure.irradiance > allowed
+        real_rays = paraxial.departure.irradiance > allowed_departure(beam, settings)
     if real_rays:
         try:
             return _along_real_rays(paraxial.beam, target, settings, log)
@@ -172,8 +169,8 @@ def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> No
     if isinstance(reason, LimitError):
         remedy = "Following them would pass the memory limit: use a smaller detector, or raise memory_limit."
     log.warn(
-        f"part '{target.name}': rays on their way here are too steep for the paraxial model, which was used all the "
-        f"same (an error of about {size:.1%}). {remedy}"
+        f"part '{target.name}': rays on their way here{target.by_way_of} are too steep for the paraxial model, which "
+        f"was used all the same (an error of about {size:.1%}). {remedy}"
     )
 
 

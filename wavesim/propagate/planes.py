@@ -51,6 +51,8 @@ class Target(NamedTuple):
     """False if nothing but the profile's own irradiance will be read."""
     sums_power: bool = False
     """Whether only the power in the whole window will be read."""
+    by_way_of: str = ""
+    """For messages: the lenses and curved mirrors before it, as " through 'lens'"."""
 
     def receiver(self, step: int, detail: np.ndarray) -> Receiver:
         """For a comparison with real rays."""
@@ -66,9 +68,7 @@ class PlannedPlane(NamedTuple):
     plan: SamplingPlan
 
 
-def plan_planes(
-    stops: PathStops, step: int, arriving: Support, target: Target, with_rims: bool, exact_kernels: bool = False
-) -> list[PlannedPlane]:
+def plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, with_rims: bool) -> list[PlannedPlane]:
     """Each sampled plane from this step on; none at all if the light dies out."""
     planned: list[PlannedPlane] = []
     scatterers: list[Scatterer] = []
@@ -108,7 +108,6 @@ def plan_planes(
             next_window=target.box,
             lens_ahead=any(isinstance(later, ThinLens) for later in to_detector.steps),
             settings=stops.settings,
-            exact_kernel=exact_kernels,
         )
         if isinstance(plane, RayPlane):
             plane.keeps_phase = target.keeps_phase
@@ -152,9 +151,8 @@ def _next_hop(
 class ParaxialPath:
     """A path as the paraxial model takes it. Nothing is worked out before it is asked for."""
 
-    def __init__(self, beam: Beam, target: Target, settings: Settings, exact_kernels: bool = False) -> None:
+    def __init__(self, beam: Beam, target: Target, settings: Settings) -> None:
         self.beam = with_lenses_made_for_it(beam)
-        self.exact_kernels = exact_kernels
         self.target = target
         self.settings = settings
 
@@ -174,12 +172,7 @@ class ParaxialPath:
     def planes(self) -> list[PlannedPlane]:
         if self._first_step is None or self.start is None:
             return []
-        return plan_planes(self.stops, self._first_step, self.start.support, self.target, True, self.exact_kernels)
-
-    @property
-    def has_free_hops(self) -> bool:
-        """Whether some hop has no lens ahead, and yet takes the paraxial kernel."""
-        return any(not (one.plane.lens_ahead or one.plan.integral.non_paraxial) for one in self.planes)
+        return plan_planes(self.stops, self._first_step, self.start.support, self.target, with_rims=True)
 
     @functools.cached_property
     def departure(self) -> Departure:

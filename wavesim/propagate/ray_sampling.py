@@ -19,12 +19,12 @@ from wavesim.optics.grid import PASSBAND, REACH, Axis, Box, Grid
 from wavesim.optics.steps import Stop
 from wavesim.propagate.abcd import NEARLY_SINGULAR, NO_LENGTH
 from wavesim.propagate.characteristic import Characteristic, NoSingleRay
-from wavesim.propagate.edges import cutoff_out_of_focus, image_error
+from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_out_of_focus, image_error
 from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
 from wavesim.propagate.ray_kernel import MOST_TERMS
 from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
-from wavesim.propagate.sampling import BAND_SHARE, BLURRED_PIXELS, SamplingPlan, StopPlane, detector_grid
+from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, detector_grid
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 from wavesim.propagate.vignetting import SOFTNESS, pupil, pupil_box
 

@@ -26,7 +26,13 @@ from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.collins import STOPBAND, CollinsIntegral
 from wavesim.propagate.contrast import focusing_gain
-from wavesim.propagate.edges import cutoff_for_error, cutoff_out_of_focus, leaves_the_beam, scattered_fraction
+from wavesim.propagate.edges import (
+    BLURRED_PIXELS,
+    cutoff_for_error,
+    cutoff_out_of_focus,
+    leaves_the_beam,
+    scattered_fraction,
+)
 from wavesim.propagate.paraxial import has_exact_kernel, paraxial_error
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_integral import RayIntegral
@@ -43,8 +49,6 @@ PARAXIAL_SHARE = 0.5
 WARNING_SHARE = 0.2
 """Of `edge_accuracy`: the fraction of the power that may be missing from a far field without a warning. It is below
 BAND_SHARE, so a far field that is cut where a shadow would be gets its warning."""
-BLURRED_PIXELS = 10
-"""Edges are out of focus if the light at the end of their band has moved by this many pixels. It is a margin."""
 
 # Windows
 
@@ -67,8 +71,6 @@ ALL_ORDERS_BUDGET = 8
 """Times `cheap_samples`²: the array that is spent unasked to keep all of a far field. By default it takes 64 MB."""
 EXACT_KERNEL_BUDGET = 4
 """The same for a non-paraxial kernel that the accuracy does not strictly need. Both are choices, not limits."""
-INSTEAD_OF_RAYS_BUDGET = 16
-"""The same for one that saves following real rays."""
 IN_FOCUS_BUDGET = 4
 """The same for giving edges that are out of focus the band that they would need in an image."""
 NEAR_FIELD, FALSE_CARRIER_COST = 0.25, 4
@@ -131,8 +133,6 @@ class StopPlane:
     settings: Settings
     is_last: bool = True
     """Whether this hop ends on the detector."""
-    exact_kernel: bool = False
-    """Whether real rays have shown that the paraxial kernel will not do, wherever there is another."""
 
     def plan(self) -> SamplingPlan | None:
         """None if no light gets from here to the next window."""
@@ -341,8 +341,7 @@ class StopPlane:
         exact = CollinsIntegral(free_space, flat, self.next_window, direct=(False, False), non_paraxial=True)
         grid = self._grid(exact, source.bandwidth)
         needed = error > (settings.edge_accuracy if self.edge_density.any() else settings.accuracy)
-        affordable = INSTEAD_OF_RAYS_BUDGET if self.exact_kernel else EXACT_KERNEL_BUDGET
-        if _cost(exact, grid) < self._budget(math.inf if needed else affordable):
+        if _cost(exact, grid) < self._budget(math.inf if needed else EXACT_KERNEL_BUDGET):
             return plan._replace(integral=exact, grid=grid)
         if not needed:
             return plan
