@@ -28,14 +28,14 @@ class TraceUpTo(_Tracer):
     def __init__(self, table: OpticalTable, name: str, accuracy: float, log: Log) -> None:
         super().__init__(table, accuracy, log, prepare_after=None, dark=True)
         self.name = name
-        self.held: list[Hit] = []
+        self.stopped: list[Hit] = []
         self.launch()
         self.follow_queue()
 
     def meet(self, hit: Hit) -> list[Ray]:
         if hit.placed.name != self.name:
             return super().meet(hit)
-        self.held.append(hit)
+        self.stopped.append(hit)
         return []
 
     def serves(self, table: OpticalTable) -> bool:
@@ -68,6 +68,6 @@ class _Onward(_Tracer):
         for name, rays_at in start.out.rays_at.items():
             vars(self.out.rays_at[name]).update({key: copy.copy(value) for key, value in vars(rays_at).items()})
         with about(f"part '{start.name}'"):
-            for hit in start.held:
+            for hit in start.stopped:
                 for leaving in self.meet(hit._replace(placed=self.table.placed[start.name])):
                     self.send(leaving, hit.number)
