@@ -149,6 +149,6 @@ def test_like_parts_get_like_limits_in_the_unit_that_was_given():
 )
 def test_the_mark_goes_when_the_part_is_made_real(kind, ideal, real, fields):
     for given, marked in ((ideal, True), (ideal | real, False)):
-        bench = line(dict.fromkeys(fields, {"fixed": 1e-9}), part=(kind, given))
+        bench = line({field: {"fixed": 1e-9} for field in fields}, part=(kind, given))
         costs = bench.tolerances("power", samples=1, workers=1).costs
         assert [bool(cost.unfelt) for cost in costs] == [marked] * len(fields)
