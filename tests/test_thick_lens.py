@@ -83,6 +83,29 @@ def test_a_singlet_has_chromatic_focus_and_an_achromat_next_to_none():
     assert foci(behind({"part": "AC254-100-A"}, 587.56 * nm)) == pytest.approx((100.1 * mm, 97.1 * mm), abs=0.1 * mm)
 
 
+@pytest.mark.parametrize(
+    ("part", "distance", "linewidth", "warns"),
+    [
+        ("LA1509", 97.5, 40, True),
+        ("LA1509", 97.5, 3, False),
+        ("LA1509", 20, 40, False),
+        ("AC254-100-A", 97.1, 10, False),
+    ],
+)
+def test_a_linewidth_warns_where_its_colours_would_focus_apart(part, distance, linewidth, warns):
+    parts = {
+        "laser": laser(3 * mm),
+        "lens": {"part": part, "after": "laser", "distance": 0.05},
+        "end": ws.Camera(after="lens", distance=distance * mm, pixels=24, pitch=2 * um),
+    }
+    bench, (nodes, weights) = ws.Bench(parts), np.polynomial.hermite_e.hermegauss(5)
+    colours = WAVELENGTH + nodes * linewidth * nm / 2.355
+    frames = [bench.set({"laser.wavelength": one}).run()["end"].irradiance.values for one in colours]
+    result = quietly(bench.set({"laser.linewidth": linewidth * nm}))
+    assert (error(result["end"].irradiance, np.average(frames, 0, weights)) > 1e-2) == warns
+    assert any("focus the colours" in warning for warning in result.warnings) == warns
+
+
 def test_a_pulse_is_delayed_by_the_group_index():
     ray = behind(LA1131)
     n, n_group = ws.Window(thickness=1 * mm).material.indices(WAVELENGTH)
@@ -182,6 +205,28 @@ def test_a_spreading_beam_is_cut_where_the_rim_really_is():
     assert ray_matrix(ray.beam.before(stop).steps)[0, 2] == pytest.approx(20 * mm + sag)
 
 
+def test_a_lens_that_is_filled_to_a_numerical_aperture_of_a_fifth():
+    """Against Huygens's integral over the iris, along rays that are traced back from a point on the axis."""
+    radius, thickness, distance, opening = 25.75 * mm, 5.34 * mm, 45.27 * mm, 10 * mm
+    angle = np.linspace(0, 0.24, 50_001)[1:]
+    height, inside = distance * np.tan(angle), np.arcsin(np.sin(angle) / N)
+    along = height * np.sin(inside) + (radius - thickness) * np.cos(inside)
+    in_glass = np.sqrt(along**2 - height**2 - (radius - thickness) ** 2 + radius**2) - along
+    height += in_glass * np.sin(inside)
+    normal = np.arcsin(height / radius)
+    outside = normal - np.arcsin(N * np.sin(normal - inside))
+    in_air = (thickness + 1 * mm - in_glass * np.cos(inside)) / np.cos(outside)
+    r, path = height + in_air * np.sin(outside), distance / np.cos(angle) + N * in_glass + in_air
+    waves = np.sqrt(np.sin(angle) * np.cos(angle) * np.gradient(angle, r) * r) * np.exp(2j * np.pi * path / WAVELENGTH)
+    expected = abs(2 * np.pi / WAVELENGTH * np.trapezoid(waves[r < opening], r[r < opening])) ** 2
+
+    steps = (0.01, ws.Iris, {"radius": opening}), (1 * mm, ws.ThickLens, LA1131 | {"material": N})
+    frame = (
+        line(ws.PlaneWave(wavelength=WAVELENGTH), *steps, (distance, *camera(201, 0.1 * um))).run()["end"].irradiance
+    )
+    assert frame.values[100, 100] == pytest.approx(expected, rel=1e-2)
+
+
 def test_the_exit_rim_cuts_a_beam_that_has_spread_in_the_glass():
     rod = {"radii": [-5 * mm, "flat"], "thickness": 40 * mm, "diameter": 2 * mm, "material": 1.5}
     result = quietly(line(laser(0.25 * mm), (0, ws.ThickLens, rod), (10 * mm, *METER)))
@@ -269,6 +314,7 @@ def test_a_lens_with_no_diameter_ends_where_its_faces_meet():
     ("fields", "message"),
     [
         ({"radii": [25.75, "flat"]}, "Did you mean '25.75 mm'"),
+        ({"focal_length": 0.1}, "follows from 'radii'"),
         ({"radii": [0, 0.1]}, "write 'flat'"),
         ({"radii": "25 mm"}, "one entry for each"),
         ({"radii": [0.1, -0.1, 0.2]}, "'thickness': 3 surfaces need 2"),

@@ -24,7 +24,7 @@ from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Stop
+from wavesim.optics.steps import Step, Stop
 from wavesim.propagate.plan import Target
 from wavesim.propagate.profiles import GaussianProfile
 from wavesim.runtime.log import Log
@@ -133,8 +133,11 @@ class SoftOpenings:
 
     def gaussian(self, beam: Beam) -> Gaussian:
         """The beam, had all its stops been soft."""
-        gaussian = beam.start
-        for step in beam.steps:
+        return self.after(beam.start, beam.steps)
+
+    def after(self, gaussian: Gaussian, steps: Sequence[Step]) -> Gaussian:
+        """A Gaussian at the end of some steps, had all the stops among them been soft."""
+        for step in steps:
             if not isinstance(step, Stop):
                 gaussian = step.apply(gaussian)
             elif not step.rim:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.broad_light import check_linewidth
+from wavesim.detect.chromatic_focus import check_chromatic_focus
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
 from wavesim.detect.real_rays import needs_real_rays
@@ -93,6 +94,7 @@ class Readout:
         target = Target(
             self.name, window, pitch, keeps_phase=keeps_phase, sums_power=self.sums_power, by_way_of=self._by_way_of
         )
+        check_chromatic_focus(rays, target, self.settings, log)
         in_full = functools.partial(self._full_waves, target=target, log=log)
         return waves_with_ghosts(rays, self.plane, target, self.settings, log, in_full)
 

@@ -35,6 +35,8 @@ class SurfaceMap(NamedTuple):
     """The chief ray's K as it arrives, along the tangent plane's axes."""
     onward: float
     """Its K·N as it leaves."""
+    dispersion: float = 0.0
+    """(λ/P)·dP/dλ, for the face's power P. It follows from λ·dn/dλ = n − n_group."""
 
     def __call__(self, rays: Rays) -> Rays:
         with np.errstate(all="ignore"):
@@ -96,7 +98,11 @@ class Contact(NamedTuple):
         onward = flat.n * dot(flat.frame.w, tangent.w)
         hessian = local.axes @ self.surface.hessian(local.at) @ local.axes.T
         height = -hessian / math.hypot(*self.surface.gradient(local.at))  # H
-        lens = ThinLens((onward - chief[2]) * height, SurfaceMap(self.surface, local, chief, onward))
+        turn = onward - chief[2]  # Γ
+        by_colour = flat.n * (flat.n - flat.n_group) / onward - ray.n * (ray.n - ray.n_group) / chief[2]
+        lens = ThinLens(
+            turn * height, SurfaceMap(self.surface, local, chief, onward, by_colour / turn if turn else 0.0)
+        )
         arriving = ray._replace(beam=ray.beam.with_halo()) if ray.ghost == 1 else ray
         return flat.with_beam_on(tangent, arriving.beam_on(tangent).then(lens))
 

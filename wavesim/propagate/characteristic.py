@@ -13,16 +13,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from wavesim.optics.grid import Box
 from wavesim.optics.real_rays import Rays
-from wavesim.propagate.chebyshev import Series
+from wavesim.propagate.chebyshev import Series, disc_nodes
 from wavesim.propagate.ray_system import NUDGE_POSITION, NUDGE_SLOPE, RaySystem
 
 FIRST_NODES, GROWTH = 5, 1.5
 """Along each variable: five nodes hold the aberrations of fourth order. If they fall short, half as many more."""
 MOST_NODES, MOST_RAYS = 100, 300_000
 """Along one variable, and in all. A function that needs more has a singularity in or near its box."""
+FIRST_DEGREE, DEGREE_STEP, HIGHEST_DEGREE = 8, 4, 16
+"""Of a polynomial within an ellipse. A higher one would grow wildly outside it."""
 MOST_STEPS = 30
 """Of Newton's method, those that are halved included."""
 NEWTON_SHARE = 0.01
@@ -85,6 +88,39 @@ class Characteristic(NamedTuple):
             counts = [math.ceil(GROWTH * count) if more else count for count, more in zip(counts, too_few, strict=True)]
         raise NoSingleRay
 
+    @classmethod
+    def within_ellipse(
+        cls, system: RaySystem, lit: Box, s_box: Box, r_box: Box, central: np.ndarray, error: float
+    ) -> "Characteristic":
+        """As `of`, for the direct form, where only the ellipse within the box `lit` has light.
+
+        Aberrations grow as the fourth power of the radius, so rays often cross, or are lost, only in the dark corners.
+        """
+        k, direct = math.tau / system.wavelength, np.ones(2, bool)
+        degree, counts = FIRST_DEGREE, [FIRST_NODES] * 2
+        while degree <= HIGHEST_DEGREE and max(counts) <= MOST_NODES:
+            s = lit.centre[:, None] + lit.half[:, None] * disc_nodes(degree).reshape(2, -1)
+            shape = s.shape[1], *counts
+            if math.prod(shape) > MOST_RAYS:
+                break
+            aim = np.array(np.meshgrid(*Series.nodes(s_box, r_box, [1, 1, *counts])[2:], indexing="ij")).reshape(2, -1)
+            aiming = _Aiming(system, direct, s=np.repeat(s, aim.shape[1], axis=1), aim=np.tile(aim, s.shape[1]))
+            guess = np.zeros(aiming.s.shape) + central[2:, None]
+            length, determinant = aiming.solve(guess, NEWTON_SHARE * error / k, r_box.half)
+            if not (np.all(determinant > 0) or np.all(determinant < 0)):
+                break
+            path, misfit = Series.fitted(length.reshape(shape), (s[0], s[1]), degree, s_box, r_box)
+            log_size = -np.log(np.abs(determinant)).reshape(shape) / 2
+            log_amplitude, its_misfit = Series.fitted(log_size, (s[0], s[1]), degree, s_box, r_box)
+
+            too_few = np.maximum(k * _last_in_r(length.reshape(shape)), _last_in_r(log_size)) > error
+            too_low = max(k * misfit, its_misfit) > error
+            if not (too_low or too_few.any()):
+                return cls(path, log_amplitude, direct)
+            degree += DEGREE_STEP * too_low
+            counts = [math.ceil(GROWTH * count) if more else count for count, more in zip(counts, too_few, strict=True)]
+        raise NoSingleRay
+
     def other_end(self, axis: int) -> Series:
         """t: the slope q with which the ray leaves along a direct axis, and the position r along the other kind."""
         derivative = self.path.derivative(axis)
@@ -98,6 +134,16 @@ class Characteristic(NamedTuple):
         """(x, y, qx, qy) at the launch."""
         t = np.array([self.other_end(axis).at(s, landing) for axis in range(2)])
         return np.concatenate([np.where(self.direct, s, t), np.where(self.direct, t, s)])
+
+
+def _last_in_r(values: np.ndarray) -> np.ndarray:
+    """The size of the last two terms along x and along y, of a function that is given as [s, x, y]."""
+    sizes = []
+    for axis in (1, 2):
+        count = values.shape[axis]
+        to_last = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))[-2:]
+        sizes.append(np.abs(np.tensordot(to_last, values, (1, axis))).max())
+    return np.array(sizes)
 
 
 class _Aiming(NamedTuple):

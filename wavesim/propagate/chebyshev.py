@@ -38,6 +38,24 @@ class Series(NamedTuple):
             values = np.tensordot(values, np.linalg.inv(at_nodes), (0, 1))
         return cls(values, s_box, r_box)
 
+    @classmethod
+    def fitted(cls, values: np.ndarray, s: Points, degree: int, s_box: Box, r_box: Box) -> tuple["Series", float]:
+        """From the function at a list of points s and at the `nodes` of r, as [s, x, y]; with its largest misfit.
+
+        It is the polynomial of that total degree in s which fits best, and so goes on smoothly beyond those points.
+        """
+        coefficients = np.zeros((degree + 1, degree + 1, *values.shape[1:]))
+        blank = cls(coefficients, s_box, r_box)
+        i, j = np.nonzero(np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree)
+        basis = blank._polynomials(0, s[0])[:, i] * blank._polynomials(1, s[1])[:, j]
+        rows = values.reshape(len(values), -1)
+        terms = np.linalg.lstsq(basis, rows, rcond=None)[0]
+        coefficients[i, j] = terms.reshape(-1, *values.shape[1:])
+        for count in values.shape[1:]:
+            at_nodes = chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
+            coefficients = np.tensordot(coefficients, np.linalg.inv(at_nodes), (2, 1))
+        return cls(coefficients, s_box, r_box), float(np.abs(basis @ terms - rows).max())
+
     def last_terms(self) -> np.ndarray:
         """For each variable, the size of its last two terms. An even or an odd function lacks one of them."""
         sizes = np.abs(self.coefficients)
@@ -81,6 +99,17 @@ class Series(NamedTuple):
         centres, halves = _ranges(self.s_box, self.r_box)
         angles = np.arccos(np.clip((values - centres[variable]) / halves[variable], -1, 1))
         return np.cos(np.outer(angles, np.arange(self.coefficients.shape[variable])))
+
+
+def disc_nodes(degree: int) -> np.ndarray:
+    """[(x, y), ring, spoke]: points of the unit disc from the inside out, the last ring on its rim.
+
+    There are about twice as many as a polynomial of this total degree has terms, so that its misfit shows.
+    """
+    rings, spokes = degree // 2 + 2, 2 * degree + 4
+    radii = np.cos((np.pi / 2) * np.arange(rings)[::-1] / (rings - 0.5))
+    angles = 2 * np.pi * np.arange(spokes) / spokes
+    return np.array([np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles))])
 
 
 def _ranges(s_box: Box, r_box: Box) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -23,6 +23,7 @@ from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import Stop, ThinLens, ray_matrix
 from wavesim.propagate.characteristic import NoSingleRay
+from wavesim.propagate.chebyshev import disc_nodes
 from wavesim.propagate.ray_system import joined_flights
 from wavesim.shortcuts import memoized
 
@@ -161,16 +162,14 @@ class _Nodes(NamedTuple):
 
 @memoized()
 def _nodes(degree: int) -> _Nodes:
-    """About twice as many as a polynomial of this degree has terms, so that its misfit shows."""
-    rings, spokes = degree // 2 + 2, 2 * degree + 4
-    from_rim = (math.pi / 2) * np.arange(rings)[::-1] / (rings - 0.5)
-    angles = math.tau * np.arange(spokes) / spokes
-    x, y = np.outer(np.cos(from_rim), np.cos(angles)).ravel(), np.outer(np.cos(from_rim), np.sin(angles)).ravel()
+    points = disc_nodes(degree)
+    x, y = points.reshape(2, -1)
     i, j = _powers(degree + 1)
     u, v = x[:, None], y[:, None]
     slopes = np.array([i * u ** np.maximum(i - 1, 0) * v**j, j * u**i * v ** np.maximum(j - 1, 0)])
-    area = np.repeat(np.sin(2 * from_rim), spokes)
-    return _Nodes(np.array([x, y]), area, spokes, derivatives=slopes @ np.linalg.pinv(u**i * v**j))
+    radius = np.hypot(x, y)
+    area = radius * np.sqrt(np.abs(1 - radius**2))
+    return _Nodes(np.array([x, y]), area, points.shape[2], derivatives=slopes @ np.linalg.pinv(u**i * v**j))
 
 
 def _powers(degree: int) -> tuple[np.ndarray, ...]:

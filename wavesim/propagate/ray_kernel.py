@@ -28,6 +28,8 @@ MOST_TERMS = 64
 """Each costs about as much as a few paraxial hops."""
 SUM_SHARE = 0.3
 """Of the error allowed: that of the uneven sum, and that for which a coordinate is taken as evenly spaced."""
+WIDEST_SWING = 5
+"""Of ln A beyond its range over the sample. Where there is no light, its series may run away."""
 _PLASTIC = 1.324717957244746  # multiples of its inverse and inverse square fill a square evenly
 
 
@@ -76,7 +78,9 @@ class Kernel:
         self._warp = warp = _Warp(characteristic, arriving.s_centre, sample, s_grid, arriving.grid, error / self._k)
 
         length = characteristic.path.between(sample.s, sample.r) - warp.sampled_sigma.T @ warp.sampled_eta
-        rest = np.exp(characteristic.log_amplitude.between(sample.s, sample.r) + 1j * self._k * length)
+        log_size = characteristic.log_amplitude.between(sample.s, sample.r)
+        self._log_sizes = log_size.min() - WIDEST_SWING, log_size.max() + WIDEST_SWING
+        rest = np.exp(log_size + 1j * self._k * length)
         lit = _is_lit(characteristic, sample, window)
         self._rows, self._columns, self.error = _crosses(rest, sample.weight, lit, error, min(most_terms, MOST_TERMS))
         self._mixtures = np.linalg.inv(rest[np.ix_(self._rows, self._columns)]).astype(host.complex)
@@ -110,7 +114,8 @@ class Kernel:
             yield alpha, np.tensordot(mixture, at_chosen_s, 1)
 
     def _factor(self, log_size: np.ndarray, length: np.ndarray) -> np.ndarray:
-        return self._host.phasor(self._k * length) * np.exp(log_size.astype(self._host.real))
+        log_size = np.clip(log_size, *self._log_sizes).astype(self._host.real)
+        return self._host.phasor(self._k * length) * np.exp(log_size)
 
 
 def _drawn(values: np.ndarray, s_axes: Points, box: Box) -> _Sample:

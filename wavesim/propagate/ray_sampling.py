@@ -47,6 +47,8 @@ EVERY_SLOPE = Box(-2.0, -2.0, 2.0, 2.0)
 EVERYWHERE = Box(-math.inf, -math.inf, math.inf, math.inf)
 SPARE = 1.05
 """On bounds that are found from a lattice of rays, which may fall between the extremes."""
+ROUND, ROUND_POINTS = 1.25, 33
+"""An opening is round if no light lies beyond so many half-widths from its centre, on a lattice of so many points."""
 NARROWING = (1.0, 0.7, 0.5, 0.3)
 """Of the band: if no form of the integral holds it all, these shares are tried. The steepest light is faintest."""
 TRIED_BANDS = 20
@@ -249,7 +251,7 @@ class RayPlane(StopPlane):
         margin = 2 * (REACH + 1) / FEWEST_SAMPLES if self.stops else 0.0
         s_box = _per_axis(direct, Box.around(self.opening.centre, (1 + margin) * self.opening.half), slopes.rolled_off)
         central = _central(reach)
-        fit = Characteristic.of(self._rays, direct, s_box, with_margin(box), central, SERIES_SHARE * self._error)
+        fit = self._characteristic(direct, s_box, with_margin(box), central)
 
         # t for every pair of ends: the slopes that a direct sum reads, and the points that a spectrum reaches back to.
         s_axes = [np.linspace(*_per_axis(direct, self.opening, slopes.rolled_off).span(axis), 13) for axis in range(2)]
@@ -285,6 +287,20 @@ class RayPlane(StopPlane):
             integral=RayIntegral(fit, constant, source, spectra, arriving, self._error, self.settings.memory_limit),
             grid=self._grid_for(window, band, direct),
         )
+
+    def _characteristic(self, direct: np.ndarray, s_box: Box, r_box: Box, central: np.ndarray) -> Characteristic:
+        """Over both boxes; or failing that, without the corners of the opening, if they are dark."""
+        error = SERIES_SHARE * self._error
+        try:
+            return Characteristic.of(self._rays, direct, s_box, r_box, central, error)
+        except NoSingleRay:
+            x, y = lattice(self.opening, ROUND_POINTS)
+            radii = np.hypot(*((np.array([x, y]).T - self.opening.centre) / self.opening.half).T)
+            farthest = max(radii[self._is_open(x, y)].max(), 1)
+            if not direct.all() or farthest > ROUND:
+                raise
+        lit = Box.around(self.opening.centre, farthest * self.opening.half)
+        return Characteristic.within_ellipse(self._rays, lit, s_box, r_box, central, error)
 
     def _is_open(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Whether points may have light. A laser's beam and a round opening leave the corners of the window dark."""

@@ -12,6 +12,7 @@ The libraries that offer this are built on FFTs under the GPL. It runs on the CP
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,8 @@ OVERSAMPLING = 2
 """Of each regular grid, over what the sampling theorem asks."""
 BETA_PER_TAP = 2.3
 """Barnett's choice for that oversampling. A kernel of w taps then errs by about 10^(1 − w)."""
-POINTS_AT_ONCE = 2**15
-"""Their weights and indices fit the CPU's cache."""
+WEIGHTS_AT_ONCE = 2**24
+"""With their indices, they take 130 MB in single precision."""
 
 Coordinate = Axis | np.ndarray
 """One coordinate of an array's points: an axis if they are regular along it, or else its value at each, [y, x]."""
@@ -44,6 +45,7 @@ class UnevenSum:
         self.backend = backend
         self._taps = math.ceil(1 - math.log10(error / 2))
         self._x, self._f = x, f
+        self._latest: dict[str, Any] = {}
         self._x_grid = [self._regular(x[axis], _reach(f[axis])) for axis in range(2)]
         self._f_grid = [self._regular(f[axis], _reach(self._x_grid[axis])) for axis in range(2)]
 
@@ -83,45 +85,53 @@ class UnevenSum:
         if all(isinstance(coordinate, Axis) for coordinate in self._x):
             return values
         x, y = self._x_grid
-        out = np.zeros(y.size * x.size, values.dtype)
-        for rows, first, along_x, along_y in self._neighbours(self._x, self._x_grid, values.shape):
-            for j, weight_y in enumerate(along_y):
-                weighted = values[rows].ravel() * weight_y
-                for i, weight_x in enumerate(along_x):
-                    np.add.at(out[j * x.size + i :], first, weighted * weight_x)
-        return out.reshape(y.size, x.size)
+        out = np.zeros((y.size, x.size), values.dtype)
+        for rows, matrix in self._matrices("x", self._x, self._x_grid, values.shape):
+            _as_pairs(out)[:] += matrix.T @ _as_pairs(values[rows])
+        return out
 
     def _gathered(self, values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
         if all(isinstance(coordinate, Axis) for coordinate in self._f):
             return values
-        flat, width = values.ravel(), values.shape[1]
-        out = np.zeros(shape, values.dtype)
-        for rows, first, along_x, along_y in self._neighbours(self._f, self._f_grid, shape):
-            for j, weight_y in enumerate(along_y):
-                row = sum(flat[j * width + i :].take(first) * weight_x for i, weight_x in enumerate(along_x))
-                out[rows] += np.reshape(row * weight_y, (-1, shape[1]))
+        pairs, out = _as_pairs(values), np.empty(shape, values.dtype)
+        for rows, matrix in self._matrices("f", self._f, self._f_grid, shape):
+            _as_pairs(out[rows])[:] = matrix @ pairs
         return out
 
-    def _neighbours(
-        self, points: list[Coordinate], grid: list[Axis], shape: tuple[int, ...]
-    ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
-        """For strips of rows: each point's first neighbour in the flattened grid, and [tap, point] along x and y."""
-        height = max(POINTS_AT_ONCE // shape[1], 1)
+    def _matrices(
+        self, side: str, points: list[Coordinate], grid: list[Axis], shape: tuple[int, ...]
+    ) -> Iterator[tuple[slice, Any]]:
+        """For strips of rows, the kernel's weights [point, point of the grid]. A single strip serves every call."""
+        taps = self._taps ** sum(not isinstance(coordinate, Axis) for coordinate in points)
+        height = max(WEIGHTS_AT_ONCE // (taps * shape[1]), 1)
         for top in range(0, shape[0], height):
             rows = slice(top, min(top + height, shape[0]))
-            own = np.meshgrid(np.arange(shape[1]), np.arange(rows.start, rows.stop))
-            firsts, weights = [], []
-            for axis, coordinate in enumerate(points):
-                if isinstance(coordinate, Axis):
-                    firsts.append(own[axis].ravel())
-                    weights.append(np.ones((1, 1), self.backend.real))
-                    continue
-                position = (coordinate[rows].ravel() - grid[axis].first) / grid[axis].step
-                first = np.ceil(position - self._taps / 2)
-                taps = np.arange(self._taps, dtype=self.backend.real)[:, None]
-                firsts.append(first.astype(np.intp))
-                weights.append(self._kernel((first - position).astype(self.backend.real) + taps))
-            yield rows, firsts[1] * grid[0].size + firsts[0], weights[0], weights[1]
+            if height < shape[0] or side not in self._latest:
+                self._latest[side] = self._matrix(points, grid, rows, shape[1])
+            yield rows, self._latest[side]
+
+    def _matrix(self, points: list[Coordinate], grid: list[Axis], rows: slice, width: int) -> Any:
+        import scipy.sparse
+
+        own = np.meshgrid(np.arange(width), np.arange(rows.start, rows.stop))
+        firsts, weights = [], []
+        for axis, coordinate in enumerate(points):
+            if isinstance(coordinate, Axis):
+                firsts.append(own[axis].ravel())
+                weights.append(np.ones((own[axis].size, 1), self.backend.real))
+                continue
+            position = (coordinate[rows].ravel() - grid[axis].first) / grid[axis].step
+            firsts.append(np.ceil(position - self._taps / 2))
+            taps = np.arange(self._taps, dtype=self.backend.real)[:, None]
+            weights.append(self._kernel((firsts[-1] - position).astype(self.backend.real) + taps).T)
+
+        (along_x, along_y), columns = weights, grid[0].size * grid[1].size
+        index = np.int32 if columns < 2**31 else np.int64
+        offsets = np.add.outer(grid[0].size * np.arange(along_y.shape[1]), np.arange(along_x.shape[1])).astype(index)
+        neighbours = np.add.outer((firsts[1] * grid[0].size + firsts[0]).astype(index), offsets.ravel())
+        entries = np.einsum("pj,pi->pji", along_y, along_x, order="C")
+        starts = np.arange(0, entries.size + 1, offsets.size, dtype=index)
+        return scipy.sparse.csr_array((entries.ravel(), neighbours.ravel(), starts), (len(neighbours), columns))
 
     def _kernel(self, offset: np.ndarray) -> np.ndarray:
         """At so many samples from its centre."""
@@ -150,3 +160,8 @@ def _values(coordinate: Coordinate, axis: int) -> np.ndarray:
     if isinstance(coordinate, Axis):
         return coordinate.points[None, :] if axis == 0 else coordinate.points[:, None]
     return coordinate
+
+
+def _as_pairs(values: np.ndarray) -> np.ndarray:
+    """[point, (real, imaginary)]. It is a view if the array is contiguous."""
+    return np.ascontiguousarray(values).view(values.real.dtype).reshape(-1, 2)
