@@ -314,7 +314,6 @@ def test_a_lens_with_no_diameter_ends_where_its_faces_meet():
     ("fields", "message"),
     [
         ({"radii": [25.75, "flat"]}, "Did you mean '25.75 mm'"),
-        ({"focal_length": 0.1}, "follows from 'radii'"),
         ({"radii": [0, 0.1]}, "write 'flat'"),
         ({"radii": "25 mm"}, "one entry for each"),
         ({"radii": [0.1, -0.1, 0.2]}, "'thickness': 3 surfaces need 2"),

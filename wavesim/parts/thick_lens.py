@@ -121,8 +121,6 @@ class ThickLens(Turnable, Aberrated, Coated):
         if not isinstance(given, dict):
             return given
         fields = dict(given)
-        if "focal_length" in fields:
-            raise SceneError("its focal length follows from 'radii' and 'material'. For an ideal lens, use a lens.")
         file = fields.pop("file", None)
         if file is not None and plain(file) != "none":
             with about("field 'file'"):
