@@ -203,12 +203,15 @@ def test_any_number_of_irises_in_a_row(count):
     assert error(frame, radial_pixel_mean(lambda r: behind_irises(count, 0.5 * mm, 0.1, 0.6 * mm, r), frame)) < 1e-2
 
 
-def test_lloyds_mirror_is_warned_of_with_its_true_error():
-    height, waist, z = 0.5 * mm, 15 * um, 0.5
+@pytest.mark.parametrize(
+    ("height", "waist", "length", "aside"), [(0.5 * mm, 15 * um, 0.1, 2.5 * mm), (2 * mm, 20 * um, 0.05, 7 * mm)]
+)
+def test_lloyds_mirror_is_warned_of_with_its_true_error(height, waist, length, aside):
+    z = 0.5
     bench = ws.Bench({
         "laser": ws.Laser(wavelength=WAVELENGTH, waist=waist, polarization="V"),
-        "mirror": ws.Mirror(at=[-height, 0, 0.1], normal=[1, 0, 0], diameter=0.1),
-        "camera": ws.Camera(at=[2.5 * mm, 0, z], pixels=[250, 2], pitch=20 * um),
+        "mirror": ws.Mirror(at=[-height, 0, 0.1], normal=[1, 0, 0], diameter=length),
+        "camera": ws.Camera(at=[aside, 0, z], pixels=[250, 2], pitch=20 * um),
     })  # fmt: skip
     with pytest.warns(ws.WavesimWarning, match="part 'mirror': a beam grazes") as caught:
         frame = bench.run()["camera"].irradiance
@@ -219,7 +222,7 @@ def test_lloyds_mirror_is_warned_of_with_its_true_error():
         return np.exp(0.5j * K * x**2 / q) / np.sqrt(q)
 
     # The mirror is a sheet of sources, as strong as the slope of the light that falls on it.
-    x, along = frame.x.values + 2.5 * mm, np.linspace(0.05, 0.15, 2001)
+    x, along = frame.x.values + aside, 0.1 + np.linspace(-length, length, 2001) / 2
     waves = np.exp(0.5j * K * (x[:, None] + height) ** 2 / (z - along)) / np.sqrt(1j * WAVELENGTH * (z - along))
     reflected = -np.trapezoid(beam(-height, along) * height / along * waves, along)
     assert 1 / 3 < said / error(abs(beam(x, z)) ** 2, abs(beam(x, z) + reflected) ** 2) < 3

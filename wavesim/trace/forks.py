@@ -133,7 +133,7 @@ def may_have_orders(stop: Stop) -> bool:
 def steep_orders(scattered: Scattered, table: OpticalTable) -> list[Order]:
     """The orders into which a path should fork; none if it should go on as it is."""
     wavelength, stop = scattered.ray.wavelength, scattered.stop
-    if not may_have_orders(stop) or wavelength * spread_of(stop) < STEEP_ORDER or scattered.pattern is None:
+    if not may_have_orders(stop) or not _may_be_steep(stop, wavelength) or scattered.pattern is None:
         return []
     faintest = min(FAINTEST_ORDER * scattered.accuracy / scattered.share, STEEP_SHARE)
     orders = scattered.pattern.orders(faintest, MOST_ORDERS)
@@ -147,6 +147,13 @@ def steep_orders(scattered: Scattered, table: OpticalTable) -> list[Order]:
     if not needs_paths or _ends_in_the_near_field(scattered, orders, table):
         return []
     return [] if not has_evanescent_orders and _go_the_same_way(scattered, orders, table) else orders
+
+
+def _may_be_steep(stop: Stop, wavelength: float) -> bool:
+    """Whether its pattern reaches steep angles, or its edges send much light there: e/(2π²F) of it beyond F."""
+    steep = STEEP_ORDER / wavelength
+    from_edges = sum(stop.edge_density.tolist()) / (2 * math.pi**2 * steep)
+    return spread_of(stop) >= steep and (math.hypot(*stop.aperture.bandwidth) >= steep or from_edges > STEEP_SHARE)
 
 
 def goes_straight_on(start: Ray, ray: Ray) -> bool:

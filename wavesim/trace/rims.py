@@ -3,7 +3,7 @@
 The trace takes a part to be one plane of the beam: a ray at r across the chief ray meets it, or not, wherever that ray
 is heading. Real rays, which go from r with the slope p, tell how much light that puts on the wrong side of a mirror's
 edge. If that is the share η of the power, the field is out by √η. It interferes with the rest, so a frame is out by
-about √(2η/(1 + 2η)).
+about √(2η/(1 + 2η)). Where the beam goes on to a detector, η is taken of the light that falls there.
 """
 
 import math
@@ -19,6 +19,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Stop
+from wavesim.parts.detectors import Detector
 from wavesim.parts.reflectors import Reflector
 from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
 
@@ -28,6 +29,9 @@ GRAZING = 0.25
 """The sine of the largest angle between a beam and a mirror at which its rays are checked, about 14°."""
 RAYS = 2**16
 """In that check. A share of 5e-5, which spoils a frame by 1 %, is then three of them."""
+FEWEST_SEEN, DIFFRACTED_IN = 30, 0.1
+"""The rays on a detector that tell its own share; and the least share, over that of the whole beam, since the edges of
+the mirror also diffract light to where no ray goes."""
 MOST_CHECKS = 50
 """The first paths are the strongest. The later ones of a cavity only repeat them."""
 _SIDES = np.exp(1j * math.tau * np.arange(64) / 64).view(float).reshape(-1, 2)  # the normals of a 64-sided outline
@@ -86,7 +90,8 @@ def grazed_mirrors(table: OpticalTable, segments: Sequence[tuple[Ray, float]], a
         (ray, length), placed = segments[segment], mirrors[mirror]
         if checks < MOST_CHECKS and ray.last_part != placed.name and _may_touch(ray, length, placed):
             checks += 1
-            share = _misplaced_share(ray, length, placed.pose, placed.part.outline()) * min(ray.strength**2, 1.0)
+            seen = _heights_seen(table, ray, length, placed.pose)
+            share = _misplaced_share(ray, length, placed.pose, placed.part.outline(), seen) * min(ray.strength**2, 1.0)
             worst[placed.name] = max(worst.get(placed.name, 0.0), math.sqrt(2 * share / (1 + 2 * share)))
     for name, error in worst.items():
         if error > allowed:
@@ -116,8 +121,24 @@ def _may_touch(ray: Ray, length: float, mirror: PlacedPart) -> bool:
     return height < width and float(np.linalg.norm(aside)) < reach + width
 
 
-def _misplaced_share(ray: Ray, length: float, mirror: Plane, outline: Outline) -> float:
-    """The share of a beam's real rays that meet a mirror though the trace has them miss it, or the other way about."""
+def _heights_seen(table: OpticalTable, ray: Ray, length: float, mirror: Plane) -> tuple[float, float] | None:
+    """The least and greatest height over a mirror's plane of the detector on which a stretch ends, if there is one."""
+    end = ray.position + length * ray.direction if math.isfinite(length) else None
+    for _, part, pose, _ in table.placed.values():
+        if end is not None and isinstance(part, Detector) and abs((end - pose.origin) @ pose.normal) < 1e-9:
+            middle = float((pose.origin - mirror.origin) @ mirror.normal)
+            half = float(part.sensitive().support((pose.rolled(part.angle).axes @ mirror.normal)[None])[0])
+            return middle - half, middle + half
+    return None
+
+
+def _misplaced_share(
+    ray: Ray, length: float, mirror: Plane, outline: Outline, seen: tuple[float, float] | None
+) -> float:
+    """The share of a beam's real rays that meet a mirror though the trace has them miss it, or the other way about.
+
+    If the beam goes past the mirror to a detector that spans the heights `seen`, it is a share of the rays there.
+    """
     moments = ray.beam.moments()
     variances, axes = np.linalg.eigh(moments.covariance)
     normal = np.random.default_rng(0).standard_normal((RAYS, 4))
@@ -137,7 +158,15 @@ def _misplaced_share(ray: Ray, length: float, mirror: Plane, outline: Outline) -
         math.isfinite(length) and abs(dot(ray.advance(length).frame.at, mirror.w) - dot(mirror.at, mirror.w)) < 1e-9
     )
     if not ends_on_it:
-        return float(np.mean(meets & (distance > 0) & (distance < length)))
+        reflected = meets & (distance > 0) & (distance < length)
+        of_all = float(np.mean(reflected))
+        if seen is None:
+            return of_all
+        heights = (starts + length * (ray.direction + sideways) - mirror.origin) @ mirror.normal
+        arrives, image_arrives = ((seen[0] < h) & (h < seen[1]) for h in (heights, -heights))
+        wrong = np.count_nonzero(reflected & (arrives | image_arrives))
+        count = np.count_nonzero(arrives | (reflected & image_arrives))
+        return max(wrong / count, DIFFRACTED_IN * of_all) if count >= FEWEST_SEEN else of_all
     _, as_traced = crossing(starts + length * sideways, ray.direction[None])
     return float(np.mean((meets & (distance > 0)) != as_traced))
 
