@@ -63,6 +63,9 @@ class _RoughAperture(Aperture):
     rim: Circle
     highest_frequency: float
 
+    is_random = True
+    """So the trace need not look for orders in it."""
+
     @property
     def box(self) -> Box:
         return self.rim.box

@@ -125,9 +125,11 @@ def spread_of(stop: Stop) -> float:
 
 
 def may_have_orders(stop: Stop) -> bool:
-    """Whether it is a pattern, or a row of slits."""
+    """Whether it is a row of slits, or a pattern other than a diffuser's."""
     aperture = stop.aperture
-    return len(aperture.centres) > 2 if isinstance(aperture, Bars) else not is_plain_shape(aperture)
+    if isinstance(aperture, Bars):
+        return len(aperture.centres) > 2
+    return not (is_plain_shape(aperture) or getattr(aperture, "is_random", False))
 
 
 def steep_orders(scattered: Scattered, table: OpticalTable) -> list[Order]:
