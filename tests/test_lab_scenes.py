@@ -46,6 +46,8 @@ def test_the_file_marks_every_value_as_the_report_does(name):
             marked[f"{table.removeprefix('parts.')}.{field}"] = re.search("# (paper|assumed)", line)[1]
     rows = _values(bench, bench.analysis.paper)
     stated = {f"{row['part']}.{row['field']}" for row in rows if not row["assumed"]}
+    coatings = {row["value"] for row in rows if row["field"] == "coating.layers"}
+    assert coatings == {"[114.9 nm of MgF2, 96.5 nm of index 1.64]"}
     assert stated == {address for address, mark in marked.items() if mark == "paper"}
 
 

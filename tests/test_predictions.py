@@ -44,6 +44,14 @@ def test_the_prediction_is_the_average_over_the_states(average):
     assert bench.run(1).prediction["predicted"]["fidelity"] == pytest.approx(1 - getattr(np, average)(losses), abs=1e-4)
 
 
+@pytest.mark.parametrize("count", [None, 2])
+def test_a_cost_is_a_mean_even_beside_a_median(count):
+    angles = np.array([0.1, 0.3, 0.7])
+    paper = {"states": {"hwp.angle": angles.tolist()}, "average": "median", "cost_states": count}
+    (row,) = with_paper({"hwp.retardance_error": 0.4}, **paper).run(1).prediction["costs"]
+    assert row["cost"] == pytest.approx(np.mean((np.sin(2 * angles[:count]) * math.sin(0.2)) ** 2), abs=1e-4)
+
+
 def test_a_run_does_not_wait_for_the_prediction(monkeypatch):
     monkeypatch.setattr(prediction, "beside_paper", None)
     assert with_paper({}, fidelity=0.9).run(1).fidelity > 0.99

@@ -113,7 +113,7 @@ def _print_prediction(paper: dict[str, Any]) -> None:
     print_table([f"{paper['average']} of {paper['states']}", "all parts ideal", "predicted", "the paper's"], rows)
     click.echo(verdict(paper))
     rows = [[row["part"], "failed" if row["error"] else f"{row['cost']:+.1e}"] for row in paper["costs"]]
-    print_table(["made ideal again", f"mean gain in {paper['ranked_by']}"], rows)
+    print_table(["made ideal again", f"gain in {paper['ranked_by']}"], rows)
 
 
 def _print_state(state: "Outcome") -> None:

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from wavesim.errors import SceneError
 from wavesim.schema.model import Model
-from wavesim.schema.quantities import KEYWORD, Fraction, OrNone
+from wavesim.schema.quantities import KEYWORD, Fraction, OrNone, whole
 
 SCORES = ("fidelity", "root_fidelity", "purity")
 MOST_STATES = 1000
@@ -26,6 +26,7 @@ class Paper(Model):
         average: "mean" or "median", over the states. Default: "mean".
         states: For each address, a list with its value in each of the states that are prepared. Default: none, for
             the scene's own state.
+        cost_states: How many of those, from the first, each part's cost is found on. Default: none, for all.
         set: Changes by address for those runs alone, such as larger pixels to make them quick. Default: none.
         stated: The value that the paper states at each address. All others are assumed. Default: none.
         remark: What else a reader of the comparison should know. Default: "".
@@ -37,6 +38,7 @@ class Paper(Model):
     purity: OrNone[Fraction] = None
     average: Annotated[Literal["mean", "median"], KEYWORD] = "mean"
     states: dict[str, list[Any]] = {}  # noqa: RUF012
+    cost_states: OrNone[Annotated[int, *whole(1, MOST_STATES)]] = None
     set: dict[str, Any] = {}  # noqa: RUF012
     stated: dict[str, Any] = {}  # noqa: RUF012
     remark: str = ""

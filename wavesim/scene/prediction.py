@@ -9,6 +9,7 @@ is left out.
 """
 
 import itertools
+import math
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -55,11 +56,13 @@ def beside_paper(scene: Scene, paper: Paper, settings: Settings) -> dict[str, An
         raise
     except WavesimError as error:  # the run itself is good, and is not to be lost for this
         return found | {"error": str(error)}
-    predicted, mean = _averaged(each, paper.average), _averaged(each, "mean")
-    costs = [_cost(scorer, name, mean, ranked_by) for name in scorer.real_parts]
+    for_costs = each[: paper.cost_states]
+    predicted, mean = _averaged(each, paper.average), _averaged(for_costs, "mean")
+    costs = [_cost(scorer, name, len(for_costs), mean, ranked_by) for name in scorer.real_parts]
     return found | {
         "error": None,
         "predicted": predicted,
+        "cost_states": len(for_costs),
         "mean": mean,
         "all_ideal": _averaged(scorer.all_ideal, paper.average),
         "explained": {score: _explained(predicted[score], published[score]) for score in SCORES},
@@ -78,9 +81,9 @@ def _explained(predicted: float, published: float | None) -> float | None:
     return None if published in (None, 1) else (1 - predicted) / (1 - published)
 
 
-def _cost(scorer: "_Scorer", name: str, mean: dict[str, float], ranked_by: str) -> dict[str, Any]:
+def _cost(scorer: "_Scorer", name: str, states: int, mean: dict[str, float], ranked_by: str) -> dict[str, Any]:
     try:
-        scores = _averaged(scorer.scores(ideal=[name]), "mean")
+        scores = _averaged(scorer.scores(ideal=[name], states=states), "mean")
     except DeviceError:
         raise
     except WavesimError as error:
@@ -104,16 +107,16 @@ class _Scorer:
         self.meant = [_without_faint_terms(outcome.prepared) for outcome in outcomes]
         self.all_ideal = self._scored(outcomes)
 
-    def scores(self, ideal: list[str]) -> np.ndarray:
-        """[state, score]."""
-        return self._scored(self._outcomes(ideal))
+    def scores(self, ideal: list[str], states: int | None = None) -> np.ndarray:
+        """[state, score], for so many states or for all."""
+        return self._scored(self._outcomes(ideal, states))
 
     def _ideal(self, part: Part) -> Part:
         return made_ideal(part, self.wavelength)
 
-    def _outcomes(self, ideal: list[str]) -> list[Outcome]:
+    def _outcomes(self, ideal: list[str], states: int | None = None) -> list[Outcome]:
         outcomes: list[Outcome] = []
-        for analysis, scenes in itertools.groupby(self.scenes, key=lambda scene: scene.analysis):
+        for analysis, scenes in itertools.groupby(self.scenes[:states], key=lambda scene: scene.analysis):
             assert analysis is not None
             outcomes += analysis.run_each([self._simulation(scene, ideal) for scene in scenes], seed=0)
         return outcomes
@@ -124,7 +127,7 @@ class _Scorer:
 
     def _scored(self, outcomes: list[Outcome]) -> np.ndarray:
         rows = []
-        for outcome, meant in zip(outcomes, self.meant, strict=True):
+        for outcome, meant in zip(outcomes, self.meant, strict=False):
             if outcome.rho.shape != meant.shape:
                 raise SceneError(f"the state has the dimension {len(outcome.rho)}, and {len(meant)} with ideal parts.")
             rows.append([fidelity(outcome.rho, meant), root_fidelity(outcome.rho, meant), outcome.purity])
@@ -168,6 +171,14 @@ def _flat(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, st
 def _text(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, dict):
+        if value.keys() == {"material", "thickness"}:  # a layer of a coating
+            return f"{value['thickness']} of {_text(value['material'])}"
+        if value.keys() == {"ordinary"} and value["ordinary"].keys() == {"a"}:  # n² = a
+            return f"index {_text(math.sqrt(value['ordinary']['a']))}"
+        return "{" + ", ".join(f"{key} = {_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
