@@ -86,3 +86,16 @@ def test_an_iris_behind_the_lens_is_lit_by_them():
         general = ws.Bench(parts).run()
     assert len(quick.sampling) < len(general.sampling)
     assert error(quick["camera"].irradiance, general["camera"].irradiance) < 1e-3
+
+
+def test_rays_that_cross_far_behind_a_telescope_are_sampled_from_its_last_lens():
+    """Against the field just behind that lens, carried on by hand."""
+    second = {"type": "thick_lens", "radii": ["flat", "-51.5 mm"], "thickness": 3.6 * mm}
+    parts = bench(2 * mm, {"radii": FORWARD}, 144.07 * mm, second).parts
+    near = ws.Probe(after="end", distance=0.01, pixels=256, pitch=100 * um)
+    result = ws.Bench(
+        {**parts, "near": near, "far": ws.Probe(after="near", distance=2, pixels=64, pitch=0.2 * mm)}
+    ).run()
+    field = ws.Field(result["near"].field.values[0], 100 * um, WAVELENGTH).propagate(2, pixels=64, pitch=0.2 * mm)
+    assert "angular spectrum" in result.sampling[-1]
+    assert error(result["far"].irradiance, field.irradiance) < 1e-3

@@ -305,6 +305,13 @@ def test_a_lens_is_saved_and_its_entries_are_addressed(tmp_path):
     assert loaded.surfaces[0].aspheric == pytest.approx((0, 1e3, 1e6))
 
 
+def test_a_spherical_lens_can_be_given_an_aspheric_term():
+    bench = line(laser(), (0.05, ws.ThickLens, LA1131), (0.05, *METER))
+    name = list(bench.parts)[1]
+    added = bench.set({f"{name}.aspheric.0.a4": 1e-5})[name].surfaces[0].sag(10 * mm)
+    assert added - bench[name].surfaces[0].sag(10 * mm) == pytest.approx(0.1 * mm)
+
+
 def test_a_lens_with_no_diameter_ends_where_its_faces_meet():
     lens = ws.ThickLens(radii=[50 * mm, -50 * mm], thickness=2 * mm)
     assert lens.outline().radius == pytest.approx(math.sqrt(50**2 - 49**2) * mm)

@@ -109,7 +109,7 @@ class ThickLens(Turnable, Aberrated, Coated):
         default_factory=lambda: (built_in_material("N-BK7"),)
     )
     conic: tuple[Number, ...] = (0.0, 0.0)
-    aspheric: tuple[AsphereField, ...] = ()
+    aspheric: tuple[AsphereField, ...] = Field(default_factory=lambda: (Asphere(), Asphere()))
     cylindrical: bool = False
     length: OrNone[Size] = None
     file: OrNone[str] = None

@@ -11,6 +11,7 @@ every hop then takes their optical paths (ray_integral.py).
 """
 
 import cmath
+import contextlib
 import itertools
 import math
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from wavesim import units
 from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Grid
-from wavesim.optics.steps import FreeSpace
+from wavesim.optics.steps import FreeSpace, ThinLens
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import is_surely_paraxial
 from wavesim.propagate.gaussian_rays import gaussian_along_rays
@@ -27,6 +28,7 @@ from wavesim.propagate.plane_waves import plane_wave_along_rays
 from wavesim.propagate.planes import ParaxialPath, PlannedPlane, Target, plan_planes
 from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile, times_carrier
 from wavesim.propagate.ray_integral import RayIntegral
+from wavesim.propagate.ray_sampling import EVERYWHERE
 from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, detector_grid
 from wavesim.propagate.stops import PathStops
 from wavesim.runtime.log import Log
@@ -137,8 +139,7 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
                 log.note(f"to '{target.name}': a Gaussian beam, along real rays made complex")
                 return start
         except NoSingleRay:
-            step = _last_paraxial_step(arriving, settings.accuracy)
-            start = GaussianProfile(beam.first_steps(step).gaussian, settings.accuracy, box_margin=RAY_BOX_MARGIN)
+            step, start = _first_sampled(arriving, settings)
     if start is None:
         return None
     try:
@@ -147,6 +148,20 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
         stops.sample_at_lenses()
         planned = plan_planes(stops, step, start.support, target, with_rims=True)
     return _within_memory(stops, start, planned, target, log)
+
+
+def _first_sampled(beam: Beam, settings: Settings) -> tuple[int, Profile | None]:
+    """For a Gaussian beam whose rays cross by the end of its steps: the step from which it is sampled, and its profile.
+
+    If they have not crossed by its last lens, that is the place, since free space alone is a single Fourier sum.
+    """
+    lenses = [index for index, step in enumerate(beam.steps) if isinstance(step, ThinLens)]
+    spaces = [index for index, step in enumerate(beam.steps) if isinstance(step, FreeSpace) and step.n == 1]
+    for step in [index for index in spaces if lenses and index > lenses[-1]][:1]:
+        with contextlib.suppress(NoSingleRay):
+            return step, gaussian_along_rays(beam.first_steps(step), EVERYWHERE, settings, True, is_last=False)
+    step = _last_paraxial_step(beam, settings.accuracy)
+    return step, GaussianProfile(beam.first_steps(step).gaussian, settings.accuracy, box_margin=RAY_BOX_MARGIN)
 
 
 def _last_paraxial_step(beam: Beam, accuracy: float) -> int:
