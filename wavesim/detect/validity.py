@@ -53,7 +53,7 @@ def _check_focus(name: str, by_way_of: str, light: Gaussian, settings: Settings,
             log.warn(
                 f"part '{name}': light is focused on it{by_way_of} with a numerical aperture of {sine:.2g}. That is "
                 "beyond the paraxial range, and the scalar model leaves out the field along the beam (an error of "
-                f"about {VECTOR_ERROR * sine**2:.1%}). Use a narrower beam or a longer focal length, or loosen accuracy."
+                f"about {VECTOR_ERROR * sine**2:.1%}). Use a narrower or slower beam, or loosen accuracy."
             )
             return
 
