@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from click.testing import CliRunner
 
 import wavesim as ws
 from wavesim.cli import main
+from wavesim.report.budget import save_budget
 from wavesim.studies.shares import Need, share_out
 
 
@@ -152,3 +154,11 @@ def test_the_mark_goes_when_the_part_is_made_real(kind, ideal, real, fields):
         bench = line({field: {"fixed": 1e-9} for field in fields}, part=(kind, given))
         costs = bench.tolerances("power", samples=1, workers=1).costs
         assert [bool(cost.unfelt) for cost in costs] == [marked] * len(fields)
+
+
+def test_a_study_of_the_first_release_has_no_key_that_is_gone_and_still_makes_a_report(tmp_path):
+    released = json.loads((Path(__file__).parent / "samples" / "tolerance_format1.json").read_text("utf-8"))
+    budget = line({"laser.power": {"normal": "1 mW"}}).tolerances("power", 0.99, samples=3, workers=1).summary()
+    assert released.keys() <= budget.keys() and released["budget"][0].keys() <= budget["budget"][0].keys()
+    save_budget(released, tmp_path, overwrite=False)
+    assert all(text in (tmp_path / "report.html").read_text("utf-8") for text in ("±3.65 µm", "1.85 mrad rms"))

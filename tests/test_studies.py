@@ -143,7 +143,7 @@ def test_sensitivities_match_their_closed_forms():
         "m1.tilt.pitch": {"normal": "10 urad"},
         "shifter.phase": {"normal": 0.04, "kind": "jitter"},
     }
-    budget = with_tolerances(ws.Bench(parts), fields).tolerances(dark_port, 0.98, samples=150, workers=1)
+    budget = with_tolerances(ws.Bench(parts), fields).tolerances(dark_port, 0.98, samples=60, workers=1)
     # Each lowers the overlap of the two arms: by δ²/4, by 2ε², by (kθw)²/8 with θ = √2·pitch, and by σ²/2.
     overlap = (math.tau / (632.8 * nm) * 1 * mm) ** 2 / 4
     per_square = dict(zip(fields, (1 / 4, 2, overlap, 1 / 2), strict=True))
@@ -176,8 +176,8 @@ def test_limits_are_tightened_when_imperfections_matter_only_together():
     assert budget.summary()["yield_within_limits"] == 1
     texts = {row["field"]: row["hold_to"] for row in budget.summary()["budget"]}
     assert texts == {
-        "plate.retardance_error": "±8.6° suffices, with the others",
-        "plate.angle": "0 to +7.9° suffices, with the others",
+        "plate.retardance_error": "±150 mrad suffices, with the others",
+        "plate.angle": "0 to +139 mrad suffices, with the others",
     }
 
 

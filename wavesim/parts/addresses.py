@@ -62,6 +62,11 @@ def split_address(address: Any) -> tuple[str, list[str]]:
     return name.strip(), path
 
 
+def is_extinction(address: str) -> bool:
+    """Whether a field is a leak, which may be written as a ratio such as "1000:1"."""
+    return address.strip().lower().endswith("extinction")
+
+
 def numeric_value(parts: Mapping[str, Part], address: str) -> float:
     """The number at an address, in SI units."""
     name, path = split_address(address)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from wavesim import units
 from wavesim.files.writing import staged
-from wavesim.report.limits import unfelt_notes
+from wavesim.report.limits import completed, unfelt_notes
 from wavesim.report.page import embedded, template
 
 FILES = ["report.html", "tolerance.json"]
@@ -38,8 +38,9 @@ class _Scaled(NamedTuple):
 
 def save_budget(summary: dict[str, Any], folder: Path, overwrite: bool) -> None:
     """Write both of `FILES`, or neither."""
-    picture = embedded(_budget_figure(summary))
-    page = template("budget.html").render(study=summary, picture=picture, unfelt=unfelt_notes(summary["budget"]))
+    study = summary | {"budget": [completed(row) for row in summary["budget"]]}
+    picture = embedded(_budget_figure(study))
+    page = template("budget.html").render(study=study, picture=picture, unfelt=unfelt_notes(study["budget"]))
     with staged(folder, overwrite, last="tolerance.json") as scratch:
         (scratch / "report.html").write_text(page, "utf-8")
         (scratch / "tolerance.json").write_text(json.dumps(summary, indent=1), "utf-8")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from wavesim import units
-from wavesim.scene.tolerances import is_extinction
+from wavesim.parts.addresses import is_extinction
 
 _IN_DEGREES = 2e-3  # rad, about 0.1°: smaller limits are given in mrad, arcsec or µrad, which read better
 _DIGITS = 3
@@ -22,6 +22,17 @@ def limit_text(row: dict[str, Any]) -> str:
     if row["limit"] == 0:
         return "no offset tried was small enough"
     return _offsets(row) + _REMARKS[row["limit_set_by"]]
+
+
+def completed(row: dict[str, Any]) -> dict[str, Any]:
+    """A row with all that a report reads. One of the first release has only its `limit` and `side`."""
+    if row.get("hold_to"):
+        return row
+    text = "no limit found"
+    if (size := row["limit"]) is not None:
+        offsets = [-size * (row["side"] <= 0), size * (row["side"] >= 0)]
+        text = _offsets({"value": None} | row | {"offsets": offsets})
+    return {"unfelt": [], "share": None} | row | {"hold_to": text}
 
 
 def unfelt_notes(rows: Sequence[dict[str, Any]]) -> list[str]:
@@ -47,7 +58,7 @@ def _offsets(row: dict[str, Any]) -> str:
         text = f"0 to +{up}" if most else f"0 to −{down}"
     else:
         text = f"±{up}" if down == up else f"−{down} to +{up}"
-    if row["dimension"] not in (None, "number"):
+    if row["dimension"] not in (None, "number") or row["value"] is None:
         return text
     worst = row["value"] + most
     if is_extinction(row["field"]) and most:

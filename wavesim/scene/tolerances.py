@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
-from wavesim.parts.addresses import Quantity, numeric_value, with_changes
+from wavesim.parts.addresses import Quantity, is_extinction, numeric_value, with_changes
 from wavesim.parts.base import Part
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import KEYWORD, Number, OrNone
@@ -38,11 +38,6 @@ def flattened(nested: Any, leaves: frozenset[str] = frozenset()) -> Any:
         else:
             out[key] = value
     return out
-
-
-def is_extinction(address: str) -> bool:
-    """Whether a field is a leak, which may be written as a ratio such as "1000:1"."""
-    return address.strip().lower().endswith("extinction")
 
 
 def _is_ratio(value: Any) -> bool:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from wavesim.errors import WavesimError
-from wavesim.parts.addresses import Quantity, numeric_value, split_address
+from wavesim.parts.addresses import Quantity, is_extinction, numeric_value, split_address
 from wavesim.parts.base import Idealization
 from wavesim.parts.sources import Source
 from wavesim.scene.scene import Scene
-from wavesim.scene.tolerances import Spread, is_extinction
+from wavesim.scene.tolerances import Spread
 from wavesim.studies.imperfections import imperfect
 
 WIDEST = 30.0
