@@ -106,5 +106,6 @@ def run() -> bool:
     entries["the last, and a filter for pixel means"] = functools.partial(_filtered, degree, size)
     errors, times = {name: error(_middle(work()), exact) for name, work in entries.items()}, race(entries, rounds=9)
     show("The focus of a tilted singlet on a camera, in single precision", times, errors)
-    ours, as_accurate, *_ = times.values()
+    ours, as_accurate, _, filtered = times.values()
+    print(f"  → against the peer with the filter: {filtered / ours:.2g}×")
     return verdict("against a ray tracer and prysm, as accurate", as_accurate / ours, 3)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import wavesim as ws
+from gpu import strict
 from validation.benches import error
 from validation.lenses import SINGLET, WAVELENGTH, focus, summed_focus
 from wavesim.optics.beam import Beam
@@ -99,3 +100,12 @@ def test_rays_that_cross_far_behind_a_telescope_are_sampled_from_its_last_lens()
     field = ws.Field(result["near"].field.values[0], 100 * um, WAVELENGTH).propagate(2, pixels=64, pitch=0.2 * mm)
     assert "angular spectrum" in result.sampling[-1]
     assert error(result["far"].irradiance, field.irradiance) < 1e-3
+
+
+@pytest.mark.parametrize(("distance", "pitch"), [(46.4 * mm, 1 * um), (10 * mm, 0.2 * mm)])
+def test_a_device_that_refuses_host_arrays_gives_the_same_field(distance, pitch):
+    one = bench(2 * mm, {"radii": FORWARD}, distance, {"type": "probe", "pixels": 16, "pitch": pitch})
+    with strict.transfers():
+        on_device = one.run(device="strict")
+    assert "made complex" in on_device.sampling[0]
+    assert error(on_device["end"].field, one.run(device="cpu")["end"].field) < 1e-5

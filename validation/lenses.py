@@ -36,7 +36,8 @@ def real_rays(lens: dict[str, Any], start: Bundle, end: float) -> Bundle:
     }
     traced = trace(lay_out(parts), 1e-3, Log())
     (ray,), plane = traced.rays_at["end"].recorded, traced.table.placed["end"].pose
-    rays = trace_rays(ray.beam_on(plane).steps, Rays(*start.at[:2], *start.direction[:2], start.path))
+    (x, y, _), (px, py, _) = start.at, start.direction
+    rays = trace_rays(ray.beam_on(plane).steps, Rays(x, y, px, py, start.path))
     offset, slope = np.array([rays.x, rays.y]), ray.slope(plane)
     across = slope[:, None] + [rays.px, rays.py]
     return Bundle(

@@ -88,7 +88,7 @@ class ThickLens(Turnable, Aberrated, Coated):
         conic: κ for each surface: 0 is a sphere, and −1 a parabola. One value will do if only one surface is curved.
             Default: [0, 0].
         aspheric: For each surface, {"a4": …, "a6": …}: the terms a2·r² to a16·r¹⁶ of its sag, with both in mm. One
-            will do if only one surface is curved. Default: none.
+            will do if only one surface is curved. Default: [{}, {}].
         cylindrical: Whether the surfaces are curved only along `angle`. Default: False.
         angle: The direction in which a cylindrical lens focuses, from x′ toward y′, in rad. Default: 0.
         length: Of a cylindrical lens along its straight lines, in m. It is then a rectangle, `diameter` wide.

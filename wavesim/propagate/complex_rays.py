@@ -29,9 +29,10 @@ from wavesim.shortcuts import memoized
 
 DEGREES = (10, 16)
 """Of the polynomial for ln ũ. The first will do unless the wings have hundreds of waves of aberration."""
-FAINTEST, FIT_SHARE, LEFT_OUT_SHARE = 0.2, 0.3, 0.3
-"""Of `accuracy`: the amplitude on the outermost rays, the error of the fit, and that of geometrical optics."""
-BRIGHTEST_BORDER = 10
+FAINTEST, FIT_SHARE, LEFT_OUT_SHARE = 0.25, 0.3, 0.3
+"""Of `accuracy`: the amplitude on the outermost rays, the error of the fit, and that of geometrical optics. The peak of
+a focus lacks twice the first."""
+BRIGHTEST_BORDER = 8
 """Times FAINTEST: aberrations may raise the amplitude on the border so far."""
 LEAST_JACOBIAN = 0.05
 """Rays that are crowded more than this are about to cross."""

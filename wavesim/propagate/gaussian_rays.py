@@ -87,15 +87,16 @@ def _profile(
         raise NoSingleRay
 
     log_size, phase = rays.exponent.on_grid(sx.points, sy.points)
-    log_size = np.where(rays.is_lit(sx.points, sy.points), np.maximum(log_size, LEAST_EXPONENT), LEAST_EXPONENT)
+    log_size[~rays.is_lit(sx.points, sy.points)] = LEAST_EXPONENT
     if not keeps_phase:
         phase[:] = 0
     elif not rays.spectral.all():
         x, y = sx.points - support.centre[0], sy.points[:, None] - support.centre[1]
-        (xx, xy), (_, yy), (slope_x, slope_y) = *(k * support.curvature), k * support.slope
+        (xx, xy), (_, yy) = (k * support.curvature).tolist()
+        slope_x, slope_y = k * support.slope
         phase -= x * (slope_x + xx / 2 * x) + y * (slope_y + yy / 2 * y + xy * x)
     values = backend.phasor(backend.put(phase, backend.xp.float64))
-    values *= backend.put(np.exp(log_size.astype(np.float32 if backend.precision == "single" else float)))
+    values *= backend.xp.exp(backend.clip(backend.put(log_size), LEAST_EXPONENT, None))
     values *= _peak(paraxial, rays.spectral)
     for axis in np.flatnonzero(rays.spectral).tolist():
         slopes = s_grid[axis]
@@ -121,10 +122,10 @@ def _support(rays: ComplexRays, box: Box, k: float, keeps_phase: bool) -> Suppor
     slope, curvature = np.zeros(2), np.zeros((2, 2))
     steepest = np.abs(rays.border).max(axis=1)
     if direct := np.flatnonzero(~rays.spectral).tolist():
-        sampled = [
-            np.linspace(*((s.min(), s.max()) if spectral else with_margin(box).span(axis)), POINTS)
-            for axis, (s, spectral) in enumerate(zip(rays.border, rays.spectral, strict=True))
-        ]
+        wanted = with_margin(box)
+        low = np.where(rays.spectral, rays.border.min(axis=1), wanted.low)
+        high = np.where(rays.spectral, rays.border.max(axis=1), wanted.high)
+        sampled = list(np.linspace(low, high, POINTS).T)
         lit = rays.is_lit(*sampled)
         if not lit.any():
             return None
