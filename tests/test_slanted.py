@@ -12,8 +12,12 @@ from wavesim.detect import readout
 from wavesim.devices.cpu import cpu_backend
 from wavesim.optics.grid import Axis, Box
 from wavesim.propagate.chebyshev import Series
+from wavesim.propagate.departure import Receiver, gaussian_departure, is_surely_paraxial
 from wavesim.propagate.uneven_sum import UnevenSum
+from wavesim.runtime.log import Log
 from wavesim.shortcuts import switched_off
+from wavesim.trace.layout import lay_out
+from wavesim.trace.tracer import trace
 from wavesim.units import deg, mm, nm, um
 
 WAVELENGTH = 633 * nm
@@ -340,3 +344,34 @@ def test_the_ledger_sees_the_aberrations_of_one_arm():
         "camera": ws.Camera(at=[-0.05, 0, 0.05], normal=[-1, 0, 0], pixels=64, pitch=0.25e-3),
     }).run()  # fmt: skip
     assert abs(result.ledger.imbalance) < 3e-3
+
+
+def test_a_small_window_sees_the_rays_that_aberrations_bring_to_it():
+    def on_axis(pixels, pitch):
+        bench = line(
+            ws.Laser(wavelength=WAVELENGTH, waist=12 * mm),
+            (1 * mm, ws.Iris, {"radius": 5 * mm}),
+            (1 * mm, ws.ThickLens, {"radii": [25.75 * mm, "flat"], "thickness": 5.34 * mm}),
+            (46.2 * mm, *camera(pixels, pitch)),
+        )
+        return float(bench.run()["end"].irradiance.sel(x=0, y=0, method="nearest"))
+
+    assert on_axis(3, 0.05 * um) == pytest.approx(on_axis(601, 0.05 * um), rel=5e-3)
+
+
+def test_a_beam_that_is_surely_paraxial_is_near_its_real_rays():
+    rng, sure = np.random.default_rng(0), 0
+    for _ in range(60):
+        waist, distance = 10 ** rng.uniform(-5, -2.5), 10 ** rng.uniform(-3, 0)
+        steps = [
+            (distance, ws.Window, {"thickness": 1 * mm, "tilt": rng.uniform(-0.7, 0.7, 2), "diameter": 0.2}),
+            (distance + 0.02, ws.Photodetector, {"tilt": rng.uniform(-0.7, 0.7, 2), "diameter": 0.2}),
+        ]
+        table = lay_out(line(ws.Laser(wavelength=WAVELENGTH, waist=waist), *steps).parts)
+        (ray,) = trace(table, 1e-3, Log()).rays_at["end"].recorded
+        beam = ray.beam_on(table.placed["end"].pose)
+        if is_surely_paraxial(beam, 1e-3):
+            sure += 1
+            everywhere = Receiver(len(beam.steps), Box(-1, -1, 1, 1), np.full(2, 1e-7), np.zeros(2))
+            assert gaussian_departure(beam, everywhere).irradiance < 1e-3
+    assert 10 < sure < 50

@@ -38,12 +38,15 @@ FINEST_SEEN = 0.3
 PIXEL_AVERAGING = 0.5
 """As in edges.py, with a wider margin."""
 
+OUTER_ZONE = 4
+"""In σ of a spot. The amplitude of a Gaussian beam is 2 % there."""
 SIGMAS_OF_A_CORE = 4
 """Beyond so many standard deviations of a spectrum, all the light is from edges."""
 BRIGHT_RADIUS = 2.5
 """Times the light's mean distance from its centre: how far it is taken to be as bright as there. An evenly lit opening
 ends at 2, and a Gaussian beam has fallen to 1/e² at 2.5."""
 
+_RING = np.array([np.cos(math.tau * np.arange(8) / 8), np.sin(math.tau * np.arange(8) / 8)])
 _NEVER_SINGULAR = 1 + 1e-12 * np.eye(2)
 _THREE_POINTS = np.indices((3, 3, 3, 3)).reshape(4, -1)
 _GAUSSIAN_RAYS = OF_A_SPOT * POSITIONS[_THREE_POINTS]
@@ -131,7 +134,8 @@ class Comparison:
         positions, slopes = support.box, Box.around(np.zeros(2), self.wavelength * support.bandwidth)
         for receiver in receivers:
             system = AbcdSystem(self.steps[emitter.step : receiver.step], support.curvature, self.wavelength)
-            positions, slopes = _reaching(system, support, positions, slopes, receiver.window)
+            window = Box.around(receiver.window.centre, receiver.window.half + self._aberration(emitter, receiver))
+            positions, slopes = _reaching(system, support, positions, slopes, window)
 
         (qx, share_x), (qy, share_y) = (self._slopes(emitter, slopes, axis) for axis in range(2))
         in_core = [np.argsort(np.argsort(-share)) < CORE_CELLS for share in (share_x, share_y)]
@@ -144,6 +148,17 @@ class Comparison:
         rays[2], rays[3] = qx[i], qy[j]
         weight = (np.outer(POSITION_WEIGHTS, POSITION_WEIGHTS)[:, :, None] * share_x[i] * share_y[j]).ravel()
         return rays.reshape(4, -1), weight / weight.sum()
+
+    def _aberration(self, emitter: Emitter, receiver: Receiver) -> np.ndarray:
+        """How far real rays from the outer zones land from their twins. They may light a window that those miss."""
+        steps = self.steps[emitter.step : receiver.step]
+        if ThinLens not in map(type, steps):
+            return np.zeros(2)
+        lit = emitter.support.box & Box.around(emitter.spot.centre, OUTER_ZONE * emitter.spot.half)
+        x, y = lit.centre[:, None] + np.abs(lit.half)[:, None] * _RING
+        launched = RaySystem((), emitter.support, self.wavelength).launched(x, y, 0 * x, 0 * y)
+        apart = np.array(_real(steps, launched)[:2]) - _paraxial(steps, launched)[:2]
+        return np.abs(np.nan_to_num(apart)).max(axis=1)
 
     def _slopes(self, emitter: Emitter, slopes: Box, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """The middles of the cells along one axis, and their shares of the power.

@@ -329,7 +329,7 @@ class RayPlane(StopPlane):
         wanted = np.abs([reach.slopes.low, reach.slopes.high]) / wavelength
         cutoff = np.abs(np.add(slopes.kept, slopes.rolled_off)).reshape(2, 2) / (2 * wavelength)
         beyond_cut, beyond_reach = (
-            image_error(self._seen_edge_density, one, self.pixel) ** 2 for one in (cutoff, wanted)
+            image_error(self._seen_edge_density, np.maximum(one, 1), self.pixel) ** 2 for one in (cutoff, wanted)
         )
         lost = np.where(cutoff < self.arriving.bulk_bandwidth + self._pattern_band, 1, beyond_cut - beyond_reach)
         # Each side has half of the scattered light, and the edge density is twice that of even light.
