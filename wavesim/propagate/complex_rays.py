@@ -36,6 +36,8 @@ BRIGHTEST_BORDER = 8
 """Times FAINTEST: aberrations may raise the amplitude on the border so far."""
 LEAST_JACOBIAN = 0.05
 """Rays that are crowded more than this are about to cross."""
+OBLIQUE = 0.3
+"""The correlation of s_x with s_y from which the patch is sheared upright, so that the fit stays well conditioned."""
 LEFT_OUT_PER_CHANGE = 0.25
 """The next term of the expansion in 1/k, over the change in ln J from t = 0 to t = i. For a screen of the phase ar⁴,
 whose rays have the complex variance G about r, they are 8aG² and at least 32aG²."""
@@ -55,8 +57,12 @@ class Exponent(NamedTuple):
 
     def on_grid(self, sx: np.ndarray, sy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its real and imaginary parts, as [sy, sx]."""
+        count = len(self.coefficients)
+        rows = (np.vander(sx / self.width, count, increasing=True) @ self.coefficients).T
+        if not self.shear:
+            columns = np.vander(sy / self.height, count, increasing=True)
+            return columns @ rows.real.copy(), columns @ rows.imag.copy()
         v = (sy[:, None] - self.shear * sx) / self.height
-        rows = (np.vander(sx / self.width, len(self.coefficients), increasing=True) @ self.coefficients).T
         return _horner(rows.real.copy(), v), _horner(rows.imag.copy(), v)
 
 
@@ -180,7 +186,8 @@ def _powers(degree: int) -> tuple[np.ndarray, ...]:
 
 def _fitted(s: np.ndarray, values: np.ndarray, amplitude: np.ndarray, degree: int) -> tuple[Exponent, np.ndarray]:
     """By least squares, with the misfit at each ray. The weights favour the bright rays, but keep hold of the faint."""
-    shear = float(s[0].real @ s[1].real / (s[0].real @ s[0].real))
+    (xx, xy), (_, yy) = (s.real @ s.real.T).tolist()
+    shear = xy / xx if abs(xy) > OBLIQUE * math.sqrt(xx * yy) else 0.0
     u, v = s[0], s[1] - shear * s[0]
     width, height = float(np.abs(u).max()), float(np.abs(v).max())
     i, j = _powers(degree)
