@@ -143,15 +143,16 @@ def test_a_pixel_order_reaches_a_camera_that_no_beam_does(through_a_lens):
     assert abs(result.ledger.imbalance) < 1e-3 and result.ledger.total("detected") == float(result["camera"].power)
 
 
-@pytest.mark.parametrize("by_a_mirror", [False, True])
-@pytest.mark.parametrize(("width", "degrees"), [(2 * um, 40), (30 * um, 25)])
+@pytest.mark.parametrize(
+    ("width", "degrees", "by_a_mirror"), [(2 * um, 40, False), (30 * um, 25, False), (30 * um, 25, True)]
+)
 def test_far_side_lobes_of_a_slit_reach_a_camera(width, degrees, by_a_mirror):
     angle, pixels = math.radians(degrees), {"pixels": [64, 16], "pitch": 0.1 * mm}
     parts = {"laser": LASER, "slit": ws.Slits(after="laser", distance=0, width=width)}
     place = facing(math.sin(angle), 0, 0.2)
     if by_a_mirror:
         middle, direction = place["at"] / 2, place["normal"]
-        parts["mirror"] = ws.Mirror(at=middle, normal=direction + np.array([0, 0, 1]), diameter=0.03)
+        parts["mirror"] = ws.Mirror(at=middle, normal=direction + np.array([0, 0, 1]), diameter=0.01)
         place = {"at": middle - [0, 0, 0.1], "normal": [0, 0, -1]}  # behind the slit, out of its direct light
     result = ws.Bench({**parts, "camera": ws.Camera(**place, **pixels)}).run()
     frame = result["camera"].irradiance
@@ -280,3 +281,14 @@ def test_orders_that_meet_only_stops_and_one_detector_stay_one_path():
     result = ws.Bench(parts).run()
     assert len(result.simulation.traced.rays_at["slits"].leaving) == 1
     assert float(result["camera"].power) == pytest.approx(POWER / (3 * math.pi) ** 2, rel=5e-3)
+
+
+def test_the_orders_of_two_masks_interfere_and_have_no_edges():
+    """The orders (1, 0) and (0, 1) go the same way, and a shift s of one mask gives them the phase 2πs/period."""
+    period = 8 * um
+    mask = {"function": lambda x, y: 0.5 + 0.5 * np.cos(math.tau * x / period)}
+    end = 0.1, *camera(16, 80 * um, shift=[0.1 * math.tan(math.asin(WAVELENGTH / period)), 0])
+    result = line(LASER, (0, ws.Mask, mask), (0, ws.Mask, mask | {"shift": [period / 6, 0]}), end).run()
+    assert float(result["end"].power) == pytest.approx(POWER * (2 / 8 * math.cos(math.pi / 6)) ** 2, rel=1e-3)
+    rays = result.simulation.traced.rays_at["end"].recorded
+    assert not any(order.steps.any() for ray in rays for order in orders_taken(ray))

@@ -18,7 +18,7 @@ K = math.tau / WAVELENGTH
 PARTS = {
     "lenslet_array": {"pitch": "0.3 mm", "focal_length": "40 mm", "count": [3, 2], "shape": "round"},
     "axicon": {"physical_angle": "0.5 deg", "material": "N-BK7"},
-    "vortex_plate": {"charge": -2, "design_wavelength": "600 nm", "steps": 8},
+    "vortex_plate": {"charge": -2, "design_wavelength": "625 nm", "steps": 128},
     "q_plate": {"q": 0.5, "retardance": "0.3 waves", "fast_axis": "10 deg"},
     "diffuser": {"divergence": "0.3 deg", "seed": 4},
 }
@@ -120,9 +120,11 @@ def test_one_round_lenslet_is_an_iris_and_a_lens():
 
 
 def test_a_diffusers_far_field_has_its_divergence_and_full_contrast():
-    source, f, divergence = ws.Laser(wavelength=WAVELENGTH, waist=0.7 * mm), 0.1, 0.012
+    source, f, divergence = ws.Laser(wavelength=WAVELENGTH, waist=0.7 * mm), 0.5, 0.012
     diffuser = ws.Diffuser, {"divergence": divergence, "roughness": 0.3 * um}
-    result = line(source, (0, *diffuser), (0, ws.Lens, {"focal_length": f}), (f, *camera(1000, 5 * um))).run()
+    result = line(
+        source, (0, *diffuser), (0, ws.Lens, {"focal_length": f}), (f, *camera(800, 25 * um, diameter=0.05))
+    ).run()
     frame = result["end"].irradiance
     sigma = f * divergence / math.sqrt(8 * math.log(2))
     assert moments(frame)[1] == pytest.approx([2 * sigma, 2 * sigma], rel=0.05)

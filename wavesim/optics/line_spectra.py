@@ -31,6 +31,8 @@ BORDER_WIDTH = 1 / 16
 """Of the spacing. A border lies half way, and has ended 0.22 of the spacing from each peak."""
 BULK_TAIL, SMOOTH_FALL = 0.01, 3
 """The share of a peak outside its bulk. It has no edges if nothing is left at this many times the bulk's width."""
+FADING_STEPS = 40
+"""Nor has it if it ends within so many steps of the spectrum. The fading of evenly lit lines spreads it over 30."""
 EDGE_MARGIN = 2
 """On an edge density, as in `wavesim.optics.apertures.lit_edge_density`."""
 
@@ -126,7 +128,7 @@ class LineSpectrum(NamedTuple):
         bulk = bulk_about(centre)
         offsets, tail = _tail(frequencies - centre, power)
         end = float(offsets[np.argmax(tail < accuracy**2)]) + resolution
-        if end < SMOOTH_FALL * bulk:
+        if end < max(SMOOTH_FALL * bulk, FADING_STEPS * resolution):
             return Peak(frequency=centre, share=share, bandwidth=end, edge_density=0.0)
         # Edges of the density e scatter the share e/(2π²F) beyond F.
         density = 2 * math.pi**2 * float(np.max(offsets * tail * (offsets >= bulk)))

@@ -40,6 +40,8 @@ NEAR_FIELD_SAMPLES = 2e7
 WIDEST_FAN, FAN_SAMPLES = math.cos(math.radians(35)), 1e6
 """Orders that meet only stops and one detector stay one path, if those lie within this angle of it and a grid of this
 size holds all the orders. Each would cost about as much by itself."""
+ORDERS_OF_A_SINE = 3
+"""So few fork all the same: the grids at later stops would have to span the gaps between them."""
 THIN = 1e-9
 """In m. Light that has gone no farther than this has not left the plane of a stop."""
 
@@ -183,7 +185,7 @@ def _replayed(beam: Beam, steps: list[Step]) -> Beam | None:
 def _go_the_same_way(scattered: Scattered, orders: list[Order], table: OpticalTable) -> bool:
     """Whether nothing is left on the table that could part the orders, and one small grid holds them all."""
     ray, met = scattered.ray, set(scattered.ray.route)
-    if scattered.pattern is None or len(orders) < 2:
+    if scattered.pattern is None or len(orders) <= ORDERS_OF_A_SINE:
         return False
     detectors = 0
     for name, (_, part, pose, _) in table.placed.items():
