@@ -14,7 +14,7 @@ import scipy.fft
 import scipy.special
 
 from wavesim.optics.beam import Beam
-from wavesim.optics.functions import FunctionAperture
+from wavesim.optics.functions import DrawnAperture, FunctionAperture
 from wavesim.optics.grid import HOST, KAISER_BETA, PASSBAND, REACH, Axis, Box, Grid
 from wavesim.optics.line_spectra import EDGE_MARGIN, LineSpectrum, Peak, spacings_of, windows_about
 from wavesim.optics.orders import STEP_WIDTHS, Border, Order, Window
@@ -73,7 +73,11 @@ class LitPattern:
         self.box = stop.box.moved(stop.offset)
         """Where it is lit."""
         if arriving.diffracted is not None:
-            self.box &= Box.around(self.bulk.centre, (FADE_AT + STEP_WIDTHS * FADE_WIDTH) * self.bulk.half)
+            faded = Box.around(self.bulk.centre, (FADE_AT + STEP_WIDTHS * FADE_WIDTH) * self.bulk.half)
+            self.box &= faded
+            # A smooth function's box ends with the light. Lines that ended there too would show it as an edge.
+            if isinstance(self.pattern, DrawnAperture) and _is_smooth_all_over(self.pattern):
+                self.box = faded & self.pattern.rim.box
 
         width = LAST_BORDER_WIDTH / self.wavelength
         ends = (np.array([-LAST_SINE, LAST_SINE]) * n - sines[:, None]) / self.wavelength
@@ -216,6 +220,10 @@ class LitPattern:
                 patch = self._on((x._replace(centre=centre_x), y._replace(centre=centre_y)))
                 power += np.abs(scipy.fft.fft2(patch * taper)) ** 2
         return nearest[0] @ power.T @ nearest[1].T / (power.sum() or 1)
+
+
+def _is_smooth_all_over(pattern: DrawnAperture) -> bool:
+    return not pattern.fineness.rough and bool(np.isinf(pattern.fineness.support).all())
 
 
 def _golden(count: int) -> np.ndarray:
