@@ -209,7 +209,7 @@ def _blaze(rng: Generator, light: Arriving) -> _Picture:
     columns = round(width / pitch)
     if not 4 * steps <= columns <= MOST_COLUMNS:
         raise Unsolvable("a grating has too few lines, or too many")
-    phases = np.tile(np.sign(turn) * math.tau * np.arange(columns) / steps % math.tau, (rows, 1))
+    phases = np.tile(np.sign(turn) * math.tau * np.arange(columns) / steps % math.tau, (int(rows), 1))
     return _Picture(phases, (pitch, height / rows), turn=turn)
 
 
@@ -219,6 +219,7 @@ def _coarse_picture(rng: Generator, light: Arriving) -> _Picture:
     counts = rng.integers(3, 9, 2) if kind == 0 else rng.integers(8, 25, 2)
     sides = _sides(rng, light)
     x, y = np.meshgrid(*(np.linspace(-1, 1, count) for count in counts))
+    cycles: np.ndarray | float
     if kind == 0:
         phases, cycles = rng.uniform(0, rng.uniform(1, math.tau), x.shape), 0.3 * counts
     elif kind == 1:

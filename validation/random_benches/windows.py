@@ -28,7 +28,7 @@ def windows_of(stations: list[Station], wavelength: float) -> list[Window | None
     windows = [_where_light_is(station) for station in stations]
     wide = [window is None and _is_wide(station) for station, window in zip(stations, windows, strict=True)]
     bounded = [index for index, is_wide in enumerate(wide) if not is_wide]
-    for index in np.flatnonzero(wide):
+    for index in np.flatnonzero(wide).tolist():
         first = max(one for one in bounded if one < index)
         last = min(one for one in bounded if one > index)
         ends = region_of(stations[first], windows[first]), region_of(stations[last], windows[last])

@@ -106,7 +106,7 @@ class Cells(NamedTuple):
 
     def landmarks(self) -> np.ndarray:
         """A few points that span it, its corners among them."""
-        return _all_pairs(*np.linspace(*self.bounds, 5).T)
+        return _all_pairs(*np.linspace(self.bounds[0], self.bounds[1], 5).T)
 
     def rule(self, frequency: np.ndarray, level: int) -> Rule:
         """For an integrand of up to this frequency along (x′, y′), in cycles/m. The nodes are in [y, x] order."""
