@@ -40,7 +40,8 @@ def by_tmm(wavelength: float, angle: float, n_before: float, films: list[Film], 
 def _(run: Run) -> Curve:
     """Random stacks, with metals and total reflection"""
     rng = np.random.default_rng(16)
-    ours, theirs = [], []
+    ours: list[complex] = []
+    theirs: list[complex] = []
     for _ in range(100):
         n_behind = complex(rng.uniform(1, 3), rng.uniform(0, 8) if rng.random() < 0.3 else 0)
         case = rng.uniform(300 * nm, 1600 * nm), rng.uniform(0, 1.55), rng.uniform(1, 2), random_films(rng), n_behind
