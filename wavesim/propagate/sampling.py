@@ -23,6 +23,7 @@ from wavesim.optics.beam import BULK_BANDWIDTH
 from wavesim.optics.functions import Detail, DrawnAperture
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, REACH, Box, Grid
+from wavesim.optics.orders import Order
 from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.collins import STOPBAND, CollinsIntegral
 from wavesim.propagate.contrast import focusing_gain
@@ -154,7 +155,16 @@ class StopPlane:
     def _present_band(self) -> np.ndarray:
         """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
         from_edges = np.maximum(self._band_for_edges(), self._cheap_band)
-        return np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.bulk_bandwidth + from_edges)
+        band = np.maximum(self.arriving.bandwidth + self._pattern_band, self.arriving.bulk_bandwidth + from_edges)
+        return np.minimum(band, self.arriving.bandwidth + self._band_of_an_order)
+
+    @property
+    def _band_of_an_order(self) -> np.ndarray:
+        """If one order of a pattern is all that stands here: the band beyond which its light is another path's."""
+        if len(self.stops) != 1 or not isinstance(order := self.stops[0].stop.aperture, Order):
+            return np.full(2, math.inf)
+        spans = np.array([window.span for window in order.windows])
+        return self.stops[0].per_length(np.abs(spans - order.frequency[:, None]).max(axis=1))
 
     def _band_for_edges(self) -> np.ndarray:
         """That of an image of them, unless that is dear and they are plainly out of focus."""
