@@ -12,6 +12,7 @@ import numpy as np
 
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import Plane
+from wavesim.optics.halo import RING
 from wavesim.optics.ideal_lenses import with_lenses_made_for_it
 from wavesim.optics.ray import Ray
 from wavesim.propagate.departure import wavefront_error
@@ -21,7 +22,6 @@ from wavesim.runtime.settings import Settings
 
 MOST_RAYS = 16
 """Of one source: so many of the brightest are compared with real rays. Those of a cavity or of ghosts repeat them."""
-_RING = np.exp(1j * math.tau * np.arange(8) / 8).view(float).reshape(-1, 2)  # eight unit vectors
 
 
 def needs_real_rays(
@@ -70,7 +70,7 @@ def _fringe_error(beams: list[tuple[Ray, Beam, float]], plane: Plane, target: Ta
 
     It is taken on a ring where either beam has fallen to 1/e, and weighted by the product of their amplitudes.
     """
-    rings = [ray.spot(plane) + _RING * np.sqrt(2 * beam.gaussian.moments().diagonal()[:2]) for ray, beam, _ in beams]
+    rings = [ray.spot(plane) + RING.T * np.sqrt(2 * beam.gaussian.moments().diagonal()[:2]) for ray, beam, _ in beams]
     points = np.clip(np.concatenate(rings), target.box.low, target.box.high)
     phases, amplitudes = [], []
     for ray, beam, share in beams:
@@ -79,4 +79,4 @@ def _fringe_error(beams: list[tuple[Ray, Beam, float]], plane: Plane, target: Ta
         amplitudes.append(share * amplitude)
     contrast = np.array(amplitudes) / (np.max(amplitudes) or 1)
     errors = np.fmin(np.abs(np.subtract(phases, np.array(phases)[:, None])), 1) * contrast * contrast[:, None]
-    return math.sqrt(np.mean(errors.reshape(-1, len(_RING)) ** 2, axis=1).max())
+    return math.sqrt(np.mean(errors.reshape(-1, RING.shape[1]) ** 2, axis=1).max())

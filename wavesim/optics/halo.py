@@ -12,7 +12,8 @@ import numpy as np
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import Linear
 
-_RING = np.array([np.cos(math.tau * np.arange(8) / 8), np.sin(math.tau * np.arange(8) / 8)])
+RING = np.array([np.cos(math.tau * np.arange(8) / 8), np.sin(math.tau * np.arange(8) / 8)])
+"""Eight unit vectors, as [(x, y), vector]."""
 
 
 class Halo(NamedTuple):
@@ -25,7 +26,7 @@ class Halo(NamedTuple):
     def around(cls, centre: np.ndarray, covariance: np.ndarray, sigmas: float) -> "Halo":
         """Rays normal to the wavefront, `sigmas` standard deviations from the centre of a beam with these moments."""
         spot = covariance[:2, :2]
-        rays = centre[:, None] + covariance[:, :2] @ np.linalg.solve(spot, np.linalg.cholesky(spot) @ _RING) * sigmas
+        rays = centre[:, None] + covariance[:, :2] @ np.linalg.solve(spot, np.linalg.cholesky(spot) @ RING) * sigmas
         return cls(paraxial=rays, real=rays)
 
     def then(self, step: Linear) -> "Halo":
@@ -37,4 +38,4 @@ class Halo(NamedTuple):
         """That of a Gaussian which reaches as far as the aberration at so many standard deviations."""
         apart = self.real - self.paraxial
         apart[np.isnan(apart)] = 0  # a ray that is lost goes nowhere
-        return 2 * apart @ apart.T / (_RING.shape[1] * sigmas**2)
+        return 2 * apart @ apart.T / (RING.shape[1] * sigmas**2)

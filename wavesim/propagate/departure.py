@@ -19,6 +19,7 @@ import scipy.special
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
+from wavesim.optics.halo import RING
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens, ray_matrix
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem
@@ -46,7 +47,6 @@ BRIGHT_RADIUS = 2.5
 """Times the light's mean distance from its centre: how far it is taken to be as bright as there. An evenly lit opening
 ends at 2, and a Gaussian beam has fallen to 1/e² at 2.5."""
 
-_RING = np.array([np.cos(math.tau * np.arange(8) / 8), np.sin(math.tau * np.arange(8) / 8)])
 _NEVER_SINGULAR = 1 + 1e-12 * np.eye(2)
 _THREE_POINTS = np.indices((3, 3, 3, 3)).reshape(4, -1)
 _GAUSSIAN_RAYS = OF_A_SPOT * POSITIONS[_THREE_POINTS]
@@ -155,7 +155,7 @@ class Comparison:
         if ThinLens not in map(type, steps):
             return np.zeros(2)
         lit = emitter.support.box & Box.around(emitter.spot.centre, OUTER_ZONE * emitter.spot.half)
-        x, y = lit.centre[:, None] + np.abs(lit.half)[:, None] * _RING
+        x, y = lit.centre[:, None] + np.abs(lit.half)[:, None] * RING
         launched = RaySystem((), emitter.support, self.wavelength).launched(x, y, 0 * x, 0 * y)
         apart = np.array(_real(steps, launched)[:2]) - _paraxial(steps, launched)[:2]
         return np.abs(np.nan_to_num(apart)).max(axis=1)
