@@ -60,7 +60,8 @@ class Moments(NamedTuple):
     def box(self, sigmas: float) -> Box:
         """The positions within so many standard deviations of the centre."""
         x, y = self.centre.item(0), self.centre.item(1)
-        wide, high = (sigmas * math.sqrt(max(self.covariance.item(i, i), 0.0)) for i in range(2))
+        wide = sigmas * math.sqrt(max(self.covariance.item(0, 0), 0.0))
+        high = sigmas * math.sqrt(max(self.covariance.item(1, 1), 0.0))
         return Box(x - wide, y - high, x + wide, y + high)
 
 
@@ -110,7 +111,7 @@ class Beam(NamedTuple):
         moments = self._paraxial_moments()
         if self.halo is None:
             return moments
-        return moments._replace(covariance=moments.covariance + self.halo.covariance(self.sigmas))
+        return Moments(moments.centre, moments.covariance + self.halo.covariance(self.sigmas))
 
     def _paraxial_moments(self) -> Moments:
         if self.diffracted is not None:
@@ -127,7 +128,8 @@ class Beam(NamedTuple):
             return self.sigmas * radius, self.sigmas * slope
         moments = self.moments()
         (x, y, px, py), m = moments.centre.tolist(), moments.covariance.tolist()
-        radius, slope = (self.sigmas * math.sqrt(max(m[i][i], m[i + 1][i + 1]) + abs(m[i][i + 1])) for i in (0, 2))
+        radius = self.sigmas * math.sqrt(max(m[0][0], m[1][1]) + abs(m[0][1]))
+        slope = self.sigmas * math.sqrt(max(m[2][2], m[3][3]) + abs(m[2][3]))
         return math.hypot(x, y) + radius, math.hypot(px, py) + slope
 
     def lit(self) -> Box:

@@ -59,6 +59,7 @@ def frame_from_waves(air: Medium, incidence: Incidence, frame: Plane) -> JonesMa
     return a, c, b, d
 
 
+@memoized(256)  # parallel beams meet a face alike
 def ideal_face(before: Medium, beyond: Medium, incidence: Incidence) -> Scattering:
     """A face that reflects nothing: s light stays s, and p stays p. It is bare if any wave cannot cross it."""
     steep = dot(incidence.tangential, incidence.tangential) >= 1  # light from air crosses into any medium

@@ -96,7 +96,8 @@ class Contact(NamedTuple):
         )
         chief = vector(ray.n * cosine for cosine in _components(ray.frame.w, tangent))
         onward = flat.n * dot(flat.frame.w, tangent.w)
-        hessian = local.axes @ self.surface.hessian(local.at) @ local.axes.T
+        axes = local.axes
+        hessian = axes.dot(self.surface.hessian(local.at)).dot(axes.T)
         height = -hessian / math.hypot(*self.surface.gradient(local.at))  # H
         turn = onward - chief[2]  # Γ
         by_colour = flat.n * (flat.n - flat.n_group) / onward - ray.n * (ray.n - ray.n_group) / chief[2]
@@ -138,4 +139,4 @@ def not_past(ray: Ray, plane: Plane, most: float) -> Ray:
 
 
 def _components(direction: Vector, frame: Plane) -> Vector:
-    return dot(direction, frame.u), dot(direction, frame.v), dot(direction, frame.w)
+    return *frame.components(direction), dot(direction, frame.w)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.optics.geometry import Matrix, inverted
+from wavesim.optics.records import often_replaced
 
 
 def root_of_determinant(trace: complex, determinant: complex) -> complex:
@@ -23,6 +24,7 @@ def root_of_determinant(trace: complex, determinant: complex) -> complex:
     return cmath.sqrt(larger) * cmath.sqrt(determinant / larger)
 
 
+@often_replaced
 class Gaussian(NamedTuple):
     """The beam on one plane."""
 
@@ -103,7 +105,7 @@ class Gaussian(NamedTuple):
     def radius_and_divergence(self) -> tuple[float, float]:
         """Upper bounds on the standard deviations of position (m) and slope (rad), along any direction."""
         gxx, gxy, gyy = self.xx.imag, self.xy.imag, self.yy.imag
-        at_waist = (max(gxx, gyy) + abs(gxy)) / (2 * self.k)  # at least the largest eigenvalue of G/2k
+        at_waist = ((gxx if gxx > gyy else gyy) + abs(gxy)) / (2 * self.k)  # at least the largest eigenvalue of G/2k
         radius = math.sqrt(at_waist / (gxx * gyy - gxy * gxy))
         curvature = math.hypot(self.xx.real, self.xy.real, self.xy.real, self.yy.real)
         return radius, math.sqrt(at_waist) + radius * curvature

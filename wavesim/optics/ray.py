@@ -37,6 +37,9 @@ from wavesim.optics.older_names import with_present_names
 from wavesim.optics.real_rays import Flight, RayMap
 from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import FreeSpace, ThinLens
+from wavesim.shortcuts import Shortcut
+
+BOUNDING_CONE = Shortcut("bounding_cone", "the beam's own footprint is worked out on every face that it crosses")
 
 JonesMatrix = tuple[complex, complex, complex, complex]
 """2 × 2, row by row."""
@@ -46,6 +49,8 @@ FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 """Of a Gaussian, such as the spectrum that `Emission.linewidth` describes."""
 FAR_OUTSIDE = 1.2
 """A Gaussian this many times `Beam.sigmas` outside an opening has, by default, 2e-5 of its peak amplitude there."""
+WELL_INSIDE = 0.99
+"""A cone is taken to lie within an outline only with 1 % to spare, so that rounding never decides."""
 NORMAL_INCIDENCE = 1e-14
 """An angle, in radians, that is only rounding."""
 PARALLEL = 1 - 1e-13
@@ -210,7 +215,10 @@ class Ray(NamedTuple):
 
     def beam_on(self, plane: Plane) -> Beam:
         """The profile in the coordinates of a plane through the ray's position, with |E|² per area of that plane."""
-        return self.beam.remapped(self.onto(plane), _flight(self.frame, plane, self.frame.w, self.n))
+        frame = self.frame
+        if frame.w == plane.w and frame.u == plane.u:
+            return self.beam
+        return self.beam.remapped(frame.projection(plane, plane.w), _flight(frame, plane, frame.w, self.n))
 
     def footprint(self, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
         """The centre (m) and the covariance (m²) of the bulk of its light, on a plane."""
@@ -221,11 +229,24 @@ class Ray(NamedTuple):
         """How many standard deviations the beam's centre lies inside an outline; negative outside."""
         return outline.clearance(*self.footprint(plane))
 
+    def is_well_inside(self, plane: Plane, outline: Outline) -> bool:
+        """A quick test that `clearance` is above `Beam.sigmas`. It may say False of a beam that only just fits."""
+        if not BOUNDING_CONE.on:
+            return False
+        room = WELL_INSIDE * outline.inner - math.dist(self.frame.at, plane.at)
+        return self.beam.cone()[0] < room * abs(dot(self.frame.w, plane.w))
+
+    def centre_offset(self, plane: Plane) -> float:
+        """How far the centre of its `footprint` is from a plane's origin, in m."""
+        x, y = plane.local(self.frame.at)
+        if self.beam.diffracted is None:
+            return math.hypot(x, y)
+        (a, b, c, d), (own_x, own_y, _, _) = self.onto(plane), self.beam.diffracted.centre.tolist()
+        return math.hypot(x + a * own_x + b * own_y, y + c * own_x + d * own_y)
+
     def near(self, plane: Plane, outline: Outline, sigmas: float) -> bool:
         """Whether the beam's centre lies inside an outline, or within so many standard deviations of it."""
-        if self.beam.diffracted is None and math.hypot(*plane.local(self.frame.at)) < outline.inner:
-            return True
-        return self.clearance(plane, outline) > -sigmas
+        return self.centre_offset(plane) < outline.inner or self.clearance(plane, outline) > -sigmas
 
     def s_direction(self, plane: Plane) -> Vector:
         """The normal to the plane of incidence; y′ at normal incidence.
@@ -252,11 +273,12 @@ class Ray(NamedTuple):
         parts_met = self.parts_met if to is None else History(self.parts_met, to)
         if not distance:
             return self._replace(parts_met=parts_met)
+        frame, n = self.frame, self.n
         return self._replace(
-            frame=self.frame._replace(at=plus(self.frame.at, distance, self.frame.w)),
-            beam=self.beam.then(FreeSpace(distance, self.n)),
+            frame=frame._replace(at=plus(frame.at, distance, frame.w)),
+            beam=self.beam.then(FreeSpace(distance, n)),
             parts_met=parts_met,
-            optical_path=self.optical_path + self.n * distance,
+            optical_path=self.optical_path + n * distance,
             group_path=self.group_path + self.n_group * distance,
         )
 
@@ -391,7 +413,7 @@ class Ray(NamedTuple):
         if callable(aperture) and not hasattr(aperture, "box"):
             raise SceneError("`through` takes an aperture, not a function. Let a Mask(function=…) `interact` instead.")
         if not self.beam.unbounded and isinstance(aperture, Outline) and is_plain_shape(aperture):
-            clearance = self.clearance(plane, aperture)
+            clearance = math.inf if self.is_well_inside(plane, aperture) else self.clearance(plane, aperture)
             if clearance > self.beam.sigmas:
                 return self if self.beam.diffracted is None else self.past_rim(plane, aperture)
             if clearance < -FAR_OUTSIDE * self.beam.sigmas and self.beam.diffracted is None:
@@ -437,6 +459,8 @@ class Ray(NamedTuple):
 
 def _off_plane(beam: Beam, plane: Plane, frame: Plane, n: float) -> Beam:
     """A profile that is given on a plane, in the frame of the chief ray that leaves it in a medium of index n."""
+    if frame.w == plane.w and frame.u == plane.u:
+        return beam
     return beam.remapped(plane.projection(frame, plane.w), _flight(plane, frame, frame.w, n))
 
 

@@ -60,9 +60,10 @@ class Surface(NamedTuple):
         bend = (1 + self.conic) * c**3 / (4 * self._root(s) ** 3)  # d²f/ds²
         for power, coefficient in enumerate(self.aspheric[1:], start=2):
             bend += power * (power - 1) * coefficient * s ** (power - 2)
-        outward = np.outer((x, round_y, 0.0), (x, round_y, 0.0))
-        of_f = 2 * slope * np.diag((1.0, self._round, 0.0)) + 4 * bend * outward
-        return (q * f - 1) * of_f + 4 * q * slope**2 * outward - q * np.diag((0.0, 1.0, 1.0))
+        even = 2 * slope * (q * f - 1)
+        outward = 4 * bend * (q * f - 1) + 4 * q * slope**2  # times (x, y)(x, y)ᵀ
+        xx, xy, yy = even + outward * x * x, outward * x * round_y, even * self._round + outward * round_y**2 - q
+        return np.array(((xx, xy, 0.0), (xy, yy, 0.0), (0.0, 0.0, -q)))
 
     def distance(self, start: Triple, direction: Triple, sense: float) -> Any:
         """The t at which start + t·direction crosses it: toward +z if `sense` is 1, and toward −z if it is −1."""

@@ -16,6 +16,7 @@ r_p = +1. Each t is scaled by √(Re Y_last/Y_first), so that |t|² is a fractio
 """
 
 import cmath
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -86,15 +87,13 @@ def _normal_component(n: complex, along_face: float) -> complex:
 
 def _airy_sum(admittances: Sequence[complex], crossings: Sequence[complex]) -> tuple[complex, complex]:
     """(r, t) for one polarization, from the last boundary to the first. `crossings` holds each film's e^{iδ}."""
-    reflected = _fresnel(admittances[-2], admittances[-1])
+    fresnel = [(before - behind) / (before + behind) for before, behind in itertools.pairwise(admittances)]
+    reflected = fresnel.pop()
     transmitted = 1 + reflected
-    for i in reversed(range(len(crossings))):
-        r = _fresnel(admittances[i], admittances[i + 1])
-        echo = reflected * crossings[i] * crossings[i]
-        transmitted *= (1 + r) * crossings[i] / (1 + r * echo)
-        reflected = (r + echo) / (1 + r * echo)
+    for crossing in reversed(crossings):
+        r = fresnel.pop()
+        echo = reflected * crossing * crossing
+        round_trips = 1 + r * echo
+        transmitted *= (1 + r) * crossing / round_trips
+        reflected = (r + echo) / round_trips
     return reflected, transmitted * math.sqrt(admittances[-1].real / admittances[0].real)
-
-
-def _fresnel(before: complex, behind: complex) -> complex:
-    return (before - behind) / (before + behind)

@@ -209,7 +209,7 @@ class Part(Model):
             face: The plane of the one of `faces` that it has hit.
             pose: The part's centre and axes on the table, without `tilt` and `shift`.
         """
-        return self.interact(ray, face, pose)
+        return iter(dict(self.interact(ray, face, pose)).items())
 
     def nominal(self) -> "Part":
         """The part without any error, such as a wedge, that must not move the parts after it. It gives `chief`."""

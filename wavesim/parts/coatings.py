@@ -16,6 +16,7 @@ A part with a geometry of its own needs one call at each face, or at the tangent
         inside = split.transmitted.refract(plane, n, n_group)
 """
 
+import functools
 import math
 import os
 from collections.abc import Iterable
@@ -33,6 +34,7 @@ from wavesim.parts.catalogue import entries, look_up
 from wavesim.parts.materials import OPAQUE, Material, MaterialField, is_written_as_material
 from wavesim.schema.model import Model, plain, plain_keys
 from wavesim.schema.quantities import OrNone, quantity
+from wavesim.shortcuts import LOOKUP_TABLES
 
 ROUNDING = 1e-13
 """Amplitudes that differ by less are equal, as those of s and p light are at normal incidence."""
@@ -93,6 +95,11 @@ class Coating(Model):
     ghosts: bool = True
     source: str = ""
 
+    @functools.cached_property
+    def _latest_films(self) -> dict[float, list[Film]]:
+        """See `films_of`."""
+        return {}
+
     @property
     def absorbs(self) -> bool:
         """Whether any of its materials has a k."""
@@ -114,8 +121,13 @@ class Coating(Model):
 
 
 def films_of(coating: Coating, wavelength: float) -> list[Film]:
-    """Its layers at a wavelength, from the air's side inward."""
-    return [Film(layer.material.index(wavelength), coating.scale * layer.thickness) for layer in coating.layers]
+    """Its layers at a wavelength, from the air's side inward. The latest are kept, as each face and ray asks again."""
+    films = coating._latest_films.get(wavelength) if LOOKUP_TABLES.on else None
+    if films is None:
+        films = [Film(layer.material.index(wavelength), coating.scale * layer.thickness) for layer in coating.layers]
+        coating._latest_films.clear()
+        coating._latest_films[wavelength] = films
+    return films
 
 
 def coefficients_of(

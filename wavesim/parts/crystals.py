@@ -59,7 +59,8 @@ class Crystal(Slab, Coated, Turnable):
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         yield from crystal_cautions(self.coating, self.material, self.depth, ray.wavelength, accuracy)
-        yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
+        if self.is_coated:
+            yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         for port, exit_face, out in self._leaving(ray, face, pose, self.coating):

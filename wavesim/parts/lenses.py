@@ -26,7 +26,7 @@ from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.coatings import Coated, lost_as, through_both_faces
 from wavesim.parts.materials import built_in_material
-from wavesim.parts.oblique_lens import oblique_error
+from wavesim.parts.oblique_lens import missing_power
 from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.schema.quantities import KEYWORD, Coordinate
 
@@ -68,8 +68,9 @@ class Lens(Turnable, Aberrated, Coated):
         yield Idealization(what, unfelt=("tilt", "wavelength"), remedy="use a thick_lens")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        more, phase = oblique_error(ray, pose, as_array(self._projector()) / self.focal_length)
-        if ray.ghost == 1 and phase > EDGE_ALLOWANCE * accuracy:
+        if ray.ghost < 1:
+            return
+        if more := missing_power(ray, pose, self.focal_length, self._projector(), EDGE_ALLOWANCE * accuracy):
             percent = float(f"{100 * more:.1g}")
             yield (
                 "it is an ideal lens, and the beam meets it at a slant, where one of glass would have "
@@ -91,7 +92,7 @@ class Lens(Turnable, Aberrated, Coated):
         real = IdealLens(f, self._projector(), (spot_x, spot_y), suits_its_use=self.corrected_for == "any")
         if not isinstance(self.coating, str):
             ray = through_both_faces(self.coating, ray, pose, built_in_material("N-BK7"))
-        if out := self.aberrate(ray, pose.rolled(self.angle)):
+        if out := self.aberrate(ray, pose.rolled(self.angle)) if self.zernike else ray:
             yield "transmitted", out.screen(pose, path=path, gradient=(-sine_x, -sine_y), power=power, real=real)
 
 

@@ -125,12 +125,12 @@ class CoatedPlate(Coated, Plate):
         yield Idealization("its thickness does not delay a beam at normal incidence")
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        yield "reflected", ray.reflect(face)
         if self.is_real:
             inside = PlateInterior(self._sheets(ray, pose, self.angle), "ideal", ray, pose)
             yield "transmitted", inside.moved(ray, crossings=1)
         else:
-            yield from self.interact(ray, face, pose)
+            yield from super().chief(ray, face, pose)
+        yield "reflected", ray.reflect(face)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         return self._through_real(ray, pose) if self.is_real else super().interact(ray, face, pose)
@@ -347,8 +347,9 @@ class GlassPlate(CoatedPlate):
         return lost_as([self.coating], self.material if self.is_coated else None)
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        yield from other_substrates([self.coating], self.material, ray.wavelength)
-        yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
+        if self.is_coated:
+            yield from other_substrates([self.coating], self.material, ray.wavelength)
+            yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         indices = self.material.indices(ray.wavelength)

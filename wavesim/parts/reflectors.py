@@ -195,6 +195,8 @@ class Splitter(Reflector):
             yield Idealization("it has no thickness, and no second face", remedy="give 'thickness' or 'cube'")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if self._coatings() == ("ideal", "ideal", "ideal"):
+            return
         if not isinstance(self._film(), str):
             yield from ignored_reflectances(self, self._film_field())
         if self.cube or self.thickness:
@@ -246,7 +248,7 @@ class Splitter(Reflector):
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if self.thickness:
             ideal = self.model_copy(update={"coating": "ideal", "back_coating": "ideal", "absorption": 0.0})
-            return ideal._through_solid(ray, face, pose)
+            return iter(dict(ideal._through_solid(ray, face, pose)).items())
         return self._two_beams(ray, face, pose)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:

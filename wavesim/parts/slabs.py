@@ -85,8 +85,8 @@ class Window(Slab, Coated):
             yield from window_at_a_slant(self.reflectance, self.material, ray, pose, accuracy)
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        yield "reflected", ray.reflect(face)
         yield "transmitted", self._straight_through(ray, face, pose)
+        yield "reflected", ray.reflect(face)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if self._has_a_real_face():
@@ -103,13 +103,14 @@ class Window(Slab, Coated):
 
     def _wedged_far_face(self, ray: Ray, face: Plane, pose: Plane) -> Plane:
         far = self.far_face(ray, face, pose)
-        return far if far is pose else wedged(far, self.wedge, self.wedge_angle)
+        return far if far is pose or not self.wedge else wedged(far, self.wedge, self.wedge_angle)
 
     def _straight_through(self, ray: Ray, face: Plane, pose: Plane) -> Ray:
         far = self._wedged_far_face(ray, face, pose)
         inside = ray.refract(face, *self.material.indices(ray.wavelength))
-        inside = through_glass(inside, far, self.material)
-        return inside.refract(far) if self.wedge or self.material.absorbs else inside.emerge(ray, far)
+        if self.wedge or self.material.absorbs:
+            return through_glass(inside, far, self.material).refract(far)
+        return inside.to(far).emerge(ray, far)
 
     def _between_real_faces(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         front, back = self.faces(pose)

@@ -22,8 +22,8 @@ from wavesim.errors import LimitError, SceneError, about, shown
 from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.beam import accuracy_of
 from wavesim.optics.curved_faces import Contact, meet, not_past
-from wavesim.optics.geometry import Plane, dot
-from wavesim.optics.ray import Ray
+from wavesim.optics.geometry import Plane, dot, plus
+from wavesim.optics.ray import BOUNDING_CONE, WELL_INSIDE, Ray
 from wavesim.optics.surfaces import Surface
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
@@ -187,17 +187,19 @@ class ThickLens(Turnable, Aberrated, Coated):
     def faces(self, pose: Plane) -> list[Face]:
         faces = []
         for index, rank in zip((0, -1), RANKS, strict=True):
-            height = self._height_of_rim(index)
+            height = self._rim_heights[index]
             ranked_at = rank * self.heights[-1] - height
             faces.append(Face(self._rim(pose, index), self.outline(), ranked_at=ranked_at))
         return faces
 
-    def _height_of_rim(self, index: int) -> float:
-        return self.heights[index] + float(self.surfaces[index].sag(self._radius))
+    @functools.cached_property
+    def _rim_heights(self) -> tuple[float, ...]:
+        sags = [float(surface.sag(self._radius)) for surface in self.surfaces]
+        return tuple(height + sag for height, sag in zip(self.heights, sags, strict=True))
 
     def _rim(self, pose: Plane, index: int) -> Plane:
         """The plane in which a surface ends."""
-        return (pose.rolled(self.angle) if self.length else pose).moved(z=self._height_of_rim(index))
+        return (pose.rolled(self.angle) if self.length else pose).moved(z=self._rim_heights[index])
 
     # What it does to light
 
@@ -279,7 +281,7 @@ class ThickLens(Turnable, Aberrated, Coated):
             return
         ray, tangent, surface, sense = contact.ray, contact.tangent, heading.surface, heading.sense
         behind, beyond = (surface - 1, surface) if sense > 0 else (surface, surface - 1)  # among the materials
-        if 0 <= behind < len(self.material):
+        if 0 <= behind < len(self.material) and self.material[behind].absorbs:
             length = math.dist(ray.frame.at, heading.ray.frame.at)
             ray = ray.scaled(self.material[behind].attenuation(ray.wavelength, length))
         n, n_group = self.material[beyond].indices(ray.wavelength) if 0 <= beyond < len(self.material) else _AIR
@@ -297,6 +299,8 @@ class ThickLens(Turnable, Aberrated, Coated):
         rim, outline = self._rim(pose, heading.surface), self.outline()
         if dot(heading.ray.frame.w, rim.w) * heading.sense <= 0:
             return None
+        if _cone_clears(heading.ray, rim, outline):
+            return heading
         there = heading.ray.to(rim)
         clearance = there.clearance(rim, outline)
         if clearance > there.beam.sigmas:
@@ -306,6 +310,15 @@ class ThickLens(Turnable, Aberrated, Coated):
             return heading
         passed = there.through(rim, outline)
         return passed and heading._replace(ray=passed.advance(-heading.ray.distance_to(rim)))
+
+
+def _cone_clears(ray: Ray, rim: Plane, outline: Outline) -> bool:
+    """A quick test that the bulk of a beam will be inside a rim, for which the beam need not be carried there."""
+    if not BOUNDING_CONE.on:
+        return False
+    distance, (radius, slope) = ray.distance_to(rim), ray.beam.cone()
+    room = WELL_INSIDE * outline.inner - math.dist(rim.at, plus(ray.frame.at, distance, ray.frame.w))
+    return radius + slope * abs(distance) < room * abs(dot(ray.frame.w, rim.w))
 
 
 def _counted(reflected: Ray, arrived: Ray) -> Ray | None:

@@ -82,11 +82,11 @@ class FaintLight:
         widest = self.sources[max(stops, key=spread_of)]
         towards = minus(hit.face.plane.at, widest.ray.frame.at)
         distance, lit = math.hypot(*towards), widest.stop.box
-        reach = radius + math.hypot(*(np.abs(lit.centre) + lit.half))
-        if distance <= reach or not goes_straight_on(widest.ray, hit.ray):
+        reach = radius + math.hypot(max(-lit.left, lit.right), max(-lit.bottom, lit.top))
+        if distance <= reach:
             return False
-        off_beam = math.acos(min(dot(towards, hit.ray.frame.w) / distance, 1.0))
-        if off_beam - math.asin(reach / distance) < ASIDE:
+        off_beam = math.acos(max(-1.0, min(dot(towards, hit.ray.frame.w) / distance, 1.0)))
+        if off_beam - math.asin(reach / distance) < ASIDE or not goes_straight_on(widest.ray, hit.ray):
             return False
         if not isinstance(hit.placed.part, Obstacle):
             if _view(widest, hit.placed) is None:

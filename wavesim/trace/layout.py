@@ -153,7 +153,8 @@ class _NominalLayout:
                     )
                 self.placed[follower] = placed = self.on_beam(follower, leader, leaving[port])
                 if follower in self.waiting:
-                    pending.append((follower, _leaving(leaving[port], placed)))
+                    followed = {port for _, port in self.waiting[follower]}
+                    pending.append((follower, _leaving(leaving[port], placed, followed)))
 
     def on_beam(self, name: str, leader: str, ray: Ray) -> PlacedPart:
         part, leader_setback = self.parts[name], self.parts[leader].setback()
@@ -202,15 +203,24 @@ def _with_errors(placed: PlacedPart, part: Part) -> PlacedPart:
     return PlacedPart(placed.name, part, pose, placed.forward)
 
 
-def _leaving(ray: Ray, placed: PlacedPart) -> dict[str, Ray]:
-    """The chief rays that leave a part, by port."""
-    with about(f"part '{placed.name}'"):
-        faces = placed.part.faces(placed.pose)
-        planes = [face.plane for face in faces if abs(dot(face.plane.w, ray.frame.w)) > face.least_cosine]
+def _leaving(ray: Ray, placed: PlacedPart, enough: set[str] | None = None) -> dict[str, Ray]:
+    """The chief rays that leave a part, by port. Once it has those of the ports `enough`, it looks for no more."""
+    name, part, pose, _ = placed
+    with about(f"part '{name}'"):
+        planes = [
+            (ray.distance_to(face.plane), face.plane)
+            for face in part.faces(pose)
+            if abs(dot(face.plane.w, ray.frame.w)) > face.least_cosine
+        ]
         if not planes:
             raise SceneError("field 'normal': the beam meets it edge on. Turn it to face the beam.")
-        distance, face = min([(ray.distance_to(plane), plane) for plane in planes])
-        return dict(placed.part.chief(ray.advance(distance, placed.name), face, placed.pose))
+        distance, face = min(planes)
+        leaving = {}
+        for port, out in part.chief(ray.advance(distance, name), face, pose):
+            leaving[port] = out
+            if enough and leaving.keys() >= enough:
+                break
+        return leaving
 
 
 def _nearest_first(table: OpticalTable, launched: list[Ray]) -> Iterator[Hit]:

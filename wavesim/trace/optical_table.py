@@ -5,20 +5,20 @@ tried in that order, and the first whose outline the bulk of the beam overlaps i
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.optics.geometry import Plane, Vector, dot, minus, plus
-from wavesim.optics.ray import Ray
+from wavesim.optics.ray import BOUNDING_CONE, WELL_INSIDE, Ray
 from wavesim.parts.base import Face, Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.shortcuts import Shortcut
 
-BOUNDING_CONE = Shortcut("bounding_cone", "the beam's own footprint is worked out on every face that it crosses")
 PRESORTED_FACES = Shortcut(
     "presorted_faces", "the distance to every face is worked out in turn, however many there are"
 )
@@ -29,8 +29,6 @@ ROUNDING = 1e-14
 """Of a position, over its distance from the origin, after some dozens of operations. It passes `CONTACT` at 1 km."""
 HALO = 10.0
 """A detector also looks for the light that edges scatter, out to this many times a beam's bulk."""
-WELL_INSIDE = 0.99
-"""A cone is taken to lie within an outline only with 1 % to spare, so that rounding never decides."""
 MANY_FACES, BATCH = 48, 4
 """NumPy's sort costs about as much as this many faces do in turn. The next face is nearly always in the first batch."""
 WELL_BEHIND = 1e-6
@@ -64,15 +62,9 @@ class Hit(NamedTuple):
     """Whether the bulk of the beam lies inside the outline."""
 
 
-class _Crossing(NamedTuple):
-    """A face whose plane a ray crosses."""
-
-    rank: int
-    """Among faces in contact, the lowest is met first."""
-    distance: float
-    number: int
-    holds_cone: bool
-    """Whether the face is known to hold the whole bulk."""
+_Crossing = tuple[int, float, int, bool]
+"""A face whose plane a ray crosses: its rank, of which the lowest among faces in contact is met first; its distance;
+its number; and whether it is known to hold the whole bulk."""
 
 
 class OpticalTable:
@@ -84,7 +76,11 @@ class OpticalTable:
         self._planes: list[_PlaneRow] = [
             (number, *_ranked(face), *face.plane.w, face.least_cosine) for number, (_, face) in enumerate(self._faces)
         ]
-        self._radius = max((math.hypot(*face.plane.at) + face.outline.outer for _, face in self._faces), default=0.0)
+        self._outer = [face.outline.outer for _, face in self._faces]
+        reaches = [
+            math.hypot(*face.plane.at) + outer for (_, face), outer in zip(self._faces, self._outer, strict=True)
+        ]
+        self._radius = max(reaches, default=0.0)
         """No face is farther than this from the origin."""
         self._contact = max(CONTACT, ROUNDING * self._radius)
 
@@ -97,39 +93,46 @@ class OpticalTable:
         widest = (radius + slope * (self._radius + math.hypot(*start))) * (HALO if ray.beam.diffracted else 1.0)
 
         in_contact: list[_Crossing] = []
+        contact_ends = math.inf
         for distance, number, cosine in self._planes_ahead(ray):
-            if in_contact and distance > in_contact[0].distance + self._contact:
+            if distance > contact_ends:
                 if hit := self._first_touched(ray, in_contact):
                     return hit
-                in_contact = []
+                in_contact, contact_ends = [], math.inf
             placed, face = self._faces[number]
             if placed is just_left or number in passed:
                 continue
             to_outline = ray.distance_to(face.plane) if face.ranked_at else distance
             off_centre = math.dist(face.plane.at, plus(start, to_outline, direction))
-            if off_centre * cosine > face.outline.outer + widest:
+            if off_centre * cosine > self._outer[number] + widest:
                 continue
             sense = 1 if dot(placed.forward, direction) > 0.0 else -1
             if distance <= self._contact and last is not None and (number - last) * sense <= 0:
                 continue  # it is in contact with the last face, but on the side that the light came from
             holds_cone = radius + slope * abs(to_outline) < (WELL_INSIDE * face.outline.inner - off_centre) * cosine
-            in_contact.append(_Crossing(number * sense, distance, number, holds_cone))
+            if not in_contact:
+                contact_ends = distance + self._contact
+            in_contact.append((number * sense, distance, number, holds_cone))
         return self._first_touched(ray, in_contact)
 
-    def _planes_ahead(self, ray: Ray) -> Iterator[tuple[float, int, float]]:
+    def _planes_ahead(self, ray: Ray) -> Iterable[tuple[float, int, float]]:
         """The distance, number and cosine of each face that the ray crosses, nearest first."""
+        if PRESORTED_FACES.on and len(self._planes) > MANY_FACES:
+            return itertools.chain.from_iterable(self._crossed(ray, batch) for batch in self._in_batches(ray))
+        return self._crossed(ray, self._planes)
+
+    def _crossed(self, ray: Ray, planes: list[_PlaneRow]) -> list[tuple[float, int, float]]:
+        """`_planes_ahead`, among these."""
         (x, y, z), (dx, dy, dz) = ray.frame.at, ray.frame.w
-        for planes in (
-            self._in_batches(ray) if PRESORTED_FACES.on and len(self._planes) > MANY_FACES else [self._planes]
-        ):
-            ahead = []
-            for number, cx, cy, cz, nx, ny, nz, least_cosine in planes:
-                cosine = nx * dx + ny * dy + nz * dz
-                if cosine >= least_cosine or -cosine >= least_cosine:
-                    distance = ((cx - x) * nx + (cy - y) * ny + (cz - z) * nz) / cosine
-                    if distance >= -self._contact:
-                        ahead.append((distance, number, abs(cosine)))
-            yield from sorted(ahead)
+        ahead, least_distance = [], -self._contact
+        for number, cx, cy, cz, nx, ny, nz, least_cosine in planes:
+            cosine = nx * dx + ny * dy + nz * dz
+            if cosine >= least_cosine or -cosine >= least_cosine:
+                distance = ((cx - x) * nx + (cy - y) * ny + (cz - z) * nz) / cosine
+                if distance >= least_distance:
+                    ahead.append((distance, number, abs(cosine)))
+        ahead.sort()
+        return ahead
 
     def _in_batches(self, ray: Ray) -> Iterator[list[_PlaneRow]]:
         """The planes that are not well behind the ray, in order and a few at a time. NumPy sorts them all at once."""
@@ -148,34 +151,35 @@ class OpticalTable:
 
     def _first_touched(self, ray: Ray, in_contact: list[_Crossing]) -> Hit | None:
         in_contact.sort()
-        for crossing in in_contact:
-            if hit := self._touched(ray, crossing):
+        for _, distance, number, holds_cone in in_contact:
+            if hit := self._touched(ray, distance if distance > self._contact else 0.0, number, holds_cone):
                 return hit
         return None
 
-    def _touched(self, ray: Ray, crossing: _Crossing) -> Hit | None:
-        placed, face = self._faces[crossing.number]
-        distance = crossing.distance if crossing.distance > self._contact else 0.0
+    def _touched(self, ray: Ray, distance: float, number: int, holds_cone: bool) -> Hit | None:
+        placed, face = self._faces[number]
         if face.ranked_at:
             distance = ray.distance_to(face.plane)
 
         if isinstance(placed.part, Source):  # its housing takes whole beams, and none at its own exit
             if not distance or _closest_approach(ray, face)[0] >= face.outline.outer:
                 return None
-        elif not crossing.holds_cone:
+        elif not holds_cone:
             # A beam that spreads can be wide where it crosses the plane of a part that it passed when it was narrow.
             reach = HALO if ray.beam.diffracted and isinstance(placed.part, Detector) else 1.0
             apart, radius = _closest_approach(ray, face)
             if apart > face.outline.outer + reach * radius:
                 return None
             arrived = ray.advance(distance, placed.name)
+            if arrived.is_well_inside(face.plane, face.outline):
+                return Hit(arrived, placed, face, number, True)
             clearance = arrived.clearance(face.plane, face.outline)
             if clearance <= -reach * ray.beam.sigmas:
                 return None
             if face.shares_edges and clearance < 0 and _centre_enters(ray, placed):
                 return None
-            return Hit(arrived, placed, face, crossing.number, whole=clearance > ray.beam.sigmas)
-        return Hit(ray.advance(distance, placed.name), placed, face, crossing.number, True)
+            return Hit(arrived, placed, face, number, whole=clearance > ray.beam.sigmas)
+        return Hit(ray.advance(distance, placed.name), placed, face, number, True)
 
 
 def _centre_enters(ray: Ray, placed: PlacedPart) -> bool:

@@ -104,7 +104,8 @@ def grazed_mirrors(table: OpticalTable, segments: Sequence[tuple[Ray, float]], a
 
 def _is_thin_reflector(placed: PlacedPart) -> bool:
     part = placed.part
-    return not getattr(part, "cube", None) if isinstance(part, Reflector) else getattr(part, "reflective", False)
+    fields = vars(part)  # asking a part for a field that it lacks is slow
+    return not fields.get("cube") if isinstance(part, Reflector) else fields.get("reflective", False)
 
 
 def _may_touch(ray: Ray, length: float, mirror: PlacedPart) -> bool:

@@ -135,7 +135,8 @@ class _Tracer:
     def run(self) -> Trace:
         self.launch()
         self.follow_queue()
-        self.drop_ghosts(self.queue.left_over())
+        if ghosts := self.queue.left_over():
+            self.drop_ghosts(ghosts)
         if self.faint.sources:
             self.faint.reach(self.unlit())
             for name, rays in self.faint.recorded.items():
@@ -203,9 +204,9 @@ class _Tracer:
 
     def meet(self, hit: Hit) -> list[Ray]:
         """The rays that leave a part, or pass beside it."""
-        rays_at = self.out.rays_at[hit.placed.name]
+        name, part, pose, _ = hit.placed
+        rays_at = self.out.rays_at[name]
         rays_at.arriving.append(hit.ray)
-        part = hit.placed.part
         if isinstance(part, Detector) and _is_recorded(hit, part) and not self.is_aside(hit, part):
             rays_at.recorded.append(hit.ray)
         inside, beside = self.split_at_outline(hit)
@@ -213,23 +214,25 @@ class _Tracer:
             rays_at.unclipped += beside
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
-        for caution in hit.placed.part.cautions(inside, hit.placed.pose, self.accuracy):
+        for caution in part.cautions(inside, pose, self.accuracy):
             # Light that a pattern scatters always meets a lens at a slant, whether or not it has a path of its own.
             if not (part.focuses and any(order.frequency.any() for order in orders_taken(inside))):
                 self.warn(hit, caution)
         try:
-            exits = list(hit.placed.part.interact(inside, hit.face.plane, hit.placed.pose))
+            rays = beside + [leaving for _, leaving in part.interact(inside, hit.face.plane, pose)]
         except (FromInside, TooSteep):  # stray light is then lost, but a beam shows a mistake on the table
             if inside.ghost == 1 and not is_order(inside, self.table):
                 raise
             rays_at.unclipped[-1:] = beside
             rays_at.clipped = True
             return beside
-        rays = beside + [leaving for _, leaving in exits]
-        stops = hit.ray.beam.stops
-        if isinstance(part, Detector) or all(ray.beam.stops is stops for ray in rays):
-            return rays
-        return [path for ray in rays for path in self.paths_behind_stop(hit, ray)]
+        paths = []
+        for ray in rays:
+            if ray.beam.stops is hit.ray.beam.stops or isinstance(part, Detector):
+                paths.append(ray)
+            else:
+                paths += self.paths_behind_stop(hit, ray)
+        return paths
 
     def paths_behind_stop(self, hit: Hit, ray: Ray) -> list[Ray]:
         """A ray that leaves a part; or its orders, if a pattern there sends its light far off the beam."""
@@ -329,7 +332,7 @@ class _Tracer:
 
     def send(self, ray: Ray, face: int | None) -> None:
         """Queue a ray that has just left a part, unless it is too weak to matter or would never end."""
-        name = ray.last_part
+        name = ray.parts_met.last
         if name == self.prepare_after and ray.route.count(name) == 1:
             if (fresh := self.prepare(ray)) is None:
                 return
@@ -448,8 +451,7 @@ def _is_recorded(hit: Hit, part: Detector) -> bool:
 
 def _is_aimed(hit: Hit) -> bool:
     """Whether the beam's centre lies in the inner half of the outline."""
-    centre, _ = hit.ray.footprint(hit.face.plane)
-    return math.hypot(*centre) < hit.face.outline.inner / 2
+    return hit.ray.centre_offset(hit.face.plane) < hit.face.outline.inner / 2
 
 
 def _plane_wave_fills(hit: Hit) -> bool:
