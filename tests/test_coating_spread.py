@@ -69,6 +69,69 @@ def test_each_kind_of_face_warns_in_a_steep_cone_alone(kind, fields):
         line(laser(waist=3 * um), *parts).run()
 
 
+def traced(source, kind, fields):
+    """The power that a part sends on by its first port, and the warnings."""
+    rays = trace(lay_out(line(source, (20 * mm, kind, fields)).parts), 1e-3, log := Log()).segments
+    return float(np.sum(np.abs(rays[-1].ray.jones[:, 0]) ** 2)), " ".join(log.warnings)
+
+
+def filter_at_a_sine(sine):
+    return np.mean([transmittance(one, math.asin(sine), WAVELENGTH) for one in "sp"])
+
+
+def by_a_mirror(height):
+    return 1 - filter_at_a_sine(height / (30 * mm))
+
+
+def by_a_plano_convex_lens(height):
+    inside = math.asin(height / (30 * mm)) - math.asin(height / (30 * mm) / 1.5)
+    return filter_at_a_sine(height / (30 * mm)) * filter_at_a_sine(1.5 * math.sin(inside))
+
+
+def by_an_equiconvex_lens(height):
+    return filter_at_a_sine(height / (30 * mm)) * filter_at_a_sine(2 * height / (30 * mm))
+
+
+COATING = {"layers": FILTER, "substrate": 1.5, "ghosts": False}
+CURVED = [
+    (ws.Mirror, {"curvature_radius": 30 * mm}, by_a_mirror),
+    (ws.ThickLens, {"radii": [30 * mm, "flat"], "thickness": 4 * mm, "material": 1.5}, by_a_plano_convex_lens),
+    (ws.Lens, {"focal_length": 30 * mm}, by_an_equiconvex_lens),
+]
+
+
+@pytest.mark.parametrize(("kind", "fields", "power_at"), CURVED)
+@pytest.mark.parametrize(("waist", "is_right"), [(0.3 * mm, True), (3 * mm, False)])
+def test_a_filter_on_a_curved_face_is_right_or_warns(kind, fields, power_at, waist, is_right):
+    nodes, weights = np.polynomial.laguerre.laggauss(6)
+    truth = weights @ [power_at(height) for height in np.sqrt(nodes / 2) * waist]
+    power, warnings = traced(laser(waist=waist), kind, fields | {"coating": COATING})
+    assert (abs(power - truth) < 1e-3) == is_right
+    assert ("spread of angles" in warnings) != is_right
+
+
+@pytest.mark.parametrize(("kind", "fields"), [one[:2] for one in CURVED])
+def test_a_filter_on_a_curved_face_warns_of_broad_light(kind, fields):
+    _, warnings = traced(laser(waist=0.3 * mm, linewidth=5 * nm), kind, fields | {"coating": COATING})
+    assert warnings.count("across the source's linewidth") == 1
+
+
+@pytest.mark.parametrize(("radius", "warns"), [(30 * mm, False), (-30 * mm, True)])
+def test_light_from_a_mirrors_centre_of_curvature_meets_it_square_on(radius, warns):
+    mirror = ws.Mirror(after="laser", distance=30 * mm, curvature_radius=radius, coating=COATING)
+    trace(lay_out({"laser": laser(waist=3 * um), "mirror": mirror}), 1e-3, log := Log())
+    assert any("spread of angles" in warning for warning in log.warnings) == warns
+
+
+@pytest.mark.parametrize("coating", [{"layers": [[1.38, 115 * nm]]}, "v_coat", "uncoated"])
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [(ws.Lens, {"focal_length": 100 * mm}), (ws.ThickLens, {"radii": [51.5 * mm, "flat"], "thickness": 3.6 * mm})],
+)
+def test_a_plain_coating_on_an_ordinary_lens_does_not_warn(kind, fields, coating):
+    assert not traced(laser(waist=2 * mm, linewidth=1 * nm), kind, fields | {"coating": coating})[1]
+
+
 def test_a_beam_on_the_roof_of_a_porro_prism_warns():
     def warnings(shift):
         prism = ws.Prism(after="laser", distance=0.05, apex_angle="90 deg", entrance="base", shift=[shift, 0, 0])

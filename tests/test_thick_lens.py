@@ -337,3 +337,12 @@ def test_a_lens_with_no_diameter_ends_where_its_faces_meet():
 def test_a_lens_that_cannot_be_made_is_refused(fields, message):
     with pytest.raises(ws.SceneError, match=message):
         ws.ThickLens(**LA1131 | fields)
+
+
+def test_a_focal_length_is_shown_its_place():
+    remedy = "Give 'radii' and 'thickness', or use a lens"
+    with pytest.raises(ws.SceneError, match=remedy):
+        ws.ThickLens(focal_length="100 mm")
+    lens = ws.ThickLens(after="laser", distance=0.1, radii=["50 mm", "flat"], thickness="3 mm")
+    with pytest.raises(ws.SceneError, match=remedy):
+        ws.Bench({"laser": ws.Laser(wavelength=633e-9, waist=1e-3), "lens": lens}).set({"lens.focal_length": 0.1})

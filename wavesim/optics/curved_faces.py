@@ -83,29 +83,38 @@ class Contact(NamedTuple):
     surface: Surface
     vertex: Plane
 
-    def curved(self, flat: Ray) -> Ray:
-        """The ray that the surface sends on, given that which the tangent plane would: reflected, or refracted."""
+    def curvature(self) -> np.ndarray:
+        """H, along the tangent plane's axes, in 1/m."""
+        return _curvature(self.surface, self._local_tangent())
+
+    def curved(self, flat: Ray, aberrated: bool = True) -> Ray:
+        """The ray that the surface sends on, given that which the tangent plane would: reflected, or refracted.
+
+        Unless it is `aberrated`, the surface's aberrations do not widen the bounds of a beam.
+        """
         if self.surface.is_flat:
             return flat
-        ray, tangent, vertex = self.ray, self.tangent, self.vertex
-        local = Plane(
-            at=_components(minus(tangent.at, vertex.at), vertex),
-            u=_components(tangent.u, vertex),
-            v=_components(tangent.v, vertex),
-            w=_components(tangent.w, vertex),
-        )
+        ray, tangent, local = self.ray, self.tangent, self._local_tangent()
         chief = vector(ray.n * cosine for cosine in _components(ray.frame.w, tangent))
         onward = flat.n * dot(flat.frame.w, tangent.w)
-        axes = local.axes
-        hessian = axes.dot(self.surface.hessian(local.at)).dot(axes.T)
-        height = -hessian / math.hypot(*self.surface.gradient(local.at))  # H
+        height = _curvature(self.surface, local)
         turn = onward - chief[2]  # Γ
         by_colour = flat.n * (flat.n - flat.n_group) / onward - ray.n * (ray.n - ray.n_group) / chief[2]
         lens = ThinLens(
             turn * height, SurfaceMap(self.surface, local, chief, onward, by_colour / turn if turn else 0.0)
         )
-        arriving = ray._replace(beam=ray.beam.with_halo()) if ray.ghost == 1 else ray
+        arriving = ray._replace(beam=ray.beam.with_halo()) if aberrated and ray.ghost == 1 else ray
         return flat.with_beam_on(tangent, arriving.beam_on(tangent).then(lens))
+
+    def _local_tangent(self) -> Plane:
+        """In the frame of the vertex."""
+        tangent, vertex = self.tangent, self.vertex
+        return Plane(
+            at=_components(minus(tangent.at, vertex.at), vertex),
+            u=_components(tangent.u, vertex),
+            v=_components(tangent.v, vertex),
+            w=_components(tangent.w, vertex),
+        )
 
 
 def meet(ray: Ray, surface: Surface, vertex: Plane, sense: float) -> Contact | None:
@@ -136,6 +145,11 @@ def not_past(ray: Ray, plane: Plane, most: float) -> Ray:
         return ray
     distance = ray.distance_to(plane)
     return ray.advance(max(distance, -most)) if distance < 0 else ray
+
+
+def _curvature(surface: Surface, tangent: Plane) -> np.ndarray:
+    axes = tangent.axes
+    return -axes.dot(surface.hessian(tangent.at)).dot(axes.T) / math.hypot(*surface.gradient(tangent.at))
 
 
 def _components(direction: Vector, frame: Plane) -> Vector:

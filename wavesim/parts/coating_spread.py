@@ -8,16 +8,18 @@ turned by (α, β), in the plane of incidence and out of it, has its own angle �
 where c is r or t, and R is a rotation. Each colour has its own c too. These matrices are compared with the chief ray's,
 at Gauss-Hermite nodes of the beam's angles and spectrum. A phase that s and p share only moves or delays the beam by
 about a wavelength, and is not counted.
+
+On a face of curvature H, the normal leans too. So the ray at r with the slope p has (α, β) = p/n + Hr.
 """
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.geometry import Plane
+from wavesim.optics.geometry import Plane, as_array, dot
 from wavesim.optics.ray import FWHM_PER_SIGMA, Ray
 from wavesim.optics.thin_films import Coefficients, Film
 from wavesim.parts.coatings import Coating, FaceCoating, angle_of_incidence, coefficients_of, films_of
@@ -67,40 +69,106 @@ class LitFace(NamedTuple):
         return face, math.atan2(wave.across, math.tan(along))
 
 
+class CurvedFace(NamedTuple):
+    """A lit face of a lens or a curved mirror."""
+
+    face: LitFace
+    ray: Ray
+    """It stands on the face."""
+    tangent: Plane
+    curvature: np.ndarray
+    """H, 2 × 2, in 1/m: the face rises over its tangent plane by rᵀHr/2."""
+
+
+def lit_from_air(coating: Coating, ray: Ray, plane: Plane, glass: Material) -> LitFace:
+    """The arguments are those of `off_mirror`."""
+    index = (coating.substrate or glass).index(ray.wavelength)
+    return LitFace(coating, ray.wavelength, angle_of_incidence(ray, plane), ray.n, index)
+
+
 def spread_from_air(coating: FaceCoating, ray: Ray, plane: Plane, glass: Material, accuracy: float) -> Iterator[str]:
     """The warnings of `spread_at`, for a ray in air. The other arguments are those of `off_mirror`."""
-    if isinstance(coating, str) or ray.ghost < 1:
-        return
-    index = (coating.substrate or glass).index(ray.wavelength)
-    yield from spread_at(LitFace(coating, ray.wavelength, angle_of_incidence(ray, plane), ray.n, index), ray, accuracy)
+    if not isinstance(coating, str) and ray.ghost == 1:
+        yield from spread_at(lit_from_air(coating, ray, plane, glass), ray, accuracy)
 
 
 def spread_at(face: LitFace, ray: Ray, accuracy: float) -> Iterator[str]:
-    """A warning for the angles of a beam, and one for its spectrum, if either changes what a face does to it."""
-    step = ANGLE_NODE * _slope_spread(ray) / face.n_before
-    angles = [_Wave(1 / 6, along=step), _Wave(1 / 6, along=-step), _Wave(1 / 3, across=step)]
-    if _may_matter(face, step, accuracy) and (error := _error(face, angles, accuracy)):
+    """A warning for the angles of a beam, and one for its spectrum, if either changes what a flat face does to it."""
+    if error := _error_of_angles(face, _slope_spread(ray) / face.n_before, accuracy):
         yield (
-            f"the beam's spread of angles changes what its faces reflect and pass by about {error}, which is left out: "
-            "all the light is treated as the central ray is. Put it in a collimated beam, or loosen accuracy."
+            f"the beam's spread of angles changes what its faces reflect and pass by about {_percent(error)}, which is "
+            "left out: all the light is treated as the central ray is. Put it in a collimated beam, or loosen accuracy."
         )
-    if (sigma := ray.emission.linewidth / FWHM_PER_SIGMA) and _may_matter(face, sigma, accuracy):
-        nodes, weights = np.polynomial.hermite_e.hermegauss(COLOURS)
-        colours = [_Wave(w / weights.sum(), detuning=sigma * x) for x, w in zip(nodes, weights, strict=True)]
-        if error := _error(face, colours, accuracy):
-            yield (
-                f"across the source's linewidth, what its faces reflect and pass changes by about {error}, which is "
-                "left out: all the light is treated as the central wavelength is. Sweep the wavelength of a narrow "
-                "source and add the frames, or loosen accuracy."
-            )
+    if error := _error_of_colours(face, ray, accuracy):
+        yield _of_colours(error)
+
+
+def spread_over(faces: Sequence[CurvedFace], accuracy: float) -> Iterator[str]:
+    """The same two warnings, each for the worst of a part's curved faces."""
+    if error := max((_error_of_angles(one.face, _incidence_spread(one), accuracy) for one in faces), default=0):
+        yield (
+            f"the spread of angles over its faces changes what they reflect and pass by about {_percent(error)}, which "
+            "is left out: all the light is treated as the central ray is. Use a narrower beam or a coating for a wider "
+            "range of angles, or loosen accuracy."
+        )
+    if error := max((_error_of_colours(one.face, one.ray, accuracy) for one in faces), default=0):
+        yield _of_colours(error)
+
+
+def _of_colours(error: float) -> str:
+    return (
+        f"across the source's linewidth, what its faces reflect and pass changes by about {_percent(error)}, which is "
+        "left out: all the light is treated as the central wavelength is. Sweep the wavelength of a narrow source and "
+        "add the frames, or loosen accuracy."
+    )
+
+
+def _percent(error: float) -> str:
+    return f"{float(f'{100 * min(error, 1):.1g}'):g}%"
+
+
+def _error_of_angles(face: LitFace, sigma: float, accuracy: float) -> float:
+    """`_error`, for angles of this standard deviation in rad."""
+    step = ANGLE_NODE * sigma
+    may_be_totally_reflected = face.n_before > max(abs(face.n_beyond), 1)
+    if not (may_be_totally_reflected or _may_matter(face, step, accuracy)):
+        return 0.0
+    angles = [_Wave(1 / 6, along=step), _Wave(1 / 6, along=-step), _Wave(1 / 3, across=step)]
+    return _error(face, angles, accuracy)
+
+
+def _error_of_colours(face: LitFace, ray: Ray, accuracy: float) -> float:
+    """`_error`, for the spectrum of a ray's source."""
+    sigma = ray.emission.linewidth / FWHM_PER_SIGMA
+    if not (sigma and _may_matter(face, sigma, accuracy)):
+        return 0.0
+    nodes, weights = np.polynomial.hermite_e.hermegauss(COLOURS)
+    colours = [_Wave(w / weights.sum(), detuning=sigma * x) for x, w in zip(nodes, weights, strict=True)]
+    return _error(face, colours, accuracy)
 
 
 def _may_matter(face: LitFace, change: float, accuracy: float) -> bool:
-    """False for a few thin films and a small change of angle or of Δν/ν, unless the light may be totally reflected."""
+    """False for a few thin films and a small change of angle or of Δν/ν."""
     layers = face.coating.layers
     is_thin = len(layers) <= FEW_LAYERS and sum(one.thickness for one in layers) * face.coating.scale < face.wavelength
-    is_gentle = is_thin and face.n_before <= max(abs(face.n_beyond), 1)
-    return not is_gentle or STEEPEST_CHANGE * change > EDGE_ALLOWANCE * accuracy
+    return not is_thin or STEEPEST_CHANGE * change > EDGE_ALLOWANCE * accuracy
+
+
+def _incidence_spread(lit: CurvedFace) -> float:
+    """The standard deviation of a beam's angles to a curved face's normal, along the wider axis, in rad."""
+    ray, beam, onto = lit.ray, lit.ray.beam, as_array(lit.ray.onto(lit.tangent))
+    leaning = dot(ray.frame.w, lit.tangent.w) * onto.T @ lit.curvature @ onto
+    to_angles = np.hstack([leaning, np.eye(2) / ray.n])
+
+    def widest(covariance: np.ndarray) -> float:
+        (xx, xy), (_, yy) = (to_angles @ covariance @ to_angles.T).tolist()
+        return math.sqrt(max((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy), 0.0))
+
+    sigma = widest(beam.moments().covariance)
+    if beam.is_gaussian:
+        return sigma
+    # A cut beam may be bright right up to the border of its bulk. An evenly lit disc has σ = radius/2.
+    return max(sigma, min(sigma * beam.sigmas / 2, widest(beam.gaussian.moments())))
 
 
 def _slope_spread(ray: Ray) -> float:
@@ -108,10 +176,10 @@ def _slope_spread(ray: Ray) -> float:
     return ray.beam.cone()[1] / ray.beam.sigmas
 
 
-def _error(face: LitFace, waves: list[_Wave], accuracy: float) -> str | None:
-    """As a percentage of the light that arrives. The weight that the waves lack is the chief ray's.
+def _error(face: LitFace, waves: list[_Wave], accuracy: float) -> float:
+    """As a share of the light that arrives. The weight that the waves lack is the chief ray's.
 
-    None if each total power is within `accuracy`, and the field within what is allowed behind hard edges.
+    0 if each total power is within `accuracy`, and the field within what is allowed behind hard edges.
     """
     films = films_of(face.coating, face.wavelength)
     chief, _ = face.for_wave(_Wave(1.0), films)
@@ -125,8 +193,8 @@ def _error(face: LitFace, waves: list[_Wave], accuracy: float) -> str | None:
         fields[1] += wave.weight * _difference(own.t_s, own.t_p, turn, chief.t_s, chief.t_p)
     power, field = max(map(abs, powers)), math.sqrt(max(fields))
     if power <= accuracy and field <= EDGE_ALLOWANCE * accuracy:
-        return None
-    return f"{float(f'{100 * min(max(power, field), 1):.1g}'):g}%"
+        return 0.0
+    return max(power, field)
 
 
 def _difference(s: complex, p: complex, turn: float, chief_s: complex, chief_p: complex) -> float:

@@ -14,7 +14,7 @@ from pydantic import model_validator
 from wavesim import units
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Circle, Outline
-from wavesim.optics.curved_faces import meet, not_past
+from wavesim.optics.curved_faces import Contact, meet, not_past
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import Ray
 from wavesim.optics.surfaces import Surface
@@ -80,9 +80,13 @@ class Curved(Turnable):
         first, second = map(abs, self.curvature_radius)
         return self._surface, pose.rolled(self.angle + (0 if first <= second else math.pi / 2))
 
+    def _contact(self, ray: Ray, pose: Plane) -> Contact | None:
+        """Where a chief ray meets its surface; None if it misses."""
+        return meet(ray, *self._shape(pose), sense=math.copysign(1, dot(ray.frame.w, pose.w)))
+
     def _off_curve(self, ray: Ray, pose: Plane, flat: Callable[[Ray, Plane, Plane], Exits]) -> Exits:
         """What leaves it. `flat` is the `interact` of a flat part with the same coating."""
-        contact = meet(ray, *self._shape(pose), sense=math.copysign(1, dot(ray.frame.w, pose.w)))
+        contact = self._contact(ray, pose)
         if contact is None:
             return
         for port, leaving in flat(contact.ray, contact.tangent, contact.tangent):

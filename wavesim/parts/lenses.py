@@ -19,14 +19,15 @@ from pydantic import AfterValidator
 
 from wavesim import units
 from wavesim.errors import SceneError
-from wavesim.optics.geometry import Matrix, Plane, as_array
+from wavesim.optics.geometry import Matrix, Plane, as_array, dot
 from wavesim.optics.ideal_lenses import IdealLens
 from wavesim.optics.ray import Ray
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Idealization, Turnable
-from wavesim.parts.coatings import Coated, lost_as, through_both_faces
+from wavesim.parts.coating_spread import CurvedFace, lit_from_air, spread_over
+from wavesim.parts.coatings import Coated, Coating, lost_as, through_both_faces
 from wavesim.parts.materials import built_in_material
-from wavesim.parts.oblique_lens import missing_power
+from wavesim.parts.oblique_lens import CROWN_GLASS, missing_power
 from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.schema.quantities import KEYWORD, Coordinate
 
@@ -70,12 +71,25 @@ class Lens(Turnable, Aberrated, Coated):
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if ray.ghost < 1:
             return
+        if not isinstance(self.coating, str):
+            yield from spread_over(self._faces_of_glass(self.coating, ray, pose), accuracy)
         if more := missing_power(ray, pose, self.focal_length, self._projector(), EDGE_ALLOWANCE * accuracy):
             percent = float(f"{100 * more:.1g}")
             yield (
                 "it is an ideal lens, and the beam meets it at a slant, where one of glass would have "
                 f"{percent:g}% more power, and coma. Use a thick_lens, or turn it to face the beam."
             )
+
+    def _faces_of_glass(self, coating: Coating, ray: Ray, pose: Plane) -> list[CurvedFace]:
+        """Those of an equiconvex lens of this power, with R = 2(n − 1)f, each as seen from the air.
+
+        At the second, the light has been turned by −r/f, which counts as so much more curvature.
+        """
+        glass = built_in_material("N-BK7")
+        face = lit_from_air(coating, ray, pose, glass)
+        power = math.copysign(1, dot(ray.frame.w, pose.w)) * as_array(self._projector()) / self.focal_length
+        first = power / (2 * (CROWN_GLASS - 1))
+        return [CurvedFace(face, ray, pose, curvature) for curvature in (first, -first - power)]
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         f = self.focal_length

@@ -27,7 +27,7 @@ from wavesim.optics.thin_films import Coefficients
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.aiming import Aimed
 from wavesim.parts.base import Exits, Face, FromInside, Idealization
-from wavesim.parts.coating_spread import LitFace, spread_at, spread_from_air
+from wavesim.parts.coating_spread import CurvedFace, LitFace, lit_from_air, spread_at, spread_from_air, spread_over
 from wavesim.parts.coatings import (
     Coated,
     CoatingField,
@@ -101,7 +101,7 @@ class Mirror(Reflector, Aberrated, Curved):
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if self.is_coated:
             yield from ignored_reflectances(self, "coating")
-            yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
+            yield from _spread(self, self.coating, ray, pose, accuracy)
             return
         if "material" in self.model_fields_set and self.material.index(ray.wavelength).imag > OPAQUE:
             yield "its 'material' is a metal, but with no 'coating' it is an ideal mirror. Give coating = 'uncoated'."
@@ -203,7 +203,7 @@ class Splitter(Reflector):
             yield from other_substrates(self._coatings(), self.material, ray.wavelength)
         if not self.cube:
             for coating in (self.coating, self.back_coating):
-                yield from spread_from_air(coating, ray, pose, self.material, accuracy)
+                yield from _spread(self, coating, ray, pose, accuracy)
         elif ray.ghost == 1 and not (isinstance(self.coating, str) and isinstance(self.diagonal_coating, str)):
             face = min(self.faces(pose), key=lambda face: abs(dot(minus(ray.frame.at, face.plane.at), face.plane.w)))
             yield from spread_from_air(self.coating, ray, face.plane, self.material, accuracy)
@@ -405,6 +405,15 @@ class PolarizingBeamSplitter(Splitter):
             s if self.reflectance_s is None else self.reflectance_s,
             p if self.reflectance_p is None else self.reflectance_p,
         )
+
+
+def _spread(part: Reflector, coating: FaceCoating, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+    """The warnings of `coating_spread` for a face that is met from the air, be it flat or curved."""
+    if not (part.focuses and isinstance(part, Curved)):
+        yield from spread_from_air(coating, ray, pose, part.material, accuracy)
+    elif not isinstance(coating, str) and ray.ghost == 1 and (contact := part._contact(ray, pose)):
+        face = lit_from_air(coating, contact.ray, contact.tangent, part.material)
+        yield from spread_over([CurvedFace(face, contact.ray, contact.tangent, contact.curvature())], accuracy)
 
 
 def _is_one_number(part: Mirror | BeamSplitter, usual: float) -> bool:

@@ -27,6 +27,7 @@ from wavesim.optics.ray import BOUNDING_CONE, WELL_INSIDE, Ray
 from wavesim.optics.surfaces import Surface
 from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
+from wavesim.parts.coating_spread import CurvedFace, LitFace, spread_over
 from wavesim.parts.coatings import Coated, Coating, FaceCoating, angle_of_incidence, other_substrates, split_at_face
 from wavesim.parts.lens_shapes import (
     MOST_SURFACES,
@@ -102,6 +103,9 @@ class ThickLens(Turnable, Aberrated, Coated):
     ports: ClassVar = ("transmitted", "reflected")
     focuses: ClassVar = True
     displaces: ClassVar = {**Turnable.displaces, "file": (*_SHAPE, "material", "diameter", "length")}
+    not_fields: ClassVar = {
+        "focal_length": "A thick_lens has that which its shape gives it. Give 'radii' and 'thickness', or use a lens."
+    }
 
     radii: Annotated[tuple[Radius, ...], ONE_OR_MORE] = ()
     thickness: Annotated[tuple[Size, ...], ONE_OR_MORE] = ()
@@ -208,9 +212,10 @@ class ThickLens(Turnable, Aberrated, Coated):
             yield Idealization("faces that reflect nothing", remedy="give 'coating'")
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        if ray.ghost == 1:
+        if ray.ghost == 1 and not isinstance(self.coating, str):
             for glass in (self.material[0], self.material[-1]):
                 yield from other_substrates([self.coating], glass, ray.wavelength)
+            yield from spread_over(list(self._coated_faces(self.coating, ray, pose)), accuracy)
         sideways = math.hypot(*pose.local(ray.frame.at)) + self.heights[-1] * math.tan(angle_of_incidence(ray, pose))
         if ray.ghost == 1 and sideways > self._radius / 2 and self._straight_through(ray, pose) is None:
             yield (
@@ -247,6 +252,25 @@ class ThickLens(Turnable, Aberrated, Coated):
         leaving = self._leaving(entering, pose, "ideal", cut_by_rim=False)
         return next((heading.ray for heading in leaving if heading.sense == entering.sense), None)
 
+    def _coated_faces(self, coating: Coating, ray: Ray, pose: Plane) -> Iterable[CurvedFace]:
+        """Those between glass and air, as a beam that goes straight through meets them."""
+        heading = self._entering(ray._replace(beam=ray.beam._replace(halo=None)), pose)
+        while contact := self._meet(heading, pose):
+            ray, tangent, (n, n_group) = contact.ray, contact.tangent, self._indices_beyond(heading)
+            if (n == 1) != (ray.n == 1):
+                face = LitFace(coating, ray.wavelength, angle_of_incidence(ray, tangent), ray.n, n, entering=ray.n == 1)
+                yield CurvedFace(face, ray, tangent, contact.curvature())
+            passed = split_at_face("ideal", ray, tangent, n_beyond=n, entering=ray.n == 1).transmitted
+            if passed is None or not self._is_surface(heading.surface + heading.sense):
+                return
+            onward = contact.curved(passed.refract(tangent, n, n_group), aberrated=False)
+            heading = _Heading(onward, heading.surface + heading.sense, heading.sense)
+
+    def _indices_beyond(self, heading: _Heading) -> tuple[float, float]:
+        """The phase and the group index on the far side of the surface that a ray is heading for."""
+        beyond = heading.surface if heading.sense > 0 else heading.surface - 1
+        return self.material[beyond].indices(heading.ray.wavelength) if 0 <= beyond < len(self.material) else _AIR
+
     def _leaving(self, entering: _Heading, pose: Plane, coating: FaceCoating, cut_by_rim: bool) -> Iterable[_Heading]:
         """Follow a beam and its ghosts from surface to surface, and yield each as it leaves the glass."""
         waiting = [entering]
@@ -280,11 +304,11 @@ class ThickLens(Turnable, Aberrated, Coated):
         if contact is None:
             return
         ray, tangent, surface, sense = contact.ray, contact.tangent, heading.surface, heading.sense
-        behind, beyond = (surface - 1, surface) if sense > 0 else (surface, surface - 1)  # among the materials
+        behind = surface - 1 if sense > 0 else surface  # among the materials
         if 0 <= behind < len(self.material) and self.material[behind].absorbs:
             length = math.dist(ray.frame.at, heading.ray.frame.at)
             ray = ray.scaled(self.material[behind].attenuation(ray.wavelength, length))
-        n, n_group = self.material[beyond].indices(ray.wavelength) if 0 <= beyond < len(self.material) else _AIR
+        n, n_group = self._indices_beyond(heading)
         if not isinstance(coating, str) and (n == 1) == (ray.n == 1):  # cemented
             coating = Coating(ghosts=coating.ghosts)
 

@@ -84,12 +84,14 @@ class Model(_Base):
 
     displaces: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """The fields that `set` clears when it sets a field, because they would say the same thing another way."""
+    not_fields: ClassVar[Mapping[str, str]] = {}
+    """Names that a user may expect among its fields, each with what to do instead."""
 
     def __init__(self, /, **fields: Any) -> None:
         fields = plain_keys(fields)
         known = type(self).model_fields
         for name in fields.keys() - known.keys():
-            raise SceneError(f"there is no field {shown(name)}. {suggest(name, known)}")
+            raise SceneError(f"there is no field {shown(name)}. {self.not_fields.get(name) or suggest(name, known)}")
         try:
             super().__init__(**fields)
         except pydantic.ValidationError as error:
