@@ -17,3 +17,9 @@ def test_a_wrong_frame_is_not_excused_by_a_warning_of_something_else():
     verdict = verdicts.judge(tilted_lens._replace(frame=1.02 * tilted_lens.frame))
     assert (verdict.kind, verdict.beyond_the_solver) == (verdicts.SILENT, True)
     assert not verdicts.rates([verdict])[0].passes
+
+
+def test_rays_that_cross_are_not_taken_for_the_only_ones():
+    """Far off the axis of a slanted lens, a second sheet of rays reaches the focus, and it carries no light."""
+    verdict = verdicts.judge(case(1021))
+    assert verdict.kind in (verdicts.RIGHT, verdicts.WARNED) and verdict.error < 0.02

@@ -141,6 +141,10 @@ class Box(NamedTuple):
         """Its ends along x (axis 0) or y (axis 1)."""
         return (self.left, self.right) if axis == 0 else (self.bottom, self.top)
 
+    def holds(self, point: np.ndarray) -> bool:
+        """Whether a point (x, y) lies within it."""
+        return bool(self.left <= point[0] <= self.right and self.bottom <= point[1] <= self.top)
+
     def __and__(self, other: "Box") -> "Box":
         """Where the two overlap."""
         return Box(

@@ -9,6 +9,7 @@ The other of the two, called t, is found by Newton's method.
 The waves that go with these rays have the amplitude √|det ∂²Φ/∂s∂r′| = 1/√|det ∂r′/∂t|, which conserves power.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ FIRST_DEGREE, DEGREE_STEP, HIGHEST_DEGREE = 8, 4, 16
 """Of a polynomial within an ellipse. A higher one would grow wildly outside it."""
 MOST_STEPS = 30
 """Of Newton's method, those that are halved included."""
+STARTS = 3
+"""Along each axis, of the search for rays that a fit has missed."""
 NEWTON_SHARE = 0.01
 """Of the error allowed in the series: that of each node, so that it does not look like a term."""
 NEAR = 1e-3
@@ -126,6 +129,22 @@ class Characteristic(NamedTuple):
         derivative = self.path.derivative(axis)
         return derivative._replace(coefficients=-derivative.coefficients) if self.direct[axis] else derivative
 
+    def misses_rays(self, system: RaySystem, s: np.ndarray, searched: Box, known: Box) -> bool:
+        """Whether a ray with this s lands in the middle of the window, with a t in `searched` that is not in `known`.
+
+        Near a caustic several rays join two ends, and the fit holds only those that its own search came to.
+        """
+        aiming = _Aiming(system, self.direct, s=s[:, None], aim=self.path.r_box.centre[:, None])
+        for x, y in itertools.product(*(axis.points for axis in searched.pixels(STARTS))):
+            t = np.array([[x], [y]])
+            try:
+                aiming.solve(t, system.wavelength, self.path.r_box.half)
+            except NoSingleRay:
+                continue
+            if searched.holds(t[:, 0]) and not known.holds(t[:, 0]):
+                return True
+        return False
+
     def arriving_slope(self, axis: int) -> Series:
         """p′."""
         return self.path.derivative(2 + axis)
@@ -155,7 +174,7 @@ class _Aiming(NamedTuple):
     aim: np.ndarray
 
     def solve(self, t: np.ndarray, path_error: float, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Φ and det ∂r′/∂t for each ray, from a first guess at t. `half` is the half-width of the window."""
+        """Φ and det ∂r′/∂t for each ray, from a guess at t, which is improved in place. `half` is that of the window."""
         nudges = np.where(self.direct, NUDGE_SLOPE, NUDGE_POSITION)
         nudged = np.hstack([np.zeros((2, 1)), np.diag(nudges)])[:, :, None]
         path, determinants = np.zeros((2, t.shape[1]))

@@ -178,7 +178,7 @@ def _last_paraxial_step(beam: Beam, accuracy: float) -> int:
 def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> None:
     target, error = paraxial.target, paraxial.departure
     size = error.irradiance if target.real_rays is None else max(error)
-    if size <= 2 * allowed_departure(paraxial.beam, paraxial.settings):
+    if size <= allowed_departure(paraxial.beam, paraxial.settings):
         return
     remedy = "Use narrower beams or longer focal lengths, or slant the parts less."
     if isinstance(reason, LimitError):

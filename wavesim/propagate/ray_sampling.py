@@ -261,6 +261,11 @@ class RayPlane(StopPlane):
             t = t[:, self._is_open(*np.meshgrid(*s_axes, indexing="ij"))]
         t_box = Box.between(t.reshape(2, -1).min(axis=1), t.reshape(2, -1).max(axis=1))
 
+        searched, known = _per_axis(direct, reach.slopes, reach.positions), Box.around(t_box.centre, SPARE * t_box.half)
+        is_covered = all(known.holds(searched.centre + side * searched.half / 2) for side in (-1, 1))
+        if not is_covered and fit.misses_rays(self._rays, np.where(direct, central[:2], central[2:]), searched, known):
+            raise NoSingleRay
+
         ringing = wavelength * slopes.ringing
         window = _per_axis(direct, self.opening, self.opening & Box.around(t_box.centre, t_box.half + ringing))
         if window.empty:

@@ -353,14 +353,7 @@ class StopPlane:
         needed = error > (settings.edge_accuracy if self.edge_density.any() else settings.accuracy)
         if _cost(exact, grid) < self._budget(math.inf if needed else EXACT_KERNEL_BUDGET):
             return plan._replace(integral=exact, grid=grid)
-        if not needed:
-            return plan
-        warning = (
-            f"light leaves it at angles too steep for the paraxial method (an error of about {min(error, 1):.1%}), "
-            "and the exact one would pass the memory limit. Use a smaller detector or a wider opening, or raise "
-            "memory_limit."
-        )
-        return plan._replace(warnings=(*plan.warnings, warning))
+        return plan  # departure.py will find whether real rays must take its place
 
     def _budget(self, cheap_arrays: float) -> float:
         """The samples in so many cheap arrays, or as many as the memory limit allows."""
