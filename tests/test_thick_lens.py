@@ -12,6 +12,7 @@ from validation.lens_rays import through
 from validation.lenses import CYLINDER, DOUBLET, SINGLET, WAVELENGTH, real_rays, skew_rays
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import ThinLens, ray_matrix
+from wavesim.parts.addresses import numeric_value
 from wavesim.runtime.log import Log
 from wavesim.trace.layout import lay_out
 from wavesim.trace.tracer import trace
@@ -346,3 +347,5 @@ def test_a_focal_length_is_shown_its_place():
     lens = ws.ThickLens(after="laser", distance=0.1, radii=["50 mm", "flat"], thickness="3 mm")
     with pytest.raises(ws.SceneError, match=remedy):
         ws.Bench({"laser": ws.Laser(wavelength=633e-9, waist=1e-3), "lens": lens}).set({"lens.focal_length": 0.1})
+    with pytest.raises(ws.SceneError, match=remedy):
+        numeric_value({"lens": lens}, "lens.focal_length")

@@ -116,11 +116,17 @@ def change(fields: dict[str, Any], model: Model, path: Sequence[str], value: Any
     if not deeper:
         fields[field] = value
         return
-    pick(type(model).model_fields, field, "field")
+    _check_field(model, field)
     current = fields[field] if field in fields else model.model_dump(include={field})[field]
     if current is None and field in _OPTIONAL_RECORDS:
         current = {}
     fields[field] = _replaced(current, field, deeper, value)
+
+
+def _check_field(model: Model, name: str) -> None:
+    if remedy := model.not_fields.get(name):
+        raise SceneError(f"there is no field {shown(name)}. {remedy}")
+    pick(type(model).model_fields, name, "field")
 
 
 def _entry(value: Any, step: str, field: str) -> Any:
@@ -128,7 +134,7 @@ def _entry(value: Any, step: str, field: str) -> Any:
     if isinstance(value, tuple) and len(value) == 1 and isinstance(value[0], Model) and not step.isdecimal():
         value = value[0]  # a modulator's only pattern needs no index
     if isinstance(value, Model):
-        pick(type(value).model_fields, step, "field")
+        _check_field(value, step)
         return value.in_effect(step)
     if field in ("zernike", "efficiencies"):
         return next((term.size for term in value if term.name == step), 0.0)
