@@ -292,3 +292,18 @@ def test_the_orders_of_two_masks_interfere_and_have_no_edges():
     assert float(result["end"].power) == pytest.approx(POWER * (2 / 8 * math.cos(math.pi / 6)) ** 2, rel=1e-3)
     rays = result.simulation.traced.rays_at["end"].recorded
     assert not any(order.steps.any() for ray in rays for order in orders_taken(ray))
+
+
+@pytest.mark.parametrize("by_a_mirror", [False, True])
+@pytest.mark.parametrize(("radius", "is_left_out"), [(20 * um, False), (10 * mm, True)])
+def test_faint_light_that_would_take_too_large_a_grid_warns(radius, is_left_out, by_a_mirror):
+    parts = {"wave": ws.PlaneWave(wavelength=633e-9), "iris": ws.Iris(after="wave", distance=0.01, radius=radius)}
+    if by_a_mirror:
+        parts["mirror"] = ws.Mirror(at=[0.2, 0, 0.41], normal=[-1, 0, -2 - math.sqrt(5)], diameter=0.1)
+        parts["meter"] = ws.Photodetector(at=[0.2, 0, -0.1], normal=[0, 0, -1])
+    else:
+        parts["meter"] = ws.Photodetector(at=[0.2, 0, 0.41], normal=[1, 0, 2], diameter=0.1)
+    recorded = trace(lay_out(parts), 1e-3, log := Log()).rays_at["meter"].recorded
+    warnings = [warning for warning in log.warnings if "too large a grid" in warning]
+    assert bool(warnings) == is_left_out != bool(recorded)
+    assert all(f"'{name}'" in warning for warning in warnings for name in parts.keys() - {"wave"})

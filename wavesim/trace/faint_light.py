@@ -13,7 +13,7 @@ It is counted once in a frame, as only one of the two reaches any detector by a 
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,8 @@ class _View(NamedTuple):
     order: Order
     brightness: float
     """A bound on the share of the source's light that goes there."""
+    too_large: bool
+    """Whether its grids would pass `MOST_SAMPLES` or `MOST_FINE_SAMPLES`, so that it is left out."""
 
 
 class FaintLight:
@@ -73,6 +75,8 @@ class FaintLight:
         self.sources: dict[Stop, Scattered] = {}
         self.recorded: dict[str, list[Ray]] = {}
         self._aimed: set[tuple[Stop, str]] = set()
+        self._left_out: set[tuple[str, str, str]] = set()
+        """The stop's part, the part aimed at and the detector reached, of each path that was too large."""
 
     def takes_over(self, hit: Hit, radius: float) -> bool:
         """Whether all within a radius of a part's centre lies aside from this beam. If so, aim its light there."""
@@ -89,7 +93,7 @@ class FaintLight:
         if off_beam - math.asin(reach / distance) < ASIDE or not goes_straight_on(widest.ray, hit.ray):
             return False
         if not isinstance(hit.placed.part, Obstacle):
-            if _view(widest, hit.placed) is None:
+            if (view := _view(widest, hit.placed)) is None or view.too_large:
                 return False
             self._aim([self.sources[stop] for stop in stops], hit.placed)
         return True
@@ -111,17 +115,35 @@ class FaintLight:
                 if not isinstance(placed.part, Detector):
                     self._aim(sources, placed, only_for=dark)
 
+    def warnings(self, unlit: list[str]) -> Iterator[str]:
+        """Of light that was left out, and that goes straight to a detector, or to one that has no other."""
+        for stop, target, detector in sorted(self._left_out):
+            if detector == target or (detector in unlit and detector not in self.recorded):
+                onward = "" if detector == target else f", and on to '{detector}',"
+                yield (
+                    f"part '{stop}': the light that it sends off the beam to '{target}'{onward} would take too large a "
+                    f"grid, and is left out. Light less of '{stop}', or make '{target}' smaller or move it farther off."
+                )
+
     def _aim(self, sources: list[Scattered], target: PlacedPart, only_for: set[str] | None = None) -> None:
         """Record the light that goes straight to a detector; or to another part, and is turned or focused there."""
         views = [view for source in sources if (view := _view(source, target))]
-        for source, order, _ in sorted(views, key=lambda view: -view.brightness)[:MOST_STOPS]:
+        views.sort(key=lambda view: -view.brightness)
+        kept = [view for view in views if not view.too_large][:MOST_STOPS]
+        brightest = kept[0].brightness if kept else 0.0
+        missed = [view for view in views if view.too_large and view.brightness > view.source.accuracy * brightest]
+        for source, order, _, too_large in kept + missed[:MOST_STOPS]:
             if (source.stop, target.name) in self._aimed or (start := source.by(order)) is None:
                 continue
             self._aimed.add((source.stop, target.name))
             found = self.follow(start, source.hit.number, _on_its_way(start, target))
             for name, rays in found.items():
                 if only_for is None or name in only_for:
-                    self._record(name, [ray for ray in rays if target.name in ray.route[len(start.route) :]])
+                    by_target = [ray for ray in rays if target.name in ray.route[len(start.route) :]]
+                    if not too_large:
+                        self._record(name, by_target)
+                    elif by_target:
+                        self._left_out.add((source.stop.part, target.name, name))
 
     def _try_faint_orders(self, unlit: set[str]) -> None:
         """Follow each order of the patterns, and record those that lenses or mirrors take by way of an unlit part."""
@@ -196,16 +218,16 @@ def _view(source: Scattered, target: PlacedPart) -> _View | None:
     beyond = float(source.stop.edge_density.max()) / (2 * math.pi**2 * nearest) if nearest > 0 else 1.0
     if nearest < math.hypot(*source.stop.aperture.bandwidth):
         beyond = 1.0
+    if beyond < source.accuracy**2:
+        return None
     samples = 2 * source.pattern.box.half / PASSBAND
     too_large = np.prod(samples * half) > MOST_SAMPLES
     too_large |= np.prod(samples * (np.abs(needed.centre) + half)) > MOST_FINE_SAMPLES
-    if beyond < source.accuracy**2 or too_large:
-        return None
     width = np.maximum(BORDER_WIDTH * half, LEAST_BORDER_WIDTH / ray.wavelength)
     low, high = needed.centre - half - STEP_WIDTHS * width, needed.centre + half + STEP_WIDTHS * width
     x, y = (Window(Border(low[i], width[i]), Border(high[i], width[i])) for i in range(2))
     order = Order(source.stop.aperture, needed.centre, (x, y), bandwidth=half, steps=np.zeros(2), aimed=True)
-    return _View(source=source, order=order, brightness=beyond * ray.strength**2)
+    return _View(source=source, order=order, brightness=beyond * ray.strength**2, too_large=bool(too_large))
 
 
 def _frequencies_towards(source: Scattered, plane: Plane, target: Box) -> Box:

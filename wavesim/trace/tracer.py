@@ -138,7 +138,10 @@ class _Tracer:
         if ghosts := self.queue.left_over():
             self.drop_ghosts(ghosts)
         if self.faint.sources:
-            self.faint.reach(self.unlit())
+            unlit = self.unlit()
+            self.faint.reach(unlit)
+            for warning in self.faint.warnings(unlit):
+                self.log.warn(warning)
             for name, rays in self.faint.recorded.items():
                 self.out.rays_at[name].recorded += rays
         if self.held:
