@@ -113,7 +113,7 @@ def test_a_phase_dot_in_a_focus_adds_its_own_wave_to_the_image():
     """Zernike's method. A dot far smaller than the focus sends on its area times the field there."""
     radius, dot, f = 0.5 * mm, 15 * um, 0.2
     lens = f, ws.Lens, {"focal_length": f}
-    mask = f, ws.Mask, {"function": lambda x, y: np.pi * (np.hypot(x, y) < dot), "values": "phase"}
+    mask = f, ws.Mask, {"function": lambda x, y: np.pi * (np.hypot(x, y) < dot), "values": "phase", "diameter": 8 * mm}
     image = frame(WAVE, (0, ws.Iris, {"radius": radius}), lens, mask, lens, (f, *camera(8, 40 * um)))
     u = math.tau * radius * dot / (WAVELENGTH * f)
     through_the_dot = u**2 / 4 - u**4 / 64  # 1 − J₀(u)
@@ -150,8 +150,16 @@ def test_two_pinholes_are_found_in_a_wide_plane_wave():
 def test_a_small_camera_sees_a_speck_that_is_lost_in_the_whole_lit_area():
     at = [3.1037 * mm, -2.0311 * mm]
     speck = lambda x, y: np.hypot(x - at[0], y - at[1]) > 2 * um  # noqa: E731
-    end = 0.2 * mm, *camera(24, 2 * um, shift=at)
-    expected = frame(WAVE, (0.01, ws.Disc, {"radius": 2 * um, "shift": at}), end)
+    end = 0.05 * mm, *camera(12, 2 * um, shift=at)
+    # By Babinet's principle, the wave less the Rayleigh-Sommerfeld integral over the speck.
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    r, azimuth = (nodes + 1) * um, np.arange(16)[:, None] * math.tau / 16
+    points = (np.arange(48) - 23.5) * 0.5 * um  # four to a pixel
+    x, y, z = points[:, None, None], points[:, None, None, None], end[0]
+    rho = np.sqrt((x - r * np.cos(azimuth)) ** 2 + (y - r * np.sin(azimuth)) ** 2 + z**2)
+    wavelets = z / rho**2 * np.exp(1j * math.tau * (rho - z) / WAVELENGTH) / (1j * WAVELENGTH)
+    expected = abs(1 - math.tau * wavelets.mean(axis=2) @ (r * weights * um)) ** 2
+    expected = expected.reshape(12, 4, 12, 4).mean(axis=(1, 3))
     assert error(frame(WAVE, (0.01, ws.Mask, {"function": speck}), end) - 1, expected - 1) < 0.05
 
 

@@ -152,7 +152,9 @@ def test_light_zigzags_out_from_between_facing_mirrors():
 
 
 @pytest.mark.parametrize(("reflectance", "gap", "tilt"), [(0.99999, 1e-4, 0), (0.01, 8.0, 0), (0.99, 0.2, 1e-3)])
-def test_facing_mirrors_that_hold_light_terminate(reflectance, gap, tilt):
+def test_facing_mirrors_that_hold_light_terminate(reflectance, gap, tilt, monkeypatch):
+    monkeypatch.setattr("wavesim.trace.tracer.MAX_DEPTH", 400)  # the same limits, but reached sooner
+    monkeypatch.setattr("wavesim.trace.tracer.MAX_STOPS", 4)
     coupler = ws.BeamSplitter, {"reflectance": reflectance, "normal": [0, 0, 1]}
     with warnings.catch_warnings(action="ignore", category=ws.WavesimWarning):
         result = line(LASER, (0.1, *coupler), (gap, ws.Mirror, {"tilt": tilt})).run()
@@ -160,7 +162,8 @@ def test_facing_mirrors_that_hold_light_terminate(reflectance, gap, tilt):
     assert any("dropped" in warning for warning in result.warnings) or reflectance < 0.999
 
 
-def test_too_many_paths_are_refused():
+def test_too_many_paths_are_refused(monkeypatch):
+    monkeypatch.setattr("wavesim.trace.tracer.MAX_MEETINGS", 2000)
     plate = ws.BeamSplitter, {"normal": [0, 0, 1]}
     with pytest.raises(ws.LimitError, match=r"too many paths.*beam_splitter"):
         line(LASER, *[(0.01, *plate)] * 6, (0.1, ws.Photodetector, {})).run()
