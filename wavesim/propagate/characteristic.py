@@ -174,7 +174,7 @@ class _Aiming(NamedTuple):
     aim: np.ndarray
 
     def solve(self, t: np.ndarray, path_error: float, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Φ and det ∂r′/∂t for each ray, from a guess at t, which is improved in place. `half` is that of the window."""
+        """Φ and det ∂r′/∂t for each ray, from a guess at t that is mended in place. `half` is that of the window."""
         nudges = np.where(self.direct, NUDGE_SLOPE, NUDGE_POSITION)
         nudged = np.hstack([np.zeros((2, 1)), np.diag(nudges)])[:, :, None]
         path, determinants = np.zeros((2, t.shape[1]))
