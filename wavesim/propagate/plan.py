@@ -12,6 +12,7 @@ every hop then takes their optical paths (ray_integral.py).
 
 import cmath
 import contextlib
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -142,11 +143,16 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
             step, start = _first_sampled(arriving, settings)
     if start is None:
         return None
+    plan = functools.partial(plan_planes, stops, step, start.support, target, with_rims=True)
     try:
-        planned = plan_planes(stops, step, start.support, target, with_rims=True)
-    except NoSingleRay:  # rays may cross in every form of a hop through lenses, but never in free space
-        stops.sample_at_lenses()
-        planned = plan_planes(stops, step, start.support, target, with_rims=True)
+        planned = plan()
+    except NoSingleRay:  # the corners of a fast lens's rim may be beyond its rays
+        stops.prefers_pupils = True
+        try:
+            planned = plan()
+        except NoSingleRay:  # rays may cross in every form of a hop through lenses, but never in free space
+            stops.sample_at_lenses()
+            planned = plan()
     return _within_memory(stops, start, planned, target, log)
 
 

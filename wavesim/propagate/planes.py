@@ -18,13 +18,14 @@ from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import Comparison, Departure, Emitter, Receiver, gaussian_departure, is_surely_paraxial
 from wavesim.propagate.profiles import GaussianProfile, Support
-from wavesim.propagate.ray_sampling import RayPlane
-from wavesim.propagate.sampling import SamplingPlan, StopPlane
+from wavesim.propagate.ray_sampling import FEW_SAMPLES, RayPlane
+from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, StopPlane, detector_grid
 from wavesim.propagate.stops import NextStop, PathStops, Scatterer
+from wavesim.propagate.vignetting import pupils_after
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut
 
-VIGNETTING = Shortcut("vignetting", "along real rays, the field is sampled on each rim that cuts scattered light")
+VIGNETTING = Shortcut("vignetting", "along real rays, the field is sampled on each wide opening before an image")
 
 WIDEST_PIXEL = 1e9
 """In m. A pixel at a focus traces back to the whole opening, and this stands in for its endless size."""
@@ -136,16 +137,26 @@ def _next_hop(
         return shorter
 
     following = stops.following(last, scatterers)
-    if isinstance(plane, RayPlane) and VIGNETTING.on and following and stops.at[following.step].rim:
-        beyond = stops.following(last, scatterers, vignetted=True)
-        rims = {stop.part for at, stop in stops.at.items() if last < at < (beyond.step if beyond else math.inf)}
-        if len(rims) > 1 and (beyond is None or beyond.step > following.step):  # one rim alone is cheap to sample
-            filtered = dataclasses.replace(toward(beyond), vignetted=True)  # type: ignore[call-arg]
+    if isinstance(plane, RayPlane) and VIGNETTING.on and following and scatterers:
+        pupils = pupils_after(stops, last, scatterers, plane.band_without_edges)
+        if pupils and pupils.last >= following.step:
+            beyond = stops.following(pupils.last, scatterers)
+            steps = pupils.as_rims(stops, step, None if beyond is None else beyond.step)
+            system = AbcdSystem(steps, plane.arriving.curvature, stops.wavelength)
+            filtered = dataclasses.replace(toward(beyond), system=system, softness=pupils.softness)  # type: ignore[call-arg]
             with contextlib.suppress(NoSingleRay):
-                if not filtered.system.ends_at_focus:
-                    return filtered, filtered.plan(), beyond
+                plan = filtered.plan()
+                if plan is None or _pays(plan, pupils.count > 1 or stops.prefers_pupils, stops.settings):
+                    return filtered, plan, beyond
     plane = toward(following)
     return plane, plane.plan(), following
+
+
+def _pays(plan: SamplingPlan, is_preferred: bool, settings: Settings) -> bool:
+    """Whether to keep a hop through a pupil. From rim to rim is very dear, but one rim alone is cheap to sample."""
+    samples = plan.integral.largest_array(plan.grid, detector_grid(plan.integral.output))
+    fits = samples * settings.backend.complex_bytes * ARRAYS_ALIVE < settings.memory_limit
+    return fits and (is_preferred or samples < FEW_SAMPLES)
 
 
 class ParaxialPath:

@@ -26,7 +26,7 @@ from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, detector_grid
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
-from wavesim.propagate.vignetting import SOFTNESS, pupil, pupil_box
+from wavesim.propagate.vignetting import pupil, pupil_box
 
 SUM_SHARE = 0.3
 """Of the error allowed: that of the sum itself. It adds in quadrature to the larger shares of the band and the rims."""
@@ -84,8 +84,8 @@ class RayPlane(StopPlane):
 
     keeps_phase: bool = True
     """False if only the irradiance at the end of this hop is wanted."""
-    vignetted: bool = False
-    """Whether the rims on the way filter the angular spectrum. Axes with lit edges must then take that form."""
+    softness: float | None = None
+    """If set, the rims on the way are a pupil: see vignetting.py. Axes with lit edges must then take the spectrum."""
 
     @functools.cached_property
     def _rays(self) -> RaySystem:
@@ -150,11 +150,11 @@ class RayPlane(StopPlane):
         width = np.clip(zones, WIDEST_ROLL_OFF * kept.half / 2, WIDEST_ROLL_OFF * steepest)
         return _Slopes(kept=kept, rolled_off=Box.around(kept.centre, kept.half + width))
 
-    def _within_pupil(self, slopes: _Slopes, reach: Reach) -> _Slopes:
+    def _within_pupil(self, slopes: _Slopes, reach: Reach, softness: float) -> _Slopes:
         """The slopes, without those that the rims have rolled off already."""
-        lit = pupil_box(self._rays, _central(reach), slopes.rolled_off)
+        lit = pupil_box(self._rays, softness, _central(reach), slopes.rolled_off)
         cut = lit.half < slopes.rolled_off.half / SPARE
-        kept = slopes.kept & Box.around(lit.centre, lit.half / (1 + SOFTNESS))
+        kept = slopes.kept & Box.around(lit.centre, lit.half / (1 + softness))
         return _Slopes(kept=_per_axis(cut, kept, slopes.kept), rolled_off=_per_axis(cut, lit, slopes.rolled_off))
 
     def _short_of_grazing(self, slopes: _Slopes, direct: np.ndarray, reach: Reach) -> _Slopes:
@@ -186,16 +186,14 @@ class RayPlane(StopPlane):
         for share in NARROWING if self._has_lit_edges.any() else NARROWING[:1]:
             narrowed = np.where(self._has_lit_edges, share, 1) * band
             present = Box.around(np.zeros(2), np.minimum(self.system.wavelength * narrowed, EVERY_SLOPE.half))
-            if any(isinstance(step, Stop) for step in self._rays.steps):  # rims, which nothing steeper passes
-                if (through := self._rays.reach(self.opening, present, EVERYWHERE)) is None:
+            present, reach = self._reach_of(present)
+            if reach is None:
+                if share == 1:
                     return None
-                present &= Box.around(through.slopes.centre, SPARE * through.slopes.half)
-            reach = self._rays.reach(self.opening, present, self.next_window)
-            if reach is None or reach.landing.empty:
-                return None
+                break  # the light that gets there has been narrowed away
             slopes = self._slopes(present, reach)
-            if self.vignetted:
-                slopes = self._within_pupil(slopes, reach)
+            if self.softness:
+                slopes = self._within_pupil(slopes, reach, self.softness)
             if found := self._quickest_form(reach, slopes):
                 plan, carried = found
                 if plan.integral.largest_array(plan.grid, detector_grid(plan.integral.output)) > self._budget(math.inf):
@@ -206,13 +204,22 @@ class RayPlane(StopPlane):
             raise NoSingleRay
         return too_large  # it will be refused, with its size
 
+    def _reach_of(self, present: Box) -> tuple[Box, Reach | None]:
+        """Those of some slopes that pass the rims, and the bounds on their rays that get to the next window."""
+        if any(isinstance(step, Stop) for step in self._rays.steps):
+            if (through := self._rays.reach(self.opening, present, EVERYWHERE)) is None:
+                return present, None
+            present &= Box.around(through.slopes.centre, SPARE * through.slopes.half)
+        reach = self._rays.reach(self.opening, present, self.next_window)
+        return present, None if reach is None or reach.landing.empty else reach
+
     def _quickest_form(self, reach: Reach, slopes: _Slopes) -> tuple[SamplingPlan, _Slopes] | None:
         """Its plan, and the slopes that it carries. One with few samples may need many terms, so others are tried."""
         best, least_work = None, math.inf
         for direct, samples in self._forms(reach, slopes):
             if samples > least_work or least_work < LITTLE_WORK:
                 break
-            if self.vignetted and any(direct & self._has_lit_edges):
+            if self.softness and any(direct & self._has_lit_edges):
                 continue
             try:
                 carried = self._short_of_grazing(slopes, direct, reach)
@@ -220,8 +227,8 @@ class RayPlane(StopPlane):
             except NoSingleRay:
                 continue
             assert isinstance(plan.integral, RayIntegral)
-            if self.vignetted:
-                plan.integral.pupil = functools.partial(pupil, self._rays, direct, _central(reach))
+            if self.softness:
+                plan.integral.pupil = functools.partial(pupil, self._rays, self.softness, direct, _central(reach))
             work = plan.integral.largest_array(plan.grid, plan.integral.own_grid)
             if FEW_SAMPLES < work < self._budget(math.inf):
                 work = plan.integral.work(plan.grid)
@@ -336,7 +343,7 @@ class RayPlane(StopPlane):
         beyond_cut, beyond_reach = (
             image_error(self._seen_edge_density, np.maximum(one, 1), self.pixel) ** 2 for one in (cutoff, wanted)
         )
-        lost = np.where(cutoff < self.arriving.bulk_bandwidth + self._pattern_band, 1, beyond_cut - beyond_reach)
+        lost = np.where(cutoff < self.band_without_edges, 1, beyond_cut - beyond_reach)
         # Each side has half of the scattered light, and the edge density is twice that of even light.
         error = min(math.sqrt(np.sum(lost, where=(cutoff < wanted) & ~plan.integral.direct) / 4), 1)
         if error < self.settings.edge_accuracy:

@@ -24,7 +24,6 @@ from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
 from wavesim.propagate.edges import image_error, leaves_the_beam, scattered_fraction
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import joined_flights
-from wavesim.propagate.vignetting import SOFTNESS
 from wavesim.runtime.settings import Settings
 
 RIM_SHARE = 0.8
@@ -113,6 +112,7 @@ class PathStops:
 
     Attributes:
         at: The stops that may matter, by step.
+        prefers_pupils: Whether wide openings are to filter the spectrum wherever they may, and not only where it pays.
         rim_errors: For each part whose rim was found to matter, the error of leaving it out.
     """
 
@@ -126,6 +126,7 @@ class PathStops:
         self.at = {index: step for index, step in enumerate(self.steps) if isinstance(step, Stop)}
         if self.at and self._holds_detector(max(self.at)):
             del self.at[max(self.at)]
+        self.prefers_pupils = False
         self.rim_errors: dict[str, float] = {}
 
     def sample_at_lenses(self) -> None:
@@ -172,11 +173,8 @@ class PathStops:
             isinstance(one, FreeSpace) or (isinstance(one, CoordinateChange) and one.real) for one in between
         )
 
-    def following(self, last: int, scatterers: list[Scatterer], vignetted: bool = False) -> NextStop | None:
-        """The next stop that matters after a step; None if there is none before the detector.
-
-        If `vignetted`, rims filter the last scatterer's spectrum, and matter only for what that gets wrong.
-        """
+    def following(self, last: int, scatterers: list[Scatterer]) -> NextStop | None:
+        """The next stop that matters after a step; None if there is none before the detector."""
         cutting = self._next_cutting(after=last)
         for step, stop in self.at.items():
             if step <= last:
@@ -186,20 +184,11 @@ class PathStops:
             for scatterer in scatterers:
                 passed = self._band_within_rim(step, scatterer)
                 error = self._error_without_rim(passed, scatterer, cutting)
-                if error is not None and vignetted and scatterer is scatterers[-1]:
-                    error *= self._left_by_vignetting(step, scatterer)
-                if error is not None and error > RIM_SHARE * self.settings.edge_accuracy:
+                if error is not None:
                     self.rim_errors[stop.part] = error
                     lit_fraction = float(scattered_fraction(scatterer.edge_density, passed).max())
                     return NextStop(step=step, edge_density=stop.edge_density * lit_fraction)
         return None
-
-    def _left_by_vignetting(self, step: int, scatterer: Scatterer) -> float:
-        """The share of a rim's error that remains. Light is misjudged as far from the rim as its pencil is wide."""
-        system = AbcdSystem(self.steps[scatterer.step : step], scatterer.source.curvature, self.wavelength)
-        pencil = np.abs(system.a) @ scatterer.source.box.half + np.sqrt(self.wavelength * largest_per_axis(system.b))
-        misjudged = pencil / self.at[step].box.half / 2 + SOFTNESS / 4
-        return math.sqrt(min(float(np.max(misjudged * scatterer.edge_density / scatterer.edge_density.max())), 1))
 
     def _next_cutting(self, after: int) -> int | None:
         """The next stop that cuts the bulk of the beam."""

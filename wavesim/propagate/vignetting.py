@@ -1,36 +1,118 @@
-"""The rims of lenses as a filter on the angular spectrum, for a hop from a small opening to its image.
+"""Wide openings as a filter on the angular spectrum, for a hop from a small opening to its image.
 
-Each plane wave that leaves the opening is a narrow pencil at a wide rim, and passes it or does not:
+Each plane wave that leaves the small opening is a narrow pencil at a wide one, such as the rim of a lens, and passes it
+or does not:
 
     ũ(q) → P(q)·ũ(q)
 
 P is the pupil function (Goodman, Introduction to Fourier Optics, chapter 6), found from the rays that leave the middle
-of the opening. That saves sampling the field across each rim.
+of the small opening. That saves sampling the field across each wide one. It misjudges the light within a pencil's width
+of a rim. If that is the share η of what the rim cuts, the error is √η times that of leaving the rim out.
 """
+
+import dataclasses
+import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.interpolate
 
-from wavesim.optics.apertures import Circle
+from wavesim.optics.apertures import Circle, Rectangle
+from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.real_rays import Rays, trace_rays
-from wavesim.optics.steps import Stop
+from wavesim.optics.steps import Step, Stop
+from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
+from wavesim.propagate.edges import image_error
 from wavesim.propagate.ray_system import RaySystem, lattice
+from wavesim.propagate.stops import RIM_SHARE, PathStops, Scatterer
 from wavesim.propagate.transforms import roll_off
 
-SOFTNESS = 0.1
-"""P falls from 1 to 0 between 1 − this and 1 + this times a rim's radius. A sharp step would ring far and wide."""
+SOFTEST, HARDEST = 0.1, 0.003
+"""P falls from 1 to 0 between 1 − s and 1 + s times a rim's radius. The less s is, the farther its image rings."""
+MISJUDGED_PER_SOFTNESS = 0.1
+"""Times s: the η of such a step, if it falls on a peak of the spectrum."""
+FRESNEL_SHARE = 0.1
+"""Of √(λB), which adds to a pencil. The far rings of an image, which hold 1/π² of that share, have the wrong phase."""
+EVEN_SPREAD, GAUSSIAN_SPREAD = 0.58, 0.17
+"""The RMS width of the light over the half-width of its window: 1/√3 behind edges, and about 1/6 for a laser's beam."""
+FAINT_EDGES = 0.01
+"""Edge density times half-width, which is twice the relative irradiance there. Below it, the light is a laser's."""
 RAYS_ACROSS = 41
 """Along each axis. How far out a ray meets a rim is nearly linear in its slope, and is interpolated between them."""
 SEARCHED_SLOPES, DARK = 200, 1e-3
 """In the search for the ends of P: the slopes along each axis, and the value that counts as nothing."""
 
 
-def pupil(system: RaySystem, direct: np.ndarray, central: np.ndarray, s_grid: Grid) -> np.ndarray:
+class Pupils(NamedTuple):
+    """The openings after a plane that may act as its pupil."""
+
+    last: int
+    """The step of the last of them."""
+    count: int
+    """Of their parts."""
+    softness: float
+    """s."""
+
+    def as_rims(self, stops: PathStops, start: int, end: int | None) -> list[Step]:
+        """The steps of the hop, with each of these openings marked as a rim, which a `RaySystem` heeds."""
+        steps = list(stops.steps)
+        for step, stop in stops.at.items():
+            if step <= self.last and not stop.rim and not stops.coincide(start, step):
+                steps[step] = dataclasses.replace(stop, margin=0.0, box=stop.aperture.box.moved(-stop.offset))
+        return steps[start:end]
+
+
+def pupils_after(stops: PathStops, last: int, scatterers: list[Scatterer], bulk_band: np.ndarray) -> Pupils | None:
+    """As many stops in a row as are within the error allowed; None if the next one is not.
+
+    Args:
+        stops: Of the path.
+        last: The step of the last stop on this plane.
+        scatterers: This plane is the last of them.
+        bulk_band: That of its light, hard edges aside, in cycles/m.
+    """
+    here = scatterers[-1]
+    if here.to_detector.ends_at_focus:
+        return None
+    edge_density = np.max([one.edge_density for one in scatterers], axis=0)
+    defocus = largest_per_axis(inverse(here.to_detector.a) @ here.to_detector.b)
+    allowed = RIM_SHARE * stops.settings.edge_accuracy
+    found, parts, softness = None, set(), SOFTEST
+    for step, stop in stops.at.items():
+        if step <= last:
+            continue
+        if type(stop.aperture) not in (Circle, Rectangle):
+            break
+        system = AbcdSystem(stops.steps[here.step : step], here.source.curvature, stops.wavelength)
+        a, b, radius = np.abs(system.a), np.abs(system.b), stop.aperture.box.half
+        # Across each of this plane's axes in turn: the rim is met that way, whichever of its own axes that is.
+        stretch, flight = np.hypot(*(a / radius[:, None])), np.maximum(np.hypot(*(b / radius[:, None])), NO_LENGTH)
+        off_centre = math.hypot(*(system.central_ray(here.source)[0] + stop.offset) / radius)
+        pencil = stretch * here.source.box.half
+        passed = np.maximum(1 - off_centre - pencil, NO_LENGTH) / (stops.wavelength * flight)
+        without_it = np.where(passed < bulk_band, 1, np.minimum(image_error(edge_density, passed, here.pixel), 1))
+
+        zones = np.sqrt(stops.wavelength * defocus) + FRESNEL_SHARE * math.sqrt(stops.wavelength * b.max())
+        along_the_rim = (
+            pencil * np.where(edge_density * here.source.box.half > FAINT_EDGES, EVEN_SPREAD, GAUSSIAN_SPREAD)
+        )[::-1]
+        misjudged = (pencil + stretch * zones + along_the_rim**2) / 2  # a round rim curves away by y²/2R
+        spare = np.where(without_it > allowed, (allowed / np.maximum(without_it, allowed)) ** 2 - misjudged, 1)
+        softness = min(softness, float(spare.min()) / MISJUDGED_PER_SOFTNESS)
+        if softness < HARDEST:
+            break
+        parts.add(stop.part)
+        found = Pupils(last=step, count=len(parts), softness=softness)
+    return found
+
+
+def pupil(system: RaySystem, softness: float, direct: np.ndarray, central: np.ndarray, s_grid: Grid) -> np.ndarray:
     """P, as [sy, sx].
 
     Args:
         system: The hop, with its rims.
+        softness: s.
         direct: The form of each axis.
         central: The ray (x, y, qx, qy) that gives each axis the coordinate which s is not.
         s_grid: Positions along a direct axis, and slopes along the other kind.
@@ -44,13 +126,13 @@ def pupil(system: RaySystem, direct: np.ndarray, central: np.ndarray, s_grid: Gr
             farthest = np.maximum(farthest, _share_of_radius(rays, step))
         rays = trace_rays([step], rays)
     between = scipy.interpolate.RectBivariateSpline(s[1][:, 0], s[0][0], np.fmin(farthest, 2), kx=1, ky=1)
-    return roll_off(between(s_grid[1].points, s_grid[0].points), keep=1 - SOFTNESS, stop=1 + SOFTNESS)
+    return roll_off(between(s_grid[1].points, s_grid[0].points), keep=1 - softness, stop=1 + softness)
 
 
-def pupil_box(system: RaySystem, central: np.ndarray, slopes: Box) -> Box:
+def pupil_box(system: RaySystem, softness: float, central: np.ndarray, slopes: Box) -> Box:
     """The part of a box of slopes outside which P is nothing; all of it if P is nothing anywhere."""
     x, y = grid = slopes.pixels(SEARCHED_SLOPES)
-    lit = pupil(system, np.zeros(2, bool), central, grid) > DARK
+    lit = pupil(system, softness, np.zeros(2, bool), central, grid) > DARK
     if not lit.any():
         return slopes
     along_x, along_y = x.points[lit.any(axis=0)], y.points[lit.any(axis=1)]
