@@ -375,3 +375,36 @@ def test_a_beam_that_is_surely_paraxial_is_near_its_real_rays():
             everywhere = Receiver(len(beam.steps), Box(-1, -1, 1, 1), np.full(2, 1e-7), np.zeros(2))
             assert gaussian_departure(beam, everywhere).irradiance < 1e-3
     assert 10 < sure < 50
+
+
+@pytest.mark.parametrize("second_radius", [0.56 * mm, 0.6 * mm])
+def test_an_iris_just_outside_the_shadow_of_another_changes_the_focus(second_radius):
+    radius, apart, focal_length = 0.45 * mm, 15 * mm, 0.1
+    bench = line(
+        ws.PlaneWave(wavelength=WAVELENGTH, irradiance=1),
+        (0.01, ws.Iris, {"radius": radius}),
+        (apart, ws.Iris, {"radius": second_radius}),
+        (0, ws.Lens, {"focal_length": focal_length}),
+        (focal_length, *camera(3, 1 * um)),
+    )
+    # The focus has the integral of the field over the second opening, and that field is a Hankel transform.
+    t, w = np.polynomial.legendre.leggauss(300)
+    r, s = radius * (t + 1) / 2, second_radius * (t[:, None] + 1) / 2
+    kernel = np.exp(0.5j * K * (r**2 + s**2) / apart) * scipy.special.j0(K * r * s / apart) * K / apart
+    total = math.tau * (s[:, 0] * w * second_radius / 2) @ kernel @ (r * w * radius / 2)
+    peak = abs(total / (WAVELENGTH * focal_length)) ** 2
+    assert float(bench.run()["end"].irradiance[1, 1]) == pytest.approx(peak, rel=5e-3)
+
+
+def test_a_narrow_slit_is_imaged_through_a_slanted_window_by_a_fast_lens():
+    """Most of the light goes to the frame, and none of the rims is sampled."""
+    result = line(
+        ws.Laser(wavelength=WAVELENGTH, waist=0.5 * mm),
+        (0.05, ws.Slits, {"width": 60 * um, "angle": 45 * deg}),
+        (0.05, ws.Window, {"thickness": 10 * mm, "normal": [1, 0, 1], "diameter": 0.1}),
+        (0.145, ws.ThickLens, {"radii": [51.5 * mm, "flat"], "thickness": 8 * mm, "diameter": 50.8 * mm}),
+        (0.197, *camera(100, 30 * um)),
+    ).run()
+    passed = 1e-3 * math.erf(math.sqrt(2) * 30 * um / (0.5 * mm))
+    assert 0.95 * passed < float(result["end"].power) < passed
+    assert len(result.sampling) == 1

@@ -213,12 +213,20 @@ def _compared(
     error = np.fmin(np.maximum(moved, crowding).sum(axis=0), 1)
     phase = np.fmin(np.abs(_lag(planned, real)) * (math.tau / wavelength), 1)
     if receiver.sums_power:  # each ray counts for its power, and not for its amplitude
+        change = np.abs(_taken(real, receiver.window) - _taken(planned, receiver.window))
+        error = np.fmin(error, change)
         return Departure(irradiance=float(error @ weight), phase=float(phase @ weight))
     error = np.where(blurred, np.minimum(error, phase + phase @ weight), error)
     cycles = np.maximum((frequency * pixel).max(axis=0), PIXEL_AVERAGING**2)
     averaged = np.where(blurred, np.minimum(1 / (math.pi * cycles) ** 2, 1), PIXEL_AVERAGING**2 / cycles)
     seen = weight * averaged * _brightness(landing, weight)
     return Departure(irradiance=math.sqrt(error**2 @ seen), phase=math.sqrt(phase**2 @ seen))
+
+
+def _taken(rays: Rays, window: Box) -> np.ndarray:
+    """The share of each ray that a window takes. Its edge is made soft, since each ray stands for many."""
+    offsets = (np.array(rays[:2]) - window.centre[:, None]) / window.half[:, None]
+    return np.exp(-np.sum(offsets**2, axis=0))
 
 
 def _brightness(landing: np.ndarray, weight: np.ndarray) -> np.ndarray:

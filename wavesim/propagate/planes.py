@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.apertures import is_plain_shape
+from wavesim.optics.apertures import Circle, Rectangle, is_plain_shape
 from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Box
 from wavesim.optics.ideal_lenses import with_lenses_made_for_it
@@ -138,7 +138,7 @@ def _next_hop(
 
     following = stops.following(last, scatterers)
     if isinstance(plane, RayPlane) and VIGNETTING.on and following and scatterers:
-        pupils = pupils_after(stops, last, scatterers, plane.band_without_edges)
+        pupils = pupils_after(stops, last, scatterers, plane.arriving.bulk_bandwidth + _pattern_band(plane))
         if pupils and pupils.last >= following.step:
             beyond = stops.following(pupils.last, scatterers)
             steps = pupils.as_rims(stops, step, None if beyond is None else beyond.step)
@@ -204,9 +204,7 @@ class ParaxialPath:
         receivers: list[Receiver] = []
         for following in (*planes, None):
             if following is not None:
-                receivers.insert(
-                    0, Receiver(following.step, following.plane.opening, following.plane.pixel, _NO_DETAIL)
-                )
+                receivers.insert(0, self._receiver(following))
             receivers.append(self.target.receiver(len(stops.steps), _NO_DETAIL if following is None else detail))
             departures, spot = comparison.between(emitter, receivers)
             worst = Departure(
@@ -226,6 +224,15 @@ class ParaxialPath:
         )  # no grid holds a plane wave
         return 0 if from_source else self.stops.first()
 
+    def _receiver(self, planned: PlannedPlane) -> Receiver:
+        """If only power is read in the end, it is only power that matters at a plain opening on the way."""
+        plane = planned.plane
+        sums_power = self.target.sums_power and all(
+            type(one.stop.aperture) in (Circle, Rectangle) for one in plane.stops
+        )
+        pixel = np.minimum(plane.pixel, 2 * plane.opening.half) if sums_power else plane.pixel
+        return Receiver(planned.step, plane.opening, pixel, _NO_DETAIL, sums_power)
+
     def _source(self) -> Emitter:
         spread = np.sqrt(self.beam.start.moments().diagonal())
         return Emitter(
@@ -241,9 +248,14 @@ class ParaxialPath:
         own = plane.arriving.bulk_bandwidth / SIGMAS_IN_A_BAND
         if planned is self.planes[0] and self.start is not None:  # exp(−ax²) has a spectrum of the width √a/2π
             own = np.sqrt(self.start.decay[::3]) / math.tau
-        patterned = [one for one in plane.stops if not is_plain_shape(one.stop.aperture)]
-        pattern = sum(one.per_length(one.stop.aperture.bandwidth) for one in patterned) / SIGMAS_IN_A_BAND
+        pattern = _pattern_band(plane) / SIGMAS_IN_A_BAND
         return Emitter(planned.step, planned.plan.source, spot, np.hypot(own, pattern), plane.edge_density)
+
+
+def _pattern_band(plane: StopPlane) -> np.ndarray:
+    """That of its masks and modulators. The light of plain openings is told by their edges."""
+    patterned = [one for one in plane.stops if not is_plain_shape(one.stop.aperture)]
+    return sum((one.per_length(one.stop.aperture.bandwidth) for one in patterned), np.zeros(2))
 
 
 def _imaged_steps(stops: PathStops, step: int, plane: StopPlane) -> list[int]:

@@ -343,7 +343,7 @@ class RayPlane(StopPlane):
         beyond_cut, beyond_reach = (
             image_error(self._seen_edge_density, np.maximum(one, 1), self.pixel) ** 2 for one in (cutoff, wanted)
         )
-        lost = np.where(cutoff < self.band_without_edges, 1, beyond_cut - beyond_reach)
+        lost = np.where(cutoff < self.arriving.bulk_bandwidth + self._pattern_band, 1, beyond_cut - beyond_reach)
         # Each side has half of the scattered light, and the edge density is twice that of even light.
         error = min(math.sqrt(np.sum(lost, where=(cutoff < wanted) & ~plan.integral.direct) / 4), 1)
         if error < self.settings.edge_accuracy:

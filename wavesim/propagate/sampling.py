@@ -152,11 +152,6 @@ class StopPlane:
 
     # The band
 
-    @property
-    def band_without_edges(self) -> np.ndarray:
-        """That of the bulk of the arriving light, widened by the stops' patterns."""
-        return self.arriving.bulk_bandwidth + self._pattern_band
-
     def _present_band(self) -> np.ndarray:
         """The arriving light widened by the stops' patterns, or its bulk widened by their edges."""
         from_edges = np.maximum(self._band_for_edges(), self._cheap_band)

@@ -32,6 +32,8 @@ stay within the whole: √(0.8² + 0.5²) = 0.94."""
 LOST_POWER_WEIGHT = 4
 """A rim that cuts a fraction of the power counts as an error of this many times that fraction. It is a margin, and
 is not derived."""
+RESCATTERED = 4
+"""Times the relative amplitude that a rim scatters back into the beam: 2 for the irradiance, and 2 as a margin."""
 RIM_FRESNEL_ZONES = 10
 """A plane wave's rim is left out if the next window lies this many times √(λz) inside its shadow. The wave from a
 straight edge has fallen to 1/(2π·10), or 1.6 %, of the direct wave's amplitude there."""
@@ -183,7 +185,9 @@ class PathStops:
                 return NextStop(step=step, edge_density=stop.edge_density)
             for scatterer in scatterers:
                 passed = self._band_within_rim(step, scatterer)
-                error = self._error_without_rim(passed, scatterer, cutting)
+                error = self._error_without_rim(passed, scatterer, cutting) or self._rescattered(
+                    step, passed, scatterer
+                )
                 if error is not None:
                     self.rim_errors[stop.part] = error
                     lit_fraction = float(scattered_fraction(scatterer.edge_density, passed).max())
@@ -242,6 +246,16 @@ class PathStops:
         stands_alone = leaves_the_beam(scatterer.to_detector, source.box.half, passed)
         error = float(max(*blur * goes_on, sum(lost * (goes_on & is_detected & stands_alone))))
         return error if error > allowed else None
+
+    def _rescattered(self, step: int, passed: np.ndarray, scatterer: Scatterer) -> float | None:
+        """The error in the bulk of the beam, if a rim just outside an edge's shadow is left out; None if it is allowed.
+
+        At the frequency F, the edge's wave has the amplitude 1/(2πF√(λB)) on the rim, and adds up over 1/(2πF).
+        """
+        b = largest_per_axis(ray_matrix(self.steps[scatterer.step : step])[:2, 2:])
+        zone = np.sqrt(self.wavelength * np.maximum(b, NO_LENGTH))
+        error = RESCATTERED * float(np.max(scatterer.edge_density / ((math.tau * passed) ** 2 * zone)))
+        return error if error > RIM_SHARE * self.settings.edge_accuracy else None
 
 
 def _forms_image(matrix: np.ndarray) -> bool:

@@ -28,10 +28,10 @@ from wavesim.propagate.ray_system import RaySystem, lattice
 from wavesim.propagate.stops import RIM_SHARE, PathStops, Scatterer
 from wavesim.propagate.transforms import roll_off
 
-SOFTEST, HARDEST = 0.1, 0.003
+SOFTEST, HARDEST = 0.1, 0.001
 """P falls from 1 to 0 between 1 − s and 1 + s times a rim's radius. The less s is, the farther its image rings."""
-MISJUDGED_PER_SOFTNESS = 0.1
-"""Times s: the η of such a step, if it falls on a peak of the spectrum."""
+MISJUDGED_PER_SOFTNESS = 0.25
+"""Times s: the η of such a step. It is 0.1 if the step falls on a peak of the spectrum, and the rest is a margin."""
 FRESNEL_SHARE = 0.1
 """Of √(λB), which adds to a pencil. The far rings of an image, which hold 1/π² of that share, have the wrong phase."""
 EVEN_SPREAD, GAUSSIAN_SPREAD = 0.58, 0.17
