@@ -144,10 +144,11 @@ def _next_hop(
             steps = pupils.as_rims(stops, step, None if beyond is None else beyond.step)
             system = AbcdSystem(steps, plane.arriving.curvature, stops.wavelength)
             filtered = dataclasses.replace(toward(beyond), system=system, softness=pupils.softness)  # type: ignore[call-arg]
-            with contextlib.suppress(NoSingleRay):
-                plan = filtered.plan()
-                if plan is None or _pays(plan, pupils.count > 1 or stops.prefers_pupils, stops.settings):
-                    return filtered, plan, beyond
+            if pupils.end_near_an_image(system):
+                with contextlib.suppress(NoSingleRay):
+                    plan = filtered.plan()
+                    if plan is None or _pays(plan, pupils.count > 1 or stops.prefers_pupils, stops.settings):
+                        return filtered, plan, beyond
     plane = toward(following)
     return plane, plane.plan(), following
 

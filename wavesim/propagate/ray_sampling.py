@@ -27,9 +27,12 @@ from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, detector_grid
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 from wavesim.propagate.vignetting import pupil, pupil_box
+from wavesim.runtime.settings import EDGE_ALLOWANCE
 
 SUM_SHARE = 0.3
 """Of the error allowed: that of the sum itself. It adds in quadrature to the larger shares of the band and the rims."""
+BRIGHT_EDGE = 0.3
+"""The relative amplitude on edges from which they have all of their allowance."""
 SERIES_SHARE = 0.3
 """Of that: the size of the last terms of Φ. Those that follow are several times smaller."""
 ZONES = 3
@@ -98,8 +101,13 @@ class RayPlane(StopPlane):
 
     @property
     def _error(self) -> float:
-        settings = self.settings
-        return SUM_SHARE * (settings.edge_accuracy if self._has_lit_edges.any() else settings.accuracy)
+        """That allowed in the sum. Edges in the faint wings of a smooth beam earn only part of their allowance."""
+        on_edges = math.sqrt(np.max(self._seen_edge_density * self.opening.half))
+        return (
+            SUM_SHARE
+            * self.settings.accuracy
+            * float(np.clip(EDGE_ALLOWANCE * on_edges / BRIGHT_EDGE, 1, EDGE_ALLOWANCE))
+        )
 
     # The band
 

@@ -25,7 +25,7 @@ from wavesim.optics.steps import Step, Stop
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
 from wavesim.propagate.edges import image_error
 from wavesim.propagate.ray_system import RaySystem, lattice
-from wavesim.propagate.stops import RIM_SHARE, PathStops, Scatterer
+from wavesim.propagate.stops import RIM_SHARE, WIDE_OPEN, PathStops, Scatterer
 from wavesim.propagate.transforms import roll_off
 
 SOFTEST, HARDEST = 0.1, 0.001
@@ -38,6 +38,8 @@ EVEN_SPREAD, GAUSSIAN_SPREAD = 0.58, 0.17
 """The RMS width of the light over the half-width of its window: 1/√3 behind edges, and about 1/6 for a laser's beam."""
 FAINT_EDGES = 0.01
 """Edge density times half-width, which is twice the relative irradiance there. Below it, the light is a laser's."""
+MOST_DEFOCUS = 0.1
+"""Of the distance to the pupil."""
 RAYS_ACROSS = 41
 """Along each axis. How far out a ray meets a rim is nearly linear in its slope, and is interpolated between them."""
 SEARCHED_SLOPES, DARK = 200, 1e-3
@@ -53,6 +55,12 @@ class Pupils(NamedTuple):
     """Of their parts."""
     softness: float
     """s."""
+    distance: float
+    """The largest B from the plane to one of them, in m."""
+
+    def end_near_an_image(self, hop: AbcdSystem) -> bool:
+        """Whether a hop through them does. Nearer to a focus, each plane wave has a caustic of its own."""
+        return not hop.ends_at_focus and bool(np.abs(inverse(hop.a) @ hop.b).max() < MOST_DEFOCUS * self.distance)
 
     def as_rims(self, stops: PathStops, start: int, end: int | None) -> list[Step]:
         """The steps of the hop, with each of these openings marked as a rim, which a `RaySystem` heeds."""
@@ -73,16 +81,17 @@ def pupils_after(stops: PathStops, last: int, scatterers: list[Scatterer], bulk_
         bulk_band: That of its light, hard edges aside, in cycles/m.
     """
     here = scatterers[-1]
-    if here.to_detector.ends_at_focus:
-        return None
     edge_density = np.max([one.edge_density for one in scatterers], axis=0)
+    has_edges = edge_density * here.source.box.half > FAINT_EDGES
+    if here.to_detector.ends_at_focus or not has_edges.any():
+        return None
     defocus = largest_per_axis(inverse(here.to_detector.a) @ here.to_detector.b)
     allowed = RIM_SHARE * stops.settings.edge_accuracy
     found, parts, softness = None, set(), SOFTEST
     for step, stop in stops.at.items():
         if step <= last:
             continue
-        if type(stop.aperture) not in (Circle, Rectangle):
+        if type(stop.aperture) not in (Circle, Rectangle) or stop.aperture is WIDE_OPEN:
             break
         system = AbcdSystem(stops.steps[here.step : step], here.source.curvature, stops.wavelength)
         a, b, radius = np.abs(system.a), np.abs(system.b), stop.aperture.box.half
@@ -94,16 +103,15 @@ def pupils_after(stops: PathStops, last: int, scatterers: list[Scatterer], bulk_
         without_it = np.where(passed < bulk_band, 1, np.minimum(image_error(edge_density, passed, here.pixel), 1))
 
         zones = np.sqrt(stops.wavelength * defocus) + FRESNEL_SHARE * math.sqrt(stops.wavelength * b.max())
-        along_the_rim = (
-            pencil * np.where(edge_density * here.source.box.half > FAINT_EDGES, EVEN_SPREAD, GAUSSIAN_SPREAD)
-        )[::-1]
+        along_the_rim = (pencil * np.where(has_edges, EVEN_SPREAD, GAUSSIAN_SPREAD))[::-1]
         misjudged = (pencil + stretch * zones + along_the_rim**2) / 2  # a round rim curves away by y²/2R
         spare = np.where(without_it > allowed, (allowed / np.maximum(without_it, allowed)) ** 2 - misjudged, 1)
         softness = min(softness, float(spare.min()) / MISJUDGED_PER_SOFTNESS)
         if softness < HARDEST:
             break
         parts.add(stop.part)
-        found = Pupils(last=step, count=len(parts), softness=softness)
+        distance = max(float(b.max()), found.distance if found else 0.0)
+        found = Pupils(last=step, count=len(parts), softness=softness, distance=distance)
     return found
 
 
