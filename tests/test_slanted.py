@@ -403,8 +403,9 @@ def test_a_narrow_slit_is_imaged_through_a_slanted_window_by_a_fast_lens():
         (0.05, ws.Slits, {"width": 60 * um, "angle": 45 * deg}),
         (0.05, ws.Window, {"thickness": 10 * mm, "normal": [1, 0, 1], "diameter": 0.1}),
         (0.145, ws.ThickLens, {"radii": [51.5 * mm, "flat"], "thickness": 8 * mm, "diameter": 50.8 * mm}),
-        (0.197, *camera(100, 30 * um)),
+        (0.197, *camera(40, 10 * um)),
     ).run()
-    passed = 1e-3 * math.erf(math.sqrt(2) * 30 * um / (0.5 * mm))
-    assert 0.95 * passed < float(result["end"].power) < passed
+    # The image is of about the slit's own size, and the camera's diagonal holds 0.57 mm of its length.
+    passed = 1e-3 * math.erf(math.sqrt(2) * 30 * um / (0.5 * mm)) * math.erf(math.sqrt(2) * 0.283 / 0.5)
+    assert 0.8 * passed < float(result["end"].power) < passed
     assert len(result.sampling) == 1

@@ -56,6 +56,9 @@ class Case(NamedTuple):
             name: {**part, "corrected_for": "infinity"} if "focal_length" in part else part
             for name, part in self.setup.parts.items()
         }
+        for name, part in parts.items():  # wavesim asks for the unit of a diameter of metres
+            if part.get("diameter", 0) > 1:
+                parts[name] = {**part, "diameter": f"{float(part['diameter'])!r} m"}
         return ws.Bench(parts, title=f"Random bench {self.seed}", description=self.description)
 
 

@@ -111,7 +111,7 @@ def plan_planes(stops: PathStops, step: int, arriving: Support, target: Target, 
             settings=stops.settings,
         )
         if isinstance(plane, RayPlane):
-            plane.keeps_phase = target.keeps_phase
+            plane.keeps_phase, plane.has_hard_edges = target.keeps_phase, stops.starts_with_hard_edges
         plane, plan, following = _next_hop(plane, stops, step, last, scatterers if with_rims else [])
         if plan is None:
             return []

@@ -27,12 +27,9 @@ from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, detector_grid
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 from wavesim.propagate.vignetting import pupil, pupil_box
-from wavesim.runtime.settings import EDGE_ALLOWANCE
 
 SUM_SHARE = 0.3
 """Of the error allowed: that of the sum itself. It adds in quadrature to the larger shares of the band and the rims."""
-BRIGHT_EDGE = 0.3
-"""The relative amplitude on edges from which they have all of their allowance."""
 SERIES_SHARE = 0.3
 """Of that: the size of the last terms of Φ. Those that follow are several times smaller."""
 ZONES = 3
@@ -87,6 +84,8 @@ class RayPlane(StopPlane):
 
     keeps_phase: bool = True
     """False if only the irradiance at the end of this hop is wanted."""
+    has_hard_edges: bool = False
+    """Whether the path surely has them. Those of later stops may lie in light that is only feared to be there."""
     softness: float | None = None
     """If set, the rims on the way are a pupil: see vignetting.py. Axes with lit edges must then take the spectrum."""
 
@@ -101,13 +100,7 @@ class RayPlane(StopPlane):
 
     @property
     def _error(self) -> float:
-        """That allowed in the sum. Edges in the faint wings of a smooth beam earn only part of their allowance."""
-        on_edges = math.sqrt(np.max(self._seen_edge_density * self.opening.half))
-        return (
-            SUM_SHARE
-            * self.settings.accuracy
-            * float(np.clip(EDGE_ALLOWANCE * on_edges / BRIGHT_EDGE, 1, EDGE_ALLOWANCE))
-        )
+        return SUM_SHARE * (self.settings.edge_accuracy if self.has_hard_edges else self.settings.accuracy)
 
     # The band
 

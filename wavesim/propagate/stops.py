@@ -34,6 +34,8 @@ LOST_POWER_WEIGHT = 4
 is not derived."""
 RESCATTERED = 4
 """Times the relative amplitude that a rim scatters back into the beam: 2 for the irradiance, and 2 as a margin."""
+BRIGHT_EDGE = 0.1
+"""A relative amplitude. Light that is fainter on its edges is nearly smooth."""
 RIM_FRESNEL_ZONES = 10
 """A plane wave's rim is left out if the next window lies this many times √(λz) inside its shadow. The wave from a
 straight edge has fallen to 1/(2π·10), or 1.6 %, of the direct wave's amplitude there."""
@@ -130,6 +132,12 @@ class PathStops:
             del self.at[max(self.at)]
         self.prefers_pupils = False
         self.rim_errors: dict[str, float] = {}
+
+    @property
+    def starts_with_hard_edges(self) -> bool:
+        """Whether the first stop that cuts the beam has bright light on its edges. Only there is that light known."""
+        step = self._next_cutting(after=-1)
+        return step is not None and self.at[step].has_lit_edges(BRIGHT_EDGE)
 
     def sample_at_lenses(self) -> None:
         """Make each lens a sampled plane, as if it had an opening too wide to cut anything."""
