@@ -142,8 +142,11 @@ def _next_hop(
         if pupils and pupils.last >= following.step:
             beyond = stops.following(pupils.last, scatterers)
             steps = pupils.as_rims(stops, step, None if beyond is None else beyond.step)
-            system = AbcdSystem(steps, plane.arriving.curvature, stops.wavelength)
-            filtered = dataclasses.replace(toward(beyond), system=system, softness=pupils.softness)  # type: ignore[call-arg]
+            arriving, making_up = pupils.refocused(plane.arriving, plane.opening, stops.wavelength)
+            system = AbcdSystem(steps, arriving.curvature, stops.wavelength)
+            filtered = dataclasses.replace(toward(beyond), arriving=arriving, system=system)
+            assert isinstance(filtered, RayPlane)
+            filtered.softness, filtered.making_up = pupils.softness, making_up
             if pupils.end_near_an_image(system):
                 with contextlib.suppress(NoSingleRay):
                     plan = filtered.plan()

@@ -23,7 +23,7 @@ from wavesim.optics.gaussian import root_of_determinant
 from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.propagate.banded import interpolation_matrix
 from wavesim.propagate.characteristic import Characteristic
-from wavesim.propagate.profiles import SampledProfile, Support
+from wavesim.propagate.profiles import SampledProfile, Support, times_carrier
 from wavesim.propagate.ray_kernel import MOST_TERMS, Kernel
 from wavesim.propagate.ray_output import RayOutput
 from wavesim.propagate.ray_system import RaySystem
@@ -59,6 +59,7 @@ class RayIntegral:
         bandwidth: That of the output's light, in cycles/m. `output` may state a wider one, for the sake of grids.
         own_grid: That on which the output is found, before it is interpolated.
         pupil: If set, it gives a factor on ũ for the grid of s. See vignetting.py.
+        making_up: If set, a carrier by which the input is multiplied first.
         left_out: After `apply`: the relative error that the kernel's terms left.
     """
 
@@ -83,6 +84,7 @@ class RayIntegral:
         self.own_grid = arriving.grid
         self.shape = arriving.grid[1].size, arriving.grid[0].size
         self.pupil: Callable[[Grid], np.ndarray] | None = None
+        self.making_up: Support | None = None
         self.left_out = 0.0
         self._constant = constant
         self._spectra = spectra
@@ -137,8 +139,7 @@ class RayIntegral:
     def transformed(self, values: Array, grid: Grid, backend: Backend, transposed: bool = False) -> Array:
         """c·ũ·d²s/λ, from u on `grid`; or the transpose of that map."""
         factor = self._constant
-        if transposed:
-            values = self._vignetted(values, grid, backend)
+        values = self._vignetted(values, grid, backend) if transposed else self._made_up(values, grid, backend)
         for axis, spectrum in enumerate(self._spectra):
             positions = grid[axis]
             if spectrum is None:
@@ -151,7 +152,12 @@ class RayIntegral:
             else:
                 values = fourier_sum(values, np.ones(positions.size, complex), positions, frequencies, axis, backend)
                 values = values * backend.along(weights, axis)
-        return (values if transposed else self._vignetted(values, grid, backend)) * complex(factor)
+        values = self._made_up(values, grid, backend) if transposed else self._vignetted(values, grid, backend)
+        return values * complex(factor)
+
+    def _made_up(self, values: Array, grid: Grid, backend: Backend) -> Array:
+        carrier = self.making_up
+        return values if carrier is None else times_carrier(values, grid, carrier, self._wavelength, backend)
 
     def _vignetted(self, spectrum: Array, grid: Grid, backend: Backend) -> Array:
         return spectrum if self.pupil is None else spectrum * backend.put(self.pupil(self._s_grid(grid)), backend.real)

@@ -20,6 +20,7 @@ from wavesim.optics.steps import Stop
 from wavesim.propagate.abcd import NEARLY_SINGULAR, NO_LENGTH
 from wavesim.propagate.characteristic import Characteristic, NoSingleRay
 from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_out_of_focus, image_error
+from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
 from wavesim.propagate.ray_kernel import MOST_TERMS
 from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
@@ -88,6 +89,8 @@ class RayPlane(StopPlane):
     """Whether the path surely has them. Those of later stops may lie in light that is only feared to be there."""
     softness: float | None = None
     """If set, the rims on the way are a pupil: see vignetting.py. Axes with lit edges must then take the spectrum."""
+    making_up: Support | None = None
+    """If the carrier was changed for that: the one that the envelope gains."""
 
     @functools.cached_property
     def _rays(self) -> RaySystem:
@@ -229,6 +232,7 @@ class RayPlane(StopPlane):
                 continue
             assert isinstance(plan.integral, RayIntegral)
             if self.softness:
+                plan.integral.making_up = self.making_up
                 plan.integral.pupil = functools.partial(pupil, self._rays, self.softness, direct, _central(reach))
             work = plan.integral.largest_array(plan.grid, plan.integral.own_grid)
             if FEW_SAMPLES < work < self._budget(math.inf):

@@ -6,8 +6,9 @@ or does not:
     ũ(q) → P(q)·ũ(q)
 
 P is the pupil function (Goodman, Introduction to Fourier Optics, chapter 6), found from the rays that leave the middle
-of the small opening. That saves sampling the field across each wide one. It misjudges the light within a pencil's width
-of a rim. If that is the share η of what the rim cuts, the error is √η times that of leaving the rim out.
+of the small opening. That saves sampling the field across each wide one. The spectrum is taken about a spherical wave
+that comes to a point on the narrowest of them, so that its pencils have no width there. At any other rim, the light
+within a pencil's width is misjudged. If that is the share η of all the power, a frame errs by √(2η), in fringes.
 """
 
 import dataclasses
@@ -23,17 +24,22 @@ from wavesim.optics.grid import Box, Grid
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.steps import Step, Stop
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
-from wavesim.propagate.edges import image_error
+from wavesim.propagate.edges import scattered_fraction
+from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import RaySystem, lattice
-from wavesim.propagate.stops import RIM_SHARE, WIDE_OPEN, PathStops, Scatterer
+from wavesim.propagate.stops import WIDE_OPEN, PathStops, Scatterer
 from wavesim.propagate.transforms import roll_off
 
 SOFTEST, HARDEST = 0.1, 0.001
 """P falls from 1 to 0 between 1 − s and 1 + s times a rim's radius. The less s is, the farther its image rings."""
 MISJUDGED_PER_SOFTNESS = 0.25
 """Times s: the η of such a step. It is 0.1 if the step falls on a peak of the spectrum, and the rest is a margin."""
-FRESNEL_SHARE = 0.1
-"""Of √(λB), which adds to a pencil. The far rings of an image, which hold 1/π² of that share, have the wrong phase."""
+PUPIL_SHARE = 0.7
+"""Of `edge_accuracy`."""
+BEHIND_THE_NARROWEST = 1.3
+"""A rim that passes so many times the band of the narrowest gets no light, if that one is not far off centre."""
+MOST_ADDED_BAND = 0.5
+"""Of the band that the pupil passes: what the spherical wave may add to the envelope's."""
 EVEN_SPREAD, GAUSSIAN_SPREAD = 0.58, 0.17
 """The RMS width of the light over the half-width of its window: 1/√3 behind edges, and about 1/6 for a laser's beam."""
 FAINT_EDGES = 0.01
@@ -57,6 +63,22 @@ class Pupils(NamedTuple):
     """s."""
     distance: float
     """The largest B from the plane to one of them, in m."""
+    curvature: np.ndarray
+    """What the carrier gains, so that it comes to a point on the narrowest; 2 × 2, in 1/m."""
+
+    def refocused(self, arriving: Support, opening: Box, wavelength: float) -> tuple[Support, Support]:
+        """The arriving light with that carrier; and the carrier by which its envelope is multiplied to make up."""
+        slope, extra = (
+            self.curvature @ (arriving.centre - opening.centre),
+            np.abs(self.curvature) @ opening.half / wavelength,
+        )
+        gained = arriving._replace(
+            curvature=arriving.curvature + self.curvature,
+            slope=arriving.slope + slope,
+            bandwidth=arriving.bandwidth + extra,
+            bulk_bandwidth=arriving.bulk_bandwidth + extra,
+        )
+        return gained, arriving._replace(curvature=-self.curvature, slope=-slope)
 
     def end_near_an_image(self, hop: AbcdSystem) -> bool:
         """Whether a hop through them does. Nearer to a focus, each plane wave has a caustic of its own."""
@@ -82,37 +104,74 @@ def pupils_after(stops: PathStops, last: int, scatterers: list[Scatterer], bulk_
     """
     here = scatterers[-1]
     edge_density = np.max([one.edge_density for one in scatterers], axis=0)
-    has_edges = edge_density * here.source.box.half > FAINT_EDGES
-    if here.to_detector.ends_at_focus or not has_edges.any():
+    if here.to_detector.ends_at_focus or np.all(edge_density * here.source.box.half < FAINT_EDGES):
+        return None
+    rims: list[_Rim] = []
+    for step, stop in stops.at.items():
+        if step > last:
+            if type(stop.aperture) not in (Circle, Rectangle) or stop.aperture is WIDE_OPEN:
+                break
+            rims.append(
+                _Rim(step, stop, AbcdSystem(stops.steps[here.step : step], here.source.curvature, stops.wavelength))
+            )
+    allowed = PUPIL_SHARE * stops.settings.edge_accuracy
+    for count in range(len(rims), 0, -1):
+        if found := _as_pupils(rims[:count], here._replace(edge_density=edge_density), bulk_band, allowed):
+            return found
+    return None
+
+
+class _Rim(NamedTuple):
+    """A wide opening, as the small one sees it. Pairs are along the small one's axes."""
+
+    step: int
+    stop: Stop
+    system: AbcdSystem
+
+    def per_radius(self, block: np.ndarray) -> np.ndarray:
+        """How far a unit position or slope moves a ray there, in radii."""
+        return np.maximum(np.hypot(*(block / self.stop.aperture.box.half[:, None])), NO_LENGTH)
+
+    def passed(self, source: Support) -> np.ndarray:
+        """The spatial frequency up to which it passes light from the middle of the small opening, on its near side."""
+        off_centre = (self.system.central_ray(source)[0] + self.stop.offset) / self.stop.aperture.box.half
+        return max(1 - math.hypot(*off_centre), NO_LENGTH) / (self.system.wavelength * self.per_radius(self.system.b))
+
+
+def _as_pupils(rims: list[_Rim], here: Scatterer, bulk_band: np.ndarray, allowed: float) -> Pupils | None:
+    """None if they would err by more than is allowed."""
+    half, wavelength = here.source.box.half, here.to_detector.wavelength
+    has_edges = here.edge_density * half >= FAINT_EDGES
+    narrowest = min(rims, key=lambda rim: rim.passed(here.source)[has_edges].min())
+    least = narrowest.passed(here.source)
+    curvature = -np.diag((narrowest.system.inverse_b @ narrowest.system.a).diagonal() * has_edges)
+    if np.any(np.abs(curvature) @ half > MOST_ADDED_BAND * wavelength * least):
         return None
     defocus = largest_per_axis(inverse(here.to_detector.a) @ here.to_detector.b)
-    allowed = RIM_SHARE * stops.settings.edge_accuracy
-    found, parts, softness = None, set(), SOFTEST
-    for step, stop in stops.at.items():
-        if step <= last:
-            continue
-        if type(stop.aperture) not in (Circle, Rectangle) or stop.aperture is WIDE_OPEN:
-            break
-        system = AbcdSystem(stops.steps[here.step : step], here.source.curvature, stops.wavelength)
-        a, b, radius = np.abs(system.a), np.abs(system.b), stop.aperture.box.half
-        # Across each of this plane's axes in turn: the rim is met that way, whichever of its own axes that is.
-        stretch, flight = np.hypot(*(a / radius[:, None])), np.maximum(np.hypot(*(b / radius[:, None])), NO_LENGTH)
-        off_centre = math.hypot(*(system.central_ray(here.source)[0] + stop.offset) / radius)
-        pencil = stretch * here.source.box.half
-        passed = np.maximum(1 - off_centre - pencil, NO_LENGTH) / (stops.wavelength * flight)
-        without_it = np.where(passed < bulk_band, 1, np.minimum(image_error(edge_density, passed, here.pixel), 1))
 
-        zones = np.sqrt(stops.wavelength * defocus) + FRESNEL_SHARE * math.sqrt(stops.wavelength * b.max())
+    softness = SOFTEST
+    for rim in rims:
+        a, b = rim.system.a, rim.system.b
+        pencil, passed = rim.per_radius(a + b @ curvature) * half, rim.passed(here.source)
+        if np.any(passed * (1 - rim.per_radius(a) * half) < bulk_band):
+            return None
+        is_lit = has_edges & (passed * (1 - pencil) < BEHIND_THE_NARROWEST * least)
         along_the_rim = (pencil * np.where(has_edges, EVEN_SPREAD, GAUSSIAN_SPREAD))[::-1]
-        misjudged = (pencil + stretch * zones + along_the_rim**2) / 2  # a round rim curves away by y²/2R
-        spare = np.where(without_it > allowed, (allowed / np.maximum(without_it, allowed)) ** 2 - misjudged, 1)
-        softness = min(softness, float(spare.min()) / MISJUDGED_PER_SOFTNESS)
-        if softness < HARDEST:
-            break
-        parts.add(stop.part)
-        distance = max(float(b.max()), found.distance if found else 0.0)
-        found = Pupils(last=step, count=len(parts), softness=softness, distance=distance)
-    return found
+        blur = rim.per_radius(a) * np.sqrt(wavelength * defocus)
+        misjudged = pencil + (blur + along_the_rim**2) / 2  # a round rim curves away by y²/2R
+        # The edge density is twice that of even light, which gives the 2 in √(2η). Pixels average the fringes.
+        fringes = scattered_fraction(here.edge_density, passed) / np.maximum(math.pi * passed * here.pixel, 1) ** 2
+        for axis in np.flatnonzero(is_lit):
+            softness = min(softness, float(allowed**2 / fringes[axis] - misjudged[axis]) / MISJUDGED_PER_SOFTNESS)
+    if softness < HARDEST:
+        return None
+    return Pupils(
+        last=rims[-1].step,
+        count=len({rim.stop.part for rim in rims}),
+        softness=softness,
+        distance=max(float(np.abs(rim.system.b).max()) for rim in rims),
+        curvature=curvature,
+    )
 
 
 def pupil(system: RaySystem, softness: float, direct: np.ndarray, central: np.ndarray, s_grid: Grid) -> np.ndarray:
