@@ -150,7 +150,7 @@ def _next_hop(
             if pupils.end_near_an_image(system):
                 with contextlib.suppress(NoSingleRay):
                     plan = filtered.plan()
-                    if plan is None or _pays(plan, pupils.count > 1 or stops.prefers_pupils, stops.settings):
+                    if plan is None or _pays(plan, pupils.parts > 1 or stops.prefers_pupils, stops.settings):
                         return filtered, plan, beyond
     plane = toward(following)
     return plane, plane.plan(), following

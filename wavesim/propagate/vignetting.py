@@ -36,8 +36,8 @@ MISJUDGED_PER_SOFTNESS = 0.25
 """Times s: the η of such a step. It is 0.1 if the step falls on a peak of the spectrum, and the rest is a margin."""
 PUPIL_SHARE = 0.7
 """Of `edge_accuracy`."""
-BEHIND_THE_NARROWEST = 1.3
-"""A rim that passes so many times the band of the narrowest gets no light, if that one is not far off centre."""
+BEHIND_THE_NARROWEST = 1.05
+"""A rim that passes so many times the band of the narrowest gets no light."""
 MOST_ADDED_BAND = 0.5
 """Of the band that the pupil passes: what the spherical wave may add to the envelope's."""
 EVEN_SPREAD, GAUSSIAN_SPREAD = 0.58, 0.17
@@ -57,8 +57,8 @@ class Pupils(NamedTuple):
 
     last: int
     """The step of the last of them."""
-    count: int
-    """Of their parts."""
+    parts: int
+    """How many they belong to."""
     softness: float
     """s."""
     distance: float
@@ -132,10 +132,12 @@ class _Rim(NamedTuple):
         """How far a unit position or slope moves a ray there, in radii."""
         return np.maximum(np.hypot(*(block / self.stop.aperture.box.half[:, None])), NO_LENGTH)
 
-    def passed(self, source: Support) -> np.ndarray:
-        """The spatial frequency up to which it passes light from the middle of the small opening, on its near side."""
+    def passed(self, source: Support, side: int = -1) -> np.ndarray:
+        """The band that it passes from the middle of the small opening: on its near side, or on its far one (+1)."""
         off_centre = (self.system.central_ray(source)[0] + self.stop.offset) / self.stop.aperture.box.half
-        return max(1 - math.hypot(*off_centre), NO_LENGTH) / (self.system.wavelength * self.per_radius(self.system.b))
+        return max(1 + side * math.hypot(*off_centre), NO_LENGTH) / (
+            self.system.wavelength * self.per_radius(self.system.b)
+        )
 
 
 def _as_pupils(rims: list[_Rim], here: Scatterer, bulk_band: np.ndarray, allowed: float) -> Pupils | None:
@@ -155,7 +157,7 @@ def _as_pupils(rims: list[_Rim], here: Scatterer, bulk_band: np.ndarray, allowed
         pencil, passed = rim.per_radius(a + b @ curvature) * half, rim.passed(here.source)
         if np.any(passed * (1 - rim.per_radius(a) * half) < bulk_band):
             return None
-        is_lit = has_edges & (passed * (1 - pencil) < BEHIND_THE_NARROWEST * least)
+        is_lit = has_edges & (passed * (1 - pencil) < BEHIND_THE_NARROWEST * narrowest.passed(here.source, +1))
         along_the_rim = (pencil * np.where(has_edges, EVEN_SPREAD, GAUSSIAN_SPREAD))[::-1]
         blur = rim.per_radius(a) * np.sqrt(wavelength * defocus)
         misjudged = pencil + (blur + along_the_rim**2) / 2  # a round rim curves away by y²/2R
@@ -167,7 +169,7 @@ def _as_pupils(rims: list[_Rim], here: Scatterer, bulk_band: np.ndarray, allowed
         return None
     return Pupils(
         last=rims[-1].step,
-        count=len({rim.stop.part for rim in rims}),
+        parts=len({rim.stop.part for rim in rims}),
         softness=softness,
         distance=max(float(np.abs(rim.system.b).max()) for rim in rims),
         curvature=curvature,
