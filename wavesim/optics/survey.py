@@ -21,6 +21,8 @@ from wavesim.optics.grid import Axis, Box, Grid
 from wavesim.optics.lighting import Lighting
 from wavesim.optics.spectra import Jumps, Tail, band_holding, equivalent_edges
 
+LINES_FOR_ENDS = 3
+"""Along each axis, in the search for the true ends of an opening."""
 MAIN_SCAN, WIDE_SCAN, CLOSE_SCAN = 1024, 512, 192
 """Points across the bulk of the light, across all of it, and across each of the boxes that close in on a centre."""
 CLOSING_IN = 4
@@ -143,6 +145,7 @@ def survey(function: Function, light: Lighting, wavelength: float, search: bool 
     if not any(openings):
         return None
     support = Box.holding([opening for opening in openings if opening])
+    support = _with_thin_lines(function, support, light.lit, wavelength, opaque_below)
     box = support & light.lit
     area = _padded(box) & light.lit
     if np.any(area.half < light.lit.half / 2):
@@ -213,6 +216,23 @@ def _open_box(grid: Grid, is_open: np.ndarray) -> Box | None:
     # A straight edge lies within one step of the last open point. The tip of a corner may lie farther.
     spare_x, spare_y = 3 * x.step, 3 * y.step
     return Box(columns[0] - spare_x, rows[0] - spare_y, columns[-1] + spare_x, rows[-1] + spare_y)
+
+
+def _with_thin_lines(function: Function, support: Box, lit: Box, wavelength: float, opaque_below: float) -> Box:
+    """The support, with the openings beside it that a few fine lines cross.
+
+    A scan that keeps step with a grating falls between its bars for a long way, and so can miss its ends.
+    """
+    low, high, within = support.low, support.high, support & lit
+    for axis in range(2):
+        if within.empty or within.half[axis] >= lit.half[axis]:
+            continue
+        count = min(math.ceil(SAMPLES_PER_WAVELENGTH * 2 * lit.half[axis] / wavelength), LINE_SAMPLES[1])
+        along, across = lit.pixels(count)[axis], within.pixels(LINES_FOR_ENDS)[1 - axis]
+        x, y = (along, across) if axis == 0 else (across, along)
+        if found := _open_box((x, y), np.abs(_layers(function, x.points, y.points)).max(axis=0) > opaque_below):
+            low[axis], high[axis] = min(low[axis], found.low[axis]), max(high[axis], found.high[axis])
+    return Box.between(low, high)
 
 
 def _is_in_bulk(power: np.ndarray) -> np.ndarray:

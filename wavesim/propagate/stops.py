@@ -193,7 +193,7 @@ class PathStops:
                 return NextStop(step=step, edge_density=stop.edge_density)
             for scatterer in scatterers:
                 passed = self._band_within_rim(step, scatterer)
-                error = self._error_without_rim(passed, scatterer, cutting) or self._rescattered(
+                error = self._error_without_rim(step, passed, scatterer, cutting) or self._rescattered(
                     step, passed, scatterer
                 )
                 if error is not None:
@@ -238,7 +238,9 @@ class PathStops:
         bulk = scatterer.source.bulk_bandwidth + BULK_BANDWIDTH * scatterer.edge_density
         return bulk + gap / (self.wavelength * np.maximum(b, NO_LENGTH))
 
-    def _error_without_rim(self, passed: np.ndarray, scatterer: Scatterer, cutting: int | None) -> float | None:
+    def _error_without_rim(
+        self, step: int, passed: np.ndarray, scatterer: Scatterer, cutting: int | None
+    ) -> float | None:
         """The error of keeping a scatterer's light beyond the band `passed`; None if it is within what is allowed."""
         allowed = RIM_SHARE * self.settings.edge_accuracy
         source = scatterer.source
@@ -249,11 +251,20 @@ class PathStops:
 
         # Light that the next stop would take anyway, or that would miss the detector, is not the rim's to cut.
         to_next_stop = AbcdSystem(self.steps[scatterer.step : cutting], source.curvature, self.wavelength)
-        goes_on = passed < to_next_stop.reaching_band(source, self.window(cutting))
+        goes_on = np.minimum(passed, self._band_from_nearest_edge(step, scatterer)) < to_next_stop.reaching_band(
+            source, self.window(cutting)
+        )
         is_detected = passed < scatterer.to_detector.reaching_band(source, self.detector)
         stands_alone = leaves_the_beam(scatterer.to_detector, source.box.half, passed)
         error = float(max(*blur * goes_on, sum(lost * (goes_on & is_detected & stands_alone))))
         return error if error > allowed else None
+
+    def _band_from_nearest_edge(self, step: int, scatterer: Scatterer) -> np.ndarray:
+        """The spatial frequency at which light from the scatterer's own border first meets a rim."""
+        source, rim = scatterer.source, self.at[step].box
+        system = AbcdSystem(self.steps[scatterer.step : step], source.curvature, self.wavelength)
+        gap = rim.half - np.abs(rim.centre - system.central_ray(source)[0]) - np.abs(system.a) @ source.box.half
+        return np.maximum(gap, 0) / (self.wavelength * np.maximum(largest_per_axis(system.b), NO_LENGTH))
 
     def _rescattered(self, step: int, passed: np.ndarray, scatterer: Scatterer) -> float | None:
         """The error in the bulk of the beam, if a rim just outside an edge's shadow is left out; None if it is allowed.
