@@ -6,7 +6,7 @@ from validation.random_benches import verdicts
 from validation.random_benches.cases import case
 
 
-@pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213])
+@pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213, 4226])
 def test_a_random_bench_is_within_the_promise(seed):
     verdict = verdicts.judge(case(seed))
     assert verdict.kind == verdicts.RIGHT, str(verdict)

@@ -145,6 +145,17 @@ class Characteristic(NamedTuple):
                 return True
         return False
 
+    def left_out(self, s: np.ndarray, wavelength: float) -> float:
+        """The next term of the expansion in 1/k, about the middle of the window: (∂² ln A/∂s∂r′)/(k·∂²Φ/∂s∂r′).
+
+        It is large if aberrations change the rays' density within a Fresnel zone, as in a direct sum near an image.
+        """
+        of_amplitude, of_path = (
+            np.array([[one.derivative(i).derivative(j).at(s, one.r_box.centre) for j in (2, 3)] for i in (0, 1)])
+            for one in (self.log_amplitude, self.path)
+        )
+        return float(np.abs(np.linalg.eigvals(np.linalg.solve(of_path, of_amplitude))).max()) * wavelength / math.tau
+
     def arriving_slope(self, axis: int) -> Series:
         """p′."""
         return self.path.derivative(2 + axis)

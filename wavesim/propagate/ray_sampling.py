@@ -264,6 +264,8 @@ class RayPlane(StopPlane):
         s_box = _per_axis(direct, Box.around(self.opening.centre, (1 + margin) * self.opening.half), slopes.rolled_off)
         central = _central(reach)
         fit = self._characteristic(direct, s_box, with_margin(box), central)
+        if SUM_SHARE * fit.left_out(np.where(direct, central[:2], central[2:]), wavelength) > self._error:
+            raise NoSingleRay
 
         # t for every pair of ends: the slopes that a direct sum reads, and the points that a spectrum reaches back to.
         s_axes = [np.linspace(*_per_axis(direct, self.opening, slopes.rolled_off).span(axis), 13) for axis in range(2)]
