@@ -16,7 +16,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from wavesim.optics.beam import Beam
 from wavesim.optics.gaussian import Gaussian
@@ -193,7 +192,9 @@ def _fitted(s: np.ndarray, values: np.ndarray, amplitude: np.ndarray, degree: in
     i, j = _powers(degree)
     of_u, of_v = (np.vander(one, degree + 1, increasing=True) for one in (u / width, v / height))
     basis, weight = of_u[:, i] * of_v[:, j], np.sqrt(amplitude)
-    terms = scipy.linalg.lstsq(basis * weight[:, None], values * weight, lapack_driver="gelsy", check_finite=False)[0]
+    # By QR. SciPy's own solver would wake a second pool of BLAS threads, which contends with NumPy's.
+    triangle = np.linalg.qr(np.column_stack([basis, values]) * weight[:, None], mode="r")[: len(i)]
+    terms = np.linalg.solve(triangle[:, :-1], triangle[:, -1])
     coefficients = np.zeros((degree + 1, degree + 1), complex)
     coefficients[i, j] = terms
     return Exponent(coefficients, width, height, shear), basis @ terms - values

@@ -34,6 +34,8 @@ BRIGHT_EDGES = 1
 outshine the light that earlier edges have scattered."""
 SIGMAS_IN_A_BAND = 2
 """A pattern's band, or the bulk's, is taken to be so many standard deviations of its spectrum. An even one has 1.7."""
+SPOT_MARGIN = 1.2
+"""On the standard deviation of a Gaussian spot. `Comparison` finds it so much wider from its few rays."""
 _NO_DETAIL = np.zeros(2)
 
 
@@ -210,7 +212,10 @@ class ParaxialPath:
             if following is not None:
                 receivers.insert(0, self._receiver(following))
             receivers.append(self.target.receiver(len(stops.steps), _NO_DETAIL if following is None else detail))
-            departures, spot = comparison.between(emitter, receivers)
+            if planes and following is planes[0] and (lit := self._surely_paraxial_spot(following.step)):
+                departures, spot = [Departure()], lit
+            else:
+                departures, spot = comparison.between(emitter, receivers)
             worst = Departure(
                 irradiance=max(worst.irradiance, *(one.irradiance for one in departures)),
                 phase=max(worst.phase, departures[-1].phase),
@@ -227,6 +232,13 @@ class ParaxialPath:
             self.settings.engine == "sampled" and self.beam.counted_radius is None
         )  # no grid holds a plane wave
         return 0 if from_source else self.stops.first()
+
+    def _surely_paraxial_spot(self, step: int) -> Box | None:
+        """The source's light at the first sampled plane, if that needs no rays. Those from that plane tell the rest."""
+        arriving = self.beam.first_steps(step)
+        if not (step and is_surely_paraxial(arriving, self.settings.accuracy)):
+            return None
+        return Box.around(np.zeros(2), SPOT_MARGIN * np.sqrt(arriving.gaussian.moments().diagonal()[:2]))
 
     def _receiver(self, planned: PlannedPlane) -> Receiver:
         """If only power is read in the end, it is only power that matters at a plain opening on the way."""
