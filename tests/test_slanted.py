@@ -346,17 +346,19 @@ def test_the_ledger_sees_the_aberrations_of_one_arm():
     assert abs(result.ledger.imbalance) < 3e-3
 
 
-def test_a_small_window_sees_the_rays_that_aberrations_bring_to_it():
-    def on_axis(pixels, pitch):
+def test_a_small_window_sees_the_rays_that_aberrations_bring_to_it(monkeypatch):
+    def at_best_focus():
         bench = line(
             ws.Laser(wavelength=WAVELENGTH, waist=12 * mm),
-            (1 * mm, ws.Iris, {"radius": 5 * mm}),
+            (1 * mm, ws.Iris, {"radius": 7.5 * mm}),
             (1 * mm, ws.ThickLens, {"radii": [25.75 * mm, "flat"], "thickness": 5.34 * mm}),
-            (46.2 * mm, *camera(pixels, pitch)),
+            (45.87 * mm, *camera(3, 0.02 * um)),
         )
-        return float(bench.run()["end"].irradiance.sel(x=0, y=0, method="nearest"))
+        return bench.run()["end"].irradiance
 
-    assert on_axis(3, 0.05 * um) == pytest.approx(on_axis(601, 0.05 * um), rel=5e-3)
+    as_chosen = at_best_focus()
+    monkeypatch.setattr(readout, "needs_real_rays", lambda rays, *_: [True] * len(rays))
+    assert error(as_chosen, at_best_focus()) < 1e-2
 
 
 def test_a_beam_that_is_surely_paraxial_is_near_its_real_rays():

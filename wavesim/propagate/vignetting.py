@@ -16,7 +16,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.interpolate
 
 from wavesim.optics.apertures import Circle, Rectangle
 from wavesim.optics.geometry import inverse
@@ -186,6 +185,8 @@ def pupil(system: RaySystem, softness: float, direct: np.ndarray, central: np.nd
         central: The ray (x, y, qx, qy) that gives each axis the coordinate which s is not.
         s_grid: Positions along a direct axis, and slopes along the other kind.
     """
+    import scipy.interpolate  # it is slow to import, and few runs need it
+
     box = Box.of(s_grid)
     s = lattice(box, RAYS_ACROSS)
     (x, qx), (y, qy) = ((s[i], central[2 + i]) if direct[i] else (central[i], s[i]) for i in range(2))
