@@ -193,7 +193,7 @@ def _fitted(s: np.ndarray, values: np.ndarray, amplitude: np.ndarray, degree: in
     of_u, of_v = (np.vander(one, degree + 1, increasing=True) for one in (u / width, v / height))
     basis, weight = of_u[:, i] * of_v[:, j], np.sqrt(amplitude)
     # By QR. SciPy's own solver would wake a second pool of BLAS threads, which contends with NumPy's.
-    triangle = np.linalg.qr(np.column_stack([basis, values]) * weight[:, None], mode="r")[: len(i)]
+    triangle = np.asarray(np.linalg.qr(np.column_stack([basis, values]) * weight[:, None], mode="r"))[: len(i)]
     terms = np.linalg.solve(triangle[:, :-1], triangle[:, -1])
     coefficients = np.zeros((degree + 1, degree + 1), complex)
     coefficients[i, j] = terms
