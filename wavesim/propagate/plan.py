@@ -163,7 +163,8 @@ def _first_sampled(beam: Beam, settings: Settings) -> tuple[int, Profile | None]
     """
     lenses = [index for index, step in enumerate(beam.steps) if isinstance(step, ThinLens)]
     spaces = [index for index, step in enumerate(beam.steps) if isinstance(step, FreeSpace) and step.n == 1]
-    for step in [index for index in spaces if lenses and index > lenses[-1]][:1]:
+    if behind_lenses := [index for index in spaces if lenses and index > lenses[-1]]:
+        step = behind_lenses[0]
         with contextlib.suppress(NoSingleRay):
             return step, gaussian_along_rays(beam.first_steps(step), EVERYWHERE, settings, True, is_last=False)
     step = _last_paraxial_step(beam, settings.accuracy)

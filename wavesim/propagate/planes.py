@@ -18,8 +18,8 @@ from wavesim.propagate.abcd import AbcdSystem, largest_per_axis
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import Comparison, Departure, Emitter, Receiver, gaussian_departure, is_surely_paraxial
 from wavesim.propagate.profiles import GaussianProfile, Support
-from wavesim.propagate.ray_sampling import FEW_SAMPLES, RayPlane
-from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, StopPlane, detector_grid
+from wavesim.propagate.ray_sampling import RayPlane
+from wavesim.propagate.sampling import SamplingPlan, StopPlane
 from wavesim.propagate.stops import NextStop, PathStops, Scatterer
 from wavesim.propagate.vignetting import pupils_after
 from wavesim.runtime.settings import Settings
@@ -152,17 +152,10 @@ def _next_hop(
             if pupils.end_near_an_image(system):
                 with contextlib.suppress(NoSingleRay):
                     plan = filtered.plan()
-                    if plan is None or _pays(plan, pupils.parts > 1 or stops.prefers_pupils, stops.settings):
+                    if plan is None or filtered.pupil_pays(plan, pupils.parts > 1 or stops.prefers_pupils):
                         return filtered, plan, beyond
     plane = toward(following)
     return plane, plane.plan(), following
-
-
-def _pays(plan: SamplingPlan, is_preferred: bool, settings: Settings) -> bool:
-    """Whether to keep a hop through a pupil. From rim to rim is very dear, but one rim alone is cheap to sample."""
-    samples = plan.integral.largest_array(plan.grid, detector_grid(plan.integral.output))
-    fits = samples * settings.backend.complex_bytes * ARRAYS_ALIVE < settings.memory_limit
-    return fits and (is_preferred or samples < FEW_SAMPLES)
 
 
 class ParaxialPath:

@@ -25,7 +25,7 @@ from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
 from wavesim.propagate.ray_kernel import MOST_TERMS
 from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
-from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, detector_grid
+from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, cost_of
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 from wavesim.propagate.vignetting import pupil, pupil_box
 
@@ -200,13 +200,18 @@ class RayPlane(StopPlane):
                 slopes = self._within_pupil(slopes, reach, self.softness)
             if found := self._quickest_form(reach, slopes):
                 plan, carried = found
-                if plan.integral.largest_array(plan.grid, detector_grid(plan.integral.output)) > self._budget(math.inf):
+                if cost_of(plan.integral, plan.grid) > self._budget(math.inf):
                     too_large = too_large or plan
                     continue
                 return plan if share == 1 and carried is slopes else self._with_loss_stated(plan, carried, band)
         if too_large is None:
             raise NoSingleRay
         return too_large  # it will be refused, with its size
+
+    def pupil_pays(self, plan: SamplingPlan, is_preferred: bool) -> bool:
+        """Whether to keep a hop through a pupil. From rim to rim is very dear, but one rim alone is cheap to sample."""
+        samples = cost_of(plan.integral, plan.grid)
+        return samples < self._budget(math.inf) and (is_preferred or samples < FEW_SAMPLES)
 
     def _reach_of(self, present: Box) -> tuple[Box, Reach | None]:
         """Those of some slopes that pass the rims, and the bounds on their rays that get to the next window."""
@@ -264,7 +269,8 @@ class RayPlane(StopPlane):
         s_box = _per_axis(direct, Box.around(self.opening.centre, (1 + margin) * self.opening.half), slopes.rolled_off)
         central = _central(reach)
         fit = self._characteristic(direct, s_box, with_margin(box), central)
-        if SUM_SHARE * fit.left_out(np.where(direct, central[:2], central[2:]), wavelength) > self._error:
+        central_s = np.where(direct, central[:2], central[2:])
+        if SUM_SHARE * fit.left_out(central_s, wavelength) > self._error:
             raise NoSingleRay
 
         # t for every pair of ends: the slopes that a direct sum reads, and the points that a spectrum reaches back to.
@@ -277,7 +283,7 @@ class RayPlane(StopPlane):
 
         searched, known = _per_axis(direct, reach.slopes, reach.positions), Box.around(t_box.centre, SPARE * t_box.half)
         is_covered = all(known.holds(searched.centre + side * searched.half / 2) for side in (-1, 1))
-        if not is_covered and fit.misses_rays(self._rays, np.where(direct, central[:2], central[2:]), searched, known):
+        if not is_covered and fit.misses_rays(self._rays, central_s, searched, known):
             raise NoSingleRay
 
         ringing = wavelength * slopes.ringing

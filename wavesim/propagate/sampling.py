@@ -146,7 +146,7 @@ class StopPlane:
         far_field = cut_off & self._has_lit_edges & leaves_the_beam(self.system, self.opening.half, present)
         for axes in self._axes_to_keep_whole(far_field):
             plan = self._plan_for(np.where(axes, reaching, band), may_crop=False)
-            if plan is None or _cost(plan.integral, plan.grid) < self._budget(ALL_ORDERS_BUDGET):
+            if plan is None or cost_of(plan.integral, plan.grid) < self._budget(ALL_ORDERS_BUDGET):
                 return self._explained(plan, present, cut_off & ~axes, far_field & ~axes)
         return self._explained(self._plan_for(band, may_crop=True), present, cut_off, far_field)
 
@@ -316,7 +316,7 @@ class StopPlane:
 
     def _cost_of_form(self, form: CollinsIntegral, band: np.ndarray) -> float:
         """A direct sum gives its light a spherical carrier. In a near field that is false, and burdens later hops."""
-        cost = _cost(form, self._grid(form, band))
+        cost = cost_of(form, self._grid(form, band))
         if self.is_last:
             return cost
         spreading = self.system.wavelength * np.abs(self.system.b) @ form.source.bulk_bandwidth
@@ -351,7 +351,7 @@ class StopPlane:
         exact = CollinsIntegral(free_space, flat, self.next_window, direct=(False, False), non_paraxial=True)
         grid = self._grid(exact, source.bandwidth)
         needed = error > (settings.edge_accuracy if self.edge_density.any() else settings.accuracy)
-        if _cost(exact, grid) < self._budget(math.inf if needed else EXACT_KERNEL_BUDGET):
+        if cost_of(exact, grid) < self._budget(math.inf if needed else EXACT_KERNEL_BUDGET):
             return plan._replace(integral=exact, grid=grid)
         return plan  # departure.py will find whether real rays must take its place
 
@@ -404,6 +404,6 @@ class StopPlane:
         return _CHEAP_SAMPLES if math.isclose(from_edges, self._cheap_band[axis]) else _EDGE_ERROR
 
 
-def _cost(integral: CollinsIntegral | RayIntegral, grid: Grid) -> float:
+def cost_of(integral: CollinsIntegral | RayIntegral, grid: Grid) -> float:
     """The largest array, were a detector to take the output."""
     return integral.largest_array(grid, detector_grid(integral.output))
