@@ -52,6 +52,10 @@ class Tail(NamedTuple):
         at_frequencies = np.interp(FREQUENCIES, cycles / (size * pitch), beyond, right=0)
         return cls(power * pitch * spacing, np.minimum(at_frequencies, power) * pitch * spacing)
 
+    def from_on(self, lowest: float) -> np.ndarray:
+        """`beyond`, without the light below a spatial frequency."""
+        return np.minimum(self.beyond, np.interp(lowest, FREQUENCIES, self.beyond))
+
     @property
     def share(self) -> np.ndarray:
         """P at FREQUENCIES."""

@@ -42,6 +42,8 @@ GOLDEN_RATIO = 0.6180339887
 SMOOTH_SPECTRUM, ROUGH_SPECTRUM, ALIASED_SPECTRUM = 1e-6, 1e-3, 1e-5
 """The shares of the power left outside the bandwidth of a smooth function, outside that of one whose tail counts as
 edges, and beyond the frequency of the cells that it is drawn from."""
+SAMPLES_PER_PERIOD = 4
+"""A scan is trusted up to the frequency of which it has so many."""
 SMOOTH_RATIO, TAPER_CYCLES = 2, 150
 """A function is smooth if the first of those bands is within this many times the second, and so many cycles more
 over its half-width, which the fading of the rows' ends can add."""
@@ -161,7 +163,7 @@ def survey(function: Function, light: Lighting, wavelength: float, search: bool 
     return Survey(
         box=box,
         bulk=box if rough else box & scans[0].bulk(),
-        bandwidth=bandwidth if rough else whole_band,
+        bandwidth=bandwidth if rough else 2 * whole_band - bandwidth,  # where it has fallen as far again
         steps=np.array([equivalent_edges(one.share, one.bandwidth) if rough else 0.0 for one in along]),
         fineness=Fineness(
             cell=np.array([one.cell for one in along]),
@@ -292,8 +294,8 @@ def _measured(
 
     # Each kind of look sees only a part of the tail, so the largest is the best estimate.
     tails = [scan.tail(axis) for scan in scans]
-    in_scans = np.max([tail.beyond for tail in tails], axis=0) / (max(tail.power for tail in tails) or math.inf)
-    share = np.maximum(on_lines, in_scans)
+    beyond = [tail.from_on(_followed_by_others(scan, scans, axis)) for scan, tail in zip(scans, tails, strict=True)]
+    share = np.maximum(on_lines, np.max(beyond, axis=0) / (max(tail.power for tail in tails) or math.inf))
     bandwidth = band_holding(share, ROUGH_SPECTRUM, jumps.density)
     cells_per_metre = max(
         CELLS_PER_PERIOD * bandwidth,
@@ -301,6 +303,13 @@ def _measured(
         CELLS_PER_ALIAS * band_holding(on_lines, ALIASED_SPECTRUM, jumps.density),
     )
     return _Along(share, jumps, bandwidth, cell=1 / cells_per_metre if cells_per_metre else math.inf)
+
+
+def _followed_by_others(scan: _Scan, scans: list[_Scan], axis: int) -> float:
+    """The spatial frequency up to which wider scans know better. A short row's fading ends look like detail."""
+    own = Box.of(scan.grid)
+    wider = [one for one in scans if Box.of(one.grid) != own and Box.of(one.grid) & own == own]
+    return max((1 / (SAMPLES_PER_PERIOD * one.grid[axis].step) for one in wider), default=0.0)
 
 
 def _has_tail(along: list[_Along], whole_band: np.ndarray, grid: Grid) -> bool:
