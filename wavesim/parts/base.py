@@ -172,6 +172,18 @@ class Part(Model):
         """Yield what is still ideal about it, with its present fields. Reports list these, and budgets mark them."""
         return ()
 
+    def spectral_edges(self, shortest: float, longest: float, incidence: float) -> Iterable[float]:
+        """The wavelengths, in m, at which what it does to light changes abruptly. Default: none.
+
+        A broad spectrum is sampled apart between each two of them, so that no narrow band is missed.
+
+        Args:
+            shortest: The least wavelength of the light, in m.
+            longest: The greatest.
+            incidence: The angle between the nominal beam and its normal, in rad.
+        """
+        return ()
+
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         """Yield a warning for each way in which a real part would act on this light differently, beyond `accuracy`.
 

@@ -70,6 +70,14 @@ class Sensor(Model):
             raise SceneError(f"field 'full_well': {self.full_well:g} electrons is past the limit of 1e12.")
         return self
 
+    def efficiency_at(self, wavelength: float) -> float:
+        """Electrons per photon.
+
+        Args:
+            wavelength: In vacuum, in m.
+        """
+        return self.quantum_efficiency
+
     @property
     def top(self) -> int:
         """The largest count."""

@@ -9,7 +9,7 @@ so that |E|² is the irradiance in W/m². A higher mode has a Hermite or Laguerr
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -26,6 +26,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.history import History
 from wavesim.optics.modes import hermite_gauss, laguerre_gauss
 from wavesim.optics.ray import IDENTITY, Emission, Ray
+from wavesim.optics.source_spectrum import GaussianLine, Spectrum
 from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.states import Polarization, PolarizationField
@@ -111,6 +112,16 @@ class Source(Turnable):
         return self.linewidth * self.wavelength / SPEED_OF_LIGHT
 
     @property
+    def colours(self) -> Spectrum | None:
+        """Its spectrum about `wavelength`; None if it has that one exact wavelength."""
+        return GaussianLine(self.relative_linewidth) if self.linewidth else None
+
+    @property
+    def is_spatially_coherent(self) -> bool:
+        """If not, its light is an incoherent sum over points, each of which `emit_point` gives."""
+        return True
+
+    @property
     def modes(self) -> np.ndarray:
         """The state that the source emits, as columns that add incoherently."""
         return self.polarization.modes
@@ -125,7 +136,7 @@ class Source(Turnable):
         return "blocked"
 
     def idealizations(self) -> Iterable[Idealization]:
-        if not self.linewidth:
+        if self.colours is None:
             yield Idealization("one exact wavelength", remedy="give 'linewidth'")
         yield Idealization("a perfect, steady beam, which light that comes back does not disturb")
 
@@ -150,6 +161,17 @@ class Source(Turnable):
         """
         return [self.chief_ray(name, pose, self.profile(sigmas))]
 
+    def emit_point(self, name: str, pose: Plane, sigmas: float, point: Hashable) -> list[Ray]:
+        """The rays of one point of a source that is not spatially coherent, with the power of the whole source.
+
+        Args:
+            name: As for `emit`.
+            pose: As for `emit`.
+            sigmas: As for `emit`.
+            point: Which point. `wavesim.detect.source_points` chooses them.
+        """
+        raise NotImplementedError
+
     def chief_ray(self, name: str, pose: Plane, profile: Beam) -> Ray:
         """The ray along its normal.
 
@@ -160,12 +182,13 @@ class Source(Turnable):
         """
         frame = Plane.facing(at=pose.at, normal=pose.w)
         rotation = pose.rolled(self.angle).projection(frame, pose.w)
+        colours = self.colours
         return Ray(
             frame=frame,
             jones_matrix=product(rotation, IDENTITY),
             beam=profile.remapped(rotation),
             parts_met=History(None, name),
-            emission=Emission(source=name, wavelength=self.wavelength, linewidth=self.relative_linewidth),
+            emission=Emission(source=name, wavelength=self.wavelength, linewidth=colours.width if colours else 0.0),
         )
 
 
