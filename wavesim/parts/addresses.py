@@ -19,7 +19,7 @@ _INDEX_OF = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
 _MOST_DIGITS = 8  # of an index; no list is longer, and `int` refuses thousands of digits
 _VECTORS = ("tilt", "shift", "at", "normal")
 """Fields whose entries are not one number even when they are equal, as the two of a round `waist` are."""
-_OPTIONAL_RECORDS = ("sensor", "fibre", "counting")
+_OPTIONAL_RECORDS = ("sensor", "fibre", "counting", "spectrum")
 """Fields that come into being when one of their own fields is set."""
 
 
@@ -59,6 +59,8 @@ def split_address(address: Any) -> tuple[str, list[str]]:
     path = [plain(step) for step in steps]
     if path[0] == "fibre" and path[-1] in OTHER_NAMES_OF_NA:
         path[-1] = "na"
+    if path[0] == "spectrum" and path[-1] == "fwhm":
+        path[-1] = "width"
     return name.strip(), path
 
 

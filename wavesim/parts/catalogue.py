@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from wavesim.shortcuts import memoized
 FORMAT = 1
 KINDS = ("materials", "coatings", "sensors", "parts")
 VARIABLE = "WAVESIM_CATALOGUE"
+CURVE_FIELDS = ("spectrum", "transmission", "quantum_efficiency", "efficiency")
+"""Those that may name a file with a curve against wavelength."""
 
 Entries = dict[str, dict[str, dict[str, Any]]]
 """By kind, then by name."""
@@ -34,7 +37,7 @@ def read_catalogue(path: Path) -> Entries:
                 raise SceneError(f"there is no section {shown(kind)}. {suggest(kind, KINDS)}")
             if not isinstance(section, dict) or not all(isinstance(entry, dict) for entry in section.values()):
                 raise SceneError(f"each of its {kind} needs a table of its own, such as [{kind}.NAME].")
-        return {kind: index_files_in(path.parent, section) for kind, section in data.items()}
+        return {kind: files_in(path.parent, section) for kind, section in data.items()}
 
 
 def names_an_index_file(value: Any) -> bool:
@@ -42,12 +45,35 @@ def names_an_index_file(value: Any) -> bool:
     return isinstance(value, str) and value.lower().endswith((".yml", ".yaml"))
 
 
-def index_files_in(folder: Path, value: Any) -> Any:
+def names_a_curve_file(value: Any) -> bool:
+    """Whether the value of one of `CURVE_FIELDS` is a file's name, such as "850nm.csv", and not a number."""
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and bool(re.search(r"\.[A-Za-z]\w*$", value)))
+
+
+def files_in(folder: Path, named: Any) -> Any:
+    """The same parts or entries by name, with the files of their materials and curves taken to lie in a folder."""
+    if not isinstance(named, dict):
+        return named
+    return {name: _curve_files_in(folder, fields) for name, fields in _index_files_in(folder, named).items()}
+
+
+def _curve_files_in(folder: Path, fields: Any, of_a_curve: bool = False) -> Any:
+    if not isinstance(fields, dict):
+        return fields
+    found = {}
+    for key, value in fields.items():
+        is_curve = plain(key) in (("table", "rows") if of_a_curve else CURVE_FIELDS)
+        is_file = names_a_curve_file(value) if is_curve else of_a_curve and plain(key) == "file"
+        found[key] = folder / value if is_file and isinstance(value, str) else _curve_files_in(folder, value, is_curve)
+    return found
+
+
+def _index_files_in(folder: Path, value: Any) -> Any:
     """The same nested dicts and lists, with the materials' files that they name taken to lie in a folder."""
     if isinstance(value, dict):
-        return {key: item if plain(key) == "source" else index_files_in(folder, item) for key, item in value.items()}
+        return {key: item if plain(key) == "source" else _index_files_in(folder, item) for key, item in value.items()}
     if isinstance(value, list):
-        return [index_files_in(folder, item) for item in value]
+        return [_index_files_in(folder, item) for item in value]
     return str(folder / value) if names_an_index_file(value) else value
 
 

@@ -14,7 +14,7 @@ from wavesim.parts.slm import Slm
 from wavesim.parts.thick_lens import ThickLens
 
 FAULTS: dict[type[Part], tuple[str, ...]] = {
-    Part: ("coating", "zernike", "linewidth", "extinction", "reflected_extinction", "stray_light"),
+    Part: ("coating", "zernike", "linewidth", "spectrum", "extinction", "reflected_extinction", "stray_light"),
     Plate: ("wedge",),
     WavePlate: ("retardance_error", "design_wavelength", "material", "order", "thickness"),
     Reflector: ("phase_s", "phase_p", "reflectance_s", "reflectance_p"),

@@ -13,10 +13,10 @@ from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import BeforeValidator, PlainSerializer, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from wavesim import units
-from wavesim.errors import SceneError, shown
+from wavesim.errors import SceneError, about, shown
 from wavesim.optics.apertures import Circle
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam, Moments
 from wavesim.optics.functions import FunctionAperture
@@ -29,37 +29,18 @@ from wavesim.optics.ray import IDENTITY, Emission, Ray
 from wavesim.optics.source_spectrum import GaussianLine, Spectrum
 from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Idealization, Turnable
+from wavesim.parts.spectrum_field import Linewidth, SpectrumField, colours_of, read_spectrum, relative
 from wavesim.parts.states import Polarization, PolarizationField
 from wavesim.schema.quantities import XY, Size, Wavelength, quantity
 
 STATE_FIELDS = ("polarization", "amplitudes", "density")
 """The fields of a source that no trace depends on."""
-SPEED_OF_LIGHT = 299_792_458.0
-"""In m/s, exact in the SI."""
-LINEWIDTH_DIVIDE = 1e-3
-"""A linewidth is kept as one number. Below this it is in m, and from here on in Hz: none is 1 mm, or under 1 mHz."""
 HIGHEST_MODE = 30
 """The largest index of a mode."""
 MODE_MARGIN = 0.7
 """A higher mode is sampled this many waists beyond its bulk, and as far in its spectrum. A margin, not derived."""
 FAR_RIM = 3
 """A `FunctionAperture` needs a rim. At this many times the half-width that is sampled, it cuts nothing."""
-
-
-def _read_linewidth(value: Any) -> float:
-    is_frequency = isinstance(value, str) and value.strip().lower().endswith(("hz", "hertz"))
-    width = units.parse(value, "frequency" if is_frequency else "length")
-    bare = units.is_bare(value)
-    would_be_misread = width > 0 and not bare and is_frequency != (width >= LINEWIDTH_DIVIDE)
-    if width < 0 or would_be_misread:
-        raise SceneError(f"{shown(value)} is not a linewidth. Write it like '3 nm' or '1 GHz'.")
-    if bare and LINEWIDTH_DIVIDE <= width < units.kHz:
-        raise SceneError(f"{width:g} has no unit, so it would be {width:g} Hz. Did you mean '{width:g} nm'?")
-    return width
-
-
-def _write_linewidth(width: float) -> str | float:
-    return units.write(width, "length" if width < LINEWIDTH_DIVIDE else "frequency")
 
 
 def _read_mode(value: Any) -> str:
@@ -79,12 +60,15 @@ class Source(Turnable):
     """A part that emits light along its normal.
 
     Args:
-        wavelength: In vacuum, in m. Required.
+        wavelength: In vacuum, in m. The table is aligned for it. A `spectrum` with wavelengths of its own supplies
+            their mean. Otherwise: Required.
         polarization: One of "H", "V", "D", "A", "R", "L" and "unpolarized"; a Jones vector such as [1, "0.5i"]; a
             2 × 2 density matrix; {"theta": ..., "phi": ..., "mu": ...} for cos(θ/2) H + e^{iφ} sin(θ/2) V with the
             coherence μ; or {"stokes": [S0, S1, S2, S3]}. Default: "H".
-        linewidth: The full width at half maximum of a Gaussian spectrum, such as "3 nm" or "1 GHz". It lowers the
-            contrast between paths by their difference in group delay. Default: 0.
+        linewidth: The full width at half maximum of a Gaussian spectrum, such as "3 nm" or "1 GHz". Default: 0.
+        spectrum: In place of `linewidth`: a band, {"shape": "gaussian", "lorentzian" or "flat", "width": "40 nm"};
+            lines, {"lines": ["532 nm", "633 nm"], "weights": [1, 2]}; a laser's modes, {"count": 3, "spacing":
+            "500 MHz"}; or the power per unit of wavelength, as a file's name or as rows. Default: none.
         angle: Turns its shape and its polarization together, from x′ toward y′, in rad. Default: 0.
         at: Its position (x, y, z) on the table, in m, with y up. Default: none, for the origin.
         normal: The direction (x, y, z) of its light, of any length. Default: none, for +z.
@@ -93,10 +77,30 @@ class Source(Turnable):
     """
 
     ports: ClassVar = ("output",)
+    displaces: ClassVar = {**Turnable.displaces, "spectrum": ("linewidth",), "linewidth": ("spectrum",)}
 
     wavelength: Wavelength
     polarization: PolarizationField = Polarization()
-    linewidth: Annotated[float, BeforeValidator(_read_linewidth), PlainSerializer(_write_linewidth)] = 0.0
+    linewidth: Linewidth = 0.0
+    spectrum: SpectrumField = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mean_wavelength(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or fields.get("wavelength") is not None or "spectrum" not in fields:
+            return fields
+        with about("field 'spectrum'"):
+            spectrum = read_spectrum(fields["spectrum"])
+        mean = spectrum and spectrum.mean_wavelength
+        return fields | {"spectrum": spectrum} | ({"wavelength": mean} if mean else {})
+
+    @model_validator(mode="after")
+    def _one_spectrum(self) -> "Source":
+        if self.spectrum and self.linewidth:
+            raise SceneError("fields 'linewidth' and 'spectrum' both give its spectrum. Remove one.")
+        if self.spectrum:
+            self.spectrum.check_about(self.wavelength)
+        return self
 
     @model_validator(mode="after")
     def _not_after(self) -> "Source":
@@ -107,14 +111,15 @@ class Source(Turnable):
     @property
     def relative_linewidth(self) -> float:
         """Δν/ν, which is Δλ/λ."""
-        if self.linewidth < LINEWIDTH_DIVIDE:
-            return self.linewidth / self.wavelength
-        return self.linewidth * self.wavelength / SPEED_OF_LIGHT
+        colours = self.colours
+        return colours.width if colours else 0.0
 
     @property
     def colours(self) -> Spectrum | None:
         """Its spectrum about `wavelength`; None if it has that one exact wavelength."""
-        return GaussianLine(self.relative_linewidth) if self.linewidth else None
+        if self.spectrum:
+            return colours_of(self.spectrum, self.wavelength)
+        return GaussianLine(relative(self.linewidth, self.wavelength)) if self.linewidth else None
 
     @property
     def is_spatially_coherent(self) -> bool:
@@ -137,7 +142,7 @@ class Source(Turnable):
 
     def idealizations(self) -> Iterable[Idealization]:
         if self.colours is None:
-            yield Idealization("one exact wavelength", remedy="give 'linewidth'")
+            yield Idealization("one exact wavelength", remedy="give 'linewidth' or 'spectrum'")
         yield Idealization("a perfect, steady beam, which light that comes back does not disturb")
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:

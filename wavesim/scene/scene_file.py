@@ -13,7 +13,7 @@ from wavesim.experiments import ANALYSES, Analysis
 from wavesim.files.text import read_toml
 from wavesim.files.writing import file_names
 from wavesim.parts.base import Part
-from wavesim.parts.catalogue import built_in, index_files_in
+from wavesim.parts.catalogue import built_in, files_in
 from wavesim.parts.coatings import Coating
 from wavesim.parts.detectors import Sensor
 from wavesim.parts.dicts import part_from_dict
@@ -51,7 +51,7 @@ def read_scene(path: Path) -> dict[str, Any]:
     if "catalogue" in data:
         listed = data["catalogue"] if isinstance(data["catalogue"], list) else [data["catalogue"]]
         data["catalogue"] = [path.parent / str(name) for name in listed]
-    data["parts"] = _with_paths(index_files_in(path.parent, data.get("parts", {})), path.parent)
+    data["parts"] = _with_paths(files_in(path.parent, data.get("parts", {})), path.parent)
     return data
 
 

@@ -15,7 +15,7 @@ from wavesim.studies.imperfections import imperfect
 WIDEST = 30.0
 """A limit is sought up to this many times the root mean square of the tolerance that was given."""
 _DIMENSIONS = ("length", "angle", "power", "time", "frequency", "irradiance")
-_OF_THE_SPECTRUM = ("wavelength", "linewidth")
+_OF_THE_SPECTRUM = ("wavelength", "linewidth", "spectrum")
 _OF_THE_INCIDENCE = ("turn", "normal")  # they change the angle of incidence, as `tilt` does
 _HALVINGS = 20  # to find the end of a field's range to a millionth of the widest offset
 
