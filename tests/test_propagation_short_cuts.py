@@ -52,6 +52,21 @@ def test_a_fourier_sum_is_the_plain_sum(by_matrix, inputs, outputs, middle, freq
     assert error(found, values @ matrix if axis == 0 else matrix.T @ values) < 1e-12
 
 
+@given(st.integers(4, 40), st.integers(4, 40), st.floats(0.1, 0.5), st.sampled_from([1, -1]), st.integers(0, 1))
+def test_a_slightly_finer_step_makes_it_one_fft(inputs, outputs, spare, sign, axis):
+    x, rng = Axis(inputs, 0.7, 3.3), np.random.default_rng(0)
+    wanted = Axis(outputs, sign / (0.7 * (max(inputs, outputs) + spare * min(inputs, outputs))), -0.21)
+    step = transforms.step_for_fft(wanted, x)
+    assert 0.85 < step / wanted.step < 1 + 1e-12
+    f = wanted._replace(step=step, size=round(outputs * wanted.step / step))
+    values, weights = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((2, inputs, inputs), (inputs,)))
+    matrix = weights[:, None] * np.exp(-2j * np.pi * np.outer(x.points, f.points))
+    with spy(transforms, "_plain_fft") as taken:
+        found = transforms.fourier_sum(values.copy(), weights, x, f, axis, HOST)
+    assert taken.called
+    assert error(found, values @ matrix if axis == 0 else matrix.T @ values) < 1e-12
+
+
 @pytest.mark.parametrize("regular", [True, False])
 @given(st.floats(0.02, 30), st.floats(-300, 300), st.integers(1, 300))
 @example(1.0, 0.0, 300)
@@ -90,7 +105,11 @@ def far_field(seed):
 
 @pytest.mark.parametrize(
     ("name", "quick_way"),
-    [("matrix_transform", (transforms, "_matrix_transform")), ("regular_grids", (BandedMatrix, "_of_integrals"))],
+    [
+        ("matrix_transform", (transforms, "_matrix_transform")),
+        ("plain_fft", (transforms, "_plain_fft")),
+        ("regular_grids", (BandedMatrix, "_of_integrals")),
+    ],
 )
 def test_a_short_cut_gives_the_frames_of_the_general_route(name, quick_way):
     benches = [far_field(seed) for seed in range(6)]

@@ -33,7 +33,16 @@ from wavesim.propagate.abcd import NEARLY_SINGULAR, AbcdSystem
 from wavesim.propagate.banded import interpolate
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.resampling import NYQUIST, RINGING, resample
-from wavesim.propagate.transforms import cis, fourier_sum, periodic_axis, roll_off, uses_matrix, zero_padded
+from wavesim.propagate.transforms import (
+    cis,
+    fft_size,
+    fourier_sum,
+    periodic_axis,
+    roll_off,
+    step_for_fft,
+    uses_matrix,
+    zero_padded,
+)
 
 STOPBAND = 1.5
 """The angular spectrum is rolled off to nothing at this multiple of the band. It is the ratio of the interpolation
@@ -150,6 +159,17 @@ class CollinsIntegral:
                 samples *= max(self._period(grid, xi, axis).size, outputs)
         return max(samples, float(out[0].size) * out[1].size)
 
+    def suited_to_fft(self, grid: Grid, out: Grid) -> Grid:
+        """`out`, made a little finer along each axis on which the direct sum is then a single FFT."""
+        xi, skew = self._xi_grid(out)
+        if skew is not None or self._swaps_axes:
+            return out
+        axes = list(out)
+        for axis in self.direct.nonzero()[0].tolist():
+            finer = step_for_fft(xi[axis], grid[axis].mapped(1 / self.system.wavelength)) / xi[axis].step
+            axes[axis] = Axis(math.ceil(out[axis].size / finer), out[axis].step * finer, out[axis].centre)
+        return axes[0], axes[1]
+
     def method(self, grid: Grid, out: Grid) -> str:
         """In words, for `Result.sampling`."""
         xi, skew = self._xi_grid(out)
@@ -157,6 +177,8 @@ class CollinsIntegral:
         def along(axis: int) -> str:
             if not self.direct[axis]:
                 return "non-paraxial angular spectrum" if self.non_paraxial else "paraxial angular spectrum"
+            if fft_size(grid[axis], xi[axis].mapped(1 / self.system.wavelength)):
+                return "Collins integral by FFT"
             transform = "matrix" if uses_matrix(grid[axis].size, xi[axis].size) else "chirp-z"
             return f"Collins integral by {transform} transform"
 

@@ -12,14 +12,14 @@ import math
 import numpy as np
 
 from wavesim.optics.beam import Beam
-from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.gaussian import Gaussian, root_of_determinant
 from wavesim.optics.grid import PASSBAND, Axis, Box, Grid
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.complex_rays import ComplexRays, imaginary_shares
 from wavesim.propagate.profiles import LEAST_EXPONENT, SampledProfile, Support
 from wavesim.propagate.ray_output import MARGIN, SPARE_CYCLES, least_band, with_margin
 from wavesim.propagate.sampling import detector_grid
-from wavesim.propagate.transforms import fourier_sum
+from wavesim.propagate.transforms import fourier_sum, step_for_fft
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut
 
@@ -98,6 +98,7 @@ def _profile(
     values = backend.phasor(backend.put(phase, backend.xp.float64))
     values *= backend.xp.exp(backend.clip(backend.put(log_size), LEAST_EXPONENT, None))
     values *= _peak(paraxial, rays.spectral)
+    del log_size, phase  # the sums then reuse their memory
     for axis in np.flatnonzero(rays.spectral).tolist():
         slopes = s_grid[axis]
         weights = np.full(slopes.size, complex(slopes.step))
@@ -107,8 +108,11 @@ def _profile(
 
 def _peak(paraxial: Gaussian, spectral: np.ndarray) -> complex:
     """ũ(0). The transform of exp(ikQx²/2) has the peak √(k/2π)/√(−iQ)."""
-    along = np.linalg.eigvals(-1j * paraxial.matrix[np.ix_(spectral, spectral)])
-    return complex(paraxial.amplitude * np.prod(np.sqrt(paraxial.k / math.tau / along)))
+    along_x, along_y = spectral.tolist()
+    scale = -1j * math.tau / paraxial.k
+    xx, yy = scale * paraxial.xx if along_x else 1, scale * paraxial.yy if along_y else 1
+    xy = scale * paraxial.xy if along_x and along_y else 0
+    return paraxial.amplitude / root_of_determinant(trace=xx + yy, determinant=xx * yy - xy * xy)
 
 
 def _lit_box(rays: ComplexRays) -> Box:
@@ -150,5 +154,7 @@ def _s_grid(rays: ComplexRays, lit: Box, grid: Grid, wavelength: float) -> Grid:
     axes = list(grid)
     for axis in np.flatnonzero(rays.spectral).tolist():
         period = abs(lit.centre[axis] - grid[axis].centre) + lit.half[axis] + grid[axis].half
-        axes[axis] = Axis.covering(rays.border[axis].min(), rays.border[axis].max(), wavelength / period)
+        low, high = float(rays.border[axis].min()), float(rays.border[axis].max())
+        coarsest = Axis.covering(low, high, wavelength / period)
+        axes[axis] = Axis.covering(low, high, step_for_fft(coarsest, grid[axis].mapped(1 / wavelength)))
     return axes[0], axes[1]

@@ -223,7 +223,10 @@ def _hops(plans: list[SamplingPlan], target: Target, settings: Settings) -> list
     if not plans:
         return []
     hops = [Hop(plan=plan, to=onto.name, out=onto.grid) for plan, onto in itertools.pairwise(plans)]
-    hops.append(Hop(plan=plans[-1], to=target.name, out=detector_grid(plans[-1].integral.output)))
+    last, out = plans[-1], detector_grid(plans[-1].integral.output)
+    if not isinstance(last.integral, RayIntegral):
+        out = last.integral.suited_to_fft(last.grid, out)
+    hops.append(Hop(plan=last, to=target.name, out=out))
     for hop in hops:
         plan = hop.plan
         settings.require_memory(

@@ -4,6 +4,7 @@
 
 An FFT ties the pitch of f to the width of x. The chirp-z transform (Rabiner, Schafer and Rader, IEEE Trans. Audio
 Electroacoust. 17, 86, 1969) does not, so a field can be found on just the window where it is wanted.
+Where one of the pitches is free, it is chosen so that a plain FFT will do all the same.
 """
 
 import math
@@ -17,10 +18,13 @@ from wavesim.optics.grid import REACH, Axis
 from wavesim.shortcuts import Shortcut
 
 MATRIX_TRANSFORM = Shortcut("matrix_transform", "every Fourier sum is a chirp-z transform, however few its points")
+PLAIN_FFT = Shortcut("plain_fft", "Fourier sums keep the coarsest pitch, and go by matrix or chirp-z transform")
 
 MATRIX_BREAK_EVEN = 300
 """From N points to M, a matrix takes NM products, and a chirp-z transform about as long as this many times N + M.
 So the two are level at 600 points each. The number suits a CPU, and affects only the time."""
+ROUNDING = 1e-14
+"""The relative error of a product of a few floats."""
 ROLL_OFF_STEEPNESS = 7
 """The roll-off is erfc(t)/2 for t from −3.5 to 3.5. It ends within 4e-7 of 1 and of 0, below the finest `accuracy`."""
 
@@ -59,14 +63,50 @@ def uses_matrix(inputs: int, outputs: int) -> bool:
     return MATRIX_TRANSFORM.on and inputs * outputs < MATRIX_BREAK_EVEN * (inputs + outputs)
 
 
+def fft_size(x: Axis, f: Axis) -> int | None:
+    """1/|Δx·Δf|, if that is a whole number and an FFT of that length pays."""
+    rate = abs(x.step * f.step)
+    size = round(1 / rate) if rate else 0
+    return size if PLAIN_FFT.on and abs(size * rate - 1) < ROUNDING and _suits_fft(size, x, f) else None
+
+
+def step_for_fft(one: Axis, other: Axis) -> float:
+    """The step of one axis of a Fourier sum, made a little finer if the sum is then a single FFT."""
+    length = 1 / abs(one.step * other.step)
+    if not (PLAIN_FFT.on and _suits_fft(length, one, other)):
+        return one.step
+    return one.step * length / scipy.fft.next_fast_len(math.ceil(length))
+
+
 def fourier_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
     """Σ_n values[n]·weights[n]·exp(−2πi x_n f_m), along one axis."""
+    if size := fft_size(x, f):
+        return _plain_fft(values, weights, x, f, size, axis, backend)
     if not uses_matrix(x.size, f.size):
         return _chirp_z(values, weights, x, f, axis, backend)
     if axis == 1:
         return _matrix_transform(values, weights, x, f, backend)
     transposed = backend.xp.matrix_transpose
     return transposed(_matrix_transform(transposed(values), weights, x, f, backend))
+
+
+def _suits_fft(length: float, x: Axis, f: Axis) -> bool:
+    """It must hold both axes. A longer one than a chirp-z transform's would be mostly zeros."""
+    return max(x.size, f.size) <= length <= x.size + f.size
+
+
+def _plain_fft(values: Array, weights: np.ndarray, x: Axis, f: Axis, size: int, axis: int, backend: Backend) -> Array:
+    """x_n f_m = x_0 f_m + nΔx·f_0 ± nm/size."""
+    inverse = x.step * f.step < 0
+    before = weights * cis(-np.arange(x.size) * x.step * f.first) * (size if inverse else 1)
+    shape = list(values.shape)
+    shape[-1 - axis] = size
+    work = backend.zeros(tuple(shape), backend.complex)
+    across = (slice(None),) * axis
+    backend.into(work, (..., slice(x.size), *across), backend.xp.multiply, values, backend.along(before, axis))
+    kept = backend.fft(work, (-1 - axis,), inverse)[(..., slice(f.size), *across)]
+    kept *= backend.along(cis(-x.first * f.points), axis)
+    return kept
 
 
 def _chirp_z(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, backend: Backend) -> Array:
