@@ -28,6 +28,9 @@ from wavesim.shortcuts import memoized
 
 DEGREES = (10, 16)
 """Of the polynomial for ln ũ. The first will do unless the wings have hundreds of waves of aberration."""
+WELL_CONDITIONED = 10
+"""Up to this degree the fit's condition number is about 10⁵. The normal equations square it, and are twice as quick as
+a QR factorization."""
 FAINTEST, FIT_SHARE, LEFT_OUT_SHARE = 0.25, 0.3, 0.3
 """Of `accuracy`: the amplitude on the outermost rays, the error of the fit, and that of geometrical optics. The peak of
 a focus lacks twice the first."""
@@ -101,12 +104,12 @@ class ComplexRays(NamedTuple):
             ends = np.einsum("t,ctr->cr", _AT_I, real)
             path = ends[4] + np.sum(launch[:2] * launch[2:], axis=0) / 2 - spectral @ (ends[:2] * ends[2:4])
 
-            jacobian = nodes.jacobian(from_s @ ends[rows])
             aberration_at_zero = real[rows, _T.size // 2] - paraxial @ launch.real
-            change = nodes.jacobian(nodes.points + from_s @ aberration_at_zero) / jacobian - 1
+            jacobian, at_zero = nodes.jacobians(from_s @ ends[rows], nodes.points + from_s @ aberration_at_zero)
+            change = at_zero / jacobian - 1
             amplitude = np.exp(-(reach**2) * np.sum(nodes.points**2, axis=0))
             power = nodes.area * amplitude**2
-            left_out = LEFT_OUT_PER_CHANGE * math.sqrt(np.average(np.abs(change) ** 2, weights=power))
+            left_out = LEFT_OUT_PER_CHANGE * math.sqrt(np.abs(change) ** 2 @ power / power.sum())
             if jacobian.real.min() < LEAST_JACOBIAN or left_out > LEFT_OUT_SHARE * accuracy:
                 raise NoSingleRay
 
@@ -128,23 +131,26 @@ class ComplexRays(NamedTuple):
         return (np.fmin.reduce(crossing, axis=1)[:, None] <= sx) & (sx <= np.fmax.reduce(crossing, axis=1)[:, None])
 
 
-def imaginary_shares(beam: Beam, forms: np.ndarray) -> list[float]:
+def imaginary_shares(beam: Beam, forms: np.ndarray) -> np.ndarray:
     """For each form, how far from real its rays are at the last lens, as a share of the beam's size there."""
     lenses = [index for index, step in enumerate(beam.steps) if isinstance(step, ThinLens)]
     whole, to_lens = ray_matrix(beam.steps), ray_matrix(beam.steps[: lenses[-1]] if lenses else beam.steps)
-    positions = [to_lens[:2] @ _launching(beam.start, whole, spectral)[0] for spectral in forms]
-    return [float(np.linalg.norm(position.imag) / np.linalg.norm(position)) for position in positions]
+    positions = to_lens[:2] @ _launching(beam.start, whole, forms)[0]
+    return np.sqrt(np.sum(positions.imag**2, axis=(1, 2)) / np.sum(np.abs(positions) ** 2, axis=(1, 2)))
 
 
 def _launching(start: Gaussian, matrix: np.ndarray, spectral: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices that take a real pair σ to a ray's (ξ, Qξ) and to its s₀, which is real. |ũ| falls as exp(−σ²)."""
-    rays = np.vstack([np.eye(2), start.matrix])
+    """The matrices that take a real pair σ to a ray's (ξ, Qξ) and to its s₀, which is real. |ũ| falls as exp(−σ²).
+
+    `spectral` is one form, or a stack of them.
+    """
+    rays = np.array(((1, 0), (0, 1), (start.xx, start.xy), (start.xy, start.yy)))
     ends = matrix @ rays
-    s, other = np.where(spectral[:, None], ends[2:], ends[:2]), np.where(spectral[:, None], -ends[:2], ends[2:])
+    s, other = np.where(spectral[..., None], ends[2:], ends[:2]), np.where(spectral[..., None], -ends[:2], ends[2:])
     from_s = np.linalg.inv(s)
     decay = start.k / 2 * (other @ from_s).imag
     try:
-        to_s = np.linalg.inv(np.linalg.cholesky(decay)).T
+        to_s = np.linalg.inv(np.linalg.cholesky(decay)).mT
     except np.linalg.LinAlgError:  # the beam is so elongated that rounding has lost one of its widths
         raise NoSingleRay from None
     return rays @ from_s @ to_s, to_s
@@ -160,10 +166,11 @@ class _Nodes(NamedTuple):
     derivatives: np.ndarray
     """[(x, y), point, point]: from the values of a smooth function to its gradient."""
 
-    def jacobian(self, pairs: np.ndarray) -> np.ndarray:
-        """The determinant of the derivatives of two functions, [function, point]."""
-        (xx, yx), (xy, yy) = (pairs.real @ one.T + 1j * (pairs.imag @ one.T) for one in self.derivatives)
-        return xx * yy - xy * yx
+    def jacobians(self, *pairs: np.ndarray) -> np.ndarray:
+        """For each pair of functions, [function, point]: the determinant of their derivatives at each point."""
+        columns = np.concatenate(pairs, dtype=complex).T.copy()
+        along_x, along_y = (self.derivatives @ columns.view(float)).view(complex)  # real and imaginary parts alike
+        return (along_x[:, ::2] * along_y[:, 1::2] - along_y[:, ::2] * along_x[:, 1::2]).T
 
 
 @memoized()
@@ -178,6 +185,7 @@ def _nodes(degree: int) -> _Nodes:
     return _Nodes(np.array([x, y]), area, points.shape[2], derivatives=slopes @ np.linalg.pinv(u**i * v**j))
 
 
+@memoized()
 def _powers(degree: int) -> tuple[np.ndarray, ...]:
     """Those of the two variables, in each term of a polynomial."""
     return np.nonzero(np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree)
@@ -190,14 +198,18 @@ def _fitted(s: np.ndarray, values: np.ndarray, amplitude: np.ndarray, degree: in
     u, v = s[0], s[1] - shear * s[0]
     width, height = float(np.abs(u).max()), float(np.abs(v).max())
     i, j = _powers(degree)
-    of_u, of_v = (np.vander(one, degree + 1, increasing=True) for one in (u / width, v / height))
-    basis, weight = of_u[:, i] * of_v[:, j], np.sqrt(amplitude)
-    # By QR. SciPy's own solver would wake a second pool of BLAS threads, which contends with NumPy's.
-    triangle = np.asarray(np.linalg.qr(np.column_stack([basis, values]) * weight[:, None], mode="r"))[: len(i)]
-    terms = np.linalg.solve(triangle[:, :-1], triangle[:, -1])
+    of_u, of_v = (np.vander(one, degree + 1, increasing=True).T for one in (u / width, v / height))
+    basis = of_u[i] * of_v[j]  # [term, ray]
+    # SciPy's own solver would wake a second pool of BLAS threads, which contends with NumPy's.
+    if degree <= WELL_CONDITIONED:
+        weighted = basis.conj() * amplitude
+        terms = np.linalg.solve(weighted @ basis.T, weighted @ values)
+    else:
+        triangle = np.asarray(np.linalg.qr((np.vstack([basis, values]) * np.sqrt(amplitude)).T, mode="r"))[: len(i)]
+        terms = np.linalg.solve(triangle[:, :-1], triangle[:, -1])
     coefficients = np.zeros((degree + 1, degree + 1), complex)
     coefficients[i, j] = terms
-    return Exponent(coefficients, width, height, shear), basis @ terms - values
+    return Exponent(coefficients, width, height, shear), terms @ basis - values
 
 
 def _horner(rows: np.ndarray, v: np.ndarray) -> np.ndarray:
