@@ -12,7 +12,7 @@ from wavesim.detect import readout
 from wavesim.devices.cpu import cpu_backend
 from wavesim.optics.grid import Axis, Box
 from wavesim.propagate.chebyshev import Series
-from wavesim.propagate.departure import Receiver, gaussian_departure, is_surely_paraxial
+from wavesim.propagate.departure import Receiver, gaussian_departure, is_plainly_aberrated, is_surely_paraxial
 from wavesim.propagate.uneven_sum import UnevenSum
 from wavesim.runtime.log import Log
 from wavesim.shortcuts import switched_off
@@ -359,6 +359,42 @@ def test_a_small_window_sees_the_rays_that_aberrations_bring_to_it(monkeypatch):
     as_chosen = at_best_focus()
     monkeypatch.setattr(readout, "needs_real_rays", lambda rays, *_: [True] * len(rays))
     assert error(as_chosen, at_best_focus()) < 1e-2
+
+
+def test_a_pinhole_takes_the_outer_zones_that_aberrations_bring_to_it(monkeypatch):
+    """Paraxial rays get through only from the middle of the lens, which has next to no aberration."""
+
+    def before_the_focus():
+        bench = line(
+            ws.Laser(wavelength=WAVELENGTH, waist=3 * mm),
+            (10 * mm, ws.ThickLens, {"radii": [25.75 * mm, "flat"], "thickness": 5.34 * mm}),
+            (45.5 * mm, ws.Iris, {"radius": 1 * um}),
+            (10 * mm, *camera(8, 10 * um)),
+        )
+        return bench.run()["end"].irradiance
+
+    as_chosen = before_the_focus()
+    monkeypatch.setattr(readout, "needs_real_rays", lambda rays, *_: [True] * len(rays))
+    assert error(as_chosen, before_the_focus()) < 1e-2
+
+
+def test_a_beam_that_is_plainly_aberrated_is_far_from_its_real_rays():
+    rng, plain = np.random.default_rng(0), 0
+    for _ in range(60):
+        radii = [[25.75 * mm, "flat"], ["flat", -25.75 * mm]][rng.integers(2)]
+        lens = {"radii": radii, "thickness": 5.34 * mm, "tilt": rng.uniform(-0.05, 0.05, 2)}
+        steps = (
+            (0.05, ws.ThickLens, lens | {"cylindrical": rng.random() < 0.3}),
+            (rng.uniform(0.03, 0.06), *camera(8, mm)),
+        )
+        table = lay_out(line(ws.Laser(wavelength=WAVELENGTH, waist=rng.uniform(0.2, 3) * mm), *steps).parts)
+        (ray,) = trace(table, 1e-3, Log()).rays_at["end"].recorded
+        beam, pixel = ray.beam_on(table.placed["end"].pose), np.full(2, 10 ** rng.uniform(-6, -4))
+        if is_plainly_aberrated(beam, pixel, 1e-3):
+            plain += 1
+            receiver = Receiver(len(beam.steps), Box(-1, -1, 1, 1), pixel, np.zeros(2))
+            assert gaussian_departure(beam, receiver).irradiance > 1e-3
+    assert 5 < plain < 55
 
 
 def test_a_beam_that_is_surely_paraxial_is_near_its_real_rays():

@@ -9,12 +9,12 @@ in the field. The estimate is the RMS of φ over the rays. f′ is the slope wit
 wavefront, over λ. The estimate is meant to err on the high side, since that costs only time.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
@@ -27,7 +27,7 @@ from wavesim.propagate.edges import BLURRED_PIXELS
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import RaySystem, joined_flights
 
-RUNGS = np.array([1, 2, 3, 5, 10, 25, 60, 150, 400, 1000, 3000, 10000])
+RUNGS = (1, 2, 3, 5, 10, 25, 60, 150, 400, 1000, 3000, 10000)
 """The borders of the cells of spatial frequency, in widths of the light's spectrum. Each cell gets one ray."""
 CORE_CELLS = 4
 """Light is scattered along x or along y, and seldom far along both. Of two cells, one is among so many brightest."""
@@ -41,13 +41,19 @@ PIXEL_AVERAGING = 0.5
 
 OUTER_ZONE = 4
 """In σ of a spot. The amplitude of a Gaussian beam is 2 % there."""
+NEARLY_ALL = 0.99
+"""Of an emitter's width. If rays from so much of it may reach a window, those of its outer zones are drawn anyway."""
 SIGMAS_OF_A_CORE = 4
 """Beyond so many standard deviations of a spectrum, all the light is from edges."""
 BRIGHT_RADIUS = 2.5
 """Times the light's mean distance from its centre: how far it is taken to be as bright as there. An evenly lit opening
 ends at 2, and a Gaussian beam has fallen to 1/e² at 2.5."""
+PLAIN_ABERRATION = 100
+"""Times `accuracy`: the width of a halo over that of its spot, from which no rays need be drawn. The halo's rays lie so
+far out that the light as a whole is moved by a quarter of that at third order, and by a fifteenth at fifth order."""
 
 _NEVER_SINGULAR = 1 + 1e-12 * np.eye(2)
+_LATTICE_WEIGHTS = np.outer(POSITION_WEIGHTS, POSITION_WEIGHTS).reshape(-1, 1)
 _THREE_POINTS = np.indices((3, 3, 3, 3)).reshape(4, -1)
 _GAUSSIAN_RAYS = OF_A_SPOT * POSITIONS[_THREE_POINTS]
 _GAUSSIAN_WEIGHTS = np.array([1, 2 * OF_A_SPOT**2 - 2, 1])[_THREE_POINTS].prod(axis=0) / (2 * OF_A_SPOT**2) ** 4
@@ -102,15 +108,17 @@ class Comparison:
 
     def between(self, emitter: Emitter, receivers: list[Receiver]) -> tuple[list[Departure], Box]:
         """For each receiver, of the light that gets to them all; and the `spot` of that light on the first."""
-        launch, weight = self._drawn(emitter, receivers)
+        curvature = emitter.support.curvature
+        systems = [AbcdSystem(self.steps[emitter.step : one.step], curvature, self.wavelength) for one in receivers]
+        launch, weight = self._drawn(emitter, *self._reaching_all(emitter, receivers, systems))
         launched = RaySystem((), emitter.support, self.wavelength).launched(*launch)
-        from_edges = np.any(np.abs(launch[2:]) > SIGMAS_OF_A_CORE * self.wavelength * emitter.spectrum[:, None], axis=0)
+        from_edges = (np.abs(launch[2:]) > SIGMAS_OF_A_CORE * self.wavelength * emitter.spectrum[:, None]).any(axis=0)
         departures, spots = [], []
-        for receiver in receivers:
+        for receiver, system in zip(receivers, systems, strict=True):
             planned = self._as_planned(launched, emitter.step, receiver.step)
-            real = _real(self.steps[emitter.step : receiver.step], launched)
-            scattered = ray_matrix(self.steps[emitter.step : receiver.step])[:2, 2:] @ launch[2:]
-            blurred = from_edges & np.any(np.abs(scattered) > BLURRED_PIXELS * receiver.pixel[:, None], axis=0)
+            real = _real(system.steps, launched)
+            scattered = np.abs(system.b @ launch[2:])
+            blurred = from_edges & (scattered > BLURRED_PIXELS * receiver.pixel[:, None]).any(axis=0)
             departures.append(_compared(planned, real, weight, receiver, self.wavelength, blurred))
             landing = np.array(planned[:2])
             centre = landing @ weight
@@ -128,25 +136,30 @@ class Comparison:
                 rays, start = trace_rays(square, rays), last
         return _paraxial(self.steps[start:end], rays)
 
-    def _drawn(self, emitter: Emitter, receivers: list[Receiver]) -> tuple[np.ndarray, np.ndarray]:
-        """[(x, y, qx, qy), ray], and the share of the power that each ray stands for."""
+    def _reaching_all(self, emitter: Emitter, receivers: list[Receiver], systems: list[AbcdSystem]) -> tuple[Box, Box]:
+        """The positions and the slopes of the rays that may land in every window."""
         support = emitter.support
         positions, slopes = support.box, Box.around(np.zeros(2), self.wavelength * support.bandwidth)
-        for receiver in receivers:
-            system = AbcdSystem(self.steps[emitter.step : receiver.step], support.curvature, self.wavelength)
-            window = Box.around(receiver.window.centre, receiver.window.half + self._aberration(emitter, receiver))
-            positions, slopes = _reaching(system, support, positions, slopes, window)
+        for receiver, system in zip(receivers, systems, strict=True):
+            narrowed = _reaching(system, support, positions, slopes, receiver.window)
+            if (narrowed[0].half < NEARLY_ALL * positions.half).any():
+                window = Box.around(receiver.window.centre, receiver.window.half + self._aberration(emitter, receiver))
+                narrowed = _reaching(system, support, positions, slopes, window)
+            positions, slopes = narrowed
+        return positions, slopes
 
+    def _drawn(self, emitter: Emitter, positions: Box, slopes: Box) -> tuple[np.ndarray, np.ndarray]:
+        """[(x, y, qx, qy), ray], and the share of the power that each ray stands for."""
         (qx, share_x), (qy, share_y) = (self._slopes(emitter, slopes, axis) for axis in range(2))
-        in_core = [np.argsort(np.argsort(-share)) < CORE_CELLS for share in (share_x, share_y)]
-        i, j = np.nonzero(in_core[0][:, None] | in_core[1])
+        in_core = [(-share).argsort().argsort() < CORE_CELLS for share in (share_x, share_y)]
+        i, j = (in_core[0][:, None] | in_core[1]).nonzero()
         half = np.minimum(OF_AN_OPENING * positions.half, OF_A_SPOT * emitter.spot.half)
-        centre = np.clip(emitter.spot.centre, positions.low + half, positions.high - half)
+        centre = emitter.spot.centre.clip(positions.low + half, positions.high - half)
 
         rays = np.empty((4, POSITIONS.size, POSITIONS.size, i.size))
         rays[0], rays[1] = centre[0] + half[0] * POSITIONS[:, None, None], centre[1] + half[1] * POSITIONS[:, None]
         rays[2], rays[3] = qx[i], qy[j]
-        weight = (np.outer(POSITION_WEIGHTS, POSITION_WEIGHTS)[:, :, None] * share_x[i] * share_y[j]).ravel()
+        weight = (_LATTICE_WEIGHTS * (share_x[i] * share_y[j])).ravel()
         return rays.reshape(4, -1), weight / weight.sum()
 
     def _aberration(self, emitter: Emitter, receiver: Receiver) -> np.ndarray:
@@ -166,13 +179,17 @@ class Comparison:
         The spectrum is a Gaussian with the tails of a Cauchy distribution. The width e/4π gives those of edges.py.
         """
         low, high = slopes.span(axis)
-        sigma = self.wavelength * emitter.spectrum[axis]
-        tail = self.wavelength * emitter.edge_density[axis] / (4 * math.pi)
-        rungs = max(sigma, tail) * RUNGS
-        borders = np.unique(np.clip(np.concatenate([-rungs, rungs, [0, low, (low + high) / 2, high]]), low, high))
-        shares = np.diff(scipy.special.ndtr(borders / sigma))
-        shares = np.maximum(shares, np.diff(np.arctan2(borders, tail)) / math.pi if tail else 1e-30)
-        return (borders[1:] + borders[:-1]) / 2, shares / shares.sum()
+        sigma = self.wavelength * emitter.spectrum.item(axis)
+        tail = self.wavelength * emitter.edge_density.item(axis) / (4 * math.pi)
+        rungs = [sign * max(sigma, tail) * rung for rung in RUNGS for sign in (-1, 1)]
+        borders = sorted({low, (low + high) / 2, high, *(one for one in (0.0, *rungs) if low < one < high)})
+        middles, shares = [], []
+        for below, above in itertools.pairwise(borders):
+            of_core = (math.erf(above / sigma / math.sqrt(2)) - math.erf(below / sigma / math.sqrt(2))) / 2
+            of_tails = (math.atan2(above, tail) - math.atan2(below, tail)) / math.pi if tail else 1e-30
+            middles.append((below + above) / 2)
+            shares.append(max(of_core, of_tails))
+        return np.array(middles), np.array(shares) / sum(shares)
 
 
 def gaussian_departure(beam: Beam, receiver: Receiver) -> Departure:
@@ -208,7 +225,7 @@ def _compared(
 
     # Rays that are spread or crowded by a share of the spot change the irradiance by as much, however smooth it is.
     size = np.maximum(np.sqrt(spot.diagonal())[:, None], pixel if receiver.sums_power else 0)
-    crowding = np.abs(misplaced - (np.nan_to_num(misplaced) @ weight)[:, None]) / size
+    crowding = np.abs(misplaced - (np.where(np.isfinite(misplaced), misplaced, 0) @ weight)[:, None]) / size
     moved = math.tau * np.minimum(frequency, FINEST_SEEN / pixel) * np.abs(misplaced)
     error = np.fmin(np.maximum(moved, crowding).sum(axis=0), 1)
     phase = np.fmin(np.abs(_lag(planned, real)) * (math.tau / wavelength), 1)
@@ -235,7 +252,7 @@ def _brightness(landing: np.ndarray, weight: np.ndarray) -> np.ndarray:
     The light is taken to fall off from its centre no faster than that from an edge does, as 1/r².
     """
     radius = BRIGHT_RADIUS * np.abs(landing) @ weight
-    irradiance = np.prod(1 / np.maximum((landing / np.maximum(radius, NO_LENGTH)[:, None]) ** 2, 1), axis=0)
+    irradiance = 1 / np.maximum((landing / np.maximum(radius, NO_LENGTH)[:, None]) ** 2, 1).prod(axis=0)
     return irradiance / (irradiance @ weight)
 
 
@@ -258,6 +275,14 @@ def is_surely_paraxial(beam: Beam, accuracy: float) -> bool:
     radius = max(at_start, beam.gaussian.radius_and_divergence()[0])
     w, theta = 2 * radius, 2 * divergence
     return beam.start.k * w * theta**2 * (theta + slants) / 4 < accuracy / 2
+
+
+def is_plainly_aberrated(beam: Beam, pixel: np.ndarray, accuracy: float) -> bool:
+    """A quick test that a Gaussian beam needs real rays: its halo is not small beside its spot, or beside a pixel."""
+    if beam.halo is None or not beam.is_gaussian:
+        return False
+    spot = np.maximum(beam.gaussian.moments().diagonal()[:2], pixel**2)
+    return bool(np.any(beam.halo.covariance(beam.sigmas).diagonal()[:2] > (PLAIN_ABERRATION * accuracy) ** 2 * spot))
 
 
 def wavefront_error(beam: Beam, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

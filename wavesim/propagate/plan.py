@@ -23,7 +23,7 @@ from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Grid
 from wavesim.optics.steps import FreeSpace, ThinLens
 from wavesim.propagate.characteristic import NoSingleRay
-from wavesim.propagate.departure import is_surely_paraxial
+from wavesim.propagate.departure import is_plainly_aberrated, is_surely_paraxial
 from wavesim.propagate.gaussian_rays import gaussian_along_rays
 from wavesim.propagate.plane_waves import plane_wave_along_rays
 from wavesim.propagate.planes import ParaxialPath, PlannedPlane, Target, plan_planes
@@ -95,6 +95,8 @@ def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathP
         return _closed_form(beam, target, settings, log)
     paraxial = ParaxialPath(beam, target, settings)
     real_rays = target.real_rays
+    if real_rays is None and not target.sums_power and is_plainly_aberrated(beam, target.pitch, settings.accuracy):
+        real_rays = True
     if real_rays is None:
         real_rays = paraxial.departure.irradiance > allowed_departure(beam, settings)
     if real_rays:
