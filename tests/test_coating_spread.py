@@ -34,15 +34,6 @@ def through_filter(source):
     return float(line(source, (5 * mm, ws.Window, fields), METER).run()["end"].power)
 
 
-@pytest.mark.parametrize(("linewidth", "is_right"), [(0.1 * nm, True), (2 * nm, False), (40 * nm, False)])
-def test_a_filter_in_broad_light_is_right_or_warns(linewidth, is_right, recwarn):
-    steps = np.linspace(-4, 4, 81)
-    colours = WAVELENGTH + steps * linewidth / math.sqrt(8 * math.log(2))
-    truth = np.average([transmittance("s", 0, one) for one in colours], weights=np.exp(-(steps**2) / 2))
-    assert (abs(through_filter(laser(linewidth=linewidth)) - truth) < 1e-3) == is_right
-    assert any("across the source's linewidth" in str(one.message) for one in recwarn) != is_right
-
-
 @pytest.mark.parametrize(("waist", "is_right"), [(20 * um, True), (2 * um, False)])
 def test_a_filter_in_a_cone_is_right_or_warns(waist, is_right, recwarn):
     nodes, weights = np.polynomial.laguerre.laggauss(12)
@@ -108,12 +99,6 @@ def test_a_filter_on_a_curved_face_is_right_or_warns(kind, fields, power_at, wai
     power, warnings = traced(laser(waist=waist), kind, fields | {"coating": COATING})
     assert (abs(power - truth) < 1e-3) == is_right
     assert ("spread of angles" in warnings) != is_right
-
-
-@pytest.mark.parametrize(("kind", "fields"), [one[:2] for one in CURVED])
-def test_a_filter_on_a_curved_face_warns_of_broad_light(kind, fields):
-    _, warnings = traced(laser(waist=0.3 * mm, linewidth=5 * nm), kind, fields | {"coating": COATING})
-    assert warnings.count("across the source's linewidth") == 1
 
 
 @pytest.mark.parametrize(("radius", "warns"), [(30 * mm, False), (-30 * mm, True)])

@@ -32,7 +32,7 @@ _HOMES = {
         "ParabolicMirror "
         "Axicon Diffuser LensletArray QPlate VortexPlate "
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
-        "Grating "
+        "Filter Grating "
         "FaradayRotator WollastonPrism "
         "KnifeEdge Laser Lens Mask Mirror Part PhaseShifter Photodetector PlaneWave Polarizer PolarizingBeamSplitter "
         "Prism Probe QuarterWavePlate Sensor Slits Slm ThickLens WavePlate Window"

@@ -60,7 +60,8 @@ def state_with_operators(
     power = source.emitted_power * float(np.linalg.norm(light.modes[name])) ** 2
     if camera.sensor:
         photon_rate = power * source.wavelength / PLANCK_TIMES_C
-        counts = _from_sensor(frames, block, camera.sensor, exposure, photon_rate)
+        electron_rate = photon_rate * camera.sensor.efficiency_at(source.wavelength)
+        counts = _from_sensor(frames, block, camera.sensor, exposure, electron_rate)
     else:
         counts = _from_irradiance(frames, block, math.prod(camera.pitch), power)
 
@@ -77,7 +78,7 @@ def state_with_operators(
     return estimate.rho
 
 
-def _from_sensor(frames: np.ndarray, block: int, sensor: Sensor, exposure: float, photon_rate: float) -> _Counts:
+def _from_sensor(frames: np.ndarray, block: int, sensor: Sensor, exposure: float, electron_rate: float) -> _Counts:
     reads = len(frames) * binned(np.ones(frames[0].shape), block)
     gain = sensor.counts_per_electron * sensor.em_gain
     electrons = (binned(frames.sum(axis=0, dtype=float), block) - reads * sensor.offset) / gain
@@ -86,7 +87,7 @@ def _from_sensor(frames: np.ndarray, block: int, sensor: Sensor, exposure: float
     return _Counts(
         in_regions=np.maximum(electrons + read_variance, 0),
         background=read_variance + reads * (sensor.dark_current * exposure + sensor.clock_induced_charge),
-        photons=photon_rate * exposure * len(frames) * sensor.quantum_efficiency,
+        photons=electron_rate * exposure * len(frames),
     )
 
 

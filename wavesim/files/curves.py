@@ -37,7 +37,7 @@ def read_columns(path: Path, column: int | str | None = None, sheet: str | None 
     # A vendor's workbook has its notes beside the data.
     is_data = _holds_two_numbers if workbooks.is_workbook(path) else _starts_with_two_numbers
     try:
-        table = read_rows(path, is_data, _EXAMPLE, sheet)
+        table = read_rows(path, is_data, _EXAMPLE, sheet, any_code_page=True)
     except WavesimError as error:
         raise type(error)(str(error).replace("--sheet", "'sheet'")) from None
     table, symbols = _without_symbols(table)

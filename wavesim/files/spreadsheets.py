@@ -115,7 +115,9 @@ def refuse_thousands(rows: Sequence[Row], columns: Sequence[int]) -> None:
         )
 
 
-def read_rows(path: Path, is_data: IsData, example: str, sheet: str | None = None) -> Spreadsheet:
+def read_rows(
+    path: Path, is_data: IsData, example: str, sheet: str | None = None, *, any_code_page: bool = False
+) -> Spreadsheet:
     """The rows of data and their headings. Titles, empty rows and rows that start with # are passed over.
 
     Args:
@@ -123,10 +125,11 @@ def read_rows(path: Path, is_data: IsData, example: str, sheet: str | None = Non
         is_data: The test of a sound row.
         example: A sentence on what a row holds, for a file in which none is sound.
         sheet: Of a workbook. By default, the only one with data.
+        any_code_page: As for `read_text`.
     """
     if workbooks.is_workbook(path):
         return _from_workbook(path, is_data, example, sheet)
-    lines = read_text(path).split("\n")
+    lines = read_text(path, any_code_page=any_code_page).split("\n")
     if sheet is not None:
         raise WavesimError(f"it is not a workbook, so it has no sheet {shown(sheet)}. Leave the sheet out.")
     return _data_of(_split(lines, is_data), is_data, example)

@@ -1,13 +1,12 @@
 """A warning where a coating would not treat all of a beam alike.
 
-A face gives a whole beam the coefficients of its chief ray, at its central wavelength. In truth the plane wave that is
-turned by (α, β), in the plane of incidence and out of it, has its own angle θ′ and its own plane of incidence:
+A face gives a whole beam the coefficients of its chief ray. In truth the plane wave that is turned by (α, β), in the
+plane of incidence and out of it, has its own angle θ′ and its own plane of incidence:
 
     θ′ = √((θ + α)² + β² θ²/tan²θ),      M = R(ψ)·diag(c_s, c_p)·R(−ψ),      tan ψ = β/tan(θ + α)
 
-where c is r or t, and R is a rotation. Each colour has its own c too. These matrices are compared with the chief ray's,
-at Gauss-Hermite nodes of the beam's angles and spectrum. A phase that s and p share only moves or delays the beam by
-about a wavelength, and is not counted.
+where c is r or t, and R is a rotation. These matrices are compared with the chief ray's, at Gauss-Hermite nodes of
+the beam's angles. A phase that s and p share only moves the beam by about a wavelength, and is not counted.
 
 On a face of curvature H, the normal leans too. So the ray at r with the slope p has (α, β) = p/n + Hr.
 """
@@ -20,20 +19,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.optics.geometry import Plane, as_array, dot
-from wavesim.optics.ray import FWHM_PER_SIGMA, Ray
+from wavesim.optics.ray import Ray
 from wavesim.optics.thin_films import Coefficients, Film
 from wavesim.parts.coatings import Coating, FaceCoating, angle_of_incidence, coefficients_of, films_of
 from wavesim.parts.materials import Material
 from wavesim.runtime.settings import EDGE_ALLOWANCE
 
 FEW_LAYERS, STEEPEST_CHANGE = 3, 5
-"""As a rule, the coefficients of so few films change by less than this for each radian, or each unit of Δν/ν."""
+"""As a rule, the coefficients of so few films change by less than this for each radian."""
 GRAZING = math.radians(89.9)
 """The steepest plane wave that is tried."""
 ANGLE_NODE = math.sqrt(3)
 """In standard deviations. The rule of three points gives the nodes on either side a weight of 1/6."""
-COLOURS = 7
-"""Nodes of the spectrum. They are about a standard deviation apart, so a narrower line of a filter may be missed."""
 
 
 class _Wave(NamedTuple):
@@ -44,8 +41,6 @@ class _Wave(NamedTuple):
     """α, in rad."""
     across: float = 0.0
     """β, in rad."""
-    detuning: float = 0.0
-    """δν/ν."""
 
 
 class LitFace(NamedTuple):
@@ -59,11 +54,9 @@ class LitFace(NamedTuple):
     entering: bool = True
 
     def for_wave(self, wave: _Wave, films: list[Film]) -> tuple[Coefficients, float]:
-        """Its coefficients, and ψ. A higher frequency acts as thicker films do, but for their dispersion."""
+        """Its coefficients, and ψ."""
         along = self.angle + wave.along
         across = wave.across * (self.angle / math.tan(self.angle) if self.angle else 1.0)
-        if wave.detuning:
-            films = [Film(film.n, film.thickness * max(1 + wave.detuning, 0.0)) for film in films]
         angle = min(math.hypot(along, across), GRAZING)
         face = coefficients_of(self.coating, films, self.wavelength, angle, self.n_before, self.n_beyond, self.entering)
         return face, math.atan2(wave.across, math.tan(along))
@@ -87,40 +80,28 @@ def lit_from_air(coating: Coating, ray: Ray, plane: Plane, glass: Material) -> L
 
 
 def spread_from_air(coating: FaceCoating, ray: Ray, plane: Plane, glass: Material, accuracy: float) -> Iterator[str]:
-    """The warnings of `spread_at`, for a ray in air. The other arguments are those of `off_mirror`."""
+    """The warning of `spread_at`, for a ray in air. The other arguments are those of `off_mirror`."""
     if not isinstance(coating, str) and ray.ghost == 1:
         yield from spread_at(lit_from_air(coating, ray, plane, glass), ray, accuracy)
 
 
 def spread_at(face: LitFace, ray: Ray, accuracy: float) -> Iterator[str]:
-    """A warning for the angles of a beam, and one for its spectrum, if either changes what a flat face does to it."""
+    """A warning if the angles of a beam change what a flat face does to it."""
     if error := _error_of_angles(face, _slope_spread(ray) / face.n_before, accuracy):
         yield (
             f"the beam's spread of angles changes what its faces reflect and pass by about {_percent(error)}, which is "
             "left out: all the light is treated as the central ray is. Put it in a collimated beam, or loosen accuracy."
         )
-    if error := _error_of_colours(face, ray, accuracy):
-        yield _of_colours(error)
 
 
 def spread_over(faces: Sequence[CurvedFace], accuracy: float) -> Iterator[str]:
-    """The same two warnings, each for the worst of a part's curved faces."""
+    """The same warning, for the worst of a part's curved faces."""
     if error := max((_error_of_angles(one.face, _incidence_spread(one), accuracy) for one in faces), default=0):
         yield (
             f"the spread of angles over its faces changes what they reflect and pass by about {_percent(error)}, which "
             "is left out: all the light is treated as the central ray is. Use a narrower beam or a coating for a wider "
             "range of angles, or loosen accuracy."
         )
-    if error := max((_error_of_colours(one.face, one.ray, accuracy) for one in faces), default=0):
-        yield _of_colours(error)
-
-
-def _of_colours(error: float) -> str:
-    return (
-        f"across the source's linewidth, what its faces reflect and pass changes by about {_percent(error)}, which is "
-        "left out: all the light is treated as the central wavelength is. Sweep the wavelength of a narrow source and "
-        "add the frames, or loosen accuracy."
-    )
 
 
 def _percent(error: float) -> str:
@@ -137,18 +118,8 @@ def _error_of_angles(face: LitFace, sigma: float, accuracy: float) -> float:
     return _error(face, angles, accuracy)
 
 
-def _error_of_colours(face: LitFace, ray: Ray, accuracy: float) -> float:
-    """`_error`, for the spectrum of a ray's source."""
-    sigma = ray.emission.linewidth / FWHM_PER_SIGMA
-    if not (sigma and _may_matter(face, sigma, accuracy)):
-        return 0.0
-    nodes, weights = np.polynomial.hermite_e.hermegauss(COLOURS)
-    colours = [_Wave(w / weights.sum(), detuning=sigma * x) for x, w in zip(nodes, weights, strict=True)]
-    return _error(face, colours, accuracy)
-
-
 def _may_matter(face: LitFace, change: float, accuracy: float) -> bool:
-    """False for a few thin films and a small change of angle or of Δν/ν."""
+    """False for a few thin films and a small change of angle."""
     layers = face.coating.layers
     is_thin = len(layers) <= FEW_LAYERS and sum(one.thickness for one in layers) * face.coating.scale < face.wavelength
     return not is_thin or STEEPEST_CHANGE * change > EDGE_ALLOWANCE * accuracy

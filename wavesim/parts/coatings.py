@@ -28,13 +28,14 @@ from wavesim.errors import LimitError, SceneError, shown
 from wavesim.optics.beam import accuracy_of
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import LEAST_COSINE_SQUARED, Ray
+from wavesim.optics.spectral_features import stack_edges
 from wavesim.optics.thin_films import Coefficients, Film, coefficients
 from wavesim.parts.base import Idealization, Part
 from wavesim.parts.catalogue import entries, look_up
-from wavesim.parts.materials import OPAQUE, Material, MaterialField, is_written_as_material
+from wavesim.parts.materials import OPAQUE, Material, MaterialField, built_in_material, is_written_as_material
 from wavesim.schema.model import Model, plain, plain_keys
 from wavesim.schema.quantities import OrNone, quantity
-from wavesim.shortcuts import LOOKUP_TABLES
+from wavesim.shortcuts import LOOKUP_TABLES, memoized
 
 ROUNDING = 1e-13
 """Amplitudes that differ by less are equal, as those of s and p light are at normal incidence."""
@@ -181,6 +182,41 @@ CoatingField = Annotated[FaceCoating, PlainValidator(_read_coating), PlainSerial
 """It holds "ideal" or a `Coating`, and also takes a name from the catalogue or a dict."""
 
 
+class Meeting(NamedTuple):
+    """How the nominal beam meets a coating.
+
+    Attributes:
+        coating: That of a face, if it has one.
+        angle: Of incidence, in rad.
+        before: What the beam comes from; None for air.
+        beyond: What lies on the other side, unless the coating names a substrate; None for air.
+    """
+
+    coating: FaceCoating | None
+    angle: float
+    before: Material | None
+    beyond: Material | None
+
+
+@memoized(256)
+def edges_of(meeting: Meeting, shortest: float, longest: float) -> tuple[float, ...]:
+    """The wavelengths between two, in m, that bracket the sharp features of a coating."""
+    coating = meeting.coating
+    if not isinstance(coating, Coating) or not coating.layers or shortest >= longest:
+        return ()
+    leaves_the_glass = meeting.beyond is None
+    beyond = None if leaves_the_glass else coating.substrate or meeting.beyond
+
+    def at(wavelength: float) -> Coefficients:
+        films = films_of(coating, wavelength)
+        n_before = meeting.before.index(wavelength).real if meeting.before else 1.0
+        n_beyond = beyond.index(wavelength) if beyond else 1.0
+        # What enters a metal counts as transmitted here, since it shows where the stack resonates.
+        return coefficients(wavelength, meeting.angle, n_before, films[::-1] if leaves_the_glass else films, n_beyond)
+
+    return stack_edges(at, sum(film.n.real * film.thickness for film in films_of(coating, shortest)), shortest, longest)
+
+
 class Coated(Part):
     """A part whose faces may be real ones.
 
@@ -195,6 +231,17 @@ class Coated(Part):
     def is_coated(self) -> bool:
         """Whether `coating` is a real face, be it bare glass, and not "ideal"."""
         return not isinstance(self.coating, str)
+
+    def spectral_edges(self, shortest: float, longest: float, incidence: float) -> Iterable[float]:
+        incidence = math.asin(abs(math.sin(incidence)))  # from either side
+        meetings = self._meetings((shortest + longest) / 2, incidence)
+        return sorted({edge for meeting in meetings for edge in edges_of(meeting, shortest, longest)})
+
+    def _meetings(self, wavelength: float, incidence: float) -> Iterable[Meeting]:
+        """Those of a beam with its coatings. By default all lie on faces that are square to its normal."""
+        material = getattr(self, "material", None) or built_in_material("N-BK7")
+        glass = material[0] if isinstance(material, tuple) else material  # a cemented lens has several
+        return [Meeting(value, incidence, None, glass) for value in vars(self).values() if isinstance(value, Coating)]
 
 
 NO_REFLECTIONS = Idealization("its faces reflect nothing", remedy="give 'coating', such as 'uncoated'")

@@ -6,7 +6,7 @@ as a dict of `OPTIONS`. A saved scene keeps it in a .npy file beside it, with th
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,9 +17,11 @@ from wavesim import units
 from wavesim.errors import LimitError, SceneError, about, shown, suggest
 from wavesim.files.curves import Columns, read_columns
 from wavesim.files.frames import read_array
+from wavesim.optics.spectral_features import sharp_edges
 from wavesim.parts.catalogue import names_a_curve_file
 from wavesim.parts.dispersion import MOST_ROWS, ROUNDING
-from wavesim.schema.model import pick, plain_keys
+from wavesim.schema.model import pick, plain, plain_keys
+from wavesim.shortcuts import memoized
 
 OPTIONS = ("file", "table", "wavelengths", "values", "unit", "scale", "column", "sheet", "range")
 """The keys of a curve that is given as a dict."""
@@ -41,6 +43,7 @@ _SCALE_IN_A_HEADING = {
     "db": r"\bdbm?\b",
     "fraction": r"fraction",
 }
+_UNITS = {"m": 1.0, "um": units.um, "nm": units.nm} | dict.fromkeys(("angstrom", "å", "a"), 1e-10)
 _UNIT_IN_A_HEADING = {
     "nm": r"\bnm\b|nanomet",
     "um": r"(?<![a-z])[uµμ]m\b|micron|micromet",
@@ -88,6 +91,32 @@ class Curve:
     def at(self, wavelength: float) -> float:
         """The value at a wavelength in m. Beyond its ends, that of the nearer end."""
         return float(np.interp(wavelength, self.wavelengths, self.values))
+
+
+def value_at(value: float | Curve, wavelength: float) -> float:
+    """That of a number or a curve, at a wavelength in m."""
+    return value.at(wavelength) if isinstance(value, Curve) else value
+
+
+def beyond_its_ends(value: float | Curve, field: str, wavelength: float) -> Iterator[str]:
+    """A warning if a field is a curve that does not reach a wavelength, in m."""
+    if isinstance(value, Curve) and not value.covers(wavelength):
+        side, end = ("shorter", 0) if wavelength < value.wavelengths[0] else ("longer", -1)
+        yield (
+            f"its '{field}' is known {value.extent}. Light of {side} wavelengths meets it, and is given the value at "
+            f"that end, {value.values[end]:.3g}. Add a row that covers it."
+        )
+
+
+@memoized(64)
+def curve_edges(value: float | Curve, shortest: float, longest: float) -> tuple[float, ...]:
+    """The wavelengths between two, in m, that bracket the sharp features of a curve. A number has none."""
+    if not isinstance(value, Curve) or shortest >= longest:
+        return ()
+    rows = value.wavelengths[(value.wavelengths > shortest) & (value.wavelengths < longest)]
+    wavelengths = np.concatenate([[shortest], rows, [longest]])
+    values = np.interp(wavelengths, value.wavelengths, value.values)
+    return sharp_edges(wavelengths, values[None] / (values.max() or 1.0))
 
 
 def read_curve(given: Any, is_fraction: bool) -> Curve:
@@ -205,14 +234,14 @@ def _unit(columns: Columns, given: Any) -> float:
     heading, low, high = _words(columns.wavelength_heading), columns.wavelengths.min(), columns.wavelengths.max()
     if given is not None:
         with about("field 'unit'"):
-            return units.parse(f"1 {'angstrom' if str(given).strip() in ('A', 'Å') else given}", "length")
+            return _UNITS.get(plain(given)) or units.parse(f"1 {given}", "length")
     if re.search(_NO_WAVELENGTH, heading):
         raise SceneError(f"its column {shown(columns.wavelength_heading)} is no wavelength. Convert it to nm.")
     stated = [unit for unit, pattern in _UNIT_IN_A_HEADING.items() if re.search(pattern, heading)]
     likely = [unit for unit, (least, most) in USUAL_RANGES.items() if least <= low and high <= most]
     if not (stated or likely):
         raise SceneError(f"its wavelengths run from {low:g} to {high:g}, with no unit. Give 'unit', such as 'nm'.")
-    return units.parse(f"1 {(stated or likely)[0]}", "length")
+    return _UNITS[(stated or likely)[0]]
 
 
 def _scale(columns: Columns, given: Any, is_fraction: bool) -> str:

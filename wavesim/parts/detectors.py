@@ -18,6 +18,7 @@ from wavesim.optics.grid import Axis, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.catalogue import look_up
+from wavesim.parts.curves import beyond_its_ends, curve_edges
 from wavesim.parts.sensors import Counting, Fibre, Sensor
 from wavesim.schema.model import plain
 from wavesim.schema.quantities import XY, Duration, OrNone, PitchXY, Size, quantity, whole
@@ -91,6 +92,13 @@ class Camera(Detector):
         if self.sensor is None:
             yield Idealization("no noise", remedy="give 'sensor'")
 
+    def spectral_edges(self, shortest: float, longest: float, incidence: float) -> Iterable[float]:
+        return curve_edges(self.sensor.quantum_efficiency, shortest, longest) if self.sensor else ()
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if self.sensor:
+            yield from beyond_its_ends(self.sensor.quantum_efficiency, "quantum_efficiency", ray.wavelength)
+
     def sensitive(self) -> Outline:
         return Rectangle(self.pixels[0] * self.pitch[0], self.pixels[1] * self.pitch[1])
 
@@ -128,7 +136,12 @@ class Photodetector(Detector):
                 yield Idealization("a fibre that takes light at any angle", ("tilt",), "give its 'NA'")
         yield Idealization("no dead time") if self.counting else Idealization("no noise", remedy="give 'counting'")
 
+    def spectral_edges(self, shortest: float, longest: float, incidence: float) -> Iterable[float]:
+        return curve_edges(self.counting.efficiency, shortest, longest) if self.counting else ()
+
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if self.counting:
+            yield from beyond_its_ends(self.counting.efficiency, "efficiency", ray.wavelength)
         if self.fibre and self.fibre.core and self.fibre.na:
             v_number = math.pi * self.fibre.core * self.fibre.na / ray.wavelength
             if v_number < LEAST_V_NUMBER:

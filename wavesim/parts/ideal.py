@@ -6,6 +6,7 @@ from wavesim.optics.geometry import Plane, dot, plus
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Part
 from wavesim.parts.cardinal_points import cardinal_points
+from wavesim.parts.filters import Filter
 from wavesim.parts.lenses import CylindricalLens, Lens
 from wavesim.parts.plates import Plate, WavePlate
 from wavesim.parts.reflectors import BeamSplitter, Mirror, Reflector, Splitter
@@ -15,6 +16,7 @@ from wavesim.parts.thick_lens import ThickLens
 
 FAULTS: dict[type[Part], tuple[str, ...]] = {
     Part: ("coating", "zernike", "linewidth", "spectrum", "extinction", "reflected_extinction", "stray_light"),
+    Filter: ("blocking",),
     Plate: ("wedge",),
     WavePlate: ("retardance_error", "design_wavelength", "material", "order", "thickness"),
     Reflector: ("phase_s", "phase_p", "reflectance_s", "reflectance_p"),

@@ -27,6 +27,7 @@ from wavesim.parts.coatings import (
     Coating,
     CoatingField,
     FaceCoating,
+    Meeting,
     angle_of_incidence,
     lost_as,
     other_substrates,
@@ -137,6 +138,20 @@ class Prism(Turnable, Coated):
             if stretch.end.ghost < 1:
                 return
             yield from _inner_cautions(stretch, ray.n, accuracy)
+
+    def _meetings(self, wavelength: float, incidence: float) -> Iterable[Meeting]:
+        """Those at the entrance, and at each face that may come next, whichever way the beam leans."""
+        base, at_the_base = self.base_coating or self.coating, (math.pi - self.apex_angle) / 2
+        by_the_base = self.entrance == "base"
+        yield Meeting(base if by_the_base else self.coating, incidence, None, self.material)
+        refracted = math.asin(math.sin(incidence) / self.material.indices(wavelength)[0])
+        others = (
+            [(self.coating, at_the_base)] if by_the_base else [(self.coating, self.apex_angle), (base, at_the_base)]
+        )
+        for coating, corner in others:
+            for angle in {abs(corner - refracted), corner + refracted}:
+                if angle < STEEPEST:
+                    yield Meeting(coating, angle, self.material, None)
 
     def normal_for(self, ray: Ray) -> Vector:
         incidence = self.incidence

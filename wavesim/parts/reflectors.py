@@ -32,6 +32,7 @@ from wavesim.parts.coatings import (
     Coated,
     CoatingField,
     FaceCoating,
+    Meeting,
     Split,
     angle_of_incidence,
     lost_as,
@@ -265,6 +266,16 @@ class Splitter(Reflector):
 
     def _coatings(self) -> tuple[FaceCoating, ...]:
         return self.coating, self.diagonal_coating, self.back_coating
+
+    def _meetings(self, wavelength: float, incidence: float) -> Iterable[Meeting]:
+        if not self.cube:
+            return super()._meetings(wavelength, incidence)
+        on_a_face = incidence - math.pi / 4
+        inside = math.pi / 4 + math.asin(math.sin(on_a_face) / self.material.indices(wavelength)[0])
+        return [
+            Meeting(self.coating, abs(on_a_face), None, self.material),
+            Meeting(self.diagonal_coating, inside, self.material, self.material),
+        ]
 
     def _through_solid(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         solid = self.solid(pose)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import model_validator
 
 from wavesim.errors import SceneError
+from wavesim.parts.curves import FractionOrCurve, value_at
 from wavesim.schema.model import Model, plain_keys
 from wavesim.schema.quantities import Fraction, NonNegative, OrNone, Positive, Seed, Size, quantity, whole
 
@@ -26,7 +27,8 @@ class Sensor(Model):
     The steps, in order: shot noise, EM gain, read noise, full well, gain, offset, rounding, clipping.
 
     Args:
-        quantum_efficiency: Electrons per photon. Default: 0.6.
+        quantum_efficiency: Electrons per photon: one number, or a curve against wavelength, as a file's name or as
+            rows [wavelength, fraction]. Default: 0.6.
         full_well: The most that a pixel holds, in electrons. Default: 15000.
         read_noise: Its standard deviation, in electrons. Default: 0.
         dark_current: In electrons per pixel and second. Default: 0.
@@ -46,7 +48,7 @@ class Sensor(Model):
         source: Where the figures come from. Default: "".
     """
 
-    quantum_efficiency: Fraction = 0.6
+    quantum_efficiency: FractionOrCurve = 0.6
     full_well: Positive = 15_000.0
     read_noise: NonNegative = 0.0
     dark_current: NonNegative = 0.0
@@ -71,12 +73,12 @@ class Sensor(Model):
         return self
 
     def efficiency_at(self, wavelength: float) -> float:
-        """Electrons per photon.
+        """Electrons per photon. Beyond the ends of a curve, it is the value at the nearer end.
 
         Args:
             wavelength: In vacuum, in m.
         """
-        return self.quantum_efficiency
+        return value_at(self.quantum_efficiency, wavelength)
 
     @property
     def top(self) -> int:
@@ -137,11 +139,19 @@ class Counting(Model):
     Args:
         pulses: How many make one reading. Default: 50000.
         repetition_rate: In Hz. A pulse has the detected power over this as its energy. Default: 1 MHz.
-        efficiency: The chance that a photon is detected. Default: 1.
+        efficiency: The chance that a photon is detected: one number, or a curve against wavelength. Default: 1.
         dark_counts: Their mean number in one pulse. Default: 0.
     """
 
     pulses: Annotated[int, *whole(1, 10**15)] = 50_000
     repetition_rate: Annotated[float, *quantity("frequency", 1e-3)] = 1e6
-    efficiency: Fraction = 1.0
+    efficiency: FractionOrCurve = 1.0
     dark_counts: Fraction = 0.0
+
+    def efficiency_at(self, wavelength: float) -> float:
+        """The chance that a photon is detected. Beyond the ends of a curve, it is the value at the nearer end.
+
+        Args:
+            wavelength: In vacuum, in m.
+        """
+        return value_at(self.efficiency, wavelength)
