@@ -9,17 +9,24 @@ from validation.random_benches.cases import case
 @pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213, 4226])
 def test_a_random_bench_is_within_the_promise(seed):
     verdict = verdicts.judge(case(seed))
-    assert verdict.kind == verdicts.RIGHT, str(verdict)
+    assert verdict.kind in (verdicts.RIGHT, verdicts.GLASS_DIFFERS), str(verdict)
 
 
 def test_a_wrong_frame_is_not_excused_by_a_warning_of_something_else():
     tilted_lens = case(46)
     verdict = verdicts.judge(tilted_lens._replace(frame=1.02 * tilted_lens.frame))
-    assert (verdict.kind, verdict.beyond_the_solver) == (verdicts.SILENT, True)
+    assert verdict.kind == verdicts.SILENT
     assert not verdicts.rates([verdict])[0].passes
+
+
+def test_the_warning_of_a_slanted_lens_is_needless_if_glass_would_give_the_same_frame():
+    tilted_lens = case(46)
+    assert verdicts.judge(tilted_lens).kind == verdicts.GLASS_DIFFERS
+    square_on = dict.fromkeys(tilted_lens.slants, 0.0)
+    assert verdicts.judge(tilted_lens._replace(slants=square_on)).kind == verdicts.NEEDLESS
 
 
 def test_rays_that_cross_are_not_taken_for_the_only_ones():
     """Far off the axis of a slanted lens, a second sheet of rays reaches the focus, and it carries no light."""
     verdict = verdicts.judge(case(1021))
-    assert verdict.kind in (verdicts.RIGHT, verdicts.WARNED) and verdict.error < 0.02
+    assert verdict.kind != verdicts.SILENT and verdict.error < 0.02

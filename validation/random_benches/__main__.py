@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from validation.random_benches.cases import case
-from validation.random_benches.verdicts import RIGHT, judge, rates
+from validation.random_benches.verdicts import GLASS_DIFFERS, RIGHT, judge, rates
 from wavesim.cli.streams import Program
 from wavesim.errors import WavesimError
 
@@ -40,7 +40,7 @@ def main(seeds: list[int], cache: Path | None, solver_only: bool, list_all: bool
             click.echo(f"seed {seed}: solver {one.difference:.0e}: {one.description}")
             continue
         verdicts.append(judge(one))
-        if list_all or verdicts[-1].kind != RIGHT:
+        if list_all or verdicts[-1].kind not in (RIGHT, GLASS_DIFFERS):
             click.echo(verdicts[-1])
     if not solver_only:
         for rate in rates(verdicts):

@@ -9,6 +9,8 @@ one.bench.run()["camera"].irradiance, one.frame
 import dataclasses
 import hashlib
 import json
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +28,8 @@ LEAST_ON_CAMERA = 0.03
 """Of the power that leaves the last part."""
 LEAST_OF_ALL = 0.003
 """Of the power that leaves the first."""
+GLASS = 1.515
+"""The index of a real lens."""
 
 
 class Case(NamedTuple):
@@ -39,6 +43,8 @@ class Case(NamedTuple):
         difference: The relative L2 distance between the solver's last two frames.
         promise: The relative L2 error that wavesim promises on it: 1e-3, or 1e-2 if it has a hard edge.
         within_limits: False if rays behind a lens are steeper than 0.15 rad.
+        slants: The sine of the beam's incidence on each part, by name.
+        cache: The folder that keeps the solver's frames, if there is one.
     """
 
     seed: int
@@ -48,6 +54,8 @@ class Case(NamedTuple):
     difference: float
     promise: float
     within_limits: bool
+    slants: dict[str, float]
+    cache: Path | None
 
     @property
     def bench(self) -> ws.Bench:
@@ -61,6 +69,18 @@ class Case(NamedTuple):
                 parts[name] = {**part, "diameter": f"{float(part['diameter'])!r} m"}
         return ws.Bench(parts, title=f"Random bench {self.seed}", description=self.description)
 
+    def frame_with_glass(self, lenses: Iterable[str]) -> np.ndarray:
+        """The solver's frame if these lenses have the power that Coddington's equations give a thin one of glass.
+
+        P(θ)/P(0) = (√(n² − sin²θ) − cos θ)/(n − 1). The further 1/cos²θ in the plane of incidence is a screen's too.
+        """
+        parts = dict(self.setup.parts)
+        for name in lenses:
+            sine = self.slants[name]
+            gain = (math.sqrt(GLASS**2 - sine**2) - math.sqrt(1 - sine**2)) / (GLASS - 1)
+            parts[name] = {**parts[name], "focal_length": parts[name]["focal_length"] / gain}
+        return _solution(self.setup._replace(parts=parts), self.promise, self.cache).frame
+
 
 def case(seed: int, cache: str | Path | None = None) -> Case:
     """The bench of a seed. The engine is not run.
@@ -72,12 +92,12 @@ def case(seed: int, cache: str | Path | None = None) -> Case:
     """
     folder = None if cache is None else Path(cache)
     for candidate in _remembered(seed, folder) or candidates(seed):
-        solution = _solved(candidate) if folder is None else _kept(candidate, folder)
+        solution = _solution(candidate.setup, _promise(candidate), folder)
         if solution.difference <= SOLVER_SHARE * _promise(candidate) and _is_lit(solution):
             break
     if folder is not None and not (folder / _note_name(seed)).exists():
         with staged(folder, overwrite=True) as scratch:
-            (scratch / _note_name(seed)).write_text(f"{candidate.draw} {_frame_name(candidate)}", "utf-8")
+            (scratch / _note_name(seed)).write_text(f"{candidate.draw} {_frame_name(candidate.setup)}", "utf-8")
     return Case(
         seed=seed,
         setup=candidate.setup,
@@ -86,6 +106,8 @@ def case(seed: int, cache: str | Path | None = None) -> Case:
         difference=solution.difference,
         promise=_promise(candidate),
         within_limits=not candidate.steep,
+        slants=candidate.slants,
+        cache=folder,
     )
 
 
@@ -98,15 +120,18 @@ def _is_lit(solution: Solution) -> bool:
     return bool(powers[-1] > LEAST_ON_CAMERA * powers[-2] and powers[-1] > LEAST_OF_ALL * powers[0])
 
 
-def _solved(candidate: Candidate) -> Solution:
-    rough = solve_at_level(candidate.setup, 0)
-    return refine(candidate.setup, rough, SOLVER_SHARE * _promise(candidate)) if _is_lit(rough) else rough
+def _solved(setup: Setup, promise: float) -> Solution:
+    rough = solve_at_level(setup, 0)
+    return refine(setup, rough, SOLVER_SHARE * promise) if _is_lit(rough) else rough
 
 
-def _kept(candidate: Candidate, folder: Path) -> Solution:
-    path = folder / _frame_name(candidate)
+def _solution(setup: Setup, promise: float, folder: Path | None) -> Solution:
+    """From the cache, if there is one and it has this bench."""
+    if folder is None:
+        return _solved(setup, promise)
+    path = folder / _frame_name(setup)
     if not path.exists():
-        solution = _solved(candidate)
+        solution = _solved(setup, promise)
         with staged(folder, overwrite=True) as scratch:
             np.savez(scratch / path.name, frame=solution.frame, powers=solution.powers, difference=solution.difference)
     with np.load(path) as stored:
@@ -119,7 +144,7 @@ def _remembered(seed: int, folder: Path | None) -> list[Candidate]:
         return []
     draw, frame_name = (folder / _note_name(seed)).read_text("utf-8").split()
     candidate = next(candidates(seed, int(draw)))
-    if _frame_name(candidate) == frame_name:
+    if _frame_name(candidate.setup) == frame_name:
         return [candidate]
     (folder / _note_name(seed)).unlink(missing_ok=True)
     return []
@@ -129,8 +154,8 @@ def _note_name(seed: int) -> str:
     return f"seed-{seed}.txt"
 
 
-def _frame_name(candidate: Candidate) -> str:
-    text = json.dumps(_plain([candidate.setup.parts, candidate.setup.windows]))
+def _frame_name(setup: Setup) -> str:
+    text = json.dumps(_plain([setup.parts, setup.windows]))
     return f"{hashlib.sha256(text.encode()).hexdigest()[:24]}.npz"
 
 

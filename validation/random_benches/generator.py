@@ -1,6 +1,7 @@
 """Seeded random benches that are small enough for the reference solver. Nothing here knows of the engine."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ class Candidate(NamedTuple):
         steep: Whether it is beyond the stated limits, by the rays behind a lens.
         description: One line.
         draw: Which of the seed's draws it is.
+        slants: The sine of the beam's incidence on each part, by name.
     """
 
     setup: Setup
@@ -37,6 +39,7 @@ class Candidate(NamedTuple):
     steep: bool
     description: str
     draw: int
+    slants: dict[str, float]
 
 
 def candidates(seed: int, first_draw: int = 0) -> Iterator[Candidate]:
@@ -58,11 +61,12 @@ def candidates(seed: int, first_draw: int = 0) -> Iterator[Candidate]:
 def _candidate(seed: int, draw: int, plan: Plan) -> Candidate:
     source, stations = lay_out(np.random.default_rng([seed, 2, draw]), plan)
     clear_the_way(source, stations)
-    parts, windows = {"source": source}, {}
+    parts, windows, slants = {"source": source}, {}, {}
     for index, window in enumerate(windows_of(stations, source["wavelength"])):
         drawn = stations[index].drawn
         name = "camera" if index == len(stations) - 1 else f"{drawn.fields['type']}{index + 1}"
         parts |= parts_of(drawn, name)
+        slants[name] = math.hypot(*stations[index].arriving.mean[2:])
         if window is not None:
             windows[name] = window
     setup = Setup(parts, windows)
@@ -73,4 +77,4 @@ def _candidate(seed: int, draw: int, plan: Plan) -> Candidate:
     description = ", ".join([plan.source, *(station.note for station in stations)])
     if plan.steep:
         description += f"; rays at {max(station.steepness for station in stations):.2f} rad"
-    return Candidate(setup, smooth, plan.steep, description, draw)
+    return Candidate(setup, smooth, plan.steep, description, draw, slants)

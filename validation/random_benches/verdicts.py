@@ -17,11 +17,13 @@ MOST_NEEDLESS = 1 / 10
 MOST_REFUSED = 1 / 20
 """Of the benches within the limits."""
 
-BEYOND_THE_SOLVER = ("one of glass would have", "the scalar model leaves out", "what a real one passes")
-"""Words of the warnings about physics that the solver lacks too: a real lens at a slant, and vector fields. It cannot
-judge those, so they are counted apart. Nor do they excuse an error."""
+OF_GLASS = "one of glass would have"
+"""Words of the warning that a real lens at that slant would differ. The solver judges it by giving the lens that power."""
+OF_VECTOR_FIELDS = ("the scalar model leaves out", "what a real one passes")
+"""Words of the warnings that a scalar solver cannot judge. They are counted as needless. Neither kind excuses an error."""
 
 RIGHT = "within the promise"
+GLASS_DIFFERS = "within the promise, and warned rightly that glass would differ"
 SILENT = "SILENTLY OUTSIDE"
 WARNED = "warned rightly"
 NEEDLESS = "warned needlessly"
@@ -34,17 +36,16 @@ class Verdict(NamedTuple):
 
     Attributes:
         case: The bench.
-        kind: `RIGHT`, `SILENT`, `WARNED`, `NEEDLESS`, `REFUSED`, or `CRASHED` for an exception that is not wavesim's.
+        kind: `RIGHT`, `GLASS_DIFFERS`, `SILENT`, `WARNED`, `NEEDLESS`, `REFUSED`, or `CRASHED` for an exception that is
+            not wavesim's.
         error: The relative L2 error of the irradiance, with no free scale. It is NaN if there is no frame.
-        messages: The warnings, or the exception.
-        beyond_the_solver: Whether there was also a warning that the solver cannot judge.
+        messages: The warnings that decided its kind, or the exception.
     """
 
     case: Case
     kind: str
     error: float = math.nan
     messages: Sequence[str] = ()
-    beyond_the_solver: bool = False
 
     @property
     def figure(self) -> float | None:
@@ -95,13 +96,23 @@ def judge(case: Case) -> Verdict:
     except Exception as fault:  # one crash must not hide the other benches
         return Verdict(case, CRASHED, messages=[repr(fault)])
     distance = error(result["camera"].irradiance.values, case.frame)
-    messages = [one for one in result.warnings if not any(words in one for words in BEYOND_THE_SOLVER)]
-    with_warning, without = (NEEDLESS, RIGHT) if distance <= case.promise else (WARNED, SILENT)
-    return Verdict(case, with_warning if messages else without, distance, messages, messages != result.warnings)
+    of_glass = [one for one in result.warnings if OF_GLASS in one]
+    others = [one for one in result.warnings if one not in of_glass]
+    if not distance <= case.promise:
+        excuses = [one for one in others if not any(words in one for words in OF_VECTOR_FIELDS)]
+        return Verdict(case, WARNED if excuses else SILENT, distance, excuses)
+    if others or not of_glass:
+        return Verdict(case, NEEDLESS if others else RIGHT, distance, others)
+    lenses = [name for name in case.slants if any(one.startswith(f"part '{name}':") for one in of_glass)]
+    differs = error(case.frame, case.frame_with_glass(lenses)) > case.promise
+    return Verdict(case, GLASS_DIFFERS if differs else NEEDLESS, distance, of_glass)
 
 
 def rates(verdicts: Sequence[Verdict]) -> list[Rate]:
-    """The three rates that the promise sets, and then four that help to read them."""
+    """The three rates that the promise sets, and then four that help to read them.
+
+    A bench on which glass would differ is not among those that could have gone without a warning.
+    """
     kinds = [one.kind for one in verdicts]
     within_limits = [one.kind for one in verdicts if one.case.within_limits]
     needless = kinds.count(NEEDLESS)
@@ -113,5 +124,5 @@ def rates(verdicts: Sequence[Verdict]) -> list[Rate]:
         Rate("crash", kinds.count(CRASHED), len(kinds), 0),
         Rate("within the limits get a warning in place of the value", within_limits.count(WARNED), len(within_limits)),
         Rate(f"rightly warned have no figure within {FIGURE_FACTOR}× of the error", poor_figures, kinds.count(WARNED)),
-        Rate("are warned of physics that the solver lacks", sum(one.beyond_the_solver for one in verdicts), len(kinds)),
+        Rate("are warned rightly that a slanted lens of glass would differ", kinds.count(GLASS_DIFFERS), len(kinds)),
     ]
