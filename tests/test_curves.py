@@ -66,6 +66,7 @@ def test_a_vendors_workbook_has_notes_beside_its_data(tmp_path):
     ("text", "message", "options"),
     [
         ("400.5,1\n500,0\n600,2\n", "percentages or optical densities", {"scale": "OD"}),
+        ("nm,T (%)\n400.5,0.1\n500,1\n600,0.01\n", "reach only 1", {"scale": "fraction"}),
         ("4005,0.1\n5000,1\n6000,0.01\n", "with no unit", {"unit": "angstrom"}),
         ("nm,Red,Green\n400.5,0,0.1\n500,0,1\n600,0,0.01\n", r"2 \('Red'\), 3 \('Green'\)", {"column": "green"}),
         ("400.5,0,0.1\n500,0,1\n600,0,0.01\n", "several columns", {"column": 3}),

@@ -39,7 +39,7 @@ _SCALES = {"fraction": "fraction", "linear": "fraction", "percent": "percent", "
 _SCALES |= {"optical_density": "od", "absorbance": "od", "dbm": "db"}
 _SCALE_IN_A_HEADING = {
     "percent": r"%|per\s?cent|prozent|\bpct\b",
-    "od": r"\bo\.?d\b|optical density|absorbance|\babs\b",
+    "od": r"\bo\.?d\b(?!\W*\d)|optical density|absorbance|^\W*abs\W*$",
     "db": r"\bdbm?\b",
     "fraction": r"fraction",
 }
@@ -248,16 +248,21 @@ def _scale(columns: Columns, given: Any, is_fraction: bool) -> str:
     """That of the values: as given, or as their heading says, or as their size shows."""
     if given is not None:
         return pick(_SCALES, given, "scale")
-    for scale, pattern in _SCALE_IN_A_HEADING.items():
-        # A spectrum's heading may say "abs." for absolute.
-        if re.search(pattern, _words(columns.value_heading)) and (is_fraction or scale != "od"):
-            return scale
-    peak = columns.values.max()
-    if is_fraction and 1 + NOISE < peak <= HIGHEST_DENSITY:
+    heading, peak = _words(columns.value_heading), columns.values.max()
+    stated = next((scale for scale, pattern in _SCALE_IN_A_HEADING.items() if re.search(pattern, heading)), None)
+    if not is_fraction:
+        return "db" if stated == "db" else "fraction"
+    if stated == "percent" and peak <= 1 + NOISE:  # a spreadsheet keeps the cell that it shows as 93 % as 0.93
+        raise SceneError(
+            f"it is headed as percentages, but its values reach only {peak:g}. Give 'scale': 'percent' or 'fraction'."
+        )
+    if stated:
+        return stated
+    if 1 + NOISE < peak <= HIGHEST_DENSITY:
         raise SceneError(
             f"its values reach {peak:g}, and may be percentages or optical densities. Give 'scale': 'percent' or 'od'."
         )
-    return "percent" if is_fraction and peak > HIGHEST_DENSITY else "fraction"
+    return "percent" if peak > HIGHEST_DENSITY else "fraction"
 
 
 def _linear(values: np.ndarray, scale: str) -> np.ndarray:
