@@ -33,6 +33,8 @@ ROWS_PER_PRODUCT = 8
 """So few rows can be prefetched as they are written, and do not wake BLAS's own threads."""
 THREADED_PIXELS = 2**21
 """A smaller frame is written before another thread would have woken."""
+THREADED_FFT = 2**18
+"""A smaller transform takes under a millisecond, and sharing it costs more than it saves."""
 
 T = TypeVar("T")
 
@@ -96,8 +98,8 @@ class CpuBackend(Backend):
         """The cosine and the sine are written straight into the two halves of each complex number."""
         reduced = (phase - math.tau * np.rint(phase * (1 / math.tau))).astype(self.real, copy=False)
         out = np.empty(reduced.shape, self.complex)
-        out.real = np.cos(reduced)
-        out.imag = np.sin(reduced)
+        np.cos(reduced, out=out.real)
+        np.sin(reduced, out=out.imag)
         return out
 
     def scaled_rows(self, values: Array, factor: np.ndarray) -> Array:
@@ -157,7 +159,8 @@ class CpuBackend(Backend):
         if not axes:
             return values
         transform = scipy.fft.ifftn if inverse else scipy.fft.fftn
-        return transform(values, axes=axes, overwrite_x=True, workers=threads.THREADS)
+        workers = threads.THREADS if values.size > THREADED_FFT else 1
+        return transform(values, axes=axes, overwrite_x=True, workers=workers)
 
     def fft_into(self, values: Array, rows: slice, columns: slice, axis: int, inverse: bool = False) -> None:
         """There is nothing to copy back if the transform was done in place."""
