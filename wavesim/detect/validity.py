@@ -38,8 +38,6 @@ def check_validity(name: str, by_way_of: str, rays: Sequence[Ray], settings: Set
         if ray.strength < FAINT * brightest or ThinLens not in map(type, ray.beam.steps):
             continue
         lights = light_at_each_step(ray.beam)
-        if max(map(_divergence, lights)) < FAST and settings.accuracy > VECTOR_ERROR * FAST**2 / 10:
-            continue
         _check_focus(name, by_way_of, lights[-1], settings, log)
         _check_conjugates(name, by_way_of, ray, lights, settings, log)
 
@@ -62,11 +60,14 @@ def _check_conjugates(
     name: str, by_way_of: str, ray: Ray, lights: list[Gaussian], settings: Settings, log: Log
 ) -> None:
     """A phase of δ at a beam's 1/e² radius changes its focus by about δ."""
-    for step, before, after in zip(with_lenses_made_for_it(ray.beam).steps, lights, lights[1:], strict=False):
-        error = phase_of_correction(step, before)
-        if error <= allowed_departure(ray.beam, settings):
-            continue
-        if (steepest := max(_divergence(before), _divergence(after))) > FAST:
+    lenses = [index for index, step in enumerate(ray.beam.steps) if isinstance(step, ThinLens)]
+    angles = {index: max(_divergence(lights[index]), _divergence(lights[index + 1])) for index in lenses}
+    if max(angles.values()) <= FAST:
+        return
+    steps = with_lenses_made_for_it(ray.beam).steps
+    for index, steepest in angles.items():
+        error = phase_of_correction(steps[index], lights[index])
+        if steepest > FAST and error > allowed_departure(ray.beam, settings):
             log.warn(
                 f"part '{name}': on the way here{by_way_of}, rays leave the paraxial range ({steepest:.2g} rad) at an "
                 "ideal lens that has collimated light on neither side. It is taken to be made for that use. One made "

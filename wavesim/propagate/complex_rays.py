@@ -198,7 +198,7 @@ def _fitted(s: np.ndarray, values: np.ndarray, amplitude: np.ndarray, degree: in
     u, v = s[0], s[1] - shear * s[0]
     width, height = float(np.abs(u).max()), float(np.abs(v).max())
     i, j = _powers(degree)
-    of_u, of_v = (np.vander(one, degree + 1, increasing=True).T for one in (u / width, v / height))
+    of_u, of_v = (np.vander(one, degree + 1, increasing=True).T.copy() for one in (u / width, v / height))
     basis = of_u[i] * of_v[j]  # [term, ray]
     # SciPy's own solver would wake a second pool of BLAS threads, which contends with NumPy's.
     if degree <= WELL_CONDITIONED:

@@ -9,12 +9,12 @@ in the field. The estimate is the RMS of φ over the rays. f′ is the slope wit
 wavefront, over λ. The estimate is meant to err on the high side, since that costs only time.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import inverse
@@ -182,14 +182,10 @@ class Comparison:
         sigma = self.wavelength * emitter.spectrum.item(axis)
         tail = self.wavelength * emitter.edge_density.item(axis) / (4 * math.pi)
         rungs = [sign * max(sigma, tail) * rung for rung in RUNGS for sign in (-1, 1)]
-        borders = sorted({low, (low + high) / 2, high, *(one for one in (0.0, *rungs) if low < one < high)})
-        middles, shares = [], []
-        for below, above in itertools.pairwise(borders):
-            of_core = (math.erf(above / sigma / math.sqrt(2)) - math.erf(below / sigma / math.sqrt(2))) / 2
-            of_tails = (math.atan2(above, tail) - math.atan2(below, tail)) / math.pi if tail else 1e-30
-            middles.append((below + above) / 2)
-            shares.append(max(of_core, of_tails))
-        return np.array(middles), np.array(shares) / sum(shares)
+        borders = np.array(sorted({low, (low + high) / 2, high, *[one for one in (0.0, *rungs) if low < one < high]}))
+        in_core, in_tails = scipy.special.ndtr(borders / sigma), np.arctan2(borders, tail) / math.pi
+        shares = np.maximum(in_core[1:] - in_core[:-1], in_tails[1:] - in_tails[:-1] if tail else 1e-30)
+        return (borders[1:] + borders[:-1]) / 2, shares / shares.sum()
 
 
 def gaussian_departure(beam: Beam, receiver: Receiver) -> Departure:
