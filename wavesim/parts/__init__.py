@@ -13,6 +13,7 @@ from wavesim.parts.lenslets import LensletArray
 from wavesim.parts.mask import Mask
 from wavesim.parts.parabolic_mirror import ParabolicMirror
 from wavesim.parts.plates import FaradayRotator, HalfWavePlate, PhaseShifter, Polarizer, QuarterWavePlate, WavePlate
+from wavesim.parts.point_sources import FibreSource, PointSource
 from wavesim.parts.prism import Prism
 from wavesim.parts.reflectors import BeamSplitter, Mirror, PolarizingBeamSplitter
 from wavesim.parts.slabs import Window
@@ -34,6 +35,7 @@ __all__ = [
     "Disc",
     "Dust",
     "FaradayRotator",
+    "FibreSource",
     "Filter",
     "Grating",
     "HalfWavePlate",
@@ -49,6 +51,7 @@ __all__ = [
     "PhaseShifter",
     "Photodetector",
     "PlaneWave",
+    "PointSource",
     "Polarizer",
     "PolarizingBeamSplitter",
     "Prism",
