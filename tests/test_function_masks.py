@@ -128,6 +128,16 @@ def test_a_soft_opening_makes_a_gaussian_beam_of_a_plane_wave(waist, shift):
     assert error(frame(WAVE, (0, *soft), *rest), frame(laser, *rest)) < 1e-3
 
 
+@pytest.mark.parametrize("radius", [30 * um, 0.5 * mm])
+def test_a_soft_opening_gets_the_band_of_its_spectrum(radius):
+    """That is exp(−(πf·radius)²), which falls from 1e-4 to 1e-10 between f·radius = 0.97 and 1.53."""
+    light = Lighting.even(Circle(12 * radius).box)
+    found = apertures_from_function(
+        lambda x, y: np.exp(-(x * x + y * y) / radius**2)[None], Circle(10 * mm), light, 633e-9, "soft"
+    )
+    assert np.all(found[0].bandwidth * radius > 0.97) and np.all(found[0].bandwidth * radius < 1.53)
+
+
 def test_a_rolled_function_behind_a_stop_acts_as_slits():
     slits = lambda x, y: (abs(abs(x) - 0.1 * mm) < 20 * um) & (abs(y) < 5 * mm)  # noqa: E731
     parts = (ws.Mask, {"function": slits}), (ws.Slits, {"count": 2, "width": 40 * um, "separation": 0.2 * mm})

@@ -4,6 +4,7 @@ import pytest
 
 from validation.random_benches import verdicts
 from validation.random_benches.cases import case
+from wavesim.propagate import plan
 
 
 @pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213, 4226])
@@ -30,3 +31,19 @@ def test_rays_that_cross_are_not_taken_for_the_only_ones():
     """Far off the axis of a slanted lens, a second sheet of rays reaches the focus, and it carries no light."""
     verdict = verdicts.judge(case(1021))
     assert verdict.kind != verdicts.SILENT and verdict.error < 0.02
+
+
+def test_wings_that_would_graze_the_camera_are_faded_out_on_the_lens():
+    verdict = verdicts.judge(case(3171))
+    assert verdict.kind in (verdicts.RIGHT, verdicts.GLASS_DIFFERS) and verdict.error < 1e-3
+
+
+@pytest.mark.parametrize("bend", [0.03, 0.13])
+def test_a_fade_that_cuts_the_beam_is_warned_about_with_its_error(bend, monkeypatch):
+    monkeypatch.setattr(plan, "BENDS", [bend])
+    verdict = verdicts.judge(case(3171))
+    assert verdict.kind == verdicts.WARNED and verdict.figure_holds, str(verdict)
+
+
+def test_a_lens_that_is_slanted_more_than_an_order_is_turned_is_warned_about():
+    assert verdicts.judge(case(5290)).kind == verdicts.GLASS_DIFFERS

@@ -18,9 +18,9 @@ MOST_REFUSED = 1 / 20
 """Of the benches within the limits."""
 
 OF_GLASS = "one of glass would have"
-"""Words of the warning that a real lens at that slant would differ. The solver judges it by giving the lens that power."""
+"""Words of the warning that a real lens at that slant would differ. The solver judges it with that lens."""
 OF_VECTOR_FIELDS = ("the scalar model leaves out", "what a real one passes")
-"""Words of the warnings that a scalar solver cannot judge. They are counted as needless. Neither kind excuses an error."""
+"""Words of the warnings that a scalar solver cannot judge. They count as needless. Neither kind excuses an error."""
 
 RIGHT = "within the promise"
 GLASS_DIFFERS = "within the promise, and warned rightly that glass would differ"

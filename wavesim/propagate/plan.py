@@ -12,10 +12,13 @@ every hop then takes their optical paths (ray_integral.py).
 
 import cmath
 import contextlib
+import dataclasses
 import functools
 import itertools
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from wavesim import units
 from wavesim.errors import LimitError
@@ -24,6 +27,7 @@ from wavesim.optics.grid import Grid
 from wavesim.optics.steps import FreeSpace, ThinLens
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import is_plainly_aberrated, is_surely_paraxial
+from wavesim.propagate.fades import BENDS, Fade, error_from_change
 from wavesim.propagate.gaussian_rays import gaussian_along_rays
 from wavesim.propagate.plane_waves import plane_wave_along_rays
 from wavesim.propagate.planes import ParaxialPath, PlannedPlane, Target, plan_planes
@@ -31,7 +35,7 @@ from wavesim.propagate.profiles import GaussianProfile, Profile, SampledProfile,
 from wavesim.propagate.ray_integral import RayIntegral
 from wavesim.propagate.ray_sampling import EVERYWHERE
 from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, detector_grid
-from wavesim.propagate.stops import PathStops
+from wavesim.propagate.stops import ImagedStop, PathStops
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
@@ -45,6 +49,7 @@ LAUNCH_SHARE = 0.5
 RAY_BOX_MARGIN = 10
 """Along real rays, a laser's beam is sampled out to where its amplitude is `accuracy` over this. Aberrations grow so
 fast toward its wings that a wider margin would be dear."""
+_GENTLER = "Use narrower beams or longer focal lengths, or slant the parts less."
 
 
 class Hop(NamedTuple):
@@ -68,8 +73,10 @@ class PathPlan(NamedTuple):
 def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profile | None:
     """The profile at the end of a beam's steps, within the target's window; None if no light falls there."""
     path = plan_path(beam, target, settings, log)
-    if not isinstance(path, PathPlan):
-        return path
+    return _carried_out(path, beam, settings, log) if isinstance(path, PathPlan) else path
+
+
+def _carried_out(path: PathPlan, beam: Beam, settings: Settings, log: Log) -> SampledProfile:
     backend = settings.backend
     values = path.start.envelope(path.hops[0].plan.grid, backend)
     for hop in path.hops:
@@ -152,10 +159,53 @@ def _along_real_rays(beam: Beam, target: Target, settings: Settings, log: Log) -
         stops.prefers_pupils = True
         try:
             planned = plan()
-        except NoSingleRay:  # rays may cross in every form of a hop through lenses, but never in free space
-            stops.sample_at_lenses()
-            planned = plan()
+        except NoSingleRay:
+            return _sampled_at_lenses(beam, stops, step, start, target, log)
     return _within_memory(stops, start, planned, target, log)
+
+
+def _sampled_at_lenses(
+    beam: Beam, stops: PathStops, step: int, start: Profile, target: Target, log: Log
+) -> Profile | None:
+    """The profile, through the widest fades that real rays can be followed from, and checked against narrower ones."""
+    if ThinLens not in map(type, stops.steps[step:]):
+        raise NoSingleRay
+    for bend in BENDS:
+        stops.sample_at_lenses(bend, step)
+        with contextlib.suppress(NoSingleRay, LimitError):
+            planned = plan_planes(stops, step, start.support, target, with_rims=True)
+            path = _within_memory(stops, start, planned, target, log)
+            break
+    else:
+        raise NoSingleRay
+    if path is None:
+        if bend < BENDS[0]:  # it may be the fades that took all the light
+            raise NoSingleRay
+        return None
+    settings = stops.settings
+    profile = _carried_out(path, beam, settings, log)
+    other = _carried_out(_through_narrower_fades(path), beam, settings, Log())
+    frame, other_frame = (np.abs(settings.backend.get(one.values)).astype(float) ** 2 for one in (profile, other))
+    change = float(np.linalg.norm(other_frame - frame) / (np.linalg.norm(frame) or 1))
+    if change > allowed_departure(beam, settings):
+        log.warn(
+            f"part '{target.name}': some rays on their way here{target.by_way_of} are too steep to follow, and are "
+            f"left out (an error of about {error_from_change(change):.1%}). {_GENTLER}"
+        )
+    return profile
+
+
+def _through_narrower_fades(path: PathPlan) -> PathPlan:
+    def narrowed(one: ImagedStop) -> ImagedStop:
+        fade = one.stop.aperture
+        return (
+            one._replace(stop=dataclasses.replace(one.stop, aperture=fade.narrowed()))
+            if isinstance(fade, Fade)
+            else one
+        )
+
+    hops = [hop._replace(plan=hop.plan._replace(stops=list(map(narrowed, hop.plan.stops)))) for hop in path.hops]
+    return path._replace(hops=hops)
 
 
 def _first_sampled(beam: Beam, settings: Settings) -> tuple[int, Profile | None]:
@@ -189,7 +239,7 @@ def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> No
     size = error.irradiance if target.real_rays is None else max(error)
     if size <= allowed_departure(paraxial.beam, paraxial.settings):
         return
-    remedy = "Use narrower beams or longer focal lengths, or slant the parts less."
+    remedy = _GENTLER
     if isinstance(reason, LimitError):
         remedy = "Following them would pass the memory limit: use a smaller detector, or raise memory_limit."
     log.warn(

@@ -20,6 +20,7 @@ from wavesim.optics.steps import Stop
 from wavesim.propagate.abcd import NEARLY_SINGULAR, NO_LENGTH
 from wavesim.propagate.characteristic import Characteristic, NoSingleRay
 from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_out_of_focus, image_error
+from wavesim.propagate.fades import Fade
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_integral import RayIntegral, Spectrum, unit_constant
 from wavesim.propagate.ray_kernel import MOST_TERMS
@@ -27,7 +28,7 @@ from wavesim.propagate.ray_output import RayOutput, least_band, with_margin
 from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, cost_of
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
-from wavesim.propagate.vignetting import pupil, pupil_box
+from wavesim.propagate.vignetting import DARK, pupil, pupil_box
 
 SUM_SHARE = 0.3
 """Of the error allowed: that of the sum itself. It adds in quadrature to the larger shares of the band and the rims."""
@@ -336,6 +337,8 @@ class RayPlane(StopPlane):
             if type(one.stop.aperture) is Circle:
                 (scale_x, scale_y), (offset_x, offset_y) = one.magnification, one.stop.offset
                 is_open &= np.hypot(scale_x * x + offset_x, scale_y * y + offset_y) < 1.1 * one.stop.aperture.radius
+            elif isinstance(one.stop.aperture, Fade):
+                is_open &= one.stop.aperture.function(one.magnification[0] * x, one.magnification[1] * y) > DARK
         return is_open if is_open.any() else ~is_open
 
     def _grid_for(self, window: Box, band: np.ndarray, direct: np.ndarray) -> Grid:

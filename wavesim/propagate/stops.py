@@ -22,6 +22,7 @@ from wavesim.optics.grid import Box, Grid
 from wavesim.optics.steps import CoordinateChange, FreeSpace, Stop, ThinLens, propagate_gaussian, ray_matrix
 from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
 from wavesim.propagate.edges import image_error, leaves_the_beam, scattered_fraction
+from wavesim.propagate.fades import fade_on
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import joined_flights
 from wavesim.runtime.settings import Settings
@@ -43,8 +44,6 @@ ROUNDING_LENGTH = 1e-12
 """In m. Lengths that differ by less are equal but for rounding."""
 SAME_RATIO = 1e-9
 """The same for magnifications and angles."""
-WIDE_OPEN = Rectangle(1.0, 1.0)
-"""Wider than any beam."""
 
 
 class ImagedStop(NamedTuple):
@@ -139,11 +138,17 @@ class PathStops:
         step = self._next_cutting(after=-1)
         return step is not None and self.at[step].has_lit_edges(BRIGHT_EDGE)
 
-    def sample_at_lenses(self) -> None:
-        """Make each lens a sampled plane, as if it had an opening too wide to cut anything."""
+    def sample_at_lenses(self, bend: float, start: int) -> None:
+        """Make each lens from a step on a sampled plane, with a `Fade` that ends at this bend, in rad.
+
+        A rim that lies wholly outside the fade is dropped.
+        """
         for index, step in enumerate(self.steps):
-            if isinstance(step, ThinLens):
-                self.at[index] = Stop(WIDE_OPEN, np.zeros(2), "a lens", edge_density=np.zeros(2), box=WIDE_OPEN.box)
+            if index >= start and isinstance(step, ThinLens):
+                self.at[index] = fade = fade_on(step, bend)
+                rim = self.at.get(index - 1) if index - 1 > start else None
+                if rim and rim.rim and fade.box.half.max() + math.hypot(*rim.offset) < rim.box.half.min():
+                    del self.at[index - 1]
         self.at = dict(sorted(self.at.items()))
 
     def window(self, step: int | None) -> Box:

@@ -26,7 +26,7 @@ from wavesim.propagate.abcd import NO_LENGTH, AbcdSystem, largest_per_axis
 from wavesim.propagate.edges import scattered_fraction
 from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_system import RaySystem, lattice
-from wavesim.propagate.stops import WIDE_OPEN, PathStops, Scatterer
+from wavesim.propagate.stops import PathStops, Scatterer
 from wavesim.propagate.transforms import roll_off
 
 SOFTEST, HARDEST = 0.1, 0.001
@@ -108,7 +108,7 @@ def pupils_after(stops: PathStops, last: int, scatterers: list[Scatterer], bulk_
     rims: list[_Rim] = []
     for step, stop in stops.at.items():
         if step > last:
-            if type(stop.aperture) not in (Circle, Rectangle) or stop.aperture is WIDE_OPEN:
+            if type(stop.aperture) not in (Circle, Rectangle):
                 break
             rims.append(
                 _Rim(step, stop, AbcdSystem(stops.steps[here.step : step], here.source.curvature, stops.wavelength))

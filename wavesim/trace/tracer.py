@@ -33,7 +33,7 @@ from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable
 from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
-from wavesim.trace.unused_orders import HeldWarnings, is_order
+from wavesim.trace.unused_orders import HeldWarnings, is_order, slants_as_an_order
 from wavesim.trace.waiting_rays import WaitingRays
 
 MAX_MEETINGS = 20_000
@@ -218,8 +218,7 @@ class _Tracer:
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
         for caution in part.cautions(inside, pose, self.accuracy):
-            # Light that a pattern scatters always meets a lens at a slant, whether or not it has a path of its own.
-            if not (part.focuses and any(order.frequency.any() for order in orders_taken(inside))):
+            if not (part.focuses and slants_as_an_order(inside, pose)):
                 self.warn(hit, caution)
         try:
             rays = beside + [leaving for _, leaving in part.interact(inside, hit.face.plane, pose)]

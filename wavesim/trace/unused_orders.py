@@ -4,8 +4,10 @@ A grating fans its light across the table, so some order always falls on the edg
 only if the light then comes to a detector.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from wavesim.optics.geometry import Plane
 from wavesim.optics.history import History
 from wavesim.optics.orders import is_faint_light, orders_taken
 from wavesim.optics.ray import Ray
@@ -13,10 +15,22 @@ from wavesim.parts.grating import Grating
 from wavesim.trace.faint_light import falls_on
 from wavesim.trace.optical_table import OpticalTable
 
+TURN_MARGIN = 2
+"""A pattern at 60° of incidence turns light by twice λf."""
+
 
 def is_order(ray: Ray, table: OpticalTable) -> bool:
     """Whether a ray that has come to a part is an order of a grating or a pattern."""
     return bool(orders_taken(ray)) or any(isinstance(table.placed[name].part, Grating) for name in ray.route[:-1])
+
+
+def slants_as_an_order(ray: Ray, pose: Plane) -> bool:
+    """Whether the turns that patterns have given a ray could account for its slant on a part.
+
+    Light that a pattern scatters always meets a lens at a slant, whether or not it has a path of its own.
+    """
+    turn = ray.wavelength * sum(math.hypot(*order.frequency) for order in orders_taken(ray))
+    return turn > 0 and math.hypot(*pose.components(ray.frame.w)) < TURN_MARGIN * turn
 
 
 class HeldWarnings:
