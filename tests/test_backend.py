@@ -121,8 +121,8 @@ def test_random_numbers_have_their_distributions(device, size):
 )
 def test_a_frames_noise_takes_few_operations_on_a_device(sensor, draws, most):
     backend = choose_backend("strict")
-    light = {633e-9: backend.put(np.full((40, 50), 1e-3))}
-    frame = Frame(ws.Camera(pixels=(50, 40), pitch=5e-6, sensor=sensor), light, backend)
+    light = backend.put(np.full((40, 50), 1e-3))
+    frame = Frame(ws.Camera(pixels=(50, 40), pitch=5e-6, sensor=sensor), light, 633e-9, backend)
     frame.counts(1e-3, np.random.SeedSequence(0))  # this sends the chip's fixed patterns over, once
     with strict.operations() as names:
         frame.counts(1e-3, np.random.SeedSequence(1))

@@ -57,7 +57,7 @@ def recorded(electrons, **sensor):
     """The counts of pixels that each free so many electrons."""
     sensor = {"quantum_efficiency": 1, "gain": 1, "offset": 100, **sensor}
     part = ws.Camera(pixels=electrons.shape[::-1], pitch=1e-5, sensor=sensor)
-    frame = noise.Frame(part, {500e-9: (electrons * PHOTON / 1e-10).astype("f")}, cpu_backend())
+    frame = noise.Frame(part, (electrons * PHOTON / 1e-10).astype("f"), 500e-9, cpu_backend())
     return frame.counts(1.0, np.random.SeedSequence(0))
 
 

@@ -36,9 +36,9 @@ def run_scene(
     for name, readout in simulation.readouts.items():
         with about(f"part '{name}'"):
             # 2. Propagate: carry the profile of each path that ends here onto the detector's plane.
-            waves = readout.propagate()
-            # 3. Detect: let the waves interfere, integrate over the pixels, and add the sensor's noise.
-            readings[name] = readout.detect(waves, simulation.light, seed)
+            # 3. Detect: let those waves interfere, integrate over the pixels, and add the sensor's noise.
+            # Light with a spectrum or an extent goes through all three steps again for each wavelength and point.
+            readings[name] = readout.read(simulation.light, seed)
 
     # 4. Reconstruct. That takes many more frames, so it waits until the user asks for `result.state`.
     state = functools.partial(reconstruct, scene.analysis, simulation, seed)

@@ -189,7 +189,7 @@ class SimulatedResult(Result):
         simulation = self.simulation
         detected = {name: float(reading.power) for name, reading in self.items() if simulation.parts[name].loss}
         with about("the power ledger"):
-            ledger = account(simulation.traced, simulation.light, detected, simulation.settings)
+            ledger = account(simulation.traced, simulation.light, detected, simulation.settings, simulation.mixture)
         if abs(ledger.imbalance) > LARGE_IMBALANCE:
             simulation.log.warn(
                 f"the power ledger is out by {ledger.imbalance:.1%}. It follows the interference of only so many "

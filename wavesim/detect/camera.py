@@ -9,9 +9,12 @@ import xarray as xr
 from wavesim import units
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
-from wavesim.detect.noise import Frame, exposure_for
+from wavesim.detect.noise import MICROMETRE, Frame, exposure_for
 from wavesim.detect.readout import Readout, coordinates
+from wavesim.detect.refinement import Values
 from wavesim.detect.waves import Waves
+from wavesim.devices.backend import Array
+from wavesim.errors import SceneError
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.detectors import Camera
@@ -19,6 +22,7 @@ from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import random_stream
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.jitter import jitter_instant
+from wavesim.trace.tracer import Emitted
 
 SHARED_PROFILES = Shortcut("shared_profiles", "each path is propagated by itself, even if another has its profile")
 BLANK_READINGS = Shortcut("blank_readings", "each reading's labelled dataset is built from nothing")
@@ -33,8 +37,8 @@ class CameraReadout(Readout):
 
     part: Camera
 
-    def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
-        frame = self.interfere(waves, light.weights(self.rays))
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        frame = self.frame(light)
         data = {"irradiance": frame.irradiance, "power": np.array(frame.power)}
         if self.part.sensor is not None:
             exposure = exposure_for(self.part, frame.peak_rate)
@@ -44,22 +48,29 @@ class CameraReadout(Readout):
 
     def frame(self, light: Light) -> Frame:
         """The noiseless frame when the sources emit `light`."""
-        return self.interfere(self.propagate(), light.weights(self.rays))
+        if self.mixture is None:
+            return self.interfere(light.weights(self.rays), light.is_signed)
+        if len(light.sources) == 1 and self.is_one_wavelength(light):
+            return self.of(Emitted(next(iter(light.sources))), self.log).frame(light)
+        return self._summed_frame(self.mean(_irradiance, light, sensed=True), light)
 
-    def interfere(self, waves: Waves, weights: np.ndarray) -> Frame:
-        """The noiseless frame of the waves that `propagate` gave, for any weights W[a, b] among `rays`."""
+    def interfere(self, weights: np.ndarray, signed: bool = False) -> Frame:
+        """The noiseless frame of `rays`, which have one wavelength, for any weights W[a, b]. See `Light.is_signed`."""
+        waves = self.propagate()
         image = self.cache.get("image", self.log, lambda _: Image(waves, self.part.grid, self.settings))
         if len(waves) < len(self.rays):
             weights = _summed(weights, self._propagated_together)
-        wavelengths = [self.rays[group[0]].wavelength for group in self._propagated_together]
-        if len(set(wavelengths)) <= 1:
-            irradiance, total = image.irradiance_and_sum(weights)
-            return Frame(self.part, {max(wavelengths, default=1.0): irradiance}, self.settings.backend, total)
-        # The sensor counts photons, so each wavelength is kept apart. Different ones never interfere.
-        by_wavelength = {
-            one: image.irradiance(weights * np.equal(wavelengths, one)) for one in sorted(set(wavelengths))
-        }
-        return Frame(self.part, by_wavelength, self.settings.backend)
+        irradiance, total = image.irradiance_and_sum(weights, signed)
+        return Frame(self.part, irradiance, self.rays[0].wavelength if self.rays else 1.0, self.settings.backend, total)
+
+    def response(self, wavelength: float) -> float | None:
+        return self.part.sensor and self.part.sensor.efficiency_at(wavelength) * wavelength / MICROMETRE
+
+    def _summed_frame(self, values: Values, light: Light) -> Frame:
+        backend = self.settings.backend
+        irradiance, *sensed = (backend.at_least_zero(one) for one in values)
+        wavelength = light.sources[self.rays[0].source if self.rays else next(iter(light.sources))].wavelength
+        return Frame(self.part, irradiance, wavelength, backend, sensed=sensed[0] if sensed else None)
 
     def counts(self, frame: Frame, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
         """One recorded frame, with a warning if it saturates. `exposure` is in seconds."""
@@ -111,18 +122,44 @@ class CameraReadout(Readout):
 
     def path_state(self, light: Light) -> np.ndarray:
         """The density matrix of the `paths`. Its trace is the share of the source's power that they carry."""
-        weights = light.weights(self.rays)
-        return np.sum([_summed(weights, paths) for paths in self._paths_at_each_instant], axis=0)
 
-    def of_paths(self, state: np.ndarray) -> Frame:
-        """The frame for any `path_state`."""
+        def of_part(readout: CameraReadout, light: Light) -> np.ndarray:
+            weights = light.weights(readout.rays)
+            state = np.sum([_summed(weights, paths) for paths in readout._paths_at_each_instant], axis=0)
+            return state * self._phases_in(readout)
+
+        return self.mean(of_part, light)[0]
+
+    def of_paths(self, state: np.ndarray, light: Light) -> Frame:
+        """The frame for any `path_state`, which each wavelength of `light` is taken to have."""
+
+        def of_part(readout: CameraReadout, light: Light) -> Array:
+            return readout._of_own_paths(state * self._phases_in(readout).conj()).on_device
+
+        if self.mixture is None:
+            return self._of_own_paths(state)
+        return self._summed_frame(self.mean(of_part, light, sensed=True), light)
+
+    def _of_own_paths(self, state: np.ndarray) -> Frame:
         instants = self._paths_at_each_instant
         shares = np.array([sum(self.rays[i].strength ** 2 for path in paths for i in path) for paths in instants])
         weights = np.zeros((len(self.rays), len(self.rays)), complex)
         for paths, share in zip(instants, shares / shares.sum(), strict=True):
             firsts = [path[0] for path in paths]
             weights[np.ix_(firsts, firsts)] = share * state
-        return self.interfere(self.propagate(), weights)
+        return self.interfere(weights)
+
+    def _phases_in(self, other: "CameraReadout") -> np.ndarray:
+        """[a, b]: the phase factor of each pair of `paths` at another wavelength, over that which it has here."""
+        ours, theirs = self.paths(), other.paths()
+        if len(ours) != len(theirs):
+            raise SceneError(f"part '{self.name}': not all the wavelengths of its light reach it by the same paths.")
+        gained = np.exp(1j * np.array([two.phase - one.phase for one, two in zip(ours, theirs, strict=True)]))
+        return np.outer(gained, gained.conj())
+
+
+def _irradiance(readout: CameraReadout, light: Light) -> Array:
+    return readout.frame(light).on_device
 
 
 def _summed(weights: np.ndarray, groups: list[list[int]]) -> np.ndarray:

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wavesim.detect.light import coherent_modes
 from wavesim.detect.pairs import PIXEL_COST, REMEDY, pixel_means, squared_modulus
 from wavesim.detect.waves import Wave, crop
 from wavesim.devices.backend import Array
@@ -48,10 +47,9 @@ class CommonGrid:
         shares = sum(float(np.prod(wave.box.half / self.box.half)) for wave in self.waves)
         return self.samples * (2 + shares) + PIXEL_COST * self.lit_pixels[0].size * self.lit_pixels[1].size
 
-    def irradiance(self, weights: np.ndarray) -> Array:
-        """The pixel means of Σ weights[a, b] E_a E_b*, as [y, x] on the device."""
+    def irradiance(self, modes: np.ndarray) -> Array:
+        """The pixel means of Σ_m |Σ_a modes[a, m] E_a|², as [y, x] on the device."""
         backend, (x, y) = self.settings.backend, self.grid
-        modes = coherent_modes(weights)
         size = 2 * modes.shape[1] * self.samples * backend.complex_bytes
         self.settings.require_memory(size, "the sum of the beams", REMEDY)
         fields = backend.zeros((modes.shape[1], y.size, x.size), backend.complex)

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from wavesim.detect.common_grid import CommonGrid
+from wavesim.detect.light import coherent_modes, signed_modes
 from wavesim.detect.pairs import Pair
 from wavesim.detect.separable import SeparablePair, SeparableSum, separable
 from wavesim.detect.waves import Waves
@@ -49,22 +50,24 @@ class Image:
         self._pairs: dict[tuple[int, int], Pair | SeparablePair | None] = {}
         self._latest_sum: SeparableSum | None = None
 
-    def irradiance(self, weights: np.ndarray) -> Array:
-        """The pixel means of Σ weights[a, b] E_a E_b*, as [y, x] on the device."""
-        return self.irradiance_and_sum(weights)[0]
+    def irradiance(self, weights: np.ndarray, signed: bool = False) -> Array:
+        """The pixel means of Σ weights[a, b] E_a E_b*, as [y, x] on the device. See `Light.is_signed`."""
+        return self.irradiance_and_sum(weights, signed)[0]
 
-    def irradiance_and_sum(self, weights: np.ndarray) -> tuple[Array, float | None]:
+    def irradiance_and_sum(self, weights: np.ndarray, signed: bool = False) -> tuple[Array, float | None]:
         """`irradiance`, and its sum over the pixels where a closed form gives that too."""
         if len(self._lit) < len(weights):
             weights = weights[np.ix_(self._lit, self._lit)]
         if self._common_grid is not None:
-            return self._common_grid.irradiance(weights), None
+            added, taken = signed_modes(weights) if signed else (coherent_modes(weights), np.zeros(0))
+            frame = self._common_grid.irradiance(added)
+            return frame - self._common_grid.irradiance(taken) if taken.size else frame, None
 
         terms = self._terms(weights)
         closed = {pair: weight for pair, weight in terms if isinstance(pair, SeparablePair)}
         sampled = [(pair, weight) for pair, weight in terms if isinstance(pair, Pair)]
         if closed and not sampled:
-            return self._separable_sum(closed, non_negative=True)
+            return self._separable_sum(closed, non_negative=not signed)
 
         backend, (x, y) = self.settings.backend, self.pixels
         if closed:
@@ -77,7 +80,7 @@ class Image:
         for pair, weight in sampled:
             image = pair.image(weight)
             frame[pair.rows, pair.columns] += image if pair.a is pair.b else backend.xp.real(image)
-        return backend.at_least_zero(frame), None
+        return frame if signed else backend.at_least_zero(frame), None
 
     def _separable_sum(self, terms: dict[SeparablePair, complex], non_negative: bool) -> tuple[Array, float]:
         if self._latest_sum is None or self._latest_sum.pairs != list(terms):

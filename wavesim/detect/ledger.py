@@ -15,7 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim import units
+from wavesim.detect.colour import Measurement
 from wavesim.detect.light import Light
+from wavesim.detect.mixture import Mixture
 from wavesim.detect.power import PowerMeter
 from wavesim.optics.orders import is_aimed, is_faint_light
 from wavesim.optics.ray import Ray
@@ -74,14 +76,34 @@ class Ledger:
         return "\n".join([*lines, f"imbalance {self.imbalance:.1e}"])
 
 
-def account(traced: Trace, light: Light, detected: Mapping[str, float], settings: Settings) -> Ledger:
+def account(
+    traced: Trace, light: Light, detected: Mapping[str, float], settings: Settings, mixture: Mixture | None = None
+) -> Ledger:
     """The ledger of a trace, given the watts that each detector recorded."""
     accuracy = max(settings.accuracy, COARSEST_ACCURACY)
-    meter = PowerMeter(light, dataclasses.replace(settings, accuracy=accuracy, cheap_samples=CHEAP_SAMPLES), Log())
+    coarse = dataclasses.replace(settings, accuracy=accuracy, cheap_samples=CHEAP_SAMPLES)
+
+    def of_trace(one: Trace, light: Light, source: str | None = None) -> np.ndarray:
+        """[part, fate], as if no detector recorded any light."""
+        meter = PowerMeter(light, coarse, Log())
+        rows = [
+            _fates_at(placed.part, one.rays_at[name].of(source), meter) for name, placed in one.table.placed.items()
+        ]
+        return np.array([[row.get(fate, 0.0) for fate in FATES] for row in rows])
+
+    if mixture is None:
+        powers = of_trace(traced, light)
+    else:
+        measurement = Measurement(
+            lambda part, light: [of_trace(mixture.trace(part), light, part.source)], None, accuracy
+        )
+        [powers] = mixture.mean(measurement, light)
     fates = {
-        name: _fates_at(placed.part, traced.rays_at[name], detected.get(name, 0.0), meter)
-        for name, placed in traced.table.placed.items()
+        name: dict(zip(FATES, row, strict=True)) for name, row in zip(traced.table.placed, powers.tolist(), strict=True)
     }
+    for name, power in detected.items():
+        fates[name]["detected"] = power
+        fates[name][traced.table.placed[name].part.loss or "blocked"] -= power
     _count_faint_light_once(fates, traced)
     entries = []
     for name, at_part in fates.items():
@@ -92,9 +114,9 @@ def account(traced: Trace, light: Light, detected: Mapping[str, float], settings
     return Ledger(light.power, tuple(sorted(entries, key=lambda entry: (FATES.index(entry.fate), -entry.power))))
 
 
-def _fates_at(part: Part, rays: RaysAtPart, detected: float, meter: PowerMeter) -> dict[str, float]:
+def _fates_at(part: Part, rays: RaysAtPart, meter: PowerMeter) -> dict[str, float]:
     """The watts that meet each fate at one part."""
-    fates = {"detected": detected, "escaped": meter.total(rays.escaped)}
+    fates = {"escaped": meter.total(rays.escaped)}
     if isinstance(part, Source):
         return fates | {"blocked": meter.total(rays.arriving)}
     if rays.clipped:
@@ -104,7 +126,7 @@ def _fates_at(part: Part, rays: RaysAtPart, detected: float, meter: PowerMeter) 
         if rays.dropped:
             fates["dropped"] = onward - meter.total(rays.leaving)
         if part.loss:
-            fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward - detected
+            fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward
     if rays.unfollowed:
         followed = meter.total(rays.leaving + [ray.scaled(-1) for ray in rays.unfollowed])
         fates["dropped"] = fates.get("dropped", 0) + meter.total(rays.leaving) - followed

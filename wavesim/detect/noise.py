@@ -22,6 +22,8 @@ DARK_PIXELS = Shortcut("dark_pixels", "shot noise and read noise are drawn for e
 
 PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
 """hc in J·m, exact in the SI."""
+MICROMETRE = 1e-6
+"""Wavelengths weigh a frame in this unit, which keeps its square within single precision."""
 LONGEST_EXPOSURE = 1e4
 """In seconds, for a camera that chooses its own; without a bound it would turn rounding error into counts."""
 DARK_OVERHEAD = 10_000
@@ -33,22 +35,25 @@ class Frame:
     """The noiseless light on a camera's pixels. It stays on the device, where its noise is drawn."""
 
     camera: Camera
-    by_wavelength: dict[float, Array]
-    """The irradiance [y, x] in W/m² at each wavelength in m."""
+    on_device: Array
+    """The irradiance [y, x], in W/m²."""
+    wavelength: float
+    """That of the light, in m. If it has several, that of its first source."""
     backend: Backend
     known_sum: float | None = None
     """Of the irradiance over all pixels, if a closed form gave it."""
+    sensed: Array | None = None
+    """For light of several wavelengths: Σ I·η·λ/µm, which the sensor's electrons are in proportion to."""
 
     @classmethod
     def dark(cls, camera: Camera, backend: Backend) -> "Frame":
         """With the lens cap on."""
-        return cls(camera, {1.0: backend.zeros(camera.pixels[::-1], backend.real)}, backend)
+        return cls(camera, backend.zeros(camera.pixels[::-1], backend.real), 1.0, backend)
 
     @functools.cached_property
     def irradiance(self) -> np.ndarray:
         """On the host, in W/m²."""
-        first, *others = self.by_wavelength.values()
-        return self.backend.get(sum(others, first))
+        return self.backend.get(self.on_device)
 
     @property
     def power(self) -> float:
@@ -67,21 +72,20 @@ class Frame:
     @functools.cached_property
     def peak_rate(self) -> float:
         """Photoelectrons per second in the brightest pixel."""
-        if len(self.by_wavelength) > 1:
-            return float(self.backend.xp.max(self._electrons(self.by_wavelength, 1.0)))
-        return self._electrons(dict.fromkeys(self.by_wavelength, float(self.irradiance.max())), 1.0)
+        peak = self.irradiance.max() if self.sensed is None else self.backend.xp.max(self.sensed)
+        return self._electrons(float(peak), 1.0)
 
     def counts(self, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
         """One recorded frame, on the host. `exposure` is in seconds."""
         backend, xp = self.backend, self.backend.xp
         width, height = self.camera.pixels
         bits = self.sensor.bit_depth
-        flat = {wavelength: xp.reshape(values, (-1,)) for wavelength, values in self.by_wavelength.items()}
+        flat = xp.reshape(self.on_device if self.sensed is None else self.sensed, (-1,))
         chip = _Chip(self.sensor, width * height, backend)
         counts = xp.empty((width * height,), dtype=_count_type(bits, xp), device=backend.device)
 
         def read_tile(number: int, tile: slice) -> None:
-            mean = self._electrons({wavelength: values[tile] for wavelength, values in flat.items()}, exposure)
+            mean = self._electrons(flat[tile], exposure)
             # float32 holds whole numbers up to 2²⁴, which leaves 16-bit counts eight bits to spare.
             mean = xp.astype(mean, xp.float32 if bits <= 16 else xp.float64, copy=False)
             own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
@@ -94,14 +98,15 @@ class Frame:
     def _pixel_area(self) -> float:
         return self.camera.pitch[0] * self.camera.pitch[1]
 
-    def _electrons(self, irradiance: dict[float, Array], exposure: float) -> Array:
-        """The mean photoelectrons in ideal pixels. Stray light is taken to have the first wavelength."""
+    def _electrons(self, light: Array, exposure: float) -> Array:
+        """The mean photoelectrons in ideal pixels, from values of `sensed` or else of the irradiance."""
         pitch_x, pitch_y = self.camera.pitch
-        scale = exposure * self.sensor.quantum_efficiency * pitch_x * pitch_y / PLANCK_TIMES_C
-        first, *others = (values * (scale * wavelength) for wavelength, values in irradiance.items())
-        if self.camera.stray_light:
-            others.append(self.camera.stray_light * scale * next(iter(irradiance)))
-        return sum(others, first)
+        scale = exposure * self.sensor.efficiency_at(self.wavelength) * pitch_x * pitch_y / PLANCK_TIMES_C
+        scale *= self.wavelength
+        electrons = light * (
+            scale if self.sensed is None else exposure * self._pixel_area / PLANCK_TIMES_C * MICROMETRE
+        )
+        return electrons + self.camera.stray_light * scale if self.camera.stray_light else electrons
 
 
 class _Chip:

@@ -18,7 +18,6 @@ from wavesim.detect.noise import PLANCK_TIMES_C, clicks
 from wavesim.detect.power import PowerMeter, cell_pitch, lit_window, power_through
 from wavesim.detect.readout import Readout
 from wavesim.detect.waves import Waves
-from wavesim.errors import SceneError
 from wavesim.optics.grid import Box
 from wavesim.parts.detectors import Photodetector
 from wavesim.runtime.log import Log
@@ -41,21 +40,23 @@ class PhotodetectorReadout(Readout):
     def sums_power(self) -> bool:
         return not self._mode_radius
 
-    def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
-        power = self._power(waves, light)
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        power, *sensed = (max(float(one), 0.0) for one in self.mean(_power, light, sensed=True))
         data: dict[str, Any] = {"power": ((), power, {"units": "W"})}
         if counting := self.part.counting:
-            if len({ray.wavelength for ray in self.rays}) > 1:
-                raise SceneError("field 'counting': it counts light of one wavelength, and several reach it.")
-            photon_energy = PLANCK_TIMES_C / self.rays[0].wavelength if self.rays else 1.0
-            photons = np.array(counting.efficiency * power / (counting.repetition_rate * photon_energy))
+            if not sensed:
+                sensed = [power * (self.response(self.rays[0].wavelength) or 0.0) if self.rays else 0.0]
+            photons = np.array(sensed[0] / (counting.repetition_rate * PLANCK_TIMES_C))
             counts = clicks(photons, counting, np.random.default_rng(random_stream(seed, self.name)))
             data["counts"] = (), counts, {"units": "counts"}
         return xr.Dataset(data)
 
     def power(self, light: Light) -> float:
         """In watts, when the sources emit `light`."""
-        return self._power(self.propagate(), light)
+        return max(float(self.mean(_power, light)[0]), 0.0)
+
+    def response(self, wavelength: float) -> float | None:
+        return self.part.counting and self.part.counting.efficiency_at(wavelength) * wavelength
 
     def _propagate(self, log: Log) -> Waves:
         if radius := self._mode_radius:
@@ -72,26 +73,34 @@ class PhotodetectorReadout(Readout):
         if radius := self._mode_radius:
             modes = [fibre_mode(radius, ray.wavelength, self.settings) for ray in self.rays]
             coupled = np.array([overlap(wave, mode, self.settings) for wave, mode in zip(waves, modes, strict=True)])
-            return max(float((coupled @ light.weights(self.rays) @ coupled.conj()).real), 0.0)
+            return float((coupled @ light.weights(self.rays) @ coupled.conj()).real)
         if self._holds_whole_gaussians:
-            return max(PowerMeter(light, self.settings, self.log).total(self.rays), 0.0)
+            return PowerMeter(light, self.settings, self.log).total(self.rays)
         if self._window.empty:
             return 0.0
         if na := self._na:
-            return self._power_within_cone(waves, light.weights(self.rays), na)
-        return power_through(self.part.sensitive(), waves, light.weights(self.rays), self._window, self.settings)
+            return self._power_within_cone(waves, light, na)
+        return power_through(
+            self.part.sensitive(), waves, light.weights(self.rays), self._window, self.settings, light.is_signed
+        )
 
-    def _power_within_cone(self, waves: Waves, weights: np.ndarray, na: float) -> float:
+    def _power_within_cone(self, waves: Waves, light: Light, na: float) -> float:
+        weights = light.weights(self.rays)
         accepted = self.cache.get(
             "accepted", self.log, lambda log: Accepted.of(waves, self.rays, na, self._window, self.settings)
         )
         more, less = (
             power_through(
-                self.part.sensitive(), accepted.waves, accepted.weights(weights, sign), self._window, self.settings
+                self.part.sensitive(),
+                accepted.waves,
+                accepted.weights(weights, sign),
+                self._window,
+                self.settings,
+                light.is_signed,
             )
             for sign in (1, -1)
         )
-        return max(more - less, 0.0)
+        return more - less
 
     @property
     def _na(self) -> float | None:
@@ -115,3 +124,7 @@ class PhotodetectorReadout(Readout):
     def _window(self) -> Box:
         """The part of the sensitive area where there may be light."""
         return lit_window(self.rays, self.plane) & self.part.sensitive().box
+
+
+def _power(readout: PhotodetectorReadout, light: Light) -> np.ndarray:
+    return np.array(readout._power(readout.propagate(), light))

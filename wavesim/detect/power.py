@@ -95,10 +95,12 @@ def cell_pitch(window: Box) -> np.ndarray:
     return 2 * window.half / CELLS
 
 
-def power_through(aperture: Aperture, waves: Waves, weights: np.ndarray, window: Box, settings: Settings) -> float:
-    """The watts that pass an aperture within a window."""
+def power_through(
+    aperture: Aperture, waves: Waves, weights: np.ndarray, window: Box, settings: Settings, signed: bool = False
+) -> float:
+    """The watts that pass an aperture within a window. See `Light.is_signed`."""
     backend, cells = settings.backend, window.pixels(CELLS)
-    passed = Image(waves, cells, settings).irradiance(weights) * aperture.transmittance(cells, backend)
+    passed = Image(waves, cells, settings).irradiance(weights, signed) * aperture.transmittance(cells, backend)
     return float(backend.xp.sum(passed, dtype=backend.xp.float64)) * cells[0].step * cells[1].step
 
 

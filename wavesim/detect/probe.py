@@ -1,7 +1,8 @@
 """A probe's complex Jones field, E(r) = Σ_a J_a E_a(r), at the points of a grid.
 
 Mixed light has no single field. It is given as coherent modes, whose Stokes vectors add (Mandel and Wolf, Optical
-Coherence and Quantum Optics, on the coherent-mode representation).
+Coherence and Quantum Optics, on the coherent-mode representation). Only the Stokes vector is summed over a spectrum
+or the points of a source: the field is that of each source at its own `wavelength`.
 """
 
 import functools
@@ -9,7 +10,7 @@ import functools
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.light import Light, coherence, coherent_modes
+from wavesim.detect.light import Light, coherent_modes, signed_modes
 from wavesim.detect.readout import Readout, coordinates
 from wavesim.detect.waves import Waves, crop
 from wavesim.optics.geometry import as_array
@@ -37,10 +38,15 @@ class ProbeReadout(Readout):
     def reads_phase(self) -> bool:
         return True
 
-    def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        waves = self.propagate()
         x, y = grid = self._given_grid or self._chosen_grid(waves)
         modes = self._fields(waves, self._jones_vectors(light), grid)
-        vector = functools.reduce(np.add, map(stokes, modes))
+        if self.mixture is None:
+            vector = functools.reduce(np.add, map(stokes, modes))
+        else:
+            [vector] = self.mean(lambda readout, light: readout._stokes(light, grid), light)
+            vector[0] = np.maximum(vector[0], 0)
         dims = ("mode", "polarization", "y", "x")
         data = {
             "stokes": (("component", "y", "x"), vector, {"units": "W/m²"}),
@@ -50,6 +56,14 @@ class ProbeReadout(Readout):
         }
         reading = xr.Dataset(data, coordinates(grid))
         return reading.assign_coords(polarization=["H", "V"], component=["S0", "S1", "S2", "S3"])
+
+    def _stokes(self, light: Light, grid: Grid) -> np.ndarray:
+        """On a grid that another readout may have chosen."""
+        x, y = grid
+        pitch = np.array([x.step, y.step]) / 2
+        waves = self.cache.get(grid, self.log, lambda log: self._waves(self.rays, Box.of(grid), pitch, log))
+        added, taken = (self._fields(waves, self._jones_vectors(light, sign), grid) for sign in (0, 1))
+        return functools.reduce(np.subtract, map(stokes, taken), functools.reduce(np.add, map(stokes, added)))
 
     def _propagate(self, log: Log) -> Waves:
         # Points are not averaged as pixels are, so the detail asked for is that of half the pitch.
@@ -71,19 +85,23 @@ class ProbeReadout(Readout):
                 fields[..., rows, columns] += backend.put(vector[:, :, None, None]) * wave.field(lit, backend)
         return backend.get(fields)
 
-    def _jones_vectors(self, light: Light) -> np.ndarray:
-        """[ray, mode, (H, V)]: each ray's Jones vector, along x′ and y′, in each mutually incoherent mode."""
+    def _jones_vectors(self, light: Light, sign: int | None = None) -> np.ndarray:
+        """[ray, mode, (H, V)]: each ray's Jones vector, along x′ and y′, in each mutually incoherent mode.
+
+        With `sign`, those are the modes that add (0) or are taken away (1), as `signed_modes` gives them.
+        """
         blocks = []
         for name, state in light.modes.items():
             own = [i for i, ray in enumerate(self.rays) if ray.source == name]
             if not own:
                 continue
             rays = [self.rays[i] for i in own]
-            temporal = coherent_modes(coherence(rays) + 0j)
+            gamma = light.coherence(rays) + 0j
+            temporal = coherent_modes(gamma) if sign is None else signed_modes(gamma)[sign]
             # Each ray's field is turned the shortest way to face the probe.
             jones = np.array([as_array(ray.frame.rotation(self.plane)) @ ray.jones @ state for ray in rays])
             block = np.zeros((len(self.rays), temporal.shape[1] * state.shape[1], 2), complex)
-            block[own] = np.einsum("at,apm->atmp", temporal, jones).reshape(len(own), -1, 2)
+            block[own] = np.einsum("at,apm->atmp", temporal, jones).reshape(block[own].shape)
             blocks.append(block)
         return np.concatenate(blocks, axis=1) if blocks else np.zeros((len(self.rays), 1, 2), complex)
 

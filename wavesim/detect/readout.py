@@ -1,47 +1,82 @@
-"""What all detectors share: the paths that end on one, and the two steps from those to a reading."""
+"""What all detectors share: the paths that end on one, and the steps from those to a reading."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.broad_light import check_linewidth
-from wavesim.detect.chromatic_focus import check_chromatic_focus
+from wavesim.detect.colour import Measurement
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
+from wavesim.detect.mixture import Mixture
 from wavesim.detect.real_rays import needs_real_rays
+from wavesim.detect.refinement import Values
 from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Wave, Waves
+from wavesim.devices.backend import Array
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.orders import is_faint_light
 from wavesim.optics.ray import Ray
 from wavesim.parts.detectors import Detector
 from wavesim.propagate.plan import Target
+from wavesim.propagate.profiles import SampledProfile
 from wavesim.runtime.cache import Cache
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
-from wavesim.trace.tracer import Trace
+from wavesim.trace.tracer import Emitted, Trace
 
 NO_LIGHT = 1e-24
 """A share of the source's power that only rounding leaves: the square of an amplitude of 1e-12."""
+BEHIND_STOPS = 2
+"""Times `accuracy`: how near two sums over a spectrum must be, where each term has a grid's own error too."""
+KEPT_SHARE = 1 / 8
+"""Of the memory limit: what the fields of a mixture's parts may take, while they wait for another state."""
+BYTES_OF_A_PATH = 1e5
+"""About what its trace and its matrices of pixel means take."""
+
+
+class _Kept:
+    """What a readout remembers of the parts of a mixture."""
+
+    def __init__(self) -> None:
+        self.asked: set[Emitted] = set()
+        self.caches: dict[Emitted, Cache] = {}
+        self.size = 0.0
+        """In bytes."""
 
 
 class Readout:
-    """The paths at one detector. `propagate` depends on the optics alone, so one call serves every input state."""
+    """The paths at one detector. `propagate` depends on the optics alone, so one call serves every input state.
 
-    def __init__(self, name: str, traced: Trace, settings: Settings, log: Log, cache: Cache) -> None:
+    `rays` are those of each source at its own `wavelength`. With a `mixture`, readings are sums over the coherent parts
+    of the light, each of which has a readout of its own. With `source`, it sees that source's light alone.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        traced: Trace,
+        settings: Settings,
+        log: Log,
+        cache: Cache,
+        mixture: Mixture | None = None,
+        source: str | None = None,
+    ) -> None:
         placed = traced.table.placed[name]
         assert isinstance(placed.part, Detector)
         self.name = name
         self.part = placed.part
         self.plane = placed.pose.rolled(placed.part.angle)
-        self.rays = traced.rays_at[name].recorded
+        self.rays = [ray for ray in traced.rays_at[name].recorded if source in (None, ray.source)]
         self.settings = settings
         self.log = log
         self.cache = cache
+        self.mixture = mixture
         self._placed = traced.table.placed
-        cache.get("validity", log, self._check)
+        if mixture is None:
+            cache.get("validity", log, self._check)
 
     @property
     def reads_phase(self) -> bool:
@@ -57,13 +92,69 @@ class Readout:
         """The profile of each path on the detector's plane."""
         return self.cache.get("waves", self.log, self._propagate)
 
-    def detect(self, waves: Waves, light: Light, seed: int) -> xr.Dataset:
-        """What the detector records of the waves that `propagate` gave, when the sources emit `light`."""
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        """What the detector records when the sources emit `light`."""
         raise NotImplementedError
 
-    def read(self, light: Light, seed: int) -> xr.Dataset:
-        """Both steps in one."""
-        return self.detect(self.propagate(), light, seed)
+    def response(self, wavelength: float) -> float | None:
+        """In proportion to the electrons or clicks for each joule at a wavelength in m; None if it counts none."""
+        return None
+
+    def mean(self, measure: Callable[[Self, Light], Array], light: Light, sensed: bool = False) -> Values:
+        """The sum over the coherent parts of the light, of something that is linear in it.
+
+        Args:
+            measure: It gives a new array from the readout of one part.
+            light: What the sources emit.
+            sensed: Whether a second array follows, in which each wavelength is weighed by any `response`.
+        """
+        if self.mixture is None:
+            return [measure(self, light)]
+        return self.mixture.mean(self.measurement(measure, sensed), light)
+
+    def is_one_wavelength(self, light: Light) -> bool:
+        """Whether `rays` alone give its reading, with the weights of `light`."""
+        return self.mixture is None or self.mixture.is_one_wavelength(self.measurement(lambda readout, light: 0), light)
+
+    def measurement(self, measure: Callable[[Self, Light], Array], sensed: bool = False) -> Measurement:
+        """That which `mean` makes."""
+        has_stops = any(ray.beam.stops for ray in self.rays)
+        tolerance = self.settings.accuracy * (BEHIND_STOPS if has_stops else 1)
+        return Measurement(functools.partial(self._of_part, measure), self, tolerance, sensed)
+
+    def of(self, emitted: Emitted, log: Log) -> Self:
+        """The readout of one coherent part of the light.
+
+        Its fields are kept only once it has been asked for twice, as it is for an analysis's many states. A single
+        frame then takes no more memory for many wavelengths than for one.
+        """
+        assert self.mixture is not None
+        kept: _Kept = self.cache.get("parts", self.log, lambda _: _Kept())
+        has_room = kept.size < KEPT_SHARE * self.settings.memory_limit
+        if emitted not in kept.caches and (
+            (emitted.is_nominal and len(self._sources) == 1) or (emitted in kept.asked and has_room)
+        ):
+            kept.caches[emitted] = Cache()
+        kept.asked.add(emitted)
+        cache = kept.caches.get(emitted, Cache())
+        traced = cache.get("trace", self.log, lambda _: self.mixture.trace(emitted))
+        return type(self)(self.name, traced, self.settings, log, cache, source=emitted.source)
+
+    def _of_part(self, measure: Callable[[Self, Light], Array], emitted: Emitted, light: Light) -> Values:
+        assert self.mixture is not None
+        log = Log()
+        readout = self.of(emitted, log)
+        was_propagated = "waves" in readout.cache
+        values = [measure(readout, light)]
+        kept: _Kept = self.cache.get("parts", self.log, lambda _: _Kept())
+        if emitted in kept.caches and not was_propagated and "waves" in readout.cache:
+            kept.size += BYTES_OF_A_PATH * len(readout.rays) + sum(map(_bytes_of, readout.propagate()))
+        self.mixture.pass_on(log, with_notes=emitted.is_nominal)
+        return values
+
+    @functools.cached_property
+    def _sources(self) -> set[str]:
+        return {ray.source for ray in self.rays}
 
     def is_lit(self, light: Light) -> bool:
         """Whether a beam with any power falls on it, however dark interference may leave it."""
@@ -80,7 +171,6 @@ class Readout:
 
     def _check(self, log: Log) -> None:
         check_validity(self.name, self._by_way_of, self.rays, self.settings, log)
-        check_linewidth(self.name, self.plane, self.part.sensitive().box, self.rays, self.settings, log)
 
     def _propagate(self, log: Log) -> Waves:
         raise NotImplementedError
@@ -94,7 +184,6 @@ class Readout:
         target = Target(
             self.name, window, pitch, keeps_phase=keeps_phase, sums_power=self.sums_power, by_way_of=self._by_way_of
         )
-        check_chromatic_focus(rays, target, self.settings, log)
         in_full = functools.partial(self._full_waves, target=target, log=log)
         return waves_with_ghosts(rays, self.plane, target, self.settings, log, in_full)
 
@@ -104,6 +193,13 @@ class Readout:
             Wave.on(self.plane, ray, target._replace(real_rays=choice), self.settings, log)
             for ray, choice in zip(rays, choices, strict=True)
         ]
+
+
+def _bytes_of(wave: Wave | None) -> float:
+    """Of its samples, at double precision."""
+    if wave is None or not isinstance(wave.profile, SampledProfile):
+        return 0.0
+    return 16.0 * wave.profile.grid[0].size * wave.profile.grid[1].size
 
 
 def coordinates(grid: Grid) -> xr.Coordinates:

@@ -72,6 +72,8 @@ class Response:
     def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
         if not (LINEAR_RESPONSE.on and readout.rays):
             raise NotLinearized
+        if not readout.is_one_wavelength(light):
+            raise NotLinearized
         self.uses = uses
         self.weights = light.weights(readout.rays)
         self.paths, self.rays = _shared_paths(readout, names)

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wavesim.detect.camera import CameraReadout
+from wavesim.detect.light import Light
 from wavesim.detect.noise import Frame
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, named_part, no_light, one_source, warn
@@ -85,7 +86,7 @@ class PathAnalysis(Analysis):
 
         references = []
         for label, ket in _reference_kets(size).items():
-            scenes = _scenes_of(power / size * np.outer(ket, ket.conj()), before)
+            scenes = _scenes_of(power / size * np.outer(ket, ket.conj()), before, simulation.light)
             references.append((ket, _recorded(label, scenes, before, settings, seed)))
         calibration = calibrate_paths(geometry, references)
         scenes = (readout.frame(simulation.light) for readout in after)
@@ -171,9 +172,9 @@ def _reference_kets(size: int) -> dict[str, np.ndarray]:
     return {"reference_1": np.ones(size), "reference_2": np.exp(1j * np.arange(size) ** 2 * REFERENCE_PHASE)}
 
 
-def _scenes_of(state: np.ndarray, readouts: list[CameraReadout]) -> Iterator[Frame]:
+def _scenes_of(state: np.ndarray, readouts: list[CameraReadout], light: Light) -> Iterator[Frame]:
     """The noiseless frames of a state of the paths, one at a time, since they are large."""
-    return (readout.of_paths(state) for readout in readouts)
+    return (readout.of_paths(state, light) for readout in readouts)
 
 
 def _recorded(

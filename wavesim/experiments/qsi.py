@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.camera import CameraReadout
-from wavesim.detect.light import Light, coherence, coherent_modes
+from wavesim.detect.light import Light, coherent_modes
 from wavesim.errors import SceneError, about
 from wavesim.experiments.base import Analysis, named_part, no_light, one_source, warn
 from wavesim.experiments.cuts import fringe_cut
@@ -148,7 +148,7 @@ class QsiAnalysis(Analysis):
         emitted = simulation.light.modes[rays[0].source]
         fields = np.array([ray.jones @ emitted * np.exp(1j * (ray.phase - rays[0].phase)) for ray in rays])
         # The rays add as far as they are coherent: over each ray a, for each polarization p and each mode m emitted.
-        coherent_sums = coherent_modes(coherence(rays) + 0j)
+        coherent_sums = coherent_modes(simulation.light.coherence(rays) + 0j)
         return np.einsum("as,apm->psm", coherent_sums, fields).reshape(2, -1)
 
     def _across_the_camera(

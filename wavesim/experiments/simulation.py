@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from wavesim.detect.camera import CameraReadout
 from wavesim.detect.light import Light
+from wavesim.detect.mixture import Mixture
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.probe import ProbeReadout
 from wavesim.detect.readout import Readout
@@ -18,7 +19,8 @@ from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 from wavesim.trace.jitter import instants, mixture
 from wavesim.trace.layout import lay_out
-from wavesim.trace.tracer import Trace, trace
+from wavesim.trace.optical_table import OpticalTable
+from wavesim.trace.tracer import Emitted, Trace, trace
 from wavesim.trace.turning import SHARED_START, TraceUpTo
 
 
@@ -48,16 +50,38 @@ class Simulation:
         return self.cache.get("trace", self.log, self._trace)
 
     def _trace(self, log: Log) -> Trace:
-        def trace_of(parts: Mapping[str, Part]) -> Trace:
-            table = lay_out(parts)
+        def trace_of(table: OpticalTable) -> Trace:
             if self.start and self.prepare_after is None and self.start.serves(table):
                 return self.start.finished(table, log)
             return trace(table, self.settings.accuracy, log, self.prepare_after, self.dark_paths)
 
-        at_rest = trace_of(self.parts)
+        at_rest = trace_of(lay_out(self.parts))
         if not self.jitter:
             return at_rest
-        return mixture(at_rest, [(weight, trace_of(parts)) for weight, parts in instants(self.parts, self.jitter)])
+        return mixture(at_rest, [(weight, trace_of(table)) for weight, table in self._jittered_tables])
+
+    def _trace_of_part(self, emitted: Emitted, log: Log) -> Trace:
+        """That of one wavelength or point of a source, on the table as it was laid out for the nominal light."""
+
+        def trace_of(table: OpticalTable) -> Trace:
+            return trace(table, self.settings.accuracy, log, self.prepare_after, self.dark_paths, emitted)
+
+        at_rest = trace_of(self.traced.table)
+        if not self.jitter:
+            return at_rest
+        return mixture(at_rest, [(weight, trace_of(table)) for weight, table in self._jittered_tables])
+
+    @functools.cached_property
+    def _jittered_tables(self) -> list[tuple[float, OpticalTable]]:
+        return [(weight, lay_out(parts)) for weight, parts in instants(self.parts, self.jitter)]
+
+    @functools.cached_property
+    def mixture(self) -> Mixture | None:
+        """The coherent parts of the light; None if it is one coherent wave."""
+        sources = self.light.sources.values()
+        if len(sources) <= 1 and all(source.colours is None and source.is_spatially_coherent for source in sources):
+            return None
+        return Mixture(self.traced, self._trace_of_part, self.settings, self.log, self.cache.branch("mixture"))
 
     @functools.cached_property
     def light(self) -> Light:
@@ -68,7 +92,9 @@ class Simulation:
     def readouts(self) -> dict[str, Readout]:
         """For each detector on the table."""
         return {
-            name: _readout_class(part)(name, self.traced, self.settings, self.log, self.cache.branch(("readout", name)))
+            name: _readout_class(part)(
+                name, self.traced, self.settings, self.log, self.cache.branch(("readout", name)), self.mixture
+            )
             for name, part in self.parts.items()
             if isinstance(part, Detector) and part.present
         }

@@ -45,8 +45,6 @@ JonesMatrix = tuple[complex, complex, complex, complex]
 """2 × 2, row by row."""
 IDENTITY: JonesMatrix = (1 + 0j, 0j, 0j, 1 + 0j)
 
-FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-"""Of a Gaussian, such as the spectrum that `Emission.linewidth` describes."""
 FAR_OUTSIDE = 1.2
 """A Gaussian this many times `Beam.sigmas` outside an opening has, by default, 2e-5 of its peak amplitude there."""
 WELL_INSIDE = 0.99
@@ -75,11 +73,18 @@ class Emission(NamedTuple):
     wavelength: float
     """In vacuum, in m."""
     linewidth: float = 0.0
-    """Δν/ν, with Δν the full width at half maximum."""
+    """Δν/ν of the whole spectrum that this light is part of. See `Spectrum.width`."""
     beam: tuple[int, int] = (0, 1)
     """Which of the source's beams, of how many."""
     s_axes: dict[str, list[Vector]] | None = None
     """Shared by all the rays of a trace: the s directions in use at each part. See `Ray.s_direction`."""
+    detuning: float = 0.0
+    """ν/ν₀ − 1, where ν₀ is the frequency of the source's own `wavelength`."""
+
+    @property
+    def nominal_wavelength(self) -> float:
+        """The source's own `wavelength`, for which the table is aligned, in m."""
+        return self.wavelength * (1 + self.detuning)
 
 
 class Instant(NamedTuple):

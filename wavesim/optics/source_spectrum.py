@@ -8,6 +8,7 @@ differ by c cycles of ν₀ interfere with the complex degree of coherence
 """
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -34,13 +35,13 @@ class Bins(NamedTuple):
     shares: np.ndarray
     step: float
 
-    def transform(self, factors: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-        """∫ S(u)·factors(u)·exp(2πi·u·c) du, for each c of `cycles`."""
+    def transform(self, cycles: np.ndarray) -> np.ndarray:
+        """∫ S(u)·exp(2πi·u·c) du, for each c of `cycles`."""
         distinct, places = np.unique(cycles, return_inverse=True)
         blur = np.sinc(self.step * distinct) ** 2
         values = np.zeros(len(distinct), complex)
         for index in np.flatnonzero(np.abs(self.step * distinct) < 1):  # beyond, only the triangles' corners show
-            values[index] = np.exp(1j * math.tau * distinct[index] * self.detunings) @ (self.shares * factors)
+            values[index] = np.exp(1j * math.tau * distinct[index] * self.detunings) @ self.shares
         return (values * blur)[places].reshape(np.shape(cycles))
 
 
@@ -114,7 +115,7 @@ class LorentzianLine(Spectrum):
         while edges[-1] < reach:
             edges.append(min(LORENTZIAN_STEP * edges[-1], reach))
         edges = [-edge for edge in reversed(edges)] + edges
-        return list(zip(edges[:-1], edges[1:], strict=True))
+        return list(itertools.pairwise(edges))
 
     def coherence(self, cycles: np.ndarray) -> np.ndarray:
         return np.exp(-math.pi * self.fwhm * np.abs(cycles))
@@ -148,7 +149,7 @@ class Table(Spectrum):
         return [(float(points[below <= lost][-1]), float(points[below >= 1 - lost][0]))]
 
     def coherence(self, cycles: np.ndarray) -> np.ndarray:
-        return self._whole.transform(np.ones(BINS), cycles)
+        return self._whole.transform(cycles)
 
     @functools.cached_property
     def _whole(self) -> Bins:

@@ -20,7 +20,7 @@ from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.orders import diffracted
-from wavesim.optics.ray import FWHM_PER_SIGMA, Ray
+from wavesim.optics.ray import Ray
 from wavesim.parts.aiming import Aimed
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.schema.model import plain
@@ -143,21 +143,6 @@ class Grating(Turnable, Aimed):
 
     def idealizations(self) -> Iterable[Idealization]:
         yield Idealization("the same efficiencies at every angle, wavelength and polarization", ("tilt", "wavelength"))
-
-    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
-        if not ray.emission.linewidth or ray.beam.unbounded:
-            return
-        # In the far field, variances add. The beam's own is that of a Gaussian with its width across the grooves.
-        highest = max((abs(order) for order, efficiency in self.efficiencies if efficiency), default=0)
-        from_linewidth = highest / self.period * ray.emission.linewidth / FWHM_PER_SIGMA
-        _, covariance = ray.footprint(pose.rolled(self.angle))
-        from_width = 1 / (2 * math.tau * math.sqrt(covariance[0, 0]))
-        error = 1 - from_width / math.hypot(from_width, from_linewidth)
-        if error > accuracy:
-            yield (
-                "it spreads the source's linewidth in angle, which is left out: at a focus, its orders are too narrow "
-                f"by about {100 * error:.2g}%. Give each wavelength a laser of its own."
-            )
 
     def default_normal(self, direction: Vector) -> Vector:
         return super().default_normal(direction) if self.reflective else direction

@@ -73,7 +73,8 @@ class Slm(Screen, Aberrated, Aimed):
         phase_range: The phase that all the greys span at the design wavelength, in rad. Patterns take it to be one
             turn. Default: 360 deg.
         response: The phase over `phase_range`, at evenly spaced greys from black to full. Default: [0, 1].
-        design_wavelength: In m. The phase goes as this over the light's wavelength. Default: none, for the light's.
+        design_wavelength: In m. The phase goes as this over the light's wavelength. Default: none, for the
+            source's `wavelength`.
         fill_factor: The fraction of the area that pixels cover. The gaps are dark. Default: 1.
         efficiency: The fraction of the power that comes back from a pixel. Default: 1.
         crosstalk: The σ of a Gaussian that blurs the phase, in m, up to one pitch. Default: 0.
@@ -188,7 +189,8 @@ class Slm(Screen, Aberrated, Aimed):
         lit = ray.beam_on(plane).lit().moved(ray.spot(plane)) & Box.of(self.grid)
         if lit.empty:
             return
-        pixels = LitPixels(self._panel(ray.wavelength), self.picture(ray.wavelength), lit)
+        designed_for = self.design_wavelength or ray.emission.nominal_wavelength
+        pixels = LitPixels(self._panel(designed_for / ray.wavelength), self.picture(designed_for), lit)
         for modulation, share in self._shares(ray, plane):
             if share.strength <= NO_LIGHT:
                 continue
@@ -211,12 +213,13 @@ class Slm(Screen, Aberrated, Aimed):
             shares.append((1 + self.flicker * FLICKER_INSTANTS[instant], share))
         return shares
 
-    def _panel(self, wavelength: float) -> Panel:
+    def _panel(self, stretch: float) -> Panel:
+        """`stretch` is the design wavelength over the light's."""
         return Panel(
             grid=self.grid,
             levels=self.levels,
             response=self.response,
-            phase_range=self.phase_range * (self.design_wavelength or wavelength) / wavelength,
+            phase_range=self.phase_range * stretch,
             fill_factor=self.fill_factor,
             efficiency=self.efficiency,
             crosstalk=self.crosstalk,

@@ -62,6 +62,11 @@ class Screen(Opaque, Turnable):
         """The radius of the smallest circle about the centre that holds the opening, in m."""
         raise NotImplementedError
 
+    @property
+    def narrowest(self) -> float:
+        """The least width of an opening, in m."""
+        return 2 * self.reach
+
     def outline(self) -> Outline:
         return Circle(max(self.diameter / 2, self.reach))
 
@@ -216,6 +221,10 @@ class Slits(Screen):
     @property
     def reach(self) -> float:
         return math.hypot(self.centres[-1] + self.width / 2, self.height / 2)
+
+    @property
+    def narrowest(self) -> float:
+        return self.width
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         return _too_narrow(min(self.width, self.height), ray)

@@ -14,6 +14,12 @@ class Cache:
     def __init__(self) -> None:
         self._kept: dict[Hashable, tuple[Any, Log]] = {}
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._kept
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
     def get(self, key: Hashable, log: Log, make: Callable[[Log], T]) -> T:
         """What `make` gives, worked out only the first time. Its messages go to `log` every time."""
         if key not in self._kept:

@@ -154,7 +154,7 @@ class Sampler:
             if len(readout.paths()) != self.size:
                 raise SceneError(f"{len(readout.paths())} paths reach the camera, not {self.size}.")
             power = np.trace(readout.path_state(simulation.light)).real
-            return readout.of_paths(modes @ modes.conj().T * power)
+            return readout.of_paths(modes @ modes.conj().T * power, simulation.light)
         return readout.frame(self._light(simulation, modes))
 
     def __call__(self, index: int) -> Sample:

@@ -10,7 +10,7 @@ see `forks` and `faint_light`.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.trace.contact import check_contacts
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
-from wavesim.trace.optical_table import HALO, Hit, OpticalTable
+from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart
 from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
 from wavesim.trace.unused_orders import HeldWarnings, is_order, slants_as_an_order
 from wavesim.trace.waiting_rays import WaitingRays
@@ -63,6 +63,34 @@ class Segment(NamedTuple):
     """In m; infinite where the ray leaves the table."""
 
 
+class Emitted(NamedTuple):
+    """One coherent part of a source's light."""
+
+    source: str
+    detuning: float = 0.0
+    """See `Emission.detuning`."""
+    point: Hashable = None
+    """As for `Source.emit_point`; None for the rays of `Source.emit`."""
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether it is what the source emits in an ordinary trace."""
+        return not self.detuning and self.point is None
+
+    def rays(self, placed: PlacedPart, sigmas: float) -> list[Ray]:
+        """As they leave the source."""
+        name, source, pose, _ = placed
+        assert isinstance(source, Source)
+        if self.is_nominal:
+            return source.emit(name, pose, sigmas)
+        tuned = source.model_copy(update={"wavelength": source.wavelength / (1 + self.detuning)})
+        rays = (
+            tuned.emit(name, pose, sigmas) if self.point is None else tuned.emit_point(name, pose, sigmas, self.point)
+        )
+        of_the_whole = {"linewidth": source.relative_linewidth, "detuning": self.detuning}
+        return [ray._replace(emission=ray.emission._replace(**of_the_whole)) for ray in rays]
+
+
 class RaysAtPart:
     """The rays at one part. Those in one list interfere."""
 
@@ -82,6 +110,14 @@ class RaysAtPart:
         self.clipped = False
         """Whether the mount takes any light."""
 
+    def of(self, source: str | None) -> "RaysAtPart":
+        """Those of one source; or all, for None."""
+        own = RaysAtPart()
+        own.clipped = self.clipped
+        for kept, rays in zip(own.lists(), self.lists(), strict=True):
+            kept += (ray for ray in rays if source in (None, ray.source))
+        return own
+
     def lists(self) -> list[list[Ray]]:
         """All the lists of rays."""
         return [value for value in vars(self).values() if isinstance(value, list)]
@@ -100,7 +136,12 @@ class Trace:
 
 
 def trace(
-    table: OpticalTable, accuracy: float, log: Log, prepare_after: str | None = None, dark: bool = False
+    table: OpticalTable,
+    accuracy: float,
+    log: Log,
+    prepare_after: str | None = None,
+    dark: bool = False,
+    only: Emitted | None = None,
 ) -> Trace:
     """Follow every path to its end.
 
@@ -110,13 +151,24 @@ def trace(
         log: Where warnings go.
         prepare_after: A part at which Jones matrices start afresh, so that any state can be put in there.
         dark: Whether to follow paths that the present settings leave without light.
+        only: The one coherent part of the light that is followed. Default: every source, at its own `wavelength`.
     """
-    check_contacts(table, log)
-    return _Tracer(table, accuracy, log, prepare_after, dark).run()
+    if only is None:
+        check_contacts(table, log)
+    return _Tracer(table, accuracy, log, prepare_after, dark, only).run()
 
 
 class _Tracer:
-    def __init__(self, table: OpticalTable, accuracy: float, log: Log, prepare_after: str | None, dark: bool) -> None:
+    def __init__(
+        self,
+        table: OpticalTable,
+        accuracy: float,
+        log: Log,
+        prepare_after: str | None,
+        dark: bool,
+        only: Emitted | None = None,
+    ) -> None:
+        self.only = only
         self.table = table
         self.accuracy = accuracy
         self.log = log
@@ -199,11 +251,11 @@ class _Tracer:
     def launch(self) -> None:
         """Queue the rays of every source that is on."""
         s_axes: dict[str, list[Vector]] = {}
-        for name, placed in self.table.placed.items():
-            if isinstance(placed.part, Source):
-                for ray in placed.part.emit(name, placed.pose, clear_sigmas(self.accuracy)):
-                    if ray.beam.start.amplitude:
-                        self.send(ray._replace(emission=ray.emission._replace(s_axes=s_axes)), None)
+        sources = [Emitted(name) for name, placed in self.table.placed.items() if isinstance(placed.part, Source)]
+        for emitted in [self.only] if self.only else sources:
+            for ray in emitted.rays(self.table.placed[emitted.source], clear_sigmas(self.accuracy)):
+                if ray.beam.start.amplitude:
+                    self.send(ray._replace(emission=ray.emission._replace(s_axes=s_axes)), None)
 
     def meet(self, hit: Hit) -> list[Ray]:
         """The rays that leave a part, or pass beside it."""

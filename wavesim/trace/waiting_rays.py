@@ -22,7 +22,8 @@ import numpy as np
 
 from wavesim.optics.beam import accuracy_of
 from wavesim.optics.gaussian import root_of_determinant
-from wavesim.optics.ray import FWHM_PER_SIGMA, Ray
+from wavesim.optics.ray import Ray
+from wavesim.optics.source_spectrum import FWHM_PER_SIGMA
 from wavesim.optics.steps import ray_matrix
 
 LOST_IN_A_SUM = 0.03

@@ -1,0 +1,99 @@
+"""Weighted sums that are made ever finer, until two agree. Only those two are held, however many terms they have."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from wavesim.devices.backend import Array, Backend
+
+Node = TypeVar("Node")
+Values = list[Array]
+"""What is measured of some light, such as a frame. Each array is linear in the light, and is new."""
+
+NEARLY = 30
+"""Times the tolerance. Two sums that follow a greater change may agree by chance, so one more is asked for."""
+DARK = 1e-3
+"""Of the light that there would be without interference. A darker result is judged against this, not itself."""
+SUMS_BEFORE_DARK = 3
+"""That light takes a sum of its own to find, so it is looked for only when so many have not agreed."""
+
+
+class Rule(NamedTuple, Generic[Node]):
+    """One weighted sum."""
+
+    terms: Sequence[tuple[float, Node]]
+    """The weights, which add up to 1, and their nodes."""
+    is_trusted: bool = False
+    """Whether it is known to be so fine that it cannot agree with the one before by chance."""
+
+
+class Refined(NamedTuple, Generic[Node]):
+    """The last sum that was made."""
+
+    values: Values
+    rule: Rule[Node]
+    change: float
+    """Its relative L2 distance from the one before: the largest among the arrays. It is 0 if there was only one."""
+
+
+def weighted_sum(terms: Iterable[tuple[float, Node]], measure: Callable[[Node], Values]) -> Values:
+    """Σ weight × measure(node)."""
+    total: Values = []
+    for weight, node in terms:
+        values = measure(node)
+        for index in range(len(values)):
+            if weight != 1:
+                values[index] *= weight
+            if total:
+                total[index] += values[index]
+        total = total or values
+        del values  # before the next is made
+    return total
+
+
+def refined(
+    rules: Iterable[Rule[Node]],
+    measure: Callable[[Node], Values],
+    tolerance: float,
+    backend: Backend,
+    without_interference: Callable[[], Values] | None = None,
+) -> Refined[Node]:
+    """The first sum that agrees with the one before it; or the last, if none does.
+
+    Args:
+        rules: Ever finer ones. There must be at least one.
+        measure: What is summed.
+        tolerance: A relative L2 distance.
+        backend: Where the arrays are.
+        without_interference: The light if no two paths interfered. Without it, a dark port's rounding never settles.
+    """
+    last: Refined[Node] | None = None
+    floors: list[float] = []
+    earlier_change = math.inf
+    for number, rule in enumerate(rules):
+        values = weighted_sum(rule.terms, measure)
+        if last is None:
+            last, floors = Refined(values, rule, 0.0), [0.0] * len(values)
+            continue
+        if number == SUMS_BEFORE_DARK and without_interference:
+            floors = [DARK * _norm(one, backend) for one in without_interference()]
+        change = 0.0
+        for new, old, floor in zip(values, last.values, floors, strict=True):
+            old -= new
+            if distance := _norm(old, backend):
+                change = max(change, distance / max(_norm(new, backend), floor, distance))
+        last = Refined(values, rule, change)
+        del old
+        if change <= tolerance and (rule.is_trusted or earlier_change <= NEARLY * tolerance):
+            break
+        earlier_change = change
+    assert last is not None
+    return last
+
+
+def _norm(values: Array, backend: Backend) -> float:
+    if isinstance(values, np.ndarray):
+        return float(np.linalg.norm(values.ravel()))
+    return math.sqrt(float(backend.xp.sum(values * values)))

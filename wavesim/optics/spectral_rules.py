@@ -1,0 +1,107 @@
+"""The few wavelengths that stand for a spectrum.
+
+    ∫ S(u) F(u) du ≈ Σ_j w_j F(u_j)
+
+The nodes u_j and weights w_j are Gauss's, for the spectrum S itself as the weight function (Golub and Welsch, Math.
+Comp. 23, 221, 1969). So n of them serve any F that is a polynomial of degree 2n − 1, however jagged S may be.
+
+Two paths with a delay of c cycles have F = f(u)·exp(2πi·u·c), which may turn millions of times across the spectrum.
+As in Filon's method, only f is taken to be a polynomial, Σ_j f(u_j)·L_j(u). The rest is integrated exactly:
+
+    ∫ S F du ≈ Σ_j w_j γ_j(c) F(u_j),      γ_j(c) = ∫ S(u) L_j(u) exp(2πi(u − u_j)c) du / w_j
+
+γ_j is each node's own degree of coherence. It is 1 for delays that the nodes resolve, and falls to 0 for longer ones.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.optics.source_spectrum import Bins, Lines, Spectrum
+from wavesim.shortcuts import memoized
+
+HIGHEST_ORDER = 40
+"""Nodes of one Gauss rule. For more, a stretch is divided, so that each node always has many bins about it."""
+NO_POWER = 1e-12
+"""A share of the spectrum that only rounding leaves."""
+CENTRAL = 1e-9
+"""Of its stretch. A node this near to u = 0 is put there, so that the trace at the source's `wavelength` serves."""
+INCOHERENT = 1e-7
+"""A node's weight times its degree of coherence, below which two paths are taken not to interfere."""
+
+
+class Colour(NamedTuple):
+    """One node."""
+
+    detuning: float
+    """u_j."""
+    weight: float
+    """w_j."""
+    bins: Bins | None = None
+    """S·L_j/w_j, about u_j. None for an exact line."""
+
+    def coherence(self, cycles: np.ndarray) -> np.ndarray:
+        """γ_j(c)."""
+        if self.bins is None or not cycles.any():
+            return np.ones(cycles.shape)
+        gamma = self.bins.transform(cycles)
+        gamma[np.abs(gamma) * self.weight < INCOHERENT] = 0
+        return gamma
+
+
+def is_exact(spectrum: Spectrum) -> bool:
+    """Whether it has only lines of no width. Those are their own nodes."""
+    return isinstance(spectrum, Lines) and not spectrum.fwhm
+
+
+def split_at(stretches: Sequence[tuple[float, float]], edges: Sequence[float]) -> list[tuple[float, float]]:
+    """The stretches, divided at the detunings `edges`."""
+    found: list[tuple[float, float]] = []
+    for low, high in stretches:
+        found += itertools.pairwise([low, *sorted({edge for edge in edges if low < edge < high}), high])
+    return found
+
+
+def colours_of(spectrum: Spectrum, stretches: Sequence[tuple[float, float]], count: int) -> list[Colour]:
+    """About `count` nodes in each stretch. Their weights add up to 1."""
+    if is_exact(spectrum):
+        assert isinstance(spectrum, Lines)
+        return [Colour(*line) for line in zip(spectrum.detunings, spectrum.shares, strict=True) if line[1]]
+    pieces = math.ceil(count / HIGHEST_ORDER)
+    found: list[Colour] = []
+    for low, high in stretches:
+        for ends in itertools.pairwise(np.linspace(low, high, pieces + 1).tolist()):
+            found += _gauss_rule(spectrum, *ends, math.ceil(count / pieces))
+    total = sum(colour.weight for colour in found)
+    return [colour._replace(weight=colour.weight / total) for colour in found]
+
+
+@memoized(32)
+def _gauss_rule(spectrum: Spectrum, low: float, high: float, count: int) -> list[Colour]:
+    """Lanczos's method gives √S times the orthogonal polynomials. The nodes are the eigenvalues of u among those."""
+    detunings, shares, step = spectrum.bins(low, high)
+    total = float(shares.sum())
+    if total < NO_POWER:
+        return []
+    x, root = (detunings - low) / (high - low), np.sqrt(shares / total)
+    basis = root[None]
+    for _ in range(min(count, np.count_nonzero(shares > NO_POWER * total)) - 1):
+        following = x * basis[-1]
+        for _ in range(2):  # the second time takes out what rounding has left
+            following -= (basis @ following) @ basis
+        basis = np.vstack([basis, following / np.linalg.norm(following)])
+    nodes, vectors = np.linalg.eigh((basis * x) @ basis.T)
+
+    colours = []
+    for node, vector in zip(nodes.tolist(), vectors.T, strict=True):
+        detuning = low + node * (high - low)
+        if abs(detuning) < CENTRAL * (high - low):
+            detuning = 0.0
+        if (weight := total * float(vector[0]) ** 2) > NO_POWER:
+            colours.append(
+                Colour(detuning, weight, Bins(detunings - detuning, root * (vector @ basis) / vector[0], step))
+            )
+    return colours
