@@ -134,13 +134,6 @@ def test_a_shift_moves_the_phase_as_that_of_the_grooves():
     assert moved.group_path == still.group_path
 
 
-def test_a_linewidth_that_the_grating_resolves_is_warned_of():
-    bench = ws.Bench({"laser": LASER, "g": ws.Grating(after="laser", distance=0.1, period=PERIOD)})
-    assert not bench.set({"laser.linewidth": "1 GHz"}).run().warnings
-    with pytest.warns(ws.WavesimWarning, match="part 'g'.*linewidth"):
-        bench.set({"laser.linewidth": "1 nm"}).run()
-
-
 def test_an_evanescent_order_is_lost_and_cannot_be_followed():
     parts = {"laser": LASER, "g": ws.Grating(after="laser", distance=0.1, period="2400/mm")}
     assert ws.Bench(parts).run().ledger.total("escaped") == pytest.approx(0.25e-3)

@@ -277,37 +277,6 @@ def test_an_opening_of_a_wavelength_or_two_warns(opening):
         line(ws.PlaneWave(wavelength=WAVELENGTH), (0.01, *opening), (0.01, *camera(8, 10 * um))).run()
 
 
-def michelson(source, tilt=0.0, glass=0.0):
-    n_group = 1.5460  # of N-BK7 at 550 nm
-    parts = {
-        "laser": source,
-        "bs": ws.BeamSplitter(after="laser", distance=0.1),
-        "near": ws.Mirror(at=[0, 0, 0.2], tilt=[tilt, 0]),
-        "far": ws.Mirror(after="bs.reflected", distance=0.1 + (n_group - 1) * glass),
-        "end": ws.Camera(at=[-0.02, 0, 0.1], normal=[-1, 0, 0], pixels=[200, 8], pitch=20 * um),
-    }
-    return ws.Bench(parts | ({"glass": ws.Window(at=[0, 0, 0.15], thickness=glass)} if glass else {}))
-
-
-def double_slit(source):
-    slits = ws.Slits, {"count": 2, "width": 20 * um, "separation": 0.2 * mm}
-    return line(source, (0.05, *slits), (0.1, *camera([200, 8], 30 * um)))
-
-
-@pytest.mark.parametrize("bench", [lambda s: michelson(s, tilt=1e-3), lambda s: michelson(s, glass=0.01), double_slit])
-def test_a_linewidth_warns_where_it_would_do_more_than_it_is_let(bench):
-    def frame(wavelength=550 * nm, **fields):
-        return bench(ws.Laser(wavelength=wavelength, waist=1 * mm, **fields)).run()["end"].irradiance.values
-
-    frame(linewidth=0.5 * nm)  # any warning is an error
-    with pytest.warns(ws.WavesimWarning, match="'end'.*linewidth") as caught:
-        modelled = frame(linewidth=30 * nm)
-    offsets = np.linspace(-3, 3, 31)
-    weights = np.exp(-(offsets**2) / 2)
-    frames = [frame(550 * nm / (1 + offset * 30 / 550 / 2.355)) for offset in offsets]
-    assert 1 < figure(caught) / error(modelled, np.average(frames, axis=0, weights=weights)) < 10
-
-
 def test_rims_as_a_pupil_give_the_image_that_they_give_as_planes():
     def relay(diameter):
         lens = {"radii": [0.1, -0.1], "thickness": 3 * mm, "diameter": diameter}

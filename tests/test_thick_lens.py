@@ -85,7 +85,7 @@ def test_a_singlet_has_chromatic_focus_and_an_achromat_next_to_none():
 
 
 @pytest.mark.parametrize(
-    ("part", "distance", "linewidth", "warns"),
+    ("part", "distance", "linewidth", "blurs"),
     [
         ("LA1509", 97.5, 40, True),
         ("LA1509", 97.5, 3, False),
@@ -93,18 +93,18 @@ def test_a_singlet_has_chromatic_focus_and_an_achromat_next_to_none():
         ("AC254-100-A", 97.1, 10, False),
     ],
 )
-def test_a_linewidth_warns_where_its_colours_would_focus_apart(part, distance, linewidth, warns):
+def test_the_colours_of_a_line_focus_apart(part, distance, linewidth, blurs):
     parts = {
         "laser": laser(3 * mm),
         "lens": {"part": part, "after": "laser", "distance": 0.05},
         "end": ws.Camera(after="lens", distance=distance * mm, pixels=24, pitch=2 * um),
     }
-    bench, (nodes, weights) = ws.Bench(parts), np.polynomial.hermite_e.hermegauss(5)
-    colours = WAVELENGTH + nodes * linewidth * nm / 2.355
+    bench, offsets = ws.Bench(parts), np.linspace(-3.6, 3.6, 9)
+    colours = WAVELENGTH / (1 + offsets * linewidth * nm / WAVELENGTH / 2.3548)
     frames = [bench.set({"laser.wavelength": one}).run()["end"].irradiance.values for one in colours]
-    result = quietly(bench.set({"laser.linewidth": linewidth * nm}))
-    assert (error(result["end"].irradiance, np.average(frames, 0, weights)) > 1e-2) == warns
-    assert any("focus the colours" in warning for warning in result.warnings) == warns
+    frame = bench.set({"laser.linewidth": linewidth * nm}).run()["end"].irradiance
+    assert error(frame, np.average(frames, 0, np.exp(-(offsets**2) / 2))) < 1e-3
+    assert (error(frame, frames[4]) > 1e-2) == blurs
 
 
 def test_a_pulse_is_delayed_by_the_group_index():

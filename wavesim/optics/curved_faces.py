@@ -35,8 +35,6 @@ class SurfaceMap(NamedTuple):
     """The chief ray's K as it arrives, along the tangent plane's axes."""
     onward: float
     """Its K·N as it leaves."""
-    dispersion: float = 0.0
-    """(λ/P)·dP/dλ, for the face's power P. It follows from λ·dn/dλ = n − n_group."""
 
     def __call__(self, rays: Rays) -> Rays:
         with np.errstate(all="ignore"):
@@ -99,10 +97,7 @@ class Contact(NamedTuple):
         onward = flat.n * dot(flat.frame.w, tangent.w)
         height = _curvature(self.surface, local)
         turn = onward - chief[2]  # Γ
-        by_colour = flat.n * (flat.n - flat.n_group) / onward - ray.n * (ray.n - ray.n_group) / chief[2]
-        lens = ThinLens(
-            turn * height, SurfaceMap(self.surface, local, chief, onward, by_colour / turn if turn else 0.0)
-        )
+        lens = ThinLens(turn * height, SurfaceMap(self.surface, local, chief, onward))
         arriving = ray._replace(beam=ray.beam.with_halo()) if aberrated and ray.ghost == 1 else ray
         return flat.with_beam_on(tangent, arriving.beam_on(tangent).then(lens))
 

@@ -22,6 +22,8 @@ FARTHEST_WING = 0.5
 """A Gaussian or a Lorentzian is cut off at this detuning, to either side. Its formula would go on to ν < 0."""
 LOST_IN_THE_WINGS = 0.05
 """Times `accuracy`: the share of the power that may be left out at the two ends of a spectrum."""
+LOST_OF_A_GAUSSIAN = 1e-3
+"""The same, where the wings fall so fast that to keep more of them costs next to nothing."""
 LORENTZIAN_CORE, LORENTZIAN_STEP = 2.0, 8.0
 """A Lorentzian's wings are taken apart from the core of ± 2 widths, in stretches that each reach 8 times as far."""
 BINS = 2048
@@ -87,7 +89,7 @@ class GaussianLine(Spectrum):
         return scipy.special.ndtr(detunings * FWHM_PER_SIGMA / self.fwhm)
 
     def stretches(self, accuracy: float) -> list[tuple[float, float]]:
-        sigmas = -float(scipy.special.ndtri(LOST_IN_THE_WINGS * accuracy / 2))
+        sigmas = -float(scipy.special.ndtri(LOST_OF_A_GAUSSIAN * accuracy / 2))
         reach = min(sigmas * self.fwhm / FWHM_PER_SIGMA, FARTHEST_WING)
         return [(-reach, reach)]
 
