@@ -170,6 +170,18 @@ def test_a_coatings_edges_let_a_few_nodes_find_its_resonance(kind, fields, pairs
     assert integral(response, part, degrees * deg, low, high) == pytest.approx(area, rel=0.01)
 
 
+def test_two_coarse_sums_over_a_resonance_do_not_agree_by_chance():
+    """With two nodes in each stretch and with three, this stack's power comes out the same, and 5 % too low."""
+    layers = [(n, thickness * 837.1478 / 823) for n, thickness in cavities(7, 1)]
+    window = {"thickness": 1 * mm, "material": 1.5, "tilt": 0.2, "back_coating": "ideal"}
+    window["coating"] = {"layers": layers, "ghosts": False}
+    laser = ws.Laser(waist=3 * mm, power=1, polarization="V", spectrum={"range": [760 * nm, 860 * nm]})
+    power = line(laser, (20 * mm, ws.Window, window), (20 * mm, ws.Photodetector, {})).run()["end"].power
+    dense = np.linspace(760, 860, 20_001)
+    share = np.trapezoid(stack_transmittance(layers, 1.0, 0.2, dense * nm), dense) / 100
+    assert float(power) == pytest.approx(share, rel=1e-3)
+
+
 @pytest.mark.parametrize("coating", ["ideal", "uncoated", "v_coat", "dielectric_mirror", {"substrate": "gold"}])
 def test_a_smooth_coating_has_no_edges(coating):
     assert not list(ws.Mirror(coating=coating).spectral_edges(610 * nm, 660 * nm, 0.0))

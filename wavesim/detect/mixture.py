@@ -197,10 +197,11 @@ class _Sum:
         stretches = self._stretches
         most = max(MOST_WAVELENGTHS // len(stretches), 2)
         count = 1 if is_exact(self.spectrum) else min(self._fewest, math.ceil(most / GROWTH))
+        doubtful = 4 if self._meets_an_edge() else 2  # a part's edges leave stretches that need four nodes each
         while True:
             colours = colours_of(self.spectrum, stretches, count)
             turn = math.tau * self._spread * self.spectrum.width / FWHM_PER_SIGMA  # in rad, over a standard deviation
-            yield Rule([(colour.weight, colour) for colour in colours], is_trusted=count > max(turn, 2))
+            yield Rule([(colour.weight, colour) for colour in colours], is_trusted=count > max(turn, doubtful))
             if is_exact(self.spectrum) or count >= most:
                 return
             count = min(math.ceil(GROWTH * count), most)

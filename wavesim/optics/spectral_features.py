@@ -27,6 +27,8 @@ NARROWEST = 1e-9
 """Δλ/λ. No closer samples are taken, as where t leaps to zero at the critical angle."""
 MOST_SAMPLES = 20_000
 """Those of a hundred sharp resonances. Each takes about a microsecond for each layer."""
+WING_STEP = 3
+"""A stretch of a resonance's wing is so many times as long as its distance. Four nodes then follow 1/Δλ² to 0.2 %."""
 OPAQUE_STACK = 1e-12
 """The features of a transmittance below this do not count."""
 
@@ -98,4 +100,19 @@ def stack_edges(
         samples = np.insert(samples, coarse + 1, [coefficients_at(one) for one in between.tolist()], axis=0)
     transmittances = np.abs(samples[:, 2:]) ** 2
     scaled = transmittances / max(transmittances.max(), OPAQUE_STACK)
-    return sharp_edges(wavelengths, np.vstack([samples[:, :2].T, scaled.T]))
+    edges = sharp_edges(wavelengths, np.vstack([samples[:, :2].T, scaled.T]))
+    return _with_wings([shortest, *edges, longest])
+
+
+def _with_wings(ends: list[float]) -> tuple[float, ...]:
+    """The inner ends of some stretches, with each long one divided where it adjoins a short one.
+
+    A resonance falls as 1/Δλ². Its wings are low, but hold several % of its light, most of that close to it.
+    """
+    edges, lengths = set(ends[1:-1]), np.diff(ends).tolist()
+    for end, before, after in zip(ends[1:-1], lengths[:-1], lengths[1:], strict=True):
+        reach, side = WING_STEP * min(before, after), 1 if after > before else -1
+        while reach < max(before, after) / 2:
+            edges.add(end + side * reach)
+            reach *= WING_STEP + 1
+    return tuple(sorted(edges))
