@@ -1,12 +1,13 @@
 """A camera's frames: the irradiance Σ W_ab E_a E_b* averaged over each pixel, and then the sensor's counts."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from wavesim import units
+from wavesim.detect.broad_gaussians import BROAD_GAUSSIANS, Beams, broad_frame
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.noise import MICROMETRE, Frame, exposure_for
@@ -52,7 +53,8 @@ class CameraReadout(Readout):
             return self.interfere(light.weights(self.rays), light.is_signed)
         if len(light.sources) == 1 and self.is_one_wavelength(light):
             return self.of(Emitted(next(iter(light.sources))), self.log).frame(light)
-        return self._summed_frame(self.mean(_irradiance, light, sensed=True), light)
+        measurement = self.measurement(_irradiance, sensed=True)._replace(over_spectrum=self._of_broad_gaussians)
+        return self._summed_frame(self.mixture.mean(measurement, light), light)
 
     def interfere(self, weights: np.ndarray, signed: bool = False) -> Frame:
         """The noiseless frame of `rays`, which have one wavelength, for any weights W[a, b]. See `Light.is_signed`."""
@@ -65,6 +67,29 @@ class CameraReadout(Readout):
 
     def response(self, wavelength: float) -> float | None:
         return self.part.sensor and self.part.sensor.efficiency_at(wavelength) * wavelength / MICROMETRE
+
+    def _of_broad_gaussians(self, name: str, stretches: Sequence[tuple[float, float]], light: Light) -> Values | None:
+        source, log = light.sources[name], Log()
+        if not (BROAD_GAUSSIANS.on and source.colours and all(not ray.beam.stops for ray in self.rays)):
+            return None
+        coherent = light.with_coherence(name, np.ones_like)
+
+        def beams_at(detuning: float) -> Beams:
+            readout = self.of(Emitted(name, detuning), log)
+            if any(ray.beam.stops for ray in readout.rays):
+                return Beams([], [], np.zeros((0, 0)))
+            groups = readout._propagated_together
+            rays = [readout.rays[group[0]] for group in groups]
+            return Beams(rays, readout.propagate(), _summed(coherent.weights(readout.rays), groups))
+
+        def response(detuning: float) -> float:
+            return self.response(source.wavelength / (1 + detuning)) or 0.0
+
+        sensed = response if self.part.sensor else None
+        values = broad_frame(beams_at, source.colours, stretches, sensed, self.part.grid, self.settings)
+        if values is not None and self.mixture:
+            self.mixture.pass_on(log)
+        return values
 
     def _summed_frame(self, values: Values, light: Light) -> Frame:
         backend = self.settings.backend

@@ -47,8 +47,13 @@ _SYMPLECTIC = np.block([[np.zeros((2, 2)), np.eye(2)], [-np.eye(2), np.zeros((2,
 
 
 def error_on_any_table(traced: Trace, rays: Sequence[Ray], spectrum: Spectrum) -> float:
-    """A bound on the error of one wavelength, whatever the parts are. None delays a beam by more than it is wide."""
-    widest = max(ray.beam.cone()[0] for at_part in traced.rays_at.values() for ray in at_part.arriving or rays[:1])
+    """A bound on the error of one wavelength, whatever the parts are.
+
+    None turns light by more than 2 in the sine of its angle. So none delays one side of a beam by more than twice its
+    radius, which for a Gaussian is in effect its standard deviation.
+    """
+    beams = [ray.beam for at_part in traced.rays_at.values() for ray in at_part.arriving] or [rays[0].beam]
+    widest = max(beam.cone()[0] * (2 / beam.sigmas if beam.is_gaussian else 1) for beam in beams)
     rays = _brightest(rays)
     return _loss_of_contrast(rays, spectrum, np.array(max(widest / rays[0].wavelength, FEWEST_CYCLES)))
 

@@ -1,6 +1,6 @@
 """One source at one wavelength, and what is to be measured of it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from wavesim.detect.light import Light
@@ -22,6 +22,8 @@ class Measurement(NamedTuple):
     """The relative L2 error that sums of it may have."""
     sensed: bool = False
     """Whether the mixture adds a last array: the first, with each wavelength weighed by the readout's `response`."""
+    over_spectrum: Callable[[str, Sequence[tuple[float, float]], Light], Values | None] | None = None
+    """Any short cut to its sum over these stretches of a source's spectrum. It gives None where it does not serve."""
 
 
 class OneColour(NamedTuple):

@@ -23,8 +23,8 @@ from wavesim.shortcuts import Shortcut, memoized
 
 SEPARABLE_GAUSSIANS = Shortcut("separable_gaussians", "Gaussian pairs are sampled on a grid, like any others")
 
-NEGLIGIBLE_XY = 100
-"""Terms in xy are left out if they change the exponent by less than `accuracy` over this, anywhere in the box."""
+NEGLIGIBLE_XY = 30
+"""Terms in xy are left out if they change the exponent by less than `accuracy` over this, where the pair is bright."""
 CLOSED_FORM_MARGIN = 1000
 """Pixel means are taken in closed form if that errs by less than `accuracy` over this: faint fringes count too."""
 LARGEST_EXPONENT = 40.0
@@ -48,8 +48,9 @@ class SeparablePair:
 
         (xx, xy), (_, yy) = (a.curvature - b.curvature).tolist()
         gx, gy = (a.gradient - b.gradient).tolist()
-        phase = a.phase - b.phase + (gx + xx / 2 * x + xy * y) * x + (gy + yy / 2 * y) * y
-        self.constant = cmath.exp(1j * phase) * one.beam.amplitude * other.beam.amplitude.conjugate()
+        self.phase = a.phase - b.phase + (gx + xx / 2 * x + xy * y) * x + (gy + yy / 2 * y) * y
+        self.amplitude = one.beam.amplitude * other.beam.amplitude.conjugate()
+        self.constant = cmath.exp(1j * self.phase) * self.amplitude
 
         def exponent(axis: int, slope: float, curvature: float) -> Quadratic:
             """−p(t + u)² − q(t + v)² for the two envelopes, and the phase."""
@@ -58,6 +59,12 @@ class SeparablePair:
             return complex(-p - q, curvature / 2), complex(-2 * (p * u + q * v), slope), -p * u * u - q * v * v
 
         self.exponents = exponent(0, gx + xx * x + xy * y, xx), exponent(1, gy + xy * x + yy * y, yy)
+
+    def with_exponents(self, x: Quadratic, y: Quadratic) -> "SeparablePair":
+        """exp(X + Y) within the same box, for other quadratics of about the same widths."""
+        pair = object.__new__(SeparablePair)
+        vars(pair).update(vars(self), exponents=(x, y), constant=1.0)
+        return pair
 
     def logarithm_of_means(self, axis: int, pixels: Axis, error: float) -> Quadratic | None:
         """That of `pixel_means`, as a quadratic in pixels from the detector's middle; None if it is not one."""
@@ -84,11 +91,14 @@ class SeparablePair:
 
 
 def separable(a: Wave, b: Wave, box: Box, accuracy: float) -> SeparablePair | None:
-    """The pair, if both waves are Gaussian and the terms in xy are too small to matter within the box."""
+    """The pair, if both waves are Gaussian and the terms in xy are too small to matter."""
     one, other = a.profile, b.profile
     if not (SEPARABLE_GAUSSIANS.on and isinstance(one, GaussianProfile) and isinstance(other, GaussianProfile)):
         return None
     x, y, wide, high = box.numbers
+    # The product of the envelopes falls to e⁻² at these distances from its centre.
+    wide = min(wide, math.sqrt(2 / (one.decay[0] + other.decay[0])))
+    high = min(high, math.sqrt(2 / (one.decay[3] + other.decay[3])))
     in_xy = abs(a.curvature.item(0, 1) - b.curvature.item(0, 1)) * wide * high
     for origin, skew in ((a.origin, one.decay[1]), (b.origin, other.decay[1])):
         in_xy += 2 * abs(skew) * (abs(x - origin.item(0)) + wide) * (abs(y - origin.item(1)) + high)
@@ -102,6 +112,17 @@ class _Term(NamedTuple):
     row_factor: complex
     column_factor: complex
     scale: float
+
+
+class Factors(NamedTuple):
+    """A frame as a matrix product."""
+
+    columns: np.ndarray
+    """[y, term]."""
+    rows: np.ndarray
+    """[term, x]."""
+    pairs: list[int]
+    """The one that each term comes from."""
 
 
 class SeparableSum:
@@ -125,6 +146,13 @@ class SeparableSum:
 
     def real_part(self, weights: list[complex], non_negative: bool) -> tuple[Array, float]:
         """Re Σ weight × pair as [y, x] on the device, and its sum. `non_negative` is as for `Backend.outer_sum`."""
+        columns, rows, _ = self.factors(weights)
+        total = float(columns.sum(axis=0, dtype=float) @ rows.sum(axis=1, dtype=float))
+        frame = self.backend.outer_sum(self.backend.put(columns), self.backend.put(rows), non_negative)
+        return frame, max(total, 0.0)
+
+    def factors(self, weights: list[complex]) -> Factors:
+        """Those of `real_part`, on the host."""
         sizes = [pair.constant * weight for pair, weight in zip(self.pairs, weights, strict=True)]
         faint = FAINTEST_TERM * max(map(abs, sizes)) or 1e-300
         terms = []
@@ -134,11 +162,8 @@ class SeparableSum:
                 terms.append(_Term(index, 1 / turn, turn * size / scale or 1e-100, scale))
 
         factors, width = self._factors(terms), self.pixels[0].size
-        sums = np.add.reduceat(factors, (0, width), axis=1).tolist()
-        total = sum(term.scale * row * column for term, (row, column) in zip(terms, sums, strict=True))
-        rows = self.backend.put(factors[:, :width])
-        columns = self.backend.put(factors[:, width:].T * np.array([term.scale for term in terms], factors.dtype))
-        return self.backend.outer_sum(columns, rows, non_negative), max(total, 0.0)
+        columns = factors[:, width:].T * np.array([term.scale for term in terms], factors.dtype)
+        return Factors(columns, factors[:, :width], [term.pair for term in terms])
 
     def _factors(self, terms: list[_Term]) -> np.ndarray:
         """Each term's row, followed by its column."""
