@@ -12,7 +12,7 @@ matrix product.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,32 +23,33 @@ from wavesim.detect.separable import SeparablePair, SeparableSum, separable
 from wavesim.detect.waves import Wave
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
-from wavesim.optics.source_spectrum import Spectrum
-from wavesim.optics.spectral_rules import colours_of, is_exact
+from wavesim.optics.source_spectrum import Spectrum, Stretches
+from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for
 from wavesim.propagate.profiles import GaussianProfile
 from wavesim.runtime.settings import Settings
-from wavesim.shortcuts import Shortcut
+from wavesim.shortcuts import Shortcut, memoized
 
 BROAD_GAUSSIANS = Shortcut("broad_gaussians", "Gaussian beams are traced anew at every wavelength of a spectrum")
 
 MOST_PATHS = 8
 """The work grows as the number of their pairs."""
-TRACES = (3, 5, 9, 17)
-"""Numbers of Chebyshev points, each of which holds those before it."""
+PLACES = ([0.0, 1.0], *(np.sin(np.linspace(-1, 1, count) * math.pi / 2).round(14).tolist() for count in (3, 5, 9, 17)))
+"""Where the spectrum is traced, from −1 to 1: its middle and its blue end, and then ever more of Chebyshev's points."""
 LAST_TERM = 3
 """Times `accuracy`. A series errs by its next term, which is several times smaller than its last."""
-SLOPE_OF_A_WEIGHT = 10
-"""Times `accuracy`. Three points cannot tell a line from a sine, so with them a weight may change only by this much."""
+SLOPE = 10
+"""Times `accuracy`. Two or three points cannot tell a line from a sine, so a weight may then change by only this."""
 FAINT = 1e-2
 """Times `accuracy`: a term of the frame, beside the brightest, that is left out."""
 MOST_TERMS = 8000
 """In one frame. Their rows and columns take about 150 MB, on a camera of a million pixels."""
 AT_ONCE = 32
 """Terms whose rows and columns are worked out together, in double precision."""
-LIT_SIGMAS = 4.0
-"""Standard deviations of a pair's product, within which its fringes count. It is 3e-4 of its peak there."""
-SPARE_NODES = 1.0
-"""Gauss's rule needs about z/2 + this·∛z nodes for a phase that runs from −z to z, as Bessel's J_n(z) falls off."""
+LIT = 10
+"""Times `accuracy`. Fringes are resolved in full where a pair's term is above this share of its peak, and nearly so
+for some way beyond."""
+TRIED_DELAYS = 64
+"""Across a pair's range of them, to see whether it is coherent at any."""
 
 
 class Beams(NamedTuple):
@@ -58,23 +59,74 @@ class Beams(NamedTuple):
     waves: Sequence[Wave | None]
     weights: np.ndarray
     """W[a, b], as if the light had no spectrum."""
+    lag: float = 0.0
+    """The most cycles of delay among paths that share a wave, as the two behind a wave plate do."""
 
 
-class _Series(NamedTuple):
-    """A pair of beams, as Chebyshev series in the detuning."""
+class _Series:
+    """A pair of beams, as Chebyshev series in the detuning.
 
-    pair: SeparablePair
-    """At one of the points."""
-    values: np.ndarray
-    """[point, quantity]: the weight, iφ, the delay in cycles times 2πi, and the coefficients of X and Y."""
-    coefficients: np.ndarray
-    """[term, quantity]."""
+    Args:
+        pair: At any one of the points.
+        values: [point, quantity]: the weight, iφ, the optical path between the two, the group path between them, and
+            the coefficients of X and Y. Paths are in wavelengths of the source.
+        places: Of the points, from −1 to 1.
+    """
+
+    def __init__(self, pair: SeparablePair, values: np.ndarray, places: tuple[float, ...]) -> None:
+        self.pair = pair
+        self.values = values
+        self.count = len(places)
+        self.coefficients = _to_terms(places) @ values
+        a, b, c = values[:, 4:].real.reshape(-1, 2, 3).transpose(2, 0, 1)
+        self.centre, self.sigma = -b / (2 * a), np.sqrt(-0.5 / a)
+        """[point, axis]: of the modulus, in m."""
+        t = self.centre.clip(-pair.box.half, pair.box.half)
+        self.size = float(np.max(np.abs(values[:, 0]) * np.exp(np.sum((a * t + b) * t + c, axis=1))))
+        """The greatest modulus of the pair's term within its box."""
+
+    def powers(self, sigmas: float) -> np.ndarray:
+        """x², x, 1, y², y, 1, so many standard deviations from the centre, or else at the border of the box."""
+        x, y = np.minimum(np.max(np.abs(self.centre) + sigmas * self.sigma, axis=0), self.pair.box.half).tolist()
+        return np.array([x * x, x, 1, y * y, y, 1])
+
+    def error(self, middle: float, half: float) -> float:
+        """About that of the pair's term, for the detunings within `half` of `middle`."""
+        effects = np.array([1 / np.abs(self.values[:, 0]).max(), 1, 0, math.tau * half, *self.powers(sigmas=2)])
+        slope = self.coefficients[1]
+        if self.count == 2:  # they will do if nothing changes, but for phases that go as the frequency
+            change = slope - 1j * self.values[0].imag * half / (1 + middle)
+            change[0] = slope[0]
+            return self.size * float(np.abs(change) @ effects) / SLOPE
+        if self.count == 3:
+            return self.size * max(
+                np.abs(self.coefficients[2]) @ effects / LAST_TERM, abs(slope[0]) * effects[0] / SLOPE
+            )
+        last = np.abs(self.coefficients[-2:]).max(axis=0)  # an even or an odd function lacks every other term
+        return self.size * float(last @ effects) / LAST_TERM
+
+    def lag(self, middle: float, half: float) -> float:
+        """The cycles of group delay that its optical path does not account for. A plate puts those in the weight."""
+        path, group_path = self.values[0, 2:4].real
+        return float(abs(group_path - path - (1 + middle) * self.coefficients[1, 2].real / half))
+
+
+@memoized(8)
+def _to_terms(places: tuple[float, ...]) -> np.ndarray:
+    """From a function's values at some places to its series."""
+    return np.linalg.inv(chebyshev.chebvander(np.array(places), len(places) - 1))
+
+
+@memoized(8)
+def _to_slopes(count: int) -> np.ndarray:
+    """From so many terms of a series to its slope, at twice as many places from −1 to 1."""
+    return chebyshev.chebval(np.linspace(-1, 1, 2 * count), chebyshev.chebder(np.eye(count))).T
 
 
 def broad_frame(
     beams_at: Callable[[float], Beams],
     spectrum: Spectrum,
-    stretches: Sequence[tuple[float, float]],
+    stretches: Stretches,
     response: Callable[[float], float] | None,
     pixels: Grid,
     settings: Settings,
@@ -82,23 +134,27 @@ def broad_frame(
     """The frame, and with `response` the frame in which each detuning is weighed by that; None if this will not do."""
     low, high = stretches[0][0], stretches[-1][1]
     middle, half = (low + high) / 2, (high - low) / 2
-    found = _converged_series(lambda x: beams_at(middle + half * x), half, settings) if half else None
+    found = _converged_series(beams_at, middle, half, settings) if half else None
     if found is None:
         return None
 
-    pairs, weights, detunings = [], [], []
-    brightest = max(_size(series) for series in found)
+    pairs: list[SeparablePair] = []
+    weights: list[complex] = []
+    detunings: list[float] = []
+    brightest = max(series.size for series in found)
     for series in found:
-        share = _size(series) / brightest
-        nodes, shares = _rule(series, spectrum, stretches, FAINT * settings.accuracy / max(share, 1e-300))
+        faint = FAINT * settings.accuracy * brightest / max(series.size, 1e-300)
+        nodes, shares = _rule(series, spectrum, stretches, faint, settings.accuracy)
         if len(pairs) + len(nodes) > MOST_TERMS:
             return None
-        values = chebyshev.chebvander((nodes - middle) / half, len(series.coefficients) - 1) @ series.coefficients
-        pairs += (series.pair.with_exponents(tuple(row[3:6]), tuple(row[6:])) for row in values.tolist())
+        angles = np.arccos(((nodes - middle) / half).clip(-1, 1))  # T_n(cos θ) = cos nθ
+        values = np.cos(np.outer(angles, np.arange(series.count))) @ series.coefficients
+        pairs += (series.pair.with_exponents(tuple(row[4:7]), tuple(row[7:])) for row in values.tolist())
         weights += (shares * values[:, 0] * np.exp(1j * values[:, 1].imag)).tolist()
         detunings += nodes.tolist()
 
-    columns, rows, owners = [], [], []
+    columns, rows = [], []
+    owners: list[int] = []
     for start in range(0, len(pairs), AT_ONCE):
         some = slice(start, start + AT_ONCE)
         factors = SeparableSum(pairs[some], pixels, settings).factors(weights[some])
@@ -114,110 +170,83 @@ def broad_frame(
     return frames
 
 
-def _converged_series(beams_at: Callable[[float], Beams], half: float, settings: Settings) -> list[_Series] | None:
-    """Those of all pairs. `beams_at` takes a place from −1 to 1 in a range of detunings of this half-width."""
-    traced = {0.0: beams_at(0.0)}
-    routes = [ray.route for ray in traced[0.0].rays]
-    if not 0 < len(routes) <= MOST_PATHS or _series_of(traced, half, settings) is None:
-        return None
-    for count in TRACES:
-        for place in np.sin(np.linspace(-math.pi / 2, math.pi / 2, count)).round(14).tolist():
+def _converged_series(
+    beams_at: Callable[[float], Beams], middle: float, half: float, settings: Settings
+) -> list[_Series] | None:
+    """Those of all pairs, for the detunings within `half` of `middle`."""
+    traced: dict[float, Beams] = {}
+    for places in PLACES:
+        for place in places:
             if place not in traced:
-                traced[place] = beams_at(place)
-                if [ray.route for ray in traced[place].rays] != routes:
+                beams = traced[place] = beams_at(middle + half * place)
+                routes, first_routes = ([ray.route for ray in one.rays] for one in (beams, traced[0.0]))
+                if routes != first_routes or len(routes) > MOST_PATHS or not _are_gaussian(beams):
                     return None
-        found = _series_of(traced, half, settings)
-        if not found or not (brightest := max(_size(series) for series in found)):
+        found = _series_of(traced, settings)
+        if not found or not (brightest := max(series.size for series in found)):
             return None
-        if all(_error(series) <= settings.accuracy * brightest for series in found):
+        # A weight that turns by a whole cycle from one point to the next would seem to stand still.
+        lag = traced[0.0].lag + max(series.lag(middle, half) for series in found)
+        is_resolved = math.tau * lag * half < len(places) - 1
+        if is_resolved and all(series.error(middle, half) <= settings.accuracy * brightest for series in found):
             return found
     return None
 
 
-def _series_of(traced: dict[float, Beams], half: float, settings: Settings) -> list[_Series] | None:
+def _are_gaussian(beams: Beams) -> bool:
+    return all(wave is not None and isinstance(wave.profile, GaussianProfile) for wave in beams.waves)
+
+
+def _series_of(traced: dict[float, Beams], settings: Settings) -> list[_Series] | None:
     """Through the points that have been traced. None unless every pair is a row times a column at each."""
     all_beams = list(traced.values())
-    if not all(wave and isinstance(wave.profile, GaussianProfile) for beams in all_beams for wave in beams.waves):
-        return None
     waves = [[wave for wave in beams.waves if wave] for beams in all_beams]
-    to_terms = np.linalg.inv(chebyshev.chebvander(np.array(list(traced)), len(traced) - 1))
     found = []
     for a, b in itertools.combinations_with_replacement(range(len(waves[0])), 2):
         boxes = [box for own in waves if not (box := own[a].overlap_box(own[b], settings.accuracy)).empty]
         if not boxes or not any(beams.weights[a, b] for beams in all_beams):
             continue
-        box, rows = Box.holding(boxes), []
+        box, pairs, rows = Box.holding(boxes), [], []
         for beams, own in zip(all_beams, waves, strict=True):
             if (pair := separable(own[a], own[b], box, settings.accuracy)) is None:
                 return None
+            pairs.append(pair)
             one, other = beams.rays[a], beams.rays[b]
             # A ray's phase has been reduced to one turn. Its optical path tells which.
             turns = (one.optical_path - other.optical_path) / one.wavelength - (one.phase - other.phase) / math.tau
-            delay = (one.group_path - other.group_path) / one.emission.nominal_wavelength
+            paths = np.array([one.optical_path - other.optical_path, one.group_path - other.group_path])
             weight = beams.weights[a, b] * pair.amplitude * (1 if a == b else 2)
-            phases = pair.phase + math.tau * round(turns), math.tau * delay * half
-            rows.append([weight, 1j * phases[0], 1j * phases[1], *pair.exponents[0], *pair.exponents[1]])
-        found.append(_Series(pair, np.array(rows), to_terms @ np.array(rows)))
+            phase = pair.phase + math.tau * round(turns)
+            cycles = paths / one.emission.nominal_wavelength
+            rows.append([weight, 1j * phase, *cycles, *pair.exponents[0], *pair.exponents[1]])
+        found.append(_Series(pairs[0], np.array(rows), tuple(traced)))
     return found
 
 
-def _profile(series: _Series) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For x and then y: the coefficients [point, 3], and the centre and the standard deviation of the modulus."""
-    for start in (3, 6):
-        quadratic = series.values[:, start : start + 3]
-        a, b = quadratic[:, 0].real, quadratic[:, 1].real
-        yield quadratic, -b / (2 * a), np.sqrt(-0.5 / a)
-
-
-def _size(series: _Series) -> float:
-    """The greatest modulus of a pair's term within its box."""
-    logarithm = np.zeros(len(series.values))
-    for (quadratic, centre, _), reach in zip(_profile(series), series.pair.box.half, strict=True):
-        t = centre.clip(-reach, reach)
-        logarithm += (quadratic[:, 0].real * t + quadratic[:, 1].real) * t + quadratic[:, 2].real
-    return float(np.max(np.abs(series.values[:, 0]) * np.exp(logarithm)))
-
-
-def _error(series: _Series) -> float:
-    """About that of a pair's term, from the last terms of its series. An even or an odd function lacks every other."""
-    weight, is_short = np.abs(series.values[:, 0]).max(), len(series.values) == TRACES[0]
-    last = np.abs(series.coefficients[-1 if is_short else -2 :]).max(axis=0)
-    error = last[0] / weight + last[1] + last[2]
-    for start, (_, centre, sigma), reach in zip((3, 6), _profile(series), series.pair.box.half, strict=True):
-        t = min(float(np.max(np.abs(centre) + 2 * sigma)), reach)
-        error += (last[start] * t + last[start + 1]) * t + last[start + 2]
-    slope = abs(series.coefficients[1, 0]) / weight if is_short else 0.0
-    return _size(series) * max(error / LAST_TERM, slope / SLOPE_OF_A_WEIGHT)
-
-
 def _rule(
-    series: _Series, spectrum: Spectrum, stretches: Sequence[tuple[float, float]], faint: float
+    series: _Series, spectrum: Spectrum, stretches: Stretches, faint: float, accuracy: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The detunings at which a pair is read, and their weights. There are none if its coherence is below `faint`."""
+    # The delay, in cycles, is the rate of the phase with the detuning. It lies within these bounds over the box.
     half = (stretches[-1][1] - stretches[0][0]) / 2
-    places = np.linspace(-1, 1, 2 * len(series.values))
-    rates = chebyshev.chebval(places, chebyshev.chebder(series.coefficients)) / half  # [quantity, place], per detuning
-
-    # The delay, in cycles, is the rate of the phase. It is least and greatest within these bounds over the box.
-    at_centre, across, moving = rates[1].imag + rates[5].imag + rates[8].imag, np.zeros(len(places)), 0.0
-    for start, (_, centre, sigma), reach in zip((3, 6), _profile(series), series.pair.box.half, strict=True):
-        t = min(float(np.max(np.abs(centre) + LIT_SIGMAS * sigma)), reach)
-        across += (np.abs(rates[start].imag) * t + np.abs(rates[start + 1].imag)) * t
-        moving += LIT_SIGMAS * (np.ptp(centre) + np.ptp(sigma)) / sigma.min() / (2 * half)
-    least, most = float(np.min(at_centre - across)) / math.tau, float(np.max(at_centre + across)) / math.tau
+    rates = (_to_slopes(series.count) @ series.coefficients.imag) / (math.tau * half)
+    lit_sigmas = math.sqrt(-2 * math.log(LIT * accuracy)) if LIT * accuracy < 1 / math.e else math.sqrt(2)
+    at_centre = rates[:, 1] + rates[:, 6] + rates[:, 9]
+    across = np.abs(rates[:, 4:]) @ (series.powers(lit_sigmas) * (1, 1, 0, 1, 1, 0))
+    least, most = float(np.min(at_centre - across)), float(np.max(at_centre + across))
+    # A spot that moves by its own standard deviation changes as fast as a phase that turns by `lit_sigmas` and one.
+    moves = (np.ptp(series.centre, axis=0) + np.ptp(series.sigma, axis=0)) / series.sigma.min(axis=0)
+    moving = (lit_sigmas + 1) * float(moves.sum()) / (2 * half) / math.tau
 
     carrier, swing = 0.0, max(-least, most)
     if faint > 1:
         return np.zeros(0), np.zeros(0)
     if not is_exact(spectrum) and least * most > 0:
-        if np.abs(spectrum.coherence(np.linspace(least, most, 2 * AT_ONCE))).max() < faint:
+        if np.abs(spectrum.coherence(np.linspace(least, most, TRIED_DELAYS))).max() < faint:
             return np.zeros(0), np.zeros(0)
-        if most - least < swing:  # Filon's rule about the middle delay needs twice the nodes for its smaller swing
-            carrier, swing = (least + most) / 2, most - least
-    turn = (math.tau * swing + moving) * max(high - low for low, high in stretches) / 2
-    count = math.ceil(turn / 2 + SPARE_NODES * turn ** (1 / 3)) + len(series.values) // (1 if carrier else 2) + 1
+        if most - least < swing / 2:  # Filon's rule needs twice the nodes, and as many again for a margin
+            carrier, swing = (least + most) / 2, 2 * (most - least)
+    count = nodes_for(spectrum, stretches, swing + moving, accuracy) + (series.count - 1) // (1 if carrier else 4)
     colours = colours_of(spectrum, stretches, min(count, MOST_TERMS + 1))
-    shares = [
-        colour.weight * colour.coherence(np.array([carrier]))[0] if carrier else colour.weight for colour in colours
-    ]
-    return np.array([colour.detuning for colour in colours]), np.array(shares)
+    gammas = [colour.coherence(np.array([carrier]))[0] if carrier else 1.0 for colour in colours]
+    return np.array([colour.detuning for colour in colours]), np.array([one.weight for one in colours]) * gammas

@@ -1,7 +1,7 @@
 """A camera's frames: the irradiance Σ W_ab E_a E_b* averaged over each pixel, and then the sensor's counts."""
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from wavesim.devices.backend import Array
 from wavesim.errors import SceneError
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
+from wavesim.optics.source_spectrum import Stretches
 from wavesim.parts.detectors import Camera
 from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import random_stream
@@ -66,9 +67,9 @@ class CameraReadout(Readout):
         return Frame(self.part, irradiance, self.rays[0].wavelength if self.rays else 1.0, self.settings.backend, total)
 
     def response(self, wavelength: float) -> float | None:
-        return self.part.sensor and self.part.sensor.efficiency_at(wavelength) * wavelength / MICROMETRE
+        return self.part.sensor.efficiency_at(wavelength) * wavelength / MICROMETRE if self.part.sensor else None
 
-    def _of_broad_gaussians(self, name: str, stretches: Sequence[tuple[float, float]], light: Light) -> Values | None:
+    def _of_broad_gaussians(self, name: str, stretches: Stretches, light: Light) -> Values | None:
         source, log = light.sources[name], Log()
         if not (BROAD_GAUSSIANS.on and source.colours and all(not ray.beam.stops for ray in self.rays)):
             return None
@@ -80,7 +81,13 @@ class CameraReadout(Readout):
                 return Beams([], [], np.zeros((0, 0)))
             groups = readout._propagated_together
             rays = [readout.rays[group[0]] for group in groups]
-            return Beams(rays, readout.propagate(), _summed(coherent.weights(readout.rays), groups))
+            lags = [
+                abs(readout.rays[i].group_path - ray.group_path)
+                for ray, group in zip(rays, groups, strict=True)
+                for i in group
+            ]
+            weights = _summed(coherent.weights(readout.rays), groups)
+            return Beams(rays, readout.propagate(), weights, max(lags, default=0.0) / source.wavelength)
 
         def response(detuning: float) -> float:
             return self.response(source.wavelength / (1 + detuning)) or 0.0

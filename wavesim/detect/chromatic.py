@@ -22,7 +22,7 @@ from wavesim.detect.light import Light
 from wavesim.optics.geometry import Plane, inverse
 from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
-from wavesim.optics.source_spectrum import Spectrum
+from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Spectrum
 from wavesim.optics.steps import ray_matrix
 from wavesim.parts.detectors import Detector
 from wavesim.parts.mask import Patterned
@@ -41,6 +41,8 @@ SCATTERED = 30
 """Times the edge density: the spatial frequency beyond which edges scatter only 0.2 % of the power."""
 CURVED_DISPERSION = 2
 """Dispersion grows toward the blue. Over a spectrum it is taken to stay within twice that at the centre."""
+MOST_CURVING = 6
+"""The most by which a change at the second wavelength is taken to exceed the mean: a Lorentzian has wide wings."""
 PLACES = (-1.0, -0.618, 0.618, 1.0)
 """Where a range of delays is tried. Their ratio is irrational, so that the beats of two lines cannot miss them all."""
 _SYMPLECTIC = np.block([[np.zeros((2, 2)), np.eye(2)], [-np.eye(2), np.zeros((2, 2))]])
@@ -82,10 +84,7 @@ class Chromatic:
         """The strength of the brightest path that only one of the two has."""
 
     def error(self, spectrum: Spectrum, light: Light, reads_polarization: bool) -> float:
-        """About the relative error of taking all the light at the first wavelength, with the delays of its chief rays.
-
-        The second must lie √3 standard deviations from it. What curves changes by three times its mean there.
-        """
+        """About the relative error of taking all the light at the first wavelength, and only the chief rays' delays."""
         if not self.rays:
             return 1.0 if self._lone else 0.0
         unforeseen = np.array([self._unforeseen_phase(*pair) for pair in zip(self.rays, self.twins, strict=True)])
@@ -96,7 +95,9 @@ class Chromatic:
             modes = light.modes[self.rays[0].source]
             ours, theirs = (np.array([ray.field for ray in rays]) @ modes for rays in (self.rays, self.twins))
             change = max(change, np.abs(theirs @ theirs.conj().mT - ours @ ours.conj().mT).max())
-        of_weights = change / max(np.abs(before).max(), np.abs(after).max(), 1e-300) / 3
+        of_weights = change / max(np.abs(before).max(), np.abs(after).max(), 1e-300)
+        # What curves changes by s² times its mean, s standard deviations away.
+        of_weights /= min((self.detuning * FWHM_PER_SIGMA / spectrum.width) ** 2, MOST_CURVING)
         of_paths = self._lone / max(self.rays[0].strength, self._lone, 1e-300)
         return max(of_weights, of_paths, _loss_of_contrast(self.rays, spectrum, self._spreads))
 
@@ -171,7 +172,8 @@ def _brightest(rays: Sequence[Ray]) -> list[Ray]:
 
 def _by_route(rays: Sequence[Ray]) -> dict[Hashable, Ray]:
     """Paths that have met the same parts, such as those behind a crystal, are told apart by their order."""
-    found, seen = {}, Counter[Hashable]()
+    found: dict[Hashable, Ray] = {}
+    seen: Counter[Hashable] = Counter()
     for ray in rays:
         key = ray.route, ray.instants, ray.emission.beam
         found[key, seen[key]] = ray

@@ -1,10 +1,11 @@
 """One source at one wavelength, and what is to be measured of it."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
 from wavesim.detect.light import Light
 from wavesim.detect.refinement import Values
+from wavesim.optics.source_spectrum import Stretches
 from wavesim.trace.tracer import Emitted, Trace
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ class Measurement(NamedTuple):
     """The relative L2 error that sums of it may have."""
     sensed: bool = False
     """Whether the mixture adds a last array: the first, with each wavelength weighed by the readout's `response`."""
-    over_spectrum: Callable[[str, Sequence[tuple[float, float]], Light], Values | None] | None = None
+    over_spectrum: Callable[[str, Stretches, Light], Values | None] | None = None
     """Any short cut to its sum over these stretches of a source's spectrum. It gives None where it does not serve."""
 
 

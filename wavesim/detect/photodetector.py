@@ -56,7 +56,7 @@ class PhotodetectorReadout(Readout):
         return max(float(self.mean(_power, light)[0]), 0.0)
 
     def response(self, wavelength: float) -> float | None:
-        return self.part.counting and self.part.counting.efficiency_at(wavelength) * wavelength
+        return self.part.counting.efficiency_at(wavelength) * wavelength if self.part.counting else None
 
     def _propagate(self, log: Log) -> Waves:
         if radius := self._mode_radius:

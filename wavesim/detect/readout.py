@@ -128,8 +128,8 @@ class Readout:
         Its fields are kept only once it has been asked for twice, as it is for an analysis's many states. A single
         frame then takes no more memory for many wavelengths than for one.
         """
-        assert self.mixture is not None
-        kept: _Kept = self.cache.get("parts", self.log, lambda _: _Kept())
+        mixture, kept = self.mixture, self._kept
+        assert mixture is not None
         has_room = kept.size < KEPT_SHARE * self.settings.memory_limit
         if emitted not in kept.caches and (
             (emitted.is_nominal and len(self._sources) == 1) or (emitted in kept.asked and has_room)
@@ -137,7 +137,7 @@ class Readout:
             kept.caches[emitted] = Cache()
         kept.asked.add(emitted)
         cache = kept.caches.get(emitted, Cache())
-        traced = cache.get("trace", self.log, lambda _: self.mixture.trace(emitted))
+        traced = cache.get("trace", self.log, lambda _: mixture.trace(emitted))
         return type(self)(self.name, traced, self.settings, log, cache, source=emitted.source)
 
     def _of_part(self, measure: Callable[[Self, Light], Array], emitted: Emitted, light: Light) -> Values:
@@ -146,11 +146,15 @@ class Readout:
         readout = self.of(emitted, log)
         was_propagated = "waves" in readout.cache
         values = [measure(readout, light)]
-        kept: _Kept = self.cache.get("parts", self.log, lambda _: _Kept())
+        kept = self._kept
         if emitted in kept.caches and not was_propagated and "waves" in readout.cache:
             kept.size += BYTES_OF_A_PATH * len(readout.rays) + sum(map(_bytes_of, readout.propagate()))
         self.mixture.pass_on(log, with_notes=emitted.is_nominal)
         return values
+
+    @property
+    def _kept(self) -> _Kept:
+        return self.cache.get("parts", self.log, lambda _: _Kept())
 
     @functools.cached_property
     def _sources(self) -> set[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,20 +20,11 @@ SUMS_BEFORE_DARK = 3
 """That light takes a sum of its own to find, so it is looked for only when so many have not agreed."""
 
 
-class Rule(NamedTuple, Generic[Node]):
-    """One weighted sum."""
-
-    terms: Sequence[tuple[float, Node]]
-    """The weights, which add up to 1, and their nodes."""
-    is_trusted: bool = False
-    """Whether it is known to be so fine that it cannot agree with the one before by chance."""
-
-
-class Refined(NamedTuple, Generic[Node]):
+class Refined(NamedTuple):
     """The last sum that was made."""
 
     values: Values
-    rule: Rule[Node]
+    terms: int
     change: float
     """Its relative L2 distance from the one before: the largest among the arrays. It is 0 if there was only one."""
 
@@ -54,28 +45,28 @@ def weighted_sum(terms: Iterable[tuple[float, Node]], measure: Callable[[Node], 
 
 
 def refined(
-    rules: Iterable[Rule[Node]],
+    rules: Iterable[Sequence[tuple[float, Node]]],
     measure: Callable[[Node], Values],
     tolerance: float,
     backend: Backend,
     without_interference: Callable[[], Values] | None = None,
-) -> Refined[Node]:
+) -> Refined:
     """The first sum that agrees with the one before it; or the last, if none does.
 
     Args:
-        rules: Ever finer ones. There must be at least one.
+        rules: Ever finer ones, each as its weights and nodes. There must be at least one.
         measure: What is summed.
         tolerance: A relative L2 distance.
         backend: Where the arrays are.
         without_interference: The light if no two paths interfered. Without it, a dark port's rounding never settles.
     """
-    last: Refined[Node] | None = None
+    last: Refined | None = None
     floors: list[float] = []
     earlier_change = math.inf
     for number, rule in enumerate(rules):
-        values = weighted_sum(rule.terms, measure)
+        values = weighted_sum(rule, measure)
         if last is None:
-            last, floors = Refined(values, rule, 0.0), [0.0] * len(values)
+            last, floors = Refined(values, len(rule), 0.0), [0.0] * len(values)
             continue
         if number == SUMS_BEFORE_DARK and without_interference:
             floors = [DARK * _norm(one, backend) for one in without_interference()]
@@ -84,9 +75,9 @@ def refined(
             old -= new
             if distance := _norm(old, backend):
                 change = max(change, distance / max(_norm(new, backend), floor, distance))
-        last = Refined(values, rule, change)
+        last = Refined(values, len(rule), change)
         del old
-        if change <= tolerance and (rule.is_trusted or earlier_change <= NEARLY * tolerance):
+        if change <= tolerance and earlier_change <= NEARLY * tolerance:
             break
         earlier_change = change
     assert last is not None

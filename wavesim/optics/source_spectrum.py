@@ -29,6 +29,9 @@ LORENTZIAN_CORE, LORENTZIAN_STEP = 2.0, 8.0
 BINS = 2048
 """In a stretch of a spectrum. They blur it by a few parts in a million of a Gaussian's variance."""
 
+Stretches = list[tuple[float, float]]
+"""Ranges of detuning, in rising order."""
+
 
 class Bins(NamedTuple):
     """A stretch of a spectrum as equal, overlapping triangles. Unlike points, those lose their coherence for good."""
@@ -59,7 +62,7 @@ class Spectrum:
         """∫ S du up to each detuning."""
         raise NotImplementedError
 
-    def stretches(self, accuracy: float) -> list[tuple[float, float]]:
+    def stretches(self, accuracy: float) -> Stretches:
         """Rising ranges of detuning that hold all the power that counts, and within which S has one scale."""
         raise NotImplementedError
 
@@ -88,7 +91,7 @@ class GaussianLine(Spectrum):
     def share_below(self, detunings: np.ndarray) -> np.ndarray:
         return scipy.special.ndtr(detunings * FWHM_PER_SIGMA / self.fwhm)
 
-    def stretches(self, accuracy: float) -> list[tuple[float, float]]:
+    def stretches(self, accuracy: float) -> Stretches:
         sigmas = -float(scipy.special.ndtri(LOST_OF_A_GAUSSIAN * accuracy / 2))
         reach = min(sigmas * self.fwhm / FWHM_PER_SIGMA, FARTHEST_WING)
         return [(-reach, reach)]
@@ -111,7 +114,7 @@ class LorentzianLine(Spectrum):
     def share_below(self, detunings: np.ndarray) -> np.ndarray:
         return 0.5 + np.arctan(2 * detunings / self.fwhm) / math.pi
 
-    def stretches(self, accuracy: float) -> list[tuple[float, float]]:
+    def stretches(self, accuracy: float) -> Stretches:
         reach = min(self.fwhm / (math.pi * LOST_IN_THE_WINGS * accuracy), FARTHEST_WING)
         edges = [min(LORENTZIAN_CORE * self.fwhm, reach)]
         while edges[-1] < reach:
@@ -145,7 +148,7 @@ class Table(Spectrum):
         last_piece = (inside - points[before]) * (densities[before] + np.interp(inside, points, densities)) / 2
         return (below[before] + last_piece) / below[-1]
 
-    def stretches(self, accuracy: float) -> list[tuple[float, float]]:
+    def stretches(self, accuracy: float) -> Stretches:
         points = np.array(self.detunings)
         below, lost = self.share_below(points), LOST_IN_THE_WINGS * accuracy / 2
         return [(float(points[below <= lost][-1]), float(points[below >= 1 - lost][0]))]
@@ -176,9 +179,9 @@ class Lines(Spectrum):
     def share_below(self, detunings: np.ndarray) -> np.ndarray:
         return GaussianLine(self.fwhm).share_below(np.subtract.outer(detunings, self.detunings)) @ self.shares
 
-    def stretches(self, accuracy: float) -> list[tuple[float, float]]:
+    def stretches(self, accuracy: float) -> Stretches:
         [(_, reach)] = GaussianLine(self.fwhm).stretches(accuracy)
-        found: list[tuple[float, float]] = []
+        found: Stretches = []
         for centre in self.detunings:
             overlaps = found and centre - reach < found[-1][1]
             found.append((found.pop()[0] if overlaps else centre - reach, centre + reach))

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.optics.source_spectrum import Bins, Lines, Spectrum
+from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Bins, GaussianLine, Lines, Spectrum, Stretches
 from wavesim.shortcuts import memoized
 
 HIGHEST_ORDER = 40
@@ -57,15 +57,30 @@ def is_exact(spectrum: Spectrum) -> bool:
     return isinstance(spectrum, Lines) and not spectrum.fwhm
 
 
-def split_at(stretches: Sequence[tuple[float, float]], edges: Sequence[float]) -> list[tuple[float, float]]:
+def split_at(stretches: Stretches, edges: Sequence[float]) -> Stretches:
     """The stretches, divided at the detunings `edges`."""
-    found: list[tuple[float, float]] = []
+    found: Stretches = []
     for low, high in stretches:
         found += itertools.pairwise([low, *sorted({edge for edge in edges if low < edge < high}), high])
     return found
 
 
-def colours_of(spectrum: Spectrum, stretches: Sequence[tuple[float, float]], count: int) -> list[Colour]:
+def nodes_for(spectrum: Spectrum, stretches: Stretches, cycles: float, accuracy: float) -> int:
+    """How many each stretch needs, to give γ(c) for delays up to so many cycles.
+
+    Over a phase from −z to z, the rule of n nodes errs by about the Bessel function J_2n(z), which falls off beyond
+    2n = z within a few times ∛z. For a Gaussian of σ, with z = 2πcσ, it errs by less than z²ⁿ·exp(−z²/2)·n!/(2n)!.
+    """
+    digits = -math.log10(accuracy)
+    turn = math.pi * cycles * max(high - low for low, high in stretches)
+    count = math.ceil(turn / 2 + digits / 3 * (turn ** (1 / 3) + 1)) + 1
+    if isinstance(spectrum, GaussianLine):
+        z = math.tau * cycles * spectrum.fwhm / FWHM_PER_SIGMA
+        count = min(count, math.ceil(z * z / 2 + digits / 3 * (z / 2 + 1)) + 1)
+    return count
+
+
+def colours_of(spectrum: Spectrum, stretches: Stretches, count: int) -> list[Colour]:
     """About `count` nodes in each stretch. Their weights add up to 1."""
     if is_exact(spectrum):
         assert isinstance(spectrum, Lines)
@@ -88,7 +103,7 @@ def _gauss_rule(spectrum: Spectrum, low: float, high: float, count: int) -> list
         return []
     x, root = (detunings - low) / (high - low), np.sqrt(shares / total)
     basis = root[None]
-    for _ in range(min(count, np.count_nonzero(shares > NO_POWER * total)) - 1):
+    for _ in range(min(count, int(np.count_nonzero(shares > NO_POWER * total))) - 1):
         following = x * basis[-1]
         for _ in range(2):  # the second time takes out what rounding has left
             following -= (basis @ following) @ basis

@@ -14,7 +14,7 @@ import numpy as np
 
 from wavesim.optics.apertures import Outline, Rectangle
 from wavesim.optics.beam import Beam
-from wavesim.optics.geometry import Plane, dot
+from wavesim.optics.geometry import Plane, dot, minus, plus
 from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
@@ -111,15 +111,15 @@ def _is_thin_reflector(placed: PlacedPart) -> bool:
 def _may_touch(ray: Ray, length: float, mirror: PlacedPart) -> bool:
     """Whether the beam comes within its own width of the mirror's plane, beside the mirror."""
     pose, reach = mirror.pose, mirror.part.outline().outer
-    offset = pose.origin - ray.position
-    ahead = float(offset @ ray.direction)
+    offset = minus(pose.at, ray.frame.at)
+    ahead = dot(offset, ray.frame.w)
     if not -reach < ahead < length + reach:
         return False
     radius, slope = ray.beam.cone()
     width = radius + slope * (abs(ahead) + reach)
-    aside = offset - ahead * ray.direction
-    height = abs(float(aside @ pose.normal)) - reach * abs(dot(ray.frame.w, pose.w))
-    return height < width and float(np.linalg.norm(aside)) < reach + width
+    aside = plus(offset, -ahead, ray.frame.w)
+    height = abs(dot(aside, pose.w)) - reach * abs(dot(ray.frame.w, pose.w))
+    return height < width and math.hypot(*aside) < reach + width
 
 
 def _heights_seen(table: OpticalTable, ray: Ray, length: float, mirror: Plane) -> tuple[float, float] | None:

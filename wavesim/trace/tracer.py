@@ -87,8 +87,8 @@ class Emitted(NamedTuple):
         rays = (
             tuned.emit(name, pose, sigmas) if self.point is None else tuned.emit_point(name, pose, sigmas, self.point)
         )
-        of_the_whole = {"linewidth": source.relative_linewidth, "detuning": self.detuning}
-        return [ray._replace(emission=ray.emission._replace(**of_the_whole)) for ray in rays]
+        width = source.relative_linewidth
+        return [ray._replace(emission=ray.emission._replace(linewidth=width, detuning=self.detuning)) for ray in rays]
 
 
 class RaysAtPart:

@@ -1,0 +1,168 @@
+"""What a few traces tell of a source's spectrum at a detector, before a sum over its wavelengths is made.
+
+Two such sums can agree because both miss something: a narrow pass band, a slit that a grating's spectrum sweeps over,
+or fringes far from the chief rays. So those are looked for beforehand.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from wavesim import units
+from wavesim.detect.chromatic import Chromatic, error_on_any_table, nodes_to_miss_nothing
+from wavesim.detect.light import Light
+from wavesim.errors import SceneError, about
+from wavesim.optics.geometry import dot
+from wavesim.optics.ray import Ray
+from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Spectrum, Stretches
+from wavesim.optics.spectral_rules import colours_of, is_exact, split_at
+from wavesim.parts.detectors import Detector
+from wavesim.parts.sources import Source
+from wavesim.trace.tracer import Emitted, Trace
+
+if TYPE_CHECKING:
+    from wavesim.detect.readout import Readout
+
+NEVER_NARROW = 0.02
+"""Δν/ν. Across a wider line, even a plain beam's spread changes by about the default accuracy."""
+SECOND_TRACE = 6
+"""Standard deviations of a spectrum: the farthest at which a second trace tells whether it is narrow."""
+SMALL_DETUNING = 1e-5
+"""For the rates at which beams move: a grating turns one by about this angle, so it still meets the same parts."""
+MOST_REFERENCES = 12
+"""Wavelengths at which the trace is looked at, if the source's own does not tell all."""
+BISECTIONS = 12
+"""In the search for where a part starts to refuse a spectrum's wing. They find it to a 2000th of that wing."""
+
+
+def at_detuning(name: str, source: Source, detuning: float) -> about:
+    """A `with` block whose errors name the wavelength."""
+    return about(f"the light of '{name}' at {units.pretty(source.wavelength / (1 + detuning), 'length', 4)}")
+
+
+class Forecast:
+    """For one source that has a spectrum.
+
+    Args:
+        name: The source's.
+        light: What the sources emit.
+        readout: The detector; None for every part that the light meets.
+        trace_of: The trace of one coherent part of the light.
+        accuracy: That of the run.
+    """
+
+    def __init__(
+        self, name: str, light: Light, readout: "Readout | None", trace_of: Callable[[Emitted], Trace], accuracy: float
+    ) -> None:
+        self.name = name
+        self.light = light
+        self.source = light.sources[name]
+        self.readout = readout
+        self._trace_of = trace_of
+        self.nominal = trace_of(Emitted(name))
+        spectrum = self.source.colours
+        assert spectrum is not None
+        self.spectrum: Spectrum = spectrum
+        self.whole = spectrum.stretches(accuracy)
+
+    def is_narrow(self, allowed: float) -> bool:
+        """Whether one wavelength errs by less than this, with the spectrum's coherence at the chief rays' delays."""
+        try:
+            if self.spectrum.width > NEVER_NARROW or self.divided(self.whole) != self.whole:
+                return False
+            rays = [ray for name in self._places for ray in self._rays(self.nominal, name)]
+            if rays and error_on_any_table(self.nominal, rays, self.spectrum) <= allowed:
+                return True
+            # Lines need not lie where a second trace would.
+            return not is_exact(self.spectrum) and all(error <= allowed for error in self._errors_by_a_second_trace())
+        except SceneError:  # a part refuses one of its wings
+            return False
+
+    def _errors_by_a_second_trace(self) -> Iterator[float]:
+        sigma, wavelength = self.spectrum.width / FWHM_PER_SIGMA, self.source.wavelength
+        detuning = max(self.whole[-1][1], self.whole[0][0], key=abs)  # a sum would trace there too
+        detuning = min(max(detuning, -SECOND_TRACE * sigma), SECOND_TRACE * sigma)
+        if self.readout and (response := self.readout.response(wavelength)):
+            beside = sum(self.readout.response(wavelength / (1 + sign * detuning)) or 0.0 for sign in (-1, 1))
+            yield abs(beside / response / 2 - 1) * (sigma / detuning) ** 2
+        for one in self._chromatic(0.0, detuning):
+            yield one.error(self.spectrum, self.light, self.readout is not None and self.readout.reads_phase)
+
+    def divided(self, stretches: Stretches) -> Stretches:
+        """Wherever a part changes abruptly."""
+        wavelength = self.source.wavelength
+        shortest, longest = wavelength / (1 + stretches[-1][1]), wavelength / (1 + stretches[0][0])
+        edges: list[float] = []
+        for name, part, pose, forward in self.nominal.table.placed.values():
+            with about(f"part '{name}'"):
+                edges += part.spectral_edges(shortest, longest, math.acos(min(abs(dot(pose.w, forward)), 1.0)))
+        return split_at(stretches, [wavelength / edge - 1 for edge in edges])
+
+    def farthest(self, end: float) -> tuple[float, SceneError | None]:
+        """The detuning toward an end past which a part refuses the light, as glass does in the UV; and its refusal."""
+        good, bad, trial, refusal = 0.0, end, end, None
+        for _ in range(BISECTIONS):
+            try:
+                self._trace(trial)
+                good = trial
+            except SceneError as error:
+                bad, refusal = trial, error
+            if refusal is None:
+                break
+            trial = (good + bad) / 2
+        return good, refusal
+
+    def spread(self, stretches: Stretches) -> float:
+        """See `Chromatic.spread`. It is in cycles of the source's `wavelength`."""
+        spreads = [0.0]
+        for start in self._references(stretches):
+            reach = max(start - stretches[0][0], stretches[-1][1] - start)
+            spreads += (one.spread(self.spectrum, reach) / (1 + start) for one in self._chromatic(start, self._step))
+        return max(spreads)
+
+    def fewest(self, stretches: Stretches) -> int:
+        """The nodes in each stretch, with which a dispersed beam cannot step over an opening."""
+        pairs = (self._two_traces(start, self._step) for start in self._references(stretches))
+        density = max(nodes_to_miss_nothing(one, other, self._step) for one, other in pairs)
+        return max(math.ceil(density * max(high - low for low, high in stretches)), 1)
+
+    @property
+    def _step(self) -> float:
+        return min(SMALL_DETUNING, self.spectrum.width)
+
+    def _references(self, stretches: Stretches) -> list[float]:
+        """The detunings at which the trace is looked at. The light may be blocked at some."""
+        if len(stretches) <= len(self.whole) and any(self._rays(self.nominal, name) for name in self._places):
+            return [0.0]
+        colours = colours_of(self.spectrum, stretches, max(MOST_REFERENCES // len(stretches), 1))
+        return [colour.detuning for colour in sorted(colours, key=lambda colour: -colour.weight)[:MOST_REFERENCES]]
+
+    def _trace(self, detuning: float) -> Trace:
+        with at_detuning(self.name, self.source, detuning):
+            return self._trace_of(Emitted(self.name, detuning))
+
+    def _two_traces(self, start: float, step: float) -> tuple[Trace, Trace]:
+        """At one detuning, and at a frequency that is 1 + `step` times that one's."""
+        return self._trace(start), self._trace(start + step + start * step)
+
+    @functools.cached_property
+    def _places(self) -> list[str]:
+        """The parts at which the light is judged."""
+        if self.readout:
+            return [self.readout.name]
+        return [name for name, at_part in self.nominal.rays_at.items() if at_part.arriving]
+
+    def _rays(self, traced: Trace, name: str) -> Sequence[Ray]:
+        at_part = traced.rays_at[name]
+        return [ray for ray in (at_part.recorded if self.readout else at_part.arriving) if ray.source == self.name]
+
+    def _chromatic(self, start: float, step: float) -> Iterator[Chromatic]:
+        traced, other = self._two_traces(start, step)
+        for name in self._places:
+            _, part, pose, _ = traced.table.placed[name]
+            rays, others = self._rays(traced, name), self._rays(other, name)
+            if isinstance(part, Detector):
+                yield Chromatic(rays, others, step, pose.rolled(part.angle), part.sensitive().box)
+            else:
+                yield Chromatic(rays, others, step, pose, part.faces(pose)[0].outline.box)
