@@ -42,7 +42,7 @@ BENCHES = {
 @pytest.mark.parametrize("scene", sorted(ws.scenes().keys() - {"path_tomography_lab", "slit_qudit_lab"}))
 def test_every_scene_agrees_and_each_frame_comes_back_once(scene, monkeypatch):
     made = []
-    for name in ("interfere", "counts"):
+    for name in ("frame", "of_paths_at", "counts"):
         monkeypatch.setattr(CameraReadout, name, listing(getattr(CameraReadout, name), made))
     bench = ws.load(scene).set(parity.SMALLER.get(scene, {}))
     with strict.transfers() as shapes:
@@ -50,13 +50,26 @@ def test_every_scene_agrees_and_each_frame_comes_back_once(scene, monkeypatch):
     assert found.holds, found
     sizes = {math.prod(part.pixels) for part in bench.parts.values() if isinstance(part, ws.Camera)}
     others = [shape for shape in shapes if math.prod(shape) not in sizes]
-    # A scan has a dark frame too. The modulators' short cut reads two masks, once, and a few amplitudes.
-    assert len(shapes) - len(others) == made.count("strict") + (scene == "qsi_mach_zehnder")
+    # Counts always come back, and a noiseless frame if it is looked at. A scan has a dark frame too.
+    on_device = [one for device, one in made if device == "strict"]
+    wanted = [one for one in on_device if not isinstance(one, Frame) or "irradiance" in vars(one)]
+    assert len(shapes) - len(others) == len(wanted) + (scene == "qsi_mach_zehnder")
+    if scene in ("path_tomography_photons", "qsi_pair"):  # a sum over a mixture reads its peak and its change
+        others = [shape for shape in others if shape != ()]
+    # The modulators' short cut reads two masks, once, and a few amplitudes.
     assert len(others) == (6 if scene == "slit_qudit" else 0)
 
 
-def listing(method, devices):
-    return lambda view, *arguments: devices.append(view.settings.backend.name) or method(view, *arguments)
+def listing(method, made):
+    """It lists whole frames. Those of one source or wavelength are made within them, and must stay on the device."""
+
+    def listed(view, *arguments):
+        before = len(made)
+        result = method(view, *arguments)
+        made[before:] = [(view.settings.backend.name, result)]
+        return result
+
+    return listed
 
 
 def test_a_dataset_copies_only_its_counts(tmp_path):

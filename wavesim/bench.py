@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wavesim.detect.operators import measurement_operators, region_sums
+from wavesim.detect.weighed_light import as_counted
 from wavesim.errors import SceneError, about, check_choice
 from wavesim.experiments.simulation import Simulation
 from wavesim.files.writing import staged
@@ -255,6 +256,7 @@ class Bench(Scene):
         source: str | None = None,
         space: str = "polarization",
         accuracy: float = DEFAULT_ACCURACY,
+        photons: bool = False,
     ) -> np.ndarray:
         """The measurement operator M: Tr[ρM] is the chance that a photon in the state ρ reaches the detector.
 
@@ -265,6 +267,8 @@ class Bench(Scene):
             source: The name of the source. Default: the only one.
             space: What ρ describes: "polarization" (the default), or "paths" for the beams of a beam array.
             accuracy: As for `run`. Default: 1e-3.
+            photons: Whether the wavelengths of a spectrum are weighed by their photons, and by the shape of any
+                efficiency curve, as counts are. Default: False, which weighs them by their power.
 
         Returns:
             [d, d] for a photodetector; for a camera, [y, x, d, d] for pixels or blocks, or [..., d, d] for masks.
@@ -281,7 +285,8 @@ class Bench(Scene):
             raise SceneError(f"part '{source}' has only one path. space='paths' needs a beam_array.")
         gather = region_sums(readout, regions)
         with about(f"part '{readout.name}'"):
-            found = measurement_operators(readout, simulation.light, source, space, gather)
+            light = as_counted(readout, simulation.light, source) if photons else simulation.light
+            found = measurement_operators(readout, light, source, space, gather)
         log.announce()
         return found
 

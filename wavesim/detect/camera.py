@@ -163,23 +163,33 @@ class CameraReadout(Readout):
         return self.mean(of_part, light)[0]
 
     def of_paths(self, state: np.ndarray, light: Light) -> Frame:
-        """The frame for any `path_state`, which each wavelength of `light` is taken to have."""
+        """The frame if the `paths` had any density matrix of trace 1, with the power and spectrum that they have."""
 
-        def of_part(readout: CameraReadout, light: Light) -> Array:
-            return readout._of_own_paths(state * self._phases_in(readout).conj()).on_device
+        def of_part(readout: CameraReadout, light: Light) -> Frame:
+            weights = light.weights(readout.rays)
+            carried = sum(np.trace(_summed(weights, paths)).real for paths in readout._paths_at_each_instant)
+            return self._with_paths(readout, carried * state, light.is_signed)
 
         if self.mixture is None:
-            return self._of_own_paths(state)
-        return self._summed_frame(self.mean(of_part, light, sensed=True), light)
+            return of_part(self, light)
+        return self._summed_frame(self.mean(lambda *part: of_part(*part).on_device, light, sensed=True), light)
 
-    def _of_own_paths(self, state: np.ndarray) -> Frame:
-        instants = self._paths_at_each_instant
-        shares = np.array([sum(self.rays[i].strength ** 2 for path in paths for i in path) for paths in instants])
-        weights = np.zeros((len(self.rays), len(self.rays)), complex)
+    def of_paths_at(self, state: np.ndarray, emitted: Emitted) -> Frame:
+        """The frame for any `path_state`, in one coherent part of the light alone."""
+        return self._with_paths(self.at(emitted), state)
+
+    def _with_paths(self, readout: "CameraReadout", state: np.ndarray, signed: bool = False) -> Frame:
+        """The frame of one coherent part's readout. The state's phases are relative to those of this one's paths."""
+        state, rays = state * self._phases_in(readout).conj(), readout.rays
+        instants = readout._paths_at_each_instant
+        shares = np.array([sum(rays[i].strength ** 2 for path in paths for i in path) for paths in instants])
+        if not shares.any():  # a filter stops this wavelength
+            shares = np.ones(len(instants))
+        weights = np.zeros((len(rays), len(rays)), complex)
         for paths, share in zip(instants, shares / shares.sum(), strict=True):
             firsts = [path[0] for path in paths]
             weights[np.ix_(firsts, firsts)] = share * state
-        return self.interfere(weights)
+        return readout.interfere(weights, signed)
 
     def _phases_in(self, other: "CameraReadout") -> np.ndarray:
         """[a, b]: the phase factor of each pair of `paths` at another wavelength, over that which it has here."""

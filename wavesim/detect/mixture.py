@@ -14,7 +14,7 @@ from collections.abc import Callable
 from wavesim.detect.colour import Measurement
 from wavesim.detect.light import Light
 from wavesim.detect.refinement import Values, weighted_sum
-from wavesim.detect.spectral_sum import SpectralSum
+from wavesim.detect.spectral_sum import SpectralSum, SumOfTraces
 from wavesim.runtime.cache import Cache
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
@@ -68,6 +68,10 @@ class Mixture:
         return weighted_sum(
             ((1.0, name) for name in lit), lambda name: SpectralSum(self, name, measurement, light).mean()
         )
+
+    def of_traces(self, of: Callable[[Emitted, Light], Values], light: Light, source: str, tolerance: float) -> Values:
+        """The mean over one source's spectrum of something that its traces alone give, such as a polarization."""
+        return SumOfTraces(self, source, Measurement(of, None, tolerance), light).mean()
 
     def is_one_wavelength(self, measurement: Measurement, light: Light) -> bool:
         """Whether the rays of `traced` alone, with `Light.weights`, give what is measured."""

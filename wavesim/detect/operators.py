@@ -7,6 +7,7 @@ M follows from the signals S(ψ) = ⟨ψ|M|ψ⟩ of d² pure states, by the pola
 The M of all detectors are the elements of a POVM (Nielsen and Chuang, Quantum Computation and Quantum Information).
 """
 
+import copy
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -17,11 +18,14 @@ from wavesim.detect.camera import CameraReadout
 from wavesim.detect.light import Light
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.readout import Readout
+from wavesim.detect.weighed_light import as_counted
 from wavesim.errors import SceneError
 from wavesim.parts.beam_array import BeamArray
 
 BYTES_PER_ENTRY = 20.0
 """A complex128, and its share of the signals that are held while the operator is filled."""
+BATCH = 4096
+"""Operators that are diagonalized at once, so that the working copies stay small."""
 
 
 def operator_of(signal: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
@@ -39,7 +43,9 @@ def operator_of(signal: Callable[[np.ndarray], np.ndarray], size: int) -> np.nda
 
 def only(light: Light, source: str, modes: np.ndarray) -> Light:
     """One source in this state, and the others dark."""
-    return Light(light.sources, {name: modes if name == source else 0 * own for name, own in light.modes.items()})
+    alone = copy.copy(light)
+    alone.modes = {name: modes if name == source else 0 * own for name, own in light.modes.items()}
+    return alone
 
 
 def measurement_operators(
@@ -49,7 +55,7 @@ def measurement_operators(
     space: str = "polarization",
     gather: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> np.ndarray:
-    """The chance that a photon from `source` reaches the detector, as an operator; for a camera, one for each pixel.
+    """The share of the power of `source` that reaches the detector, as an operator; for a camera, one for each pixel.
 
     `gather` turns a frame into the sums over its regions. Whatever is not in `space` stays as the source has it.
     """
@@ -71,7 +77,26 @@ def measurement_operators(
     readout.settings.require_memory(
         BYTES_PER_ENTRY * size * size * signal(np.eye(size)[0]).size, "an operator for each pixel", "Ask for regions"
     )
-    return operator_of(signal, size)
+    operators = operator_of(signal, size)
+    return operators if part.colours is None and part.is_spatially_coherent else _made_positive(operators)
+
+
+def photon_operators(readout: Readout, light: Light, source: str) -> np.ndarray:
+    """The chance that a photon from `source` reaches the detector, as an operator on its polarization."""
+    return measurement_operators(readout, as_counted(readout, light, source), source)
+
+
+def _made_positive(operators: np.ndarray) -> np.ndarray:
+    """The nearest ones with no negative eigenvalue, which are no farther from the truth.
+
+    Each state's sum over a mixture stops by itself, so the errors of the d² signals are not those of one operator.
+    """
+    flat = operators.reshape(-1, *operators.shape[-2:])
+    for start in range(0, len(flat), BATCH):
+        batch = flat[start : start + BATCH]
+        values, vectors = np.linalg.eigh(batch)
+        batch -= (vectors * np.minimum(values, 0)[:, None, :]) @ vectors.conj().mT
+    return operators
 
 
 def binned(frame: np.ndarray, size: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.arriving import arriving
 from wavesim.detect.colour import Measurement
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
@@ -140,6 +141,10 @@ class Readout:
         traced = cache.get("trace", self.log, lambda _: mixture.trace(emitted))
         return type(self)(self.name, traced, self.settings, log, cache, source=emitted.source)
 
+    def at(self, emitted: Emitted) -> Self:
+        """That of `of`; or itself, if the light is one coherent wave."""
+        return self.of(emitted, self.log) if self.mixture else self
+
     def _of_part(self, measure: Callable[[Self, Light], Array], emitted: Emitted, light: Light) -> Values:
         assert self.mixture is not None
         log = Log()
@@ -162,6 +167,9 @@ class Readout:
 
     def is_lit(self, light: Light) -> bool:
         """Whether a beam with any power falls on it, however dark interference may leave it."""
+        if self.mixture:
+            found = (arriving(self, light, name) for name in light.sources)
+            return any(share > NO_LIGHT and self.at(central).is_lit(light) for share, central in found)
         aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
         aimed = [ray for ray in aimed if not is_faint_light(ray)]
         return bool(np.trace(light.weights(aimed)).real > NO_LIGHT)

@@ -61,6 +61,7 @@ class Response:
 
     Args:
         readout: The detector, on a bench whose modulators show patterns that scatter as widely as any will.
+            Its rays have one wavelength: see `MixedResponse`.
         light: What the sources emit.
         names: The modulators, as light meets them.
         uses: How many patterns the first will show. It decides only how much work is done ahead.
@@ -72,9 +73,8 @@ class Response:
     def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
         if not (LINEAR_RESPONSE.on and readout.rays):
             raise NotLinearized
-        if not readout.is_one_wavelength(light):
-            raise NotLinearized
         self.uses = uses
+        self.traced = readout.rays
         self.weights = light.weights(readout.rays)
         self.paths, self.rays = _shared_paths(readout, names)
         if readout.part.fibre and (na := readout.part.fibre.na):
@@ -85,19 +85,29 @@ class Response:
         self.modes = [path.backward(points, modes) for path in self.paths]
         self._projector_sets: dict[Hashable, dict[PixelatedAperture, np.ndarray]] = {}
 
-    def showing(self, wanted: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """With these phases on the first modulator: a function from [pattern, row, column] on the second to watts."""
+    def showing(self, wanted: np.ndarray) -> Callable[..., np.ndarray]:
+        """With these phases on the first modulator: a function from [pattern, row, column] on the second to watts.
+
+        It may be given another `Light` too.
+        """
         couplings = {}
         for ray in self.rays:
             if (ray.path, ray.first) not in couplings:
                 couplings[ray.path, ray.first] = self._couplings(ray.path, _values(ray.first, wanted))
 
-        def powers(patterns: np.ndarray) -> np.ndarray:
+        def powers(patterns: np.ndarray, light: Light | None = None) -> np.ndarray:
+            weights = self.weights if light is None else light.weights(self.traced)
             shown = self._on_second(patterns)
             amplitudes = np.array([shown[ray.second] @ couplings[ray.path, ray.first].T for ray in self.rays])
-            return np.einsum("ab,apm,bpm->p", self.weights, amplitudes, amplitudes.conj()).real
+            return np.einsum("ab,apm,bpm->p", weights, amplitudes, amplitudes.conj()).real
 
         return powers
+
+    @property
+    def bytes(self) -> float:
+        """About what it holds: its modes, its bases, and its paths' masks and matrices."""
+        arrays = [*self.modes, *(basis for basis in self._bases if basis is not None)]
+        return 16.0 * sum(math.prod(array.shape) for array in arrays) + sum(path.bytes for path in self.paths)
 
     def _couplings(self, path: int, values: np.ndarray) -> np.ndarray:
         """[mode, cell of the second modulator], for these values in the cells of the first."""

@@ -12,6 +12,7 @@ A hop along real rays is no such product, but is linear all the same, and has it
 
 import cmath
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,11 @@ class LinearPath:
             support = support._replace(bandwidth=last.plan.integral.bandwidth)
         profile = SampledProfile(values=None, grid=last.out, support=support)
         self.wave = Wave.placed(profile, ray.beam.start.k, origin, ray.slope(readout.plane), ray.phase, target)
+
+    @property
+    def bytes(self) -> float:
+        """About what it holds. A hop's two matrices are each about as large as a mask."""
+        return 3 * 16.0 * sum(math.prod(mask.shape) for mask in self._masks)
 
     def has_functions_of(self, ray: Ray) -> bool:
         """Whether a ray with the same stops in the same places met the same smooth masks and aberrations.

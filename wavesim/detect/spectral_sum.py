@@ -145,3 +145,26 @@ class SpectralSum:
             ends.append(farthest)
         low, high = ends
         return [(max(start, low), min(end, high)) for start, end in whole if end > low and start < high]
+
+
+class SumOfTraces(SpectralSum):
+    """Of something that the chief rays alone give. It needs no points of the source, and has no fringes to resolve."""
+
+    def mean(self) -> Values:
+        self.points = None
+        return super().mean()
+
+    def is_narrow(self) -> bool:
+        if self.source.colours is None:
+            return True
+        return NARROW_LINES.on and self.forecast.is_narrow(NEGLIGIBLE * self.measurement.tolerance, on_any_table=True)
+
+    def _refined(self, stretches: Stretches) -> Values:
+        tolerance, of_colour = self.measurement.tolerance, functools.partial(self._of_colour, spread=0.0)
+        found = refined(self._rules(stretches), of_colour, tolerance, self.mixture.settings.backend)
+        if found.change > tolerance:
+            self.mixture.log.warn(
+                f"{found.terms:,} wavelengths do not resolve the state of the light of '{self.name}' (an error of "
+                f"about {100 * found.change:.2g}%). Narrow the spectrum, or loosen accuracy."
+            )
+        return found.values

@@ -14,7 +14,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from wavesim.detect.coincidences import Coincidences, expectation, joint_operators
-from wavesim.detect.operators import measurement_operators
+from wavesim.detect.operators import photon_operators
 from wavesim.errors import SceneError, about
 from wavesim.experiments.base import Analysis, named_part, warn
 from wavesim.experiments.outcome import Comparison, Outcome, fit_curve
@@ -201,7 +201,7 @@ def _operators_at(simulation: Simulation, arm: Arm, angle: float) -> list[np.nda
     parts = simulation.parts
     turned = simulation.changed(named_part(parts, "arms", arm.plate), angle=angle)
     readouts = [turned.readouts[named_part(parts, "arms", name)] for name in arm.detectors]
-    return [measurement_operators(readout, turned.light, named_part(parts, "arms", arm.source)) for readout in readouts]
+    return [photon_operators(readout, turned.light, named_part(parts, "arms", arm.source)) for readout in readouts]
 
 
 def _in_each_bin(arms: list[np.ndarray], weights: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 
 from wavesim.detect.camera import CameraReadout
 from wavesim.detect.coincidences import expectation
-from wavesim.detect.operators import measurement_operators, only
+from wavesim.detect.operators import only, photon_operators
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, named_part, warn
 from wavesim.experiments.cuts import fringe_cut
@@ -148,7 +148,7 @@ class PairAnalysis(Analysis):
         """With the plate at this angle, and photon A in the beam of `source`."""
         turned = simulation.changed(named_part(simulation.parts, "herald_plate", self.herald_plate), angle=angle)
         readouts = [turned.readouts[named_part(simulation.parts, "heralds", name)] for name in self.heralds]
-        operators = np.array([measurement_operators(readout, turned.light, source) for readout in readouts])
+        operators = np.array([photon_operators(readout, turned.light, source) for readout in readouts])
         transmitted, reflected = np.maximum(expectation(operators, _state_of_a(prepared)), 0)
         if not transmitted + reflected > NO_LIGHT:
             raise ReconstructionError(f"no light from '{source}' reaches the heralds.")

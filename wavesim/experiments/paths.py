@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from wavesim.detect.arriving import arriving
 from wavesim.detect.camera import CameraReadout
-from wavesim.detect.light import Light
 from wavesim.detect.noise import Frame
 from wavesim.errors import ReconstructionError, SceneError
 from wavesim.experiments.base import Analysis, named_part, no_light, one_source, warn
@@ -31,6 +31,7 @@ from wavesim.reconstruct.metrics import purity
 from wavesim.reconstruct.path_geometry import PathGeometry, Setting
 from wavesim.reconstruct.paths import PathEstimate, calibrate_paths, reconstruct_paths
 from wavesim.trace.layout import lay_out
+from wavesim.trace.tracer import Emitted
 
 NO_LIGHT = 1e-12
 """A share of the source's power that only rounding leaves."""
@@ -69,24 +70,28 @@ class PathAnalysis(Analysis):
         simulation = simulation.with_dark_paths()
 
         # What a lab measures with the lens taken out: where the paths are, and how wide.
-        lens_out = simulation.calibrated.changed(lens, present=False).camera(detector)
-        geometry = _survey(lens_out, simulation.parts[lens])
+        source = one_source(simulation.parts, self.method)
+        turning = _for_turning(simulation.calibrated, lens)
+        lens_out = turning.changed(lens, present=False).camera(detector)
+        central = arriving(turning.camera(detector), turning.light, source).central
+        geometry = _survey(lens_out.at(central), simulation.parts[lens])
         settings, size = geometry.settings(), len(geometry.positions)
         memory = BYTES_PER_PIXEL * math.prod(lens_out.part.pixels) * len(settings)
         simulation.settings.require_memory(memory, f"{len(settings)} frames", "Use fewer pixels")
 
         # The camera at each setting, before any drift and after it.
-        before = after = _at_each_setting(simulation.calibrated, lens, lens_out, settings)
+        before = after = _at_each_setting(turning, lens, lens_out, settings)
         if simulation.before_drift is not None:
-            after = _at_each_setting(simulation, lens, lens_out, settings)
+            after = _at_each_setting(_for_turning(simulation, lens), lens, lens_out, settings)
         state = after[0].path_state(simulation.light)
         power = float(np.trace(state).real)
         if not power > NO_LIGHT:
             raise no_light(detector)
 
+        # The references have one wavelength, as from a laser that is tuned to the middle of the light's spectrum.
         references = []
         for label, ket in _reference_kets(size).items():
-            scenes = _scenes_of(power / size * np.outer(ket, ket.conj()), before, simulation.light)
+            scenes = _scenes_of(power / size * np.outer(ket, ket.conj()), before, central)
             references.append((ket, _recorded(label, scenes, before, settings, seed)))
         calibration = calibrate_paths(geometry, references)
         scenes = (readout.frame(simulation.light) for readout in after)
@@ -144,6 +149,11 @@ def _radius(ray: Ray) -> float:
     return math.sqrt(2 * (moments[0, 0] + moments[1, 1]))
 
 
+def _for_turning(simulation: Simulation, lens: str) -> Simulation:
+    """With the lens in, so that it can be turned without tracing the light up to it again."""
+    return simulation.changed(lens, present=True).for_turning(lens)
+
+
 def _at_each_setting(
     simulation: Simulation, lens: str, lens_out: CameraReadout, settings: list[Setting]
 ) -> list[CameraReadout]:
@@ -151,7 +161,6 @@ def _at_each_setting(
     calibrated = simulation.calibrated
     slip = getattr(simulation.parts[lens], "angle", 0.0) - getattr(calibrated.parts[lens], "angle", 0.0)
     pose = lay_out(calibrated.parts).placed[lens].pose
-    simulation = simulation.changed(lens, present=True).for_turning(lens)
     readouts = []
     for setting in settings:
         if setting.angle is None:
@@ -172,9 +181,9 @@ def _reference_kets(size: int) -> dict[str, np.ndarray]:
     return {"reference_1": np.ones(size), "reference_2": np.exp(1j * np.arange(size) ** 2 * REFERENCE_PHASE)}
 
 
-def _scenes_of(state: np.ndarray, readouts: list[CameraReadout], light: Light) -> Iterator[Frame]:
+def _scenes_of(state: np.ndarray, readouts: list[CameraReadout], emitted: Emitted) -> Iterator[Frame]:
     """The noiseless frames of a state of the paths, one at a time, since they are large."""
-    return (readout.of_paths(state, light) for readout in readouts)
+    return (readout.of_paths_at(state, emitted) for readout in readouts)
 
 
 def _recorded(

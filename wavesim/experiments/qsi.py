@@ -13,14 +13,14 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.camera import CameraReadout
-from wavesim.detect.light import Light, coherent_modes
-from wavesim.errors import SceneError, about
+from wavesim.detect.arriving import arriving
+from wavesim.errors import ReconstructionError, about
 from wavesim.experiments.base import Analysis, named_part, no_light, one_source, warn
 from wavesim.experiments.cuts import fringe_cut
 from wavesim.experiments.outcome import Comparison, Outcome
+from wavesim.experiments.preparation import Preparation
 from wavesim.experiments.qsi_operators import state_with_operators
-from wavesim.experiments.qsi_scan import DARK, scan_phase
+from wavesim.experiments.qsi_scan import DARK, Shot, scan_phase
 from wavesim.experiments.recorder import MEASUREMENT, Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import KETS, qubit_angles
@@ -34,8 +34,6 @@ from wavesim.reconstruct.qsi_calibration import QsiCalibration, calibrate_qsi, f
 from wavesim.schema.model import pick
 from wavesim.schema.quantities import KEYWORD, OR_NONE, whole
 
-PLACE_DECIMALS = 6
-"""Rays whose positions agree to so many decimals of a metre are one beam."""
 NOTHING = 1e-9
 """An amplitude, relative to the source's, or an angle between two beams, that only rounding leaves."""
 UNDEFINED = 1e-6
@@ -59,7 +57,7 @@ class QsiAnalysis(Analysis):
     Args:
         detector: The name of a camera. For a scan, a photodetector will do. Required.
         prepared_after: The name of a part. The state is that of the beam as it first leaves that part, and the
-            reference states are put in there, with the same power. Required.
+            reference states are put in there, with the same power and spectrum. Required.
         references: Known states for the calibration, as letters of HVDARL. Two must have phases φ that are neither
             equal nor opposite. Default: H, V, D and R.
         frames: How many to take of the unknown state, from 1 to 200. Each reference has one. Default: 5.
@@ -98,12 +96,15 @@ class QsiAnalysis(Analysis):
 
     def run(self, simulation: Simulation, seed: int) -> Outcome:
         detector = named_part(simulation.parts, "detector", self.detector)
-        simulation = simulation.prepared_after(named_part(simulation.parts, "prepared_after", self.prepared_after))
-        readout = simulation.readouts[detector]
-        prepared, lights = self._states(simulation, detector)
+        preparer = named_part(simulation.parts, "prepared_after", self.prepared_after)
+        preparation = Preparation(simulation, preparer, one_source(simulation.parts, self.method))
+        shots = self._shots(simulation, preparation, detector)
+        prepared = preparation.state / preparation.share
 
-        take = self._scanned if self.scan else self._across_the_camera
-        interferograms = take(simulation, detector, lights, seed)
+        if self.scan:
+            interferograms = self._scanned(shots, detector, seed)
+        else:
+            interferograms = self._across_the_camera(shots, preparation, detector, seed)
         calibration, estimate = self._reconstruct(interferograms.measured)
         noiseless_calibration, noiseless = self._reconstruct(interferograms.noiseless)
         warn(simulation, estimate.warnings)
@@ -111,8 +112,9 @@ class QsiAnalysis(Analysis):
             warn(simulation, fit.warnings)
 
         comparison = _compare_states(prepared, noiseless, estimate, noiseless_calibration.carrier)
-        if isinstance(readout, CameraReadout) and noiseless_calibration.carrier and calibration.carrier:
-            comparison.append(_compare_periods(readout, noiseless_calibration.carrier, calibration.carrier))
+        if noiseless_calibration.carrier and calibration.carrier:
+            carriers = noiseless_calibration.carrier, calibration.carrier
+            comparison.append(_compare_periods(shots[MEASUREMENT], detector, preparation.source, *carriers))
         return Outcome(
             method=self.method,
             rho=estimate.rho,
@@ -125,57 +127,55 @@ class QsiAnalysis(Analysis):
             calibration=calibration.to_json(),
         )
 
-    def _states(self, simulation: Simulation, detector: str) -> tuple[np.ndarray, dict[str, Light]]:
-        """The prepared density matrix; and by label, the light of each reference and then of the prepared state."""
-        modes = self._prepared_modes(simulation)
-        amplitude = float(np.linalg.norm(modes))
-        if amplitude < NOTHING or not simulation.readouts[detector].rays:
+    def _shots(self, simulation: Simulation, preparation: Preparation, detector: str) -> dict[str, Shot]:
+        """By label: each reference before any drift, and then the prepared state."""
+        preparation.check_one_beam()
+        onward, amplitude = preparation.onward, math.sqrt(max(preparation.share, 0.0))
+        unpolarized = preparation.light(np.eye(2, dtype=complex))
+        readout = onward.readouts[detector]
+        if amplitude < NOTHING or not (readout.rays or arriving(readout, unpolarized, preparation.source).share):
             raise no_light(detector)
-        states = {name.upper(): amplitude * np.array(pick(KETS, name, "state"))[:, None] for name in self.references}
-        states[MEASUREMENT] = modes
-        source = one_source(simulation.parts, self.method)
-        lights = {label: Light(simulation.light.sources, {source: state}) for label, state in states.items()}
-        return modes @ modes.conj().T / amplitude**2, lights
-
-    def _prepared_modes(self, simulation: Simulation) -> np.ndarray:
-        """Jones vectors that add incoherently, as columns c, for the beam that leaves `prepared_after`: ρ ∝ c c†."""
-        rays = simulation.traced.prepared
-        if len({tuple(ray.position.round(PLACE_DECIMALS)) for ray in rays if ray.ghost == 1}) != 1:
-            raise SceneError(
-                f"field 'prepared_after': {len(rays)} beams leave '{self.prepared_after}', and one is needed. Name the "
-                "last part before the interferometer, and check that light reaches it."
-            )
-        emitted = simulation.light.modes[rays[0].source]
-        fields = np.array([ray.jones @ emitted * np.exp(1j * (ray.phase - rays[0].phase)) for ray in rays])
-        # The rays add as far as they are coherent: over each ray a, for each polarization p and each mode m emitted.
-        coherent_sums = coherent_modes(simulation.light.coherence(rays) + 0j)
-        return np.einsum("as,apm->psm", coherent_sums, fields).reshape(2, -1)
+        shots = {}
+        for name in self.references:
+            ket = amplitude * np.array(pick(KETS, name, "state"))[:, None]
+            shots[name.upper()] = Shot(onward.calibrated, preparation.light(ket))
+        if preparation.is_broad:  # each wavelength has a state of its own, so the light comes all the way
+            return shots | {MEASUREMENT: Shot(simulation, simulation.light)}
+        return shots | {MEASUREMENT: Shot(onward, preparation.light(preparation.modes()))}
 
     def _across_the_camera(
-        self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int
+        self, shots: dict[str, Shot], preparation: Preparation, detector: str, seed: int
     ) -> _Interferograms:
-        readout, calibrated = simulation.camera(detector), simulation.calibrated.camera(detector)
-        references = [label for label in lights if label != MEASUREMENT]
-        scenes = {label: calibrated.frame(lights[label]) for label in references}
-        scenes[MEASUREMENT] = readout.frame(lights[MEASUREMENT])
+        readout = shots[MEASUREMENT].simulation.camera(detector)
+        references = [label for label in shots if label != MEASUREMENT]
+        scenes = {label: simulation.camera(detector).frame(light) for label, (simulation, light) in shots.items()}
         recorder = Recorder(readout, list(scenes.values()), seed)
         frames = {label: recorder.take(label, scenes[label]) for label in references}
         frames[MEASUREMENT] = recorder.take(MEASUREMENT, scenes[MEASUREMENT], self.frames)
 
         clearest = most_coherent({letter: letter for letter in references})
-        measured = noiseless = fit_with_carrier(frames, clearest, self.estimator)
+        try:
+            measured = noiseless = fit_with_carrier(frames, clearest, self.estimator)
+        except ReconstructionError as error:
+            if not preparation.is_broad:
+                raise
+            raise ReconstructionError(f"{error} The arms must also match within the coherence length.") from error
         if readout.part.sensor is not None:
             noiseless = fit_with_carrier({label: scene.irradiance for label, scene in scenes.items()}, clearest)
         with_operators = None
         if self.with_operators:
-            believed = Light(simulation.calibrated.light.sources, lights[MEASUREMENT].modes)
-            with_operators = state_with_operators(calibrated, believed, frames[MEASUREMENT], recorder.exposure)
+            calibrated = preparation.onward.calibrated
+            believed = preparation.light(preparation.modes())
+            believed.sources = calibrated.light.sources
+            with_operators = state_with_operators(
+                calibrated.camera(detector), believed, frames[MEASUREMENT], recorder.exposure
+            )
         curve = fringe_cut(frames[MEASUREMENT][0], measured[MEASUREMENT], readout.part)
         return _Interferograms(measured, noiseless, frames, curve, with_operators)
 
-    def _scanned(self, simulation: Simulation, detector: str, lights: dict[str, Light], seed: int) -> _Interferograms:
-        shifter = named_part(simulation.parts, "scan", self.scan or "")
-        scan = scan_phase(simulation, shifter, detector, self.steps, lights, seed)
+    def _scanned(self, shots: dict[str, Shot], detector: str, seed: int) -> _Interferograms:
+        shifter = named_part(shots[MEASUREMENT].simulation.parts, "scan", self.scan or "")
+        scan = scan_phase(shots, shifter, detector, self.steps, seed)
         measured = {label: fit_scan(scan.phases, signals) for label, signals in scan.signals.items()}
         noiseless = {label: fit_scan(scan.phases, signals) for label, signals in scan.noiseless.items()}
         return _Interferograms(measured, noiseless, scan.frames, scan.curve(measured[MEASUREMENT]))
@@ -223,16 +223,16 @@ def _compare_states(
     ]
 
 
-def _compare_periods(readout: CameraReadout, noiseless: Carrier, measured: Carrier) -> Comparison:
-    """The closed form is λ over the angle between the two strongest beams, if they cross."""
+def _compare_periods(shot: Shot, detector: str, source: str, noiseless: Carrier, measured: Carrier) -> Comparison:
+    """The closed form is the mean λ over the angle between the strongest beam and the strongest that crosses it."""
+    readout = shot.simulation.camera(detector)
+    readout = readout.at(arriving(readout, shot.light, source).central)
     pitch_x, pitch_y = readout.part.pitch
 
     def micrometres(carrier: Carrier) -> float:
         return 1e6 * math.tau / math.hypot(carrier.kx / pitch_x, carrier.ky / pitch_y)
 
-    closed_form = None
-    rays = sorted(readout.rays, key=lambda ray: -ray.strength)
-    if len(rays) >= 2:
-        crossing = float(np.linalg.norm(readout.plane.axes @ (rays[0].direction - rays[1].direction)))
-        closed_form = 1e6 * rays[0].wavelength / crossing if crossing > NOTHING else None
+    rays = sorted((ray for ray in readout.rays if ray.ghost == 1), key=lambda ray: -ray.strength)
+    angles = (float(np.linalg.norm(readout.plane.axes @ (rays[0].direction - ray.direction))) for ray in rays)
+    closed_form = next((1e6 * rays[0].wavelength / angle for angle in angles if angle > NOTHING), None)
     return Comparison("fringe period (µm)", closed_form, micrometres(noiseless), micrometres(measured))

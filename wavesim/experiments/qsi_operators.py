@@ -13,8 +13,9 @@ import numpy as np
 
 from wavesim.detect.camera import CameraReadout
 from wavesim.detect.light import Light
-from wavesim.detect.noise import PLANCK_TIMES_C
+from wavesim.detect.noise import MICROMETRE, PLANCK_TIMES_C
 from wavesim.detect.operators import binned, measurement_operators
+from wavesim.detect.weighed_light import as_counted, mean_response
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Sensor
 from wavesim.reconstruct.likelihood import maximum_likelihood
@@ -47,7 +48,7 @@ def state_with_operators(
 
     Args:
         readout: The camera on the bench as the lab knows it.
-        light: Only its power is used.
+        light: Only its power and its spectrum are used.
         frames: [frame, y, x], as a `Recorder` took them.
         exposure: Of each, in s.
     """
@@ -56,11 +57,11 @@ def state_with_operators(
         return None
     camera = readout.part
     block = math.ceil(math.sqrt(frames[0].size / REGIONS))
-    operators = measurement_operators(readout, light, name, gather=lambda frame: binned(frame, block))
+    counted = as_counted(readout, light, name) if camera.sensor else light
+    operators = measurement_operators(readout, counted, name, gather=lambda frame: binned(frame, block))
     power = source.emitted_power * float(np.linalg.norm(light.modes[name])) ** 2
     if camera.sensor:
-        photon_rate = power * source.wavelength / PLANCK_TIMES_C
-        electron_rate = photon_rate * camera.sensor.efficiency_at(source.wavelength)
+        electron_rate = power * mean_response(readout, source) * MICROMETRE / PLANCK_TIMES_C
         counts = _from_sensor(frames, block, camera.sensor, exposure, electron_rate)
     else:
         counts = _from_irradiance(frames, block, math.prod(camera.pitch), power)

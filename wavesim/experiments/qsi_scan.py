@@ -22,6 +22,13 @@ DARK = "dark"
 """The label of the frames with no light."""
 
 
+class Shot(NamedTuple):
+    """A state, and the bench that it is sent through."""
+
+    simulation: Simulation
+    light: Light
+
+
 class Scan(NamedTuple):
     """What the detector gave at each phase, by the label of each state."""
 
@@ -40,26 +47,25 @@ class Scan(NamedTuple):
         return fit_curve(self.signals[MEASUREMENT], model, self.unit, against=("phase", self.phases, "rad"))
 
 
-def scan_phase(
-    simulation: Simulation, shifter: str, detector: str, steps: int, lights: dict[str, Light], seed: int
-) -> Scan:
-    """Scan each of the labelled `lights`. All but the unknown state are scanned before any drift."""
+def scan_phase(shots: dict[str, Shot], shifter: str, detector: str, steps: int, seed: int) -> Scan:
+    """Scan each of the labelled states."""
     phases = np.arange(steps) * math.tau / steps
-    calibrated = simulation.calibrated
-    before = [calibrated.changed(shifter, phase=float(phase)) for phase in phases]
-    after = before
-    if simulation.before_drift is not None:
-        # The lab steps the shifter from wherever it is, so an error in its own phase is an error in every step.
-        slip = getattr(simulation.parts[shifter], "phase", 0.0) - getattr(calibrated.parts[shifter], "phase", 0.0)
-        after = [simulation.changed(shifter, phase=float(phase) + slip) for phase in phases]
-    benches = {label: after if label == MEASUREMENT else before for label in lights}
+    stepped = {one: _stepped(one, shifter, phases) for one in {shot.simulation for shot in shots.values()}}
+    benches = {label: stepped[shot.simulation] for label, shot in shots.items()}
+    lights = {label: shot.light for label, shot in shots.items()}
 
-    if isinstance(simulation.readouts[detector], CameraReadout):
+    if isinstance(shots[MEASUREMENT].simulation.readouts[detector], CameraReadout):
         return _with_camera(phases, benches, detector, lights, seed)
     powers = {
         label: np.array([_power(bench, detector, light) for bench in benches[label]]) for label, light in lights.items()
     }
     return Scan(phases, signals=powers, noiseless=powers, unit="W", frames={})
+
+
+def _stepped(simulation: Simulation, shifter: str, phases: np.ndarray) -> list[Simulation]:
+    """The lab steps the shifter from wherever it is, so a drift of its own phase is an error in every step."""
+    now, before = (getattr(one.parts[shifter], "phase", 0.0) for one in (simulation, simulation.calibrated))
+    return [simulation.changed(shifter, phase=float(phase) + (now - before)) for phase in phases]
 
 
 def _power(simulation: Simulation, detector: str, light: Light) -> float:

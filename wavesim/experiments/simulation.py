@@ -64,6 +64,11 @@ class Simulation:
         """That of one wavelength or point of a source, on the table as it was laid out for the nominal light."""
 
         def trace_of(table: OpticalTable) -> Trace:
+            start = self.start.of(emitted) if self.start and self.prepare_after is None else None
+            if start and start.serves(table):
+                for warning in start.log.warnings:
+                    log.warn(warning)
+                return start.finished(table, log)
             return trace(table, self.settings.accuracy, log, self.prepare_after, self.dark_paths, emitted)
 
         at_rest = trace_of(self.traced.table)

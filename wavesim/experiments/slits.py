@@ -13,8 +13,11 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from wavesim.detect.light import Light
+from wavesim.detect.mixed_response import MixedResponse
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.response import NotLinearized, Response
+from wavesim.detect.weighed_light import as_counted
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.base import Analysis, named_part, one_source, warn
 from wavesim.experiments.outcome import Comparison, Outcome, fit_curve, numbered_basis
@@ -219,15 +222,25 @@ class SlitBench:
             return lambda kets: np.array([self.run_alone(ket, other) for other in kets])
         preparer, projector = self.patterns
         powers = response.showing(preparer.phases_for(ket))
-        return lambda kets: powers(projector.phases_for(kets))
+
+        def project(kets: np.ndarray) -> np.ndarray:
+            try:
+                if self.response is not None:
+                    with about(f"part '{self.detector}'"):
+                        return powers(projector.phases_for(kets))
+            except NotLinearized:  # at a wavelength that had not been needed
+                self.response = None
+            return self.powers(ket)(kets)
+
+        return project
 
     def run_alone(self, first: np.ndarray, second: np.ndarray) -> float:
         """The watts for one ket on each modulator, by an ordinary run."""
         simulation = self._showing(first, second)
-        return self._readout(simulation).power(simulation.light)
+        return self._readout(simulation).power(self._light(simulation))
 
     @functools.cached_property
-    def response(self) -> Response | None:
+    def response(self) -> Response | MixedResponse | None:
         """All that no pattern changes, worked out once. None if the bench does not allow that."""
         jitter = self.simulation.jitter
         if any(len(slm.pattern) > 1 for slm in self.slms):
@@ -237,10 +250,11 @@ class SlitBench:
         # Every slit is lit, each with another phase, so the grids that are planned for this ket serve any other.
         busy = np.exp(2j * np.arange(self.dimension))
         simulation = self._showing(busy, busy)
-        readout = self._readout(simulation)
+        readout, light = self._readout(simulation), self._light(simulation)
         try:
             with about(f"part '{self.detector}'"):
-                return Response(readout, simulation.light, self.names, self.states)
+                kind = Response if readout.is_one_wavelength(light) else MixedResponse
+                return kind(readout, light, self.names, self.states)
         except NotLinearized:
             return None
 
@@ -251,6 +265,13 @@ class SlitBench:
             pattern = slm.pattern[0].model_copy(update={"amplitudes": tuple(ket.tolist())})
             simulation = simulation.changed(name, pattern=(pattern, *slm.pattern[1:]))
         return simulation
+
+    def _light(self, simulation: Simulation) -> Light:
+        """A counter weighs each wavelength by its photons and its efficiency."""
+        if self.counter.counting is None:
+            return simulation.light
+        source = one_source(simulation.parts, SlitAnalysis.method)
+        return as_counted(self._readout(simulation), simulation.light, source)
 
     def _readout(self, simulation: Simulation) -> PhotodetectorReadout:
         readout = simulation.readouts[self.detector]

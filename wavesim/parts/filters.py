@@ -155,8 +155,7 @@ class Filter(Part):
         yield "transmitted", ray  # later parts stand on the line of the beam, even if this wavelength is stopped
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        if passed := self.transmission_at(ray.wavelength, angle_of_incidence(ray, face)):
-            yield "transmitted", ray.scaled(math.sqrt(passed))
+        yield "transmitted", ray.scaled(math.sqrt(self.transmission_at(ray.wavelength, angle_of_incidence(ray, face))))
 
     def idealizations(self) -> Iterable[Idealization]:
         yield Idealization("no thickness, no phase and no reflection: what it does not pass is absorbed")

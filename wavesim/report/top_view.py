@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
+from wavesim.detect.arriving import arriving
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.geometry import Plane, dot, minus
 from wavesim.optics.ray import Ray
@@ -29,6 +30,7 @@ from wavesim.parts.two_faces import Slab
 from wavesim.report.figures import BLUE, GREEN, GREY, RED, figure_of
 from wavesim.report.labels import write_labels
 from wavesim.trace.optical_table import PlacedPart
+from wavesim.trace.tracer import Trace
 
 MM = 1e-3
 """The page's unit, in metres."""
@@ -215,6 +217,18 @@ def _drawn_depth(part: Part, half_width: float) -> float:
     return 0.0
 
 
+def _traces(simulation: Simulation) -> list[Trace]:
+    """That of the sources' own wavelengths; and for each detector which those miss, that of one which reaches it."""
+    light, mixture = simulation.light, simulation.mixture
+    traces = [simulation.traced]
+    if mixture:
+        for readout, source in itertools.product(simulation.readouts.values(), light.sources):
+            if not any(ray.source == source for traced in traces for ray in traced.rays_at[readout.name].recorded):
+                share, central = arriving(readout, light, source)
+                traces += [mixture.trace(central)] if share > 0 else []
+    return traces
+
+
 def _draw_paths(axes: Axes, simulation: Simulation, stub: float) -> list[np.ndarray]:
     """Draw the paths between parts, darker where they are stronger, and return their lines.
 
@@ -223,7 +237,7 @@ def _draw_paths(axes: Axes, simulation: Simulation, stub: float) -> list[np.ndar
     lines = []
     colours = []
     styles = []
-    for segment in simulation.traced.segments[:MOST_SEGMENTS]:
+    for segment in [segment for traced in _traces(simulation) for segment in traced.segments][:MOST_SEGMENTS]:
         ray = segment.ray
         leaves = math.isinf(segment.length)
         start = ray.position + ray.beam.moments().centre[:2] @ ray.frame.axes
@@ -240,7 +254,7 @@ def _draw_paths(axes: Axes, simulation: Simulation, stub: float) -> list[np.ndar
 def _draw_inner_paths(axes: Axes, simulation: Simulation) -> list[np.ndarray]:
     """Draw the paths inside thick parts, and return their lines."""
     lines = []
-    for name, rays in simulation.traced.rays_at.items():
+    for name, rays in (item for traced in _traces(simulation) for item in traced.rays_at.items()):
         placed = simulation.traced.table.placed[name]
         crossings = _crossings(rays.arriving, rays.leaving)
         if isinstance(placed.part, Prism) or (isinstance(placed.part, Splitter) and placed.part.thickness):

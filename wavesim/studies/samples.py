@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wavesim.detect.arriving import arriving
+from wavesim.detect.light import Light
 from wavesim.detect.noise import Frame, exposure_for
 from wavesim.detect.operators import only
 from wavesim.devices.choice import choose_backend
@@ -14,6 +16,7 @@ from wavesim.errors import DeviceError, SceneError, WavesimError, WavesimWarning
 from wavesim.experiments import FourierAnalysis, PathAnalysis, QsiAnalysis, SlitAnalysis
 from wavesim.experiments.base import named_part
 from wavesim.experiments.photons import joint_state
+from wavesim.experiments.preparation import Preparation
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import density
 from wavesim.parts.beam_array import BeamArray
@@ -97,7 +100,7 @@ class Sampler:
         if isinstance(part, Camera) and part.sensor is None:
             self.bench = self.bench.set({f"{name}.sensor": {}})
         simulation = self._simulation(self.bench, Log())
-        self.source = next((ray.source for ray in simulation.readouts[name].rays), "")
+        self.source = _source_that_lights(simulation, name)
         if not self.source:
             raise SceneError(f"no light reaches '{name}'. Run the scene to see where it goes.")
         self.size = len(self._own_state(simulation))
@@ -132,18 +135,23 @@ class Sampler:
         if isinstance(analysis, PathAnalysis):
             weights = simulation.camera(self.detector or "").path_state(simulation.light)
             return weights / np.trace(weights).real
-        modes = source.path_modes if isinstance(source, BeamArray) else source.polarization.modes
         if isinstance(analysis, QsiAnalysis):
-            preparer = named_part(simulation.parts, "prepared_after", analysis.prepared_after)
-            rays = simulation.prepared_after(preparer).traced.prepared
-            modes = np.hstack([ray.jones @ modes for ray in rays])
+            preparation = self._preparation(simulation, analysis)
+            return preparation.state / preparation.share
+        modes = source.path_modes if isinstance(source, BeamArray) else source.polarization.modes
         return modes @ modes.conj().T / np.linalg.norm(modes) ** 2
 
-    def _light(self, simulation: Simulation, modes: np.ndarray | None) -> Any:
+    def _preparation(self, simulation: Simulation, analysis: QsiAnalysis) -> Preparation:
+        preparer = named_part(simulation.parts, "prepared_after", analysis.prepared_after)
+        return Preparation(simulation, preparer, self.source)
+
+    def _light(self, simulation: Simulation, modes: np.ndarray | None) -> Light:
         """The light with the source in the state c c†. The state of a beam array is that of its paths."""
         if modes is None:
             return simulation.light
         source = simulation.light.sources[self.source]
+        if isinstance(self.bench.analysis, QsiAnalysis):
+            return self._preparation(simulation, self.bench.analysis).light(modes)
         if isinstance(source, BeamArray):
             modes = np.kron(modes, source.polarization.modes)
         return only(simulation.light, self.source, modes)
@@ -153,8 +161,7 @@ class Sampler:
         if isinstance(self.bench.analysis, PathAnalysis) and modes is not None:
             if len(readout.paths()) != self.size:
                 raise SceneError(f"{len(readout.paths())} paths reach the camera, not {self.size}.")
-            power = np.trace(readout.path_state(simulation.light)).real
-            return readout.of_paths(modes @ modes.conj().T * power, simulation.light)
+            return readout.of_paths(modes @ modes.conj().T, simulation.light)
         return readout.frame(self._light(simulation, modes))
 
     def __call__(self, index: int) -> Sample:
@@ -190,7 +197,7 @@ class Sampler:
         part = bench.parts[name]
         simulation = self._simulation(bench, log)
         readout = simulation.readouts[name]
-        if not readout.rays:
+        if not _source_that_lights(simulation, name):
             raise SceneError(f"part '{name}': no light reaches it.")
         rho = self._own_state(simulation) if modes is None else modes @ modes.conj().T
         if isinstance(part, Photodetector):
@@ -225,6 +232,14 @@ class Sampler:
         if self.noiseless:
             arrays["probabilities"] = np.array(outcome.figures["probabilities"])
         return outcome.prepared, arrays
+
+
+def _source_that_lights(simulation: Simulation, detector: str) -> str:
+    """The name of the first that has a path to it, at any of its wavelengths; or "", if none has."""
+    readout, light = simulation.readouts[detector], simulation.light
+    if readout.rays:
+        return readout.rays[0].source
+    return next((name for name in light.sources if arriving(readout, light, name).share > 0), "")
 
 
 def is_test(seed: int, index: int, share: float) -> bool:

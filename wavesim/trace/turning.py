@@ -10,9 +10,12 @@ from wavesim.optics.ray import Ray
 from wavesim.runtime.log import Log
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.optical_table import Hit, OpticalTable
-from wavesim.trace.tracer import Trace, _Tracer
+from wavesim.trace.tracer import Emitted, Trace, _Tracer
 
 SHARED_START = Shortcut("shared_start", "the whole bench is traced anew at each angle of a lens")
+
+KEPT_STARTS = 100
+"""Of the parts of a mixture, so that memory does not grow with its wavelengths."""
 
 
 class TraceUpTo(_Tracer):
@@ -23,10 +26,12 @@ class TraceUpTo(_Tracer):
         name: That of the part.
         accuracy: As for `trace`.
         log: Where the warnings of this stretch go.
+        only: As for `trace`.
     """
 
-    def __init__(self, table: OpticalTable, name: str, accuracy: float, log: Log) -> None:
-        super().__init__(table, accuracy, log, prepare_after=None, dark=True)
+    def __init__(self, table: OpticalTable, name: str, accuracy: float, log: Log, only: Emitted | None = None) -> None:
+        super().__init__(table, accuracy, log, prepare_after=None, dark=True, only=only)
+        self._of_parts: dict[Emitted, TraceUpTo] = {}
         self.name = name
         self.stopped: list[Hit] = []
         self.launch()
@@ -37,6 +42,12 @@ class TraceUpTo(_Tracer):
             return super().meet(hit)
         self.stopped.append(hit)
         return []
+
+    def of(self, emitted: Emitted) -> "TraceUpTo | None":
+        """The same stretch for one coherent part of the light; None if too many are kept already."""
+        if emitted not in self._of_parts and len(self._of_parts) < KEPT_STARTS:
+            self._of_parts[emitted] = TraceUpTo(self.table, self.name, self.accuracy, Log(), emitted)
+        return self._of_parts.get(emitted)
 
     def serves(self, table: OpticalTable) -> bool:
         """Whether another table differs only in that part, whose faces have not moved, and no stop has scattered."""
