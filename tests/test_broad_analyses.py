@@ -264,6 +264,6 @@ def test_the_glass_leaves_the_dispersion_of_calcite(width):
 def test_path_tomography_is_calibrated_at_the_wavelength_that_a_filter_passes(spectrum):
     bench = with_filter(PHOTONS, "laser", centre="834 nm", width="2 nm").set({"laser.spectrum": spectrum})
     state = bench.run().state
-    geometry = ws.reconstruct.PathCalibration.model_validate(json.loads(state.calibration)).geometry
+    geometry = ws.reconstruct.PathGeometry(**json.loads(state.calibration)["geometry"])
     assert geometry.wavelength == pytest.approx(834 * NM, rel=1e-4)
     assert state.root_fidelity > 0.9995

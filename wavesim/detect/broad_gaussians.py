@@ -48,6 +48,8 @@ AT_ONCE = 32
 LIT = 10
 """Times `accuracy`. Fringes are resolved in full where a pair's term is above this share of its peak, and nearly so
 for some way beyond."""
+RESPONSE_NODES = 12
+"""At which a sensor's efficiency is tried for smoothness."""
 TRIED_DELAYS = 64
 """Across a pair's range of them, to see whether it is coherent at any."""
 
@@ -134,7 +136,9 @@ def broad_frame(
     """The frame, and with `response` the frame in which each detuning is weighed by that; None if this will not do."""
     low, high = stretches[0][0], stretches[-1][1]
     middle, half = (low + high) / 2, (high - low) / 2
-    found = _converged_series(beams_at, middle, half, settings) if half else None
+    if not half or (response and not _is_smooth(response, spectrum, stretches, settings.accuracy)):
+        return None
+    found = _converged_series(beams_at, middle, half, settings)
     if found is None:
         return None
 
@@ -168,6 +172,19 @@ def broad_frame(
         responses = np.array([response(detuning) for detuning in detunings], all_columns.dtype)
         frames.append(backend.outer_sum(backend.put(all_columns * responses[owners]), all_rows, non_negative=False))
     return frames
+
+
+def _is_smooth(response: Callable[[float], float], spectrum: Spectrum, stretches: Stretches, accuracy: float) -> bool:
+    """Whether it is a parabola across the spectrum. The nodes are chosen for the fringes, and would miss a kink."""
+    if is_exact(spectrum):
+        return True
+    colours = colours_of(spectrum, stretches, RESPONSE_NODES)
+    detunings, shares = np.array([(colour.detuning, colour.weight) for colour in colours]).T
+    values = np.array([response(detuning) for detuning in detunings.tolist()])
+    if values.size <= 3:
+        return True
+    parabola = np.polynomial.Polynomial.fit(detunings, values, 2, w=np.sqrt(shares))
+    return bool(shares @ np.abs(values - parabola(detunings)) <= accuracy * (shares @ values))
 
 
 def _converged_series(
