@@ -1,10 +1,17 @@
 """A few of the random benches. `python -m validation.random_benches` runs hundreds."""
 
+import numpy as np
 import pytest
 
+import wavesim as ws
+from validation.benches import camera, line
 from validation.random_benches import verdicts
 from validation.random_benches.cases import case
 from wavesim.propagate import plan
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
+from wavesim.trace.layout import lay_out
+from wavesim.trace.tracer import trace
 
 
 @pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213, 4226])
@@ -47,3 +54,15 @@ def test_a_fade_that_cuts_the_beam_is_warned_about_with_its_error(bend, monkeypa
 
 def test_a_lens_that_is_slanted_more_than_an_order_is_turned_is_warned_about():
     assert verdicts.judge(case(5290)).kind == verdicts.GLASS_DIFFERS
+
+
+def test_smooth_masks_in_a_row_are_held_to_the_error_of_a_smooth_beam():
+    """The trace's bound on this light reaches the second mask's rim, but the light itself does not."""
+    soft = {"function": lambda x, y: np.exp(-(x * x + y * y) / 30e-6**2)}
+    ripple = {"function": lambda x, y: np.sin(2e3 * x), "values": "phase"}
+    laser = ws.Laser(wavelength=633e-9, waist=0.1e-3)
+    bench = line(laser, (0.01, ws.Mask, soft), (0.45, ws.Mask, ripple), (0.1, *camera(16, 1e-4)))
+    settings = Settings.from_options()
+    beam = trace(lay_out(bench.parts), settings.accuracy, Log()).rays_at["end"].recorded[0].beam
+    assert beam.stops[1].has_lit_edges(settings.accuracy)
+    assert plan.allowed_departure(beam, settings) < 1e-3

@@ -210,6 +210,12 @@ class _Demodulator:
         return values if self.grid.step > 0 else values[:, ::-1]
 
 
+def is_smooth(aperture: Aperture) -> bool:
+    """Whether it is a function with no edge but its rim, or an order of one."""
+    pattern = aperture.pattern if isinstance(aperture, Order) else aperture
+    return not pattern.fineness.rough if isinstance(pattern, DrawnAperture) else type(pattern) is FunctionAperture
+
+
 def orders_taken(ray: Ray) -> list[Order]:
     """The orders of patterns by which a path has come."""
     return [stop.aperture for stop in ray.beam.stops if isinstance(stop.aperture, Order)]

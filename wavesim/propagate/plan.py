@@ -24,6 +24,7 @@ from wavesim import units
 from wavesim.errors import LimitError
 from wavesim.optics.beam import Beam
 from wavesim.optics.grid import Grid
+from wavesim.optics.orders import is_smooth
 from wavesim.optics.steps import FreeSpace, ThinLens
 from wavesim.propagate.characteristic import NoSingleRay
 from wavesim.propagate.departure import is_plainly_aberrated, is_surely_paraxial
@@ -117,8 +118,12 @@ def plan_path(beam: Beam, target: Target, settings: Settings, log: Log) -> PathP
 
 
 def allowed_departure(beam: Beam, settings: Settings) -> float:
-    """The relative error for which a path is kept paraxial."""
-    has_edges = any(stop.has_lit_edges(settings.accuracy) for stop in beam.stops)
+    """The relative error for which a path is kept paraxial.
+
+    Behind the first stop, light is only feared to reach the rim of a smooth mask. So that is not taken for a hard edge.
+    """
+    sure = [*beam.stops[:1], *(stop for stop in beam.stops[1:] if not is_smooth(stop.aperture))]
+    has_edges = any(stop.has_lit_edges(settings.accuracy) for stop in sure)
     return EDGE_SHARE * settings.edge_accuracy if has_edges else SMOOTH_SHARE * settings.accuracy
 
 
