@@ -113,6 +113,13 @@ class Chromatic:
         counts = np.abs(_delays(self.rays)) < 2 * spreads + WIDTHS / spectrum.width
         return float(spreads[counts].max())
 
+    def delays_that_show(self, light: Light, accuracy: float) -> np.ndarray:
+        """|c_a − c_b| of the pairs whose fringes, were they in step, would pass `accuracy`."""
+        if not self.rays:
+            return np.zeros(0)
+        weights = np.abs(light.with_coherence(self.rays[0].source, np.ones_like).weights(self.rays))
+        return np.abs(_delays(self.rays))[2 * weights > accuracy * weights.max()]
+
     def _unforeseen_phase(self, ray: Ray, twin: Ray) -> float:
         """The change of a path's phase, less that which its group delay accounts for."""
         path = twin.optical_path - float(twin.slope(self.plane) @ (twin.spot(self.plane) - ray.spot(self.plane)))

@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from wavesim import units
 from wavesim.detect.chromatic import Chromatic, error_on_any_table, nodes_to_miss_nothing
 from wavesim.detect.light import Light
@@ -16,7 +18,7 @@ from wavesim.errors import SceneError, about
 from wavesim.optics.geometry import dot
 from wavesim.optics.ray import Ray
 from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Spectrum, Stretches
-from wavesim.optics.spectral_rules import colours_of, is_exact, split_at
+from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for, split_at
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.trace.tracer import Emitted, Trace
@@ -32,6 +34,12 @@ SMALL_DETUNING = 1e-5
 """For the rates at which beams move: a grating turns one by about this angle, so it still meets the same parts."""
 MOST_REFERENCES = 12
 """Wavelengths at which the trace is looked at, if the source's own does not tell all."""
+OUT_OF_STEP = 1.5
+"""A delay, in units of 1/Δν, at which a Gaussian spectrum's coherence has fallen to 3e-4."""
+HARDLY_CHANGES = 10
+"""A delay is taken as one number if it is so many times its change across the detector."""
+COARSE, SPARE = 0.1, 2
+"""The first sum need only come near: it has the nodes for this accuracy, less the spare ones of that estimate."""
 BISECTIONS = 12
 """In the search for where a part starts to refuse a spectrum's wing. They find it to a 2000th of that wing."""
 
@@ -59,6 +67,7 @@ class Forecast:
         self.light = light
         self.source = light.sources[name]
         self.readout = readout
+        self.accuracy = accuracy
         self._trace_of = trace_of
         self.nominal = trace_of(Emitted(name))
         spectrum = self.source.colours
@@ -118,19 +127,25 @@ class Forecast:
             trial = (good + bad) / 2
         return good, refusal
 
-    def spread(self, stretches: Stretches) -> float:
-        """See `Chromatic.spread`. It is in cycles of the source's `wavelength`."""
-        spreads = [0.0]
+    def plan(self, stretches: Stretches) -> tuple[float, int]:
+        """The longest delay that the nodes must resolve, in cycles of `wavelength`; and the fewest in each stretch.
+
+        Longer delays are integrated exactly, by each node's degree of coherence. That takes the delay of the chief
+        rays for the whole detector. So it is left to pairs that are out of step all over it, or whose delay hardly
+        changes across it. The first sum already resolves the others' chief rays, and steps over no opening.
+        """
+        spread, density, pairs = 0.0, 0.0, []
         for start in self._references(stretches):
             reach = max(start - stretches[0][0], stretches[-1][1] - start)
-            spreads += (one.spread(self.spectrum, reach) / (1 + start) for one in self._chromatic(start, self._step))
-        return max(spreads)
-
-    def fewest(self, stretches: Stretches) -> int:
-        """The nodes in each stretch, with which a dispersed beam cannot step over an opening."""
-        pairs = (self._two_traces(start, self._step) for start in self._references(stretches))
-        density = max(nodes_to_miss_nothing(one, other, self._step) for one, other in pairs)
-        return max(math.ceil(density * max(high - low for low, high in stretches)), 1)
+            density = max(density, nodes_to_miss_nothing(*self._two_traces(start, self._step), self._step))
+            for one in self._chromatic(start, self._step):
+                spread = max(spread, one.spread(self.spectrum, reach) / (1 + start))
+                pairs.append(one.delays_that_show(self.light, self.accuracy) / (1 + start))
+        resolved = min(spread + OUT_OF_STEP / self.spectrum.width, HARDLY_CHANGES * spread)
+        delays = np.concatenate([[0.0], *pairs])
+        longest = float(delays[delays <= resolved].max())
+        for_delays = nodes_for(self.spectrum, stretches, longest, COARSE) - SPARE if longest else 1
+        return resolved, max(math.ceil(density * max(high - low for low, high in stretches)), for_delays, 1)
 
     @property
     def _step(self) -> float:

@@ -84,14 +84,15 @@ class SpectralSum:
             self._at(0.0, self.light.with_coherence(self.name, np.ones_like))
         if is_exact(self.forecast.spectrum):
             lines = [(line.weight, line) for line in colours_of(self.forecast.spectrum, stretches, 1)]
-            return weighted_sum(lines, functools.partial(self._of_colour, spread=0.0))
+            return weighted_sum(lines, functools.partial(self._of_colour, resolved=0.0))
         return self._refined(stretches)
 
     def _refined(self, stretches: Stretches) -> Values:
         readout, tolerance = self.measurement.readout, self.measurement.tolerance
+        resolved, fewest = self.forecast.plan(stretches)
         found = refined(
-            self._rules(stretches),
-            functools.partial(self._of_colour, spread=self.forecast.spread(stretches)),
+            self._rules(stretches, fewest),
+            functools.partial(self._of_colour, resolved=resolved),
             tolerance,
             self.mixture.settings.backend,
             lambda: self._at(0.0, self.light.with_coherence(self.name, lambda delays: np.eye(len(delays)))),
@@ -105,20 +106,20 @@ class SpectralSum:
             )
         return found.values
 
-    def _rules(self, stretches: Stretches) -> Iterator[list[tuple[float, Colour]]]:
+    def _rules(self, stretches: Stretches, fewest: int) -> Iterator[list[tuple[float, Colour]]]:
         most = max(MOST_WAVELENGTHS // len(stretches), 2)
-        count = min(self.forecast.fewest(stretches), math.floor(most / GROWTH))
+        count = min(fewest, math.floor(most / GROWTH))
         while True:
             yield [(colour.weight, colour) for colour in colours_of(self.forecast.spectrum, stretches, count)]
             if count >= most:
                 return
             count = min(math.ceil(GROWTH * count), most)
 
-    def _of_colour(self, colour: Colour, spread: float) -> Values:
-        """Only the delay that two paths have all over the detector is integrated exactly. See `Forecast.spread`."""
+    def _of_colour(self, colour: Colour, resolved: float) -> Values:
+        """Paths whose delay is within `resolved` cycles interfere in full at each node. See `Forecast.plan`."""
 
         def coherence(delays: np.ndarray) -> np.ndarray:
-            return colour.coherence(np.sign(delays) * np.maximum(np.abs(delays) - spread, 0))
+            return colour.coherence(np.where(np.abs(delays) > resolved, delays, 0.0))
 
         return self._at(colour.detuning, self.light.with_coherence(self.name, coherence))
 
@@ -160,8 +161,8 @@ class SumOfTraces(SpectralSum):
         return NARROW_LINES.on and self.forecast.is_narrow(NEGLIGIBLE * self.measurement.tolerance, on_any_table=True)
 
     def _refined(self, stretches: Stretches) -> Values:
-        tolerance, of_colour = self.measurement.tolerance, functools.partial(self._of_colour, spread=0.0)
-        found = refined(self._rules(stretches), of_colour, tolerance, self.mixture.settings.backend)
+        tolerance, of_colour = self.measurement.tolerance, functools.partial(self._of_colour, resolved=0.0)
+        found = refined(self._rules(stretches, 1), of_colour, tolerance, self.mixture.settings.backend)
         if found.change > tolerance:
             self.mixture.log.warn(
                 f"{found.terms:,} wavelengths do not resolve the state of the light of '{self.name}' (an error of "
