@@ -19,6 +19,7 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline, is_plain_shape
 from wavesim.optics.beam import Beam
+from wavesim.optics.echoes import Echoes
 from wavesim.optics.geometry import (
     Matrix,
     Plane,
@@ -125,6 +126,10 @@ class Ray(NamedTuple):
     """Whether it is a ghost that has run into an edge which the beams clear."""
     is_sum: bool = False
     """Whether it is, or comes from, a sum of ghosts that had come to be one beam."""
+    echoes: Echoes | None = None
+    """For light with a spectrum that a cavity has stored: the later round trips that the path stands for too."""
+    cavity_error: float = 0.0
+    """The estimated relative error of the last sum over a cavity's round trips that it comes from."""
 
     # What a ray is
 

@@ -23,6 +23,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.modes import ZERNIKE_NAMES, zernike
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
+from wavesim.parts.zernike_lens import LAST_QUADRATIC, ZERNIKE_LENS, behind_quadratic_phase
 from wavesim.schema.model import pick, plain_keys
 from wavesim.schema.quantities import OrNone, Size
 
@@ -109,6 +110,9 @@ class Aberrated(Part):
         """
         if not self.zernike or not any(term.size for term in self.zernike):
             return ray
+        if rim is None and ray.beam.is_gaussian and ZERNIKE_LENS.on and self._is_quadratic:
+            radius = self.zernike_radius or self.diameter / 2
+            return behind_quadratic_phase(ray, plane, self._phase_function(radius, ray.wavelength), radius)
         rim = rim or self.diameter / 2
         if ray.beam.unbounded:  # the terms end at the rim, so a plane wave must too
             ray = ray.through(plane, Circle(rim)) or ray
@@ -127,6 +131,10 @@ class Aberrated(Part):
             bandwidth=SLOPE_MARGIN * frequency + 1 / bulk.half,  # and one cycle over the beam's radius
         )
         return ray.through(plane, screen)
+
+    @property
+    def _is_quadratic(self) -> bool:
+        return all(term.noll <= LAST_QUADRATIC for term in self.zernike if term.size)
 
     def _phase_function(self, radius: float, wavelength: float) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """The phase in rad at (x′, y′) in m."""

@@ -2,7 +2,8 @@
 
 The ray is followed from side to side. At each, part of it leaves by Snell's law and part is reflected and goes on,
 until what is left is too faint to matter. Between parallel sides the rays that leave are the terms of Airy's sum, and
-they interfere at a detector as any paths do (Hecht, Optics, chapter 9). Light that reaches a ground edge is lost.
+they interfere at a detector as any paths do (Hecht, Optics, chapter 9). If they are many, `optics.circulating` sums
+them as a few. Light that reaches a ground edge is lost.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 
 from wavesim.errors import LimitError
 from wavesim.optics.apertures import Outline
+from wavesim.optics.circulating import Circulating, circulating
 from wavesim.optics.geometry import Plane, dot, minus
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import FromInside
@@ -21,9 +23,11 @@ from wavesim.parts.materials import Material
 from wavesim.schema.quantities import quantity
 
 MOST_REFLECTIONS = 4000
-"""Inside one part, for one ray that arrives. At the default accuracy, an etalon with R = 0.995 needs nearly so many."""
+"""Inside one part, for one ray that arrives. An etalon whose round trips cannot be summed needs so many for R = 0.995."""
 FEW_REFLECTIONS = 30
 """Past so many, light that is no ghost is cut by its amplitude too, as between a splitter and a metal. A margin."""
+FIRST_SEARCH, ETALON_SEARCH = 6, 1000
+"""After so many reflections, and at this interval, a plate is tried as a cavity. Bare glass has gone dark by then."""
 ALONG_A_SIDE = 1e-9
 """A ray whose cosine with a side's normal is less runs along that side, but for rounding."""
 FROM_INSIDE = (
@@ -126,24 +130,53 @@ class Solid(NamedTuple):
             start, last = waiting.pop()
             if reflections > FEW_REFLECTIONS and start.strength <= faintest_ghost(start) * outside.strength:
                 continue
-            side = self._next_side(start, last)
-            end = side and self._carried(start, side, is_ghost=start.ghost < outside.ghost)
-            if side is None or end is None:
+            if reflections % ETALON_SEARCH == FIRST_SEARCH and (light := self._circulating(start, last, outside)):
+                for beam in light.rays:
+                    yield from self._there_and_back(beam, last, outside)[0]
+                waiting += [(light.rest, last)] if light.rest else []
                 continue
-            leaving = None
-            if side is self.film:
-                reflected, transmitted = side.split(end, end.n, entering=dot(end.frame.w, side.plane.w) < 0)
-                waiting += [(transmitted, side)] if transmitted else []
-            else:
-                reflected, transmitted = side.split(end, outside.n, entering=False)
-                leaving = transmitted and transmitted.refract(side.plane, outside.n, outside.n_group)
-            if reflected:
-                waiting.append((reflected.reflect(side.plane), side))
-            yield Stretch(start=start, end=end, side=side, leaving=leaving)
+            stretch, onward = self._stretch(start, last, outside)
+            if stretch:
+                waiting += [(ray, stretch.side) for ray in onward]
+                yield stretch
         raise LimitError(
             f"light is reflected more than {MOST_REFLECTIONS:,} times inside it. Lower the reflectance of its "
             "coatings, or loosen accuracy."
         )
+
+    def _stretch(self, start: Ray, last: Side, outside: Ray) -> tuple[Stretch | None, list[Ray]]:
+        """That of a ray which leaves the side `last`, and the rays that go on inside from its end."""
+        side = self._next_side(start, last)
+        end = side and self._carried(start, side, is_ghost=start.ghost < outside.ghost)
+        if side is None or end is None:
+            return None, []
+        leaving, onward = None, []
+        if side is self.film:
+            reflected, transmitted = side.split(end, end.n, entering=dot(end.frame.w, side.plane.w) < 0)
+            onward += [transmitted] if transmitted else []
+        else:
+            reflected, transmitted = side.split(end, outside.n, entering=False)
+            leaving = transmitted and transmitted.refract(side.plane, outside.n, outside.n_group)
+        if reflected:
+            onward.append(reflected.reflect(side.plane))
+        return Stretch(start=start, end=end, side=side, leaving=leaving), onward
+
+    def _there_and_back(self, ray: Ray, last: Side, outside: Ray) -> tuple[list[Stretch], Ray | None]:
+        """Two stretches across a plate, and the ray that then leaves the side `last` again, if one does."""
+        stretches = []
+        for _ in range(2):
+            stretch, onward = self._stretch(ray, last, outside)
+            stretches += [stretch] if stretch else []
+            if not (stretch and onward):
+                return stretches, None
+            [ray], last = onward, stretch.side
+        return stretches, ray
+
+    def _circulating(self, ray: Ray, last: Side, outside: Ray) -> Circulating | None:
+        """The round trips of a ray in a plate, as a few beams; None if they must be followed one by one."""
+        if len(self.sides) != 2 or ray.strength < faintest_ghost(ray) * outside.strength:
+            return None
+        return circulating(ray, lambda beam: self._there_and_back(beam, last, outside)[1], last.plane)
 
     def _next_side(self, ray: Ray, last: Side) -> Side | None:
         """The first that a ray inside comes to, after leaving `last`."""

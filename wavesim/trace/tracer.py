@@ -8,6 +8,7 @@ falls on the obstacle (Hecht, Optics, chapter 10). Light that a stop sends far o
 see `forks` and `faint_light`.
 """
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
@@ -28,6 +29,7 @@ from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE
+from wavesim.trace.cavities import BUSY, Cavities
 from wavesim.trace.contact import check_contacts
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
@@ -179,6 +181,7 @@ class _Tracer:
         self.shaping: list[Ray] = []
         """One ray for each profile, other than the first, that has left the part `prepare_after`."""
         self.faint = FaintLight(table, self.follow_faint)
+        self.cavities = Cavities(table, accuracy, log, lambda hit: hit.whole or _plane_wave_fills(hit))
         self.order_paths = 0
         self.held = HeldWarnings(table)
         self.edges_in_use: set[str] = set()
@@ -216,6 +219,8 @@ class _Tracer:
             if not self.queue:
                 return
             ray, last_face = self.queue.popleft()
+            if len(self.out.rays_at[ray.last_part].leaving) > BUSY and self.goes_round_a_cavity(ray, last_face):
+                continue
             hit = self.table.next_hit(ray, last_face)
             passed = []
             while hit is not None and not hit.whole and self.passes_by(hit):
@@ -234,6 +239,26 @@ class _Tracer:
             f"the light splits into too many paths: it has met parts more than {MAX_MEETINGS:,} times, most often "
             f"{_names(busiest)}. Tilt a part or add a beam dump to break the loop, or loosen accuracy."
         )
+
+    def goes_round_a_cavity(self, ray: Ray, face: int | None) -> bool:
+        """If a ray is in a cavity, take the sum of its round trips once round. See `cavities`."""
+        if (found := self.cavities.summed(ray, face)) is None:
+            return False
+        loop, light = found
+        for beam in light.rays:
+            for before, leg in itertools.pairwise([loop.legs[-1], *loop.legs]):
+                hit = self.table.next_hit(beam, before.face)
+                assert hit is not None
+                self.out.segments.append(Segment(beam, (hit.ray.optical_path - beam.optical_path) / beam.n))
+                with about(f"part '{hit.placed.name}'"):
+                    exits = self.meet(hit)
+                self.out.rays_at[hit.placed.name].leaving += exits
+                beam = exits.pop(leg.exit)
+                for leaving in exits:  # however faint, as little gets out between resonances
+                    self.queue.append((leaving, leg.face))
+        if light.rest:
+            self.queue.append((light.rest, face))
+        return True
 
     def drop_ghosts(self, ghosts: list[Ray]) -> None:
         """Book ghosts that were too many to follow, and warn if their fringes, of random phases, could be seen."""
