@@ -14,6 +14,7 @@ NAMES = (
     "singlet",
     "sagnac",
     "coatings",
+    "cavity",
     "paths",
     "slits",
     "estimators",

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import wavesim as ws
-from benchmarks import focus, paths, scaling, singlet, slits
+from benchmarks import cavity, focus, paths, scaling, singlet, slits
 from benchmarks.harness import afresh, verdict
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.slit_studies import random_states
@@ -103,6 +103,20 @@ def _relay_of_singlets() -> Task:
     return afresh(ws.Bench(parts))
 
 
+def _cavity() -> Task:
+    parts = cavity.plano_concave(30).parts
+    return lambda: ws.Bench(parts).run(device="cpu")
+
+
+def _defocused_mirror() -> Task:
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="1 mm"),
+        "mirror": ws.Mirror(after="laser", distance="5 cm", turn="150 deg", zernike={"defocus": "5 waves"}),
+        "camera": ws.Camera(after="mirror", distance="20 cm", pixels=512, pitch="10 um"),
+    }
+    return afresh(ws.Bench(parts))
+
+
 def _hop_of_a_gaussian() -> Task:
     line = np.exp(-(np.linspace(-4.3, 4.3, 2048) ** 2))
     field = ws.Field(np.outer(line, line), "5 um", "632.8 nm", device="cpu")
@@ -172,6 +186,8 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "complex_rays": ("the focus of a real singlet", lambda: afresh(singlet.BENCH)),
     "skip_dark_lines": ("a 2048² hop of a Gaussian", _hop_of_a_gaussian),
     "separable_kernel": ("a 2048² hop of speckle", _hop_of_speckle),
+    "summed_round_trips": ("a curved cavity of finesse 30", _cavity),
+    "zernike_lens": ("a frame behind a mirror with a defocus", _defocused_mirror),
     "linear_response": (
         "a slit qudit of three slits",
         lambda: _state("slit_qudit", {"slm_1.pattern.amplitudes": [1, 1j, 1]}),

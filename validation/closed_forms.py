@@ -62,6 +62,28 @@ def etalon_transmission(reflectance: float, round_trip_phase: float) -> float:
     return 1 / (1 + 4 * reflectance / (1 - reflectance) ** 2 * math.sin(round_trip_phase / 2) ** 2)
 
 
+def reflectance_for(finesse: float) -> float:
+    """R of two equal mirrors, from F = π√R/(1 − R)."""
+    return (math.sqrt(1 + (math.pi / finesse / 2) ** 2) - math.pi / finesse / 2) ** 2
+
+
+def plano_concave_mode(length: float, radius: float, wavelength: float) -> tuple[float, float]:
+    """The waist on the flat mirror, and the Gouy phase of one pass: arccos √(1 − L/R)."""
+    rayleigh_range = math.sqrt(length * (radius - length))
+    return math.sqrt(wavelength * rayleigh_range / math.pi), math.acos(math.sqrt(1 - length / radius))
+
+
+def shifted_beam_transmission(reflectance: float, round_trip_phase: float, gouy: float, shift: float) -> float:
+    """A matched beam that is `shift` waists off the axis fills the modes of order m by Poisson's law."""
+    return sum(
+        math.exp(-(shift**2))
+        * shift ** (2 * m)
+        / math.factorial(m)
+        * etalon_transmission(reflectance, round_trip_phase - 2 * (m + 1) * gouy)
+        for m in range(60)
+    )
+
+
 def qsi_fringes(theta: float, phi: float, mu: float) -> tuple[float, float, float]:
     """The mean, visibility and phase of Tr[EρE†], E = ½[[e^{iϕ}, 1], [1, 0]], from its values at four ϕ."""
     coherence = mu * math.sin(theta) * np.exp(1j * phi) / 2

@@ -4,8 +4,8 @@
 
 u_n is the beam after n round trips, and J_n its Jones matrix: see `round_trip`. The u_n span only as many dimensions as
 there are resonances that the beam excites. So each is a sum Σ_j c_nj u_(n_j) of a few chosen ones. A Cholesky factor of
-their overlaps, with pivoting, chooses those and gives c (Harbrecht, Peters and Schneider, Appl. Numer. Math. 62, 428,
-2012). A round trip keeps overlaps, so that of u_n with u_m depends on n − m alone.
+their overlaps, with pivoting, chooses those and gives c. A round trip keeps overlaps, so that of u_n with u_m depends on
+n − m alone.
 
 The chosen beams then go round once through the parts themselves, and along real rays. What that differs from the
 first-order system, times the number of round trips over which it builds up, is the error of the sum.
@@ -39,6 +39,8 @@ MOST_BEAMS, MOST_ENTRIES = 400, 1e7
 """Chosen beams; and those times the round trips, which is 160 MB. So many take a few seconds."""
 LEFT_OUT = 0.01
 """Times the accuracy: the amplitude, over that of the first round trip, that is left out of any other."""
+COARSEST = 0.1
+"""A ghost is summed to the accuracy over its amplitude, but to no worse than this."""
 ROUNDING = 1e-11
 """Of the overlaps. No smaller share of a beam's power can be told apart from the chosen beams."""
 NEGLIGIBLE_DELAY = 0.1
@@ -62,16 +64,16 @@ class Circulating(NamedTuple):
     """How many are in the sum."""
 
 
-def can_be_summed(beam: Beam) -> bool:
+def _is_uncut(beam: Beam) -> bool:
     """Whether a beam is all told by its Gaussian."""
     return beam.diffracted is None and Stop not in map(type, beam.steps)
 
 
 def circulating(ray: Ray, lap: Lap, face: Plane) -> Circulating | None:
     """The sum over the round trips of a ray that leaves a face; None if they must be followed one by one."""
-    if not (SUMMED_ROUND_TRIPS.on and can_be_summed(ray.beam) and (trip := RoundTrip.of(ray, lap, face))):
+    if not (SUMMED_ROUND_TRIPS.on and _is_uncut(ray.beam) and (trip := RoundTrip.of(ray, lap, face))):
         return None
-    accuracy = accuracy_of(ray.beam.sigmas)
+    accuracy = min(accuracy_of(ray.beam.sigmas) / ray.ghost, COARSEST)
     series = _Series(ray, trip, lap, accuracy)
     count = series.clear_of_edges(series.count)
     while count >= FEWEST_TRIPS and series.suits_a_plane_wave(count):
@@ -142,7 +144,10 @@ class _Series:
     def ray(self, number: int, jones: np.ndarray | None = None) -> Ray:
         """u_n with the power of the first beam, and with a Jones matrix on the plane. Default: the identity."""
         like = self.like if jones is None else self.like._replace(jones_matrix=tuple(jones.tolist()))
-        ray = self.trip.ray(self.beams.at([number]), like)
+        return self._ray_of(self.beams.at([number]), like)
+
+    def _ray_of(self, beam: Gaussians, like: Ray) -> Ray:
+        ray = self.trip.ray(beam, like)
         gaussian = ray.beam.gaussian
         return afresh(ray, gaussian._replace(amplitude=gaussian.amplitude * math.sqrt(self.power)))
 
@@ -192,7 +197,7 @@ class _Series:
         else:
             return None
         error = math.hypot(stored * self._error_of_a_trip(basis), float(np.std(_aberration(first.beam))))
-        return [ray._replace(cavity_error=error) for ray in rays]
+        return [ray._replace(cavity_error=error * first.ghost) for ray in rays]
 
     def _with_echoes(self, basis: _Basis) -> list[Ray] | None:
         """The J_n are sums of at most two matrices, as T has two eigenvalues. Each gets a ray for each chosen beam."""
@@ -212,22 +217,33 @@ class _Series:
         return rays
 
     def _error_of_a_trip(self, basis: _Basis) -> float:
-        """The RMS change of the field that the first-order system leaves out of one round trip."""
-        trip, errors = self.trip, []
-        numbers = basis.numbers[:BEAMS_ALONG_REAL_RAYS]
+        """The RMS change of the field that the first-order system leaves out of one round trip.
+
+        A coating acts on a beam as on its chief ray, so the first beam also goes round tilted by its own divergence.
+        """
+        numbers, errors = basis.numbers[:BEAMS_ALONG_REAL_RAYS], []
         for number in numbers:
             back = self.after_a_lap(number)
             assert back is not None
-            arrived = OnPlane.of(back, trip.plane)
-            longer = arrived.optical_path - self.like.optical_path - trip.optical_path
-            [overlap] = arrived.beam._replace(path=np.array([longer])).overlaps(self.beams.at([number + 1]))
-            turn = np.exp(1j * math.tau * math.remainder(trip.optical_path / back.wavelength, 1.0))
-            state = self.jones[:, number].reshape(2, 2)
-            apart = (arrived.jones * overlap * turn / math.sqrt(self.power) - trip.jones) @ state
-            of_chief_ray = np.linalg.norm(apart) ** 2 / np.linalg.norm(state) ** 2
-            unlike = max(1 - abs(overlap) ** 2 - ROUNDING, 0.0)
-            errors.append(of_chief_ray + unlike + np.mean(_aberration(back.beam) ** 2))
-        return math.sqrt(np.average(errors, weights=self.weights[numbers]))
+            mismatch = self._mismatch(back, self.beams.at([number + 1]), self.jones[:, number])
+            errors.append(mismatch**2 + np.mean(_aberration(back.beam) ** 2))
+        first, of_tilts = self.beams.at([0]), [0.0]
+        for slope in np.diag(np.sqrt(self.first.beam.gaussian.moments().diagonal()))[2:]:
+            tilted = self.trip.beams(first._replace(chief=first.chief + slope[:, None]), 2)
+            if len(tilted.path) == 2 and (back := self.lap(self._ray_of(tilted.at([0]), self.like))):
+                of_tilts.append(self._mismatch(back, tilted.at([1]), self.jones[:, 0]))
+        return math.hypot(math.sqrt(np.average(errors, weights=self.weights[numbers])), *of_tilts)
+
+    def _mismatch(self, back: Ray, foreseen: Gaussians, jones: np.ndarray) -> float:
+        """The relative distance of a ray that has gone round from the beam that was foreseen, for this polarization."""
+        trip, state = self.trip, jones.reshape(2, 2)
+        arrived = OnPlane.of(back, trip.plane)
+        longer = arrived.optical_path - self.like.optical_path - trip.optical_path
+        [overlap] = arrived.beam._replace(path=np.array([longer])).overlaps(foreseen)
+        turn = np.exp(1j * math.tau * math.remainder(trip.optical_path / back.wavelength, 1.0))
+        apart = (arrived.jones * overlap * turn / math.sqrt(self.power) - trip.jones) @ state
+        unlike = math.sqrt(max(1 - abs(overlap) ** 2 - ROUNDING, 0.0))
+        return math.hypot(np.linalg.norm(apart) / np.linalg.norm(state), unlike)
 
 
 def _aberration(beam: Beam) -> np.ndarray:

@@ -28,6 +28,8 @@ LORENTZIAN_CORE, LORENTZIAN_STEP = 2.0, 8.0
 """A Lorentzian's wings are taken apart from the core of ± 2 widths, in stretches that each reach 8 times as far."""
 BINS = 2048
 """In a stretch of a spectrum. They blur it by a few parts in a million of a Gaussian's variance."""
+ROW_OF_BINS = 32
+"""It divides `BINS`, and is near its root."""
 
 Stretches = list[tuple[float, float]]
 """Ranges of detuning, in rising order."""
@@ -45,8 +47,12 @@ class Bins(NamedTuple):
         distinct, places = np.unique(cycles, return_inverse=True)
         blur = np.sinc(self.step * distinct) ** 2
         values = np.zeros(len(distinct), complex)
-        for index in np.flatnonzero(np.abs(self.step * distinct) < 1):  # beyond, only the triangles' corners show
-            values[index] = np.exp(1j * math.tau * distinct[index] * self.detunings) @ self.shares
+        near = np.abs(self.step * distinct) < 1  # beyond, only the triangles' corners show
+        # The bins are equally spaced, so the sum is a polynomial in exp(2πi·step·c). It is taken row by row.
+        turns, rows = 1j * math.tau * distinct[near], self.shares.reshape(-1, ROW_OF_BINS)
+        in_rows = rows @ np.vander(np.exp(turns * self.step), ROW_OF_BINS, increasing=True).T
+        whole = np.polynomial.polynomial.polyval(np.exp(turns * self.step * ROW_OF_BINS), in_rows, tensor=False)
+        values[near] = whole * np.exp(turns * self.detunings[0])
         return (values * blur)[places].reshape(np.shape(cycles))
 
 

@@ -23,11 +23,11 @@ from wavesim.parts.materials import Material
 from wavesim.schema.quantities import quantity
 
 MOST_REFLECTIONS = 4000
-"""Inside one part, for one ray that arrives. An etalon whose round trips cannot be summed needs so many for R = 0.995."""
+"""Inside one part, for one ray that arrives. An etalon that is followed beam by beam needs so many for R = 0.995."""
 FEW_REFLECTIONS = 30
 """Past so many, light that is no ghost is cut by its amplitude too, as between a splitter and a metal. A margin."""
-FIRST_SEARCH, ETALON_SEARCH = 6, 1000
-"""After so many reflections, and at this interval, a plate is tried as a cavity. Bare glass has gone dark by then."""
+ETALON_SEARCH, ETALON_SHARE = 4, 0.3
+"""A plate is tried as a cavity if, after so many reflections, this share of the amplitude that entered is left."""
 ALONG_A_SIDE = 1e-9
 """A ray whose cosine with a side's normal is less runs along that side, but for rounding."""
 FROM_INSIDE = (
@@ -130,7 +130,8 @@ class Solid(NamedTuple):
             start, last = waiting.pop()
             if reflections > FEW_REFLECTIONS and start.strength <= faintest_ghost(start) * outside.strength:
                 continue
-            if reflections % ETALON_SEARCH == FIRST_SEARCH and (light := self._circulating(start, last, outside)):
+            is_stored = reflections == ETALON_SEARCH and start.strength > ETALON_SHARE * entered.strength
+            if is_stored and (light := self._circulating(start, last, outside)):
                 for beam in light.rays:
                     yield from self._there_and_back(beam, last, outside)[0]
                 waiting += [(light.rest, last)] if light.rest else []
@@ -174,7 +175,7 @@ class Solid(NamedTuple):
 
     def _circulating(self, ray: Ray, last: Side, outside: Ray) -> Circulating | None:
         """The round trips of a ray in a plate, as a few beams; None if they must be followed one by one."""
-        if len(self.sides) != 2 or ray.strength < faintest_ghost(ray) * outside.strength:
+        if len(self.sides) != 2:
             return None
         return circulating(ray, lambda beam: self._there_and_back(beam, last, outside)[1], last.plane)
 

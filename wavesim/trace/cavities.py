@@ -6,12 +6,15 @@ leaves the loop on the way joins the queue. What comes back is already in the su
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
-from wavesim.errors import SceneError
-from wavesim.optics.circulating import LEAST_GAIN, SUMMED_ROUND_TRIPS, Circulating, can_be_summed, circulating
+import numpy as np
+
+from wavesim.errors import LimitError, SceneError
+from wavesim.optics.circulating import FEWEST_TRIPS, LEAST_GAIN, SUMMED_ROUND_TRIPS, Circulating, circulating
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.ray import Ray
 from wavesim.optics.round_trip import afresh
@@ -27,6 +30,8 @@ SAME_DIRECTION = math.cos(0.03)
 """A ray is back when it leaves a face within this of the way it first did. A folded cavity turns by more."""
 MOST_SUMS = 300
 """In one trace. Each takes some 10 ms. Cavities that feed each other may never run out of them."""
+HOPELESS = 0.5
+"""If the trace would drop a cut beam while it still has so much of its amplitude, it is not followed at all."""
 
 
 class Leg(NamedTuple):
@@ -45,18 +50,39 @@ class Loop(NamedTuple):
     gain: float
     """The amplitude that a round trip keeps, but for what edges take."""
     parts: list[str]
-    cut_by: list[str]
-    """The part of each meeting at which the beam is cut, or is otherwise no longer Gaussian."""
+    rims: list[Hit]
+    """The meetings at which the beam overfills a part or straddles its edge."""
+    stops: list[str]
+    """The part of each meeting at which an opening or a pattern makes it other than Gaussian."""
+    back: Ray
+    """The ray after one round trip."""
 
     @property
     def names(self) -> str:
         """Those of its parts, for a message."""
-        return ", ".join(f"'{name}'" for name in sorted(set(self.parts)))
+        return _names(self.parts)
 
     @property
     def finesse(self) -> float:
         """π√g/(1 − g)."""
         return math.pi * math.sqrt(self.gain) / max(1 - self.gain, 1e-9)
+
+
+@dataclass
+class _Way:
+    """What has left one face in about one direction."""
+
+    rays: int = 0
+    brightest: float = 0.0
+    next_try: int = 0
+    """The count of `rays` at which a cavity is next looked for."""
+
+
+class Limits(NamedTuple):
+    """Those of the trace, for a path that is followed trip by trip."""
+
+    parts: int
+    stops: int
 
 
 class Cavities:
@@ -67,54 +93,118 @@ class Cavities:
         accuracy: That of the run.
         log: Where warnings go.
         is_uncut: Whether a part's outline leaves a beam as it is.
+        limits: After how many parts, and how many edges in a loop, the trace drops a path.
     """
 
-    def __init__(self, table: OpticalTable, accuracy: float, log: Log, is_uncut: Callable[[Hit], bool]) -> None:
+    def __init__(
+        self, table: OpticalTable, accuracy: float, log: Log, is_uncut: Callable[[Hit], bool], limits: Limits
+    ) -> None:
         self.table = table
         self.accuracy = accuracy
         self.log = log
         self.is_uncut = is_uncut
+        self.limits = limits
         self.sums_left = MOST_SUMS
-        self._seen: Counter[Hashable] = Counter()
-        self._next_try: dict[Hashable, int] = {}
+        self._ways: dict[Hashable, _Way] = {}
         self._errors_told: set[float] = set()
+        self._told: dict[Hashable, float] = {}
+        """The largest figure that each kind of warning has given."""
 
     def summed(self, ray: Ray, face: int | None) -> tuple[Loop, Circulating] | None:
-        """The loop of a ray that leaves a face, and the light in it; None if the ray must be followed as it is."""
+        """The loop of a ray that leaves a face, and the light in it; None if the ray must be followed as it is.
+
+        If that light has no rays, the ray cannot be followed, and is to be dropped.
+        """
         if ray.cavity_error:
-            self.warn_of_error(ray, f"'{ray.last_part}'")
+            self._warn_of_error(ray, _names([ray.last_part]))
         if face is None or not (self.sums_left and SUMMED_ROUND_TRIPS.on and ray.strength):
             return None
-        # Where a search fails, the next waits until twice as many rays have gone that way.
-        way = face, *(round(4 * component) for component in ray.frame.w)
-        self._seen[way] += 1
-        if self._seen[way] < self._next_try.get(way, 0) or ray.route.count(ray.last_part) < 2:
+        way = self._ways.setdefault((face, *(round(4 * component) for component in ray.frame.w)), _Way())
+        way.rays += 1
+        way.brightest = max(way.brightest, ray.strength)
+        if way.rays < way.next_try or ray.route.count(ray.last_part) < 2:
             return None
-        loop = self._loop(ray, face)
-        if loop and not loop.cut_by and (light := circulating(ray, lambda one: self._lap(one, loop), loop.face)):
-            self.sums_left -= 1
-            self.warn_of_error(light.rays[0], loop.names)
-            self.log.note(f"the cavity of {loop.names}: {light.trips:,} round trips as {len(light.rays)} beams")
-            return loop, light
-        self._next_try[way] = 2 * self._seen[way]
+        if loop := self._loop(ray, face):
+            if not (loop.rims or loop.stops) and (light := circulating(ray, partial(self._lap, loop), loop.face)):
+                self.sums_left -= 1
+                self._warn_of_error(light.rays[0], loop.names)
+                self.log.note(f"the cavity of {loop.names}: its round trips summed as Gaussian beams")
+                return loop, light
+            share = min(ray.ghost, ray.strength / way.brightest)
+            if self._is_lost(ray, loop, share):
+                return loop, Circulating(rays=[], rest=None, trips=0)
+        # Near a rim the next round trip may be lost. Elsewhere, the search waits until twice as many rays have come.
+        way.next_try = way.rays + 1 if loop and self._nears_a_rim(ray, loop) else 2 * way.rays
         return None
 
-    def warn_of_error(self, ray: Ray, names: str) -> None:
-        """Once for each sum, if it is beyond the accuracy."""
-        if ray.cavity_error > self.accuracy and ray.cavity_error not in self._errors_told:
-            self._errors_told.add(ray.cavity_error)
-            self.log.warn(
-                f"the cavity of {names}: its round trips are summed as paraxial beams, and their aberrations build up "
-                f"(an error of up to about {100 * min(ray.cavity_error, 1):.2g}%). Match the beam to the cavity's "
-                "mode, lower the finesse, or loosen accuracy."
+    def _nears_a_rim(self, ray: Ray, loop: Loop) -> bool:
+        """Whether an edge cuts a beam within fewer round trips than are ever summed."""
+        later: Ray | None = ray
+        for _ in range(FEWEST_TRIPS):
+            later = later and self._lap(loop, afresh(later))
+        return ray.beam.diffracted is None and later is None
+
+    def _is_lost(self, ray: Ray, loop: Loop, share: float) -> bool:
+        """Whether a ray whose round trips are not summed is to be dropped. It warns of what the trace will miss.
+
+        `share` is the ray's amplitude over that of the light that entered the cavity.
+        """
+        where, finesse = f"the cavity of {loop.names}", f"a finesse of {loop.finesse:,.0f}"
+        if not (cuts := len(loop.rims) + len(loop.stops)):
+            missed = share * loop.gain ** (self.limits.parts / len(loop.legs))
+            if ray.beam.diffracted is not None and missed > self.accuracy:
+                raise LimitError(
+                    f"{where}: the beam that enters it has been cut or scattered by "
+                    f"{_names([stop.part for stop in ray.beam.stops])}. Only a Gaussian beam can be summed over the "
+                    f"round trips of {finesse}. Widen or remove that part, or lower a reflectance."
+                )
+            return False
+
+        face = loop.legs[-1].face
+        if not ((again := self._loop(loop.back, face)) and self._loop(again.back, face)):
+            return False  # it is soon out of the loop
+        missed = share * loop.gain ** (self.limits.stops / cuts)
+        straddles = any(hit.ray.centre_offset(hit.face.plane) > hit.face.outline.inner / 2 for hit in loop.rims)
+        cutting = _names(loop.stops + [hit.placed.name for hit in loop.rims])
+        if loop.stops and missed > HOPELESS:
+            raise LimitError(
+                f"{where}: {cutting} cuts or scatters the beam in each round trip, and {finesse} has too many of those "
+                f"to follow. Let the beam clear it by {ray.beam.sigmas / 2:.1f} radii, and put any loss into a "
+                "reflectance."
             )
+        is_lost = straddles or missed > HOPELESS * share
+        self._warn(
+            (where, "cut"),
+            share if is_lost else missed,
+            f"{where}: its beam meets the edge of {cutting} again and again, and its later round trips are dropped",
+            "Raise that diameter, or align the cavity.",
+        )
+        return is_lost
+
+    def _warn_of_error(self, ray: Ray, names: str) -> None:
+        """Once for each sum."""
+        if ray.cavity_error not in self._errors_told:
+            self._errors_told.add(ray.cavity_error)
+            self._warn(
+                (names, "aberrated"),
+                ray.cavity_error,
+                f"the cavity of {names}: its round trips are summed as paraxial beams, and what that leaves out builds "
+                "up",
+                "Match the beam to the cavity's mode, lower the finesse, or loosen accuracy.",
+            )
+
+    def _warn(self, kind: Hashable, error: float, what: str, remedy: str) -> None:
+        """If the error is beyond the accuracy, and beyond any of its kind so far."""
+        if error > self._told.get(kind, self.accuracy):
+            self._told[kind] = error
+            self.log.warn(f"{what} (an error of up to about {100 * min(error, 1):.3g}%). {remedy}")
 
     def _loop(self, ray: Ray, face: int) -> Loop | None:
         """Along the brightest branch, with the beam as if no edge cut it."""
-        start, last, legs, parts, cut_by = ray, face, [], [], []
+        start, last, legs, parts, rims, stops = ray, face, [], [], [], []
         for _ in range(MOST_PARTS):
             hit = self.table.next_hit(afresh(ray), last)
-            if hit is None or not (exits := _exits(hit)):
+            if hit is None or not _centre_meets(hit) or not (exits := _exits(hit)):
                 return None
             brightest = max(range(len(exits)), key=lambda index: exits[index].strength)
             ray, last = exits[brightest], hit.number
@@ -122,13 +212,15 @@ class Cavities:
                 return None
             legs.append(Leg(last, brightest))
             parts.append(hit.placed.name)
-            if not self._stays_gaussian(hit, ray):
-                cut_by.append(hit.placed.name)
+            if ray.beam.diffracted is not None:
+                stops.append(hit.placed.name)
+            elif not self._stays_gaussian(hit, ray):
+                rims.append(hit)
             if last == face and dot(ray.frame.w, start.frame.w) > SAME_DIRECTION:
-                return Loop(legs, hit.face.plane, ray.strength / start.strength, parts, cut_by)
+                return Loop(legs, hit.face.plane, ray.strength / start.strength, parts, rims, stops, ray)
         return None
 
-    def _lap(self, ray: Ray, loop: Loop) -> Ray | None:
+    def _lap(self, loop: Loop, ray: Ray) -> Ray | None:
         """See `round_trip.Lap`."""
         last = loop.legs[-1].face
         for leg in loop.legs:
@@ -151,3 +243,12 @@ def _exits(hit: Hit) -> list[Ray]:
         return [ray for _, ray in part.interact(hit.ray, hit.face.plane, pose)]
     except SceneError:
         return []
+
+
+def _centre_meets(hit: Hit) -> bool:
+    """Whether the chief ray is on the part, and not only the beam's wings."""
+    return hit.whole or hit.face.outline.clearance(hit.ray.spot(hit.face.plane), np.eye(2)) > 0
+
+
+def _names(names: list[str]) -> str:
+    return ", ".join(f"'{name}'" for name in sorted(set(names)))

@@ -29,7 +29,7 @@ from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE
-from wavesim.trace.cavities import BUSY, Cavities
+from wavesim.trace.cavities import BUSY, Cavities, Limits
 from wavesim.trace.contact import check_contacts
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
@@ -106,7 +106,7 @@ class RaysAtPart:
         self.dropped: list[Ray] = []
         """Those that leave too, but are not followed."""
         self.unfollowed: list[Ray] = []
-        """Ghosts among `leaving` that were too many to follow."""
+        """Those of `leaving` that were too many to follow: ghosts, and round trips that an edge cuts."""
         self.escaped: list[Ray] = []
         """Those of `leaving` that meet nothing more."""
         self.clipped = False
@@ -181,7 +181,7 @@ class _Tracer:
         self.shaping: list[Ray] = []
         """One ray for each profile, other than the first, that has left the part `prepare_after`."""
         self.faint = FaintLight(table, self.follow_faint)
-        self.cavities = Cavities(table, accuracy, log, lambda hit: hit.whole or _plane_wave_fills(hit))
+        self.cavities = Cavities(table, accuracy, log, _is_uncut, Limits(MAX_DEPTH, MAX_STOPS))
         self.order_paths = 0
         self.held = HeldWarnings(table)
         self.edges_in_use: set[str] = set()
@@ -245,6 +245,8 @@ class _Tracer:
         if (found := self.cavities.summed(ray, face)) is None:
             return False
         loop, light = found
+        if not light.rays:
+            self.out.rays_at[ray.last_part].unfollowed.append(ray)
         for beam in light.rays:
             for before, leg in itertools.pairwise([loop.legs[-1], *loop.legs]):
                 hit = self.table.next_hit(beam, before.face)
@@ -539,6 +541,10 @@ def _plane_wave_fills(hit: Hit) -> bool:
     if not (beam.unbounded and hit.placed.part.mounted and _is_aimed(hit)):
         return False
     return float(beam.moments().box(beam.sigmas).half.min()) <= 1.001 * hit.face.outline.inner
+
+
+def _is_uncut(hit: Hit) -> bool:
+    return hit.whole or _plane_wave_fills(hit)
 
 
 def _latest_parts(ray: Ray) -> str:
