@@ -4,8 +4,8 @@
 
 u_n is the beam after n round trips, and J_n its Jones matrix: see `round_trip`. The u_n span only as many dimensions as
 there are resonances that the beam excites. So each is a sum Σ_j c_nj u_(n_j) of a few chosen ones. A Cholesky factor of
-their overlaps, with pivoting, chooses those and gives c. A round trip keeps overlaps, so that of u_n with u_m depends on
-n − m alone.
+their overlaps, with pivoting, chooses those and gives c. A round trip keeps overlaps, so that of u_n with u_m depends
+on n − m alone.
 
 The chosen beams then go round once through the parts themselves, and along real rays. What that differs from the
 first-order system, times the number of round trips over which it builds up, is the error of the sum.
@@ -58,10 +58,10 @@ class Circulating(NamedTuple):
 
     rays: list[Ray]
     """Their sum. Each has its `Ray.cavity_error`."""
-    rest: Ray | None
-    """The first round trip that is not in the sum, if it still has light: the next would meet an edge."""
-    trips: int
-    """How many are in the sum."""
+    rest: Ray
+    """The first round trip that is not in the sum."""
+    goes_on: bool
+    """Whether that is to be followed. It has faded, unless the sum ended because the beam came to an edge."""
 
 
 def _is_uncut(beam: Beam) -> bool:
@@ -84,7 +84,8 @@ def circulating(ray: Ray, lap: Lap, face: Plane) -> Circulating | None:
             count = series.clear_of_edges(min(cut) + 1)
             continue
         rays = series.summed(basis)
-        return None if rays is None else Circulating(rays, series.rest(count), count)
+        goes_on = bool(series.weights[count] >= LEFT_OUT * accuracy)
+        return None if rays is None else Circulating(rays, series.rest(count), goes_on)
     return None
 
 
@@ -171,10 +172,8 @@ class _Series:
         walk = np.abs(self.beams.chief[:2, :count]).max()
         return self.trip.is_flat and walk < PLANE_WAVE_WALK * radius
 
-    def rest(self, count: int) -> Ray | None:
+    def rest(self, count: int) -> Ray:
         """See `Circulating.rest`."""
-        if self.weights[count] < LEFT_OUT * self.accuracy:
-            return None
         ray = self.ray(count, self.jones[:, count])
         ghost = ray.ghost if ray.ghost == 1 else ray.ghost * min(float(self.weights[count]), 1.0)
         return ray._replace(group_path=ray.group_path + count * self.trip.group_path, ghost=ghost)

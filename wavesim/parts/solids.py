@@ -134,7 +134,7 @@ class Solid(NamedTuple):
             if is_stored and (light := self._circulating(start, last, outside)):
                 for beam in light.rays:
                     yield from self._there_and_back(beam, last, outside)[0]
-                waiting += [(light.rest, last)] if light.rest else []
+                waiting += [(light.rest, last)] if light.goes_on else []
                 continue
             stretch, onward = self._stretch(start, last, outside)
             if stretch:

@@ -111,10 +111,7 @@ class Cavities:
         """The largest figure that each kind of warning has given."""
 
     def summed(self, ray: Ray, face: int | None) -> tuple[Loop, Circulating] | None:
-        """The loop of a ray that leaves a face, and the light in it; None if the ray must be followed as it is.
-
-        If that light has no rays, the ray cannot be followed, and is to be dropped.
-        """
+        """The loop of a ray that leaves a face, and the light in it; None if the ray must be followed as it is."""
         if ray.cavity_error:
             self._warn_of_error(ray, _names([ray.last_part]))
         if face is None or not (self.sums_left and SUMMED_ROUND_TRIPS.on and ray.strength):
@@ -132,7 +129,7 @@ class Cavities:
                 return loop, light
             share = min(ray.ghost, ray.strength / way.brightest)
             if self._is_lost(ray, loop, share):
-                return loop, Circulating(rays=[], rest=None, trips=0)
+                return loop, Circulating(rays=[], rest=ray, goes_on=False)
         # Near a rim the next round trip may be lost. Elsewhere, the search waits until twice as many rays have come.
         way.next_try = way.rays + 1 if loop and self._nears_a_rim(ray, loop) else 2 * way.rays
         return None

@@ -106,7 +106,7 @@ class RaysAtPart:
         self.dropped: list[Ray] = []
         """Those that leave too, but are not followed."""
         self.unfollowed: list[Ray] = []
-        """Those of `leaving` that were too many to follow: ghosts, and round trips that an edge cuts."""
+        """Those of `leaving` that were too many to follow: ghosts, and the last round trips of a cavity."""
         self.escaped: list[Ray] = []
         """Those of `leaving` that meet nothing more."""
         self.clipped = False
@@ -245,8 +245,6 @@ class _Tracer:
         if (found := self.cavities.summed(ray, face)) is None:
             return False
         loop, light = found
-        if not light.rays:
-            self.out.rays_at[ray.last_part].unfollowed.append(ray)
         for beam in light.rays:
             for before, leg in itertools.pairwise([loop.legs[-1], *loop.legs]):
                 hit = self.table.next_hit(beam, before.face)
@@ -258,8 +256,10 @@ class _Tracer:
                 beam = exits.pop(leg.exit)
                 for leaving in exits:  # however faint, as little gets out between resonances
                     self.queue.append((leaving, leg.face))
-        if light.rest:
+        if light.goes_on:
             self.queue.append((light.rest, face))
+        else:
+            self.out.rays_at[ray.last_part].unfollowed.append(light.rest)
         return True
 
     def drop_ghosts(self, ghosts: list[Ray]) -> None:
