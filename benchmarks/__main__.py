@@ -13,6 +13,7 @@ NAMES = (
     "focus",
     "singlet",
     "sagnac",
+    "dirt",
     "coatings",
     "cavity",
     "paths",

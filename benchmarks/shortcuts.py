@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import wavesim as ws
-from benchmarks import cavity, focus, paths, scaling, singlet, slits
+from benchmarks import cavity, dirt, focus, paths, scaling, singlet, slits
 from benchmarks.harness import afresh, verdict
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.slit_studies import random_states
@@ -60,6 +60,24 @@ def _small_spot() -> Task:
     laser = ws.Laser(wavelength="632.8 nm", waist="0.2 mm")
     camera = ws.Camera(after="laser", distance="10 cm", pixels=[3088, 2076], pitch="2.4 um", sensor="IMX178")
     return afresh(ws.Bench({"laser": laser, "camera": camera}))
+
+
+def _dusty_beam() -> Task:
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="1 mm"),
+        "dust": ws.Dust(after="laser", distance="5 cm", count=20),
+        "camera": ws.Camera(after="dust", distance="30 cm", pixels=512, pitch="10 um"),
+    }
+    return afresh(ws.Bench(parts))
+
+
+def _beam_beside_a_mirror() -> Task:
+    parts = {
+        "laser": ws.Laser(wavelength="632.8 nm", waist="2 mm"),
+        "mirror": ws.Mirror(at=["13.5 mm", 0, "5 cm"], normal=[1, 0, -1]),
+        "camera": ws.Camera(at=[0, 0, "30 cm"], pixels=512, pitch="10 um"),
+    }
+    return afresh(ws.Bench(parts))
 
 
 def _binary_grating() -> Task:
@@ -176,6 +194,10 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "lookup_tables": ("a focus", lambda: afresh(focus.BENCH)),
     "dark_pixels": ("a noisy frame of a small spot", _small_spot),
     "cpu_tuning": ("a noisy Sagnac frame", lambda: afresh(ws.load("qsi_sagnac"))),
+    "split_step": ("a Sagnac frame with figure errors", lambda: afresh(dirt.benches()["figure on three mirrors"])),
+    "specks_as_a_screen": ("twenty specks before a camera", _dusty_beam),
+    "faint_echoes": ("a Sagnac frame with ghosts", lambda: afresh(dirt.benches()["ghosts of the window"])),
+    "grazed_parts": ("a wide beam beside a mirror", _beam_beside_a_mirror),
     "mask_pixels": ("a beam scanned over a 1024² mask", _beam_over_a_mask),
     "striped_tiles": ("a binary grating given as a function", _binary_grating),
     "repeated_unit": ("a Shack-Hartmann frame", _shack_hartmann),

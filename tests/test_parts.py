@@ -80,9 +80,9 @@ def test_keeping_a_masks_pixels_changes_no_frame(seed, monkeypatch):
     np.testing.assert_allclose(kept, afresh, rtol=0, atol=1e-6 * afresh.max())
 
 
-def test_dust_leaves_out_overlapping_specks_and_those_past_thirty():
+def test_dust_leaves_out_overlapping_specks():
     row = [(1e-4 * i, 0.0) for i in range(40)]
-    assert ws.Dust(positions=row).centres == row[:30]
+    assert ws.Dust(positions=row).centres == row
     assert ws.Dust(positions=row[:4], radius="60 um").centres == [row[0], row[2]]
 
 

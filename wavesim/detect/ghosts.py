@@ -20,6 +20,7 @@ from wavesim.devices.cpu import cpu_backend
 from wavesim.errors import LimitError
 from wavesim.optics.apertures import Circle
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
+from wavesim.optics.blemishes import is_blemish
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Box
@@ -140,7 +141,7 @@ class SoftOpenings:
         for step in steps:
             if not isinstance(step, Stop):
                 gaussian = step.apply(gaussian)
-            elif not step.rim:
+            elif not (step.rim or is_blemish(step)):
                 if step not in self._behind:
                     self._behind[step] = _behind(gaussian, step)
                 gaussian = self._behind[step]

@@ -21,6 +21,7 @@ from wavesim.detect.waves import Wave, Waves
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
 from wavesim.optics.curved_faces import SurfaceMap
+from wavesim.optics.figure import FigureScreen
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.grid import Box
@@ -147,7 +148,10 @@ class PowerMeter:
 
     def _diffracted_power(self, beam: Beam) -> float:
         """∫|E|² d²r, which has not changed since the last stop. A `Stop` belongs to one history, so it is a key."""
-        *earlier, stop = beam.stops
+        stops = [stop for stop in beam.stops if not isinstance(stop.aperture, FigureScreen)]
+        if not stops:
+            return beam.gaussian.power
+        *earlier, stop = stops
         if isinstance(stop.aperture, PhaseScreen) and earlier and earlier[-1].part == stop.part:
             stop = earlier[-1]
         if stop not in self._power_behind:

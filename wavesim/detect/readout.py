@@ -12,8 +12,8 @@ from wavesim.detect.colour import Measurement
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
 from wavesim.detect.mixture import Mixture
-from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.refinement import Values
+from wavesim.detect.routes import waves_of
 from wavesim.detect.validity import check_validity
 from wavesim.detect.waves import Wave, Waves
 from wavesim.devices.backend import Array
@@ -200,11 +200,7 @@ class Readout:
         return waves_with_ghosts(rays, self.plane, target, self.settings, log, in_full)
 
     def _full_waves(self, rays: Sequence[Ray], target: Target, log: Log) -> Waves:
-        choices = needs_real_rays(rays, self.plane, target, self.settings, self.reads_phase)
-        return [
-            Wave.on(self.plane, ray, target._replace(real_rays=choice), self.settings, log)
-            for ray, choice in zip(rays, choices, strict=True)
-        ]
+        return waves_of(rays, self.plane, target, self.settings, log, self.reads_phase)
 
 
 def _bytes_of(wave: Wave | None) -> float:

@@ -20,6 +20,8 @@ from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.propagate.plan import Target, propagate
 from wavesim.propagate.profiles import GaussianProfile, Profile, quadratic_phasor
+from wavesim.propagate.split_plan import plan_split_step
+from wavesim.propagate.split_step import split_step
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
@@ -62,7 +64,9 @@ class Wave(NamedTuple):
         log: Log,
     ) -> "Wave | None":
         """Propagate a beam whose chief ray meets the plane at `origin`, with this slope and phase."""
-        profile = propagate(beam, target._replace(box=target.box.moved(-origin)), settings, log)
+        seen = target._replace(box=target.box.moved(-origin))
+        plan = plan_split_step(beam, seen, settings)
+        profile = split_step(plan, settings, log) if plan else propagate(beam, seen, settings, log)
         return None if profile is None else cls.placed(profile, beam.start.k, origin, slope, phase, target)
 
     @classmethod

@@ -6,9 +6,12 @@ LG_pl ∝ (√2 r)^|l|·L_p^|l|(2r²)·exp(−r² + ilφ)
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.special
+
+from wavesim.optics.grid import Axis, Grid
 
 ZERNIKE_NAMES = {
     "tilt_x": 2,
@@ -24,9 +27,29 @@ ZERNIKE_NAMES = {
 }
 
 
+def radial_order(noll: int) -> int:
+    """n, the degree of the polynomial of Noll's index."""
+    return math.ceil((math.sqrt(8 * noll + 1) - 3) / 2)
+
+
+def chebyshev_interpolation(axis: Axis, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev's nodes across an axis, and the matrix [point, node] from a polynomial there to the axis's points."""
+    orders = np.arange(degree + 1)
+    angles = (orders + 0.5) * (math.pi / orders.size)
+    to_coefficients = np.cos(np.outer(orders, angles)) * (np.where(orders, 2, 1) / orders.size)[:, None]
+    terms = np.polynomial.chebyshev.chebvander((axis.points - axis.centre) / axis.half, degree)
+    return axis.centre + axis.half * np.cos(angles), terms @ to_coefficients
+
+
+def polynomial_on(function: Callable[[np.ndarray, np.ndarray], np.ndarray], degree: int, grid: Grid) -> np.ndarray:
+    """A polynomial in x and y at a grid's points, as [y, x], from its values at (degree + 1)² nodes."""
+    (x, along_x), (y, along_y) = (chebyshev_interpolation(axis, degree) for axis in grid)
+    return along_y @ function(*np.meshgrid(x, y)) @ along_x.T
+
+
 def zernike(noll: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The polynomial of Noll's index, of unit RMS over the unit circle. Even indices go as cos mφ, odd as sin mφ."""
-    n = math.ceil((math.sqrt(8 * noll + 1) - 3) / 2)
+    n = radial_order(noll)
     place = noll - n * (n + 1) // 2
     m = place - (place + n) % 2
     # R_n^m(ρ) is ρ^m times a Jacobi polynomial in 1 − 2ρ². The factor ρ^m comes with (x + iy)^m.

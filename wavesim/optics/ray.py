@@ -81,6 +81,8 @@ class Emission(NamedTuple):
     """Shared by all the rays of a trace: the s directions in use at each part. See `Ray.s_direction`."""
     detuning: float = 0.0
     """ν/ν₀ − 1, where ν₀ is the frequency of the source's own `wavelength`."""
+    follows_dust: bool = False
+    """Whether the trace follows the light of specks wherever it goes, and not only along the beam."""
 
     @property
     def nominal_wavelength(self) -> float:

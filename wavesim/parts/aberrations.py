@@ -9,6 +9,7 @@ Z_j is the polynomial of Noll's index j, with unit RMS over the circle of radius
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from wavesim.optics.apertures import Circle
 from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Box
-from wavesim.optics.modes import ZERNIKE_NAMES, zernike
+from wavesim.optics.modes import ZERNIKE_NAMES, polynomial_on, radial_order, zernike
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.zernike_lens import LAST_QUADRATIC, ZERNIKE_LENS, behind_quadratic_phase
@@ -79,8 +80,13 @@ def _write_terms(terms: tuple[Term, ...]) -> Any:
     return {term.name: units.write(term.size, term.dimension) for term in terms}
 
 
+@dataclass(frozen=True, eq=False)
 class PhaseScreen(FunctionAperture):
     """It changes only the phase, so it takes no power from light that has passed the same part's opening."""
+
+    phase: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    """In rad. It is a polynomial."""
+    degree: int
 
 
 class Aberrated(Part):
@@ -98,7 +104,8 @@ class Aberrated(Part):
     zernike_radius: OrNone[Size] = None
 
     def nominal(self) -> Part:
-        return self.model_copy(update={"zernike": ()}) if self.zernike else self
+        part = super().nominal()
+        return part.model_copy(update={"zernike": ()}) if self.zernike else part
 
     def aberrate(self, ray: Ray, plane: Plane, rim: float | None = None) -> Ray | None:
         """The ray with the Zernike terms added to its phase; None if no light passes.
@@ -123,12 +130,15 @@ class Aberrated(Part):
             return ray
 
         phase = self._phase_function(self.zernike_radius or rim, ray.wavelength)
-        frequency = _highest_frequency(phase, bulk, rim, round_beam=beam.diffracted is None)
+        degree = max(radial_order(term.noll) for term in self.zernike)
+        frequency = _highest_frequency(phase, degree, bulk, rim, round_beam=beam.diffracted is None)
         screen = PhaseScreen(
             function=lambda x, y: np.exp(1j * phase(x, y)),
             rim=Circle(FAR_RIM * rim),
             box=lit,
             bandwidth=SLOPE_MARGIN * frequency + 1 / bulk.half,  # and one cycle over the beam's radius
+            phase=phase,
+            degree=degree,
         )
         return ray.through(plane, screen)
 
@@ -152,14 +162,14 @@ class Aberrated(Part):
 
 
 def _highest_frequency(
-    phase: Callable[[np.ndarray, np.ndarray], np.ndarray], bulk: Box, rim: float, round_beam: bool
+    phase: Callable[[np.ndarray, np.ndarray], np.ndarray], degree: int, bulk: Box, rim: float, round_beam: bool
 ) -> np.ndarray:
     """The largest local spatial frequency |∇φ|/2π along x′ and y′ where the bulk of the light is, in cycles/m."""
     x_axis, y_axis = bulk.pixels(SLOPE_SAMPLES)
-    x, y = np.meshgrid(x_axis.points, y_axis.points)
-    lit = np.hypot(x, y) < rim
+    x, y = x_axis.points, y_axis.points[:, None]
+    lit = x * x + y * y < rim**2
     if round_beam:  # it leaves the corners of its box dark
         centre, half = bulk.centre, bulk.half
-        lit &= np.hypot((x - centre[0]) / half[0], (y - centre[1]) / half[1]) < BULK_MARGIN
-    along_y, along_x = np.gradient(phase(x, y), y_axis.step, x_axis.step)
+        lit &= ((x - centre[0]) / half[0]) ** 2 + ((y - centre[1]) / half[1]) ** 2 < BULK_MARGIN**2
+    along_y, along_x = np.gradient(polynomial_on(phase, degree, (x_axis, y_axis)), y_axis.step, x_axis.step)
     return np.array([np.abs(slope[lit]).max(initial=0) for slope in (along_x, along_y)]) / math.tau

@@ -19,7 +19,7 @@ _INDEX_OF = {"x": 0, "y": 1, "z": 2, "yaw": 0, "pitch": 1}
 _MOST_DIGITS = 8  # of an index; no list is longer, and `int` refuses thousands of digits
 _VECTORS = ("tilt", "shift", "at", "normal")
 """Fields whose entries are not one number even when they are equal, as the two of a round `waist` are."""
-_OPTIONAL_RECORDS = ("sensor", "fibre", "counting", "spectrum")
+_OPTIONAL_RECORDS = ("sensor", "fibre", "counting", "spectrum", "figure", "dust")
 """Fields that come into being when one of their own fields is set."""
 
 
@@ -122,6 +122,8 @@ def change(fields: dict[str, Any], model: Model, path: Sequence[str], value: Any
     current = fields[field] if field in fields else model.model_dump(include={field})[field]
     if current is None and field in _OPTIONAL_RECORDS:
         current = {}
+    if isinstance(record := getattr(model, field), Model) and isinstance(current, dict):
+        current = {key: item for key, item in current.items() if key not in record.displaces.get(deeper[0], ())}
     fields[field] = _replaced(current, field, deeper, value)
 
 

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, model_validator
 
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Circle, Outline, Rectangle
+from wavesim.optics.blemishes import behind_specks
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Grid
 from wavesim.optics.ray import Ray
@@ -20,6 +21,7 @@ from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.catalogue import look_up
 from wavesim.parts.curves import beyond_its_ends, curve_edges
 from wavesim.parts.sensors import Counting, Fibre, Sensor
+from wavesim.parts.specks import CoverDust
 from wavesim.schema.model import plain
 from wavesim.schema.quantities import XY, Duration, OrNone, PitchXY, Size, quantity, whole
 
@@ -57,6 +59,15 @@ class Detector(Turnable):
     def outline(self) -> Outline:
         return Circle(max(self.diameter / 2, self.sensitive().outer))
 
+    def recorded(self, ray: Ray, pose: Plane) -> Ray:
+        """The light that falls on the area that records, of a ray that has come to it.
+
+        Args:
+            ray: It stands on `pose`.
+            pose: The part's centre and axes on the table.
+        """
+        return ray
+
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         yield from ()
 
@@ -71,6 +82,8 @@ class Camera(Detector):
         exposure: In s. Default: none, for as long as brings the brightest pixel to half of saturation.
         stray_light: An even glow in W/m². It adds to the counts, and to neither the irradiance nor the ledger.
             Default: 0.
+        dust: Specks on the chip's cover: a dict such as {"count": 50, "radius": "10 um", "distance": "1 mm"}. See
+            `wavesim.parts.specks.CoverDust`. Default: none.
     """
 
     type: ClassVar = "camera"
@@ -81,6 +94,7 @@ class Camera(Detector):
     sensor: Annotated[Sensor | None, BeforeValidator(_read_sensor)] = None
     exposure: OrNone[Duration] = None
     stray_light: Annotated[float, *quantity("irradiance", 0)] = 0.0
+    dust: OrNone[CoverDust] = None
 
     @property
     def grid(self) -> Grid:
@@ -101,6 +115,13 @@ class Camera(Detector):
 
     def sensitive(self) -> Outline:
         return Rectangle(self.pixels[0] * self.pitch[0], self.pixels[1] * self.pitch[1])
+
+    def recorded(self, ray: Ray, pose: Plane) -> Ray:
+        if self.dust is None:
+            return ray
+        cover = pose.rolled(self.angle).moved(z=-self.dust.distance)
+        specks = self.dust.aperture(self.sensitive(), self.outline(), ray.wavelength)
+        return ray._replace(beam=behind_specks(ray.to(cover), cover, specks).to(pose).beam)
 
 
 class Photodetector(Detector):

@@ -1,69 +1,53 @@
-"""Specks of dust, which cast rings.
+"""Specks of dust in a plane of their own, which cast rings.
 
-    t(r) = 1 − (1 − √(1 − opacity)) Σ_j disc(r − r_j)
+    t(r) = 1 − (1 − t_j) Σ_j disc(r − r_j),      t_j = √(1 − opacity)·exp(ik·optical_path)
 
 By Babinet's principle, the light behind them is the whole beam, less one beam through a hole in the place of each
-speck (Hecht, Optics, chapter 10). The sum holds only for specks that do not overlap.
+speck (Hecht, Optics, chapter 10). The sum holds only for specks that do not overlap. Specks that take little of the
+beam stay on its path, all as one screen. Any other has a path of its own.
 """
 
-import math
-from collections.abc import Sequence
-from typing import Annotated, ClassVar
+import dataclasses
+from typing import ClassVar
 
 import numpy as np
 
 from wavesim.optics.apertures import Circle
+from wavesim.optics.blemishes import LARGE_SHARE, behind_specks
 from wavesim.optics.geometry import Plane, Point
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits
+from wavesim.parts.specks import Scatter
 from wavesim.parts.stops import Opaque
-from wavesim.schema.quantities import Fraction, OrNone, Positions, Seed, Size, whole
-
-MAX_SPECKS = 30
-"""Each is a path of its own, and the work of interfering them grows with their number."""
+from wavesim.schema.quantities import Size
 
 
-class Dust(Opaque):
+class Dust(Scatter, Opaque):
     """Round specks in one plane, at given places or scattered at random.
 
-    Two kinds of speck are left out, with no warning: any past the first 30 `positions`, and any that overlaps an
-    earlier one. `centres` lists those that are drawn.
+    A speck that overlaps an earlier one is left out, with no warning. `centres` lists those that are drawn.
 
     Args:
-        radius: Of each speck, in m. Default: 25 µm.
-        positions: A list of (x′, y′), in m. With it, `count`, `spread` and `seed` are not used. Default: none.
-        count: How many to scatter, at most 30. Default: 5.
         spread: The radius of the disc that they are scattered evenly over, in m. Default: 1.5 mm.
-        seed: Fixes where they fall. Default: 0.
-        opacity: The fraction of the power that a speck stops. Default: 1.
     """
 
     type: ClassVar = "dust"
 
-    radius: Size = 25e-6
-    positions: OrNone[Positions] = None
-    count: Annotated[int, *whole(0, MAX_SPECKS)] = 5
     spread: Size = 1.5e-3
-    seed: Seed = 0
-    opacity: Fraction = 1.0
 
     @property
     def centres(self) -> list[Point]:
         """(x′, y′) of each speck that is drawn, in m."""
-        wanted = self._scattered() if self.positions is None else self.positions[:MAX_SPECKS]
-        drawn: list[Point] = []
-        for centre in wanted:
-            if all(math.dist(centre, other) >= 2 * self.radius for other in drawn):
-                drawn.append(centre)
-        return drawn
-
-    def _scattered(self) -> Sequence[Point]:
-        area, turn = np.random.default_rng(self.seed).random((self.count, 2)).T
-        points = self.spread * np.sqrt(area) * np.exp(1j * math.tau * turn)
-        return [(point.real, point.imag) for point in points]
+        return [(x, y) for x, y in self.drawn(self.outline())[0].tolist()]
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        yield "transmitted", ray
-        for x, y in self.centres:
-            if shadow := ray.through(pose.moved(x, y), Circle(self.radius)):
-                yield "transmitted", shadow.scaled(math.sqrt(1 - self.opacity) - 1)
+        specks = self.aperture(self.outline(), self.outline(), ray.wavelength)
+        if ray.emission.follows_dust or ray.beam.unbounded:
+            alone = np.ones(len(specks.radii), bool)
+        else:
+            alone = specks.shares(*ray.footprint(pose)) > LARGE_SHARE
+        small = dataclasses.replace(specks, centres=specks.centres[~alone], radii=specks.radii[~alone])
+        yield "transmitted", behind_specks(ray, pose, small)
+        for (x, y), radius in zip(specks.centres[alone].tolist(), specks.radii[alone].tolist(), strict=True):
+            if shadow := ray.through(pose.moved(x, y), Circle(radius)):
+                yield "transmitted", shadow.scaled(specks.transmission - 1)

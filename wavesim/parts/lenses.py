@@ -26,6 +26,7 @@ from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.coating_spread import CurvedFace, lit_from_air, spread_over
 from wavesim.parts.coatings import Coated, Coating, lost_as, through_both_faces
+from wavesim.parts.finish import Polished
 from wavesim.parts.materials import built_in_material
 from wavesim.parts.oblique_lens import CROWN_GLASS, missing_power
 from wavesim.runtime.settings import EDGE_ALLOWANCE
@@ -38,7 +39,7 @@ def not_zero(length: float) -> float:
     return length
 
 
-class Lens(Turnable, Aberrated, Coated):
+class Lens(Turnable, Aberrated, Polished, Coated):
     """An ideal thin lens. It adds the optical path f − √(f² + r²), which brings a plane wave to a perfect focus.
 
     Args:
@@ -58,7 +59,7 @@ class Lens(Turnable, Aberrated, Coated):
 
     @property
     def loss(self) -> str | None:
-        return lost_as([self.coating])
+        return "absorbed" if self.dust else lost_as([self.coating])
 
     def _projector(self) -> Matrix:
         """Onto the directions in which it focuses."""
@@ -106,6 +107,9 @@ class Lens(Turnable, Aberrated, Coated):
         real = IdealLens(f, self._projector(), (spot_x, spot_y), suits_its_use=self.corrected_for == "any")
         if not isinstance(self.coating, str):
             ray = through_both_faces(self.coating, ray, pose, built_in_material("N-BK7"))
+        if self.is_blemished:  # its two faces are taken as N-BK7, and as square to the light
+            step = built_in_material("N-BK7").index(ray.wavelength).real - 1
+            ray = self.blemished(ray, self.blemished(ray, ray, pose, face=0, gain=-step), pose, face=1, gain=step)
         if out := self.aberrate(ray, pose.rolled(self.angle)) if self.zernike else ray:
             yield "transmitted", out.screen(pose, path=path, gradient=(-sine_x, -sine_y), power=power, real=real)
 

@@ -43,6 +43,7 @@ from wavesim.parts.coatings import (
     share,
 )
 from wavesim.parts.curvature import Curved
+from wavesim.parts.finish import Polished
 from wavesim.parts.fixed_reflectance import ignored_reflectances, mirror_at_a_slant, splitter_at_a_slant
 from wavesim.parts.materials import OPAQUE, GlassField, default_material
 from wavesim.parts.solids import Side, Solid, Wedge, facing_back, port_of, wedged
@@ -69,7 +70,7 @@ class Reflector(Aimed, Coated):
     material: GlassField = default_material("N-BK7")
 
 
-class Mirror(Reflector, Aberrated, Curved):
+class Mirror(Reflector, Aberrated, Polished, Curved):
     """A mirror: r_s = −√R_s e^{iφ_s} and r_p = +√R_p e^{iφ_p}. It absorbs the rest. Its port is "reflected".
 
     A `coating`, such as "protected_silver", takes the place of its reflectances. It is the same from both sides, and
@@ -91,7 +92,7 @@ class Mirror(Reflector, Aberrated, Curved):
 
     @property
     def loss(self) -> str | None:
-        return None if _reflectances(self) == (1, 1) and not self.is_coated else "absorbed"
+        return None if _reflectances(self) == (1, 1) and not (self.is_coated or self.dust) else "absorbed"
 
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:
@@ -113,7 +114,8 @@ class Mirror(Reflector, Aberrated, Curved):
         if not self.focuses:
             return self._off_flat(ray, face, pose)
         out = self.aberrate(ray.to(pose), pose) if self.zernike else ray
-        return self._off_curve(out, pose, self._reflected) if out else iter(())
+        exits = self._off_curve(out, pose, self._reflected) if out else ()
+        return ((port, self.blemished(ray, leaving, pose)) for port, leaving in exits)
 
     def _reflected(self, ray: Ray, face: Plane, plane: Plane) -> Exits:
         yield "reflected", ray.reflect(plane, *self._factors(ray, plane))
@@ -121,7 +123,7 @@ class Mirror(Reflector, Aberrated, Curved):
     def _off_flat(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         s, p = self._factors(ray, pose)
         if out := self.aberrate(ray, pose):
-            yield "reflected", out.reflect(pose, s=s, p=p)
+            yield "reflected", self.blemished(out, out.reflect(pose, s=s, p=p), pose)
 
     def _factors(self, ray: Ray, plane: Plane) -> tuple[complex, complex]:
         """What s and p light get, besides the −1 and +1 of a perfect conductor."""

@@ -16,6 +16,7 @@ from wavesim.parts.base import Exits, Face, Idealization
 from wavesim.parts.coating_spread import spread_from_air
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, CoatingField, FaceCoating, lost_as, other_substrates
 from wavesim.parts.crystals import BeamDisplacer as BeamDisplacer  # it was released from this module
+from wavesim.parts.finish import Polished
 from wavesim.parts.fixed_reflectance import ignored_reflectances, window_at_a_slant
 from wavesim.parts.materials import GlassField, default_material
 from wavesim.parts.solids import Side, Solid, Wedge, facing_back, port_of, through_glass, wedged
@@ -26,7 +27,7 @@ FAINTEST_GHOST = 1e-6
 """The amplitude, relative to the beam's, below which a window's reflections are not followed."""
 
 
-class Window(Slab, Coated):
+class Window(Slab, Polished, Coated):
     """A plate of glass. It refracts and delays a beam, and its faces can make ghosts and etalon fringes.
 
     It is placed by its entrance face. Its ports are "transmitted" and "reflected".
@@ -58,7 +59,7 @@ class Window(Slab, Coated):
 
     @property
     def loss(self) -> str | None:
-        return lost_as(self._coatings(), self.material)
+        return "absorbed" if self.dust else lost_as(self._coatings(), self.material)
 
     def faces(self, pose: Plane) -> list[Face]:
         front, back = super().faces(pose)
@@ -105,30 +106,37 @@ class Window(Slab, Coated):
         far = self.far_face(ray, face, pose)
         return far if far is pose or not self.wedge else wedged(far, self.wedge, self.wedge_angle)
 
+    def _left(self, before: Ray, after: Ray, face: Plane, pose: Plane) -> Ray:
+        """`blemished`, for the face on this plane."""
+        return self.blemished(before, after, pose, face=int(math.dist(face.at, pose.at) > self.thickness / 2))
+
     def _straight_through(self, ray: Ray, face: Plane, pose: Plane) -> Ray:
         far = self._wedged_far_face(ray, face, pose)
-        inside = ray.refract(face, *self.material.indices(ray.wavelength))
-        if self.wedge or self.material.absorbs:
-            return through_glass(inside, far, self.material).refract(far)
+        inside = self._left(ray, ray.refract(face, *self.material.indices(ray.wavelength)), face, pose)
+        if self.wedge or self.material.absorbs or self.is_blemished:
+            inside = through_glass(inside, far, self.material)
+            return self._left(inside, inside.refract(far), far, pose)
         return inside.to(far).emerge(ray, far)
 
     def _between_real_faces(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         front, back = self.faces(pose)
         front_coating, back_coating = self._coatings()
         sides = Side(facing_back(pose), front.outline, front_coating), Side(back.plane, back.outline, back_coating)
-        solid = Solid(self.material, sides)
+        solid = Solid(
+            self.material, sides, blemished=lambda before, after, on: self._left(before, after, on.plane, pose)
+        )
         entrance = solid.entrance(ray, face)
         for side, leaving in solid.exits(ray, entrance):
             yield port_of(side, entrance), leaving
 
     def _between_fixed_faces(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         far = self._wedged_far_face(ray, face, pose)
-        inside = ray.refract(face, *self.material.indices(ray.wavelength))
+        inside = self._left(ray, ray.refract(face, *self.material.indices(ray.wavelength)), face, pose)
         # `reflect` changes the sign, as reflection from outside does. From inside, −r undoes that.
         r = math.sqrt(self.reflectance)
-        yield "reflected", ray.reflect(face, s=r, p=r)
+        yield "reflected", self._left(ray, ray.reflect(face, s=r, p=r), face, pose)
         for reflections in range(math.ceil(math.log(FAINTEST_GHOST) / math.log(r))):
             port, side = ("reflected", face) if reflections % 2 else ("transmitted", far)
             inside = through_glass(inside, side, self.material)
-            yield port, inside.refract(side).scaled(1 - self.reflectance)
-            inside = inside.reflect(side, s=-r, p=-r)
+            yield port, self._left(inside, inside.refract(side), side, pose).scaled(1 - self.reflectance)
+            inside = self._left(inside, inside.reflect(side, s=-r, p=-r), side, pose)

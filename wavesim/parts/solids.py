@@ -89,12 +89,15 @@ class Solid(NamedTuple):
         film: A surface inside it, with glass on both sides, as a cube's diagonal is. Default: none.
         clips: Whether each side's edges cut the beam from within, as they do near a prism's apex. They cut no ghost:
             a ghost passes whole or not at all, as its chief ray does. Default: False.
+        blemished: From the light that arrives on a side, and that which a perfect side would send on, to that which
+            this side does. Default: they are perfect.
     """
 
     material: Material
     sides: Sequence[Side]
     film: Side | None = None
     clips: bool = False
+    blemished: Callable[[Ray, Ray, Side], Ray] = lambda before, after, side: after
 
     def entrance(self, ray: Ray, face: Plane) -> Side:
         """The side by which a ray enters, which stands on one of the part's faces."""
@@ -117,8 +120,8 @@ class Solid(NamedTuple):
         n, n_group = self.material.indices(ray.wavelength)
         reflected, transmitted = entrance.split(ray, n, entering=True)
         return (
-            reflected and reflected.reflect(entrance.plane),
-            transmitted and transmitted.refract(entrance.plane, n, n_group),
+            reflected and self.blemished(ray, reflected.reflect(entrance.plane), entrance),
+            transmitted and self.blemished(ray, transmitted.refract(entrance.plane, n, n_group), entrance),
         )
 
     def stretches(self, entered: Ray, entrance: Side, outside: Ray) -> Iterator[Stretch]:
@@ -158,8 +161,9 @@ class Solid(NamedTuple):
         else:
             reflected, transmitted = side.split(end, outside.n, entering=False)
             leaving = transmitted and transmitted.refract(side.plane, outside.n, outside.n_group)
+            leaving = leaving and self.blemished(end, leaving, side)
         if reflected:
-            onward.append(reflected.reflect(side.plane))
+            onward.append(self.blemished(end, reflected.reflect(side.plane), side))
         return Stretch(start=start, end=end, side=side, leaving=leaving), onward
 
     def _there_and_back(self, ray: Ray, last: Side, outside: Ray) -> tuple[list[Stretch], Ray | None]:

@@ -29,6 +29,7 @@ from wavesim.parts.aberrations import Aberrated
 from wavesim.parts.base import Exits, Face, Idealization, Turnable
 from wavesim.parts.coating_spread import CurvedFace, LitFace, spread_over
 from wavesim.parts.coatings import Coated, Coating, FaceCoating, angle_of_incidence, other_substrates, split_at_face
+from wavesim.parts.finish import Polished
 from wavesim.parts.lens_shapes import (
     MOST_SURFACES,
     ONE_OR_MORE,
@@ -73,7 +74,7 @@ class _Heading(NamedTuple):
     """1 toward the last surface, −1 toward the first."""
 
 
-class ThickLens(Turnable, Aberrated, Coated):
+class ThickLens(Turnable, Aberrated, Polished, Coated):
     """A lens of real glass: a singlet, or several elements, cemented or apart.
 
     It is placed by its first vertex, and `distance` onward runs from its last. Its ports are "transmitted" and, for
@@ -314,9 +315,11 @@ class ThickLens(Turnable, Aberrated, Coated):
 
         split = split_at_face(coating, ray, tangent, n_beyond=n, entering=ray.n == 1)
         if reflected := split.reflected and _counted(split.reflected, ray):
-            yield _Heading(contact.curved(reflected.reflect(tangent)), surface - sense, -sense)
+            back = contact.curved(reflected.reflect(tangent))
+            yield _Heading(self.blemished(ray, back, pose, surface), surface - sense, -sense)
         if split.transmitted:
-            yield _Heading(contact.curved(split.transmitted.refract(tangent, n, n_group)), surface + sense, sense)
+            onward = contact.curved(split.transmitted.refract(tangent, n, n_group))
+            yield _Heading(self.blemished(ray, onward, pose, surface), surface + sense, sense)
 
     def _inside_rim(self, heading: _Heading, entering: _Heading, pose: Plane) -> _Heading | None:
         """The light that passes the rim of the surface by which it leaves. The trace has seen to the other rim."""

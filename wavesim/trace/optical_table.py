@@ -115,6 +115,10 @@ class OpticalTable:
             in_contact.append((number * sense, distance, number, holds_cone))
         return self._first_touched(ray, in_contact)
 
+    def first_face(self, name: str) -> int:
+        """The number of a part's first face."""
+        return next(number for number, (placed, _) in enumerate(self._faces) if placed.name == name)
+
     def _planes_ahead(self, ray: Ray) -> Iterable[tuple[float, int, float]]:
         """The distance, number and cosine of each face that the ray crosses, nearest first."""
         if PRESORTED_FACES.on and len(self._planes) > MANY_FACES:

@@ -8,6 +8,7 @@ falls on the obstacle (Hecht, Optics, chapter 10). Light that a stop sends far o
 see `forks` and `faint_light`.
 """
 
+import contextlib
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -17,9 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.errors import LimitError, about
+from wavesim.errors import LimitError, WavesimError, about
 from wavesim.optics.apertures import is_plain_shape
-from wavesim.optics.beam import clear_sigmas
+from wavesim.optics.beam import Beam, clear_sigmas
+from wavesim.optics.blemishes import is_blemish
 from wavesim.optics.geometry import Vector, dot
 from wavesim.optics.orders import Order, orders_taken
 from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray, TooSteep
@@ -29,14 +31,18 @@ from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE
+from wavesim.shortcuts import Shortcut
 from wavesim.trace.cavities import BUSY, Cavities, Limits
 from wavesim.trace.contact import check_contacts
+from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart
 from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
 from wavesim.trace.unused_orders import HeldWarnings, is_order, slants_as_an_order
 from wavesim.trace.waiting_rays import WaitingRays
+
+SPECKS_AS_A_SCREEN = Shortcut("specks_as_a_screen", "each speck of a `Dust` part has a path of its own")
 
 MAX_MEETINGS = 20_000
 """Of a path with a part, in all. So many take a few seconds."""
@@ -52,6 +58,8 @@ NOTHING = 1e-9
 """An amplitude, relative to the source's, that only rounding leaves."""
 FAINT_IN_A_LOOP = 100
 """A path in a loop is dropped below `accuracy` over this, as its later round trips can add up to 100 times its own."""
+THIN_BEAM = 0.01
+"""In standard deviations: the bulk of a beam that stands for its chief ray alone."""
 SAME_PLACE = 1e-6
 """In metres. Rays that leave a part this close together are one beam."""
 
@@ -157,7 +165,23 @@ def trace(
     """
     if only is None:
         check_contacts(table, log)
-    return _Tracer(table, accuracy, log, prepare_after, dark, only).run()
+    in_full = _InFull()
+    while True:
+        own_log = Log()
+        tracer = _Tracer(table, accuracy, own_log, prepare_after, dark, only, in_full)
+        traced = tracer.run()
+        if (needed := tracer.what_needs_following()) == in_full:
+            for warning in own_log.warnings:
+                log.warn(warning)
+            return traced
+        in_full = needed
+
+
+class _InFull(NamedTuple):
+    """Which kinds of faint light get paths of their own. See `trace.dirt`."""
+
+    dust: bool = False
+    wings: bool = False
 
 
 class _Tracer:
@@ -169,8 +193,13 @@ class _Tracer:
         prepare_after: str | None,
         dark: bool,
         only: Emitted | None = None,
+        in_full: _InFull | None = None,
     ) -> None:
         self.only = only
+        self.in_full = _InFull(dust=False, wings=True) if in_full is None else in_full
+        self.follows_dust = self.in_full.dust or not SPECKS_AS_A_SCREEN.on
+        self.grazed: list[Hit] = []
+        """The parts that only a beam's far wing has touched, and that it has passed as if it had not."""
         self.table = table
         self.accuracy = accuracy
         self.log = log
@@ -205,6 +234,22 @@ class _Tracer:
         for warning in grazed_mirrors(self.table, self.out.segments, EDGE_ALLOWANCE * self.accuracy):
             self.log.warn(warning)
         return self.out
+
+    def what_needs_following(self) -> _InFull:
+        """After a run: what it has followed in full, and what else it should have."""
+        recorded = {name: rays_at.recorded for name, rays_at in self.out.rays_at.items() if rays_at.recorded}
+        dust = not self.follows_dust and dust_light_strays(self.table, self.out.segments, recorded, self.reaches)
+        wings = grazing_matters(self.table, self.grazed, recorded, self.accuracy)
+        return _InFull(dust=self.in_full.dust or dust, wings=self.in_full.wings or wings)
+
+    def reaches(self, ray: Ray, name: str) -> bool:
+        """Whether a chief ray that stands on a part would come to a detector, if it went on."""
+        ray = ray._replace(beam=Beam(start=ray.beam.gaussian, gaussian=ray.beam.gaussian, sigmas=THIN_BEAM))
+        tracer = _FaintTracer(self.table, self.accuracy, lambda ray: ray.ghost == 1)
+        tracer.queue.append((ray, self.table.first_face(name)))
+        with contextlib.suppress(WavesimError):  # it may stray where no beam should go
+            tracer.follow_queue()
+        return any(rays_at.recorded for rays_at in tracer.out.rays_at.values())
 
     def warn(self, hit: Hit, what: str) -> None:
         """Of what happens to a beam at a part."""
@@ -282,7 +327,8 @@ class _Tracer:
         for emitted in [self.only] if self.only else sources:
             for ray in emitted.rays(self.table.placed[emitted.source], clear_sigmas(self.accuracy)):
                 if ray.beam.start.amplitude:
-                    self.send(ray._replace(emission=ray.emission._replace(s_axes=s_axes)), None)
+                    emission = ray.emission._replace(s_axes=s_axes, follows_dust=self.follows_dust)
+                    self.send(ray._replace(emission=emission), None)
 
     def meet(self, hit: Hit) -> list[Ray]:
         """The rays that leave a part, or pass beside it."""
@@ -290,7 +336,7 @@ class _Tracer:
         rays_at = self.out.rays_at[name]
         rays_at.arriving.append(hit.ray)
         if isinstance(part, Detector) and _is_recorded(hit, part) and not self.is_aside(hit, part):
-            rays_at.recorded.append(hit.ray)
+            rays_at.recorded.append(part.recorded(hit.ray, pose))
         inside, beside = self.split_at_outline(hit)
         if inside is None:
             rays_at.unclipped += beside
@@ -317,7 +363,7 @@ class _Tracer:
 
     def paths_behind_stop(self, hit: Hit, ray: Ray) -> list[Ray]:
         """A ray that leaves a part; or its orders, if a pattern there sends its light far off the beam."""
-        if len(ray.beam.stops) <= len(hit.ray.beam.stops) or hit.placed.name == self.prepare_after:
+        if all(map(is_blemish, ray.beam.stops[len(hit.ray.beam.stops) :])) or hit.placed.name == self.prepare_after:
             return [ray]
         scattered = Scattered(hit, ray, self.accuracy)
         is_prepared = self.prepare_after is None or self.prepare_after in ray.route
@@ -335,8 +381,11 @@ class _Tracer:
         return [path for order in orders if (path := scattered.by(order))]
 
     def passes_by(self, hit: Hit) -> bool:
-        """Whether a part is left to `FaintLight`, though this beam's wings may touch it."""
+        """Whether a part is left to `FaintLight`, or left out, though this beam's wings may touch it."""
         ray = hit.ray
+        if not self.in_full.wings and grazes(hit, self.accuracy):
+            self.grazed.append(hit)
+            return True
         if ray.beam.diffracted is None:
             return False
         if not orders_taken(ray):
@@ -478,7 +527,8 @@ class _FaintTracer(_Tracer):
         self.keeps = keeps
 
     def paths_behind_stop(self, hit: Hit, ray: Ray) -> list[Ray]:
-        if len(ray.beam.stops) > len(hit.ray.beam.stops) and not Scattered(hit, ray, self.accuracy).passes_bulk:
+        is_cut = not all(map(is_blemish, ray.beam.stops[len(hit.ray.beam.stops) :]))
+        if is_cut and not Scattered(hit, ray, self.accuracy).passes_bulk:
             return []
         paths = super().paths_behind_stop(hit, ray)
         self.faint.sources.clear()

@@ -9,6 +9,7 @@ from wavesim.errors import about
 from wavesim.optics.ray import Ray
 from wavesim.runtime.log import Log
 from wavesim.shortcuts import Shortcut
+from wavesim.trace.dirt import has_dust
 from wavesim.trace.optical_table import Hit, OpticalTable
 from wavesim.trace.tracer import Emitted, Trace, _Tracer
 
@@ -54,6 +55,8 @@ class TraceUpTo(_Tracer):
         """Whether another table differs only in that part, whose faces have not moved, and no stop has scattered."""
         ours, theirs = self.table.placed, table.placed
         if self.faint.sources or self.queue.left_over() or list(ours) != list(theirs):
+            return False
+        if has_dust(table):  # only a whole trace checks where its light goes
             return False
         before, after = ours[self.name], theirs[self.name]
         return before.part.faces(before.pose) == after.part.faces(after.pose) and all(

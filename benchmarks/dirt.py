@@ -1,0 +1,122 @@
+"""The scene qsi_sagnac with dirt on it: a noiseless 1280 × 1024 frame, traced afresh each time.
+
+Times are CPU time on one thread, in single precision. Errors are against `dirty_script` in double precision, on a grid
+that has converged. Each peer runs that script on the quickest of some grids that is as accurate as wavesim is.
+"""
+
+import math
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import wavesim as ws
+from benchmarks.dirty_script import DUST_AT, IRIS_AT, PITCH, Dirt, Script, lightpipes_hop, numpy_hop, prysm_hop
+from benchmarks.harness import afresh, error, peak_memory, show, verdict
+from wavesim.devices import threads
+
+ALL = "figure, ghosts, iris and dust"
+MOST_TIMES_THE_IDEAL = {
+    "figure on three mirrors": 8,
+    "ghosts of the window": 10,
+    "an iris": 15,
+    "a waist of 2.4 mm": 15,
+    "20 specks": 25,
+    ALL: 60,
+}
+GRIDS = [(640, 4), (768, 4), (1024, 3), (1280, 3), (1536, 2), (2048, 2), (3072, 2)]
+"""That a peer may use, from the quickest on: the samples across, and the pitch in pixels."""
+
+
+def benches() -> dict[str, ws.Bench]:
+    """By what is wrong with each."""
+    ideal = ws.Bench(ws.load("qsi_sagnac").set({"camera.sensor": None}).parts)
+    figures = {f"m{number}.figure": {"flatness": "lambda/10", "seed": number} for number in (1, 2, 3)}
+    ghosts = {"window.reflectance": 0.04}
+    iris = {"iris": ws.Iris(at=[0, 0, IRIS_AT], radius="1.5 mm")}
+    few, many = ({"dust": ws.Dust(at=[0, 0, DUST_AT], count=count)} for count in (20, 200))
+    return {
+        "ideal": ideal,
+        "figure on three mirrors": ideal.set(figures),
+        "ghosts of the window": ideal.set(ghosts),
+        "an iris": ws.Bench({**ideal.parts, **iris}),
+        "a waist of 2.4 mm": ideal.set({"laser.waist": "2.4 mm"}),
+        "20 specks": ws.Bench({**ideal.parts, **few}),
+        "200 specks": ws.Bench({**ideal.parts, **many}),
+        ALL: ws.Bench({**ideal.parts, **iris, **few}).set(figures | ghosts),
+    }
+
+
+def dirt_of(bench: ws.Bench) -> Dirt:
+    """What a script is told."""
+    parts: Mapping[str, Any] = bench.parts
+    return Dirt(
+        waist=parts["laser"].waist[0],
+        iris=parts["iris"].radius if "iris" in parts else None,
+        specks=np.reshape(parts["dust"].centres if "dust" in parts else [], (-1, 2)),
+        reflectance=parts["window"].reflectance,
+        figures={name: parts[name].figure_error for name in ("m1", "m2", "m3")} if parts["m1"].figure else None,
+    )
+
+
+def cpu_seconds(entries: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """The median for each entry. They take turns, so that a busy spell slows all alike."""
+    times: dict[str, list[float]] = {name: [] for name in entries}
+    for _ in range(rounds):
+        for name, work in entries.items():
+            spent: list[float] = []
+            while sum(spent) < 0.1:
+                start = time.process_time()
+                work()
+                spent.append(time.process_time() - start)
+            times[name].append(statistics.median(spent))
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def phase_between_the_arms(reference: Script, ideal: np.ndarray) -> float:
+    """The one number that is taken from wavesim's frames, and that from the ideal one."""
+    quarters = reference.frames(Dirt(), [0, math.pi / 2, math.pi])
+    mean = (quarters[0] + quarters[2]) / 2
+    columns = np.column_stack([(quarter - mean).ravel() for quarter in quarters[1::-1]])
+    return math.atan2(*np.linalg.lstsq(columns, (ideal - mean).ravel())[0])
+
+
+def run() -> bool:
+    with warnings.catch_warnings(action="ignore", category=ws.WavesimWarning), mock.patch.object(threads, "THREADS", 1):
+        return _run()
+
+
+def _run() -> bool:
+    dirty = benches()
+    work = {name: afresh(bench) for name, bench in dirty.items()}
+    reference = Script(numpy_hop, 1024, 3 * PITCH, band=25e3)
+    phase = [phase_between_the_arms(reference, work["ideal"]())]
+    exact = {name: reference.frames(dirt_of(bench), phase)[0] for name, bench in dirty.items()}
+    errors = {name: error(work[name](), exact[name]) for name in dirty}
+    times = cpu_seconds(work, rounds=7)
+    show("The Sagnac bench with dirt", times, errors)
+    met = [
+        verdict(f"{name}, over the ideal frame", times[name] / times["ideal"], most, at_most=True)
+        for name, most in MOST_TIMES_THE_IDEAL.items()
+    ]
+    met.append(verdict("ten times the specks", times["200 specks"] / times["20 specks"], 10, at_most=True))
+    memory = peak_memory(f"from benchmarks.dirt import benches; benches()[{ALL!r}].run()")
+    met.append(verdict("peak memory of the whole process, with all of it", memory / 1e6, 1000, " MB", at_most=True))
+
+    dirt, race, race_errors = dirt_of(dirty[ALL]), {"wavesim": work[ALL]}, {"wavesim": errors[ALL]}
+    for size, pixels in GRIDS:  # the two libraries give the same frames, so the quicker one chooses the grid
+        if error(Script(prysm_hop, size, pixels * PITCH).frames(dirt, phase)[0], exact[ALL]) <= errors[ALL]:
+            break
+    for name, hop in (("LightPipes", lightpipes_hop), ("prysm", prysm_hop)):
+        script = Script(hop, size, pixels * PITCH)
+        race[name] = lambda script=script: script.frames(dirt, phase)[0]  # type: ignore[misc]
+        race_errors[name] = error(race[name](), exact[ALL])
+    times = cpu_seconds(race, rounds=3)
+    show(f"With all of it, against scripts on {size}² samples at {pixels * PITCH * 1e6:.1f} µm", times, race_errors)
+    met.append(verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 30))
+    met.append(verdict("against prysm", times["prysm"] / times["wavesim"], 10))
+    return all(met)

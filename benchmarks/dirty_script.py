@@ -1,0 +1,168 @@
+"""The dirty Sagnac bench as a script for a library that propagates arrays. Only the dirt's description is wavesim's.
+
+The loop is unfolded by hand into the coordinates of the camera. The script shares all that it can: the way to the
+splitter serves both arms, and the window's echoes are summed in one Fourier filter. Its grid may be coarser than the
+pixels, and the frame is then interpolated. It leaves out the rims of the parts.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.special
+
+from validation.closed_forms import gaussian_line
+
+WAVELENGTH, POWER, PIXELS, PITCH = 632.8e-9, 100e-9, (1280, 1024), 5.2e-6
+YAW, GLASS, CUBE, WINDOW, TILT = 0.6e-3, 1.515089, 25.4e-3, 3e-3, math.radians(31.018)
+IRIS_AT, DUST_AT, OFF_CENTRE = 0.020, 0.055, 6e-3
+K = math.tau / WAVELENGTH
+SAVED = 1 - 1 / GLASS
+"""A length of glass diffracts as this much less air."""
+INSIDE = math.asin(math.sin(TILT) / GLASS)
+CROSSING = WINDOW / GLASS * (math.cos(TILT) ** 2 / math.cos(INSIDE) ** 3 + 1 / math.cos(INSIDE)) / 2
+"""The air that one crossing of the window diffracts as: the mean of its two planes."""
+ECHOES = 3
+
+Hop = Callable[[np.ndarray, float, float], np.ndarray]
+"""From a field, its pitch and a distance, to the field there."""
+
+
+class Dirt(NamedTuple):
+    """What is wrong with the bench. Lengths are in m."""
+
+    waist: float = 1e-3
+    iris: float | None = None
+    specks: np.ndarray = np.zeros((0, 2))
+    speck_radius: float = 25e-6
+    reflectance: float = 0.0
+    figures: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None
+    """The height of each mirror, from a row of x′ and a column of y′."""
+
+
+def numpy_hop(field: np.ndarray, pitch: float, distance: float) -> np.ndarray:
+    line = np.exp(-1j * math.pi * WAVELENGTH * distance * np.fft.fftfreq(len(field), pitch) ** 2)
+    return scipy.fft.ifft2(scipy.fft.fft2(field) * np.outer(line, line))
+
+
+def lightpipes_hop(field: np.ndarray, pitch: float, distance: float) -> np.ndarray:
+    import LightPipes
+
+    wrapped = LightPipes.Begin(len(field) * pitch, WAVELENGTH, len(field), dtype=np.complex64)
+    wrapped.field = field
+    return LightPipes.Forvard(wrapped, distance).field * np.complex64(np.exp(-1j * K * distance))
+
+
+def prysm_hop(field: np.ndarray, pitch: float, distance: float) -> np.ndarray:
+    from prysm import propagation
+    from prysm.conf import config
+
+    before, config.precision = config.precision, 32
+    try:
+        return propagation.angular_spectrum(field, WAVELENGTH * 1e6, pitch * 1e3, distance * 1e3, Q=1)
+    finally:
+        config.precision = 32 if before == np.float32 else 64
+
+
+class Script:
+    """One library on one square grid.
+
+    Args:
+        hop: The library's free space.
+        size: The samples across the grid.
+        pitch: In m.
+        band: With this spatial frequency, in cycles/m, edges are drawn from their exact spectra up to it, in double
+            precision. Default: none, for the share of each cell that is open, in single precision.
+    """
+
+    def __init__(self, hop: Hop, size: int, pitch: float, band: float | None = None) -> None:
+        self.hop, self.pitch, self.band = hop, pitch, band
+        self.x = (np.arange(size) - (size - 1) / 2) * pitch
+        self.f = np.fft.fftfreq(size, pitch)
+        self.real, self.complex = (np.float64, np.complex128) if band else (np.float32, np.complex64)
+
+    def frames(self, dirt: Dirt, phase_zeros: list[float]) -> list[np.ndarray]:
+        """For each of some phases between the two arms, which a script does not model."""
+        through, around = self._arms(dirt)
+        h, v = _retarder(math.radians(60), math.pi / 2) @ _retarder(math.radians(15), math.pi) @ [0, 1]
+        unmixed = abs(h) ** 2 * np.abs(around) ** 2
+        sums = (complex(h) * through + complex(v * np.exp(1j * phase)) * around for phase in phase_zeros)
+        return [self._on_pixels((np.abs(total) ** 2 + unmixed).astype(self.real) * (POWER / 4)) for total in sums]
+
+    def _arms(self, dirt: Dirt) -> tuple[np.ndarray, np.ndarray]:
+        screens = [(IRIS_AT, self._discs(np.zeros((1, 2)), dirt.iris))] if dirt.iris else []
+        if len(dirt.specks):  # an odd number of mirrors turns x over
+            screens.append((DUST_AT, 1 - self._discs(dirt.specks * (-1, 1), dirt.speck_radius)))
+        ends = [*(z for z, _ in screens), 0.150 - 6.7e-3 * SAVED]
+        line = gaussian_line(self.x, dirt.waist, WAVELENGTH, ends[0]).astype(self.complex)
+        field = np.outer(line, line)
+        for (z, screen), end in zip(screens, ends[1:], strict=True):
+            field = self.hop(field * screen, self.pitch, end - z)
+
+        first, last, out = 0.100 - 18.7e-3 * SAVED, 0.100 - 6.7e-3 * SAVED, 0.072 - 18.7e-3 * SAVED
+        tilt = np.exp(2j * K * YAW * self.x).astype(self.complex)
+        through = self._loop(field, dirt, (first - 12.7e-3 * SAVED, 0.112, 0.088, last + out), ("m1", "m2", "m3"), 1)
+        window = CROSSING - WINDOW * math.cos(TILT - INSIDE) / math.cos(INSIDE)
+        around = self._behind_window(field * tilt, dirt.reflectance)
+        around = self._loop(around, dirt, (first + window, 0.112, 0.088, last), ("m3", "m2", "m1"), -1)
+        return through, self.hop(around * tilt, self.pitch, out)
+
+    def _loop(self, field: np.ndarray, dirt: Dirt, lengths: tuple[float, ...], mirrors: Any, sign: int) -> np.ndarray:
+        if dirt.figures is None:
+            return self.hop(field, self.pitch, sum(lengths))
+        for number, (length, mirror) in enumerate(zip(lengths[:-1], mirrors, strict=True)):
+            across = sign * (-1) ** number * math.sqrt(2) * (self.x + OFF_CENTRE)
+            phase = (-math.sqrt(2) * K * dirt.figures[mirror](across, self.x[:, None])).astype(self.real)
+            field = self.hop(field, self.pitch, length) * (np.cos(phase) + 1j * np.sin(phase))
+        return self.hop(field, self.pitch, lengths[-1])
+
+    def _behind_window(self, field: np.ndarray, reflectance: float) -> np.ndarray:
+        """The window and the yawed cube shift the beam. Each echo lies farther aside, and has come farther."""
+        shift = 2 * CUBE * SAVED * YAW - WINDOW * math.sin(TILT - INSIDE) / math.cos(INSIDE)
+        aside = 2 * WINDOW * math.tan(INSIDE) * math.cos(TILT)
+        farther = 2 * CROSSING - aside * math.tan(TILT)
+        echo = np.arange(ECHOES + 1 if reflectance else 1)[:, None]
+        sizes = (1 - reflectance) * (reflectance * np.exp(2j * K * GLASS * WINDOW * math.cos(INSIDE))) ** echo
+        along_y = np.exp(-1j * math.pi * WAVELENGTH * echo * farther * self.f**2)
+        along_x = sizes * along_y * np.exp(-1j * math.tau * self.f * (shift + echo * aside))
+        return scipy.fft.ifft2(scipy.fft.fft2(field) * (along_y.T.astype(self.complex) @ along_x.astype(self.complex)))
+
+    def _discs(self, centres: np.ndarray, radius: float) -> np.ndarray:
+        if self.band:
+            u = np.maximum(math.tau * radius * np.hypot(self.f, self.f[:, None]), 1e-9)
+            fade = np.cos(math.pi / 2 * np.clip(5 * np.abs(self.f) / self.band - 4, 0, 1)) ** 2
+            x, y = (fade * np.exp(-1j * math.tau * np.outer(along - self.x[0], self.f)) for along in centres.T)
+            return scipy.fft.ifft2(math.tau * (radius / self.pitch) ** 2 * scipy.special.j1(u) / u * (y.T @ x)).real
+        out = np.zeros((self.x.size, self.x.size), self.real)
+        for x, y in centres:
+            columns, rows = (
+                slice(*np.searchsorted(self.x, [at - radius - self.pitch, at + radius + self.pitch])) for at in (x, y)
+            )
+            inside = radius - np.hypot(self.x[columns] - x, self.x[rows, None] - y)
+            cover = np.clip(inside / self.pitch + 0.5, 0, 1)
+            out[rows, columns] += cover * (math.pi * (radius / self.pitch) ** 2 / cover.sum())
+        return out
+
+    def _on_pixels(self, irradiance: np.ndarray) -> np.ndarray:
+        if self.pitch == PITCH:
+            left, bottom = ((self.x.size - count) // 2 for count in PIXELS)
+            return irradiance[bottom:-bottom, left : left + PIXELS[0]]
+        along_x, along_y = self._pixel_means
+        return along_y @ irradiance @ along_x.T
+
+    @functools.cached_property
+    def _pixel_means(self) -> list[np.ndarray]:
+        """[pixel, sample] along x and y, by Fourier interpolation."""
+        from_samples = (
+            np.sinc(self.f * PITCH)[:, None] * np.exp(-1j * math.tau * np.outer(self.f, self.x)) / self.f.size
+        )
+        centres = ((np.arange(count) - (count - 1) / 2) * PITCH for count in PIXELS)
+        return [(np.exp(1j * math.tau * np.outer(at, self.f)) @ from_samples).real.astype(self.real) for at in centres]
+
+
+def _retarder(angle: float, retardance: float) -> np.ndarray:
+    turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+    return turn @ np.diag([1, np.exp(1j * retardance)]) @ turn.T

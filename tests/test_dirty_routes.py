@@ -1,0 +1,92 @@
+"""The short cuts for rims, grazed parts and faint echoes, against the general route."""
+
+import numpy as np
+import pytest
+from fresnel_steps import Light
+
+import wavesim as ws
+from validation.benches import camera, error, line
+from wavesim.shortcuts import switched_off
+
+pytestmark = pytest.mark.filterwarnings("ignore::wavesim.WavesimWarning")
+
+LASER = ws.Laser(wavelength=633e-9, waist=4e-4, power=1e-3)
+CAMERA = camera(64, 2e-5)
+
+
+def frame(bench):
+    return bench.run()["end"].irradiance.values
+
+
+def plates(count, **fields):
+    return [(0.03, ws.HalfWavePlate, fields)] * count
+
+
+@pytest.mark.parametrize(("radius", "shift"), [(5e-4, [0, 0]), (3e-4, [1e-4, -5e-5]), (9e-4, [0, 0])])
+def test_an_iris_before_many_rims(radius, shift):
+    bench = line(LASER, (0.02, ws.Iris, {"radius": radius, "shift": shift}), *plates(3), (0.06, *CAMERA))
+    quick = bench.run()
+    assert "split-step" in quick.sampling[0]
+    assert error(quick["end"].irradiance, Light(4e-4, size=640).go(0.02).iris(radius, shift).go(0.15).frame(64)) < 1e-3
+    with switched_off("split_step"):
+        assert error(quick["end"].irradiance, frame(bench)) < 1e-3
+
+
+def test_rims_that_clip_only_the_wings():
+    bench = line(LASER, *plates(4, diameter=1.8e-3), (0.1, *CAMERA))
+    expected = Light(4e-4)
+    for _ in range(4):
+        expected.go(0.03).iris(9e-4)
+    assert error(frame(bench), expected.go(0.1).frame(64)) < 2e-3
+
+
+def beside_a_disc(gap, *steps):
+    return line(LASER, (0.02, ws.Disc, {"radius": 3e-3, "shift": [3e-3 + gap, 0]}), *steps)
+
+
+def test_a_part_that_a_far_wing_touches_is_passed_unchanged():
+    bench = beside_a_disc(9e-4, (0.05, *CAMERA))
+    quick = bench.run()
+    assert len(quick.sampling) == 1 and "closed form" in quick.sampling[0]
+    with switched_off("grazed_parts"):
+        general = bench.run()
+    assert len(general.sampling) > 1
+    assert 0 < error(quick["end"].irradiance, general["end"].irradiance) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [[(0.02, ws.Lens, {"focal_length": 0.3}), (0.3, *CAMERA)], [(0.02, *camera(16, 1e-5, shift=[9e-4, 0]))]],
+    ids=["in a focus", "in the wing"],
+)
+def test_unless_the_detector_could_tell(steps):
+    bench = beside_a_disc(9e-4, *steps)
+    quick = frame(bench)
+    with switched_off("grazed_parts"):
+        assert np.array_equal(quick, frame(bench))
+
+
+@pytest.mark.parametrize("glass", [{"coating": "uncoated"}])
+def test_echoes_are_propagated_only_as_finely_as_they_count(glass):
+    window = 0.01, ws.Window, {"thickness": 2e-3, "tilt": 0.15, "figure": "λ/2", **glass}
+    dust = 0.01, ws.Dust, {"count": 3, "spread": 4e-4, "radius": 2e-5}
+    bench = line(LASER, dust, window, (0.15, *CAMERA)).set({"source.polarization": "D"})
+    quick = bench.run()
+    with switched_off("faint_echoes"):
+        general = bench.run()
+    assert quick.sampling != general.sampling
+    assert error(quick["end"].irradiance, general["end"].irradiance) < 1e-3
+
+
+def test_an_echo_that_is_alone_on_a_detector_keeps_its_rings():
+    window = 0.01, ws.Window, {"thickness": 6e-3, "tilt": 0.6, "reflectance": 0.005}
+    dust = 0.01, ws.Dust, {"count": 3, "spread": 4e-4, "radius": 2e-5}
+    bench = line(LASER, dust, window, (0.15, *camera(32, 2e-5)))
+    places = {
+        "end.shift.x": max(
+            (-3.9e-3, 3.9e-3), key=lambda x: frame(bench.set({"end.shift.x": x, "dust0.count": 0})).sum()
+        )
+    }
+    quick = frame(bench.set(places))
+    with switched_off("faint_echoes"):
+        assert np.array_equal(quick, frame(bench.set(places)))

@@ -1,0 +1,418 @@
+"""A short cut for paths with dirt or many rims: one window for all their screens, and a band set by the detector.
+
+The general route samples each stop for the next one. With a figure on each mirror, that is all the light which can
+reach a mirror, though only the little that reaches the detector counts. Here the light is of two kinds:
+
+- Smooth light is the Gaussian beam and what the figure errors make of it. `optics.figure` bounds its band.
+- Edges and specks scatter at every angle. Of that, only the band which can land in the detector's window is kept, or
+  less if the error allows (edges.py). It passes the later screens, but is not sampled finely enough to be scattered
+  by their edges a second time. So a path may have just one opening with bright edges, and that must be wide.
+
+A rim is left out if it holds all the light that goes on to the window. A path that does not fit is left to plan.py.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from wavesim.optics.apertures import Circle, Outline, Rectangle
+from wavesim.optics.beam import BULK_BANDWIDTH, Beam
+from wavesim.optics.figure import RATES, FigureScreen, band_within
+from wavesim.optics.geometry import inverse
+from wavesim.optics.grid import PASSBAND, Box
+from wavesim.optics.history import history_of
+from wavesim.optics.ideal_lenses import with_lenses_made_for_it
+from wavesim.optics.specks import Specks
+from wavesim.optics.steps import Stop, ThinLens
+from wavesim.parts.aberrations import PhaseScreen
+from wavesim.propagate.departure import Comparison, Emitter
+from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_for_error, cutoff_out_of_focus, scattered_fraction
+from wavesim.propagate.planes import ParaxialPath, Target
+from wavesim.propagate.profiles import GaussianProfile, Support
+from wavesim.propagate.screens import Row, Screen, row_of
+from wavesim.runtime.settings import EDGE_ALLOWANCE, Settings
+from wavesim.shortcuts import Shortcut
+
+SPLIT_STEP = Shortcut("split_step", "each stop of a dirty path, and each rim, is sampled on a grid of its own")
+
+SMOOTH_MARGIN = 10
+"""Smooth light ends, in space and in spatial frequency, where its amplitude is `accuracy` over this."""
+TIGHT, LOOSE = 0.3, 4.0
+"""Times `accuracy`: the error for which one screen's band may be cut. The second is for a dirty path whose grid would
+otherwise be large. Several such errors then stay within the 10 that are allowed behind edges."""
+FAINT_EDGE_ERROR = 1.0
+"""The same for an opening that cuts only a beam's wings. Little of what it scatters crosses the bright middle."""
+BRIGHT_EDGE = 0.05
+"""The amplitude on an opening's edge, over the beam's peak, from which light that it scatters twice may count."""
+LEAST_FRESNEL_NUMBER, LEAST_PASSED = 0.5, 0.2
+"""Of the bright opening, toward every other plane; and the share of the power that it passes, if dust comes first."""
+LEAST_SEEN = 1e-3
+"""Of the power. A window that takes less lies in the wings, which need finer care than the beam's peak would ask."""
+FLAT_ZONES, FADING_ZONES = 1.0, 2.0
+"""In radii of the first Fresnel zone: how far past the steepest ray the band is kept whole, and then fades out."""
+CLEAR_ZONES = 3
+"""In those radii: by how much light must clear a rim that is left out."""
+DEPARTURE_SHARE = 0.6
+"""Of the error allowed: the estimated departure from real rays, beyond which the path is left to plan.py."""
+STEEP_PHASE = 0.05
+"""In rad, at the end of the band. From this on, a hop with no lens takes the exact kernel of free space."""
+MANY_STOPS = 4
+"""A path with no dirt takes this route only with so many stops and rims. With fewer, the general one is as quick."""
+SAMPLES_PER_PIXEL = 12
+"""The largest grid, if it is not a cheap one. A larger one is for a small detector, which plan.py crops to."""
+ARRAYS_ALIVE = 4
+"""Of the largest grid: the field, its spectrum, a screen, and the part that the detector takes."""
+SKEW = 1e-4
+"""A rectangle whose sides are within this angle of the grid's is drawn as if they were along them."""
+
+
+class Stage(NamedTuple):
+    """A screen as it is applied. Pairs are (x, y)."""
+
+    screen: Screen
+    size: tuple[int, int]
+    """The samples across the window."""
+    fade: tuple[np.ndarray, np.ndarray] | None
+    """The spatial frequencies between which the light that leaves it is faded out, if it has edges."""
+
+
+class SplitPlan(NamedTuple):
+    """All that `split_step` needs."""
+
+    beam: Beam
+    row: Row
+    stages: list[Stage]
+    domain: Box
+    """The window of every grid. Light that leaves it comes back on the other side, but not as far as the detector."""
+    size: tuple[int, int]
+    """The samples across it, on the detector."""
+    output: Support
+    exact_hops: list[int]
+    """The stages from which the kernel is not paraxial."""
+    seen: float
+    """About what share of the uncut beam's power falls in the detector's window."""
+    name: str
+    """Of the detector."""
+
+
+class _Scatterer(NamedTuple):
+    """A screen with lit edges. Pairs are (x, y), in the coordinates ξ."""
+
+    screen: Screen
+    source: Box
+    edge_density: np.ndarray
+    flat: np.ndarray
+    """Its light is kept whole up to this spatial frequency."""
+    top: np.ndarray
+    """None is kept beyond this."""
+    own: np.ndarray
+    """The part of its band that can beat with itself on the detector."""
+
+
+def uncut(beam: Beam) -> Beam:
+    """The beam, had it met no stop."""
+    history = history_of(step for step in beam.steps if not isinstance(step, Stop))
+    return beam._replace(history=history, diffracted=None, stops=())
+
+
+def plan_split_step(beam: Beam, target: Target, settings: Settings, share: float = 1.0) -> SplitPlan | None:
+    """None if the path does not suit this route.
+
+    Args:
+        beam: On the detector's plane.
+        target: Where its profile is wanted.
+        settings: They say what error is allowed.
+        share: Its amplitude over that of the brightest path there. A faint one is planned less finely. Default: 1.
+    """
+    if not (SPLIT_STEP.on and beam.stops) or target.real_rays or settings.engine != "auto":
+        return None
+    kinds = [type(step.aperture) for step in beam.steps if isinstance(step, Stop)]
+    is_dirty = any(kind in (Specks, FigureScreen, PhaseScreen) for kind in kinds)
+    if not all(kind in (Specks, FigureScreen, PhaseScreen, Circle, Rectangle) for kind in kinds):
+        return None
+    if not is_dirty and (len(kinds) < MANY_STOPS or ThinLens in map(type, beam.steps)):
+        return None
+    if (row := row_of(beam)) is None:
+        return None
+
+    planner = _Planner(beam, row, target, settings.accuracy / min(2 * share, 1), is_faint=share < 0.5)
+    if not planner.suits():
+        return None
+    plan, most = planner.plan(TIGHT), float(settings.cheap_samples**2)
+    if is_dirty and (plan is None or math.prod(plan.size) > most):
+        plan = planner.plan(LOOSE)
+        most = max(most, SAMPLES_PER_PIXEL * float(np.prod(2 * target.box.half / target.pitch)))
+    most = min(most, settings.memory_limit / (ARRAYS_ALIVE * settings.backend.complex_bytes))
+    if plan is None or math.prod(plan.size) > most:
+        return None
+    return plan if planner.is_paraxial(plan, settings, is_dirty) else None
+
+
+class _Planner:
+    """One path's needs. Boxes, bands and edge densities are in the coordinates ξ of `screens`."""
+
+    def __init__(self, beam: Beam, row: Row, target: Target, accuracy: float, is_faint: bool) -> None:
+        self.beam, self.row, self.target, self.is_faint = beam, row, target, is_faint
+        self.accuracy = min(accuracy, 0.3)
+        faintest = self.accuracy / SMOOTH_MARGIN
+        cumulants = RATES**2 * row.decay.diagonal() / (8 * math.pi**2)
+        for screen in row.screens:
+            if isinstance(aperture := screen.stop.aperture, FigureScreen):
+                cumulants = cumulants + aperture.phase.seen_through(screen.matrix, screen.stop.offset).cumulants()
+            elif isinstance(aperture, PhaseScreen):
+                cumulants = cumulants + RATES * (aperture.bandwidth @ np.abs(screen.matrix))
+        self.smooth = band_within(cumulants, faintest)
+        self.bulk = band_within(cumulants, math.sqrt(faintest))
+
+        self.lit: list[Box] = []
+        """Where the smooth light is as it leaves each screen, and last on the detector."""
+        self.edges: dict[int, tuple[Box, np.ndarray]] = {}
+        """Where the lit edges of a screen lie, and their density."""
+        self.bright: list[int] = []
+        """The openings with bright edges."""
+        light = Box.around(np.zeros(2), np.sqrt(-math.log(faintest) * inverse(row.decay).diagonal()))
+        since = row.screens[0].distance
+        for index, screen in enumerate(row.screens):
+            here = _widened(light, row.walk(since - screen.distance, self.smooth))
+            if isinstance(aperture := screen.stop.aperture, Outline) and self._cuts(index, aperture, here, faintest):
+                here = light = self.edges[index][0]
+                since = screen.distance
+            self.lit.append(here)
+        self.lit.append(_widened(light, row.walk(since, self.smooth)))
+        self.passed = math.prod(self._share_in(self.lit[i], row.screens[i].distance) for i in self.bright)
+        self.seen = self._share_in(self.lit[-1] & target.box, np.zeros((2, 2)))
+        self.scatterers: list[_Scatterer] = []
+
+    def _cuts(self, index: int, opening: Outline, light: Box, faintest: float) -> bool:
+        """Whether an opening cuts the smooth light. If so, its edges are noted."""
+        screen = self.row.screens[index]
+        if _holds(opening, screen.on_aperture(light)):
+            return False
+        spot = self._spot(screen)
+        clearance = opening.clearance(screen.stop.offset, spot)
+        amplitude = math.exp(-(max(clearance, 0) ** 2) / 4)
+        if amplitude < faintest:
+            return False
+        if amplitude > BRIGHT_EDGE:
+            self.bright.append(index)
+        density = opening.edge_density(screen.stop.offset, spot) @ np.abs(screen.matrix)
+        self.edges[index] = light & screen.in_common(opening.box), density
+        return True
+
+    def _spot(self, screen: Screen) -> np.ndarray:
+        """The covariance of the smooth light on a screen's aperture, had no opening cut it."""
+        moved = self.row.walk(self.row.screens[0].distance - screen.distance, self.bulk) / self.beam.sigmas
+        return screen.light.moments()[:2, :2] + (screen.matrix * moved**2) @ screen.matrix.T
+
+    def _share_in(self, box: Box, distance: np.ndarray) -> float:
+        """That of the uncut beam's power, on the plane at this distance."""
+        if box.empty:
+            return 0.0
+        widths = np.sqrt(inverse(self.row.gaussian_at(distance)[1].real).diagonal() / 2).tolist()
+        spans = (box.span(axis) for axis in range(2))
+        return math.prod(
+            (math.erf(high / w) - math.erf(low / w)) / 2 for (low, high), w in zip(spans, widths, strict=True)
+        )
+
+    def suits(self) -> bool:
+        """Whether the light stays so like the Gaussian beam that it can be planned from that."""
+        screens = self.row.screens
+        if len(self.bright) > 1 or any(box.empty for box in self.lit) or not self.passed:
+            return False
+        if self.seen < LEAST_SEEN * self.passed and not self.is_faint:
+            return False
+        for index in self.bright:
+            farthest = max(
+                np.abs(screens[index].distance - other).max() for other in (0, *(s.distance for s in screens))
+            )
+            if self.lit[index].half.min() ** 2 < LEAST_FRESNEL_NUMBER * self.row.wavelength * farthest:
+                return False
+            if self.passed < LEAST_PASSED and any(isinstance(one.stop.aperture, Specks) for one in screens[:index]):
+                return False
+        return True
+
+    def plan(self, error: float) -> SplitPlan | None:
+        """With each screen's band cut where that makes this error, in units of `accuracy`."""
+        row, window = self.row, self.target.box
+        self.scatterers = []
+        kept: list[tuple[Screen, np.ndarray, _Scatterer | None]] = []
+        needed, sampled = [], self.smooth * PASSBAND / 0.5
+        for index, screen in enumerate(row.screens):
+            useful = [self._on_the_way(one, screen) for one in self.scatterers]
+            useful = [box for box in useful if not box.empty]
+            aperture, scatterer = screen.stop.aperture, None
+            if index in self.edges:
+                scatterer = self._scatterer(
+                    screen, *self.edges[index], error if index in self.bright else FAINT_EDGE_ERROR
+                )
+            elif isinstance(aperture, Specks):
+                scatterer = self._specks(screen, aperture, Box.holding([self.lit[index], *useful]), error)
+                if scatterer is None:
+                    continue
+            elif isinstance(aperture, Outline) and all(_holds(aperture, screen.on_aperture(box)) for box in useful):
+                continue
+            if isinstance(aperture, Rectangle) and abs(screen.matrix - np.diag(screen.matrix.diagonal())).max() > SKEW:
+                return None
+            if scatterer:
+                self.scatterers.append(scatterer)
+                sampled = np.maximum(scatterer.flat + self.bulk, scatterer.top * PASSBAND / 0.5)
+            kept.append((screen, sampled, scatterer))
+            needed += [self.lit[index], *useful]
+
+        arriving = [self.lit[-1], *(self._spread(one, np.zeros((2, 2))) for one in self.scatterers)]
+        light = Box.holding(arriving)
+        if (shown := window & light).empty:
+            return None
+        domain = Box.holding([shown, *needed])
+        no_return = np.maximum(light.high - shown.low, shown.high - light.low)
+        domain = Box.around(domain.centre, np.maximum(domain.half, no_return / 2))
+
+        band = np.max([self.smooth, *(one.flat for one in self.scatterers)], axis=0)
+        bulk = self.bulk + np.max([np.zeros(2), *(one.own for one in self.scatterers)], axis=0)
+        finest = np.maximum(band + bulk, sampled)
+        if not np.prod(2 * domain.half * finest / PASSBAND) < 1e9:
+            return None
+        stages = [Stage(screen, _size(domain, held), one and (one.flat, one.top)) for screen, held, one in kept]
+        output = Support(shown, band, bulk, row.curvature, np.zeros(2), np.zeros(2))
+        exact = [index for index in range(len(kept)) if self._is_steep(stages, index, kept[index][1])]
+        return SplitPlan(
+            self.beam, row, stages, domain, _size(domain, finest), output, exact, self.seen, self.target.name
+        )
+
+    def _specks(self, screen: Screen, specks: Specks, light: Box, error: float) -> _Scatterer | None:
+        """None if no light falls on them."""
+        reach = specks.radii[:, None] * np.abs(inverse(screen.matrix)).sum(axis=1)
+        centres = (specks.centres - screen.stop.offset) @ inverse(screen.matrix).T
+        lit = ((centres + reach > light.low) & (centres - reach < light.high)).all(axis=1)
+        if not lit.any():
+            return None
+        source = light & Box.between((centres - reach)[lit].min(axis=0), (centres + reach)[lit].max(axis=0))
+        stretch = np.abs(screen.matrix).sum(axis=0)
+        density = specks.edge_density(screen.stop.offset, self._spot(screen)) * stretch / self.passed
+        shows_rings = not (self.is_faint or self.target.sums_power)
+        return self._scatterer(screen, source, density, error, least=shows_rings * specks.bandwidth * stretch)
+
+    def _scatterer(
+        self, screen: Screen, source: Box, density: np.ndarray, error: float, least: np.ndarray | float = 0.0
+    ) -> _Scatterer:
+        """Its band is at least `least`, where that can reach the window, and at least that of earlier screens."""
+        row, target, allowed = self.row, self.target, min(error * self.accuracy, 1.0)
+        # The less of the light a window takes, the more of its frame one edge can make up.
+        weighed = density / (1.0 if self.is_faint else min(self.seen / self.passed, 1.0))
+        if target.sums_power:
+            present = scattered_fraction(weighed, np.ones(2)) / min(allowed, self.accuracy)
+        else:
+            present = cutoff_out_of_focus(weighed, allowed, target.pitch)
+            is_sharp = row.walk(screen.distance, present) < BLURRED_PIXELS * target.pitch
+            present = np.where(is_sharp, cutoff_for_error(weighed, allowed, target.pitch), present)
+        flat = self.smooth + np.maximum(present, least)
+        top, own = flat * 0.5 / PASSBAND, np.minimum(BULK_BANDWIDTH * density, flat)
+        if (per_length := _inverse_or_none(screen.distance)) is not None:
+            per_length = np.abs(per_length) / row.wavelength
+            zone, window = np.sqrt(per_length.sum(axis=1)), target.box
+            steepest = per_length @ (np.abs(window.centre - source.centre) + window.half + source.half)
+            reach = steepest + FLAT_ZONES * zone + self.bulk
+            beats = np.clip(per_length @ (2 * source.half) - steepest, 0, reach)
+            is_reach = reach < flat
+            flat, own = np.where(is_reach, reach, flat), np.where(is_reach, np.maximum(beats, own), own)
+            top = np.where(is_reach, reach + FADING_ZONES * zone, top)
+        for earlier in self.scatterers[-1:]:
+            flat, top = np.maximum(flat, earlier.flat), np.maximum(top, earlier.top)
+        return _Scatterer(
+            screen, source, density, np.maximum(flat, self.smooth), np.maximum(top, 1.1 * self.smooth), own
+        )
+
+    def _spread(self, scatterer: _Scatterer, distance: np.ndarray) -> Box:
+        """Where its light is on the plane at a distance."""
+        between = scatterer.screen.distance - distance
+        return _widened(scatterer.source, self.row.walk(between, scatterer.top) + self.row.zone(between))
+
+    def _on_the_way(self, scatterer: _Scatterer, screen: Screen) -> Box:
+        """Where that of its light which goes on to the window crosses a later screen."""
+        spread, between = self._spread(scatterer, screen.distance), scatterer.screen.distance - screen.distance
+        if (undone := _inverse_or_none(scatterer.screen.distance)) is None:
+            return spread
+        done = between @ undone
+        start, end = scatterer.source.mapped(np.eye(2) - done), self.target.box.mapped(done)
+        lever = (np.eye(2) - done) @ between
+        margin = CLEAR_ZONES * self.row.zone(lever) + self.row.walk(lever, self.bulk)
+        return spread & Box.around(start.centre + end.centre, start.half + end.half + margin)
+
+    def _is_steep(self, stages: list[Stage], index: int, band: np.ndarray) -> bool:
+        """Whether a hop has no lens, and its plane waves gain a phase kzp⁴/8 that counts."""
+        screen, wavelength = stages[index].screen, self.row.wavelength
+        following = stages[index + 1].screen if index + 1 < len(stages) else None
+        length = np.abs(screen.distance - (following.distance if following else 0)).max()
+        if math.pi / 4 * length * wavelength**3 * band.max() ** 4 < STEEP_PHASE:
+            return False
+        return ThinLens not in map(type, self.beam.steps[screen.step : following and following.step])
+
+    def is_paraxial(self, plan: SplitPlan, settings: Settings, is_dirty: bool) -> bool:
+        """Whether real rays bear the plan out: those of the beam, and those of what its screens scatter."""
+        if self.is_faint and self.accuracy >= EDGE_ALLOWANCE * settings.accuracy:
+            return True
+        has_edges = any(one.edge_density @ one.source.half > self.accuracy for one in self.scatterers)
+        allowed = self.accuracy * (DEPARTURE_SHARE * EDGE_ALLOWANCE if has_edges and is_dirty else 1)
+        whole = ParaxialPath(uncut(self.beam), self.target, settings)
+        if not self.beam.counted_radius and whole.departure.irradiance > DEPARTURE_SHARE * self.accuracy:
+            return False
+
+        sources = {one.screen.step: one for one in self.scatterers if one.edge_density @ one.source.half > allowed**2}
+        ends = [*(stage.screen.step for stage in plan.stages), len(self.beam.steps)]
+        exact = [(ends[index], ends[index + 1]) for index in plan.exact_hops]
+        comparison = Comparison(with_lenses_made_for_it(self.beam).steps, self.row.wavelength, exact)
+        receiver = self.target.receiver(len(self.beam.steps), self.bulk / self.beam.sigmas)
+        for index, stage in enumerate(plan.stages):
+            scatterer = sources.get(stage.screen.step)
+            if scatterer or (index == 0 and not self._is_surely_paraxial()):
+                (departure,), _ = comparison.between(self._emitter(stage.screen, scatterer), [receiver])
+                if departure.irradiance > allowed:
+                    return False
+        return True
+
+    def _is_surely_paraxial(self) -> bool:
+        """A quick test for the smooth light, as that of departure.py: planes are taken to be slanted by up to 60°."""
+        slope = self.row.wavelength * self.bulk.max() / self.beam.sigmas
+        radius = self.lit[-1].half.max() / self.beam.sigmas
+        phase = self.beam.start.k * radius * slope**2 * math.sqrt(3) * len(self.row.screens)
+        return ThinLens not in map(type, self.beam.steps) and phase < self.accuracy
+
+    def _emitter(self, screen: Screen, scatterer: _Scatterer | None) -> Emitter:
+        """The light that leaves a screen, in that screen's own coordinates."""
+        lit = self.lit[next(index for index, one in enumerate(self.row.screens) if one is screen)].mapped(screen.matrix)
+        per_length = np.abs(inverse(screen.matrix))
+        band = (scatterer.flat if scatterer else self.smooth) @ per_length
+        support = GaussianProfile(screen.light, self.accuracy).support._replace(box=lit, bandwidth=band)
+        half = np.minimum(np.sqrt(self._spot(screen).diagonal()), lit.half)
+        density = scatterer.edge_density @ per_length if scatterer else np.zeros(2)
+        spot = Box.around(np.zeros(2).clip(lit.low, lit.high), half)
+        return Emitter(screen.step, support.within(lit), spot, self.bulk @ per_length / self.beam.sigmas, density)
+
+
+def _widened(box: Box, margin: np.ndarray) -> Box:
+    x, y = margin.tolist()
+    return Box(box.left - x, box.bottom - y, box.right + x, box.top + y)
+
+
+def _holds(opening: Outline, box: Box) -> bool:
+    """Whether a box lies within a circle or a rectangle."""
+    x, y = max(-box.left, box.right), max(-box.bottom, box.top)
+    return (
+        math.hypot(x, y) < opening.inner
+        if isinstance(opening, Circle)
+        else x < opening.box.right and y < opening.box.top
+    )
+
+
+def _inverse_or_none(distance: np.ndarray) -> np.ndarray | None:
+    """None for an image of the detector, along either axis."""
+    (xx, xy), (yx, yy) = distance.tolist()
+    return inverse(distance) if abs(xx * yy - xy * yx) > 1e-24 + 1e-9 * (xx * xx + yy * yy) else None
+
+
+def _size(domain: Box, band: np.ndarray) -> tuple[int, int]:
+    """The samples that hold a band. They are even in number, and suit the FFT."""
+    x, y = (2 * scipy.fft.next_fast_len(math.ceil(count), real=True) for count in domain.half * band / PASSBAND)
+    return x, y
