@@ -288,3 +288,30 @@ def test_spherical_aberration_that_builds_up_is_warned_of():
     with pytest.warns(ws.WavesimWarning, match="paraxial beams") as warnings:
         ws.Bench(parts).run()
     assert 1 < figure(warnings) / (K * height**4 / (8 * length**3) * 100 / math.pi) < 10
+
+
+def three_mirrors(last, gaps):
+    """The bench, and what it transmits by Airy's sum taken twice."""
+    reflectances, places = (0.9, 0.9, last), 0.1 + np.cumsum([0, *gaps]) * RED / 2
+    mirrors = {f"m{i}": ws.BeamSplitter(at=[0, 0, places[i]], reflectance=reflectances[i]) for i in range(3)}
+    r, t = 1j * math.sqrt(last), math.sqrt(1 - last)
+    for gap in reversed(gaps):
+        back = r * np.exp(1j * math.tau * gap)
+        stored = 1 / (1 - 1j * math.sqrt(0.9) * back)
+        r, t = 1j * math.sqrt(0.9) + 0.1 * back * stored, math.sqrt(0.1) * t * stored
+    laser = ws.Laser(wavelength=RED, waist=2 * mm, power=1)
+    return ws.Bench({"laser": laser, **mirrors, "end": ws.Photodetector(at=[0, 0, 0.2])}), abs(t) ** 2
+
+
+def test_weak_feedback_into_a_cavity_is_followed_and_strong_feedback_is_refused(monkeypatch):
+    bench, expected = three_mirrors(1e-3, (30.505, 40.1))
+    assert power(bench) == pytest.approx(expected, rel=3e-4)
+    monkeypatch.setattr("wavesim.trace.tracer.MAX_MEETINGS", 2000)
+    with pytest.raises(ws.LimitError, match="too many paths"):
+        three_mirrors(0.9, (30.5, 40.5))[0].run()
+
+
+def test_a_finesse_that_takes_several_sums():
+    length = resonant(0, 0.5 / 30_000)
+    with pytest.warns(ws.WavesimWarning, match="paraxial beams"):
+        assert power(plano_concave(30_000, length)) == pytest.approx(by_modes(30_000, length), rel=2e-4)

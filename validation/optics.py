@@ -265,3 +265,21 @@ def _(run: Run) -> Curve:
     found += [_order(run, m, 128, 1035 * nm, 2 * mm, design_wavelength=1065 * nm, levels=4096) for m in (0, 1)]
     blaze = np.sinc(np.arange(2) - 1065 / 1035) ** 2
     return ratios(found, [*np.sinc([1 / 2, 1 / 4, 1 / 8]) ** 2, 0.64 * np.sinc(math.sqrt(0.8) * 3 / 4) ** 2, *blaze])
+
+
+@check("Interference", "T = Σ_m P_m/(1 + (2F/π)² sin²(kL − (m + 1)ψ)), with modes ψ/π = 0.2180 of a range apart")
+def _(run: Run) -> Curve:
+    """A plano-concave cavity of finesse 1,000 passes its transverse modes one by one"""
+    reflectance, radius = exact.reflectance_for(1000), 0.25
+    waist, _ = exact.plano_concave_mode(0.1, radius, RED)
+    ranges = np.array([0, 0.0005, 0.1, 0.2175, 0.218, 0.436, 0.654])
+    lengths = (316056.5 + 0.21795 + ranges) * RED / 2  # the first is the resonance of the lowest mode
+    found, expected = [], []
+    for length in lengths:
+        flat = ws.BeamSplitter, {"reflectance": reflectance, "normal": [0, 0, 1]}
+        concave = ws.BeamSplitter, {"reflectance": reflectance, "normal": [0, 0, -1], "curvature_radius": radius}
+        source = laser(RED, waist, shift=[waist, 0])
+        found.append(run(line(source, (1e-9, *flat), (length, *concave), (0.05, ws.Photodetector, {})))["end"].power)
+        _, gouy = exact.plano_concave_mode(length, radius, RED)
+        expected.append(exact.shifted_beam_transmission(reflectance, 2 * math.tau * length / RED + math.pi, gouy, 1))
+    return Curve(np.array(found, float), expected, ranges, "length (free spectral ranges)", "T")

@@ -7,15 +7,16 @@ leaves the loop on the way joins the queue. What comes back is already in the su
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.errors import LimitError, SceneError
-from wavesim.optics.circulating import FEWEST_TRIPS, LEAST_GAIN, SUMMED_ROUND_TRIPS, Circulating, circulating
+from wavesim.optics.circulating import FEWEST_TRIPS, LEAST_GAIN, LEFT_OUT, SUMMED_ROUND_TRIPS, Circulating, circulating
 from wavesim.optics.geometry import Plane, dot
+from wavesim.optics.history import History
 from wavesim.optics.ray import Ray
 from wavesim.optics.round_trip import afresh
 from wavesim.parts.detectors import Probe
@@ -28,8 +29,12 @@ MOST_PARTS = 60
 """Met in one round trip."""
 SAME_DIRECTION = math.cos(0.03)
 """A ray is back when it leaves a face within this of the way it first did. A folded cavity turns by more."""
-MOST_SUMS = 300
-"""In one trace. Each takes some 10 ms. Cavities that feed each other may never run out of them."""
+MOST_BEAMS = 1000
+"""Of all the sums of one trace. So many take a few seconds. Cavities that feed each other may never run out of them."""
+FAINT_GHOST, GAIN_OF_A_FAINT_GHOST = 0.5, 0.9
+"""Such a ghost is summed only at this gain. Each beam of its sum makes more ghosts, and it fades soon by itself."""
+STRONG_FEEDBACK = 0.3
+"""Of the amplitude that was summed. If more comes back into that cavity, sum after sum would not fade."""
 HOPELESS = 0.5
 """If the trace would drop a cut beam while it still has so much of its amplitude, it is not followed at all."""
 
@@ -76,6 +81,15 @@ class _Way:
     brightest: float = 0.0
     next_try: int = 0
     """The count of `rays` at which a cavity is next looked for."""
+    summed: dict[History[str], float] = field(default_factory=dict)
+    """The strength of each ray whose round trips were summed, by its `parts_met`."""
+
+    def is_fed_back(self, ray: Ray) -> bool:
+        """Whether a ray comes from one of those sums, and is not much fainter than the ray that started it."""
+        earlier = ray.parts_met.before
+        while earlier is not None and earlier not in self.summed:
+            earlier = earlier.before
+        return earlier is not None and ray.strength > STRONG_FEEDBACK * self.summed[earlier]
 
 
 class Limits(NamedTuple):
@@ -104,7 +118,7 @@ class Cavities:
         self.log = log
         self.is_uncut = is_uncut
         self.limits = limits
-        self.sums_left = MOST_SUMS
+        self.beams_left = MOST_BEAMS
         self._ways: dict[Hashable, _Way] = {}
         self._errors_told: set[float] = set()
         self._told: dict[Hashable, float] = {}
@@ -114,7 +128,7 @@ class Cavities:
         """The loop of a ray that leaves a face, and the light in it; None if the ray must be followed as it is."""
         if ray.cavity_error:
             self._warn_of_error(ray, _names([ray.last_part]))
-        if face is None or not (self.sums_left and SUMMED_ROUND_TRIPS.on and ray.strength):
+        if face is None or not (self.beams_left > 0 and SUMMED_ROUND_TRIPS.on and ray.strength):
             return None
         way = self._ways.setdefault((face, *(round(4 * component) for component in ray.frame.w)), _Way())
         way.rays += 1
@@ -122,11 +136,17 @@ class Cavities:
         if way.rays < way.next_try or ray.route.count(ray.last_part) < 2:
             return None
         if loop := self._loop(ray, face):
+            if way.is_fed_back(ray):
+                self.beams_left = 0
+                return None
             if not (loop.rims or loop.stops) and (light := circulating(ray, partial(self._lap, loop), loop.face)):
-                self.sums_left -= 1
+                self.beams_left -= len(light.rays)
+                way.summed[ray.parts_met] = ray.strength
                 self._warn_of_error(light.rays[0], loop.names)
                 self.log.note(f"the cavity of {loop.names}: its round trips summed as Gaussian beams")
-                return loop, light
+                has_light = light.rest.strength > LEFT_OUT * self.accuracy * way.brightest
+                rest = light.rest._replace(parts_met=History(ray.parts_met.before, ray.last_part))  # it is no feedback
+                return loop, light._replace(rest=rest, goes_on=light.goes_on and has_light)
             share = min(ray.ghost, ray.strength / way.brightest)
             if self._is_lost(ray, loop, share):
                 return loop, Circulating(rays=[], rest=ray, goes_on=False)
@@ -199,13 +219,14 @@ class Cavities:
     def _loop(self, ray: Ray, face: int) -> Loop | None:
         """Along the brightest branch, with the beam as if no edge cut it."""
         start, last, legs, parts, rims, stops = ray, face, [], [], [], []
+        least_gain = GAIN_OF_A_FAINT_GHOST if ray.ghost < FAINT_GHOST else LEAST_GAIN
         for _ in range(MOST_PARTS):
             hit = self.table.next_hit(afresh(ray), last)
             if hit is None or not _centre_meets(hit) or not (exits := _exits(hit)):
                 return None
             brightest = max(range(len(exits)), key=lambda index: exits[index].strength)
             ray, last = exits[brightest], hit.number
-            if ray.strength < LEAST_GAIN * start.strength:
+            if ray.strength < least_gain * start.strength:
                 return None
             legs.append(Leg(last, brightest))
             parts.append(hit.placed.name)

@@ -34,7 +34,7 @@ class TraceUpTo(_Tracer):
         super().__init__(table, accuracy, log, prepare_after=None, dark=True, only=only)
         self._of_parts: dict[Emitted, TraceUpTo] = {}
         self.name = name
-        self.cavities.sums_left = 0  # a loop may hold the part
+        self.cavities.beams_left = 0  # a loop may hold the part
         self.stopped: list[Hit] = []
         self.launch()
         self.follow_queue()
