@@ -182,6 +182,28 @@ def _state_from_path_frames() -> Task:
     return lambda: reconstruct_paths(state.frames["measurement"], calibration)
 
 
+def _multimode_sagnac() -> Task:
+    return afresh(ws.load("qsi_sagnac").set({"camera.sensor": None, "laser.m2": 5}))
+
+
+def _lamp(radius: str, **parts: ws.Part) -> Task:
+    return afresh(ws.Bench({"lamp": ws.ExtendedSource(wavelength="550 nm", radius=radius), **parts}))
+
+
+def _young() -> Task:
+    slits = ws.Slits(after="lamp", distance="0.5 m", count=2, width="40 um", separation="0.4 mm")
+    return _lamp("0.5 mm", slits=slits, camera=ws.Camera(after="slits", distance="0.5 m", pixels=500, pitch="10 um"))
+
+
+def _bars_before_a_lamp() -> Task:
+    return _lamp(
+        "1 mm",
+        bars=ws.Slits(after="lamp", distance="5 cm", count=3, width="60 um", separation="120 um", height="0.3 mm"),
+        lens=ws.Lens(after="bars", distance="20 cm", focal_length="10 cm", diameter="2 mm"),
+        camera=ws.Camera(after="lens", distance="20 cm", pixels=100, pitch="5 um"),
+    )
+
+
 TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "bounding_cone": ("a Sagnac frame", _sagnac),
     "presorted_faces": ("a table of 300 parts", lambda: scaling.parts(300)[0]),
@@ -225,6 +247,9 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
         "path tomography through real parts",
         lambda: _state("path_tomography_lab", {"camera.pixels": [386, 260], "camera.pitch": "19.2 um"}),
     ),
+    "schell_model": ("a Sagnac frame with M² = 5", _multimode_sagnac),
+    "shifted_points": ("Young's fringes from a lamp", _young),
+    "flooded_screens": ("the image of bars before a lamp", _bars_before_a_lamp),
     "path_binning": ("a state from the frames of six paths", _state_from_path_frames),
 }
 """For each short cut, a task and what makes it."""

@@ -93,3 +93,9 @@ def qsi_fringes(theta: float, phi: float, mu: float) -> tuple[float, float, floa
     signal = np.array([np.trace(e @ rho @ e.conj().T).real for e in operators])
     amplitude = signal @ turns / 2
     return float(signal.mean()), float(abs(amplitude) / signal.mean()), float(np.angle(amplitude))
+
+
+def coherence_of_a_disc(diameter: float, apart: float, wavelength: float, distance: float) -> float:
+    """Van Cittert and Zernike's 2·J₁(v)/v, between two points in the far field of an incoherent disc."""
+    v = math.pi * diameter * apart / (wavelength * distance)
+    return float(2 * scipy.special.j1(v) / v)

@@ -31,6 +31,34 @@ def _(run: Run) -> Curve:
     return Curve(np.array(found) / mm, [exact.beam_radius(0.3 * mm, RED, one) / mm for one in z], z, "z (m)", "w (mm)")
 
 
+@check("Beams", "w = w₀√(1 + (M²λz/πw₀²)²)")
+def _(run: Run) -> Curve:
+    """A beam of given M² spreads by ISO 11146's law"""
+    m2 = np.array([1.1, 3, 20])
+    expected = np.array([exact.beam_radius(0.5 * mm, one * RED, 1.0) for one in m2])
+    benches = (
+        line(laser(RED, 0.5 * mm, m2=one), (1.0, *camera(100, radius / 16)))
+        for one, radius in zip(m2, expected, strict=True)
+    )
+    found = np.array([moments(run(bench)["end"].irradiance)[1][0] for bench in benches])
+    return Curve(found / mm, expected / mm, m2, "M²", "w (mm)")
+
+
+@check("Interference", "V = 2·J₁(v)/v, with v = πDd/λz", EDGES)
+def _(run: Run) -> Curve:
+    """Young's fringes from an incoherent disc fade, and then reverse"""
+    diameters, slits = np.array([0.3, 0.6, 1.1]) * mm, {"count": 2, "width": 10 * um, "separation": 0.4 * mm}
+    half_a_fringe = 550 * nm * 0.5 / (2 * 0.4 * mm)
+    found = []
+    for diameter in diameters:
+        lamp = ws.ExtendedSource(wavelength=550 * nm, radius=diameter / 2)
+        bench = line(lamp, (0.5, ws.Slits, slits), (0.5, *camera([41, 1], half_a_fringe / 20)))
+        middle, beside = run(bench)["end"].irradiance.values[0, [20, 40]]
+        found.append((middle - beside) / (middle + beside))
+    expected = [exact.coherence_of_a_disc(one, 0.4 * mm, 550 * nm, 0.5) for one in diameters]
+    return Curve(found, expected, diameters / mm, "D (mm)", "V")
+
+
 @check("Beams", "w = λf/πw₀ = 38.20 µm; 81.3 µm by 358.4 µm for a cylinder on a sphere")
 def _(run: Run) -> Curve:
     """Lenses focus to the right size"""

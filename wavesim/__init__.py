@@ -29,7 +29,7 @@ _HOMES = {
     "errors": "DeviceError LimitError ReconstructionError SceneError WavesimError WavesimWarning",
     "files.frames": "read_frames",
     "parts": (
-        "FibreSource ParabolicMirror PointSource "
+        "ExtendedSource FibreSource ParabolicMirror PointSource "
         "Axicon Diffuser LensletArray QPlate VortexPlate "
         "BeamArray BeamBlock BeamDisplacer BeamSplitter Camera CylindricalLens Disc Dust HalfWavePlate Iris "
         "Filter Grating "

@@ -8,6 +8,7 @@ import xarray as xr
 
 from wavesim import units
 from wavesim.detect.broad_gaussians import BROAD_GAUSSIANS, Beams, broad_frame
+from wavesim.detect.colour import Reading
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.noise import MICROMETRE, Frame, exposure_for
@@ -54,7 +55,9 @@ class CameraReadout(Readout):
             return self.interfere(light.weights(self.rays), light.is_signed)
         if len(light.sources) == 1 and self.is_one_wavelength(light):
             return self.of(Emitted(next(iter(light.sources))), self.log).frame(light)
-        measurement = self.measurement(_irradiance, sensed=True)._replace(over_spectrum=self._of_broad_gaussians)
+        measurement = self.measurement(_irradiance, sensed=True)._replace(
+            over_spectrum=self._of_broad_gaussians, reading=Reading("irradiance", self.part.grid)
+        )
         return self._summed_frame(self.mixture.mean(measurement, light), light)
 
     def interfere(self, weights: np.ndarray, signed: bool = False) -> Frame:

@@ -118,7 +118,11 @@ def _fates_at(part: Part, rays: RaysAtPart, meter: PowerMeter) -> dict[str, floa
     """The watts that meet each fate at one part."""
     fates = {"escaped": meter.total(rays.escaped)}
     if isinstance(part, Source):
+        if part.overfills and rays.leaving and (sine := rays.leaving[0].beam.counted_radius):
+            fates["escaped"] += meter.total(rays.leaving) * (1 / sine**2 - 1)  # outside its cone, by Lambert's law
         return fates | {"blocked": meter.total(rays.arriving)}
+    if rays.leaving and not rays.arriving:  # a screen that stands for a lamp, whose own ledger has this as escaped
+        return {"escaped": fates["escaped"] - meter.total(rays.leaving)}
     if rays.clipped:
         fates["blocked"] = meter.total(rays.arriving) - meter.total(rays.unclipped)
     if part.loss or rays.dropped:

@@ -61,6 +61,7 @@ class Mixture:
                 self.log.warn(warning)
         for note in log.sampling if with_notes else ():
             self.log.note(note)
+        self.log.work += log.work
 
     def mean(self, measurement: Measurement, light: Light) -> Values:
         """What is measured of all the light."""

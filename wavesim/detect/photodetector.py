@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.acceptance import Accepted, gaussian_within_cone, with_surroundings
+from wavesim.detect.colour import Reading
 from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.light import Light
 from wavesim.detect.noise import PLANCK_TIMES_C, clicks
@@ -41,7 +42,7 @@ class PhotodetectorReadout(Readout):
         return not self._mode_radius
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
-        power, *sensed = (max(float(one), 0.0) for one in self.mean(_power, light, sensed=True))
+        power, *sensed = (max(float(one), 0.0) for one in self.mean(_power, light, True, Reading("power")))
         data: dict[str, Any] = {"power": ((), power, {"units": "W"})}
         if counting := self.part.counting:
             if not sensed:
@@ -53,7 +54,7 @@ class PhotodetectorReadout(Readout):
 
     def power(self, light: Light) -> float:
         """In watts, when the sources emit `light`."""
-        return max(float(self.mean(_power, light)[0]), 0.0)
+        return max(float(self.mean(_power, light, reading=Reading("power"))[0]), 0.0)
 
     def response(self, wavelength: float) -> float | None:
         return self.part.counting.efficiency_at(wavelength) * wavelength if self.part.counting else None

@@ -27,6 +27,7 @@ from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
+from wavesim.optics.schell_pairs import SchellPairs
 from wavesim.optics.steps import Stop, ThinLens
 from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.plan import Target
@@ -175,6 +176,8 @@ class PowerMeter:
         overlaps = np.zeros((len(rays), len(rays)), complex)
         gaussians = [i for i, ray in enumerate(rays) if ray.beam.diffracted is None]
         diffracted = [i for i, ray in enumerate(rays) if ray.beam.diffracted is not None]
+        if not diffracted and rays[0].beam.spread is not None:
+            return SchellPairs(rays, plane).overlaps()
         if gaussians:
             overlaps[np.ix_(gaussians, gaussians)] = gaussian_overlaps([rays[i] for i in gaussians], plane)
         for i in diffracted:

@@ -10,6 +10,7 @@ import functools
 import numpy as np
 import xarray as xr
 
+from wavesim.detect.colour import Reading
 from wavesim.detect.light import Light, coherent_modes, signed_modes
 from wavesim.detect.readout import Readout, coordinates
 from wavesim.detect.waves import Waves, crop
@@ -45,7 +46,9 @@ class ProbeReadout(Readout):
         if self.mixture is None:
             vector = functools.reduce(np.add, map(stokes, modes))
         else:
-            [vector] = self.mean(lambda readout, light: readout._stokes(light, grid), light)
+            [vector] = self.mean(
+                lambda readout, light: readout._stokes(light, grid), light, reading=Reading("stokes", grid)
+            )
             vector[0] = np.maximum(vector[0], 0)
         dims = ("mode", "polarization", "y", "x")
         data = {

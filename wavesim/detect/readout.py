@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.arriving import arriving
-from wavesim.detect.colour import Measurement
+from wavesim.detect.colour import Measurement, Reading
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
 from wavesim.detect.mixture import Mixture
@@ -101,17 +101,24 @@ class Readout:
         """In proportion to the electrons or clicks for each joule at a wavelength in m; None if it counts none."""
         return None
 
-    def mean(self, measure: Callable[[Self, Light], Array], light: Light, sensed: bool = False) -> Values:
+    def mean(
+        self,
+        measure: Callable[[Self, Light], Array],
+        light: Light,
+        sensed: bool = False,
+        reading: Reading | None = None,
+    ) -> Values:
         """The sum over the coherent parts of the light, of something that is linear in it.
 
         Args:
             measure: It gives a new array from the readout of one part.
             light: What the sources emit.
             sensed: Whether a second array follows, in which each wavelength is weighed by any `response`.
+            reading: What `measure` gives, if it is one of those.
         """
         if self.mixture is None:
             return [measure(self, light)]
-        return self.mixture.mean(self.measurement(measure, sensed), light)
+        return self.mixture.mean(self.measurement(measure, sensed)._replace(reading=reading), light)
 
     def is_one_wavelength(self, light: Light) -> bool:
         """Whether `rays` alone give its reading, with the weights of `light`."""
@@ -156,6 +163,20 @@ class Readout:
             kept.size += BYTES_OF_A_PATH * len(readout.rays) + sum(map(_bytes_of, readout.propagate()))
         self.mixture.pass_on(log, with_notes=emitted.is_nominal)
         return values
+
+    def waves_of(self, emitted: Emitted, window: Box, pitch: np.ndarray) -> Waves:
+        """The waves of one coherent part of the light, within any window. They are kept as those of `of` are."""
+        assert self.mixture is not None
+        log, key = Log(), (window, *pitch.tolist())
+        readout = self.of(emitted, log)
+        readout.part = self.part  # its trace may have a wider one
+        is_new = key not in readout.cache
+        waves = readout.cache.get(key, log, lambda log: readout._waves(readout.rays, window, pitch, log))
+        kept = self._kept
+        if is_new and emitted in kept.caches:
+            kept.size += BYTES_OF_A_PATH * len(waves) + sum(map(_bytes_of, waves))
+        self.mixture.pass_on(log)
+        return waves
 
     @property
     def _kept(self) -> _Kept:

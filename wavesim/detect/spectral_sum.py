@@ -18,7 +18,6 @@ from wavesim.detect.colour import Measurement, OneColour
 from wavesim.detect.forecast import Forecast, at_detuning
 from wavesim.detect.light import Light
 from wavesim.detect.refinement import Values, refined, weighted_sum
-from wavesim.detect.source_points import SourcePoints
 from wavesim.errors import SceneError
 from wavesim.optics.source_spectrum import Stretches
 from wavesim.optics.spectral_rules import Colour, colours_of, is_exact
@@ -49,7 +48,11 @@ class SpectralSum:
         self.source = light.sources[name]
         self.measurement = measurement
         self.light = light
-        self.points = None if self.source.is_spatially_coherent else SourcePoints()
+        self.points = None
+        if not self.source.is_spatially_coherent:
+            from wavesim.detect.source_points import SourcePoints  # late, for it takes SciPy's splines
+
+            self.points = SourcePoints(mixture.settings, mixture.log)
 
     @functools.cached_property
     def forecast(self) -> Forecast:

@@ -19,7 +19,7 @@ from wavesim.optics.halo import Halo
 from wavesim.optics.history import History, history_of, listed
 from wavesim.optics.real_rays import RayMap
 from wavesim.optics.records import often_replaced
-from wavesim.optics.steps import CoordinateChange, Linear, Step, Stop, ThinLens, propagate_gaussian
+from wavesim.optics.steps import CoordinateChange, Linear, Step, Stop, ThinLens, propagate_gaussian, ray_matrix
 
 PLANE_WAVE_WAIST = 1e3
 """A plane wave is a Gaussian this wide, in metres: flat to 1e-9 across any optic, and finite at a focus."""
@@ -84,6 +84,8 @@ class Beam(NamedTuple):
     """The stops that cut the bulk of the beam."""
     halo: Halo | None = None
     """Set once a real lens or curved mirror has given it aberrations."""
+    spread: np.ndarray | None = None
+    """Set if it stands for a partly coherent beam: the 4 × 4 covariance with which copies of `start` are moved."""
 
     @property
     def is_gaussian(self) -> bool:
@@ -117,13 +119,16 @@ class Beam(NamedTuple):
         if self.diffracted is not None:
             return self.diffracted
         covariance = self.gaussian.moments()
+        if self.spread is not None:
+            matrix = ray_matrix(self.steps)
+            covariance += matrix @ self.spread @ matrix.T
         if self.counted_radius is not None:  # a waist is two standard deviations
             covariance *= (2 * self.counted_radius / (self.sigmas * PLANE_WAVE_WAIST)) ** 2
         return Moments(_ON_AXIS, covariance)
 
     def cone(self) -> tuple[float, float]:
         """(r, s) such that, z farther on, the bulk lies within r + |z|·s of the chief ray."""
-        if self.is_gaussian and self.halo is None:
+        if self.is_gaussian and self.halo is None and self.spread is None:
             radius, slope = self.gaussian.radius_and_divergence()
             return self.sigmas * radius, self.sigmas * slope
         moments = self.moments()

@@ -21,7 +21,7 @@ from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.grid import Box
 from wavesim.optics.ideal_lenses import FresnelSpace
-from wavesim.optics.steps import Stop, ThinLens
+from wavesim.optics.steps import Step, Stop, ThinLens
 
 _PARAXIAL_LENS = ThinLens(np.eye(2))
 FOURIER_LENS = FresnelSpace(1.0), ThinLens(np.eye(2), real=_PARAXIAL_LENS.trace), FresnelSpace(1.0)
@@ -74,3 +74,9 @@ def _focused(beam: Beam) -> Beam:
     for step in FOURIER_LENS:
         beam = beam.then(step)
     return beam
+
+
+def steps_from_the_point(beam: Beam) -> tuple[Step, ...]:
+    """A beam's steps from its source on: without the Fourier lens, if it is a `lambertian_wave`."""
+    steps = beam.steps
+    return steps[len(FOURIER_LENS) :] if steps and steps[0] is FOURIER_LENS[0] else steps

@@ -6,6 +6,7 @@ from wavesim.parts.crystals import BeamDisplacer, WollastonPrism
 from wavesim.parts.detectors import Camera, Photodetector, Probe, Sensor
 from wavesim.parts.diffuser import Diffuser
 from wavesim.parts.dust import Dust
+from wavesim.parts.extended_source import ExtendedSource
 from wavesim.parts.filters import Filter
 from wavesim.parts.grating import Grating
 from wavesim.parts.lenses import CylindricalLens, Lens
@@ -34,6 +35,7 @@ __all__ = [
     "Diffuser",
     "Disc",
     "Dust",
+    "ExtendedSource",
     "FaradayRotator",
     "FibreSource",
     "Filter",

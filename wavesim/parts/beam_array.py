@@ -38,6 +38,7 @@ class BeamArray(Laser):
         density: The density matrix ⟨c_j c_k*⟩ of a mixed state, as a list of rows. It is normalized. Default: none.
         power: Of all the beams together, when they do not overlap, in W. Default: 1 mW.
         mode: Only the fundamental is allowed. Default: "HG00".
+        m2: Only 1 is allowed. Default: 1.
     """
 
     type: ClassVar = "beam_array"
@@ -61,6 +62,8 @@ class BeamArray(Laser):
             raise SceneError("give exactly one of the fields 'positions' and 'spacing'.")
         if self.mode[2:] != "0,0":
             raise SceneError("field 'mode': its beams are fundamental Gaussians. Use a laser for a higher mode.")
+        if not self.is_spatially_coherent:
+            raise SceneError("field 'm2': its beams are coherent Gaussians. Use a laser and beam splitters instead.")
         if self.amplitudes is not None and self.density is not None:
             raise SceneError("fields 'amplitudes' and 'density' both give its state. Remove one.")
         self._check_count()

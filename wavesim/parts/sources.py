@@ -10,7 +10,7 @@ so that |E|² is the irradiance in W/m². A higher mode has a Hermite or Laguerr
 import math
 import re
 from collections.abc import Hashable, Iterable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
@@ -25,7 +25,8 @@ from wavesim.optics.geometry import Plane, product
 from wavesim.optics.grid import Box
 from wavesim.optics.history import History
 from wavesim.optics.modes import hermite_gauss, laguerre_gauss
-from wavesim.optics.ray import IDENTITY, Emission, Ray
+from wavesim.optics.ray import IDENTITY, Emission, JonesMatrix, Ray
+from wavesim.optics.schell_model import SchellBeam
 from wavesim.optics.source_spectrum import GaussianLine, Spectrum
 from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Idealization, Turnable
@@ -42,6 +43,8 @@ MODE_MARGIN = 0.7
 FAR_RIM = 3
 """A `FunctionAperture` needs a rim. At this many times the half-width that is sampled, it cuts nothing."""
 
+BeamQuality = Annotated[float, *quantity("number", 1, 1000)]
+
 
 def _read_mode(value: Any) -> str:
     """A mode's name in one form, such as "HG1,0" for "TEM10"."""
@@ -54,6 +57,36 @@ def _read_mode(value: Any) -> str:
     raise SceneError(
         f"{shown(value)} is not a mode. Write it like 'HG10', 'LG01' or 'LG2,-3', with indices up to {HIGHEST_MODE}."
     )
+
+
+class LitScreen(NamedTuple):
+    """A screen that a lamp floods, and whose opening then shines in the lamp's place."""
+
+    plane: Plane
+    route: tuple[str, ...]
+    """From the lamp to it."""
+    jones_matrix: JonesMatrix
+    """Of the light that leaves it."""
+
+
+class SourcePoint(NamedTuple):
+    """One coherent wave of a source that is not spatially coherent."""
+
+    move: tuple[float, float, float, float]
+    """Where its chief ray starts, in m, and that ray's direction cosines: (x, y, px, py) in the source's own axes."""
+    directions: tuple[float, float] = (0.0, 0.0)
+    """For a laser: those of `SchellBeam.copy`."""
+    cone: float = 0.0
+    """For an extended source: the sine of `lambertian_wave`."""
+    screen: LitScreen | None = None
+    """For an extended source: the screen on which the point lies, if it is not on the source itself."""
+    ends_at: str | None = None
+    """A part behind which its light is not followed, since that part is taken as a `screen`."""
+
+    def moved(self, ray: Ray, plane: Plane) -> Ray:
+        """The ray that leaves this point, from one that leaves a plane's origin along its normal."""
+        x, y, px, py = self.move
+        return ray._replace(frame=ray.frame._replace(at=plane.moved(x, y).at)).screen(plane, 0.0, (px, py))
 
 
 class Source(Turnable):
@@ -77,6 +110,8 @@ class Source(Turnable):
     """
 
     ports: ClassVar = ("output",)
+    overfills: ClassVar[bool] = False
+    """Whether its light overfills every part by nature, so that a rim which cuts it needs no warning."""
     displaces: ClassVar = {**Turnable.displaces, "spectrum": ("linewidth",), "linewidth": ("spectrum",)}
 
     wavelength: Wavelength
@@ -210,6 +245,8 @@ class Laser(Source):
         power: P, in W. Default: 1 mW.
         mode: Hermite–Gauss, such as "HG10"; or Laguerre–Gauss, such as "LG01" or "LG2,-3", with p dark rings and the
             phase exp(ilφ). Indices go up to 30. `waist` is that of the fundamental. Default: "HG00".
+        m2: The beam quality M² of ISO 11146: one value, or (M²_x, M²_y). The beam keeps its `waist`, and spreads by the
+            half-angle M²λ/πw. Above 1 it is partly coherent: a Gaussian Schell-model beam. Default: 1.
     """
 
     type: ClassVar = "laser"
@@ -217,6 +254,7 @@ class Laser(Source):
     waist: Annotated[tuple[Size, Size], XY]
     power: Annotated[float, *quantity("power", 0)] = 1e-3
     mode: Annotated[str, BeforeValidator(_read_mode)] = "HG0,0"
+    m2: Annotated[tuple[BeamQuality, BeamQuality], XY] = (1.0, 1.0)
 
     @model_validator(mode="after")
     def _wider_than_a_wavelength(self) -> "Laser":
@@ -227,11 +265,44 @@ class Laser(Source):
             )
         return self
 
+    @model_validator(mode="after")
+    def _a_possible_quality(self) -> "Laser":
+        if self.is_spatially_coherent:
+            return self
+        if self.mode[2:] != "0,0":
+            raise SceneError("fields 'mode' and 'm2' both say how it spreads: a mode has an M² of its own. Remove one.")
+        for waist, m2 in zip(self.waist, self.m2, strict=True):
+            if waist < m2 * self.wavelength / 2:
+                raise SceneError(
+                    f"field 'm2': {m2:g} would spread a waist of {units.pretty(waist, 'length')} by "
+                    f"{m2 * self.wavelength / (math.pi * waist):.2g} rad, which is no beam. Check both, or use an "
+                    "extended_source."
+                )
+        return self
+
+    @property
+    def is_spatially_coherent(self) -> bool:
+        return self.m2 == (1, 1)
+
+    @property
+    def schell_beam(self) -> SchellBeam:
+        """Its light, if that is not spatially coherent."""
+        return SchellBeam(waist=self.waist, m2=self.m2, power=self.power, wavelength=self.wavelength)
+
     @property
     def emitted_power(self) -> float:
         return self.power
 
+    def emit_point(self, name: str, pose: Plane, sigmas: float, point: Hashable) -> list[Ray]:
+        assert isinstance(point, SourcePoint)
+        start = self.schell_beam.copy(point.directions)
+        ray = self.chief_ray(name, pose, Beam(start=start, gaussian=start, sigmas=sigmas))
+        return [point.moved(ray, pose.rolled(self.angle))]
+
     def profile(self, sigmas: float) -> Beam:
+        if not self.is_spatially_coherent:
+            start = self.schell_beam.embedded
+            return Beam(start=start, gaussian=start, sigmas=sigmas, spread=self.schell_beam.spread)
         wx, wy = self.waist
         peak_irradiance = 2 * self.power / (math.pi * wx * wy)
         if self.mode[2:] != "0,0":

@@ -51,6 +51,8 @@ RAY_BOX_MARGIN = 10
 """Along real rays, a laser's beam is sampled out to where its amplitude is `accuracy` over this. Aberrations grow so
 fast toward its wings that a wider margin would be dear."""
 _GENTLER = "Use narrower beams or longer focal lengths, or slant the parts less."
+PARAXIAL_WORK, RAY_WORK = (0.02, 5e-8), (0.06, 8e-7)
+"""See `Log.work`: that of a hop, and that of each sample on its two grids, as measured."""
 
 
 class Hop(NamedTuple):
@@ -74,6 +76,8 @@ class PathPlan(NamedTuple):
 def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profile | None:
     """The profile at the end of a beam's steps, within the target's window; None if no light falls there."""
     path = plan_path(beam, target, settings, log)
+    if isinstance(path, SampledProfile):
+        log.work += RAY_WORK[0] / 2 + PARAXIAL_WORK[1] * path.grid[0].size * path.grid[1].size
     return _carried_out(path, beam, settings, log) if isinstance(path, PathPlan) else path
 
 
@@ -296,6 +300,8 @@ def _hops(plans: list[SamplingPlan], target: Target, settings: Settings) -> list
 
 def _report(hop: Hop, target: Target, log: Log) -> None:
     plan = hop.plan
+    for_the_hop, for_a_sample = RAY_WORK if isinstance(plan.integral, RayIntegral) else PARAXIAL_WORK
+    log.work += for_the_hop + for_a_sample * sum(x.size * y.size for x, y in (plan.grid, hop.out))
     for warning in plan.warnings:
         log.warn(f"part '{plan.name}': on the way to '{target.name}', {warning}")
     log.note(

@@ -30,6 +30,7 @@ class Cache:
             log.warn(message)
         for message in messages.sampling:
             log.note(message)
+        log.work += messages.work
         return value
 
     def branch(self, key: Hashable) -> "Cache":

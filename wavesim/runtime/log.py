@@ -12,6 +12,8 @@ class Log:
 
     warnings: list[str] = field(default_factory=list)
     sampling: list[str] = field(default_factory=list)
+    work: float = 0.0
+    """Of the hops that were planned, in about seconds of one core. It is counted, not timed, so runs repeat exactly."""
     _announced: int = 0
 
     def warn(self, message: str) -> None:

@@ -84,6 +84,16 @@ class OpticalTable:
         """No face is farther than this from the origin."""
         self._contact = max(CONTACT, ROUNDING * self._radius)
 
+    def first_face(self, name: str) -> int:
+        """The number of a part's."""
+        return next(number for number, (placed, _) in enumerate(self._faces) if placed.name == name)
+
+    def with_wider_detector(self, name: str, wide: float, high: float) -> "OpticalTable":
+        """The table on which a detector records at least within these half-widths, in m."""
+        placed = self.placed[name]
+        assert isinstance(placed.part, Detector)
+        return OpticalTable({**self.placed, name: placed._replace(part=placed.part.widened(wide, high))})
+
     def next_hit(self, ray: Ray, last: int | None, passed: Container[int] = ()) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`; not of `passed`."""
         start, direction = ray.frame.at, ray.frame.w

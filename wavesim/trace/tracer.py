@@ -27,7 +27,7 @@ from wavesim.optics.orders import Order, orders_taken
 from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray, TooSteep
 from wavesim.parts.base import FromInside
 from wavesim.parts.detectors import Detector, Probe
-from wavesim.parts.sources import Source
+from wavesim.parts.sources import Source, SourcePoint
 from wavesim.parts.stops import Screen
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE
@@ -81,11 +81,13 @@ class Emitted(NamedTuple):
     """See `Emission.detuning`."""
     point: Hashable = None
     """As for `Source.emit_point`; None for the rays of `Source.emit`."""
+    widened: tuple[str, float, float] | None = None
+    """A detector that is taken to have at least these half-widths (x′, y′), in m."""
 
     @property
     def is_nominal(self) -> bool:
         """Whether it is what the source emits in an ordinary trace."""
-        return not self.detuning and self.point is None
+        return not self.detuning and self.point is None and self.widened is None
 
     def rays(self, placed: PlacedPart, sigmas: float) -> list[Ray]:
         """As they leave the source."""
@@ -165,6 +167,8 @@ def trace(
     """
     if only is None:
         check_contacts(table, log)
+    elif only.widened:
+        table = table.with_wider_detector(*only.widened)
     in_full = _InFull()
     while True:
         own_log = Log()
@@ -200,6 +204,7 @@ class _Tracer:
         self.follows_dust = self.in_full.dust or not SPECKS_AS_A_SCREEN.on
         self.grazed: list[Hit] = []
         """The parts that only a beam's far wing has touched, and that it has passed as if it had not."""
+        self.point = only.point if only and isinstance(only.point, SourcePoint) else None
         self.table = table
         self.accuracy = accuracy
         self.log = log
@@ -266,7 +271,7 @@ class _Tracer:
             ray, last_face = self.queue.popleft()
             if len(self.out.rays_at[ray.last_part].leaving) > BUSY and self.goes_round_a_cavity(ray, last_face):
                 continue
-            hit = self.table.next_hit(ray, last_face)
+            hit = None if self.point and ray.last_part == self.point.ends_at else self.table.next_hit(ray, last_face)
             passed = []
             while hit is not None and not hit.whole and self.passes_by(hit):
                 passed.append(hit.number)
@@ -327,8 +332,10 @@ class _Tracer:
         for emitted in [self.only] if self.only else sources:
             for ray in emitted.rays(self.table.placed[emitted.source], clear_sigmas(self.accuracy)):
                 if ray.beam.start.amplitude:
+                    # The light of a lamp may start from a screen that it floods.
+                    face = None if ray.last_part == emitted.source else self.table.first_face(ray.last_part)
                     emission = ray.emission._replace(s_axes=s_axes, follows_dust=self.follows_dust)
-                    self.send(ray._replace(emission=emission), None)
+                    self.send(ray._replace(emission=emission), face)
 
     def meet(self, hit: Hit) -> list[Ray]:
         """The rays that leave a part, or pass beside it."""
@@ -342,7 +349,8 @@ class _Tracer:
             rays_at.unclipped += beside
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
-        for caution in part.cautions(inside, pose, self.accuracy):
+        # A source's outer points always meet a lens at a slant. The rays that stand for it all have been judged.
+        for caution in () if self.point and part.focuses else part.cautions(inside, pose, self.accuracy):
             if not (part.focuses and slants_as_an_order(inside, pose)):
                 self.warn(hit, caution)
         try:
@@ -440,7 +448,9 @@ class _Tracer:
             if not rim_matters:
                 return ray, []
             self.out.rays_at[name].clipped = True
-            if ray.ghost == 1 and rim_cuts_the_beam(hit):  # the ghosts of a lens overfill most rims
+            source = self.table.placed[ray.source].part
+            is_meant = ray.ghost < 1 or (isinstance(source, Source) and source.overfills)  # as a lens's ghosts do
+            if not is_meant and rim_cuts_the_beam(hit):
                 self.warn(
                     hit,
                     "the beam is wide enough for its rim to clip and diffract. If that is "
