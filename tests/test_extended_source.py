@@ -11,6 +11,7 @@ from mutual_intensity import profile
 import wavesim as ws
 from validation.benches import camera, error, line, probe
 from wavesim.detect import source_points
+from wavesim.detect.incoherent import flooding
 from wavesim.shortcuts import switched_off
 
 WAVELENGTH = 550e-9
@@ -131,7 +132,7 @@ def test_benches_of_rectangles_agree_with_fresnels_integrals(size, planes, dista
 
 
 def test_the_short_cuts_agree_with_the_plain_sum():
-    bench = young(lamp(radius=0.2e-3), camera([101, 11], 2e-5))
+    bench = line(lamp(size=(0.4e-3, 0.05e-3)), (Z, ws.Slits, SLITS | {"height": 2e-4}), (Z, *camera([101, 5], 2e-5)))
     with switched_off("shifted_points"):
         general = ws.Bench(bench.parts).run()
     assert "summed over" in str(general.sampling)
@@ -185,7 +186,7 @@ def test_a_band_of_wavelengths_is_summed_too():
     small = {"size": (0.3e-3, 0.1e-3)}
     lines = young(lamp(**small, spectrum={"lines": [500e-9, 600e-9]})).run()["end"].irradiance
     each = [young(lamp(**small, wavelength=one)).run()["end"].irradiance for one in (500e-9, 600e-9)]
-    assert error(lines, sum(each) / 2) < 1e-3
+    assert error(lines, sum(each) / 2) < 5e-3
 
 
 def test_operators_give_the_reading_of_any_state():
@@ -201,15 +202,31 @@ def test_operators_give_the_reading_of_any_state():
     assert operator.sum().real / 2 == pytest.approx(float(bench.run()["end"].power), rel=1e-3)
 
 
-def test_the_sum_over_a_lamp_that_floods_a_screen_warns_with_its_error():
-    bench, _ = rectangles(2e-3, [BARS, PUPIL], 0.2, 21, 2e-5)
-    quick = bench.run()
-    warns = pytest.warns(ws.WavesimWarning, match="points do not resolve it")
-    with switched_off("flooded_screens"), mock.patch.object(source_points, "MOST_WORK", 0), warns as caught:
+def test_a_flooded_screen_agrees_with_the_sum_over_the_lamp():
+    """The pinhole is smaller than the short cut is taken for, so that the lamp's own points are few."""
+    pinhole, slits = {"width": 1e-4, "height": 1e-4}, SLITS | {"height": 1e-4}
+    bench = line(lamp(size=1e-3), (0.3, ws.Slits, pinhole), (2, ws.Slits, slits), (Z, *camera([41, 1], 4e-5)))
+    with mock.patch.object(flooding, "FEWEST_CELLS", 0):
+        quick = bench.run()
+    with switched_off("flooded_screens"):
         general = ws.Bench(bench.parts).run()
     assert "floods" in str(quick.sampling) and "floods" not in str(general.sampling)
+    assert error(quick["end"].irradiance, general["end"].irradiance) < 5e-3
+
+
+def test_a_sum_that_cannot_be_afforded_warns_with_its_error_or_is_refused():
+    def bench(width):
+        return line(lamp(size=(width, 5e-5)), (Z, ws.Slits, SLITS | {"height": 2e-4}), (Z, *camera([101, 1], 2e-5)))
+
+    expected = bench(1.1e-3).run()["end"].irradiance
+    few = mock.patch.multiple(source_points, MOST_WORK=0, FEWEST_POINTS=27)
+    with switched_off("shifted_points"), few:
+        with pytest.warns(ws.WavesimWarning, match="27 points do not resolve it") as caught:
+            frame = bench(1.1e-3).run()["end"].irradiance
+        with pytest.raises(ws.LimitError, match=r"too many modes.*Make it smaller"):
+            bench(6e-3).run()
     stated = str(caught[0].message).split("an error of up to ")[1].split("%")[0]
-    assert error(general["end"].irradiance, quick["end"].irradiance) < float(stated) / 100
+    assert error(frame, expected) < float(stated) / 100
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,7 @@ class PowerMeter:
         overlaps = np.zeros((len(rays), len(rays)), complex)
         gaussians = [i for i, ray in enumerate(rays) if ray.beam.diffracted is None]
         diffracted = [i for i, ray in enumerate(rays) if ray.beam.diffracted is not None]
-        if not diffracted and rays[0].beam.spread is not None:
+        if not diffracted and all(ray.beam.spread is not None for ray in rays):
             return SchellPairs(rays, plane).overlaps()
         if gaussians:
             overlaps[np.ix_(gaussians, gaussians)] = gaussian_overlaps([rays[i] for i in gaussians], plane)

@@ -21,6 +21,7 @@ from wavesim.detect.incoherent.nodes import Arrays, Converged, Counts, norm, ref
 from wavesim.detect.incoherent.planning import Plan, fibre_cone, plan_for, shift_of
 from wavesim.detect.incoherent.points import PlainSum, Points
 from wavesim.detect.refinement import DARK, Values
+from wavesim.errors import LimitError
 from wavesim.parts.sources import Laser
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
@@ -39,6 +40,8 @@ FIBRE_WORK = 0.05
 """The same, for telling which light a fibre takes."""
 FEWEST_POINTS = 25
 """So many are always afforded."""
+HOPELESS = 0.15
+"""A sum that still changes by more may be out by any amount, so it is refused."""
 LEDGER_ERROR = 0.01
 """Of the light at each part, in a lamp's ledger."""
 SAME_PLAN = 0.02
@@ -129,7 +132,8 @@ class SourcePoints:
             values = sums.sum_over(self._settled.counts)
         else:
             values, counts, error = self._refined(points, plan, sums.sum_over, allowed)
-            if self._is_first and norm(values):
+            # One node by itself lacks the correction that the nodes which checked it have made.
+            if self._is_first and norm(values) and (counts != (1, 1) or error < points.accuracy / 2):
                 self._settled = _Settled(geometry, counts)
             self._report(points, plan, convolution, counts, error, allowed)
         return values
@@ -161,13 +165,14 @@ class SourcePoints:
         how = "convolved with the pattern of" if convolution else "summed over"
         self._note(points, f"{by_way_of}is {how} {counts[0]} × {counts[1]} of its points")
         smaller = "Lower its m2" if isinstance(points.source, Laser) else "Make it smaller or put it farther off"
-        if error > allowed:
-            self._warn(
-                points,
-                f"{math.prod(counts):,} points do not resolve it",
-                error,
-                f"{smaller}, use a smaller opening or detector, or loosen accuracy.",
+        remedy = f"{smaller}, or use a smaller opening or detector."
+        if error > HOPELESS:
+            raise LimitError(
+                f"the light of '{points.name}' has too many modes here: its sum still changes by {error:.0%} at "
+                f"{math.prod(counts):,} points, and more would take too long. {remedy}"
             )
+        if error > allowed:
+            self._warn(points, f"{math.prod(counts):,} points do not resolve it", error, remedy)
         elif plan.screen and screen and plan.screen.error > allowed:
             what = f"'{screen.route[-1]}' is taken as an incoherent source, though its light is partly coherent"
             self._warn(points, what, plan.screen.error, "Light it from a wider cone, or narrow the stop behind it.")

@@ -56,13 +56,6 @@ class Detector(Turnable):
         """The area that records light, in the frame turned by `angle`."""
         raise NotImplementedError
 
-    def widened(self, wide: float, high: float) -> "Detector":
-        """One that the trace takes for the same, but whose `sensitive` area has these half-widths (x′, y′), in m."""
-        size = {"pixels": (1, 1), "pitch": (2 * wide, 2 * high)}
-        if "pixels" in type(self).model_fields:
-            return self.model_copy(update=size)
-        return Camera.model_construct(diameter=self.diameter, angle=self.angle).model_copy(update=size)
-
     def outline(self) -> Outline:
         return Circle(max(self.diameter / 2, self.sensitive().outer))
 

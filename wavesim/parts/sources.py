@@ -82,6 +82,8 @@ class SourcePoint(NamedTuple):
     """For an extended source: the screen on which the point lies, if it is not on the source itself."""
     ends_at: str | None = None
     """A part behind which its light is not followed, since that part is taken as a `screen`."""
+    aimed_at: frozenset[str] = frozenset()
+    """The parts that the source's light as a whole is aimed at. Their mounts stop what passes their edges."""
 
     def moved(self, ray: Ray, plane: Plane) -> Ray:
         """The ray that leaves this point, from one that leaves a plane's origin along its normal."""

@@ -15,7 +15,7 @@ import numpy as np
 from wavesim.optics.geometry import Plane, Vector, dot, minus, plus
 from wavesim.optics.ray import BOUNDING_CONE, WELL_INSIDE, Ray
 from wavesim.parts.base import Face, Part
-from wavesim.parts.detectors import Detector
+from wavesim.parts.detectors import Camera, Detector, Photodetector
 from wavesim.parts.sources import Source
 from wavesim.shortcuts import Shortcut
 
@@ -91,8 +91,12 @@ class OpticalTable:
     def with_wider_detector(self, name: str, wide: float, high: float) -> "OpticalTable":
         """The table on which a detector records at least within these half-widths, in m."""
         placed = self.placed[name]
-        assert isinstance(placed.part, Detector)
-        return OpticalTable({**self.placed, name: placed._replace(part=placed.part.widened(wide, high))})
+        part = placed.part
+        assert isinstance(part, Detector)
+        if isinstance(part, Photodetector):  # to the trace, it is a camera of one pixel
+            part = Camera.model_construct(diameter=part.diameter, angle=part.angle)
+        wider = part.model_copy(update={"pixels": (1, 1), "pitch": (2 * wide, 2 * high)})
+        return OpticalTable({**self.placed, name: placed._replace(part=wider)})
 
     def next_hit(self, ray: Ray, last: int | None, passed: Container[int] = ()) -> Hit | None:
         """The first face that the beam, wings included, falls on after leaving face number `last`; not of `passed`."""

@@ -444,7 +444,8 @@ class _Tracer:
             has_faint_wings = ray.beam.diffracted is not None or part.focuses
             return (ray.past_rim(plane, outline) if has_faint_wings and part.mounted and rim_matters else ray), []
 
-        if part.mounted and _is_aimed(hit):  # the mount takes the wings
+        # The mount takes the wings; and what a source's outer points send past a part that its whole light is aimed at.
+        if part.mounted and (_is_aimed(hit) or (self.point and name in self.point.aimed_at)):
             if not rim_matters:
                 return ray, []
             self.out.rays_at[name].clipped = True

@@ -43,7 +43,7 @@ _NORMAL = scipy.special.ndtri(np.outer(np.sqrt([2, 3, 5, 7]), np.arange(1, 129))
 
 def has_closed_form(rays: Sequence[Ray]) -> bool:
     """Whether these are uncut Gaussians, each along one path."""
-    return all(ray.beam.is_gaussian and not ray.is_sum for ray in rays)
+    return all(ray.beam.is_gaussian and ray.beam.spread is not None and not ray.is_sum for ray in rays)
 
 
 def closed_form(gauge: FrameGauge, rays: Sequence[Ray], light: Light) -> Values | None:

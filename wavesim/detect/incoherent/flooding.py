@@ -12,6 +12,7 @@ none. Let μ be the degree of coherence on the screen, which is the Fourier tran
 holds as long as the directions that are taken are few beside those of the lamp. Its change among them is the error.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -34,6 +35,10 @@ MOST_SAMPLES = 1500
 """Across the grid on which t ⊛ μ is found."""
 RINGING = 8
 """Samples around the opening, and cells of coherence around those, in which its band-limited edge and μ die away."""
+LAMP_SAMPLES = 100_000
+"""Of the lamp's shape. If it spans few frequencies, each is a mean over several places within its bin."""
+_SPREAD_EVENLY = np.array([0.7548777, 0.5698403])
+"""The multiples of these, less their whole parts, fill a square evenly: the inverse powers of the plastic number."""
 _MARGINS = np.geomspace(1e-5, 0.7, 60)
 """The slopes that are tried for the room between the rays that are taken and the lamp's edge."""
 _AROUND = np.exp(1j * math.tau * np.arange(16) / 16).view(float).reshape(-1, 2).T
@@ -187,16 +192,16 @@ def _with_diffraction(
     t = stop.aperture.amplitude(inner, HOST)
     spectrum = scipy.fft.fft2(t, sizes[::-1])
     fx, fy = np.meshgrid(*(scipy.fft.fftfreq(size, axis.step) for size, axis in zip(sizes, inner, strict=True)))
+    in_band = np.hypot(fx, fy) <= band + math.hypot(fx[0, 1], fy[1, 0])
+    count = max(LAMP_SAMPLES // int(in_band.sum()), 1)
+    within_bin = ((np.outer(np.arange(count), _SPREAD_EVENLY) + 0.5) % 1 - 0.5) * (fx[0, 1], fy[1, 0])
 
     def brightness(chosen: np.ndarray) -> np.ndarray:
         """For light that leaves along these rays. The frequency f brings it from the slope p − λf."""
-        lamp = np.mean(
-            [
-                is_lit(np.array(np.broadcast_arrays(x, y, px - wavelength * fx, py - wavelength * fy)))
-                for x, y, px, py in chosen.T
-            ],
-            axis=0,
-        )
+        lamp = np.zeros(fx.shape)
+        for (x, y, px, py), (across, up) in itertools.product(chosen.T, within_bin):
+            slopes = px - wavelength * (fx[in_band] + across), py - wavelength * (fy[in_band] + up)
+            lamp[in_band] += is_lit(np.array(np.broadcast_arrays(x, y, *slopes))) / (chosen.shape[1] * len(within_bin))
         return (t.conj() * scipy.fft.ifft2(spectrum * lamp)[: t.shape[0], : t.shape[1]]).real
 
     middle = (rays.max(axis=1) + rays.min(axis=1)) / 2

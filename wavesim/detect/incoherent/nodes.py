@@ -107,7 +107,7 @@ def refined(
             is_even = counts == (3, 3) and distance(values, centre) <= allowed * scale
             return Converged(values, (1, 1) if is_even else counts, math.hypot(*errors))
         if max(finer) > MOST_NODES or not can_afford(math.prod(finer)):
-            return Converged(values, counts, math.hypot(*errors))
+            return Converged(values, counts, math.hypot(*changes))
         counts, earlier[axis] = finer, changes[axis]
 
 

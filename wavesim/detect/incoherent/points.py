@@ -1,5 +1,6 @@
 """The points of one source at one wavelength, and the general route to their sum: each is measured by itself."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -65,11 +66,29 @@ class Points:
 
     def without_interference(self, point: SourcePoint) -> Arrays:
         """What would be measured of a point, if no two of its paths interfered."""
-        values = self.colour._replace(light=_Incoherent(self.light.sources, self.light.modes)).measured(point)
+        return self.measured(point, _Incoherent(self.light.sources, self.light.modes))
+
+    def measured(self, point: SourcePoint, light: Light | None = None) -> Arrays:
+        """What is measured of a point, on the host."""
+        self.sampled += 1
+        values = self.colour.measurement.of(self._emitted(point, None), light or self.light)
         return [np.asarray(self.settings.backend.get(one)) for one in values]
 
+    @functools.cached_property
+    def _aimed_at(self) -> frozenset[str]:
+        """The parts on whose inner halves the rays of the whole source fall."""
+        names = set()
+        for name, part, pose, _ in self.table.placed.values():
+            arriving = [
+                ray for ray in self.nominal.rays_at[name].arriving if ray.source == self.name and ray.ghost == 1
+            ]
+            inner = min(face.outline.inner for face in part.faces(pose))
+            if arriving and all(ray.centre_offset(pose) < inner / 2 for ray in arriving):
+                names.add(name)
+        return frozenset(names)
+
     def _emitted(self, point: SourcePoint | None, widened: Box | None) -> Emitted:
-        emitted = self.colour.emitted._replace(point=point)
+        emitted = self.colour.emitted._replace(point=point and point._replace(aimed_at=self._aimed_at))
         if widened is None or self.readout is None:
             return emitted
         wide, high = (np.abs(widened.centre) + widened.half).tolist()
@@ -108,9 +127,7 @@ class PlainSum:
     def _of(self, point: SourcePoint) -> Arrays:
         if point in self._measured:
             return self._measured[point]
-        settings = self.points.settings
-        self.points.sampled += 1
-        values = [np.asarray(settings.backend.get(one)) for one in self.points.colour.measured(point)]
+        values, settings = self.points.measured(point), self.points.settings
         if sum(one.nbytes for one in values) * len(self._measured) < KEPT_SHARE * settings.memory_limit:
             self._measured[point] = values
         return values
