@@ -84,10 +84,6 @@ class OpticalTable:
         """No face is farther than this from the origin."""
         self._contact = max(CONTACT, ROUNDING * self._radius)
 
-    def first_face(self, name: str) -> int:
-        """The number of a part's."""
-        return next(number for number, (placed, _) in enumerate(self._faces) if placed.name == name)
-
     def with_wider_detector(self, name: str, wide: float, high: float) -> "OpticalTable":
         """The table on which a detector records at least within these half-widths, in m."""
         placed = self.placed[name]

@@ -10,7 +10,7 @@ with the kernels of `wavesim.detect.incoherent.kernels`. This holds for any opti
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +70,7 @@ class Convolution:
         self.window = widened(gauge.box, mirrored(self.spread))
         """Where J is wanted."""
         self._widened = widened(self.window, self.spread)
-        self.arms = Arms({}, [np.zeros((1, 1))], emitter.domain)
+        self.arms = Arms.one(emitter.domain)
         self.grid_error = 0.0
         """Of cells that do not resolve the pattern."""
         self._spectra: dict[tuple[float, float], list[Arrays]] = {}
@@ -83,7 +83,9 @@ class Convolution:
         centre = self._rays(*emitter.domain.centre.tolist())
         is_worth_it = emitter.shape is not None or shift.any()  # a laser's uncut waves are quick, and need few nodes
         if is_worth_it and len({ray.route for ray in centre if ray.ghost == 1}) > 1:
-            self.arms = Arms.fitted(self._survey(FITTED_POINTS), gauge.readout.plane, shift, self._surveyed)
+            self.arms = Arms.fitted(
+                self._survey(FITTED_POINTS), gauge.readout.plane, shift, self._surveyed, self.window
+            )
         if not (centre and (shift.any() or self.arms.pairs)):
             return None
         self._crop_window()
@@ -98,12 +100,17 @@ class Convolution:
             if not (spectra := self._spectra_of(float(xs[i]), float(ys[j]))):
                 continue
             kernels = [self._transformed(self._kernels.of(along_x[i], along_y[j], one)) for one in self._brightnesses]
-            sums = [sum(kernel * term for kernel, term in zip(kernels, terms, strict=True)) for terms in spectra]
+            sums = [product for terms in spectra for product in _products(terms, kernels)]
             total = [old + new for old, new in zip(total, sums, strict=True)] if total else sums
         x, y = self._layouts
+        maps = [np.zeros((y.out.size, x.out.size)) for _ in range(self._map_count)]
         rows, columns = slice(y.first, y.first + y.out.size), slice(x.first, x.first + x.out.size)
-        maps = [scipy.fft.irfft2(one, (y.length, x.length))[rows, columns] for one in total]
-        return self.gauge.read(maps or [np.zeros((y.out.size, x.out.size))] * self._map_count, (x.out, y.out))
+        parts = (scipy.fft.irfft2(one, (y.length, x.length))[rows, columns] for one in total)
+        for out in maps if total else ():
+            out += next(parts)
+            for pair in self.arms.pairs:
+                out += ((next(parts) + 1j * next(parts)) * self.arms.rings(pair, (x.out, y.out))).real
+        return self.gauge.read(maps, (x.out, y.out))
 
     # The plan
 
@@ -225,7 +232,12 @@ class Convolution:
             map_of = self.gauge.map_of(waves, rays, (across, up))
             terms = self.arms.terms(rays, x, y) if self.arms.pairs else [np.ones(())]
             for weights in self.gauge.weights(self.points.light, rays):
-                spectra.append([self._transformed(map_of(weights * term)) for term in terms])
+                maps = [map_of(weights * terms[0])]
+                for pair, cosine, sine in zip(self.arms.pairs, terms[1::2], terms[2::2], strict=True):
+                    fringes = map_of(weights * cosine) - 1j * map_of(weights * sine)
+                    fringes *= self.arms.rings(pair, (across, up)).conj()
+                    maps += [fringes.real, fringes.imag]
+                spectra.append([self._transformed(one) for one in maps])
         size = sum(one.nbytes for terms in spectra for one in terms)
         if size * len(self._spectra) < KEPT_SHARE * self.gauge.settings.memory_limit:
             self._spectra[x, y] = spectra
@@ -235,6 +247,14 @@ class Convolution:
         x, y = self._layouts
         real = np.float32 if self.gauge.settings.backend.precision == "single" else np.float64
         return scipy.fft.rfft2(values.astype(real, copy=False), (y.length, x.length))
+
+
+def _products(terms: Arrays, kernels: Arrays) -> Iterator[np.ndarray]:
+    """Of two lists of spectra: first that of a real array, and then those of complex ones' real and imaginary parts."""
+    yield terms[0] * kernels[0]
+    for a, b, c, d in zip(terms[1::2], terms[2::2], kernels[1::2], kernels[2::2], strict=True):
+        yield a * c - b * d
+        yield a * d + b * c
 
 
 def _cells(low: float, high: float, step: float, place: float) -> Axis:
