@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from wavesim.devices.backend import Array, Backend
+from wavesim.runtime.progress import with_progress
 
 Node = TypeVar("Node")
 Values = list[Array]
@@ -32,7 +33,7 @@ class Refined(NamedTuple):
 def weighted_sum(terms: Iterable[tuple[float, Node]], measure: Callable[[Node], Values]) -> Values:
     """Σ weight × measure(node)."""
     total: Values = []
-    for weight, node in terms:
+    for weight, node in with_progress(terms, "Wavelengths and source points"):
         values = measure(node)
         for index in range(len(values)):
             if weight != 1:

@@ -25,6 +25,7 @@ from wavesim.propagate.plan import Target, propagate
 from wavesim.propagate.split_plan import SplitPlan, plan_split_step, uncut
 from wavesim.propagate.split_step import split_step
 from wavesim.runtime.log import Log
+from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut
 
@@ -51,7 +52,7 @@ def waves_of(
     if any(choices) and any(plans.values()):  # paths that interfere decide together, and by their true light
         choices = needs_real_rays([rays[i] for i in followed], plane, target, settings, reads_phase)
     waves: list[Wave | None] = [None] * len(rays)
-    for index, choice in zip(followed, choices, strict=True):
+    for index, choice in zip(with_progress(followed, "Paths"), choices, strict=True):
         ray, beam, plan = rays[index], beams[index], plans[index]
         if plan and not choice:
             profile = split_step(plan, settings, log)
