@@ -315,3 +315,19 @@ def test_a_finesse_that_takes_several_sums():
     length = resonant(0, 0.5 / 30_000)
     with pytest.warns(ws.WavesimWarning, match="paraxial beams"):
         assert power(plano_concave(30_000, length)) == pytest.approx(by_modes(30_000, length), rel=2e-4)
+
+
+@pytest.mark.parametrize("detuning", [0, 0.5])
+def test_a_beam_behind_a_dark_filter_is_stored_as_a_bright_one_is(detuning):
+    bench, _ = flat(1000, source=ws.Laser(wavelength=RED / (1 + detuning / 3161.5), waist=1 * mm, power=1))
+    dark = ws.Polarizer(at=[0, 0, 0.05], angle=math.pi / 2 - 1e-4), ws.Polarizer(at=[0, 0, 0.04])
+    dimmed = ws.Bench({**bench.parts, "crossed": dark[0], "first_polarizer": dark[1]})
+    assert power(dimmed.set({"end.at": [0, 0, 0.2]})) == pytest.approx(1e-8 * power(bench), rel=1e-4, abs=0)
+
+
+def test_a_line_that_a_weak_reflection_sends_back_into_a_cavity():
+    gaps, fwhm = np.array([3000.505, 4000.1]), 1e-5
+    detunings = np.linspace(-2.2, 2.2, 201) * fwhm
+    passed = [three_mirrors(1e-3, gaps * (1 + one))[1] for one in detunings]
+    expected = np.average(passed, weights=np.exp(-4 * math.log(2) * (detunings / fwhm) ** 2))
+    assert power(three_mirrors(1e-3, gaps)[0].set({"laser.linewidth": fwhm * RED})) == pytest.approx(expected, 3e-4)

@@ -60,6 +60,8 @@ FAINT_IN_A_LOOP = 100
 """A path in a loop is dropped below `accuracy` over this, as its later round trips can add up to 100 times its own."""
 THIN_BEAM = 0.01
 """In standard deviations: the bulk of a beam that stands for its chief ray alone."""
+DIM_BEAM = 0.1
+"""Where the first light to reach a part has less amplitude, as behind a dark filter, that bound is lowered with it."""
 SAME_PLACE = 1e-6
 """In metres. Rays that leave a part this close together are one beam."""
 
@@ -481,7 +483,9 @@ class _Tracer:
         rays_at, amplitude = self.out.rays_at[name], ray.strength
         if amplitude < NOTHING and not self.dark:
             return
-        if amplitude < self.accuracy / FAINT_IN_A_LOOP and ray.route.count(name) > PASSES_WITHOUT_A_LOOP:
+        faint = self.accuracy / FAINT_IN_A_LOOP
+        is_looping = amplitude < faint and ray.route.count(name) > PASSES_WITHOUT_A_LOOP
+        if is_looping and amplitude * DIM_BEAM < faint * rays_at.arriving[0].strength:
             rays_at.dropped.append(ray)
         elif ray.parts_met.size > MAX_DEPTH:
             rays_at.dropped.append(ray)
