@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from wavesim.detect.arriving import is_lit
 from wavesim.detect.ledger import why_dark
 from wavesim.errors import about
 from wavesim.experiments import Analysis, Outcome
@@ -64,4 +65,4 @@ def _unlit(simulation: Simulation, readings: Mapping[str, xr.Dataset]) -> list[s
     """The detectors that no beam reaches. One that interference leaves dark is not among them."""
     light = simulation.light
     dark = [name for name, reading in readings.items() if reading.variables["power"].values <= DARK * light.power]
-    return [name for name in dark if not simulation.readouts[name].is_lit(light)]
+    return [name for name in dark if not is_lit(simulation.readouts[name], light)]

@@ -3,16 +3,14 @@
 A readout's own rays are those of the source's `wavelength`, which a filter may stop while it passes others.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.detect.light import Light
+from wavesim.detect.readout import NO_LIGHT, Readout
 from wavesim.detect.refinement import Values
 from wavesim.trace.tracer import Emitted
-
-if TYPE_CHECKING:
-    from wavesim.detect.readout import Readout
 
 ROUGHLY = 0.01
 """The tolerance of the sums here. They are of whole rays, so they may have steps where a ray leaves the detector."""
@@ -29,7 +27,7 @@ class Arriving(NamedTuple):
     """The light at its mean wavelength; or at the best passed one, if there is no ray at the mean."""
 
 
-def arriving(readout: "Readout", light: Light, source: str) -> Arriving:
+def arriving(readout: Readout, light: Light, source: str) -> Arriving:
     """What reaches a detector when the sources emit `light`."""
     spectrum, mixture = light.sources[source].colours, readout.mixture
     shares: dict[Emitted, float] = {}
@@ -52,3 +50,9 @@ def arriving(readout: "Readout", light: Light, source: str) -> Arriving:
     if share > 0 and not share_of(central, light):
         central = max(shares, key=shares.__getitem__)
     return Arriving(share, central)
+
+
+def is_lit(readout: Readout, light: Light) -> bool:
+    """`Readout.is_lit`, for any wavelength of the light."""
+    found = (arriving(readout, light, source) for source in light.sources)
+    return any(share > NO_LIGHT and readout.at(central).is_lit(light) for share, central in found)

@@ -11,7 +11,7 @@ from wavesim.detect.light import Light
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.readout import KEPT_SHARE
 from wavesim.detect.refinement import Values
-from wavesim.detect.response import LINEAR_RESPONSE, NotLinearized, Response
+from wavesim.detect.response import Response
 from wavesim.runtime.log import Log
 from wavesim.trace.tracer import Emitted
 
@@ -24,8 +24,6 @@ class MixedResponse:
     """
 
     def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
-        if not LINEAR_RESPONSE.on:
-            raise NotLinearized
         assert readout.mixture is not None
         self.readout = readout
         self.mixture = readout.mixture

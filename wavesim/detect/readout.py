@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.arriving import arriving
 from wavesim.detect.colour import Measurement, Reading
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
@@ -187,10 +186,7 @@ class Readout:
         return {ray.source for ray in self.rays}
 
     def is_lit(self, light: Light) -> bool:
-        """Whether a beam with any power falls on it, however dark interference may leave it."""
-        if self.mixture:
-            found = (arriving(self, light, name) for name in light.sources)
-            return any(share > NO_LIGHT and self.at(central).is_lit(light) for share, central in found)
+        """Whether one of `rays` with any power falls on it, however dark interference may leave it."""
         aimed = [ray for ray in self.rays if ray.near(self.plane, self.part.sensitive(), ray.beam.sigmas)]
         aimed = [ray for ray in aimed if not is_faint_light(ray)]
         return bool(np.trace(light.weights(aimed)).real > NO_LIGHT)

@@ -29,7 +29,7 @@ from wavesim.optics.steps import Step, Stop
 from wavesim.propagate.plan import Target
 from wavesim.shortcuts import Shortcut
 
-__all__ = ["NotLinearized", "Response"]
+__all__ = ["LINEAR_RESPONSE", "NotLinearized", "Response"]
 
 LINEAR_RESPONSE = Shortcut("linear_response", "each pair of patterns on two modulators is an ordinary run")
 PROJECTOR_CACHE = Shortcut("projector_cache", "the second modulator's cells are worked out anew for every state")
@@ -47,6 +47,7 @@ MOST_BASIS_CELLS = 500
 """The basis holds cells² numbers for each mode: 2 MB at this size."""
 KEPT_SETS = 20
 """Sets of projectors. The adaptive protocol has one for each slit and one more, and the unbiased bases are one."""
+_TOO_WIDE = "the detector is too wide to be taken as a few modes"
 
 
 class _ModulatedRay(NamedTuple):
@@ -71,8 +72,8 @@ class Response:
     """
 
     def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
-        if not (LINEAR_RESPONSE.on and readout.rays):
-            raise NotLinearized
+        if not readout.rays:
+            raise NotLinearized(f"no path leads to '{readout.name}'")
         self.uses = uses
         self.traced = readout.rays
         self.weights = light.weights(readout.rays)
@@ -80,7 +81,7 @@ class Response:
         if readout.part.fibre and (na := readout.part.fibre.na):
             cutoff = na / max(ray.wavelength for ray in readout.rays)
             if not all(wave_within_cone(path.wave, cutoff) for path in self.paths):
-                raise NotLinearized
+                raise NotLinearized(f"the cone of the fibre of '{readout.name}' cuts the light")
         points, modes = _detector_modes(readout, [path.wave for path in self.paths])
         self.modes = [path.backward(points, modes) for path in self.paths]
         self._projector_sets: dict[Hashable, dict[PixelatedAperture, np.ndarray]] = {}
@@ -152,7 +153,7 @@ def _pixels_met(ray: Ray, name: str) -> PixelatedAperture:
     """A modulator's pixels, which the ray must have met just once."""
     met = [stop.aperture for stop in ray.beam.stops if shows_pattern(stop, (name,))]
     if len(met) != 1 or not isinstance(met[0], PixelatedAperture) or met[0].revalue is None:
-        raise NotLinearized
+        raise NotLinearized(f"a path misses '{name}', meets it twice, or leaves it by a steep order")
     return met[0]
 
 
@@ -216,7 +217,7 @@ def _highest_frequency(waves: list[Wave], against: Wave) -> float:
 def _quadrature(radius: float, frequency: float) -> Quadrature:
     rule = Quadrature.over_disc(radius, frequency)
     if len(rule.points) > MOST_NODES:
-        raise NotLinearized
+        raise NotLinearized(_TOO_WIDE)
     return rule
 
 
@@ -234,5 +235,5 @@ def _modes_of_opening(rule: Quadrature, waves: list[Wave], accuracy: float) -> n
     vectors, sizes, _ = np.linalg.svd(root_weights[:, None] * np.hstack(fields), full_matrices=False)
     kept = sizes**2 > FAINTEST_MODE * accuracy * sizes[0] ** 2
     if kept.sum() > MOST_MODES:
-        raise NotLinearized
+        raise NotLinearized(_TOO_WIDE)
     return vectors[:, kept].conj().T * root_weights

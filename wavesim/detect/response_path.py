@@ -8,6 +8,7 @@ the values T of its cells. So the amplitude in one of the detector's modes is li
 `forward` carries the light from the first modulator to the second. `backward` is the transpose of the hops from there
 on, and carries the mode against the light. The windows, grids and apertures are those of an ordinary run.
 A hop along real rays is no such product, but is linear all the same, and has its transpose.
+A stop that is turned about the beam does not turn the grids: see turned_stops.py.
 """
 
 import cmath
@@ -18,8 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.detect.photodetector import PhotodetectorReadout
+from wavesim.detect.turned_stops import MOST_SHEAR, Turn, straightened
 from wavesim.detect.waves import Wave
 from wavesim.devices.backend import Array
+from wavesim.optics.apertures import Circle
+from wavesim.optics.beam import Beam
 from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.grid import Grid
 from wavesim.optics.pixelated import PixelatedAperture
@@ -29,6 +33,7 @@ from wavesim.propagate.banded import interpolation_matrix
 from wavesim.propagate.plan import Hop, PathPlan, Target, plan_path
 from wavesim.propagate.profiles import SampledProfile
 from wavesim.propagate.ray_integral import RayIntegral, RayOperator
+from wavesim.propagate.stops import ImagedStop
 from wavesim.shortcuts import Shortcut
 
 MODULATOR_BASIS = Shortcut("modulator_basis", "each pattern on the first modulator is carried to the second in 2-D")
@@ -40,7 +45,7 @@ BATCH_SAMPLES = 2e6
 
 
 class NotLinearized(Exception):
-    """The bench has no such short cut. Each pattern must be run by itself."""
+    """The bench has no such short cut. Each pattern must be run by itself. The message says why, as a clause."""
 
 
 class _Separable(NamedTuple):
@@ -60,7 +65,11 @@ class _Modulator(NamedTuple):
     plane: int
     """Which of the path's sampled planes it lies on."""
     from_cells: _Separable
-    """From its values to its transmission on that plane's grid."""
+    """From its values to its transmission: on that plane's grid, or on the `own_grid` of its turn."""
+    turn: Turn | None
+
+    def onto_own(self, values: Array) -> Array:
+        return self.turn.onto_own(values) if self.turn else values
 
 
 class _SampledFunction(NamedTuple):
@@ -92,18 +101,24 @@ class LinearPath:
         self.backend = readout.settings.backend
         origin = ray.spot(readout.plane)
         from_chief_ray = target._replace(box=target.box.moved(-origin))
-        path = plan_path(ray.beam_on(readout.plane), from_chief_ray, readout.settings, readout.log)
+        beam, self._turns = straightened(ray.beam_on(readout.plane))
+        path = plan_path(beam, from_chief_ray, readout.settings, readout.log)
         if not isinstance(path, PathPlan):
-            raise NotLinearized
+            raise NotLinearized("a path's light dies out on its way")
+        planned = {one.stop for hop in path.hops for one in hop.plan.stops}
+        for stop in self._turns:
+            if not (stop.rim or stop in planned or isinstance(stop.aperture, Circle)):
+                raise NotLinearized(f"'{stop.part}' is turned against another opening of its size")
         self._hops = self._linear_maps(path)
         self._first, self._second = (self._modulator(name, path) for name in modulators)
         if self._first.plane >= self._second.plane:
-            raise NotLinearized
+            raise NotLinearized(f"nothing filters the light of '{modulators[0]}' before it meets '{modulators[1]}'")
         self._functions: list[_SampledFunction] = []
-        self._masks = [self._fixed_mask(hop, ray, modulators) for hop in path.hops]
+        self._masks = [self._fixed_mask(hop, beam, modulators) for hop in path.hops]
 
         start = path.start.envelope(path.hops[0].plan.grid, self.backend)
-        self._illumination = self._forward(start, 0, self._first.plane)
+        arriving = self._forward(start, 0, self._first.plane)
+        self._illumination = self._first.onto_own(arriving * self._masks[self._first.plane])
         last = path.hops[-1]
         self._last_grid = last.out
         support = last.plan.integral.output
@@ -129,7 +144,7 @@ class LinearPath:
         return True
 
     def backward(self, points: np.ndarray, modes: np.ndarray) -> Array:
-        """[mode, y, x]: what each sample on the second modulator's plane adds to Σ_n modes[mode, n]·E(points[n])."""
+        """[mode, y, x]: what each sample on the second modulator adds to Σ_n modes[mode, n]·E(points[n])."""
         wave = self.wave
         along_x = interpolation_matrix(self._last_grid[0], points[:, 0] - wave.origin[0])
         along_y = interpolation_matrix(self._last_grid[1], points[:, 1] - wave.origin[1])
@@ -137,7 +152,7 @@ class LinearPath:
         values = self.backend.put((along_y.T * (modes * np.exp(1j * phase))[:, None, :]) @ along_x)
         for plane in reversed(range(self._second.plane, len(self._hops))):
             values = self._hops[plane].transposed(values) * self._masks[plane]
-        return values
+        return self._second.onto_own(values)
 
     def couplings(self, patterns: np.ndarray, modes: Array) -> np.ndarray:
         """[pattern, mode, cell]: a mode's amplitude for a unit value in one cell of the second modulator.
@@ -153,6 +168,7 @@ class LinearPath:
         batches = []
         for start in range(0, len(patterns), batch_size):
             light = self._light_on_second(backend.put(patterns[start : start + batch_size], backend.complex))
+            light = self._second.onto_own(light)
             batches.append(backend.get(onto_cells.apply(light[:, None, ...] * modes)))
         return np.concatenate(batches).reshape(len(patterns), modes.shape[0], -1)
 
@@ -160,7 +176,7 @@ class LinearPath:
         """`couplings` for each pattern that has a 1 in a single cell, row by row."""
         xp, first, second = self.backend.xp, self._first.from_cells, self._second.from_cells
         rows, columns = first.along_y.shape[1], first.along_x.shape[0]
-        if self._relay is None:
+        if self._relay is None or self._second.turn:
             return self.couplings(np.eye(rows * columns).reshape(-1, rows, columns), modes)
         # Each pair of columns, one on each modulator, has a profile in x, and each pair of rows one in y.
         in_x = self._relay.along_x[:, None, :] * second.along_x
@@ -173,7 +189,11 @@ class LinearPath:
         if self._relay is not None:
             return self._relay.apply(patterns)
         leaving = self._first.from_cells.apply(patterns) * self._illumination
-        return self._forward(leaving, self._first.plane, self._second.plane)
+        if self._first.turn:
+            leaving = self._first.turn.from_own(leaving)
+        if self._between is not None:
+            return self._between.apply(leaving)
+        return self._forward(self._hops[self._first.plane].apply(leaving), self._first.plane + 1, self._second.plane)
 
     def _forward(self, values: Array, start: int, end: int) -> Array:
         """The light that arrives at the plane `end`, from that which arrives at the plane `start`."""
@@ -183,28 +203,38 @@ class LinearPath:
 
     @functools.cached_property
     def _relay(self) -> _Separable | None:
-        """From the first modulator's values to the light on the second, if every mask between is separable."""
-        if not MODULATOR_BASIS.on:
+        """From the first modulator's values to the light on the second, if all on the way is separable."""
+        if self._between is None or self._first.turn:
             return None
-        backend = self.backend
-        along_x, along_y = self._first.from_cells.along_x, self._first.from_cells.along_y
-        for plane in range(self._first.plane, self._second.plane):
-            mask = self._masks[plane] * self._illumination if plane == self._first.plane else self._masks[plane]
-            factors = _row_and_column(backend.get(mask))
+        return self._joined(self._first.from_cells, self._illumination, self._between)
+
+    @functools.cached_property
+    def _between(self) -> _Separable | None:
+        """All the hops from the first modulator to the second as one, if they and the masks between are separable."""
+        first = self._hops[self._first.plane]
+        whole = first if MODULATOR_BASIS.on and isinstance(first, _Separable) else None
+        for plane in range(self._first.plane + 1, self._second.plane):
             hop = self._hops[plane]
-            if factors is None or not isinstance(hop, _Separable):
-                return None
-            row, column = factors
-            along_x = (along_x * backend.along(row, 0)) @ hop.along_x
-            along_y = hop.along_y @ (along_y * backend.along(column, 1))
-        return _Separable(along_x=along_x, along_y=along_y)
+            whole = self._joined(whole, self._masks[plane], hop) if whole and isinstance(hop, _Separable) else None
+        return whole
+
+    def _joined(self, before: _Separable, mask: Array, after: _Separable) -> _Separable | None:
+        """One map, a mask and another map; None unless the mask is a row times a column."""
+        backend = self.backend
+        if (factors := _row_and_column(backend.get(mask))) is None:
+            return None
+        row, column = factors
+        return _Separable(
+            along_x=(before.along_x * backend.along(row, 0)) @ after.along_x,
+            along_y=after.along_y @ (before.along_y * backend.along(column, 1)),
+        )
 
     def _linear_maps(self, path: PathPlan) -> list[_Separable | RayOperator]:
         """One for each hop. Those along real rays are fitted to the light that the ray's own patterns send."""
         backend = self.backend
         maps: list[_Separable | RayOperator] = []
         light = None
-        for plan, _, out in path.hops:
+        for plan, to, out in path.hops:
             if isinstance(plan.integral, RayIntegral):
                 light = path.start.envelope(plan.grid, backend) if light is None else maps[-1].apply(light)
                 for one in plan.stops:
@@ -213,7 +243,9 @@ class LinearPath:
             elif matrices := plan.integral.matrices(plan.grid, out, backend):
                 maps.append(_Separable(*matrices))
             else:
-                raise NotLinearized
+                raise NotLinearized(
+                    f"the way from '{plan.name}' to '{to}' mixes x with y, as a turned part or steep light does"
+                )
         return maps
 
     def _modulator(self, name: str, path: PathPlan) -> _Modulator:
@@ -221,30 +253,37 @@ class LinearPath:
         for plane, hop in enumerate(path.hops):
             for one in hop.plan.stops:
                 if one.stop.part == name and isinstance(one.stop.aperture, PixelatedAperture):
-                    x, y = one.own_grid(hop.plan.grid)
+                    turn = self._turn_of(one, hop.plan.grid)
+                    x, y = turn.own_grid if turn else one.own_grid(hop.plan.grid)
                     columns, rows = one.stop.aperture.cells
                     from_cells = _Separable(
                         along_x=backend.put(columns.weights(x).T, backend.complex),
                         along_y=backend.put(rows.weights(y), backend.complex),
                     )
-                    return _Modulator(plane=plane, from_cells=from_cells)
-        raise NotLinearized
+                    return _Modulator(plane=plane, from_cells=from_cells, turn=turn)
+        raise NotLinearized(f"the pixels of '{name}' are on no sampled plane")
 
-    def _fixed_mask(self, hop: Hop, ray: Ray, modulators: tuple[str, str]) -> Array:
+    def _turn_of(self, one: ImagedStop, grid: Grid) -> Turn | None:
+        if one.stop not in self._turns:
+            return None
+        turn = Turn(self._turns[one.stop], one.own_grid(grid), self.backend)
+        if turn.shear > MOST_SHEAR:
+            raise NotLinearized(f"'{one.stop.part}' is turned too far about the beam, against the detector")
+        return turn
+
+    def _fixed_mask(self, hop: Hop, beam: Beam, modulators: tuple[str, str]) -> Array:
         """The transmission of a plane's stops, the patterns aside. Notes the functions for `has_functions_of`."""
         backend, plan = self.backend, hop.plan
         mask = backend.zeros((plan.grid[1].size, plan.grid[0].size), backend.complex) + cmath.exp(1j * plan.phase)
         for one in plan.stops:
             if shows_pattern(one.stop, modulators):
                 continue
-            amplitude = one.amplitude(plan.grid, backend)
-            mask *= amplitude
+            turn = self._turn_of(one, plan.grid)
+            grid = turn.own_grid if turn else one.own_grid(plan.grid)
+            amplitude = one.stop.aperture.amplitude(grid, backend)
+            mask *= turn.from_own(amplitude) if turn else amplitude
             if isinstance(one.stop.aperture, FunctionAperture):
-                self._functions.append(
-                    _SampledFunction(
-                        stop=ray.beam.stops.index(one.stop), grid=one.own_grid(plan.grid), values=backend.get(amplitude)
-                    )
-                )
+                self._functions.append(_SampledFunction(beam.stops.index(one.stop), grid, backend.get(amplitude)))
         return mask
 
 

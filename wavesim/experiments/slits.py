@@ -16,7 +16,7 @@ import numpy as np
 from wavesim.detect.light import Light
 from wavesim.detect.mixed_response import MixedResponse
 from wavesim.detect.photodetector import PhotodetectorReadout
-from wavesim.detect.response import NotLinearized, Response
+from wavesim.detect.response import LINEAR_RESPONSE, NotLinearized, Response
 from wavesim.detect.weighed_light import as_counted
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.base import Analysis, named_part, one_source, warn
@@ -38,6 +38,8 @@ SHARED_SLIT_BENCH = Shortcut("shared_slit_bench", "the optics are worked out ane
 
 NO_LIGHT = 1e-15
 """A share of the source's power that only rounding leaves."""
+MANY_RUNS = 200
+"""Ordinary runs of a slit bench. Each takes from 0.1 to 5 s, so a user is warned before more than these."""
 
 
 class _Measurement(NamedTuple):
@@ -228,7 +230,8 @@ class SlitBench:
                 if self.response is not None:
                     with about(f"part '{self.detector}'"):
                         return powers(projector.phases_for(kets))
-            except NotLinearized:  # at a wavelength that had not been needed
+            except NotLinearized as reason:  # at a wavelength that had not been needed
+                self._say_why(reason)
                 self.response = None
             return self.powers(ket)(kets)
 
@@ -242,21 +245,35 @@ class SlitBench:
     @functools.cached_property
     def response(self) -> Response | MixedResponse | None:
         """All that no pattern changes, worked out once. None if the bench does not allow that."""
-        jitter = self.simulation.jitter
-        if any(len(slm.pattern) > 1 for slm in self.slms):
+        if not LINEAR_RESPONSE.on:
             return None
-        if any(plain(address).startswith(f"{plain(name)}.pattern") for name in self.names for address in jitter):
-            return None  # the response is given one pattern for all instants
+        try:
+            with about(f"part '{self.detector}'"):
+                return self._linearized()
+        except NotLinearized as reason:
+            self._say_why(reason)
+            return None
+
+    def _linearized(self) -> Response | MixedResponse:
+        for name, slm in zip(self.names, self.slms, strict=True):
+            if len(slm.pattern) > 1:
+                raise NotLinearized(f"'{name}' shows more than one pattern")
+            if any(plain(address).startswith(f"{plain(name)}.pattern") for address in self.simulation.jitter):
+                raise NotLinearized(f"the pattern of '{name}' jitters")
         # Every slit is lit, each with another phase, so the grids that are planned for this ket serve any other.
         busy = np.exp(2j * np.arange(self.dimension))
         simulation = self._showing(busy, busy)
         readout, light = self._readout(simulation), self._light(simulation)
-        try:
-            with about(f"part '{self.detector}'"):
-                kind = Response if readout.is_one_wavelength(light) else MixedResponse
-                return kind(readout, light, self.names, self.states)
-        except NotLinearized:
-            return None
+        kind = Response if readout.is_one_wavelength(light) else MixedResponse
+        return kind(readout, light, self.names, self.states)
+
+    def _say_why(self, reason: NotLinearized) -> None:
+        log, runs = self.simulation.log, self.states * (4 * self.dimension - 3)
+        message = f"analysis: each projection is an ordinary run, and about a thousand times slower, since {reason}"
+        log.note(message)
+        if runs > MANY_RUNS:
+            log.warn(f"{message}. There will be {runs:,} or more. Change that, or take fewer states.")
+            log.announce()  # now, and not when they are done
 
     def _showing(self, *kets: np.ndarray) -> Simulation:
         """With a ket on the first modulator, and on the second if there are two."""
