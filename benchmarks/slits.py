@@ -4,12 +4,16 @@ wavesim runs the whole study, trace, counting and reconstruction included. The p
 and projections, and scaled up. Their scripts take patterns from a look-up table, propagate each state to the second
 modulator only once, and leave out the counting and the reconstruction. Errors are the largest in a probability,
 against ordinary wavesim runs in double precision at a tenth of the default error.
+
+The same study is then timed with modulators that are turned, or that reflect. Those errors are against ordinary runs at
+the default accuracy, which turn the whole field onto each part's axes. Finer ones would pass the memory limit.
 """
 
 import math
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import LightPipes
 import numpy as np
@@ -35,20 +39,34 @@ _ON_CORE = (np.arange(15) - 7) * CORE / 7
 _FINE = (np.arange(150) - 74.5) * CORE / 70
 _CORE_WEIGHTS = (np.hypot(_FINE, _FINE[:, None]) < CORE).reshape(15, 10, 15, 10).mean(axis=(1, 3))
 
+_FIRST_REFLECTS = {"slm_1.reflective": True, "slm_1.turn": "160 deg", "field_stop_1.distance": "300 mm"}
+_SECOND_REFLECTS = {"slm_2.reflective": True, "slm_2.turn": "160 deg", "lens_3.distance": "200 mm"}
+_OUT_OF_ITS_WAY = {"tap_2.present": False, "image_camera.present": False}
+_NO_STOP = {"field_stop_1.present": False}
+MISALIGNED: dict[str, dict[str, Any]] = {
+    "first modulator rolled by 0.5°": {"slm_1.angle": "0.5 deg"},
+    "second modulator rolled by 0.5°": {"slm_2.angle": "0.5 deg"},
+    "both rolled by 0.5°": {"slm_1.angle": "0.5 deg", "slm_2.angle": "-0.5 deg"},
+    "first yawed by 0.5°": {"slm_1.tilt.yaw": "0.5 deg"},
+    "first tilted by 0.5° about a diagonal": {"slm_1.tilt": ["0.354 deg", "0.354 deg"]},
+    "both reflective at 10°": _FIRST_REFLECTS | _SECOND_REFLECTS | _OUT_OF_ITS_WAY,
+}
+WHOLE_PANEL = {"aligned": _NO_STOP, "first reflective at 10°": _FIRST_REFLECTS | _NO_STOP}
+"""With no field stop on the first modulator, the beam lights all 15 mm of it. Slanted, that needs real rays."""
+
 Script = tuple[Callable[[np.ndarray], object], Callable[[object, np.ndarray], float]]
 """Prepare a state, and project what was prepared."""
 
 
-def optics(states: int, settings: Settings) -> SlitBench:
-    bench = ws.load("slit_qudit")
+def optics(states: int, settings: Settings, changes: dict[str, Any] | None = None) -> SlitBench:
+    bench = ws.load("slit_qudit").set(changes or {})
     assert isinstance(bench.analysis, SlitAnalysis)
     return SlitBench(Simulation(bench.parts, settings, Log()), bench.analysis, states)
 
 
-def study() -> float:
-    return float(
-        np.mean(random_states(optics(STATES, Settings()), STATES, np.random.default_rng(0), unbiased=False)["adaptive"])
-    )
+def study(changes: dict[str, Any] | None = None) -> float:
+    found = random_states(optics(STATES, Settings(), changes), STATES, np.random.default_rng(0), unbiased=False)
+    return float(np.mean(found["adaptive"]))
 
 
 def _display(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -105,6 +123,21 @@ def lightpipes_script() -> Script:
     return prepare, project
 
 
+def misaligned(title: str, cases: dict[str, dict[str, Any]]) -> bool:
+    """Whether each study costs at most ten times the first."""
+    kets = haar_states(3, SLITS, np.random.default_rng(1))
+    errors = {}
+    for name, changes in cases.items():
+        bench = optics(STATES, Settings(), changes)
+        pairs = (kets[0], kets[0].conj()[:: bench.order]), (kets[1], kets[2])
+        differences = [bench.powers(first)(second[None])[0] - bench.run_alone(first, second) for first, second in pairs]
+        errors[name] = float(np.abs(differences).max() / bench.scale)
+    times = race({name: partial(study, changes) for name, changes in cases.items()}, 3)
+    show(title, times, errors)
+    aligned, *others = times.values()
+    return verdict("the slowest, over the aligned one", max(others) / aligned, 10, at_most=True)
+
+
 def run() -> bool:
     kets = haar_states(6, SLITS, np.random.default_rng(1))
     pairs = [(kets[0], kets[0].conj()[::-1]), (kets[0], kets[1]), (kets[2], kets[3]), (kets[4], kets[5])]
@@ -132,5 +165,7 @@ def run() -> bool:
             verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 50),
             verdict("against prysm", times["prysm"] / times["wavesim"], 5),
             verdict("peak memory of the whole process", memory / 1e6, 2000, " MB", at_most=True),
+            misaligned("The same study, misaligned", {"aligned": {}} | MISALIGNED),
+            misaligned("The same study, with the whole first panel lit", WHOLE_PANEL),
         ]
     )

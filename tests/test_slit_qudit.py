@@ -62,6 +62,51 @@ def test_the_short_cut_gives_what_an_ordinary_run_does(changes):
     assert bench.powers(first)(second[None])[0] == pytest.approx(bench.run_alone(first, second), abs=1e-3 * bench.scale)
 
 
+REFLECTING = {"field_stop_1.distance": "300 mm", "slm_1.reflective": True, "slm_1.turn": "160 deg"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "states"),
+    [
+        ({"slm_1.angle": "1.5 deg"}, 1),
+        ({"slm_1.tilt": ["0.35 deg", "0.35 deg"]}, 1),
+        ({"slm_2.angle": "-1 deg", "slm_2.shift": ["10 um", "20 um"], "field_stop_2.angle": "-1 deg"}, 200),
+        ({"filter_1.angle": "1 deg", "slm_1.angle": "-1 deg", "slm_1.zernike": {"astigmatism_45": "2 waves"}}, 1),
+        (REFLECTING, 1),
+    ],
+)
+def test_turned_modulators_keep_the_short_cut(changes, states):
+    bench = optics(changes, states=states, dimension=3)
+    first, second = haar_states(2, 3, np.random.default_rng(2))
+    assert bench.response is not None
+    assert bench.powers(first)(second[None])[0] == pytest.approx(bench.run_alone(first, second), abs=2e-4 * bench.scale)
+
+
+def test_a_modulator_that_is_rolled_gives_each_slit_the_phase_of_its_grating():
+    """A roll of θ moves the grating at x by θx, which is the phase 2πθx/period."""
+    bench = optics({"slm_1.angle": "0.5 deg", "counter.fibre.core": "10 um"}, dimension=2)
+    shifts = np.arange(4) * np.pi / 2
+    projected = bench.preparing(np.ones(2))(np.stack([np.ones(4), np.exp(1j * shifts)], axis=1))
+    assert np.angle(projected @ np.exp(1j * shifts)) == pytest.approx(-2 * np.pi * np.radians(0.5) * 12 / 8, rel=0.02)
+
+
+def test_a_wide_slanted_panel_is_its_blank_light_and_that_of_the_slits():
+    wide = {"field_stop_1.present": False, "laser.waist": ["0.8 mm", "0.5 mm"]}
+    bench = optics(REFLECTING | wide, states=200, dimension=2)
+    first, second = haar_states(2, 2, np.random.default_rng(2))
+    assert bench.response._blanks
+    assert bench.powers(first)(second[None])[0] == pytest.approx(bench.run_alone(first, second), abs=2e-4 * bench.scale)
+
+
+def test_a_bench_that_loses_the_short_cut_says_why_and_warns_before_a_long_study(monkeypatch):
+    monkeypatch.setattr(SlitBench, "run_alone", lambda *kets: 1.0)  # each would take seconds
+    changes = {"slm_1.angle": "8 deg"}
+    log = optics(changes, dimension=2).simulation.log
+    assert any("'slm_1' is turned too far" in note for note in log.sampling) and not log.warnings
+    with pytest.warns(ws.WavesimWarning, match="ordinary run.*'slm_1' is turned too far.*1,000 or more"):
+        optics(changes, states=200, dimension=2)
+
+
 def test_a_fibre_whose_cone_cuts_the_light_takes_ordinary_runs():
     assert optics({"counter.fibre.NA": 0.22, "counter.tilt": np.arcsin(0.22)}).response is None
 

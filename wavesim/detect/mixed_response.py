@@ -23,13 +23,21 @@ class MixedResponse:
         NotLinearized: From any call, if some part of the light does not suit the method.
     """
 
-    def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
+    def __init__(
+        self,
+        readout: PhotodetectorReadout,
+        light: Light,
+        names: tuple[str, str],
+        uses: int = 1,
+        changing: np.ndarray | None = None,
+    ) -> None:
         assert readout.mixture is not None
         self.readout = readout
         self.mixture = readout.mixture
         self.light = light
         self.names = names
         self.uses = uses
+        self.changing = changing
         self._kept: dict[Emitted, Response | None] = {}
         self._room = KEPT_SHARE * readout.settings.memory_limit
 
@@ -59,7 +67,8 @@ class MixedResponse:
             return self._kept[emitted]
         log, has_room = Log(), self._room > 0
         readout = self.readout.of(emitted, log)
-        response = Response(readout, self.light, self.names, self.uses if has_room else 1) if readout.rays else None
+        uses = self.uses if has_room else 1
+        response = Response(readout, self.light, self.names, uses, self.changing) if readout.rays else None
         self.mixture.pass_on(log, with_notes=emitted.is_nominal)
         if has_room:
             self._kept[emitted] = response

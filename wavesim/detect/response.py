@@ -9,6 +9,7 @@ The paths are planned once, and the modes are carried back to the second modulat
 from the first is carried forward once for each pattern there. A pattern on the second then costs one dot product.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Hashable
@@ -21,6 +22,7 @@ from wavesim.detect.fibre import Quadrature
 from wavesim.detect.light import Light
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.detect.response_path import MODULATOR_BASIS, LinearPath, NotLinearized, shows_pattern
+from wavesim.detect.response_window import through_window
 from wavesim.detect.waves import Wave
 from wavesim.optics.functions import FunctionAperture
 from wavesim.optics.pixelated import PixelatedAperture
@@ -56,6 +58,17 @@ class _ModulatedRay(NamedTuple):
     first: PixelatedAperture
     second: PixelatedAperture
 
+    @property
+    def scattering(self) -> float:
+        return float((self.first.bandwidth + self.second.bandwidth).sum())
+
+
+class _Blank(NamedTuple):
+    """The first modulator with no pattern."""
+
+    values: np.ndarray
+    couplings: np.ndarray
+
 
 class Response:
     """The power at a photodetector, as a function of what two modulators show.
@@ -66,12 +79,20 @@ class Response:
         light: What the sources emit.
         names: The modulators, as light meets them.
         uses: How many patterns the first will show. It decides only how much work is done ahead.
+        changing: [row, column]: which of the first's wanted phases are ever other than zero. Default: any may be.
 
     Raises:
         NotLinearized: If the bench does not suit this method.
     """
 
-    def __init__(self, readout: PhotodetectorReadout, light: Light, names: tuple[str, str], uses: int = 1) -> None:
+    def __init__(
+        self,
+        readout: PhotodetectorReadout,
+        light: Light,
+        names: tuple[str, str],
+        uses: int = 1,
+        changing: np.ndarray | None = None,
+    ) -> None:
         if not readout.rays:
             raise NotLinearized(f"no path leads to '{readout.name}'")
         self.uses = uses
@@ -85,6 +106,29 @@ class Response:
         points, modes = _detector_modes(readout, [path.wave for path in self.paths])
         self.modes = [path.backward(points, modes) for path in self.paths]
         self._projector_sets: dict[Hashable, dict[PixelatedAperture, np.ndarray]] = {}
+        self._blanks: dict[tuple[int, PixelatedAperture], _Blank] = {}
+        self._changing_cells: dict[int, np.ndarray] = {}
+        for index, path in enumerate(self.paths):
+            if changing is not None and MODULATOR_BASIS.on and path.follows_real_rays:
+                with contextlib.suppress(NotLinearized):
+                    if window := self._split_off_window(index, readout, names, changing):
+                        self.paths[index], self.modes[index] = window, window.backward(points, modes)
+
+    def _split_off_window(
+        self, path: int, readout: PhotodetectorReadout, names: tuple[str, str], changing: np.ndarray
+    ) -> LinearPath | None:
+        """Carry the blank panel's light along a path, and give that of the window. See response_window.py."""
+        own = [(ray, traced) for ray, traced in zip(self.rays, self.traced, strict=True) if ray.path == path]
+        blanks = {ray.first: _values(ray.first, np.zeros(changing.shape)) for ray, _ in own}
+        cells = np.any([_values(first, changing.astype(float)) != blank for first, blank in blanks.items()], axis=0)
+        ray, traced = max(own, key=lambda pair: pair[0].scattering)
+        if (narrowed := through_window(traced, ray.first, cells)) is None:
+            return None
+        window = LinearPath(narrowed, readout, names, _target(readout)._replace(real_rays=True))
+        for first, blank in blanks.items():
+            self._blanks[path, first] = _Blank(blank, self.paths[path].couplings(blank[None], self.modes[path])[0])
+        self._changing_cells[path] = cells
+        return window
 
     def showing(self, wanted: np.ndarray) -> Callable[..., np.ndarray]:
         """With these phases on the first modulator: a function from [pattern, row, column] on the second to watts.
@@ -94,7 +138,7 @@ class Response:
         couplings = {}
         for ray in self.rays:
             if (ray.path, ray.first) not in couplings:
-                couplings[ray.path, ray.first] = self._couplings(ray.path, _values(ray.first, wanted))
+                couplings[ray.path, ray.first] = self._couplings(ray, _values(ray.first, wanted))
 
         def powers(patterns: np.ndarray, light: Light | None = None) -> np.ndarray:
             weights = self.weights if light is None else light.weights(self.traced)
@@ -110,8 +154,13 @@ class Response:
         arrays = [*self.modes, *(basis for basis in self._bases if basis is not None)]
         return 16.0 * sum(math.prod(array.shape) for array in arrays) + sum(path.bytes for path in self.paths)
 
-    def _couplings(self, path: int, values: np.ndarray) -> np.ndarray:
+    def _couplings(self, ray: _ModulatedRay, values: np.ndarray) -> np.ndarray:
         """[mode, cell of the second modulator], for these values in the cells of the first."""
+        if blank := self._blanks.get((ray.path, ray.first)):
+            return blank.couplings + self._along(ray.path, values - blank.values)
+        return self._along(ray.path, values)
+
+    def _along(self, path: int, values: np.ndarray) -> np.ndarray:
         basis = self._bases[path]
         if basis is None:
             return self.paths[path].couplings(values[None], self.modes[path])[0]
@@ -125,7 +174,7 @@ class Response:
             firsts = {ray.first for ray in self.rays if ray.path == index}
             cells = next(iter(firsts)).values.size
             pays = MODULATOR_BASIS.on and cells < min(self.uses * len(firsts), MOST_BASIS_CELLS)
-            bases.append(path.basis(self.modes[index]) if pays else None)
+            bases.append(path.basis(self.modes[index], self._changing_cells.get(index)) if pays else None)
         return bases
 
     def _on_second(self, patterns: np.ndarray) -> dict[PixelatedAperture, np.ndarray]:
@@ -157,14 +206,18 @@ def _pixels_met(ray: Ray, name: str) -> PixelatedAperture:
     return met[0]
 
 
+def _target(readout: PhotodetectorReadout) -> Target:
+    window = readout.part.sensitive().box
+    return Target(name=readout.name, box=window, pitch=window.half / CELLS_PER_RADIUS, sums_power=readout.sums_power)
+
+
 def _shared_paths(
     readout: PhotodetectorReadout, names: tuple[str, str]
 ) -> tuple[list[LinearPath], list[_ModulatedRay]]:
     """Rays share a path if they differ only in the values of the modulators' cells, as the stages of flicker do."""
-    window = readout.part.sensitive().box
-    target = Target(name=readout.name, box=window, pitch=window.half / CELLS_PER_RADIUS, sums_power=readout.sums_power)
+    target = _target(readout)
     pixels = [[_pixels_met(ray, name) for name in names] for ray in readout.rays]
-    scattering = [float((first.bandwidth + second.bandwidth).sum()) for first, second in pixels]
+    scattering = [_ModulatedRay(0, *met).scattering for met in pixels]
 
     paths: list[LinearPath] = []
     by_geometry: dict[Hashable, list[int]] = {}

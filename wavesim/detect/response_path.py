@@ -132,6 +132,11 @@ class LinearPath:
         """About what it holds. A hop's two matrices are each about as large as a mask."""
         return 3 * 16.0 * sum(math.prod(mask.shape) for mask in self._masks)
 
+    @property
+    def follows_real_rays(self) -> bool:
+        """Between the two modulators."""
+        return any(isinstance(hop, RayOperator) for hop in self._hops[self._first.plane : self._second.plane])
+
     def has_functions_of(self, ray: Ray) -> bool:
         """Whether a ray with the same stops in the same places met the same smooth masks and aberrations.
 
@@ -149,7 +154,9 @@ class LinearPath:
         along_x = interpolation_matrix(self._last_grid[0], points[:, 0] - wave.origin[0])
         along_y = interpolation_matrix(self._last_grid[1], points[:, 1] - wave.origin[1])
         phase = wave.phase + points @ wave.gradient + np.sum(points @ wave.curvature * points, axis=1) / 2
-        values = self.backend.put((along_y.T * (modes * np.exp(1j * phase))[:, None, :]) @ along_x)
+        factors = along_y.T, (modes * np.exp(1j * phase))[:, None, :], along_x
+        rows, weights, columns = (self.backend.put(one, self.backend.complex) for one in factors)
+        values = (rows * weights) @ columns
         for plane in reversed(range(self._second.plane, len(self._hops))):
             values = self._hops[plane].transposed(values) * self._masks[plane]
         return self._second.onto_own(values)
@@ -172,12 +179,16 @@ class LinearPath:
             batches.append(backend.get(onto_cells.apply(light[:, None, ...] * modes)))
         return np.concatenate(batches).reshape(len(patterns), modes.shape[0], -1)
 
-    def basis(self, modes: Array) -> np.ndarray:
-        """`couplings` for each pattern that has a 1 in a single cell, row by row."""
+    def basis(self, modes: Array, needed: np.ndarray | None = None) -> np.ndarray:
+        """`couplings` for each pattern that has a 1 in a single cell, row by row. Those not `needed` may be zero."""
         xp, first, second = self.backend.xp, self._first.from_cells, self._second.from_cells
         rows, columns = first.along_y.shape[1], first.along_x.shape[0]
         if self._relay is None or self._second.turn:
-            return self.couplings(np.eye(rows * columns).reshape(-1, rows, columns), modes)
+            cells = np.arange(rows * columns) if needed is None else np.flatnonzero(needed)
+            found = self.couplings(np.eye(rows * columns)[cells].reshape(-1, rows, columns), modes)
+            whole = np.zeros((rows * columns, *found.shape[1:]), found.dtype)
+            whole[cells] = found
+            return whole
         # Each pair of columns, one on each modulator, has a profile in x, and each pair of rows one in y.
         in_x = self._relay.along_x[:, None, :] * second.along_x
         in_y = self._relay.along_y[:, :, None] * second.along_y[:, None, :]

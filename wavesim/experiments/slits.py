@@ -199,9 +199,7 @@ class SlitBench:
         middle = slits[self.dimension // 2]
         self.scale = float(self.powers(middle)(middle[None, :: self.order])[0])
         if not self.scale > NO_LIGHT * simulation.light.power:
-            raise ReconstructionError(
-                f"no light reaches '{self.detector}' from the slits. Check the filters and the fibre's place."
-            )
+            raise self._no_light()
 
     def serves(self, simulation: Simulation) -> bool:
         """Whether another simulation differs from this one only in the first modulator's amplitudes."""
@@ -248,8 +246,7 @@ class SlitBench:
         if not LINEAR_RESPONSE.on:
             return None
         try:
-            with about(f"part '{self.detector}'"):
-                return self._linearized()
+            return self._linearized()
         except NotLinearized as reason:
             self._say_why(reason)
             return None
@@ -264,8 +261,16 @@ class SlitBench:
         busy = np.exp(2j * np.arange(self.dimension))
         simulation = self._showing(busy, busy)
         readout, light = self._readout(simulation), self._light(simulation)
+        if not (readout.rays or simulation.mixture):
+            raise self._no_light()
         kind = Response if readout.is_one_wavelength(light) else MixedResponse
-        return kind(readout, light, self.names, self.states)
+        with about(f"part '{self.detector}'"):
+            return kind(readout, light, self.names, self.states, changing=self.patterns[0].phases_for(busy) != 0)
+
+    def _no_light(self) -> ReconstructionError:
+        return ReconstructionError(
+            f"no light reaches '{self.detector}' from the slits. Check the filters and the fibre's place."
+        )
 
     def _say_why(self, reason: NotLinearized) -> None:
         log, runs = self.simulation.log, self.states * (4 * self.dimension - 3)
