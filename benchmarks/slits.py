@@ -51,7 +51,7 @@ MISALIGNED: dict[str, dict[str, Any]] = {
     "first tilted by 0.5° about a diagonal": {"slm_1.tilt": ["0.354 deg", "0.354 deg"]},
     "both reflective at 10°": _FIRST_REFLECTS | _SECOND_REFLECTS | _OUT_OF_ITS_WAY,
 }
-WHOLE_PANEL = {"aligned": _NO_STOP, "first reflective at 10°": _FIRST_REFLECTS | _NO_STOP}
+WHOLE_PANEL: dict[str, dict[str, Any]] = {"aligned": _NO_STOP, "first reflective at 10°": _FIRST_REFLECTS | _NO_STOP}
 """With no field stop on the first modulator, the beam lights all 15 mm of it. Slanted, that needs real rays."""
 
 Script = tuple[Callable[[np.ndarray], object], Callable[[object, np.ndarray], float]]

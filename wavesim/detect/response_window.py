@@ -30,8 +30,8 @@ def through_window(ray: Ray, pixels: PixelatedAperture, changing: np.ndarray) ->
     beam = ray.beam
     stop = next(stop for stop in beam.stops if stop.aperture is pixels)
     x, y = pixels.cells
-    in_x, in_y = changing.any(axis=0)[x.labels], changing.any(axis=1)[y.labels]
-    if not (in_x.any() and in_y.any()):
+    in_x, in_y = changing[:, x.labels].any(axis=0), changing[y.labels].any(axis=1)
+    if not (np.any(in_x) and np.any(in_y)):
         return None
     ends = x.low[in_x].min(), y.low[in_y].min(), x.high[in_x].max(), y.high[in_y].max()
     window = Box(*map(float, ends)).moved(-stop.offset) & stop.box
