@@ -66,3 +66,9 @@ def test_smooth_masks_in_a_row_are_held_to_the_error_of_a_smooth_beam():
     beam = trace(lay_out(bench.parts), settings.accuracy, Log()).rays_at["end"].recorded[0].beam
     assert beam.stops[1].has_lit_edges(settings.accuracy)
     assert plan.allowed_departure(beam, settings) < 1e-3
+
+
+def test_light_that_two_stops_aim_at_a_camera_is_counted_once():
+    """The slit's path toward the camera must leave out the grating's first order, which has a path of its own."""
+    verdict = verdicts.judge(case(6110))
+    assert verdict.kind == verdicts.RIGHT, str(verdict)

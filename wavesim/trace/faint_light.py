@@ -8,6 +8,7 @@ from the spatial frequency
 
 so that path is an `Order` whose windows hold the directions of the whole part. The first path keeps that light too.
 It is counted once in a frame, as only one of the two reaches any detector by a given way. The ledger allows for it.
+Of stops in a row, each aims a path of its own, and a path from an earlier one leaves out what a later one aims.
 """
 
 import dataclasses
@@ -21,6 +22,7 @@ import numpy as np
 from wavesim.optics.apertures import Circle, Outline
 from wavesim.optics.geometry import Plane, dot, minus, unit
 from wavesim.optics.grid import PASSBAND, Box
+from wavesim.optics.history import history_of
 from wavesim.optics.orders import STEP_WIDTHS, Border, Order, Window
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Stop
@@ -137,11 +139,12 @@ class FaintLight:
                 continue
             self._aimed.add((source.stop, target.name))
             found = self.follow(start, source.hit.number, _on_its_way(start, target))
+            later = [view for view in kept if source.stop in view.source.arriving.stops]
             for name, rays in found.items():
                 if only_for is None or name in only_for:
                     by_target = [ray for ray in rays if target.name in ray.route[len(start.route) :]]
                     if not too_large:
-                        self._record(name, by_target)
+                        self._record(name, [_without(ray, later) for ray in by_target])
                     elif by_target:
                         self._left_out.add((source.stop.part, target.name, name))
 
@@ -179,6 +182,33 @@ def _on_its_way(start: Ray, target: PlacedPart) -> Callable[[Ray], bool]:
         return goes_straight_on(start, ray) != (target.name in since)
 
     return keeps
+
+
+def _without(ray: Ray, later: list[_View]) -> Ray:
+    """An aimed ray, less the light that later stops on its way aim at the same part. That has paths of its own."""
+    views = {(view.source.stop.part, type(view.source.stop.aperture)): view for view in later}
+    rests = {
+        stop: _rest_of(stop, view.order, ray.wavelength)
+        for stop in ray.beam.stops
+        if (view := views.get((stop.part, type(stop.aperture))))
+    }
+    if not rests:
+        return ray
+    steps = [rests.get(step, step) if isinstance(step, Stop) else step for step in ray.beam.steps]
+    stops = tuple(rests.get(stop, stop) for stop in ray.beam.stops)
+    return ray._replace(beam=ray.beam._replace(history=history_of(steps), stops=stops))
+
+
+def _rest_of(stop: Stop, aimed: Order, wavelength: float) -> Stop:
+    """The stop with only the spatial frequencies on the near side of an aimed order's window."""
+    axis = int(np.argmax(np.abs(aimed.frequency) - aimed.bandwidth))
+    window = aimed.windows[axis]
+    every = Window(window.low._replace(at=-2 / wavelength), window.high._replace(at=2 / wavelength))
+    near = every._replace(high=window.low) if aimed.frequency[axis] > 0 else every._replace(low=window.high)
+    windows = (near, every) if axis == 0 else (every, near)
+    rest = Order(stop.aperture, np.zeros(2), windows, stop.aperture.bandwidth, stop.edge_density)
+    ringing = near.ringing * (np.arange(2) == axis)
+    return dataclasses.replace(stop, aperture=rest, box=Box.around(stop.box.centre, stop.box.half + ringing))
 
 
 def _opening(target: PlacedPart) -> tuple[Plane, Outline]:
