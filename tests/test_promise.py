@@ -14,7 +14,7 @@ from wavesim.trace.layout import lay_out
 from wavesim.trace.tracer import trace
 
 
-@pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213, 4226])
+@pytest.mark.parametrize("seed", [3, 4, 7, 46, 47, 55, 2066, 2097, 3162, 4188, 4213, 4226, 6040])
 def test_a_random_bench_is_within_the_promise(seed):
     verdict = verdicts.judge(case(seed))
     assert verdict.kind in (verdicts.RIGHT, verdicts.GLASS_DIFFERS), str(verdict)

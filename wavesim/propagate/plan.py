@@ -84,6 +84,8 @@ def propagate(beam: Beam, target: Target, settings: Settings, log: Log) -> Profi
 def _carried_out(path: PathPlan, beam: Beam, settings: Settings, log: Log) -> SampledProfile:
     backend = settings.backend
     values = path.start.envelope(path.hops[0].plan.grid, backend)
+    if isinstance(path.start, SampledProfile):  # they may be its own, and a second run needs those unchanged
+        values = backend.xp.asarray(values, copy=True)
     for hop in path.hops:
         plan = hop.plan
         values *= cmath.exp(1j * plan.phase)
