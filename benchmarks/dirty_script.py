@@ -121,7 +121,7 @@ class Script:
 
     def _behind_window(self, field: np.ndarray, reflectance: float) -> np.ndarray:
         """The window and the yawed cube shift the beam. Each echo lies farther aside, and has come farther."""
-        shift = 2 * CUBE * SAVED * YAW - WINDOW * math.sin(TILT - INSIDE) / math.cos(INSIDE)
+        shift = -2 * CUBE * SAVED * YAW - WINDOW * math.sin(TILT - INSIDE) / math.cos(INSIDE)
         aside = 2 * WINDOW * math.tan(INSIDE) * math.cos(TILT)
         farther = 2 * CROSSING - aside * math.tan(TILT)
         echo = np.arange(ECHOES + 1 if reflectance else 1)[:, None]

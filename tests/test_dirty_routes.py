@@ -66,9 +66,8 @@ def test_unless_the_detector_could_tell(steps):
         assert np.array_equal(quick, frame(bench))
 
 
-@pytest.mark.parametrize("glass", [{"coating": "uncoated"}])
-def test_echoes_are_propagated_only_as_finely_as_they_count(glass):
-    window = 0.01, ws.Window, {"thickness": 2e-3, "tilt": 0.15, "figure": "λ/2", **glass}
+def test_echoes_are_propagated_only_as_finely_as_they_count():
+    window = 0.01, ws.Window, {"thickness": 2e-3, "tilt": 0.15, "figure": "λ/2", "coating": "uncoated"}
     dust = 0.01, ws.Dust, {"count": 3, "spread": 4e-4, "radius": 2e-5}
     bench = line(LASER, dust, window, (0.15, *CAMERA)).set({"source.polarization": "D"})
     quick = bench.run()

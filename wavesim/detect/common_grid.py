@@ -30,14 +30,15 @@ class CommonGrid:
         self.rows, self.columns, self.lit_pixels = crop(pixels, self.box)
 
         # The squared sum holds every difference of two spatial frequencies that are present.
-        lowest, highest = [], []
-        for wave in waves:
-            chirp = (wave.curvature - waves[0].curvature) / math.tau
-            carrier = (wave.gradient - waves[0].gradient) / math.tau + chirp @ wave.box.centre
-            width = wave.profile.support.bandwidth + np.abs(chirp) @ wave.box.half
-            lowest.append(carrier - width)
-            highest.append(carrier + width)
-        self.bandwidth = np.maximum(np.max(highest, axis=0) - np.min(lowest, axis=0), 0.5 / self.box.half)
+        carriers, whole, bulk = np.zeros((3, len(waves), 2))
+        for i, wave in enumerate(waves):
+            chirp, support = (wave.curvature - waves[0].curvature) / math.tau, wave.profile.support
+            carriers[i] = (wave.gradient - waves[0].gradient) / math.tau + chirp @ wave.box.centre
+            whole[i] = support.bandwidth + np.abs(chirp) @ wave.box.half
+            bulk[i] = whole[i] - (support.bandwidth - support.bulk_bandwidth) * wave.is_mostly_smooth
+        rising = np.max(carriers + whole, axis=0) - np.min(carriers - bulk, axis=0)
+        falling = np.max(carriers + bulk, axis=0) - np.min(carriers - whole, axis=0)
+        self.bandwidth = np.max([rising, falling, 0.5 / self.box.half], axis=0)
         self.grid = self.box.grid(PASSBAND / self.bandwidth, REACH)
         self.samples = float(self.grid[0].size) * self.grid[1].size
 

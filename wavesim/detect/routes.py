@@ -60,7 +60,8 @@ def waves_of(
             profile = general
         else:
             continue
-        waves[index] = Wave.placed(profile, beam.start.k, ray.spot(plane), ray.slope(plane), ray.phase, target)
+        wave = Wave.placed(profile, beam.start.k, ray.spot(plane), ray.slope(plane), ray.phase, target)
+        waves[index] = wave._replace(is_mostly_smooth=True) if plan and not choice else wave
     return waves
 
 

@@ -46,6 +46,8 @@ class Wave(NamedTuple):
     """2 × 2, in rad/m²."""
     share: float = 1.0
     """For the ghost of a lens, its amplitude over the brightest path's."""
+    is_mostly_smooth: bool = False
+    """Whether the light beyond its `bulk_bandwidth` is known to make fringes that count only with the bulk."""
 
     @classmethod
     def on(cls, plane: Plane, ray: Ray, target: Target, settings: Settings, log: Log) -> "Wave | None":

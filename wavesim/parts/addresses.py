@@ -69,6 +69,16 @@ def is_extinction(address: str) -> bool:
     return address.strip().lower().endswith("extinction")
 
 
+def is_seed(address: str) -> bool:
+    """Whether a field only chooses among random things."""
+    return address.strip().lower().endswith("seed")
+
+
+def is_whole(address: str) -> bool:
+    """Whether a field takes only whole numbers, so that a value drawn for it is rounded."""
+    return is_seed(address) or address.strip().lower().endswith(".count")
+
+
 def numeric_value(parts: Mapping[str, Part], address: str) -> float:
     """The number at an address, in SI units."""
     name, path = split_address(address)

@@ -24,8 +24,9 @@ from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, Box
 from wavesim.optics.history import history_of
 from wavesim.optics.ideal_lenses import with_lenses_made_for_it
+from wavesim.optics.real_rays import Flight
 from wavesim.optics.specks import Specks
-from wavesim.optics.steps import Stop, ThinLens
+from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens
 from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.departure import Comparison, Emitter
 from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_for_error, cutoff_out_of_focus, scattered_fraction
@@ -112,9 +113,24 @@ class _Scatterer(NamedTuple):
 
 
 def uncut(beam: Beam) -> Beam:
-    """The beam, had it met no stop."""
-    history = history_of(step for step in beam.steps if not isinstance(step, Stop))
-    return beam._replace(history=history, diffracted=None, stops=())
+    """The beam, had it met no stop. It then need not go onto a stop's plane and back."""
+    steps: list[Step] = []
+    last: Step | None = None
+    for step in beam.steps:
+        if isinstance(last, Stop) and steps and _undoes(step, steps[-1]):
+            steps.pop()
+        elif not isinstance(step, Stop):
+            steps.append(step)
+        last = step
+    return beam._replace(history=history_of(steps), diffracted=None, stops=())
+
+
+def _undoes(step: Step, before: Step) -> bool:
+    """Whether a step is the flight back to the plane from which the one before it came."""
+    if not (isinstance(step, CoordinateChange) and isinstance(before, CoordinateChange)):
+        return False
+    there, back = before.real, step.real
+    return isinstance(there, Flight) and isinstance(back, Flight) and (there.start, there.end) == (back.end, back.start)
 
 
 def plan_split_step(beam: Beam, target: Target, settings: Settings, share: float = 1.0) -> SplitPlan | None:

@@ -14,13 +14,17 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
-from wavesim.parts.addresses import Quantity, is_extinction, numeric_value, with_changes
+from wavesim.parts.addresses import Quantity, is_extinction, is_seed, numeric_value, with_changes
 from wavesim.parts.base import Part
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import KEYWORD, Number, OrNone
 
 QUADRATURE_POINTS = 4
 """Gauss's rule with these is exact up to degree 7. A loss goes as an offset squared, so its variance has degree 4."""
+RANDOM_SEEDS = 2**31
+"""That a `random` one is drawn from. A label holds any of them exactly."""
+SEEDS_ALONE = 8
+"""So many seeds are tried for the cost of a `random` one alone. They give its scatter to about a quarter."""
 
 
 def flattened(nested: Any, leaves: frozenset[str] = frozenset()) -> Any:
@@ -55,7 +59,7 @@ def _offset(value: Any) -> Quantity:
 
 
 class Spread(Model):
-    """An offset from a field's value, in that field's unit. Give exactly one of `normal`, `uniform` and `fixed`.
+    """An offset from a field's value, in that field's unit. Give exactly one of `normal`, `uniform`, `fixed` and `random`.
 
     For an extinction it is a leak that is added: 0.001, or "1000:1".
 
@@ -63,6 +67,7 @@ class Spread(Model):
         normal: The standard deviation of a Gaussian offset. Default: none.
         uniform: The half-width of a uniform offset, or [least, most]. Default: none.
         fixed: One known offset. Default: none.
+        random: True for a seed, such as "m1.figure.seed": each sample then draws its own. Default: False.
         kind: "static" if it is there for the calibration too, "drift" if it arises after that, or "jitter" if it
             wanders within an exposure. Default: "static".
         source: Where the figure comes from. Default: "assumed".
@@ -73,11 +78,12 @@ class Spread(Model):
     fixed: Any = None
     kind: Annotated[Literal["static", "drift", "jitter"], KEYWORD] = "static"
     source: str = "assumed"
+    random: bool = False
 
     @model_validator(mode="after")
     def _one_shape(self) -> "Spread":
-        if sum(value is not None for value in (self.normal, self.uniform, self.fixed)) != 1:
-            raise SceneError("give exactly one of 'normal', 'uniform' and 'fixed'.")
+        if sum(value is not None for value in (self.normal, self.uniform, self.fixed)) + self.random != 1:
+            raise SceneError("give exactly one of 'normal', 'uniform' and 'fixed'; or, for a seed, random = true.")
         if self.kind == "jitter" and self.normal is None:
             raise SceneError("jitter is Gaussian. Give 'normal'.")
         if self.middle_and_width[1].size < 0:
@@ -87,6 +93,8 @@ class Spread(Model):
     @property
     def middle_and_width(self) -> tuple[float, Quantity]:
         """The mean offset in SI units, and the standard deviation or half-width about it."""
+        if self.random:
+            return RANDOM_SEEDS / 2, Quantity(size=RANDOM_SEEDS / 2, dimension=None)
         if self.fixed is not None:
             offset = _offset(self.fixed)
             return offset.size, offset._replace(size=0.0)
@@ -123,6 +131,8 @@ class Spread(Model):
         middle, width = self.middle_and_width
         if self.kind == "jitter":
             return width.size
+        if self.random:
+            return float(rng.integers(RANDOM_SEEDS))
         return middle + width.size * float(rng.standard_normal() if self.uniform is None else rng.uniform(-1, 1))
 
     def rule(self) -> list[tuple[float, float]]:
@@ -130,6 +140,8 @@ class Spread(Model):
         middle, width = self.middle_and_width
         if self.kind == "jitter" or not width.size:
             return [(1.0, middle + width.size)]
+        if self.random:
+            return [(1 / SEEDS_ALONE, float(seed + 1)) for seed in range(SEEDS_ALONE)]
         if self.uniform is None:
             nodes, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_POINTS)
         else:
@@ -201,5 +213,7 @@ class Tolerance(Model):
         """
         for address, spread in self.fields.items():
             with about(f"'{address}'"):
+                if spread.random and not is_seed(address):
+                    raise SceneError("'random' is for a seed. Give 'normal' or 'uniform' for any other field.")
                 value_in_that_unit = spread.typical._replace(size=numeric_value(parts, address))
                 with_changes(parts, {address: value_in_that_unit.written})

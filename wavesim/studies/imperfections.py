@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import SceneError
-from wavesim.parts.addresses import numeric_value
+from wavesim.parts.addresses import is_whole, numeric_value
 from wavesim.pipeline import run_scene
 from wavesim.result import Result
 from wavesim.scene.plainer import noise_addresses, without_second_estimate
@@ -28,7 +28,10 @@ def draw_offsets(spreads: Mapping[str, Spread], rng: np.random.Generator) -> dic
 
 def value_with(bench: Scene, address: str, spread: Spread, offset: float) -> float:
     """The value that a field takes, in SI units. For jitter, the standard deviation."""
-    return offset if spread.kind == "jitter" else numeric_value(bench.parts, address) + offset
+    if spread.kind == "jitter":
+        return offset
+    value = numeric_value(bench.parts, address) + offset
+    return float(round(value)) if is_whole(address) else value
 
 
 def imperfect(bench: Scene, spreads: Mapping[str, Spread], offsets: Offsets) -> tuple[Scene, dict[str, Any]]:

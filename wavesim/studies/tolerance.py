@@ -64,9 +64,10 @@ def study(
         margin = nominal - max(noise_loss or 0, 0) - target
         if margin <= 0:
             problems.append(f"the target of {target:g} is not met even without imperfections, so no limits are given.")
-        else:
+        elif limited := {address: spread for address, spread in spreads.items() if not spread.random}:
+            trial = dataclasses.replace(trial, spreads=limited)  # a seed has no limit, and stays the scene's own
             limits = find_limits(trial, nominal, margin, target, max(samples // _SAMPLES_TO_A_CHECK, 1), rng, workers)
-            costs = [_with_limit(cost, limits.each[cost.address]) for cost in costs]
+            costs = [cost if cost.spread.random else _with_limit(cost, limits.each[cost.address]) for cost in costs]
             within_limits = limits.values
             if not limits.suffice:
                 problems.append(

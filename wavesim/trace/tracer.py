@@ -64,6 +64,10 @@ DIM_BEAM = 0.1
 """Where the first light to reach a part has less amplitude, as behind a dark filter, that bound is lowered with it."""
 SAME_PLACE = 1e-6
 """In metres. Rays that leave a part this close together are one beam."""
+CLIPS = "the beam is wide enough for its rim to clip and diffract. If that is not meant, raise its diameter."
+STRADDLES = (
+    "a beam straddles its edge, and part of it passes by. If that is not meant, move the part or change its diameter."
+)
 
 
 class Segment(NamedTuple):
@@ -266,6 +270,11 @@ class _Tracer:
         else:
             self.log.warn(warning)
 
+    def warn_of_rim(self, hit: Hit, what: str) -> None:
+        """If a rim cuts the beam itself. That is dear to find out, so it is not asked of a rim that has its warning."""
+        if f"part '{hit.placed.name}': {what}" not in self.log.warnings and rim_cuts_the_beam(hit):
+            self.warn(hit, what)
+
     def follow_queue(self) -> None:
         for _ in range(MAX_MEETINGS):
             if not self.queue:
@@ -453,20 +462,12 @@ class _Tracer:
             self.out.rays_at[name].clipped = True
             source = self.table.placed[ray.source].part
             is_meant = ray.ghost < 1 or (isinstance(source, Source) and source.overfills)  # as a lens's ghosts do
-            if not is_meant and rim_cuts_the_beam(hit):
-                self.warn(
-                    hit,
-                    "the beam is wide enough for its rim to clip and diffract. If that is "
-                    "not meant, raise its diameter.",
-                )
+            if not is_meant:
+                self.warn_of_rim(hit, CLIPS)
             return ray.through(plane, outline), []
 
-        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector) and rim_cuts_the_beam(hit):
-            self.warn(
-                hit,
-                "a beam straddles its edge, and part of it passes by. If that is "
-                "not meant, move the part or change its diameter.",
-            )
+        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector):
+            self.warn_of_rim(hit, STRADDLES)
         inside = ray.through(plane, outline)
         if inside is None:
             return None, [ray]
