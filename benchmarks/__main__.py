@@ -16,6 +16,7 @@ NAMES = (
     "dirt",
     "coatings",
     "cavity",
+    "broad",
     "paths",
     "slits",
     "estimators",
