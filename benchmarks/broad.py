@@ -3,10 +3,10 @@
 Each error is against a closed form, summed over evenly spaced frequencies. The peers loop over Gauss-Hermite
 wavelengths, in single precision where they can. Each gets grey-edged slits, and the fewest wavelengths and the coarsest
 grid that meet wavesim's default accuracy of 1e-3. prysm takes Fresnel's integral as one matrix Fourier transform.
+LightPipes has one pitch for the slits and the camera. It is timed at the camera's, where it is ten times less accurate.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -98,7 +98,7 @@ def _prysm(columns: int, rows: int, wavelength: float) -> np.ndarray:
     x, y = ((np.arange(count) - count // 2) * pitch for count, pitch in zip((columns, rows), pitches, strict=True))
     chirps = (np.exp(1j * math.pi * t**2 / (wavelength * DISTANCE)) for t in (x, y))
     row, column = (values * chirp for values, chirp in zip(_at_the_slits(x, y), chirps, strict=True))
-    column *= math.sqrt(pitches[0] * pitches[1]) / PITCH
+    column *= pitches[0] / PITCH  # prysm scales its transform as if both pitches were that along x
     q = tuple(wavelength * DISTANCE / (len(t) * (t[1] - t[0]) * PITCH) for t in (y, x))
     return prysm.fttools.mdft.dft2(np.outer(column, row).astype(np.complex64), q, PIXELS[::-1])
 
@@ -120,14 +120,15 @@ def _white_light() -> bool:
         errors = {} if glass else {"a band of 100 nm": error(entries["a band of 100 nm"](), _dense(_fringes, WHITE))}
         show("A Michelson's tilt fringes" + ", with 5 mm of glass in one arm" * bool(glass), times, errors)
         ratios = {name: seconds / times["one wavelength"] for name, seconds in times.items()}
-        print(f"  → the lines, over one wavelength: {ratios['a line of 1 GHz']:.2f}× and {ratios['a line of 0.05 nm']:.2f}×")
+        for name in list(ratios)[1:3]:
+            print(f"  → {name}, over one wavelength: {ratios[name]:.2f}×")
         met &= verdict("the band, over one wavelength", ratios["a band of 100 nm"], 3, at_most=True)
     return met
 
 
 def _fringes(wavelength: float) -> tuple[np.ndarray, np.ndarray]:
     """Two Gaussian beams, one of which has been turned by twice the mirror's yaw about that mirror."""
-    waist, whole, beyond, angle = 1.5 * WAIST, 0.12 + 2 * ARM, 0.02 + ARM, 2 * YAW
+    waist, whole, beyond, angle = 1.5 * WAIST, 0.12 + 2 * ARM, 0.02 + ARM, -2 * YAW
     scale = abs(gaussian_line(np.zeros(1), waist, wavelength, 0)[0]) ** 2
 
     def across(x: np.ndarray) -> np.ndarray:
@@ -146,9 +147,9 @@ def _slits() -> bool:
         return error(_loop(of, count), exact) <= ACCURACY
 
     count = next(count for count in range(2, 12) if is_enough(functools.partial(_prysm, 512, 512), count))
-    grids = sorted(itertools.product(range(64, 513, 32), range(128, 513, 32)), key=lambda grid: grid[0] + grid[1])
-    rows = next(rows for rows in range(128, 513, 32) if is_enough(functools.partial(_prysm, 512, rows), count))
-    grid = next(grid for grid in grids if grid[1] == rows and is_enough(functools.partial(_prysm, *grid), count))
+    sizes = range(64, 513, 32)
+    rows = next(rows for rows in sizes if is_enough(functools.partial(_prysm, 512, rows), count))
+    grid = next((columns, rows) for columns in sizes if is_enough(functools.partial(_prysm, columns, rows), count))
     entries = {
         "wavesim": afresh(double_slit(linewidth=BAND)),
         "wavesim, one wavelength": afresh(double_slit()),

@@ -24,7 +24,7 @@ from wavesim.detect.waves import Wave
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.optics.source_spectrum import Spectrum, Stretches
-from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for
+from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for, weights_with
 from wavesim.propagate.profiles import GaussianProfile
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut, memoized
@@ -72,7 +72,7 @@ class _Series:
         pair: At any one of the points.
         values: [point, quantity]: the weight, iφ, the optical path between the two, the group path between them, and
             the coefficients of X and Y. Paths are in wavelengths of the source.
-        places: Of the points, from −1 to 1.
+        places: Of the points, from −1 to 1. The first is 0.
     """
 
     def __init__(self, pair: SeparablePair, values: np.ndarray, places: tuple[float, ...]) -> None:
@@ -86,6 +86,10 @@ class _Series:
         t = self.centre.clip(-pair.box.half, pair.box.half)
         self.size = float(np.max(np.abs(values[:, 0]) * np.exp(np.sum((a * t + b) * t + c, axis=1))))
         """The greatest modulus of the pair's term within its box."""
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """[place, quantity]."""
+        return chebyshev.chebvander(places, self.count - 1) @ self.coefficients
 
     def powers(self, sigmas: float) -> np.ndarray:
         """x², x, 1, y², y, 1, so many standard deviations from the centre, or else at the border of the box."""
@@ -110,7 +114,8 @@ class _Series:
     def lag(self, middle: float, half: float) -> float:
         """The cycles of group delay that its optical path does not account for. A plate puts those in the weight."""
         path, group_path = self.values[0, 2:4].real
-        return float(abs(group_path - path - (1 + middle) * self.coefficients[1, 2].real / half))
+        slope = _to_slopes(self.count)[self.count] @ self.coefficients[:, 2].real / half
+        return float(abs(group_path - path - (1 + middle) * slope))
 
 
 @memoized(8)
@@ -121,8 +126,8 @@ def _to_terms(places: tuple[float, ...]) -> np.ndarray:
 
 @memoized(8)
 def _to_slopes(count: int) -> np.ndarray:
-    """From so many terms of a series to its slope, at twice as many places from −1 to 1."""
-    return chebyshev.chebval(np.linspace(-1, 1, 2 * count), chebyshev.chebder(np.eye(count))).T
+    """From so many terms of a series to its slope, at twice as many places and one from −1 to 1."""
+    return chebyshev.chebval(np.linspace(-1, 1, 2 * count + 1), chebyshev.chebder(np.eye(count))).T
 
 
 def broad_frame(
@@ -151,10 +156,9 @@ def broad_frame(
         nodes, shares = _rule(series, spectrum, stretches, faint, settings.accuracy)
         if len(pairs) + len(nodes) > MOST_TERMS:
             return None
-        angles = np.arccos(((nodes - middle) / half).clip(-1, 1))  # T_n(cos θ) = cos nθ
-        values = np.cos(np.outer(angles, np.arange(series.count))) @ series.coefficients
+        values = series.at((nodes - middle) / half)
         pairs += (series.pair.with_exponents(tuple(row[4:7]), tuple(row[7:])) for row in values.tolist())
-        weights += (shares * values[:, 0] * np.exp(1j * values[:, 1].imag)).tolist()
+        weights += (shares * values[:, 0]).tolist()
         detunings += nodes.tolist()
 
     columns, rows = [], []
@@ -243,27 +247,32 @@ def _series_of(traced: dict[float, Beams], settings: Settings) -> list[_Series] 
 def _rule(
     series: _Series, spectrum: Spectrum, stretches: Stretches, faint: float, accuracy: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The detunings at which a pair is read, and their weights. There are none if its coherence is below `faint`."""
-    # The delay, in cycles, is the rate of the phase with the detuning. It lies within these bounds over the box.
-    half = (stretches[-1][1] - stretches[0][0]) / 2
+    """The detunings at which a pair is read, and their weights times exp(iφ). There are none if it is below `faint`."""
+    middle, half = (stretches[-1][1] + stretches[0][0]) / 2, (stretches[-1][1] - stretches[0][0]) / 2
+
+    def phase(detunings: np.ndarray) -> np.ndarray:
+        return chebyshev.chebval((detunings - middle) / half, series.coefficients[:, 1].imag)
+
+    # The delay, in cycles, is the rate of the phase with the detuning. X and Y add to it, away from the box's centre.
     rates = (_to_slopes(series.count) @ series.coefficients.imag) / (math.tau * half)
     lit_sigmas = math.sqrt(-2 * math.log(LIT * accuracy)) if LIT * accuracy < 1 / math.e else math.sqrt(2)
-    at_centre = rates[:, 1] + rates[:, 6] + rates[:, 9]
-    across = np.abs(rates[:, 4:]) @ (series.powers(lit_sigmas) * (1, 1, 0, 1, 1, 0))
-    least, most = float(np.min(at_centre - across)), float(np.max(at_centre + across))
+    at_centre = rates[:, 1]
+    across = np.abs(rates[:, 4:]) @ series.powers(lit_sigmas)
     # A spot that moves by its own standard deviation changes as fast as a phase that turns by `lit_sigmas` and one.
     moves = (np.ptp(series.centre, axis=0) + np.ptp(series.sigma, axis=0)) / series.sigma.min(axis=0)
     moving = (lit_sigmas + 1) * float(moves.sum()) / (2 * half) / math.tau
 
-    carrier, swing = 0.0, max(-least, most)
-    if faint > 1:
+    least, most = float(np.min(at_centre - across)), float(np.max(at_centre + across))
+    is_out_of_step = least * most > 0 and not is_exact(spectrum)
+    if faint > 1 or (
+        is_out_of_step and np.abs(spectrum.coherence(np.linspace(least, most, TRIED_DELAYS))).max() < faint
+    ):
         return np.zeros(0), np.zeros(0)
-    if not is_exact(spectrum) and least * most > 0:
-        if np.abs(spectrum.coherence(np.linspace(least, most, TRIED_DELAYS))).max() < faint:
-            return np.zeros(0), np.zeros(0)
-        if most - least < swing / 2:  # Filon's rule needs twice the nodes, and as many again for a margin
-            carrier, swing = (least + most) / 2, 2 * (most - least)
-    count = nodes_for(spectrum, stretches, swing + moving, accuracy) + (series.count - 1) // (1 if carrier else 4)
-    colours = colours_of(spectrum, stretches, min(count, MOST_TERMS + 1))
-    gammas = [colour.coherence(np.array([carrier]))[0] if carrier else 1.0 for colour in colours]
-    return np.array([colour.detuning for colour in colours]), np.array([one.weight for one in colours]) * gammas
+    # With φ integrated exactly, the nodes must interpolate the rest, which takes those of twice its delay.
+    plain = nodes_for(spectrum, stretches, max(-least, most) + moving, accuracy) + (series.count - 1) // 4
+    exact = nodes_for(spectrum, stretches, 2 * (float(across.max()) + moving), accuracy) + (series.count + 1) // 2
+    colours = colours_of(spectrum, stretches, min(plain, exact, MOST_TERMS + 1))
+    nodes = np.array([colour.detuning for colour in colours])
+    if plain <= exact or is_exact(spectrum):
+        return nodes, np.array([colour.weight for colour in colours]) * np.exp(1j * phase(nodes))
+    return nodes, weights_with(colours, phase)

@@ -15,7 +15,7 @@ As in Filon's method, only f is taken to be a polynomial, Σ_j f(u_j)·L_j(u). T
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,15 +41,29 @@ class Colour(NamedTuple):
     weight: float
     """w_j."""
     bins: Bins | None = None
-    """S·L_j/w_j, about u_j. None for an exact line."""
+    """S·L_j/w_j. None for an exact line."""
 
     def coherence(self, cycles: np.ndarray) -> np.ndarray:
         """γ_j(c)."""
         if self.bins is None or not cycles.any():
             return np.ones(cycles.shape)
-        gamma = self.bins.transform(cycles)
+        gamma = self.bins.transform(cycles) * np.exp(-1j * math.tau * self.detuning * cycles)
         gamma[np.abs(gamma) * self.weight < INCOHERENT] = 0
         return gamma
+
+
+def weights_with(colours: Sequence[Colour], phase: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """∫ S(u) L_j(u) exp(i·phase(u)) du: the nodes' weights, with a known phase in rad integrated exactly."""
+    weights: list[complex] = []
+    for _, of_one_rule in itertools.groupby(colours, key=lambda colour: colour.bins and colour.bins.detunings[0]):
+        rule = list(of_one_rule)
+        assert rule[0].bins is not None
+        phases = phase(rule[0].bins.detunings)
+        cycles_in_a_bin = np.abs(np.gradient(phases)) / math.tau
+        factors = np.exp(1j * phases) * np.sinc(np.minimum(cycles_in_a_bin, 1)) ** 2  # as in `Bins.transform`
+        shares = np.array([colour.weight * colour.bins.shares for colour in rule if colour.bins])
+        weights += (shares @ factors.real + 1j * (shares @ factors.imag)).tolist()
+    return np.array(weights)
 
 
 def is_exact(spectrum: Spectrum) -> bool:
@@ -116,7 +130,5 @@ def _gauss_rule(spectrum: Spectrum, low: float, high: float, count: int) -> list
         if abs(detuning) < CENTRAL * (high - low):
             detuning = 0.0
         if (weight := total * float(vector[0]) ** 2) > NO_POWER:
-            colours.append(
-                Colour(detuning, weight, Bins(detunings - detuning, root * (vector @ basis) / vector[0], step))
-            )
+            colours.append(Colour(detuning, weight, Bins(detunings, root * (vector @ basis) / vector[0], step)))
     return colours
