@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import wavesim as ws
-from benchmarks import cavity, dirt, focus, paths, scaling, singlet, slits
+from benchmarks import broad, cavity, dirt, focus, paths, scaling, singlet, slits
 from benchmarks.harness import afresh, verdict
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.slit_studies import random_states
@@ -209,6 +209,9 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "presorted_faces": ("a table of 300 parts", lambda: scaling.parts(300)[0]),
     "separable_gaussians": ("a Sagnac frame", _sagnac),
     "fine_pixels": ("a Sagnac frame", _sagnac),
+    "narrow_lines": ("the fringes of a line 1 GHz wide", lambda: afresh(broad.michelson(linewidth="1 GHz"))),
+    "broad_gaussians": ("white-light fringes", lambda: afresh(broad.michelson(linewidth="100 nm"))),
+    "broad_slits": ("a double slit in a band of 40 nm", lambda: afresh(broad.double_slit(linewidth="40 nm"))),
     "common_grid": ("six paths behind an oblique lens", lambda: _six_paths({})),
     "shared_profiles": ("the same with a spinning plate", lambda: _six_paths({"spinner.spinning": True})),
     "blank_readings": ("a sweep of states on 256² pixels", _small_frames_of_states),

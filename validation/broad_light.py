@@ -199,7 +199,9 @@ def main(first: int = 0, count: int = 50) -> int:
             expected, change = one.dense_sum()
         errors.append(error(reading(result), expected))
         mark = "pass" if errors[-1] <= ACCURACY else "FAIL"
-        print(f"{mark}  seed {seed}: error {errors[-1]:.1e} (sum {change:.0e}): {one.description}", *result.warnings[:1])
+        print(
+            f"{mark}  seed {seed}: error {errors[-1]:.1e} (sum {change:.0e}): {one.description}", *result.warnings[:1]
+        )
     print(f"The worst of {count} is {max(errors):.1e}, and the median {np.median(errors):.1e}.")
     return int(max(errors) > ACCURACY)
 

@@ -13,11 +13,13 @@ matrix product.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from wavesim.detect.light import Light
+from wavesim.detect.readout import Readout
 from wavesim.detect.refinement import Values
 from wavesim.detect.separable import SeparablePair, SeparableSum, separable
 from wavesim.detect.waves import Wave
@@ -26,8 +28,12 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.source_spectrum import Spectrum, Stretches
 from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for, weights_with
 from wavesim.propagate.profiles import GaussianProfile
+from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut, memoized
+from wavesim.trace.tracer import Emitted
+
+R = TypeVar("R", bound=Readout)
 
 BROAD_GAUSSIANS = Shortcut("broad_gaussians", "Gaussian beams are traced anew at every wavelength of a spectrum")
 
@@ -55,7 +61,7 @@ TRIED_DELAYS = 64
 
 
 class Beams(NamedTuple):
-    """Those of one source at a camera, at one wavelength."""
+    """Those of one source at a detector, at one wavelength."""
 
     rays: Sequence[Ray]
     waves: Sequence[Wave | None]
@@ -108,7 +114,8 @@ class _Series:
             return self.size * max(
                 np.abs(self.coefficients[2]) @ effects / LAST_TERM, abs(slope[0]) * effects[0] / SLOPE
             )
-        last = np.abs(self.coefficients[-2:]).max(axis=0)  # an even or an odd function lacks every other term
+        # An odd function lacks the last term. Its next is then two steps on from the one before.
+        last = np.maximum(np.abs(self.coefficients[-1]), np.abs(self.coefficients[-2]) / LAST_TERM)
         return self.size * float(last @ effects) / LAST_TERM
 
     def lag(self, middle: float, half: float) -> float:
@@ -130,8 +137,45 @@ def _to_slopes(count: int) -> np.ndarray:
     return chebyshev.chebval(np.linspace(-1, 1, 2 * count + 1), chebyshev.chebder(np.eye(count))).T
 
 
+def of_gaussians(
+    readout: R,
+    beams_of: Callable[[R, Light], Beams | None],
+    pixels: Grid,
+    name: str,
+    stretches: Stretches,
+    light: Light,
+) -> Values | None:
+    """As `Measurement.over_spectrum`, for the irradiance on some pixels.
+
+    Args:
+        readout: The detector's.
+        beams_of: From the readout of one wavelength, which has only uncut rays; None if this short cut will not do.
+        pixels: On the detector's plane.
+        name: The source's.
+        stretches: Of its spectrum.
+        light: What the sources emit.
+    """
+    source, log = light.sources[name], Log()
+    if not (BROAD_GAUSSIANS.on and source.colours and readout.mixture):
+        return None
+    in_step = light.with_coherence(name, np.ones_like)
+
+    def beams_at(detuning: float) -> Beams | None:
+        part = readout.of(Emitted(name, detuning), log)
+        return beams_of(part, in_step) if part.rays and not any(ray.beam.stops for ray in part.rays) else None
+
+    def response(detuning: float) -> float:
+        return readout.response(source.wavelength / (1 + detuning)) or 0.0
+
+    sensed = None if readout.response(source.wavelength) is None else response
+    values = broad_frame(beams_at, source.colours, stretches, sensed, pixels, readout.settings)
+    if values is not None:
+        readout.mixture.pass_on(log)
+    return values
+
+
 def broad_frame(
-    beams_at: Callable[[float], Beams],
+    beams_at: Callable[[float], Beams | None],
     spectrum: Spectrum,
     stretches: Stretches,
     response: Callable[[float], float] | None,
@@ -161,20 +205,29 @@ def broad_frame(
         weights += (shares * values[:, 0]).tolist()
         detunings += nodes.tolist()
 
-    columns, rows = [], []
-    owners: list[int] = []
+    responses = None if response is None else np.array([response(detuning) for detuning in detunings])
+    return _product(pairs, weights, responses, pixels, settings)
+
+
+def _product(
+    pairs: list[SeparablePair], weights: list[complex], responses: np.ndarray | None, pixels: Grid, settings: Settings
+) -> Values:
+    """Re Σ weight × pair; and with `responses`, the same with each term times its own."""
+    backend, (x, y) = settings.backend, pixels
+    count = sum(1 if pair.is_real else 2 for pair in pairs)
+    real = np.float32 if backend.precision == "single" else np.float64
+    columns, rows, owners = np.empty((y.size, count), real), np.empty((count, x.size), real), np.empty(count, int)
+    done = 0
     for start in range(0, len(pairs), AT_ONCE):
-        some = slice(start, start + AT_ONCE)
-        factors = SeparableSum(pairs[some], pixels, settings).factors(weights[some])
-        columns.append(factors.columns)
-        rows.append(factors.rows)
-        owners += (start + pair for pair in factors.pairs)
-    backend, all_columns = settings.backend, np.hstack(columns)
-    all_rows = backend.put(np.vstack(rows))
-    frames = [backend.outer_sum(backend.put(all_columns), all_rows, non_negative=False)]
-    if response is not None:
-        responses = np.array([response(detuning) for detuning in detunings], all_columns.dtype)
-        frames.append(backend.outer_sum(backend.put(all_columns * responses[owners]), all_rows, non_negative=False))
+        factors = SeparableSum(pairs[start : start + AT_ONCE], pixels, settings).factors(
+            weights[start : start + AT_ONCE]
+        )
+        terms = slice(done, done := done + len(factors.pairs))
+        columns[:, terms], rows[terms], owners[terms] = factors.columns, factors.rows, start + np.array(factors.pairs)
+    on_device = backend.put(rows)
+    frames = [backend.outer_sum(backend.put(columns), on_device, non_negative=False)]
+    if responses is not None:
+        frames.append(backend.outer_sum(backend.put(columns * responses[owners]), on_device, non_negative=False))
     return frames
 
 
@@ -192,14 +245,16 @@ def _is_smooth(response: Callable[[float], float], spectrum: Spectrum, stretches
 
 
 def _converged_series(
-    beams_at: Callable[[float], Beams], middle: float, half: float, settings: Settings
+    beams_at: Callable[[float], Beams | None], middle: float, half: float, settings: Settings
 ) -> list[_Series] | None:
     """Those of all pairs, for the detunings within `half` of `middle`."""
     traced: dict[float, Beams] = {}
     for places in PLACES:
         for place in places:
             if place not in traced:
-                beams = traced[place] = beams_at(middle + half * place)
+                if (beams := beams_at(middle + half * place)) is None:
+                    return None
+                traced[place] = beams
                 routes, first_routes = ([ray.route for ray in one.rays] for one in (beams, traced[0.0]))
                 if routes != first_routes or len(routes) > MOST_PATHS or not _are_gaussian(beams):
                     return None

@@ -7,56 +7,11 @@ import numpy as np
 import xarray as xr
 
 from wavesim import units
-from wavesim.detect.broad_gaussians import BROAD_GAUSSIANS, Beams, broad_frame
-from wavesim.detect.colour import Reading
-from wavesim.detect.image import Image
-from wavesim.detect.light import Light
-from wavesim.detect.noise import MICROMETRE, Frame, exposure_for
-from wavesim.detect.readout import Readout, coordinates
-from wavesim.detect.refinement import Values
-from wavesim.detect.waves import Waves
-from wavesim.devices.backend import Array
-from wavesim.errors import SceneError
-from wavesim.optics.grid import Box, Grid
-from wavesim.optics.ray import Ray
-from wavesim.optics.source_spectrum import Stretches
-from wavesim.parts.detectors import Camera
-from wavesim.runtime.log import Log
-from wavesim.runtime.seeds import random_stream
-from wavesim.shortcuts import Shortcut
-from wavesim.trace.jitter import jitter_instant
-from wavesim.trace.tracer import Emitted
-
-SHARED_PROFILES = Shortcut("shared_profiles", "each path is propagated by itself, even if another has its profile")
-BLANK_READINGS = Shortcut("blank_readings", "each reading's labelled dataset is built from nothing")
-
-COPIES_OF_A_FRAME = 3
-"""Complex arrays of the frame's size that are alive at once: a pair's product, its pixel means, and the sum."""
-_UNITS = {"irradiance": "W/m²", "power": "W", "counts": "counts", "exposure": "s"}
-
-
-class CameraReadout(Readout):
-    """The paths at a camera."""
-
-    part: Camera
-
-    def read(self, light: Light, seed: int) -> xr.Dataset:
-        frame = self.frame(light)
-        data = {"irradiance": frame.irradiance, "power": np.array(frame.power)}
-        if self.part.sensor is not None:
-            exposure = exposure_for(self.part, frame.peak_rate)
-            data["counts"] = self.counts(frame, exposure, random_stream(seed, self.name))
-            data["exposure"] = np.array(exposure)
-        return _labelled(data, self.part.grid)
-
-    def frame(self, light: Light) -> Frame:
-        """The noiseless frame when the sources emit `light`."""
-        if self.mixture is None:
-            return self.interfere(light.weights(self.rays), light.is_signed)
-        if len(light.sources) == 1 and self.is_one_wavelength(light):
-            return self.of(Emitted(next(iter(light.sources))), self.log).frame(light)
-        measurement = self.measurement(_irradiance, sensed=True)._replace(
-            over_spectrum=self._of_broad_gaussians, reading=Reading("irradiance", self.part.grid)
+from wavesim.detect.broad_gaussians import Beams, of_gaussians
+        measure = self._in_closed_form if self._slits_have_a_closed_form(light) else _irradiance
+        measurement = self.measurement(measure, sensed=True)._replace(
+            over_spectrum=functools.partial(of_gaussians, self, CameraReadout._beams, self.part.grid),
+            reading=Reading("irradiance", self.part.grid),
         )
         return self._summed_frame(self.mixture.mean(measurement, light), light)
 
@@ -72,34 +27,34 @@ class CameraReadout(Readout):
     def response(self, wavelength: float) -> float | None:
         return self.part.sensor.efficiency_at(wavelength) * wavelength / MICROMETRE if self.part.sensor else None
 
-    def _of_broad_gaussians(self, name: str, stretches: Stretches, light: Light) -> Values | None:
-        source, log = light.sources[name], Log()
-        if not (BROAD_GAUSSIANS.on and source.colours and all(not ray.beam.stops for ray in self.rays)):
-            return None
-        coherent = light.with_coherence(name, np.ones_like)
+    def _beams(self, light: Light) -> Beams | None:
+        groups = self._propagated_together
+        rays = [self.rays[group[0]] for group in groups]
+        lag = max(abs(self.rays[i].group_path - self.rays[group[0]].group_path) for group in groups for i in group)
+        return Beams(rays, self.propagate(), _summed(light.weights(self.rays), groups), lag / rays[0].wavelength)
 
-        def beams_at(detuning: float) -> Beams:
-            readout = self.of(Emitted(name, detuning), log)
-            if any(ray.beam.stops for ray in readout.rays):
-                return Beams([], [], np.zeros((0, 0)))
-            groups = readout._propagated_together
-            rays = [readout.rays[group[0]] for group in groups]
-            lags = [
-                abs(readout.rays[i].group_path - ray.group_path)
-                for ray, group in zip(rays, groups, strict=True)
-                for i in group
-            ]
-            weights = _summed(coherent.weights(readout.rays), groups)
-            return Beams(rays, readout.propagate(), weights, max(lags, default=0.0) / source.wavelength)
+    def _slits_have_a_closed_form(self, light: Light) -> bool:
+        """Whether the light of one source with a spectrum has passed slits, and `broad_slits.py` gives its frame."""
+        (name, source), *others = light.sources.items()
+        if others or not (BROAD_SLITS.on and source.is_spatially_coherent and are_behind_slits(self.rays)):
+            return False
+        log, backend, in_step = Log(), self.settings.backend, light.with_coherence(name, np.ones_like)
+        nominal = self.of(Emitted(name), log)
+        if (slits := nominal._behind_slits) is None or self.mixture is None:
+            return False
+        closed, general = slits.irradiance(in_step.weights(self.rays), backend), nominal.frame(in_step).on_device
+        self.mixture.pass_on(log, with_notes=True)
+        closed -= general
+        return norm(closed, backend) < BEHIND_STOPS * self.settings.accuracy * norm(general, backend)
 
-        def response(detuning: float) -> float:
-            return self.response(source.wavelength / (1 + detuning)) or 0.0
+    def _in_closed_form(self, part: "CameraReadout", light: Light) -> Array:
+        if have_the_same_optics(part.rays, self.rays) and (slits := part._behind_slits):
+            return slits.irradiance(light.weights(part.rays), self.settings.backend)
+        return _irradiance(part, light)
 
-        sensed = response if self.part.sensor else None
-        values = broad_frame(beams_at, source.colours, stretches, sensed, self.part.grid, self.settings)
-        if values is not None and self.mixture:
-            self.mixture.pass_on(log)
-        return values
+    @property
+    def _behind_slits(self) -> BehindSlits | None:
+        return self.cache.get("slits", self.log, lambda _: BehindSlits.of(self.rays, self.plane, self.part.grid))
 
     def _summed_frame(self, values: Values, light: Light) -> Frame:
         backend = self.settings.backend

@@ -121,7 +121,7 @@ class Forecast:
                 self._trace(trial)
                 good = trial
             except SceneError as error:
-                bad, refusal = trial, error
+                bad, refusal = trial, refusal or error
             if refusal is None:
                 break
             trial = (good + bad) / 2

@@ -12,14 +12,17 @@ import numpy as np
 import xarray as xr
 
 from wavesim.detect.acceptance import Accepted, gaussian_within_cone, with_surroundings
+from wavesim.detect.broad_gaussians import Beams, of_gaussians
 from wavesim.detect.colour import Reading
 from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.light import Light
 from wavesim.detect.noise import PLANCK_TIMES_C, clicks
 from wavesim.detect.power import PowerMeter, cell_pitch, lit_window, power_through
 from wavesim.detect.readout import Readout
+from wavesim.detect.refinement import Values
 from wavesim.detect.waves import Waves
 from wavesim.optics.grid import Box
+from wavesim.optics.source_spectrum import Stretches
 from wavesim.parts.detectors import Photodetector
 from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import random_stream
@@ -42,7 +45,7 @@ class PhotodetectorReadout(Readout):
         return not self._mode_radius
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
-        power, *sensed = (max(float(one), 0.0) for one in self.mean(_power, light, True, Reading("power")))
+        power, *sensed = (max(float(one), 0.0) for one in self._powers(light))
         data: dict[str, Any] = {"power": ((), power, {"units": "W"})}
         if counting := self.part.counting:
             if not sensed:
@@ -54,10 +57,31 @@ class PhotodetectorReadout(Readout):
 
     def power(self, light: Light) -> float:
         """In watts, when the sources emit `light`."""
-        return max(float(self.mean(_power, light, reading=Reading("power"))[0]), 0.0)
+        return max(float(self._powers(light)[0]), 0.0)
 
     def response(self, wavelength: float) -> float | None:
         return self.part.counting.efficiency_at(wavelength) * wavelength if self.part.counting else None
+
+    def _powers(self, light: Light) -> Values:
+        """The power; and for a counter in a mixture, that with each wavelength weighed by its `response`."""
+        if self.mixture is None:
+            return [_power(self, light)]
+        measurement = self.measurement(_power, sensed=True)
+        return self.mixture.mean(
+            measurement._replace(over_spectrum=self._of_gaussians, reading=Reading("power")), light
+        )
+
+    def _of_gaussians(self, name: str, stretches: Stretches, light: Light) -> Values | None:
+        """For beams that it holds whole, it is a camera of one pixel."""
+        box = self.part.sensitive().box
+        means = of_gaussians(self, PhotodetectorReadout._whole_beams, box.pixels(1), name, stretches, light)
+        return means and [np.array(float(mean[0, 0]) * 4 * box.half.prod()) for mean in means]
+
+    def _whole_beams(self, light: Light) -> Beams | None:
+        if self._mode_radius or not self._holds_whole_gaussians:
+            return None
+        box = self.part.sensitive().box
+        return Beams(self.rays, self._waves(self.rays, box, 2 * box.half, self.log), light.weights(self.rays))
 
     def _propagate(self, log: Log) -> Waves:
         if radius := self._mode_radius:

@@ -69,15 +69,17 @@ def refined(
         if last is None:
             last, floors = Refined(values, len(rule), 0.0), [0.0] * len(values)
             continue
-        if number == SUMS_BEFORE_DARK and without_interference:
-            floors = [DARK * _norm(one, backend) for one in without_interference()]
-        change = 0.0
-        for new, old, floor in zip(values, last.values, floors, strict=True):
+        distances = []
+        for new, old in zip(values, last.values, strict=True):
             old -= new
-            if distance := _norm(old, backend):
-                change = max(change, distance / max(_norm(new, backend), floor, distance))
-        last = Refined(values, len(rule), change)
+            distances.append((norm(old, backend), norm(new, backend)))
         del old
+        change = _greatest_share(distances, floors)
+        if number >= SUMS_BEFORE_DARK and change > tolerance and without_interference:
+            floors = [DARK * norm(one, backend) for one in without_interference()]
+            without_interference = None
+            change = _greatest_share(distances, floors)
+        last = Refined(values, len(rule), change)
         if change <= tolerance and earlier_change <= NEARLY * tolerance:
             break
         earlier_change = change
@@ -85,7 +87,14 @@ def refined(
     return last
 
 
-def _norm(values: Array, backend: Backend) -> float:
+def _greatest_share(distances: list[tuple[float, float]], floors: list[float]) -> float:
+    """Of each distance in its array's size, or in its floor if that is greater."""
+    pairs = zip(distances, floors, strict=True)
+    return max((distance / max(size, floor, distance) for (distance, size), floor in pairs if distance), default=0.0)
+
+
+def norm(values: Array, backend: Backend) -> float:
+    """The root of the sum of their squares."""
     if isinstance(values, np.ndarray):
         return float(np.linalg.norm(values.ravel()))
     return math.sqrt(float(backend.xp.sum(values * values)))

@@ -87,11 +87,18 @@ def nodes_for(spectrum: Spectrum, stretches: Stretches, cycles: float, accuracy:
     """
     digits = -math.log10(accuracy)
     turn = math.pi * cycles * max(high - low for low, high in stretches)
-    count = math.ceil(turn / 2 + digits / 3 * (turn ** (1 / 3) + 1)) + 1
+
+    def for_one_rule(turn: float) -> int:
+        return math.ceil(turn / 2 + digits / 3 * (turn ** (1 / 3) + 1)) + 1
+
+    count = for_one_rule(turn)
     if isinstance(spectrum, GaussianLine):
         z = math.tau * cycles * spectrum.fwhm / FWHM_PER_SIGMA
         count = min(count, math.ceil(z * z / 2 + digits / 3 * (z / 2 + 1)) + 1)
-    return count
+    if count <= HIGHEST_ORDER:
+        return count
+    spare = for_one_rule(2 * HIGHEST_ORDER) - HIGHEST_ORDER  # each piece of a divided stretch needs its own
+    return HIGHEST_ORDER * math.ceil(turn / 2 / (HIGHEST_ORDER - spare))
 
 
 def colours_of(spectrum: Spectrum, stretches: Stretches, count: int) -> list[Colour]:
