@@ -186,7 +186,7 @@ def test_a_modulator_shows_one_pattern_to_all_wavelengths():
     slm = {
         "pixels": 256,
         "pitch": 10 * um,
-        "pattern": {"type": "blazed_grating", "period": 0.16 * mm},
+        "pattern": {"type": "blazed_grating", "period": 16},
         "reflective": False,
     }
     source = laser(waist=0.3 * mm, spectrum={"lines": [0.8 * WAVELENGTH, 1.25 * WAVELENGTH]})
@@ -234,7 +234,8 @@ def test_a_wing_that_the_glass_is_not_known_at_is_left_out_with_a_warning():
 
 def test_a_spectrum_that_is_not_resolved_warns(monkeypatch):
     monkeypatch.setattr(spectral_sum, "MOST_WAVELENGTHS", 8)
-    with pytest.warns(ws.WavesimWarning, match="'end'.*8 wavelengths do not resolve the spectrum of 'laser'"):
+    words = "'end'.*8 wavelengths do not resolve the spectrum of 'laser'"
+    with switched_off("broad_gaussians"), pytest.warns(ws.WavesimWarning, match=words):
         michelson(laser(linewidth=30 * nm), glass=0.01).run()
 
 

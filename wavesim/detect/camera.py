@@ -8,6 +8,53 @@ import xarray as xr
 
 from wavesim import units
 from wavesim.detect.broad_gaussians import Beams, of_gaussians
+from wavesim.detect.broad_slits import BROAD_SLITS, BehindSlits, are_behind_slits, have_the_same_optics
+from wavesim.detect.colour import Reading
+from wavesim.detect.image import Image
+from wavesim.detect.light import Light
+from wavesim.detect.noise import MICROMETRE, Frame, exposure_for
+from wavesim.detect.readout import BEHIND_STOPS, Readout, coordinates
+from wavesim.detect.refinement import Values, norm
+from wavesim.detect.waves import Waves
+from wavesim.devices.backend import Array
+from wavesim.errors import SceneError
+from wavesim.optics.grid import Box, Grid
+from wavesim.optics.ray import Ray
+from wavesim.parts.detectors import Camera
+from wavesim.runtime.log import Log
+from wavesim.runtime.seeds import random_stream
+from wavesim.shortcuts import Shortcut
+from wavesim.trace.jitter import jitter_instant
+from wavesim.trace.tracer import Emitted
+
+SHARED_PROFILES = Shortcut("shared_profiles", "each path is propagated by itself, even if another has its profile")
+BLANK_READINGS = Shortcut("blank_readings", "each reading's labelled dataset is built from nothing")
+
+COPIES_OF_A_FRAME = 3
+"""Complex arrays of the frame's size that are alive at once: a pair's product, its pixel means, and the sum."""
+_UNITS = {"irradiance": "W/m²", "power": "W", "counts": "counts", "exposure": "s"}
+
+
+class CameraReadout(Readout):
+    """The paths at a camera."""
+
+    part: Camera
+
+    def read(self, light: Light, seed: int) -> xr.Dataset:
+        frame = self.frame(light)
+        data = {"irradiance": frame.irradiance, "power": np.array(frame.power)}
+        if self.part.sensor is not None:
+            exposure = exposure_for(self.part, frame.peak_rate)
+            data["counts"] = self.counts(frame, exposure, random_stream(seed, self.name))
+            data["exposure"] = np.array(exposure)
+        return _labelled(data, self.part.grid)
+
+    def frame(self, light: Light) -> Frame:
+        """The noiseless frame when the sources emit `light`."""
+        if self.mixture is None:
+            return self.interfere(light.weights(self.rays), light.is_signed)
+        if len(light.sources) == 1 and self.is_one_wavelength(light):
+            return self.of(Emitted(next(iter(light.sources))), self.log).frame(light)
         measure = self._in_closed_form if self._slits_have_a_closed_form(light) else _irradiance
         measurement = self.measurement(measure, sensed=True)._replace(
             over_spectrum=functools.partial(of_gaussians, self, CameraReadout._beams, self.part.grid),
