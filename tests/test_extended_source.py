@@ -182,6 +182,28 @@ def test_the_rings_of_an_unbalanced_michelson_blur_with_the_lamps_size():
     assert error(frame[0], each.mean(axis=2) @ weights / 2) < 1e-3
 
 
+def test_haidingers_rings_stand_in_the_focal_plane():
+    """Their contrast is the overlap of the opening with itself, as the two arms shear it."""
+    difference, f, width = 8000 * WAVELENGTH, 0.1, 1e-3
+    after = (0.05, ws.Slits, {"width": width, "height": 2e-4}), (0.0501, ws.Lens, {"focal_length": f})
+    bench = michelson(lamp(size=(9e-3, 2e-5)), difference, *after, (0.1501, *camera([101, 1], (3e-5, 3e-5))))
+    frame = bench.run()["end"].irradiance
+    tangent = (frame.x.values[:, None] + np.linspace(-1e-5, 1e-5, 3)) / f
+    rings = (1 + (1 - difference * abs(tangent) / width) * np.cos(K * difference / np.hypot(1, tangent))).mean(axis=1)
+    assert error(frame[0] / frame[0].mean(), rings / rings.mean()) < 1e-2
+
+
+def test_a_pinhole_beside_the_middle_of_a_lamps_image_passes_its_share():
+    pinhole = (0.2, ws.Iris, {"radius": 1e-4, "shift": [2e-3, 0]})
+    bench = line(
+        lamp(radius=3e-3),
+        (0.2, ws.Lens, {"focal_length": 0.1, "diameter": 0.01}),
+        pinhole,
+        (2e-3, ws.Photodetector, {}),
+    )
+    assert float(bench.run()["end"].power) == pytest.approx(0.025**2 * (0.1 / 3) ** 2, rel=1e-2)
+
+
 def test_a_band_of_wavelengths_is_summed_too():
     small = {"size": (0.3e-3, 0.1e-3)}
     lines = young(lamp(**small, spectrum={"lines": [500e-9, 600e-9]})).run()["end"].irradiance

@@ -38,7 +38,7 @@ POINT_WORK, PIXEL_WORK, LEDGER_WORK = 0.005, 2e-8, 0.2
 """The same, for what a point takes besides its hops: for each path, for each pixel, and for each stop in a ledger."""
 FIBRE_WORK = 0.05
 """The same, for telling which light a fibre takes."""
-FEWEST_POINTS = 25
+FEWEST_POINTS = 9
 """So many are always afforded."""
 HOPELESS = 0.15
 """A sum that still changes by more may be out by any amount, so it is refused."""

@@ -17,7 +17,7 @@ from wavesim.detect.incoherent.nodes import lagrange
 from wavesim.optics.grid import REACH, TAPS, Axis, kernel
 
 FEWEST_SAMPLES, MOST_SAMPLES = 384, 2400
-"""Across the source. The fewest find the area of a disc to 1e-5. Past the most, a cell gets just one sample."""
+"""Across the source. The fewest find the area of a disc to 2e-5. Past the most, a cell gets just one sample."""
 FINE_SAMPLES = 1536
 """Across the source, along an axis with no shift, if it has a pattern or fringes."""
 SAMPLES_PER_CELL = 3

@@ -27,8 +27,11 @@ from wavesim.optics.geometry import dot, minus
 from wavesim.optics.grid import Box
 from wavesim.optics.orders import is_faint_light
 from wavesim.optics.ray import Ray
+from wavesim.optics.spherical_wave import steps_from_the_point
+from wavesim.optics.steps import ray_matrix
 from wavesim.parts.detectors import Photodetector
 from wavesim.parts.extended_source import SEARCH_CONE, ExtendedSource
+from wavesim.parts.lenses import Lens
 from wavesim.parts.sources import Laser, LitScreen, SourcePoint
 from wavesim.parts.stops import Iris, Screen
 from wavesim.shortcuts import Shortcut
@@ -241,12 +244,16 @@ def _cropped(points: Points, lamp: Emitter, t: np.ndarray) -> Emitter:
 
 
 def _flooded_screen(points: Points, lamp: Emitter, allowed: float) -> Plan | None:
-    """The plan for the last screen that the lamp floods, if all the detector's light passes it, and a later stop."""
-    rays = _brightest(points.rays(None))
+    """The plan for the last screen that the lamp floods, if all the detector's light passes it, and a later stop.
+
+    The rim of a thin lens counts too. One that images the lamp on a pinhole is flooded, as seen from that pinhole.
+    """
+    tries = (points.rays(emitter.point(*t.tolist())) for emitter, t in _first_tries(points, lamp))
+    rays = _brightest(next(filter(None, tries), []))
     for name in reversed(rays[0].route if rays else ()):
         arriving = [ray for ray in points.nominal.rays_at[name].arriving if ray.source == points.name]
         is_on_every_path = all(ray.route.count(name) == 1 for ray in rays)
-        if isinstance(points.table.placed[name].part, Screen) and len(arriving) == 1 and is_on_every_path:
+        if isinstance(points.table.placed[name].part, Screen | Lens) and len(arriving) == 1 and is_on_every_path:
             plan = _as_a_lamp(points, lamp, arriving[0], allowed)
             if plan and plan.screen and (plan.screen.error <= allowed or plan.screen.cells > TOO_MANY_CELLS):
                 return plan
@@ -254,15 +261,21 @@ def _flooded_screen(points: Points, lamp: Emitter, allowed: float) -> Plan | Non
 
 
 def _as_a_lamp(points: Points, lamp: Emitter, arriving: Ray, allowed: float) -> Plan | None:
-    _, part, pose, _ = points.table.placed[arriving.last_part]
-    assert isinstance(part, Screen) and isinstance(points.source, ExtendedSource)
-    plane = pose if isinstance(part, Iris) else pose.rolled(part.angle)
-    leaving = [ray for _, ray in part.interact(arriving, pose, pose)]
+    name, part, pose, _ = points.table.placed[arriving.last_part]
+    assert isinstance(part, Screen | Lens) and isinstance(points.source, ExtendedSource)
+    plane = pose if isinstance(part, Iris | Lens) else pose.rolled(part.angle)
+    if isinstance(part, Lens):
+        leaving = [ray for ray in points.nominal.rays_at[name].leaving if ray.source == points.name]
+    else:  # before the trace has forked its orders
+        leaving = [ray for _, ray in part.interact(arriving, pose, pose)]
     if len(leaving) != 1 or dot(arriving.frame.w, pose.w) < SQUARE_ON or arriving.n != 1 or arriving.instants:
         return None
-    *earlier, opening = stops_of(leaving[0].beam, points.table)
-    stop = opening.stop
-    if stop is None or stop.rim or stop.part != arriving.last_part:
+    beam = leaving[0].beam_on(plane)
+    if not (stops := stops_of(beam, points.table)):
+        return None
+    *earlier, opening = stops
+    opening, stop = opening._replace(matrix=ray_matrix(steps_from_the_point(beam))), opening.stop
+    if stop is None or stop.part != name or (isinstance(part, Lens) and not opening.is_mount):
         return None
     screen = LitScreen(plane, arriving.route, leaving[0].jones_matrix)
     plan = _of_lamp(
@@ -274,7 +287,7 @@ def _as_a_lamp(points: Points, lamp: Emitter, arriving: Ray, allowed: float) -> 
     if pivot_of(plan.paths, SLOPES) is None:  # the screen is the only stop, and the lamp's own points are exact
         return None
     shadows = [one for one in earlier if casts_sharp_shadow(one, opening, points.wavelength)]
-    chief = np.concatenate([stop.offset, arriving.slope(plane)])
+    chief = np.concatenate([stop.offset, leaving[0].slope(plane)])
     is_lit = lit_by(points.source.shape, opening, earlier, chief) if len(shadows) == len(earlier) else None
     if is_lit is None:
         return None
