@@ -326,8 +326,27 @@ def test_a_beam_behind_a_dark_filter_is_stored_as_a_bright_one_is(detuning):
 
 
 def test_a_line_that_a_weak_reflection_sends_back_into_a_cavity():
-    gaps, fwhm = np.array([3000.505, 4000.1]), 1e-5
+    gaps, fwhm = np.array([3000.505, 4000.1]), 3e-6
     detunings = np.linspace(-2.2, 2.2, 201) * fwhm
-    passed = [three_mirrors(1e-3, gaps * (1 + one))[1] for one in detunings]
+    passed = [three_mirrors(2e-5, gaps * (1 + one))[1] for one in detunings]
     expected = np.average(passed, weights=np.exp(-4 * math.log(2) * (detunings / fwhm) ** 2))
-    assert power(three_mirrors(1e-3, gaps)[0].set({"laser.linewidth": fwhm * RED})) == pytest.approx(expected, 3e-4)
+    assert power(three_mirrors(2e-5, gaps)[0].set({"laser.linewidth": fwhm * RED})) == pytest.approx(expected, 3e-4)
+
+
+def test_a_line_through_two_etalons_in_turn():
+    r, tilt, fwhm = exact.reflectance_for(20), 0.004, 1e-4
+    gaps, normal = np.array([316.51, 400.49]) * RED / 2, [math.sin(tilt), 0, math.cos(tilt)]
+    parts = {
+        "laser": ws.Laser(wavelength=RED, waist=2 * mm, power=1, linewidth=fwhm * RED),
+        "a": ws.BeamSplitter(at=[0, 0, 0.1], reflectance=r),
+        "b": ws.BeamSplitter(at=[0, 0, 0.1 + gaps[0]], reflectance=r),
+        "c": ws.BeamSplitter(at=[0, 0, 4], normal=normal, reflectance=r),
+        "d": ws.BeamSplitter(at=[0, 0, 4 + gaps[1] / math.cos(tilt) ** 2], normal=normal, reflectance=r),
+        "end": ws.Photodetector(at=[0, 0, 4.1]),
+    }
+    detunings = np.linspace(-2.2, 2.2, 201) * fwhm
+    airy = [[exact.etalon_transmission(r, 2 * K * gap * (1 + u) + math.pi) for gap in gaps] for u in detunings]
+    expected = np.average(np.prod(airy, axis=1), weights=np.exp(-4 * math.log(2) * (detunings / fwhm) ** 2))
+    assert power(ws.Bench(parts)) == pytest.approx(expected, rel=3e-4)
+    with pytest.raises(ws.LimitError, match="two of a high finesse"):
+        ws.Bench(parts).set({f"{name}.reflectance": 0.995 for name in "abcd"}).run()

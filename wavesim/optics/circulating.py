@@ -19,7 +19,7 @@ import numpy as np
 import scipy.linalg
 
 from wavesim.optics.beam import Beam, accuracy_of
-from wavesim.optics.echoes import Echoes, convolved, have_one_period
+from wavesim.optics.echoes import Echoes, check_count, convolved, have_one_period
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ideal_lenses import with_lenses_made_for_it
 from wavesim.optics.ray import IDENTITY, Ray
@@ -179,7 +179,7 @@ class _Series:
         return ray._replace(group_path=ray.group_path + count * self.trip.group_path, ghost=ghost)
 
     def summed(self, basis: _Basis) -> list[Ray] | None:
-        """The rays of the sum; None if the light already has the echoes of another cavity, and needs these too."""
+        """The rays of the sum; None if the light already has the echoes of two other cavities, and needs these too."""
         count, first = len(basis.shares), self.first
         jones, weights = self.jones[:, :count], self.weights[:count]
         stored = float(np.arange(count) @ weights / weights.sum())  # the mean number of round trips
@@ -203,16 +203,21 @@ class _Series:
         first, period = self.first, self.trip.group_path
         matrices, sizes, trains = np.linalg.svd(self.jones[:, : len(basis.shares)], full_matrices=False)
         coherence_length = first.wavelength / first.emission.linewidth
-        if first.echoes and not have_one_period(first.echoes, Echoes(trains[0], period), coherence_length):
+        again, earlier = None, first.echoes
+        if earlier and have_one_period(earlier, Echoes(trains[0], period), coherence_length):
+            again, earlier = earlier, earlier.earlier  # the light has come back into the same cavity
+        if earlier and earlier.earlier:
             return None
+        check_count(4 * len(earlier.amplitudes) * len(trains[0]) if earlier else 0)
         rays = []
         for matrix, size, train in zip(matrices.T, sizes, trains, strict=True):
             if size < LEFT_OUT * self.accuracy * sizes[0]:
                 break
             for number, shares in zip(basis.numbers, basis.shares.T, strict=True):
-                amplitudes = convolved(train * shares, first.echoes.amplitudes) if first.echoes else train * shares
+                amplitudes = convolved(train * shares, again.amplitudes) if again else train * shares
                 total = np.abs(amplitudes).sum()
-                rays.append(self.ray(number, matrix * size * total)._replace(echoes=Echoes(amplitudes / total, period)))
+                echoes = Echoes(amplitudes / total, period, earlier)
+                rays.append(self.ray(number, matrix * size * total)._replace(echoes=echoes))
         return rays
 
     def _error_of_a_trip(self, basis: _Basis) -> float:

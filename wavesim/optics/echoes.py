@@ -6,9 +6,11 @@ are the delay c apart, interfere with the degree of coherence
     Σ_nm a_n b_m* γ(c + nτ_a − mτ_b)
 
 where γ is that of the source. By the Wiener-Khinchin theorem, this is Airy's function averaged over the spectrum.
+Behind two cavities, each echo of the second is the whole train of the first, and the sum runs over both.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
@@ -20,7 +22,7 @@ from wavesim.errors import LimitError
 SAME_DELAY = 1e-5
 """Times the coherence length. Delays that differ by less have the same degree of coherence."""
 MOST_DELAYS = 4e6
-"""Between the echoes of two cavities of different lengths. So many take a second, and 100 MB."""
+"""Between the echoes of two cavities of different lengths, each of a finesse of about 270. So many take 100 MB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Echoes:
     """a_n, with their phases at the path's own wavelength. Their moduli add up to 1."""
     period: float
     """The group path of a round trip, in m."""
+    earlier: "Echoes | None" = None
+    """Those of a cavity with another period, which the light left before."""
 
 
 _ALONE = Echoes(np.ones(1), 0.0)
@@ -56,33 +60,60 @@ def coherence_of_trains(
     if not any(echoes):
         return gamma
     gamma = gamma.astype(complex)
-    trains = [one or _ALONE for one in echoes]
+    firsts, seconds = _by_cavity(echoes, wavelength / linewidth)
     in_step: dict[Hashable, list[int]] = {}
-    for index, train in enumerate(trains):
-        key = train.period, len(train.amplitudes), round(float(cycles[index] - cycles[0]) * linewidth / SAME_DELAY)
-        in_step.setdefault(key, []).append(index)
+    places = np.round((cycles - cycles[0]) * linewidth / SAME_DELAY)
+    for index, (first, second) in enumerate(zip(firsts, seconds, strict=True)):
+        in_step.setdefault((first, len(second.amplitudes), places[index]), []).append(index)
+    known: dict[Hashable, np.ndarray] = {}
 
     for ours, theirs in itertools.combinations_with_replacement(in_step.values(), 2):
-        one, other = trains[ours[0]], trains[theirs[0]]
-        if one is _ALONE and other is _ALONE:
+        i, j = ours[0], theirs[0]
+        if not (echoes[i] or echoes[j]):
             continue
-        a, b = (np.array([trains[index].amplitudes for index in group]) for group in (ours, theirs))
-        delay, count_a, count_b = cycles[ours[0]] - cycles[theirs[0]], a.shape[1], b.shape[1]
-        if _ALONE in (one, other) or have_one_period(one, other, wavelength / linewidth):
-            # γ depends on n − m alone, so the sum over m is a convolution.
-            by_lag = coherence(delay + np.arange(1 - count_b, count_a) * max(one.period, other.period) / wavelength)
-            block = a @ convolved(by_lag, b.conj())[:, count_b - 1 : count_a + count_b - 1].T
-        elif count_a * count_b <= MOST_DELAYS:
-            lags = np.subtract.outer(np.arange(count_a) * one.period, np.arange(count_b) * other.period)
-            block = a @ coherence(delay + lags / wavelength) @ b.conj().T
-        else:
-            raise LimitError(
-                "light with a spectrum comes here from two cavities of high finesse. Give the source as separate "
-                "lines with no width, or lower a reflectance."
-            )
+        # γ depends on n − m alone, so each sum over a pair of trains is a convolution.
+        of_first, of_second = (_lags(trains[i], trains[j]) / wavelength for trains in (firsts, seconds))
+        check_count(len(of_first) * len(of_second))
+        key = places[i] - places[j], of_first[0], of_first[-1], of_second[0], of_second[-1]
+        if key not in known:
+            if sum(one.size for one in known.values()) > MOST_DELAYS:
+                known.clear()
+            known[key] = coherence(cycles[i] - cycles[j] + np.add.outer(of_first, of_second))
+        by_lag = convolved(firsts[i].amplitudes, firsts[j].amplitudes[::-1].conj()) @ known[key]
+        a, b = (np.array([seconds[index].amplitudes for index in group]) for group in (ours, theirs))
+        block = a @ convolved(by_lag, b.conj())[:, b.shape[1] - 1 : len(by_lag)].T
         gamma[np.ix_(ours, theirs)] = block
         gamma[np.ix_(theirs, ours)] = block.conj().T
     return gamma
+
+
+def check_count(delays: float) -> None:
+    """Refuse too many delays between the echoes of different cavities."""
+    if delays > MOST_DELAYS:
+        raise LimitError(
+            "light with a spectrum is stored in too many cavities, or in two of a high finesse. Lower a reflectance, "
+            "or run one wavelength at a time."
+        )
+
+
+def _by_cavity(echoes: Sequence[Echoes | None], coherence_length: float) -> tuple[list[Echoes], list[Echoes]]:
+    """Each path's train from a first cavity, and from a second. If there is only one cavity, it is the second."""
+    outer = [one for one in echoes if one]
+    second = next((one for one in outer if one.earlier), outer[0])
+    firsts, seconds, first = [_ALONE] * len(echoes), [_ALONE] * len(echoes), None
+    for index, one in enumerate(echoes):
+        for train in filter(None, (one, one and one.earlier)):
+            if have_one_period(train, second, coherence_length):
+                seconds[index] = train
+            else:
+                firsts[index], first = train, first or train
+                check_count(0 if have_one_period(train, first, coherence_length) else math.inf)
+    return firsts, seconds
+
+
+def _lags(one: Echoes, other: Echoes) -> np.ndarray:
+    """Each (n − m)τ, in m."""
+    return np.arange(1 - len(other.amplitudes), len(one.amplitudes)) * max(one.period, other.period)
 
 
 def have_one_period(one: Echoes, other: Echoes, coherence_length: float) -> bool:
@@ -93,6 +124,8 @@ def have_one_period(one: Echoes, other: Echoes, coherence_length: float) -> bool
 
 def convolved(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The whole convolution along the last axes."""
+    if 1 in (one.shape[-1], other.shape[-1]):
+        return one * other
     count = one.shape[-1] + other.shape[-1] - 1
     size = scipy.fft.next_fast_len(count)
     return scipy.fft.ifft(scipy.fft.fft(one, size) * scipy.fft.fft(other, size))[..., :count]
