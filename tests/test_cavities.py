@@ -350,3 +350,9 @@ def test_a_line_through_two_etalons_in_turn():
     assert power(ws.Bench(parts)) == pytest.approx(expected, rel=3e-4)
     with pytest.raises(ws.LimitError, match="two of a high finesse"):
         ws.Bench(parts).set({f"{name}.reflectance": 0.995 for name in "abcd"}).run()
+
+
+def test_dust_on_the_mode_is_not_passed_over():
+    dust = ws.Dust(at=[0, 0, 0.05], count=5, radius=5 * um, spread=0.3 * mm)
+    with pytest.raises(ws.LimitError, match="'inside' cuts or scatters"):
+        plano_concave(300, resonant(), inside=dust).run()

@@ -159,7 +159,7 @@ class Cavities:
         later: Ray | None = ray
         for _ in range(FEWEST_TRIPS):
             later = later and self._lap(loop, afresh(later))
-        return ray.beam.diffracted is None and later is None
+        return not ray.beam.stops and later is None
 
     def _is_lost(self, ray: Ray, loop: Loop, share: float) -> bool:
         """Whether a ray whose round trips are not summed is to be dropped. It warns of what the trace will miss.
@@ -169,7 +169,7 @@ class Cavities:
         where, finesse = f"the cavity of {loop.names}", f"a finesse of {loop.finesse:,.0f}"
         if not (cuts := len(loop.rims) + len(loop.stops)):
             missed = share * loop.gain ** (self.limits.parts / len(loop.legs))
-            if ray.beam.diffracted is not None and missed > self.accuracy:
+            if ray.beam.stops and missed > self.accuracy:
                 raise LimitError(
                     f"{where}: the beam that enters it has been cut or scattered by "
                     f"{_names([stop.part for stop in ray.beam.stops])}. Only a Gaussian beam can be summed over the "
@@ -186,8 +186,8 @@ class Cavities:
         if loop.stops and missed > HOPELESS:
             raise LimitError(
                 f"{where}: {cutting} cuts or scatters the beam in each round trip, and {finesse} has too many of those "
-                f"to follow. Let the beam clear it by {ray.beam.sigmas / 2:.1f} radii, and put any loss into a "
-                "reflectance."
+                f"to follow. Let the beam clear it by {ray.beam.sigmas / 2:.1f} radii, or take its flaws off, and put "
+                "any loss into a reflectance."
             )
         is_lost = straddles or missed > HOPELESS * share
         self._warn(
@@ -230,7 +230,7 @@ class Cavities:
                 return None
             legs.append(Leg(last, brightest))
             parts.append(hit.placed.name)
-            if ray.beam.diffracted is not None:
+            if ray.beam.stops:
                 stops.append(hit.placed.name)
             elif not self._stays_gaussian(hit, ray):
                 rims.append(hit)
@@ -251,7 +251,7 @@ class Cavities:
         return ray
 
     def _stays_gaussian(self, hit: Hit, leaving: Ray) -> bool:
-        return (isinstance(hit.placed.part, Probe) or self.is_uncut(hit)) and leaving.beam.diffracted is None
+        return (isinstance(hit.placed.part, Probe) or self.is_uncut(hit)) and not leaving.beam.stops
 
 
 def _exits(hit: Hit) -> list[Ray]:

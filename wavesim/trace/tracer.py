@@ -183,6 +183,8 @@ def trace(
         if (needed := tracer.what_needs_following()) == in_full:
             for warning in own_log.warnings:
                 log.warn(warning)
+            for note in own_log.sampling:
+                log.note(note)
             return traced
         in_full = needed
 
