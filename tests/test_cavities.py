@@ -267,7 +267,7 @@ def test_light_that_walks_to_a_rim_is_dropped_with_a_figure_that_bounds_the_erro
     with pytest.warns(ws.WavesimWarning, match="meets the edge") as warnings:
         result = bench.set({"laser.diameter": 0.1}).run()  # its housing takes all that is reflected
     wrong_by = 1 - float(result["end"].power) / by_plane_waves(-exact.reflectance_for(300), gap, 1, 0.03, 1 * mm)
-    assert 1e-3 < wrong_by < figure(warnings) < 0.3
+    assert 1e-3 < wrong_by < figure(warnings) < 1 - 0.7**2
     assert abs(result.ledger.imbalance) < 1e-4 < result.ledger.total("dropped")
 
 
@@ -356,3 +356,10 @@ def test_dust_on_the_mode_is_not_passed_over():
     dust = ws.Dust(at=[0, 0, 0.05], count=5, radius=5 * um, spread=0.3 * mm)
     with pytest.raises(ws.LimitError, match="'inside' cuts or scatters"):
         plano_concave(300, resonant(), inside=dust).run()
+
+
+def test_an_iris_in_a_cavity_of_low_finesse_is_followed_with_a_figure(monkeypatch):
+    monkeypatch.setattr("wavesim.trace.tracer.MAX_STOPS", 6)  # the same limit, but reached sooner
+    with pytest.warns(ws.WavesimWarning) as warnings:
+        found = power(plano_concave(11, resonant(), inside=ws.Iris(at=[0, 0, 0.05], radius=0.4 * mm)))
+    assert 1 - found == pytest.approx(figure([one for one in warnings if "up to about" in str(one.message)]), rel=0.05)

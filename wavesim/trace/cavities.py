@@ -25,6 +25,8 @@ from wavesim.trace.optical_table import Hit, OpticalTable
 
 BUSY = 4
 """Rays that have left a part, before a cavity is looked for there."""
+FEWEST_PASSES = 3
+"""Of one path through that part. An interferometer has two."""
 MOST_PARTS = 60
 """Met in one round trip."""
 SAME_DIRECTION = math.cos(0.03)
@@ -133,7 +135,7 @@ class Cavities:
         way = self._ways.setdefault((face, *(round(4 * component) for component in ray.frame.w)), _Way())
         way.rays += 1
         way.brightest = max(way.brightest, ray.strength)
-        if way.rays < way.next_try or ray.route.count(ray.last_part) < 2:
+        if way.rays < way.next_try or ray.route.count(ray.last_part) < FEWEST_PASSES:
             return None
         if loop := self._loop(ray, face):
             if way.is_fed_back(ray):
@@ -192,7 +194,7 @@ class Cavities:
         is_lost = straddles or missed > HOPELESS * share
         self._warn(
             (where, "cut"),
-            share if is_lost else missed,
+            1 - (1 - (share if is_lost else missed)) ** 2,  # of the power, on resonance
             f"{where}: its beam meets the edge of {cutting} again and again, and its later round trips are dropped",
             "Raise that diameter, or align the cavity.",
         )
