@@ -72,7 +72,8 @@ def test_each_spectrum_has_the_coherence_of_its_fourier_transform():
     cycles = np.array([-7.0, 0, 3, 12, 1e6])
     flat = Table((0.0, 0.1), (1, 1)).coherence(cycles)
     assert flat == pytest.approx(np.sinc(0.1 * cycles) * np.exp(0.1j * np.pi * cycles), abs=1e-5)
-    assert Lines((-0.01, 0.01), (0.5, 0.5)).coherence(cycles) == pytest.approx(np.cos(0.02 * np.pi * cycles))
+    doublet = np.cos(0.02 * np.pi * cycles) + 0.5j * np.sin(0.02 * np.pi * cycles)
+    assert Lines((-0.01, 0.01), (0.25, 0.75)).coherence(cycles) == pytest.approx(doublet)
     assert LorentzianLine(0.01).coherence(cycles) == pytest.approx(np.exp(-0.01 * np.pi * np.abs(cycles)))
 
 
