@@ -6,12 +6,14 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import random_benches
 
 import wavesim as ws
 from validation import broad_light
 from validation.benches import camera, error, line, pixel_mean, probe
 from wavesim.detect import broad_gaussians, spectral_sum
 from wavesim.detect import camera as camera_module
+from wavesim.experiments.simulation import Simulation
 from wavesim.optics.source_spectrum import GaussianLine, Lines, LorentzianLine, Table
 from wavesim.optics.spectral_rules import colours_of, nodes_for
 from wavesim.shortcuts import switched_off
@@ -348,6 +350,24 @@ def test_one_wavelength_stands_for_a_line_only_where_it_may(kind, linewidth):
         with switched_off("narrow_lines"):
             assert error(result["end"].irradiance, frame(bench)) < 1e-3
     assert linewidth != "1 MHz" or not wavelengths_used(result)
+
+
+@pytest.mark.parametrize("linewidth", [0.03 * nm, 0.1 * nm, 0.3 * nm, 1 * nm])
+@pytest.mark.parametrize("seed", range(6))
+def test_among_plain_parts_one_trace_tells_a_narrow_line(seed, linewidth):
+    bench = random_benches.interferometer(seed) if seed % 2 else random_benches.row(seed)
+    name = next(iter(bench.parts))
+    bench = bench.set({f"{name}.linewidth": linewidth})
+    with switched_off("broad_gaussians"):
+        result = bench.run()
+        with switched_off("narrow_lines"):
+            general = bench.run()
+    assert all(error(result[one].irradiance, general[one].irradiance) < 1e-3 for one in result)
+
+
+def test_a_line_too_narrow_to_matter_takes_no_second_trace():
+    with mock.patch.object(Simulation, "_trace_of_part", side_effect=AssertionError):
+        assert ws.load("qsi_sagnac").set({"laser.linewidth": "0.01 nm", "camera.pixels": 16}).run()["camera"].power
 
 
 def test_memory_does_not_grow_with_the_wavelengths():

@@ -24,6 +24,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
 from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Spectrum
 from wavesim.optics.steps import ray_matrix
+from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.mask import Patterned
 from wavesim.parts.stops import Screen
@@ -33,6 +34,14 @@ MOST_RAYS = 200
 """Of the brightest at one part, whose pairs are looked at."""
 FEWEST_CYCLES = 1000
 """The delay within a coating, which no beam's width bounds. So many make a band of about 0.3 nm."""
+PLAIN_PARTS = {
+    *("laser", "beam_array", "fibre_source", "camera", "photodetector", "probe", "iris", "lens", "cylindrical_lens"),
+    *("mirror", "beam_splitter", "polarizing_beam_splitter", "window", "beam_displacer", "beam_block", "disc"),
+    *("polarizer", "wave_plate", "half_wave_plate", "quarter_wave_plate", "phase_shifter"),
+}
+"""Those that change with wavelength only by their paths' group delays, unless they are coated or wedged."""
+SECOND_OVER_FIRST_ORDER = 10
+"""A bound on λ²·d²n/dλ² over n_group − n. For N-BK7 it is 2.4 at 550 nm, and it grows toward the ultraviolet."""
 OF_ANY_BEAM = 0.5
 """In cycles. It stands for the growth of a beam's diffraction with wavelength."""
 WIDTHS = 3
@@ -48,16 +57,37 @@ PLACES = (-1.0, -0.618, 0.618, 1.0)
 _SYMPLECTIC = np.block([[np.zeros((2, 2)), np.eye(2)], [-np.eye(2), np.zeros((2, 2))]])
 
 
-def error_on_any_table(traced: Trace, rays: Sequence[Ray], spectrum: Spectrum) -> float:
-    """A bound on the error of one wavelength, whatever the parts are.
+def error_by_one_trace(traced: Trace, rays: Sequence[Ray], spectrum: Spectrum) -> float:
+    """A bound on the error of one wavelength, for which no other is traced.
 
-    None turns light by more than 2 in the sine of its angle. So none delays one side of a beam by more than twice its
-    radius, which for a Gaussian is in effect its standard deviation.
+    No part turns light by more than 2 in the sine of its angle. So none delays one side of a beam by more than twice
+    its radius, which for a Gaussian is in effect its standard deviation. Among plain parts the bound is far tighter.
     """
     beams = [ray.beam for at_part in traced.rays_at.values() for ray in at_part.arriving] or [rays[0].beam]
-    widest = max(beam.cone()[0] * (2 / beam.sigmas if beam.is_gaussian else 1) for beam in beams)
     rays = _brightest(rays)
-    return _loss_of_contrast(rays, spectrum, np.array(max(widest / rays[0].wavelength, FEWEST_CYCLES)))
+    wavelength = rays[0].wavelength
+    if not (
+        all(beam.is_gaussian for beam in beams) and all(_is_plain(one.part) for one in traced.table.placed.values())
+    ):
+        widest = max(beam.cone()[0] * (2 / beam.sigmas if beam.is_gaussian else 1) for beam in beams)
+        return _loss_of_contrast(rays, spectrum, np.array(max(widest / wavelength, FEWEST_CYCLES)))
+
+    first = rays[0].frame
+    angle = 2 * max(math.dist(ray.frame.w, first.w) + ray.beam.cone()[1] for ray in rays)
+    reach = max(math.dist(ray.frame.at, first.at) + ray.beam.cone()[0] for ray in rays)
+    glass = max(abs(ray.group_path - ray.optical_path) for ray in rays) / wavelength
+    chirp = math.pi * SECOND_OVER_FIRST_ORDER * glass * (spectrum.width / FWHM_PER_SIGMA) ** 2
+    return chirp + _loss_of_contrast(rays, spectrum, np.array(OF_ANY_BEAM + angle * reach / wavelength))
+
+
+def _is_plain(part: Part) -> bool:
+    """Whether it is known to send all wavelengths the same way, and to pass the same share of each."""
+    fields = vars(part)  # asking a part for a field that it lacks is slow
+    is_coated = any(fields.get(name) not in (None, "ideal") for name in ("coating", "back_coating", "diagonal_coating"))
+    absorbs = getattr(fields.get("material"), "absorbs", False)
+    is_known = type(part).__module__.startswith("wavesim.") and part.type in PLAIN_PARTS
+    is_a_lens = part.type != "mirror" and any(map(math.isfinite, fields.get("curvature_radius", ())))
+    return is_known and not (is_coated or absorbs or is_a_lens or fields.get("wedge"))
 
 
 class Chromatic:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wavesim import units
-from wavesim.detect.chromatic import Chromatic, error_on_any_table, nodes_to_miss_nothing
+from wavesim.detect.chromatic import Chromatic, error_by_one_trace, nodes_to_miss_nothing
 from wavesim.detect.light import Light
 from wavesim.errors import SceneError, about
 from wavesim.optics.geometry import dot
@@ -75,19 +75,19 @@ class Forecast:
         self.spectrum: Spectrum = spectrum
         self.whole = spectrum.stretches(accuracy)
 
-    def is_narrow(self, allowed: float, on_any_table: bool = False) -> bool:
+    def is_narrow(self, allowed: float, by_one_trace: bool = False) -> bool:
         """Whether one wavelength errs by less than this, with the spectrum's coherence at the chief rays' delays.
 
-        With `on_any_table`, no second trace is asked. That could foresee only how a detector's reading changes.
+        With `by_one_trace`, no second trace is asked. That could foresee only how a detector's reading changes.
         """
         try:
             if self.spectrum.width > NEVER_NARROW or self.divided(self.whole) != self.whole:
                 return False
             rays = [ray for name in self._places for ray in self._rays(self.nominal, name)]
             is_lit = any(ray.strength for ray in rays)  # an analysis keeps the paths that a filter leaves dark
-            if is_lit and error_on_any_table(self.nominal, rays, self.spectrum) <= allowed:
+            if is_lit and error_by_one_trace(self.nominal, rays, self.spectrum) <= allowed:
                 return True
-            if on_any_table or is_exact(self.spectrum):  # lines need not lie where a second trace would
+            if by_one_trace or is_exact(self.spectrum):  # lines need not lie where a second trace would
                 return False
             return all(error <= allowed for error in self._errors_by_a_second_trace())
         except SceneError:  # a part refuses one of its wings

@@ -161,7 +161,7 @@ class SumOfTraces(SpectralSum):
     def is_narrow(self) -> bool:
         if self.source.colours is None:
             return True
-        return NARROW_LINES.on and self.forecast.is_narrow(NEGLIGIBLE * self.measurement.tolerance, on_any_table=True)
+        return NARROW_LINES.on and self.forecast.is_narrow(NEGLIGIBLE * self.measurement.tolerance, by_one_trace=True)
 
     def _refined(self, stretches: Stretches) -> Values:
         tolerance, of_colour = self.measurement.tolerance, functools.partial(self._of_colour, resolved=0.0)
