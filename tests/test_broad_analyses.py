@@ -182,6 +182,15 @@ def test_the_operators_of_pixels_are_positive_and_give_any_frame():
     assert error((operators @ ket @ ket.conj()).real * 100e-9 / (50e-6 * 200e-6), frame) < 1e-3
 
 
+def test_a_beam_of_poor_quality_has_the_operators_and_the_states_of_its_frames():
+    bench = FRINGES.set({"laser.m2": 2, "laser.linewidth": "10 nm"})
+    ket = np.array([0.6, 0.8 * np.exp(1j)])
+    frame = bench.set({"laser.polarization": ket}).run()["camera"].irradiance.values
+    assert error((bench.operators("camera") @ ket @ ket.conj()).real * 100e-9 / (50e-6 * 200e-6), frame) < 1e-3
+    expected = multi_order_state(*gaussian_band(632.8 * NM, 10 * NM))
+    assert np.abs(SCAN.set({"laser.m2": 2, "laser.linewidth": "10 nm"}).run().state.rho - expected).max() < 2e-3
+
+
 def test_fourier_tomography_counts_the_photons_of_each_line():
     bench = ws.load("fourier_tomography").set({"analysis.counting": None, "analysis.bins": 16})
     centre = bench["photon"].wavelength

@@ -73,6 +73,7 @@ REFLECTING = {"field_stop_1.distance": "300 mm", "slm_1.reflective": True, "slm_
         ({"slm_2.angle": "-1 deg", "slm_2.shift": ["10 um", "20 um"], "field_stop_2.angle": "-1 deg"}, 200),
         ({"filter_1.angle": "1 deg", "slm_1.angle": "-1 deg", "slm_1.zernike": {"astigmatism_45": "2 waves"}}, 1),
         (REFLECTING, 1),
+        ({"laser.tilt": ["0.1 mrad", "0.3 mrad"]}, 1),
     ],
 )
 def test_turned_modulators_keep_the_short_cut(changes, states):

@@ -40,6 +40,9 @@ MODULATOR_BASIS = Shortcut("modulator_basis", "each pattern on the first modulat
 
 SEPARABLE_TOLERANCE = 1e-5
 """Of its peak: how near a mask must be to a row times a column. Single precision leaves about 1e-6."""
+SLIGHT_MIXING = 10
+"""Times `accuracy`, in rad: the phase in the product of x and y that a hop may leave out. A beam that is a little askew
+has some. This is its size for the finest detail at the window's corner, and the bulk of the light has far less."""
 BATCH_SAMPLES = 2e6
 """Patterns are propagated together in arrays of up to this size, which is 16 MB."""
 
@@ -109,7 +112,7 @@ class LinearPath:
         for stop in self._turns:
             if not (stop.rim or stop in planned or isinstance(stop.aperture, Circle)):
                 raise NotLinearized(f"'{stop.part}' is turned against another opening of its size")
-        self._hops = self._linear_maps(path)
+        self._hops = self._linear_maps(path, readout.settings.accuracy)
         self._first, self._second = (self._modulator(name, path) for name in modulators)
         if self._first.plane >= self._second.plane:
             raise NotLinearized(f"nothing filters the light of '{modulators[0]}' before it meets '{modulators[1]}'")
@@ -240,7 +243,7 @@ class LinearPath:
             along_y=after.along_y @ (before.along_y * backend.along(column, 1)),
         )
 
-    def _linear_maps(self, path: PathPlan) -> list[_Separable | RayOperator]:
+    def _linear_maps(self, path: PathPlan, accuracy: float) -> list[_Separable | RayOperator]:
         """One for each hop. Those along real rays are fitted to the light that the ray's own patterns send."""
         backend = self.backend
         maps: list[_Separable | RayOperator] = []
@@ -251,7 +254,7 @@ class LinearPath:
                 for one in plan.stops:
                     light = light * one.amplitude(plan.grid, backend)
                 maps.append(RayOperator(plan.integral, light, plan.grid, out, backend))
-            elif matrices := plan.integral.matrices(plan.grid, out, backend):
+            elif matrices := plan.integral.matrices(plan.grid, out, backend, SLIGHT_MIXING * accuracy):
                 maps.append(_Separable(*matrices))
             else:
                 raise NotLinearized(

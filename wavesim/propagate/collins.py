@@ -203,11 +203,13 @@ class CollinsIntegral:
             return values
         return resample(values, xi, skew, -skew @ self._position, out, backend)
 
-    def matrices(self, grid: Grid, out: Grid, backend: Backend) -> tuple[Array, Array] | None:
-        """(X, Y) such that `apply` is Y @ values @ X; None if the integral mixes x with y."""
-        xi, skew = self._xi_grid(out)
+    def matrices(
+        self, grid: Grid, out: Grid, backend: Backend, negligible: float = NEGLIGIBLE_COUPLING
+    ) -> tuple[Array, Array] | None:
+        """(X, Y) such that `apply` is Y @ values @ X; None if it mixes x with y by more than this phase, in rad."""
+        xi, skew = self._xi_grid(out, max(negligible / math.tau, NEGLIGIBLE_SKEW))
         sums = [self._axis_sum(grid, xi, axis) for axis in range(2)]
-        if skew is not None or self._swaps_axes or self._couples_axes(sums):
+        if skew is not None or self._swaps_axes or self._couples_axes(sums, negligible):
             return None
 
         def along(axis: int) -> Array:
@@ -272,13 +274,13 @@ class CollinsIntegral:
         kernel = prefactor * factor * np.exp(0.5j * self._quadratic.item(axis, axis) * (s * s))
         return _AxisSum(points=points, s=s, kernel=kernel)
 
-    def _couples_axes(self, sums: list[_AxisSum]) -> bool:
+    def _couples_axes(self, sums: list[_AxisSum], negligible: float = NEGLIGIBLE_COUPLING) -> bool:
         """Whether the kernel is more than a factor in x times a factor in y."""
         if self.non_paraxial:
             return True
         x, y = sums
         coupling = abs(self._quadratic.item(0, 1))
-        return coupling > 0 and coupling * np.abs(x.s).max() * np.abs(y.s).max() > NEGLIGIBLE_COUPLING
+        return coupling > 0 and coupling * np.abs(x.s).max() * np.abs(y.s).max() > negligible
 
     def _prefactor(self) -> complex:
         """The constant before the integral, with the Gouy phase of every focus on the way.
@@ -328,7 +330,7 @@ class CollinsIntegral:
         (xx, xy), (yx, yy) = self._to_xi.tolist()
         return bool(abs(xx * yy) < abs(xy * yx))
 
-    def _xi_grid(self, out: Grid) -> _XiGrid:
+    def _xi_grid(self, out: Grid, negligible: float = NEGLIGIBLE_SKEW) -> _XiGrid:
         """The output grid itself, scaled, if its axes lie along those of ξ; otherwise a grid that covers it."""
         order = [1, 0] if self._swaps_axes else [0, 1]
         matrix, band = self._to_xi[order], self._xi_band[order]
@@ -337,7 +339,7 @@ class CollinsIntegral:
         (xx, xy), (yx, yy) = matrix.tolist()
         misplaced_x = abs(xy) * (abs(y.centre) + y.half) * band.item(0)
         misplaced_y = abs(yx) * (abs(x.centre) + x.half) * band.item(1)
-        if max(misplaced_x, misplaced_y) < NEGLIGIBLE_SKEW:
+        if max(misplaced_x, misplaced_y) < negligible:
             scaled = x.mapped(xx), y.mapped(yy)
             return _XiGrid(grid=(scaled[order[0]], scaled[order[1]]), skew=None)
         band[1] += abs(xy / yy) * band[0]  # as `resample` asks
