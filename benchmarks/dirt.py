@@ -6,9 +6,11 @@ that has converged. Each peer runs that script on the quickest of some grids tha
 
 import math
 import statistics
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -28,8 +30,12 @@ MOST_TIMES_THE_IDEAL = {
     "20 specks": 25,
     ALL: 60,
 }
-GRIDS = [(640, 4), (768, 4), (1024, 3), (1280, 3), (1536, 2), (2048, 2), (3072, 2)]
-"""That a peer may use, from the quickest on: the samples across, and the pitch in pixels."""
+GRIDS = {
+    "scripts on the camera's own pitch": [(1280, 1), (2560, 1)],
+    "scripts on the coarsest grid that will do": [(512, 5), (512, 4), (640, 4), (768, 4), (1024, 3), (1536, 2)],
+}
+"""That a peer may use, from the quickest on: the samples across, and the pitch in pixels. Failing all, the last."""
+SAMPLES = 12
 
 
 def benches() -> dict[str, ws.Bench]:
@@ -107,16 +113,42 @@ def _run() -> bool:
     memory = peak_memory(f"from benchmarks.dirt import benches; benches()[{ALL!r}].run()")
     met.append(verdict("peak memory of the whole process, with all of it", memory / 1e6, 1000, " MB", at_most=True))
 
-    dirt, race, race_errors = dirt_of(dirty[ALL]), {"wavesim": work[ALL]}, {"wavesim": errors[ALL]}
-    for size, pixels in GRIDS:  # the two libraries give the same frames, so the quicker one chooses the grid
-        if error(Script(prysm_hop, size, pixels * PITCH).frames(dirt, phase)[0], exact[ALL]) <= errors[ALL]:
-            break
-    for name, hop in (("LightPipes", lightpipes_hop), ("prysm", prysm_hop)):
-        script = Script(hop, size, pixels * PITCH)
-        race[name] = lambda script=script: script.frames(dirt, phase)[0]  # type: ignore[misc]
-        race_errors[name] = error(race[name](), exact[ALL])
-    times = cpu_seconds(race, rounds=3)
-    show(f"With all of it, against scripts on {size}² samples at {pixels * PITCH * 1e6:.1f} µm", times, race_errors)
-    met.append(verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 30))
-    met.append(verdict("against prysm", times["prysm"] / times["wavesim"], 10))
+    for title, grids in GRIDS.items():
+        met += _against_peers(title, grids, dirty[ALL], phase, exact[ALL])
     return all(met)
+
+
+def stored_samples(bench: ws.Bench) -> None:
+    """`SAMPLES` noisy ones, each with its own dust and figures, on one core."""
+    seeds = {
+        address: {"random": True} for address in ("dust.seed", *(f"m{number}.figure.seed" for number in (1, 2, 3)))
+    }
+    noisy = ws.Bench(bench.set({"camera.sensor": {"read_noise": 6}}).parts, tolerance={"fields": seeds})
+    with tempfile.TemporaryDirectory() as folder:
+        noisy.dataset(Path(folder) / "set.zarr", SAMPLES, workers=1, device="cpu")
+
+
+def _against_peers(
+    title: str, grids: list[tuple[int, int]], bench: ws.Bench, phase: list[float], exact: np.ndarray
+) -> list[bool]:
+    dirt, race = dirt_of(bench), {"wavesim": afresh(bench)}
+    errors = {"wavesim": error(race["wavesim"](), exact)}
+    for size, pixels in grids:  # the two libraries give the same frames, so the quicker one chooses the grid
+        if error(Script(prysm_hop, size, pixels * PITCH).frames(dirt, phase)[0], exact) <= errors["wavesim"]:
+            break
+    times = cpu_seconds(race, rounds=5)
+    for name, hop in (("LightPipes", lightpipes_hop), ("prysm", prysm_hop)):
+        script, frames = Script(hop, size, pixels * PITCH), []
+        times |= cpu_seconds({name: lambda: frames.extend(script.frames(dirt, phase))}, 3 if size < 1000 else 1)  # noqa: B023
+        errors[name] = error(frames[0], exact)
+    times["wavesim, a stored noisy sample"] = cpu_seconds({"": lambda: stored_samples(bench)}, rounds=1)[""] / SAMPLES
+    show(f"With all of it, against {title}: {size}² samples at {pixels * PITCH * 1e6:.1f} µm", times, errors)
+    return [
+        verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 30),
+        verdict("against prysm", times["prysm"] / times["wavesim"], 10),
+        verdict(
+            "a stored sample, against a bare frame of LightPipes",
+            times["LightPipes"] / times["wavesim, a stored noisy sample"],
+            15,
+        ),
+    ]

@@ -193,3 +193,27 @@ def test_random_specks_keep_apart_and_follow_their_seed():
     assert scatter.centres != ws.Dust(count=2000, radius="10 um", radius_spread=0.4, seed=6).centres
     with pytest.raises(ws.SceneError, match="count"):
         ws.Dust(count=10_001)
+
+
+@pytest.mark.parametrize("beyond", [0, 4e-3])
+def test_specks_and_a_figure_before_a_focus(beyond):
+    lens = ws.Lens, {"focal_length": 0.2, "figure": {"rms": "60 nm", "exponent": 2}}
+    bench = line(LASER, (0.03, *dust()), (0.02, *lens), (0.2 + beyond, *CAMERA))
+    result, beam = bench.run(), Light(WAIST).go(0.03).specks(PLACES, RADIUS, band=0.3).go(0.02)
+    front, back = (bench["lens1"].figure_error(beam.x, beam.y, face) for face in (0, 1))
+    expected = beam.delayed(0.51508 * (back - front)).lens(0.2).go(0.2 + beyond).frame(64)
+    assert "split-step" in result.sampling[0]
+    assert error(np.sqrt(result["end"].irradiance), np.sqrt(expected)) < 1e-3  # the root shows the faint halo
+
+
+def test_a_path_that_leaves_the_quick_route_says_why():
+    bench = line(LASER, (0.01, *dust()), (0, ws.Slits, {"width": 3e-4}), (0.3, *CAMERA))
+    assert "slower, since it meets the pattern of 'slits1'" in bench.run().sampling[0]
+
+
+def test_specks_between_two_irises():
+    steps = [(0.02, ws.Iris, {"radius": 6e-4}), (0.01, *dust()), (0.02, ws.Iris, {"radius": 4e-4}), (0.1, *CAMERA)]
+    result = line(LASER, *steps).run()
+    expected = Light(WAIST, size=640).go(0.02).iris(6e-4).go(0.01).specks(PLACES, RADIUS).go(0.02).iris(4e-4).go(0.1)
+    assert "split-step" in result.sampling[0]
+    assert error(result["end"].irradiance, expected.frame(64)) < 2e-3

@@ -45,7 +45,7 @@ def waves_of(
     """A wave for each ray that stands on a detector's plane."""
     beams = [ray.beam_on(plane) for ray in rays]
     targets = [target._replace(box=target.box.moved(-ray.spot(plane))) for ray in rays]
-    plans = _plans(rays, beams, targets, settings)
+    plans = _plans(rays, beams, targets, settings, log)
     followed = sorted(plans)
     plain = [rays[i]._replace(beam=uncut(rays[i].beam)) if plans[i] else rays[i] for i in followed]
     choices = needs_real_rays(plain, plane, target, settings, reads_phase)
@@ -66,7 +66,7 @@ def waves_of(
 
 
 def _plans(
-    rays: Sequence[Ray], beams: list[Beam], targets: list[Target], settings: Settings
+    rays: Sequence[Ray], beams: list[Beam], targets: list[Target], settings: Settings, log: Log
 ) -> dict[int, SplitPlan | None]:
     """For each ray that is not left out: its plan, or None for the general route."""
     if not any(beam.stops for beam in beams):
@@ -74,7 +74,7 @@ def _plans(
     plans: dict[int, SplitPlan | None] = {}
     to_spend, brightest = LEFT_OUT * settings.accuracy * FAINT_ECHOES.on, 0.0
     for first, *echoes in _with_echoes(rays):
-        plans[first] = plan = plan_split_step(beams[first], targets[first], settings)
+        plans[first] = plan = plan_split_step(beams[first], targets[first], settings, log)
         seen = plan.seen if plan else _share_seen(beams[first], targets[first].box)
         if seen > WELL_SEEN:
             brightest = max(brightest, rays[first].strength * math.sqrt(seen * beams[first].gaussian.power))
@@ -83,7 +83,7 @@ def _plans(
             if share < to_spend:
                 to_spend -= share
             else:
-                plans[index] = plan_split_step(beams[index], targets[index], settings, share)
+                plans[index] = plan_split_step(beams[index], targets[index], settings, log, share)
     for index in [index for index, plan in plans.items() if brightest and beams[index].stops and not plan]:
         amplitude = rays[index].strength * math.sqrt(beams[index].gaussian.power)
         if (share := amplitude / brightest * _seen_from_aside(beams[index], targets[index])) < to_spend:

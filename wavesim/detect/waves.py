@@ -67,7 +67,7 @@ class Wave(NamedTuple):
     ) -> "Wave | None":
         """Propagate a beam whose chief ray meets the plane at `origin`, with this slope and phase."""
         seen = target._replace(box=target.box.moved(-origin))
-        plan = plan_split_step(beam, seen, settings)
+        plan = plan_split_step(beam, seen, settings, log)
         profile = split_step(plan, settings, log) if plan else propagate(beam, seen, settings, log)
         return None if profile is None else cls.placed(profile, beam.start.k, origin, slope, phase, target)
 

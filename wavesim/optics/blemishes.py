@@ -12,7 +12,7 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.specks import Specks
 from wavesim.optics.steps import Stop
 
-LARGE_SHARE = 0.01
+LARGE_SHARE = 0.2
 """Of a beam's power. The light of a speck that scatters more is not faint, and counts as part of the bulk."""
 UNLIT = 1e-16
 """The same share for specks that leave a Gaussian beam as it was. They change its field by 1e-8."""

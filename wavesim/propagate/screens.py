@@ -7,17 +7,17 @@ Here every plane is written in the coordinates ξ of the detector, and is known 
 
     r = A′·A′_last⁻¹·ξ,      T = A′_last·(A′_last⁻¹B_last − A′⁻¹B)·A′_lastᵀ
 
-T is a symmetric 2 × 2 matrix. It has no bound near a focus, where these coordinates are of no use.
+T is a symmetric 2 × 2 matrix. It has no bound near the focus of the spherical wave. So for a path with a plane there,
+K is taken to differ from the light's own curvature, and the envelope holds the rest.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.optics.beam import Beam
-from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.gaussian import Gaussian, root_of_determinant
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import Box
 from wavesim.optics.steps import Stop
@@ -54,6 +54,7 @@ class Row(NamedTuple):
     screens: list[Screen]
     amplitude: complex
     decay: np.ndarray
+    """Complex, 2 × 2, in 1/m²."""
     curvature: np.ndarray
     """Of the spherical wave on the detector, in 1/m."""
     wavelength: float
@@ -72,15 +73,20 @@ class Row(NamedTuple):
         return np.sqrt(self.wavelength * np.abs(distance).sum(axis=1))
 
 
-def row_of(beam: Beam) -> Row | None:
-    """For a beam that has met a stop; None if a stop or the detector lies at a focus."""
+def row_of(beam: Beam, defocus: float = 0.0) -> Row | None:
+    """For a beam that has met a stop; None if a stop or the detector lies at the focus of the spherical wave.
+
+    Args:
+        beam: On the detector's plane.
+        defocus: K less the light's own curvature, over the imaginary part of its Q. Default: 0.
+    """
     light, planes = beam.start, []
     system: np.ndarray | None = None
     for index, step in enumerate(beam.steps):
         if isinstance(step, Stop):
             if system is None:
                 system = np.eye(4)
-                system[2:, :2] = light.matrix.real
+                system[2:, :2] = light.matrix.real + defocus * light.matrix.imag
             planes.append((step, index, system, light))
         else:
             light = step.apply(light)
@@ -99,12 +105,12 @@ def row_of(beam: Beam) -> Row | None:
 
     # The closed form of the uncut beam gives the factor that the change of coordinates brings, Gouy's phase included.
     wavelength = math.tau / light.k
-    decay = light.k / 2 * undone[-1].T @ screens[0].light.matrix.imag @ undone[-1]
+    decay = (1 + 1j * defocus) * light.k / 2 * undone[-1].T @ screens[0].light.matrix.imag @ undone[-1]
     amplitude = light.amplitude * _root_of_determinant(1j * wavelength / math.pi * distances[0] @ decay)
     return Row(screens, amplitude, decay, system[2:, :2] @ undone[-1], wavelength)
 
 
 def _root_of_determinant(spread: np.ndarray) -> complex:
-    """√det(1 + spread), for a matrix whose eigenvalues are imaginary. The determinant's phase is then within ±π."""
+    """√det(1 + spread), on the branch that is continuous along the beam."""
     (a, b), (c, d) = spread.tolist()
-    return cmath.sqrt((1 + a) * (1 + d) - b * c)
+    return root_of_determinant(2 + a + d, (1 + a) * (1 + d) - b * c)

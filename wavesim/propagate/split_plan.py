@@ -6,7 +6,7 @@ reach a mirror, though only the little that reaches the detector counts. Here th
 - Smooth light is the Gaussian beam and what the figure errors make of it. `optics.figure` bounds its band.
 - Edges and specks scatter at every angle. Of that, only the band which can land in the detector's window is kept, or
   less if the error allows (edges.py). It passes the later screens, but is not sampled finely enough to be scattered
-  by their edges a second time. So a path may have just one opening with bright edges, and that must be wide.
+  by their edges a second time. So openings with bright edges must be wide, and that second wave faint.
 
 A rim is left out if it holds all the light that goes on to the window. A path that does not fit is left to plan.py.
 """
@@ -19,6 +19,7 @@ import scipy.fft
 
 from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.beam import BULK_BANDWIDTH, Beam
+from wavesim.optics.blemishes import is_blemish
 from wavesim.optics.figure import RATES, FigureScreen, band_within
 from wavesim.optics.geometry import inverse
 from wavesim.optics.grid import PASSBAND, Box
@@ -33,6 +34,7 @@ from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_for_error, cutoff_out
 from wavesim.propagate.planes import ParaxialPath, Target
 from wavesim.propagate.profiles import GaussianProfile, Support
 from wavesim.propagate.screens import Row, Screen, row_of
+from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE, Settings
 from wavesim.shortcuts import Shortcut
 
@@ -48,7 +50,9 @@ FAINT_EDGE_ERROR = 1.0
 BRIGHT_EDGE = 0.05
 """The amplitude on an opening's edge, over the beam's peak, from which light that it scatters twice may count."""
 LEAST_FRESNEL_NUMBER, LEAST_PASSED = 0.5, 0.2
-"""Of the bright opening, toward every other plane; and the share of the power that it passes, if dust comes first."""
+"""Of a bright opening, toward every other plane; and the share of the power that it passes, if it is not the first."""
+TWICE_SCATTERED = 1.5
+"""Times `accuracy`: the amplitude of such light that may be left out. A frame then errs by twice that at most."""
 LEAST_SEEN = 1e-3
 """Of the power. A window that takes less lies in the wings, which need finer care than the beam's peak would ask."""
 FLAT_ZONES, FADING_ZONES = 1.0, 2.0
@@ -65,6 +69,9 @@ SAMPLES_PER_PIXEL = 12
 """The largest grid, if it is not a cheap one. A larger one is for a small detector, which plan.py crops to."""
 ARRAYS_ALIVE = 4
 """Of the largest grid: the field, its spectrum, a screen, and the part that the detector takes."""
+DEFOCUSES = (4.0, -4.0, 16.0, -16.0, 64.0, -64.0)
+"""That are tried for a path with a plane near a focus. The best makes the beam's band about that of its scatter."""
+DIRT = Specks, FigureScreen, PhaseScreen
 SKEW = 1e-4
 """A rectangle whose sides are within this angle of the grid's is drawn as if they were along them."""
 
@@ -133,37 +140,59 @@ def _undoes(step: Step, before: Step) -> bool:
     return isinstance(there, Flight) and isinstance(back, Flight) and (there.start, there.end) == (back.end, back.start)
 
 
-def plan_split_step(beam: Beam, target: Target, settings: Settings, share: float = 1.0) -> SplitPlan | None:
+def plan_split_step(beam: Beam, target: Target, settings: Settings, log: Log, share: float = 1.0) -> SplitPlan | None:
     """None if the path does not suit this route.
 
     Args:
         beam: On the detector's plane.
         target: Where its profile is wanted.
         settings: They say what error is allowed.
+        log: For a path with dust or a figure that does not suit, it is told why.
         share: Its amplitude over that of the brightest path there. A faint one is planned less finely. Default: 1.
     """
     if not (SPLIT_STEP.on and beam.stops) or target.real_rays or settings.engine != "auto":
         return None
-    kinds = [type(step.aperture) for step in beam.steps if isinstance(step, Stop)]
-    is_dirty = any(kind in (Specks, FigureScreen, PhaseScreen) for kind in kinds)
-    if not all(kind in (Specks, FigureScreen, PhaseScreen, Circle, Rectangle) for kind in kinds):
-        return None
-    if not is_dirty and (len(kinds) < MANY_STOPS or ThinLens in map(type, beam.steps)):
-        return None
-    if (row := row_of(beam)) is None:
-        return None
+    plan = _plan_or_reason(beam, target, settings, share)
+    if isinstance(plan, SplitPlan):
+        return plan
+    if any(map(is_blemish, beam.stops)):
+        log.note(f"to '{target.name}': each stop of a dirty path gets its own grid, which is slower, since {plan}")
+    return None
 
-    planner = _Planner(beam, row, target, settings.accuracy / min(2 * share, 1), is_faint=share < 0.5)
-    if not planner.suits():
-        return None
-    plan, most = planner.plan(TIGHT), float(settings.cheap_samples**2)
-    if is_dirty and (plan is None or math.prod(plan.size) > most):
-        plan = planner.plan(LOOSE)
-        most = max(most, SAMPLES_PER_PIXEL * float(np.prod(2 * target.box.half / target.pitch)))
+
+def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float) -> SplitPlan | str:
+    stops = [step for step in beam.steps if isinstance(step, Stop)]
+    is_dirty = any(type(stop.aperture) in DIRT for stop in stops)
+    for stop in stops:
+        if type(stop.aperture) not in (*DIRT, Circle, Rectangle):
+            return f"it meets the pattern of '{stop.part}'"
+    has_lens = ThinLens in map(type, beam.steps)
+    if not is_dirty and (len(stops) < MANY_STOPS or has_lens):
+        return "it is clean"
+
+    cheap = float(settings.cheap_samples**2)
+    most = max(cheap, is_dirty * SAMPLES_PER_PIXEL * float(np.prod(2 * target.box.half / target.pitch)))
     most = min(most, settings.memory_limit / (ARRAYS_ALIVE * settings.backend.complex_bytes))
-    if plan is None or math.prod(plan.size) > most:
-        return None
-    return plan if planner.is_paraxial(plan, settings, is_dirty) else None
+    rows = [row_of(beam)]
+    planners: list[_Planner] = []
+    for has_defocus in (False, True):
+        accuracy = settings.accuracy / min(2 * share, 1)
+        planners += [_Planner(beam, row, target, accuracy, is_faint=share < 0.5) for row in rows if row]
+        planners = [planner for planner in planners if planner.suits(is_dirty)]
+        # With a single stop, the general route goes to a focus in one hop.
+        is_last = has_defocus or not has_lens or len(beam.stops) < 2 or bool(beam.counted_radius)
+        for error, limit in [(TIGHT, min(cheap, most)), (LOOSE, most)][: 1 + (is_dirty and is_last)]:
+            plans = [(plan, planner) for planner in planners if (plan := planner.plan(error))]
+            plans = [(plan, planner) for plan, planner in plans if math.prod(plan.size) <= limit]
+            if plans:
+                plan, planner = min(plans, key=lambda both: math.prod(both[0].size))
+                return plan if planner.is_paraxial(plan, settings, is_dirty) else "its rays are too steep"
+        if is_last:
+            break
+        rows = [row_of(beam, defocus) for defocus in DEFOCUSES]
+    if planners:
+        return "one grid for all of them would be too large"
+    return "openings have cut too much of it, or the detector lies in its wings or its focus"
 
 
 class _Planner:
@@ -173,12 +202,16 @@ class _Planner:
         self.beam, self.row, self.target, self.is_faint = beam, row, target, is_faint
         self.accuracy = min(accuracy, 0.3)
         faintest = self.accuracy / SMOOTH_MARGIN
-        cumulants = RATES**2 * row.decay.diagonal() / (8 * math.pi**2)
+        narrowing, chirp = row.decay.real, row.decay.imag
+        cumulants = RATES**2 * narrowing.diagonal() / (8 * math.pi**2)
         for screen in row.screens:
             if isinstance(aperture := screen.stop.aperture, FigureScreen):
                 cumulants = cumulants + aperture.phase.seen_through(screen.matrix, screen.stop.offset).cumulants()
             elif isinstance(aperture, PhaseScreen):
                 cumulants = cumulants + RATES * (aperture.bandwidth @ np.abs(screen.matrix))
+        self.own_bulk = band_within(cumulants, math.sqrt(faintest))
+        """`bulk`, without the part of the wavefront that the envelope holds."""
+        cumulants = cumulants + RATES**2 * (chirp @ inverse(narrowing) @ chirp).diagonal() / (8 * math.pi**2)
         self.smooth = band_within(cumulants, faintest)
         self.bulk = band_within(cumulants, math.sqrt(faintest))
 
@@ -186,9 +219,9 @@ class _Planner:
         """Where the smooth light is as it leaves each screen, and last on the detector."""
         self.edges: dict[int, tuple[Box, np.ndarray]] = {}
         """Where the lit edges of a screen lie, and their density."""
-        self.bright: list[int] = []
-        """The openings with bright edges."""
-        light = Box.around(np.zeros(2), np.sqrt(-math.log(faintest) * inverse(row.decay).diagonal()))
+        self.bright: dict[int, float] = {}
+        """The openings with bright edges, and the amplitude there over the beam's peak."""
+        light = Box.around(np.zeros(2), np.sqrt(-math.log(faintest) * inverse(narrowing).diagonal()))
         since = row.screens[0].distance
         for index, screen in enumerate(row.screens):
             here = _widened(light, row.walk(since - screen.distance, self.smooth))
@@ -197,7 +230,8 @@ class _Planner:
                 since = screen.distance
             self.lit.append(here)
         self.lit.append(_widened(light, row.walk(since, self.smooth)))
-        self.passed = math.prod(self._share_in(self.lit[i], row.screens[i].distance) for i in self.bright)
+        self.shares = [self._share_in(self.lit[index], row.screens[index].distance) for index in self.bright]
+        self.passed = min(self.shares, default=1.0)
         self.seen = self._share_in(self.lit[-1] & target.box, np.zeros((2, 2)))
         self.scatterers: list[_Scatterer] = []
 
@@ -212,14 +246,14 @@ class _Planner:
         if amplitude < faintest:
             return False
         if amplitude > BRIGHT_EDGE:
-            self.bright.append(index)
+            self.bright[index] = amplitude
         density = opening.edge_density(screen.stop.offset, spot) @ np.abs(screen.matrix)
         self.edges[index] = light & screen.in_common(opening.box), density
         return True
 
     def _spot(self, screen: Screen) -> np.ndarray:
         """The covariance of the smooth light on a screen's aperture, had no opening cut it."""
-        moved = self.row.walk(self.row.screens[0].distance - screen.distance, self.bulk) / self.beam.sigmas
+        moved = self.row.walk(self.row.screens[0].distance - screen.distance, self.own_bulk) / self.beam.sigmas
         return screen.light.moments()[:2, :2] + (screen.matrix * moved**2) @ screen.matrix.T
 
     def _share_in(self, box: Box, distance: np.ndarray) -> float:
@@ -232,10 +266,12 @@ class _Planner:
             (math.erf(high / w) - math.erf(low / w)) / 2 for (low, high), w in zip(spans, widths, strict=True)
         )
 
-    def suits(self) -> bool:
+    def suits(self, is_dirty: bool) -> bool:
         """Whether the light stays so like the Gaussian beam that it can be planned from that."""
         screens = self.row.screens
-        if len(self.bright) > 1 or any(box.empty for box in self.lit) or not self.passed:
+        if any(box.empty for box in self.lit) or not self.passed:
+            return False
+        if len(self.bright) > 1 and not (is_dirty and self.passed > LEAST_PASSED * self.shares[0]):
             return False
         if self.seen < LEAST_SEEN * self.passed and not self.is_faint:
             return False
@@ -271,6 +307,8 @@ class _Planner:
                 continue
             if isinstance(aperture, Rectangle) and abs(screen.matrix - np.diag(screen.matrix.diagonal())).max() > SKEW:
                 return None
+            if index in self.bright and self._scattered_twice(screen) > TWICE_SCATTERED * self.accuracy:
+                return None
             if scatterer:
                 self.scatterers.append(scatterer)
                 sampled = np.maximum(scatterer.flat + self.bulk, scatterer.top * PASSBAND / 0.5)
@@ -296,6 +334,19 @@ class _Planner:
         return SplitPlan(
             self.beam, row, stages, domain, _size(domain, finest), output, exact, self.seen, self.target.name
         )
+
+    def _scattered_twice(self, screen: Screen) -> float:
+        """The amplitude that an opening's edge would send to the detector, of what earlier edges' bands leave out.
+
+        At the frequency F, an edge's wave has the amplitude 1/(2πF√(λz)), and adds up over the width 1/2πF at the next
+        edge. In contact, the band blurs the edge by 1/2π²F. A strip that narrow spreads over a Fresnel zone.
+        """
+        row, total = self.row, 0.0
+        edges = {row.screens[index].step: amplitude for index, amplitude in self.bright.items()}
+        for one in self.scatterers:
+            band, zone = one.flat.min(), row.zone(one.screen.distance - screen.distance).min()
+            total += edges.get(one.screen.step, 0.0) / max((math.tau * band) ** 2 * zone, 2 * math.pi**2 * band)
+        return total / max(row.zone(screen.distance).min(), self.target.pitch.min())
 
     def _specks(self, screen: Screen, specks: Specks, light: Box, error: float) -> _Scatterer | None:
         """None if no light falls on them."""
@@ -379,7 +430,7 @@ class _Planner:
         ends = [*(stage.screen.step for stage in plan.stages), len(self.beam.steps)]
         exact = [(ends[index], ends[index + 1]) for index in plan.exact_hops]
         comparison = Comparison(with_lenses_made_for_it(self.beam).steps, self.row.wavelength, exact)
-        receiver = self.target.receiver(len(self.beam.steps), self.bulk / self.beam.sigmas)
+        receiver = self.target.receiver(len(self.beam.steps), self.own_bulk / self.beam.sigmas)
         for index, stage in enumerate(plan.stages):
             scatterer = sources.get(stage.screen.step)
             if scatterer or (index == 0 and not self._is_surely_paraxial()):
@@ -390,7 +441,7 @@ class _Planner:
 
     def _is_surely_paraxial(self) -> bool:
         """A quick test for the smooth light, as that of departure.py: planes are taken to be slanted by up to 60°."""
-        slope = self.row.wavelength * self.bulk.max() / self.beam.sigmas
+        slope = self.row.wavelength * self.own_bulk.max() / self.beam.sigmas
         radius = self.lit[-1].half.max() / self.beam.sigmas
         phase = self.beam.start.k * radius * slope**2 * math.sqrt(3) * len(self.row.screens)
         return ThinLens not in map(type, self.beam.steps) and phase < self.accuracy
@@ -404,7 +455,7 @@ class _Planner:
         half = np.minimum(np.sqrt(self._spot(screen).diagonal()), lit.half)
         density = scatterer.edge_density @ per_length if scatterer else np.zeros(2)
         spot = Box.around(np.zeros(2).clip(lit.low, lit.high), half)
-        return Emitter(screen.step, support.within(lit), spot, self.bulk @ per_length / self.beam.sigmas, density)
+        return Emitter(screen.step, support.within(lit), spot, self.own_bulk @ per_length / self.beam.sigmas, density)
 
 
 def _widened(box: Box, margin: np.ndarray) -> Box:
