@@ -59,7 +59,7 @@ def _offset(value: Any) -> Quantity:
 
 
 class Spread(Model):
-    """An offset from a field's value, in that field's unit. Give exactly one of `normal`, `uniform`, `fixed` and `random`.
+    """An offset from a field's value, in that field's unit. Give one of `normal`, `uniform`, `fixed` and `random`.
 
     For an extinction it is a leak that is added: 0.001, or "1000:1".
 
