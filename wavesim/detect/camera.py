@@ -9,11 +9,10 @@ import xarray as xr
 from wavesim import units
 from wavesim.detect.broad_gaussians import Beams, of_gaussians
 from wavesim.detect.broad_slits import BROAD_SLITS, BehindSlits, are_behind_slits, have_the_same_optics
-from wavesim.detect.colour import Reading
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.noise import MICROMETRE, Frame, exposure_for
-from wavesim.detect.readout import BEHIND_STOPS, Readout, coordinates
+from wavesim.detect.readout import BEHIND_STOPS, Reading, Readout, coordinates
 from wavesim.detect.refinement import Values, norm
 from wavesim.detect.waves import Waves
 from wavesim.devices.backend import Array

@@ -1,41 +1,12 @@
 """One source at one wavelength, and what is to be measured of it."""
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import NamedTuple
 
 from wavesim.detect.light import Light
+from wavesim.detect.readout import Measurement
 from wavesim.detect.refinement import Values
-from wavesim.optics.grid import Grid
-from wavesim.optics.source_spectrum import Stretches
 from wavesim.trace.tracer import Emitted, Trace
-
-if TYPE_CHECKING:
-    from wavesim.detect.readout import Readout
-
-
-class Reading(NamedTuple):
-    """One of the plain things that detectors record. Short cuts can work it out for a whole source at once."""
-
-    kind: Literal["irradiance", "power", "stokes"]
-    grid: Grid | None = None
-    """The pixels of a camera, or the points of a probe."""
-
-
-class Measurement(NamedTuple):
-    """Something that is linear in the light, such as a frame or the ledger."""
-
-    of: Callable[[Emitted, Light], Values]
-    """Its value for one coherent part of a source's light, were that all of its power."""
-    readout: "Readout | None"
-    """The detector that makes it; None if it concerns the whole table."""
-    tolerance: float
-    """The relative L2 error that sums of it may have."""
-    sensed: bool = False
-    """Whether the mixture adds a last array: the first, with each wavelength weighed by the readout's `response`."""
-    over_spectrum: Callable[[str, Stretches, Light], Values | None] | None = None
-    """Any short cut to its sum over these stretches of a source's spectrum. It gives None where it does not serve."""
-    reading: Reading | None = None
-    """What `of` gives, if it is one."""
 
 
 class OneColour(NamedTuple):

@@ -7,13 +7,13 @@ or fringes far from the chief rays. So those are looked for beforehand.
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wavesim import units
 from wavesim.detect.chromatic import Chromatic, error_by_one_trace, nodes_to_miss_nothing
 from wavesim.detect.light import Light
+from wavesim.detect.readout import Readout
 from wavesim.errors import SceneError, about
 from wavesim.optics.geometry import dot
 from wavesim.optics.ray import Ray
@@ -22,9 +22,6 @@ from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for, split
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.trace.tracer import Emitted, Trace
-
-if TYPE_CHECKING:
-    from wavesim.detect.readout import Readout
 
 NEVER_NARROW = 0.02
 """Δν/ν. Across a wider line, even a plain beam's spread changes by about the default accuracy."""
@@ -61,7 +58,7 @@ class Forecast:
     """
 
     def __init__(
-        self, name: str, light: Light, readout: "Readout | None", trace_of: Callable[[Emitted], Trace], accuracy: float
+        self, name: str, light: Light, readout: Readout | None, trace_of: Callable[[Emitted], Trace], accuracy: float
     ) -> None:
         self.name = name
         self.light = light

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim import units
-from wavesim.detect.colour import Measurement
 from wavesim.detect.light import Light
 from wavesim.detect.mixture import Mixture
 from wavesim.detect.power import PowerMeter
+from wavesim.detect.readout import Measurement
 from wavesim.optics.orders import is_aimed, is_faint_light
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part

@@ -11,8 +11,8 @@ import functools
 import re
 from collections.abc import Callable
 
-from wavesim.detect.colour import Measurement
 from wavesim.detect.light import Light
+from wavesim.detect.readout import Measurement
 from wavesim.detect.refinement import Values, weighted_sum
 from wavesim.detect.spectral_sum import SpectralSum, SumOfTraces
 from wavesim.runtime.cache import Cache

@@ -13,12 +13,11 @@ import xarray as xr
 
 from wavesim.detect.acceptance import Accepted, gaussian_within_cone, with_surroundings
 from wavesim.detect.broad_gaussians import Beams, of_gaussians
-from wavesim.detect.colour import Reading
 from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.light import Light
 from wavesim.detect.noise import PLANCK_TIMES_C, clicks
 from wavesim.detect.power import PowerMeter, cell_pitch, lit_window, power_through
-from wavesim.detect.readout import Readout
+from wavesim.detect.readout import Reading, Readout
 from wavesim.detect.refinement import Values
 from wavesim.detect.waves import Waves
 from wavesim.optics.grid import Box

@@ -10,9 +10,8 @@ import functools
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.colour import Reading
 from wavesim.detect.light import Light, coherent_modes, signed_modes
-from wavesim.detect.readout import Readout, coordinates
+from wavesim.detect.readout import Reading, Readout, coordinates
 from wavesim.detect.waves import Waves, crop
 from wavesim.optics.geometry import as_array
 from wavesim.optics.grid import Axis, Box, Grid

@@ -2,15 +2,13 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 import xarray as xr
 
-from wavesim.detect.colour import Measurement, Reading
 from wavesim.detect.ghosts import waves_with_ghosts
 from wavesim.detect.light import Light
-from wavesim.detect.mixture import Mixture
 from wavesim.detect.refinement import Values
 from wavesim.detect.routes import waves_of
 from wavesim.detect.validity import check_validity
@@ -19,6 +17,7 @@ from wavesim.devices.backend import Array
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.orders import is_faint_light
 from wavesim.optics.ray import Ray
+from wavesim.optics.source_spectrum import Stretches
 from wavesim.parts.detectors import Detector
 from wavesim.propagate.plan import Target
 from wavesim.propagate.profiles import SampledProfile
@@ -35,6 +34,50 @@ KEPT_SHARE = 1 / 8
 """Of the memory limit: what the fields of a mixture's parts may take, while they wait for another state."""
 BYTES_OF_A_PATH = 1e5
 """About what its trace and its matrices of pixel means take."""
+
+
+class Reading(NamedTuple):
+    """One of the plain things that detectors record. Short cuts can work it out for a whole source at once."""
+
+    kind: Literal["irradiance", "power", "stokes"]
+    grid: Grid | None = None
+    """The pixels of a camera, or the points of a probe."""
+
+
+class Measurement(NamedTuple):
+    """Something that is linear in the light, such as a frame or the ledger."""
+
+    of: Callable[[Emitted, Light], Values]
+    """Its value for one coherent part of a source's light, were that all of its power."""
+    readout: "Readout | None"
+    """The detector that makes it; None if it concerns the whole table."""
+    tolerance: float
+    """The relative L2 error that sums of it may have."""
+    sensed: bool = False
+    """Whether the mixture adds a last array: the first, with each wavelength weighed by the readout's `response`."""
+    over_spectrum: Callable[[str, Stretches, Light], Values | None] | None = None
+    """Any short cut to its sum over these stretches of a source's spectrum. It gives None where it does not serve."""
+    reading: Reading | None = None
+    """What `of` gives, if it is one."""
+
+
+class MixedLight(Protocol):
+    """What a readout asks of a `wavesim.detect.mixture.Mixture`, which describes each of these."""
+
+    settings: Settings
+    log: Log
+
+    def trace(self, emitted: Emitted) -> Trace: ...
+
+    def pass_on(self, log: Log, with_notes: bool = False) -> None: ...
+
+    def mean(self, measurement: Measurement, light: Light) -> Values: ...
+
+    def is_one_wavelength(self, measurement: Measurement, light: Light) -> bool: ...
+
+    def of_traces(
+        self, of: Callable[[Emitted, Light], Values], light: Light, source: str, tolerance: float
+    ) -> Values: ...
 
 
 class _Kept:
@@ -61,7 +104,7 @@ class Readout:
         settings: Settings,
         log: Log,
         cache: Cache,
-        mixture: Mixture | None = None,
+        mixture: MixedLight | None = None,
         source: str | None = None,
     ) -> None:
         placed = traced.table.placed[name]

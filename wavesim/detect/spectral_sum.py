@@ -10,22 +10,19 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wavesim.detect.colour import Measurement, OneColour
+from wavesim.detect.colour import OneColour
 from wavesim.detect.forecast import Forecast, at_detuning
 from wavesim.detect.light import Light
+from wavesim.detect.readout import Measurement, MixedLight
 from wavesim.detect.refinement import Values, refined, weighted_sum
 from wavesim.errors import SceneError
 from wavesim.optics.source_spectrum import Stretches
 from wavesim.optics.spectral_rules import Colour, colours_of, is_exact
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.tracer import Emitted
-
-if TYPE_CHECKING:
-    from wavesim.detect.mixture import Mixture
 
 NARROW_LINES = Shortcut("narrow_lines", "a line is summed over wavelengths, however narrow it is")
 
@@ -42,7 +39,7 @@ NEGLIGIBLE = 0.5
 class SpectralSum:
     """One measurement of one source's light."""
 
-    def __init__(self, mixture: "Mixture", name: str, measurement: Measurement, light: Light) -> None:
+    def __init__(self, mixture: MixedLight, name: str, measurement: Measurement, light: Light) -> None:
         self.mixture = mixture
         self.name = name
         self.source = light.sources[name]

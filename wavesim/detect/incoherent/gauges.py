@@ -7,27 +7,23 @@ multimode fibre it is that of the light within its cone, and for a single-mode f
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.interpolate
 import scipy.ndimage
 
 from wavesim.detect.acceptance import Accepted, with_surroundings
-from wavesim.detect.colour import Measurement
 from wavesim.detect.fibre import MODE_RADII
 from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.power import CELLS
+from wavesim.detect.readout import Measurement, Readout
 from wavesim.detect.refinement import Values
 from wavesim.detect.waves import Wave, Waves, crop
 from wavesim.optics.geometry import as_array
 from wavesim.optics.grid import HOST, PASSBAND, Axis, Box, Grid
 from wavesim.optics.ray import Ray
 from wavesim.parts.detectors import Photodetector
-
-if TYPE_CHECKING:
-    from wavesim.detect.readout import Readout
 
 Map = Callable[[np.ndarray], np.ndarray]
 """From any Hermitian weights W[a, b] among some paths to the reading, as [y, x] on the host."""
@@ -51,7 +47,7 @@ class FrameGauge:
     is_sampled = False
     """Whether the map is taken at points. Cells must then resolve it."""
 
-    def __init__(self, readout: "Readout", pixels: Grid) -> None:
+    def __init__(self, readout: Readout, pixels: Grid) -> None:
         self.readout = readout
         self.settings = readout.settings
         self.pixels = pixels
@@ -103,7 +99,7 @@ class StokesGauge(FrameGauge):
 class AreaGauge(FrameGauge):
     """The power on a photodetector's area, or that which enters a multimode fibre."""
 
-    def __init__(self, readout: "Readout", na: float | None) -> None:
+    def __init__(self, readout: Readout, na: float | None) -> None:
         super().__init__(readout, readout.part.sensitive().box.pixels(CELLS // 2))
         self.na = na
 
@@ -133,7 +129,7 @@ class ModeGauge(FrameGauge):
 
     is_sampled = True
 
-    def __init__(self, readout: "Readout", radius: float) -> None:
+    def __init__(self, readout: Readout, radius: float) -> None:
         super().__init__(readout, (Axis(1, radius / 4), Axis(1, radius / 4)))
         self.radius = radius
 
