@@ -14,7 +14,7 @@ from wavesim.errors import SceneError
 from wavesim.optics.apertures import Circle, Outline, Rectangle
 from wavesim.optics.beam import Beam
 from wavesim.optics.geometry import Plane
-from wavesim.optics.history import history_of
+from wavesim.optics.history import History, history_of
 from wavesim.optics.ray import Ray
 from wavesim.optics.spherical_wave import lambertian_wave
 from wavesim.parts.base import Idealization
@@ -86,5 +86,7 @@ class ExtendedSource(Source):
         plane, route, jones_matrix = point.screen
         frame = Plane.facing(at=plane.at, normal=plane.w)
         beam = wave.remapped(plane.projection(frame, plane.w))
-        ray = ray._replace(frame=frame, jones_matrix=jones_matrix, beam=beam, parts_met=history_of(route))
+        ray = ray._replace(
+            frame=frame, jones_matrix=jones_matrix, beam=beam, parts_met=History(history_of(route[:-1]), route[-1])
+        )
         return [point.moved(ray, plane)]

@@ -90,7 +90,7 @@ class OpticalTable:
         part = placed.part
         assert isinstance(part, Detector)
         if isinstance(part, Photodetector):  # to the trace, it is a camera of one pixel
-            part = Camera.model_construct(diameter=part.diameter, angle=part.angle)
+            part = Camera(pixels=1, pitch=1e-6).model_copy(update={"diameter": part.diameter, "angle": part.angle})
         wider = part.model_copy(update={"pixels": (1, 1), "pitch": (2 * wide, 2 * high)})
         return OpticalTable({**self.placed, name: placed._replace(part=wider)})
 

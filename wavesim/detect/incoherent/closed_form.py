@@ -5,6 +5,7 @@ path, drawn from the whole beam's spread of places and slopes. They must stay ne
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -84,7 +85,7 @@ def paraxial_error(rays: Sequence[Ray], plane: Plane, pairs: SchellPairs, reads_
         whole = matrix @ at_laser @ matrix.T
         leaving = np.sqrt(at_laser.diagonal())[:, None] * _NORMAL
         paraxial = matrix @ leaving
-        real = trace_rays(with_lenses_made_for_it(beam).steps, Rays(*leaving, 0 * leaving[0]))
+        real = trace_rays(with_lenses_made_for_it(beam).steps, Rays._make([*leaving, 0 * leaving[0]]))
         astray = np.array(real[:4]) - paraxial
         errors = [share**2 * FRAME_PER_RAY_ERROR * _rms(astray[:2] / np.sqrt(whole.diagonal()[:2, None]))]
         if reads_phase:
@@ -116,7 +117,7 @@ def _at_points(pairs: SchellPairs, weights: list[np.ndarray], grid: Grid) -> np.
     """[W, y, x]."""
     x, y = grid[0].points, grid[1].points[:, None]
     out = np.zeros((len(weights), y.size, x.size))
-    for a, b in zip(*np.triu_indices(len(weights[0])), strict=True):
+    for a, b in itertools.combinations_with_replacement(range(pairs.count), 2):
         if any(one[a, b] for one in weights):
             term = np.exp(pairs.term(a, b).at(x, y))
             for total, one in zip(out, weights, strict=True):

@@ -155,7 +155,7 @@ def flooded(
         wavelength: In m.
         allowed: A relative error.
     """
-    has_room = _lit_around(rays, is_lit).all(axis=(1, 2))
+    has_room = np.asarray(_lit_around(rays, is_lit).all(axis=(1, 2)))
     if not has_room[0]:
         return None
     room = float(_MARGINS[np.argmin(np.append(has_room, False)) - 1]) / wavelength

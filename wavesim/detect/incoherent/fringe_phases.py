@@ -78,7 +78,7 @@ class Arms(NamedTuple):
         design = np.array([x**i * y**j for i, j in _POWERS]).T
         arms, firsts = cls.one(box)._replace(middle=middle), [local[0]]
         for route, own in zip(routes, local, strict=True):
-            alike = [np.all(np.ptp(own - first, axis=0) * (1, *window.half) < SAME_ARM) for first in firsts]
+            alike = [bool(np.all(np.ptp(own - first, axis=0) * (1, *window.half) < SAME_ARM)) for first in firsts]
             arms.of_route[route] = alike.index(True) if any(alike) else len(firsts)
             if any(alike):
                 continue

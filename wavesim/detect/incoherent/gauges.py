@@ -178,7 +178,7 @@ def gauge_of(measurement: Measurement) -> FrameGauge | None:
         return (
             ModeGauge(readout, fibre.mode_radius)
             if fibre and fibre.mode_radius
-            else AreaGauge(readout, fibre and fibre.na)
+            else AreaGauge(readout, fibre.na if fibre else None)
         )
     assert reading.grid is not None
     return (StokesGauge if reading.kind == "stokes" else FrameGauge)(readout, reading.grid)

@@ -9,7 +9,6 @@ extreme points, which take in that edge, and hold those of every coarser rule. F
 Hermite's (Trefethen, Approximation Theory and Approximation Practice). Each axis is refined by itself.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,6 +21,7 @@ Arrays = list[np.ndarray]
 
 MOST_NODES = 129
 """Along one axis. The products in Lagrange's polynomials overflow at a few hundred."""
+SUMS_HELD = 4
 NEARLY = 30
 """Times the error allowed. Two numbers that agree after a greater change may do so by chance."""
 
@@ -72,7 +72,7 @@ def refined(
         has_corners: Whether the source has. Those, or else a cross of nodes, can show that one node is enough.
         least_norm: A darker sum is judged against this. It is asked for only if the first sums disagree.
     """
-    sum_over = functools.lru_cache(maxsize=4)(sum_over)
+    sum_over = _each_once(sum_over)
     # A single number may agree with another by chance, as a whole frame will not.
     is_number = all(one.size == 1 for one in sum_over((1, 1)))
     centre = sum_over((1, 1))
@@ -109,6 +109,19 @@ def refined(
         if max(finer) > MOST_NODES or not can_afford(math.prod(finer)):
             return Converged(values, counts, math.hypot(*changes))
         counts, earlier[axis] = finer, changes[axis]
+
+
+def _each_once(sum_over: Callable[[Counts], Arrays]) -> Callable[[Counts], Arrays]:
+    """Each step compares three sums, of which the step before has made one or two."""
+    latest: dict[Counts, Arrays] = {}
+
+    def remembered(counts: Counts) -> Arrays:
+        latest[counts] = latest.pop(counts) if counts in latest else sum_over(counts)
+        if len(latest) > SUMS_HELD:
+            del latest[next(iter(latest))]
+        return latest[counts]
+
+    return remembered
 
 
 def norm(arrays: Arrays) -> float:
