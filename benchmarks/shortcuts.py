@@ -192,15 +192,15 @@ def _lamp(radius: str, **parts: ws.Part) -> Task:
 
 def _young() -> Task:
     slits = ws.Slits(after="lamp", distance="0.5 m", count=2, width="40 um", separation="0.4 mm")
-    return _lamp("0.5 mm", slits=slits, camera=ws.Camera(after="slits", distance="0.5 m", pixels=500, pitch="10 um"))
+    return _lamp("0.15 mm", slits=slits, camera=ws.Camera(after="slits", distance="0.5 m", pixels=500, pitch="10 um"))
 
 
-def _bars_before_a_lamp() -> Task:
+def _pinhole_before_a_lamp() -> Task:
     return _lamp(
-        "1 mm",
-        bars=ws.Slits(after="lamp", distance="5 cm", count=3, width="60 um", separation="120 um", height="0.3 mm"),
-        lens=ws.Lens(after="bars", distance="20 cm", focal_length="10 cm", diameter="2 mm"),
-        camera=ws.Camera(after="lens", distance="20 cm", pixels=100, pitch="5 um"),
+        "1.2 mm",
+        pinhole=ws.Iris(after="lamp", distance="20 cm", radius="0.15 mm"),
+        slits=ws.Slits(after="pinhole", distance="1 m", count=2, width="40 um", separation="0.4 mm", height="0.2 mm"),
+        camera=ws.Camera(after="slits", distance="0.5 m", pixels=100, pitch="40 um"),
     )
 
 
@@ -252,7 +252,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     ),
     "schell_model": ("a Sagnac frame with M² = 5", _multimode_sagnac),
     "shifted_points": ("Young's fringes from a lamp", _young),
-    "flooded_screens": ("the image of bars before a lamp", _bars_before_a_lamp),
+    "flooded_screens": ("Young's fringes behind a lamp's pinhole", _pinhole_before_a_lamp),
     "path_binning": ("a state from the frames of six paths", _state_from_path_frames),
 }
 """For each short cut, a task and what makes it."""

@@ -81,7 +81,7 @@ class SourcePoints:
 
     def _over_points(self, points: Points) -> Values:
         warnings = len(self.log.warnings)
-        plan = plan_for(points, EDGE_SHARE * self.settings.edge_accuracy)
+        plan = plan_for(points, self.settings.edge_accuracy)  # the estimate for a screen is twice its true error
         if points.readout is None:
             powers = [self._of_the_ledger(points, one) for one in (plan.before, plan) if one]
             del self.log.warnings[warnings:]  # of the traces of points that light no detector
@@ -173,7 +173,7 @@ class SourcePoints:
             )
         if error > allowed:
             self._warn(points, f"{math.prod(counts):,} points do not resolve it", error, remedy)
-        elif plan.screen and screen and plan.screen.error > allowed:
+        elif plan.screen and screen and plan.screen.error > self.settings.edge_accuracy:
             what = f"'{screen.route[-1]}' is taken as an incoherent source, though its light is partly coherent"
             self._warn(points, what, plan.screen.error, "Light it from a wider cone, or narrow the stop behind it.")
         elif convolution and convolution.grid_error > allowed:

@@ -166,7 +166,7 @@ def flooded(
     lost = float(stop.edge_density.sum()) / (4 * math.pi**2 * room)
     if not is_plain_shape(stop.aperture) and stop.aperture.bandwidth.max() > room:
         lost = 1.0
-    if lost <= allowed / 3:
+    if lost <= allowed / 6:
         return Flooded(None, lost, cells)
     return _with_diffraction(stop, seen, rays, is_lit, wavelength, room) or Flooded(None, min(lost, 1.0), cells)
 

@@ -48,7 +48,7 @@ WORTH_CROPPING = 0.8
 """A domain is cropped only to less than this share of its area, for a whole disc needs fewer nodes."""
 SQUARE_ON = math.cos(0.05)
 """A screen is taken for a source only if the light is within so many radians of its normal."""
-TOO_MANY_CELLS = 12
+TOO_MANY_CELLS = 4
 """Of coherence across a screen. The lamp's own points could not resolve more, so the screen then does better."""
 MODE_DIVERGENCES = 2.3
 """A single-mode fibre takes 3e-5 of its light from beyond so many times its own 1/e² half-angle."""
