@@ -3,6 +3,7 @@
 Each task is timed with that one switch on, and with it off. Nothing is kept between runs but what the task names.
 """
 
+import contextlib
 import itertools
 import statistics
 import tempfile
@@ -196,12 +197,18 @@ def _young() -> Task:
 
 
 def _pinhole_before_a_lamp() -> Task:
-    return _lamp(
+    run = _lamp(
         "1.2 mm",
         pinhole=ws.Iris(after="lamp", distance="20 cm", radius="0.15 mm"),
         slits=ws.Slits(after="pinhole", distance="1 m", count=2, width="40 um", separation="0.4 mm", height="0.2 mm"),
         camera=ws.Camera(after="slits", distance="0.5 m", pixels=100, pitch="40 um"),
     )
+
+    def task() -> None:
+        with contextlib.suppress(ws.LimitError):  # the general route may give up, after a minute
+            run()
+
+    return task
 
 
 TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
