@@ -184,6 +184,21 @@ def test_a_monochromator_finds_a_band_that_is_far_from_the_centre():
     assert float(spectrometer(source, end).run()["end"].power) == pytest.approx(np.ptp(edges) / 2e-4, rel=2e-3)
 
 
+def test_an_order_that_sweeps_over_a_lit_detector_is_found():
+    """At the source's own wavelength, and at the band's ends, the order misses even the detector's housing."""
+    sines = np.array([0.40, 0.404]) / np.hypot(1, [0.40, 0.404])
+    parts = {
+        "laser": laser(wavelength=600 * nm, waist=0.3 * mm, spectrum={"shape": "flat", "width": 200 * nm}),
+        "splitter": ws.BeamSplitter(at=[0, 0, 0.1], normal=[1, 0, -1]),
+        "grating": ws.Grating(at=[0, 0, 0.2], period=1.5 * um, efficiencies={"1": 0.5, "-1": 0.5}),
+        "mirror": ws.Mirror(at=[0.402, 0, 0.1], normal=[-1, 0, 1]),
+        "end": ws.Camera(at=[0.402, 0, 1.2], pixels=1, pitch=[4 * mm, 8 * mm]),
+    }
+    both = ws.Bench(parts).run()["end"].power
+    alone = ws.Bench(parts).set({"grating.efficiencies": {"0": 1}}).run()["end"].power
+    assert float(both - alone) == pytest.approx(0.25e-3 * np.ptp(sines) * 1500 / 200, abs=1e-3 * float(both))
+
+
 def test_a_modulator_shows_one_pattern_to_all_wavelengths():
     """A blaze of one wave at the source's wavelength sends sinc²(λ₀/λ) of another into the zero order."""
     slm = {

@@ -36,7 +36,7 @@ FEWEST_CYCLES = 1000
 """The delay within a coating, which no beam's width bounds. So many make a band of about 0.3 nm."""
 PLAIN_PARTS = {
     *("laser", "beam_array", "fibre_source", "camera", "photodetector", "probe", "iris", "lens", "cylindrical_lens"),
-    *("mirror", "beam_splitter", "polarizing_beam_splitter", "window", "beam_displacer", "beam_block", "disc"),
+    *("mirror", "beam_splitter", "polarizing_beam_splitter", "window", "beam_displacer", "beam_block", "disc", "slits"),
     *("polarizer", "wave_plate", "half_wave_plate", "quarter_wave_plate", "phase_shifter"),
 }
 """Those that change with wavelength only by their paths' group delays, unless they are coated or wedged."""
@@ -66,9 +66,7 @@ def error_by_one_trace(traced: Trace, rays: Sequence[Ray], spectrum: Spectrum) -
     beams = [ray.beam for at_part in traced.rays_at.values() for ray in at_part.arriving] or [rays[0].beam]
     rays = _brightest(rays)
     wavelength = rays[0].wavelength
-    if not (
-        all(beam.is_gaussian for beam in beams) and all(_is_plain(one.part) for one in traced.table.placed.values())
-    ):
+    if not (all(beam.is_gaussian for beam in beams) and has_only_plain_parts(traced)):
         widest = max(beam.cone()[0] * (2 / beam.sigmas if beam.is_gaussian else 1) for beam in beams)
         return _loss_of_contrast(rays, spectrum, np.array(max(widest / wavelength, FEWEST_CYCLES)))
 
@@ -80,8 +78,12 @@ def error_by_one_trace(traced: Trace, rays: Sequence[Ray], spectrum: Spectrum) -
     return chirp + _loss_of_contrast(rays, spectrum, np.array(OF_ANY_BEAM + angle * reach / wavelength))
 
 
+def has_only_plain_parts(traced: Trace) -> bool:
+    """Whether all are known to send every wavelength the same way, and to pass the same share of each."""
+    return all(_is_plain(one.part) for one in traced.table.placed.values())
+
+
 def _is_plain(part: Part) -> bool:
-    """Whether it is known to send all wavelengths the same way, and to pass the same share of each."""
     fields = vars(part)  # asking a part for a field that it lacks is slow
     is_coated = any(fields.get(name) not in (None, "ideal") for name in ("coating", "back_coating", "diagonal_coating"))
     absorbs = getattr(fields.get("material"), "absorbs", False)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from wavesim import units
-from wavesim.detect.chromatic import Chromatic, error_by_one_trace, nodes_to_miss_nothing
+from wavesim.detect.chromatic import Chromatic, error_by_one_trace, has_only_plain_parts, nodes_to_miss_nothing
 from wavesim.detect.light import Light
 from wavesim.detect.readout import Readout
 from wavesim.errors import SceneError, about
@@ -31,6 +31,8 @@ SMALL_DETUNING = 1e-5
 """For the rates at which beams move: a grating turns one by about this angle, so it still meets the same parts."""
 MOST_REFERENCES = 12
 """Wavelengths at which the trace is looked at, if the source's own does not tell all."""
+SWEEP_STEP, MOST_SWEEP_STEPS = 0.02, 200
+"""In m: a little less than a part's usual diameter. A dispersed beam is followed across the table in such steps."""
 OUT_OF_STEP = 1.5
 """A delay, in units of 1/Δν, at which a Gaussian spectrum's coherence has fallen to 3e-4."""
 HARDLY_CHANGES = 10
@@ -148,12 +150,38 @@ class Forecast:
     def _step(self) -> float:
         return min(SMALL_DETUNING, self.spectrum.width)
 
+    def other_paths(self, stretches: Stretches) -> list[float]:
+        """Detunings at which the light has other ways to the detector, as when a grating's order sweeps onto it."""
+        if has_only_plain_parts(self.nominal):
+            return []
+        traced, other = self._two_traces(0.0, self._step)
+        pairs = zip(traced.segments, other.segments, strict=False)
+        turn = max((math.dist(one.ray.frame.w, two.ray.frame.w) for one, two in pairs), default=0.0)
+        # The beam is tried at least once on each part that it sweeps over, however far off that stands.
+        origin = traced.table.placed[self.name].pose.at
+        farthest = max(math.dist(origin, one.pose.at) for one in traced.table.placed.values())
+        swept = turn / self._step * (stretches[-1][1] - stretches[0][0]) * 2 * farthest
+        if swept < SWEEP_STEP / 2:
+            return []
+
+        def routes(traced: Trace) -> frozenset[tuple[str, ...]]:
+            return frozenset(
+                ray.route for name in self._places for ray in traced.rays_at[name].arriving if ray.source == self.name
+            )
+
+        found = {routes(traced): 0.0}
+        count = min(math.ceil(swept / SWEEP_STEP) + 1, MOST_SWEEP_STEPS)
+        for detuning in np.linspace(stretches[0][0], stretches[-1][1], count).tolist():
+            found.setdefault(routes(self._trace(detuning)), detuning)
+        return list(found.values())[1:MOST_REFERENCES]
+
     def _references(self, stretches: Stretches) -> list[float]:
         """The detunings at which the trace is looked at. The light may be blocked at some."""
         if len(stretches) <= len(self.whole) and any(self._rays(self.nominal, name) for name in self._places):
-            return [0.0]
+            return [0.0, *self.other_paths(stretches)]
         colours = colours_of(self.spectrum, stretches, max(MOST_REFERENCES // len(stretches), 1))
-        return [colour.detuning for colour in sorted(colours, key=lambda colour: -colour.weight)[:MOST_REFERENCES]]
+        heaviest = sorted(colours, key=lambda colour: -colour.weight)[:MOST_REFERENCES]
+        return [*(colour.detuning for colour in heaviest), *self.other_paths(stretches)]
 
     def _trace(self, detuning: float) -> Trace:
         with at_detuning(self.name, self.source, detuning):

@@ -78,7 +78,8 @@ class SpectralSum:
         stretches, over_spectrum = self.forecast.divided(whole), self.measurement.over_spectrum
         if over_spectrum and self.points is None and stretches == whole:
             with contextlib.suppress(SceneError):  # it may trace where there is no light, as between two lines
-                if values := over_spectrum(self.name, stretches, self.light):
+                has_one_set_of_paths = not self.forecast.other_paths(stretches)
+                if has_one_set_of_paths and (values := over_spectrum(self.name, stretches, self.light)):
                     return values
         if self.points is not None:  # they are chosen at the source's own wavelength
             self._at(0.0, self.light.with_coherence(self.name, np.ones_like))
