@@ -89,3 +89,19 @@ def test_an_echo_that_is_alone_on_a_detector_keeps_its_rings():
     quick = frame(bench.set(places))
     with switched_off("faint_echoes"):
         assert np.array_equal(quick, frame(bench.set(places)))
+
+
+def test_a_dump_takes_a_wide_beam_whole_unless_a_detector_stands_behind_it():
+    dump = 0.02, ws.Disc, {"radius": 9e-4}
+    alone = line(LASER, dump).run()
+    assert alone.ledger.total("blocked") == pytest.approx(1e-3, rel=1e-4) and not alone.ledger.total("escaped")
+    bench = line(LASER, dump, (0.1, *CAMERA))
+    quick = frame(bench)
+    with switched_off("grazed_parts"):
+        assert quick.max() > 0 and np.array_equal(quick, frame(bench))
+
+
+def test_rings_from_a_slanted_face_near_the_camera_come_with_a_warning():
+    mirror = ws.Mirror, {"turn": "90 deg", "dust": {"count": 30, "spread": 8e-4, "radius": 1e-5}}
+    [warning] = line(LASER, (0.05, *mirror), (0.04, *camera(128, 1e-5))).run().warnings
+    assert "the rings of its dust are taken as paraxial" in warning

@@ -20,6 +20,7 @@ from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.waves import Wave, Waves
 from wavesim.optics.apertures import Aperture
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
+from wavesim.optics.blemishes import without_specks
 from wavesim.optics.curved_faces import SurfaceMap
 from wavesim.optics.figure import FigureScreen
 from wavesim.optics.gaussian import Gaussian
@@ -28,9 +29,11 @@ from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import Ray
 from wavesim.optics.schell_pairs import SchellPairs
+from wavesim.optics.specks import Specks
 from wavesim.optics.steps import Stop, ThinLens
 from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.plan import Target
+from wavesim.propagate.split_plan import plan_split_step
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
@@ -158,9 +161,33 @@ class PowerMeter:
         if stop not in self._power_behind:
             window = stop.box.moved(stop.offset)
             target = Target(stop.part, window, cell_pitch(window), keeps_phase=False, sums_power=True)
-            wave = Wave.of(beam.before(stop), stop.offset, np.zeros(2), 0.0, target, self.settings, self.log)
-            self._power_behind[stop] = power_through(stop.aperture, [wave], np.ones((1, 1)), window, self.settings)
+            arriving, passed = self._affordable(beam.before(stop), target._replace(box=stop.box))
+            wave = Wave.of(arriving, stop.offset, np.zeros(2), 0.0, target, self.settings, self.log)
+            self._power_behind[stop] = power_through(
+                stop.aperture, [wave], np.full((1, 1), passed), window, self.settings
+            )
         return self._power_behind[stop]
+
+    def _affordable(self, beam: Beam, target: Target) -> tuple[Beam, float]:
+        """A beam to propagate in place of this, and a factor on its power.
+
+        Where the light of specks would need a fine grid on each later stop, they are taken only to dim the beam.
+        """
+        specks = [stop for stop in beam.stops if isinstance(stop.aperture, Specks)]
+        if not specks or len(specks) == len(beam.stops) or plan_split_step(beam, target, self.settings, Log()):
+            return beam, 1.0
+        passed = 1.0
+        for stop in specks:
+            before = beam.before(stop)
+            behind = beam.first_steps(len(before.steps) + 1)
+            passed *= self._diffracted_power(behind) / (self._diffracted_power(before) or math.inf)
+        return without_specks(beam), passed
+
+    def _wave(self, ray: Ray, plane: Plane, target: Target) -> Wave | None:
+        """Its size is not to be relied on."""
+        spot = ray.spot(plane)
+        beam, _ = self._affordable(ray.beam_on(plane), target._replace(box=target.box.moved(-spot)))
+        return Wave.of(beam, spot, ray.slope(plane), ray.phase, target, self.settings, self.log)
 
     def _aberrated(self, rays: list[Ray], plane: Plane) -> list[int]:
         """The rays that interfere otherwise than paraxial beams would, by the aberrations of curved faces."""
@@ -198,7 +225,7 @@ class PowerMeter:
 
         target = _whole_of([rays[i] for i in sampled], plane)
         waves = {
-            i: Wave.on(plane, rays[i], target._replace(real_rays=i in aberrated), self.settings, self.log)
+            i: self._wave(rays[i], plane, target._replace(real_rays=i in aberrated))
             for i in set(itertools.chain(*pairs))
         }
 

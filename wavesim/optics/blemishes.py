@@ -8,6 +8,7 @@ from wavesim.optics.apertures import Aperture
 from wavesim.optics.beam import GAUSSIAN_WINGS, Beam, Moments
 from wavesim.optics.figure import FigureScreen
 from wavesim.optics.geometry import Plane
+from wavesim.optics.history import history_of
 from wavesim.optics.ray import Ray
 from wavesim.optics.specks import Specks
 from wavesim.optics.steps import Stop
@@ -26,6 +27,15 @@ def is_blemish(stop: Stop) -> bool:
 def is_dusty(beam: Beam) -> bool:
     """Whether it carries the light of specks along with its own."""
     return any(isinstance(stop.aperture, Specks) for stop in beam.stops)
+
+
+def without_specks(beam: Beam) -> Beam:
+    """The beam, had it met no dust. Its moments stay as they are."""
+    specks = [stop for stop in beam.stops if isinstance(stop.aperture, Specks)]
+    return beam._replace(
+        history=history_of(step for step in beam.steps if not any(step is stop for stop in specks)),
+        stops=tuple(stop for stop in beam.stops if stop not in specks),
+    )
 
 
 def behind_specks(ray: Ray, plane: Plane, specks: Specks) -> Ray:

@@ -59,14 +59,18 @@ FLAT_ZONES, FADING_ZONES = 1.0, 2.0
 """In radii of the first Fresnel zone: how far past the steepest ray the band is kept whole, and then fades out."""
 CLEAR_ZONES = 3
 """In those radii: by how much light must clear a rim that is left out."""
-DEPARTURE_SHARE = 0.6
+DEPARTURE_SHARE = 0.7
 """Of the error allowed: the estimated departure from real rays, beyond which the path is left to plan.py."""
+WARNED_DEPARTURE = 5
+"""Times that: how far the rings of specks may depart, with a warning. Along real rays they would take minutes."""
 STEEP_PHASE = 0.05
 """In rad, at the end of the band. From this on, a hop with no lens takes the exact kernel of free space."""
 MANY_STOPS = 4
 """A path with no dirt takes this route only with so many stops and rims. With fewer, the general one is as quick."""
 SAMPLES_PER_PIXEL = 12
 """The largest grid, if it is not a cheap one. A larger one is for a small detector, which plan.py crops to."""
+SAMPLES_FOR_MANY = 3e7
+"""The largest grid for a dirty path with several stops, for which plan.py would need larger ones still."""
 ARRAYS_ALIVE = 4
 """Of the largest grid: the field, its spectrum, a screen, and the part that the detector takes."""
 DEFOCUSES = (4.0, -4.0, 16.0, -16.0, 64.0, -64.0)
@@ -103,6 +107,7 @@ class SplitPlan(NamedTuple):
     """About what share of the uncut beam's power falls in the detector's window."""
     name: str
     """Of the detector."""
+    warnings: tuple[str, ...] = ()
 
 
 class _Scatterer(NamedTuple):
@@ -172,6 +177,8 @@ def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float
 
     cheap = float(settings.cheap_samples**2)
     most = max(cheap, is_dirty * SAMPLES_PER_PIXEL * float(np.prod(2 * target.box.half / target.pitch)))
+    if is_dirty and len(beam.stops) > 1:
+        most = max(most, SAMPLES_FOR_MANY)
     most = min(most, settings.memory_limit / (ARRAYS_ALIVE * settings.backend.complex_bytes))
     rows = [row_of(beam)]
     planners: list[_Planner] = []
@@ -186,7 +193,7 @@ def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float
             plans = [(plan, planner) for plan, planner in plans if math.prod(plan.size) <= limit]
             if plans:
                 plan, planner = min(plans, key=lambda both: math.prod(both[0].size))
-                return plan if planner.is_paraxial(plan, settings, is_dirty) else "its rays are too steep"
+                return planner.checked(plan, settings, is_dirty) or "its rays are too steep"
         if is_last:
             break
         rows = [row_of(beam, defocus) for defocus in DEFOCUSES]
@@ -416,15 +423,15 @@ class _Planner:
             return False
         return ThinLens not in map(type, self.beam.steps[screen.step : following and following.step])
 
-    def is_paraxial(self, plan: SplitPlan, settings: Settings, is_dirty: bool) -> bool:
-        """Whether real rays bear the plan out: those of the beam, and those of what its screens scatter."""
+    def checked(self, plan: SplitPlan, settings: Settings, is_dirty: bool) -> SplitPlan | None:
+        """None unless real rays bear the plan out: those of the beam, and those of what its screens scatter."""
         if self.is_faint and self.accuracy >= EDGE_ALLOWANCE * settings.accuracy:
-            return True
+            return plan
         has_edges = any(one.edge_density @ one.source.half > self.accuracy for one in self.scatterers)
         allowed = self.accuracy * (DEPARTURE_SHARE * EDGE_ALLOWANCE if has_edges and is_dirty else 1)
         whole = ParaxialPath(uncut(self.beam), self.target, settings)
         if not self.beam.counted_radius and whole.departure.irradiance > DEPARTURE_SHARE * self.accuracy:
-            return False
+            return None
 
         sources = {one.screen.step: one for one in self.scatterers if one.edge_density @ one.source.half > allowed**2}
         ends = [*(stage.screen.step for stage in plan.stages), len(self.beam.steps)]
@@ -435,9 +442,18 @@ class _Planner:
             scatterer = sources.get(stage.screen.step)
             if scatterer or (index == 0 and not self._is_surely_paraxial()):
                 (departure,), _ = comparison.between(self._emitter(stage.screen, scatterer), [receiver])
-                if departure.irradiance > allowed:
-                    return False
-        return True
+                if departure.irradiance <= allowed:
+                    continue
+                stop = stage.screen.stop
+                if not isinstance(stop.aperture, Specks) or departure.irradiance > WARNED_DEPARTURE * allowed:
+                    return None
+                warning = (
+                    f"part '{stop.part}': the rings of its dust are taken as paraxial on the way to '{plan.name}', "
+                    f"though they are slanted or steep (an error of about {departure.irradiance:.0%}). A finer "
+                    "accuracy follows them along real rays, which is far slower."
+                )
+                plan = plan._replace(warnings=(*plan.warnings, warning))
+        return plan
 
     def _is_surely_paraxial(self) -> bool:
         """A quick test for the smooth light, as that of departure.py: planes are taken to be slanted by up to 60°."""

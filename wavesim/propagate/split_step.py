@@ -38,6 +38,8 @@ def split_step(plan: SplitPlan, settings: Settings, log: Log) -> Profile:
     if not plan.stages:
         log.note(f"to '{plan.name}': a Gaussian beam, in closed form")
         return GaussianProfile(plan.beam.gaussian, settings.accuracy)
+    for warning in plan.warnings:
+        log.warn(warning)
     backend, stages = settings.backend, plan.stages
     negligible = NEGLIGIBLE * settings.accuracy
     values = _gaussian(plan, _grid(plan.domain, stages[0].size), negligible, backend)

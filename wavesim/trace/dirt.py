@@ -51,6 +51,20 @@ def grazes(hit: Hit, accuracy: float) -> bool:
     return _is_nearly_gaussian(hit.ray.beam)
 
 
+def is_swallowed(hit: Hit, accuracy: float) -> bool:
+    """Whether an obstacle stops all of a nearly Gaussian beam but its far wing."""
+    if not (GRAZED_PARTS.on and isinstance(hit.placed.part, Obstacle)) or hit.whole or hit.ray.beam.counted_radius:
+        return False
+    clearance = _gaussian_clearance(hit)
+    is_faint = clearance > 0 and math.exp(-(clearance**2) / 4) < FAINTEST_GRAZE * accuracy
+    return is_faint and _is_nearly_gaussian(hit.ray.beam)
+
+
+def is_any_unlit(table: OpticalTable, recorded: Recorded) -> bool:
+    """Whether a detector has no rays."""
+    return any(isinstance(placed.part, Detector) and name not in recorded for name, placed in table.placed.items())
+
+
 def grazing_matters(table: OpticalTable, grazed: Sequence[Hit], recorded: Recorded, accuracy: float) -> bool:
     """Whether a detector could tell that some parts were passed unchanged.
 
@@ -59,7 +73,7 @@ def grazing_matters(table: OpticalTable, grazed: Sequence[Hit], recorded: Record
     """
     if not grazed:
         return False
-    if any(isinstance(placed.part, Detector) and name not in recorded for name, placed in table.placed.items()):
+    if is_any_unlit(table, recorded):
         return True
     touched = {id(hit.ray.parts_met.before): hit for hit in sorted(grazed, key=_gaussian_clearance)}
     for name, rays in recorded.items():

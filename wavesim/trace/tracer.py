@@ -34,7 +34,7 @@ from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.cavities import BUSY, Cavities, Limits
 from wavesim.trace.contact import check_contacts
-from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters
+from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters, is_any_unlit, is_swallowed
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart
@@ -212,6 +212,8 @@ class _Tracer:
         self.follows_dust = self.in_full.dust or not SPECKS_AS_A_SCREEN.on
         self.grazed: list[Hit] = []
         """The parts that only a beam's far wing has touched, and that it has passed as if it had not."""
+        self.swallowed: list[Hit] = []
+        """The obstacles that only a beam's far wing would have got past."""
         self.point = only.point if only and isinstance(only.point, SourcePoint) else None
         self.table = table
         self.accuracy = accuracy
@@ -253,6 +255,8 @@ class _Tracer:
         recorded = {name: rays_at.recorded for name, rays_at in self.out.rays_at.items() if rays_at.recorded}
         dust = not self.follows_dust and dust_light_strays(self.table, self.out.segments, recorded, self.reaches)
         wings = grazing_matters(self.table, self.grazed, recorded, self.accuracy)
+        for hit in self.swallowed:
+            wings = wings or is_any_unlit(self.table, recorded) or self.reaches(hit.ray, hit.placed.name)
         return _InFull(dust=self.in_full.dust or dust, wings=self.in_full.wings or wings)
 
     def reaches(self, ray: Ray, name: str) -> bool:
@@ -442,6 +446,9 @@ class _Tracer:
         name, part = hit.placed.name, hit.placed.part
         plane, outline = hit.face.plane, hit.face.outline
         if isinstance(part, Probe | Source):  # a probe stops no light, and a source's housing stops all
+            return ray, []
+        if not self.in_full.wings and is_swallowed(hit, self.accuracy):
+            self.swallowed.append(hit)
             return ray, []
         if ray.ghost == 1 and not hit.whole:
             self.edges_in_use.add(name)
