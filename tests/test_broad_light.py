@@ -56,13 +56,19 @@ def wavelengths_used(result):
 @pytest.mark.parametrize(
     "spectrum", [GaussianLine(0.1), Table((-0.1, 0.1), (1, 1)), Table((-0.1, -0.05, 0.2), (0, 1, 0))], ids=repr
 )
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-4])
+def test_the_nodes_give_the_degree_of_coherence(spectrum, accuracy):
+    stretches = spectrum.stretches(1e-4)
+    for cycles in np.geomspace(0.02, 400, 80):
+        colours = colours_of(spectrum, stretches, nodes_for(spectrum, stretches, cycles, accuracy))
+        plain = sum(colour.weight * np.exp(2j * np.pi * colour.detuning * cycles) for colour in colours)
+        assert plain == pytest.approx(spectrum.coherence(np.array([cycles]))[0], abs=accuracy)
+
+
+@pytest.mark.parametrize("spectrum", [GaussianLine(0.1), Table((-0.1, -0.05, 0.2), (0, 1, 0))], ids=repr)
 @pytest.mark.parametrize("cycles", [0.3, 4, 30, 300])
-def test_the_nodes_give_the_degree_of_coherence(spectrum, cycles):
+def test_with_their_own_coherence_three_nodes_do_for_any_delay(spectrum, cycles):
     stretches = spectrum.stretches(1e-3)
-    colours = colours_of(spectrum, stretches, nodes_for(spectrum, stretches, cycles, 1e-3))
-    plain = sum(colour.weight * np.exp(2j * np.pi * colour.detuning * cycles) for colour in colours)
-    assert plain == pytest.approx(spectrum.coherence(np.array([cycles]))[0], abs=1e-3)
-    # With each node's own coherence, three will do for any delay.
     terms = (
         colour.weight * colour.coherence(np.array([cycles]))[0] * np.exp(2j * np.pi * colour.detuning * cycles)
         for colour in colours_of(spectrum, stretches, 3)
@@ -124,6 +130,14 @@ def test_a_long_delay_gives_the_coherence_of_the_line(spectrum, gamma, delay):
     delay = round(delay / WAVELENGTH) * WAVELENGTH
     ours, single = (michelson(laser(**one), delay=delay).run()["end"].power for one in ({"spectrum": spectrum}, {}))
     assert float((ours - 0.5e-3) / (single - 0.5e-3)) == pytest.approx(gamma(delay / 299_792_458), abs=1e-3)
+
+
+@pytest.mark.parametrize("width", [3 * nm, 30 * nm, 120 * nm])
+def test_a_scan_of_the_delay_follows_the_coherence_on_bright_and_dark_fringes(width):
+    for cycles in np.unique(np.round(2 * np.linspace(0, 1.3, 27) * WAVELENGTH / width) / 2):
+        gamma = math.exp(-((math.pi * width / WAVELENGTH * cycles) ** 2) / (4 * math.log(2)))
+        power = michelson(laser(linewidth=width), delay=cycles * WAVELENGTH).run()["end"].power
+        assert float(power) == pytest.approx(0.5e-3 * (1 + gamma * math.cos(math.tau * cycles)), rel=1e-3)
 
 
 def double_slit(source, **slits):

@@ -51,9 +51,11 @@ MOST_TERMS = 8000
 """In one frame. Their rows and columns take about 150 MB, on a camera of a million pixels."""
 AT_ONCE = 32
 """Terms whose rows and columns are worked out together, in double precision."""
-LIT = 10
-"""Times `accuracy`. Fringes are resolved in full where a pair's term is above this share of its peak, and nearly so
-for some way beyond."""
+CORE_SIGMAS, CORE_ERROR = 1.5, 0.1
+"""Within so many standard deviations of its centre, a pair's coherence is right to this times `accuracy`. A dark fringe
+is the small difference of such terms."""
+WING_ERROR = 0.03
+"""Its error out in the wings, where the term is so faint that this comes to no more."""
 RESPONSE_NODES = 12
 """At which a sensor's efficiency is tried for smoothness."""
 TRIED_DELAYS = 64
@@ -310,22 +312,27 @@ def _rule(
 
     # The delay, in cycles, is the rate of the phase with the detuning. X and Y add to it, away from the box's centre.
     rates = (_to_slopes(series.count) @ series.coefficients.imag) / (math.tau * half)
-    lit_sigmas = math.sqrt(-2 * math.log(LIT * accuracy)) if LIT * accuracy < 1 / math.e else math.sqrt(2)
     at_centre = rates[:, 1]
-    across = np.abs(rates[:, 4:]) @ series.powers(lit_sigmas)
-    # A spot that moves by its own standard deviation changes as fast as a phase that turns by `lit_sigmas` and one.
+    # A spot that moves by its own standard deviation changes as fast as a phase that turns by so many radians as the
+    # standard deviations that count.
     moves = (np.ptp(series.centre, axis=0) + np.ptp(series.sigma, axis=0)) / series.sigma.min(axis=0)
-    moving = (lit_sigmas + 1) * float(moves.sum()) / (2 * half) / math.tau
+    moving = math.sqrt(-2 * math.log(accuracy * CORE_ERROR)) * float(moves.sum()) / (2 * half) / math.tau
 
-    least, most = float(np.min(at_centre - across)), float(np.max(at_centre + across))
+    plain = exact = 0
+    wing_sigmas = math.sqrt(-2 * math.log(accuracy * CORE_ERROR / WING_ERROR))
+    for sigmas, allowed in ((CORE_SIGMAS, CORE_ERROR * accuracy), (wing_sigmas, WING_ERROR)):
+        across = np.abs(rates[:, 4:]) @ series.powers(sigmas)
+        least, most = float(np.min(at_centre - across)), float(np.max(at_centre + across))
+        plain = max(plain, nodes_for(spectrum, stretches, max(-least, most) + moving, allowed))
+        # With φ integrated exactly, the nodes must interpolate the rest, which takes those of twice its delay.
+        exact = max(exact, nodes_for(spectrum, stretches, 2 * (float(across.max()) + moving), allowed))
     is_out_of_step = least * most > 0 and not is_exact(spectrum)
     if faint > 1 or (
         is_out_of_step and np.abs(spectrum.coherence(np.linspace(least, most, TRIED_DELAYS))).max() < faint
     ):
         return np.zeros(0), np.zeros(0)
-    # With φ integrated exactly, the nodes must interpolate the rest, which takes those of twice its delay.
-    plain = nodes_for(spectrum, stretches, max(-least, most) + moving, accuracy) + (series.count - 1) // 4
-    exact = nodes_for(spectrum, stretches, 2 * (float(across.max()) + moving), accuracy) + (series.count + 1) // 2
+    # The series themselves need some more.
+    plain, exact = plain + 1 + (series.count - 1) // 4, exact + 1 + (series.count + 1) // 2
     colours = colours_of(spectrum, stretches, min(plain, exact, MOST_TERMS + 1))
     nodes = np.array([colour.detuning for colour in colours])
     if plain <= exact or is_exact(spectrum):

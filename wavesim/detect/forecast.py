@@ -37,8 +37,8 @@ OUT_OF_STEP = 1.5
 """A delay, in units of 1/Δν, at which a Gaussian spectrum's coherence has fallen to 3e-4."""
 HARDLY_CHANGES = 10
 """A delay is taken as one number if it is so many times its change across the detector."""
-COARSE, SPARE = 0.1, 2
-"""The first sum need only come near: it has the nodes for this accuracy, less the spare ones of that estimate."""
+COARSE = 0.3
+"""The first sum need only come near: it has the nodes for this accuracy."""
 BISECTIONS = 12
 """In the search for where a part starts to refuse a spectrum's wing. They find it to a 2000th of that wing."""
 
@@ -143,7 +143,7 @@ class Forecast:
         resolved = min(spread + OUT_OF_STEP / self.spectrum.width, HARDLY_CHANGES * spread)
         delays = np.concatenate([[0.0], *pairs])
         longest = float(delays[delays <= resolved].max())
-        for_delays = nodes_for(self.spectrum, stretches, longest, COARSE) - SPARE if longest else 1
+        for_delays = nodes_for(self.spectrum, stretches, longest, COARSE)
         return resolved, max(math.ceil(density * max(high - low for low, high in stretches)), for_delays, 1)
 
     @property

@@ -19,12 +19,15 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 
 from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Bins, GaussianLine, Lines, Spectrum, Stretches
 from wavesim.shortcuts import memoized
 
 HIGHEST_ORDER = 40
 """Nodes of one Gauss rule. For more, a stretch is divided, so that each node always has many bins about it."""
+MARGIN = 4
+"""On the leading term of a rule's error. That of Gauss and Legendre is up to π times its Bessel function."""
 NO_POWER = 1e-12
 """A share of the spectrum that only rounding leaves."""
 CENTRAL = 1e-9
@@ -82,23 +85,29 @@ def split_at(stretches: Stretches, edges: Sequence[float]) -> Stretches:
 def nodes_for(spectrum: Spectrum, stretches: Stretches, cycles: float, accuracy: float) -> int:
     """How many each stretch needs, to give γ(c) for delays up to so many cycles.
 
-    Over a phase from −z to z, the rule of n nodes errs by about the Bessel function J_2n(z), which falls off beyond
-    2n = z within a few times ∛z. For a Gaussian of σ, with z = 2πcσ, it errs by less than z²ⁿ·exp(−z²/2)·n!/(2n)!.
+    Over a phase from −z to z, the rule of n nodes errs by about the Bessel function J_2n(z). For a Gaussian of σ, with
+    z = 2πcσ, it errs by less than z²ⁿ·n!/(2n)!; and by about exp(−(2√n − z)²/2), as its nodes are πσ/√n apart.
     """
-    digits = -math.log10(accuracy)
     turn = math.pi * cycles * max(high - low for low, high in stretches)
-
-    def for_one_rule(turn: float) -> int:
-        return math.ceil(turn / 2 + digits / 3 * (turn ** (1 / 3) + 1)) + 1
-
-    count = for_one_rule(turn)
+    count = _for_one_rule(turn, accuracy)
     if isinstance(spectrum, GaussianLine):
-        z = math.tau * cycles * spectrum.fwhm / FWHM_PER_SIGMA
-        count = min(count, math.ceil(z * z / 2 + digits / 3 * (z / 2 + 1)) + 1)
+        z = math.tau * cycles * spectrum.fwhm / FWHM_PER_SIGMA + 1e-30
+        count = min(count, math.ceil((z + math.sqrt(2 * math.log(MARGIN / accuracy))) ** 2 / 4))
+        for n in range(1, min(count, HIGHEST_ORDER)):
+            if 2 * n * math.log(z) + math.lgamma(n + 1) - math.lgamma(2 * n + 1) < math.log(accuracy):
+                return n
     if count <= HIGHEST_ORDER:
         return count
-    spare = for_one_rule(2 * HIGHEST_ORDER) - HIGHEST_ORDER  # each piece of a divided stretch needs its own
+    spare = _for_one_rule(2 * HIGHEST_ORDER, accuracy) - HIGHEST_ORDER  # each piece of a divided stretch needs its own
     return HIGHEST_ORDER * math.ceil(turn / 2 / (HIGHEST_ORDER - spare))
+
+
+def _for_one_rule(turn: float, accuracy: float) -> int:
+    """The least n past turn/2 at which J_2n(turn) is small enough."""
+    count = math.floor(turn / 2) + 1
+    while MARGIN * abs(scipy.special.jv(2 * count, turn)) > accuracy:
+        count += 1
+    return count
 
 
 def colours_of(spectrum: Spectrum, stretches: Stretches, count: int) -> list[Colour]:
