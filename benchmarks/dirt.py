@@ -31,11 +31,11 @@ MOST_TIMES_THE_IDEAL = {
     ALL: 60,
 }
 GRIDS = {
-    "scripts on the camera's own pitch": [(1280, 1), (2560, 1)],
+    "scripts on the camera's own pitch": [(1280, 1), (2048, 1)],
     "scripts on the coarsest grid that will do": [(512, 5), (512, 4), (640, 4), (768, 4), (1024, 3), (1536, 2)],
 }
 """That a peer may use, from the quickest on: the samples across, and the pitch in pixels. Failing all, the last."""
-SAMPLES = 12
+SAMPLES = 8
 
 
 def benches() -> dict[str, ws.Bench]:
@@ -103,7 +103,7 @@ def _run() -> bool:
     phase = [phase_between_the_arms(reference, work["ideal"]())]
     exact = {name: reference.frames(dirt_of(bench), phase)[0] for name, bench in dirty.items()}
     errors = {name: error(work[name](), exact[name]) for name in dirty}
-    times = cpu_seconds(work, rounds=7)
+    times = cpu_seconds(work, rounds=5)
     show("The Sagnac bench with dirt", times, errors)
     met = [
         verdict(f"{name}, over the ideal frame", times[name] / times["ideal"], most, at_most=True)

@@ -82,7 +82,8 @@ class Script:
         self.hop, self.pitch, self.band = hop, pitch, band
         self.x = (np.arange(size) - (size - 1) / 2) * pitch
         self.f = np.fft.fftfreq(size, pitch)
-        self.real, self.complex = (np.float64, np.complex128) if band else (np.float32, np.complex64)
+        self.real: Any = np.float64 if band else np.float32
+        self.complex: Any = np.complex128 if band else np.complex64
 
     def frames(self, dirt: Dirt, phase_zeros: list[float]) -> list[np.ndarray]:
         """For each of some phases between the two arms, which a script does not model."""
