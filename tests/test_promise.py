@@ -72,3 +72,8 @@ def test_light_that_two_stops_aim_at_a_camera_is_counted_once():
     """The slit's path toward the camera must leave out the grating's first order, which has a path of its own."""
     verdict = verdicts.judge(case(6110))
     assert verdict.kind == verdicts.RIGHT, str(verdict)
+
+
+def test_a_slanted_camera_whose_plane_the_beams_axis_crosses_before_its_lens_is_warned_about():
+    verdict = verdicts.judge(case(7069))
+    assert verdict.kind == verdicts.WARNED and "'camera': it lies behind 'lens3_iris'" in verdict.messages[0]

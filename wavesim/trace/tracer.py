@@ -38,7 +38,7 @@ from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters, is_an
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart
-from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
+from wavesim.trace.rims import grazed_mirrors, met_out_of_order, rim_cuts_the_beam
 from wavesim.trace.unused_orders import HeldWarnings, is_order, slants_as_an_order
 from wavesim.trace.waiting_rays import WaitingRays
 
@@ -246,6 +246,9 @@ class _Tracer:
         if self.held:
             for warning in self.held.that_matter({name: rays.recorded for name, rays in self.out.rays_at.items()}):
                 self.log.warn(warning)
+        arriving = (ray for rays in self.out.rays_at.values() for ray in rays.arriving)
+        for warning in met_out_of_order(self.table, arriving, self.edges_in_use):
+            self.log.warn(warning)
         for warning in grazed_mirrors(self.table, self.out.segments, EDGE_ALLOWANCE * self.accuracy):
             self.log.warn(warning)
         return self.out
