@@ -74,7 +74,7 @@ def test_a_vendors_workbook_has_notes_beside_its_data(tmp_path):
     ],
 )
 def test_what_a_file_leaves_open_is_asked_for(text, message, options, tmp_path):
-    (file := tmp_path / "curve.csv").write_text(text)
+    (file := tmp_path / "curve.csv").write_text(text, "utf-8")
     with pytest.raises(ws.WavesimError, match=f"'transmission': .*curve.csv: .*{message}"):
         ws.Filter(transmission=file)
     assert_is_the_curve(ws.Filter(transmission={"file": file, **options}).transmission)
@@ -96,7 +96,7 @@ def test_what_a_file_leaves_open_is_asked_for(text, message, options, tmp_path):
     ],
 )
 def test_a_faulty_file_is_refused_with_its_cause(text, message, tmp_path):
-    (file := tmp_path / "curve.csv").write_text(text)
+    (file := tmp_path / "curve.csv").write_text(text, "utf-8")
     with pytest.raises(ws.WavesimError, match=message):
         ws.Filter(transmission=file)
 
@@ -143,10 +143,12 @@ def test_files_lie_beside_their_scene_and_a_saved_one_needs_none_of_them(tmp_pat
     monkeypatch.chdir(tmp_path)
     for folder in ("lab/data", "lab/shelf", "kept"):
         (tmp_path / folder).mkdir(parents=True)
-    (tmp_path / "lab/scene.toml").write_text(SCENE)
-    (tmp_path / "lab/data/500nm.csv").write_text(FILES["percent"])
-    (tmp_path / "lab/shelf/qe.csv").write_text(FILES["plain"])
-    (tmp_path / "lab/shelf/ours.toml").write_text('format = 1\n[sensors.ours]\nquantum_efficiency = "qe.csv"\n')
+    (tmp_path / "lab/scene.toml").write_text(SCENE, "utf-8")
+    (tmp_path / "lab/data/500nm.csv").write_text(FILES["percent"], "utf-8")
+    (tmp_path / "lab/shelf/qe.csv").write_text(FILES["plain"], "utf-8")
+    (tmp_path / "lab/shelf/ours.toml").write_text(
+        'format = 1\n[sensors.ours]\nquantum_efficiency = "qe.csv"\n', "utf-8"
+    )
     bench = ws.load("lab/scene.toml")
     assert_is_the_curve(bench["camera"].sensor.quantum_efficiency)
     bench.save("kept/scene.toml")

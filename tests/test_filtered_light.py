@@ -121,8 +121,8 @@ def test_a_sensor_warns_of_light_beyond_its_curve():
 
 def test_a_saved_result_runs_again_without_the_files_of_its_curves(tmp_path):
     (lab := tmp_path / "lab").mkdir()
-    (lab / "led.csv").write_text("nm,counts\n800,0\n810,900\n820,0\n")
-    (lab / "filter.csv").write_text("nm,T (%)\n790,20\n830,80\n")
+    (lab / "led.csv").write_text("nm,counts\n800,0\n810,900\n820,0\n", "utf-8")
+    (lab / "filter.csv").write_text("nm,T (%)\n790,20\n830,80\n", "utf-8")
     parts = (20 * mm, ws.Filter, {"transmission": lab / "filter.csv"}), METER
     line(laser(spectrum=lab / "led.csv"), *parts).run().save(tmp_path / "kept")
     shutil.rmtree(lab)

@@ -8,7 +8,7 @@ import scipy.special
 
 import wavesim as ws
 from validation.benches import camera, error, line, probe
-from wavesim.detect import readout
+from wavesim.detect import routes
 from wavesim.devices.cpu import cpu_backend
 from wavesim.optics.grid import Axis, Box
 from wavesim.propagate.chebyshev import Series
@@ -156,7 +156,7 @@ def test_real_rays_give_the_paraxial_field_where_that_is_right(seed, monkeypatch
     bench = line(ws.Laser(wavelength=WAVELENGTH, waist=0.3 * mm), *steps, (rng.uniform(0.05, 0.3), *probe(21, 30 * um)))
     fields = []
     for choice in (False, True):
-        monkeypatch.setattr(readout, "needs_real_rays", lambda rays, *_, choice=choice: [choice] * len(rays))
+        monkeypatch.setattr(routes, "needs_real_rays", lambda rays, *_, choice=choice: [choice] * len(rays))
         result = bench.set({"source.power": 1e-3 + 1e-15 * choice}).run()
         assert any("real rays" in note for note in result.sampling) == choice
         fields.append(result["end"].field.values)
@@ -326,7 +326,7 @@ def test_a_small_window_sees_the_rays_that_aberrations_bring_to_it(monkeypatch):
         return bench.run()["end"].irradiance
 
     as_chosen = at_best_focus()
-    monkeypatch.setattr(readout, "needs_real_rays", lambda rays, *_: [True] * len(rays))
+    monkeypatch.setattr(routes, "needs_real_rays", lambda rays, *_: [True] * len(rays))
     assert error(as_chosen, at_best_focus()) < 1e-2
 
 
@@ -343,7 +343,7 @@ def test_a_pinhole_takes_the_outer_zones_that_aberrations_bring_to_it(monkeypatc
         return bench.run()["end"].irradiance
 
     as_chosen = before_the_focus()
-    monkeypatch.setattr(readout, "needs_real_rays", lambda rays, *_: [True] * len(rays))
+    monkeypatch.setattr(routes, "needs_real_rays", lambda rays, *_: [True] * len(rays))
     assert error(as_chosen, before_the_focus()) < 1e-2
 
 

@@ -25,7 +25,7 @@ from wavesim.detect.separable import SeparablePair, SeparableSum, separable
 from wavesim.detect.waves import Wave
 from wavesim.optics.grid import Box, Grid
 from wavesim.optics.ray import Ray
-from wavesim.optics.source_spectrum import Spectrum, Stretches
+from wavesim.optics.source_spectrum import Lines, Spectrum, Stretches
 from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for, weights_with
 from wavesim.propagate.profiles import GaussianProfile
 from wavesim.runtime.log import Log
@@ -39,6 +39,8 @@ BROAD_GAUSSIANS = Shortcut("broad_gaussians", "Gaussian beams are traced anew at
 
 MOST_PATHS = 8
 """The work grows as the number of their pairs."""
+FEW_LINES = 4
+"""So many are as quickly traced one by one."""
 PLACES = ([0.0, 1.0], *(np.sin(np.linspace(-1, 1, count) * math.pi / 2).round(14).tolist() for count in (3, 5, 9, 17)))
 """Where the spectrum is traced, from −1 to 1: its middle and its blue end, and then ever more of Chebyshev's points."""
 LAST_TERM = 3
@@ -81,12 +83,24 @@ class _Series:
         values: [point, quantity]: the weight, iφ, the optical path between the two, the group path between them, and
             the coefficients of X and Y. Paths are in wavelengths of the source.
         places: Of the points, from −1 to 1. The first is 0.
+        middle: The detuning at 0.
+        half: The detuning at 1, less that.
     """
 
-    def __init__(self, pair: SeparablePair, values: np.ndarray, places: tuple[float, ...]) -> None:
+    def __init__(
+        self, pair: SeparablePair, values: np.ndarray, places: tuple[float, ...], middle: float, half: float
+    ) -> None:
         self.pair = pair
         self.values = values
         self.count = len(places)
+        self.middle, self.half = middle, half
+        # A wave plate puts its lag in the weight, which then turns quickly. That is the group path which the optical
+        # path does not account for. Moved into φ, it leaves the weight smooth.
+        path, group_path = values[0, 2:4].real
+        slope = _to_slopes(self.count)[self.count] @ _to_terms(places) @ values[:, 2].real / half
+        turned = 1j * math.tau * (group_path - path - (1 + middle) * slope) * half * np.array(places)
+        values[:, 0] *= np.exp(-turned)
+        values[:, 1] += turned
         self.coefficients = _to_terms(places) @ values
         a, b, c = values[:, 4:].real.reshape(-1, 2, 3).transpose(2, 0, 1)
         self.centre, self.sigma = -b / (2 * a), np.sqrt(-0.5 / a)
@@ -104,8 +118,9 @@ class _Series:
         x, y = np.minimum(np.max(np.abs(self.centre) + sigmas * self.sigma, axis=0), self.pair.box.half).tolist()
         return np.array([x * x, x, 1, y * y, y, 1])
 
-    def error(self, middle: float, half: float) -> float:
-        """About that of the pair's term, for the detunings within `half` of `middle`."""
+    def error(self) -> float:
+        """About that of the pair's term."""
+        middle, half = self.middle, self.half
         effects = np.array([1 / np.abs(self.values[:, 0]).max(), 1, 0, math.tau * half, *self.powers(sigmas=2)])
         slope = self.coefficients[1]
         if self.count == 2:  # they will do if nothing changes, but for phases that go as the frequency
@@ -119,12 +134,6 @@ class _Series:
         # An odd function lacks the last term. Its next is then two steps on from the one before.
         last = np.maximum(np.abs(self.coefficients[-1]), np.abs(self.coefficients[-2]) / LAST_TERM)
         return self.size * float(last @ effects) / LAST_TERM
-
-    def lag(self, middle: float, half: float) -> float:
-        """The cycles of group delay that its optical path does not account for. A plate puts those in the weight."""
-        path, group_path = self.values[0, 2:4].real
-        slope = _to_slopes(self.count)[self.count] @ self.coefficients[:, 2].real / half
-        return float(abs(group_path - path - (1 + middle) * slope))
 
 
 @memoized(8)
@@ -187,6 +196,8 @@ def broad_frame(
     """The frame, and with `response` the frame in which each detuning is weighed by that; None if this will not do."""
     low, high = stretches[0][0], stretches[-1][1]
     middle, half = (low + high) / 2, (high - low) / 2
+    if isinstance(spectrum, Lines) and is_exact(spectrum) and len(spectrum.shares) <= FEW_LINES:
+        return None
     if not half or (response and not _is_smooth(response, spectrum, stretches, settings.accuracy)):
         return None
     found = _converged_series(beams_at, middle, half, settings)
@@ -260,13 +271,12 @@ def _converged_series(
                 routes, first_routes = ([ray.route for ray in one.rays] for one in (beams, traced[0.0]))
                 if routes != first_routes or len(routes) > MOST_PATHS or not _are_gaussian(beams):
                     return None
-        found = _series_of(traced, settings)
+        found = _series_of(traced, middle, half, settings)
         if not found or not (brightest := max(series.size for series in found)):
             return None
         # A weight that turns by a whole cycle from one point to the next would seem to stand still.
-        lag = traced[0.0].lag + max(series.lag(middle, half) for series in found)
-        is_resolved = math.tau * lag * half < len(places) - 1
-        if is_resolved and all(series.error(middle, half) <= settings.accuracy * brightest for series in found):
+        is_resolved = math.tau * traced[0.0].lag * half < len(places) - 1
+        if is_resolved and all(series.error() <= settings.accuracy * brightest for series in found):
             return found
     return None
 
@@ -275,7 +285,7 @@ def _are_gaussian(beams: Beams) -> bool:
     return all(wave is not None and isinstance(wave.profile, GaussianProfile) for wave in beams.waves)
 
 
-def _series_of(traced: dict[float, Beams], settings: Settings) -> list[_Series] | None:
+def _series_of(traced: dict[float, Beams], middle: float, half: float, settings: Settings) -> list[_Series] | None:
     """Through the points that have been traced. None unless every pair is a row times a column at each."""
     all_beams = list(traced.values())
     waves = [[wave for wave in beams.waves if wave] for beams in all_beams]
@@ -297,7 +307,7 @@ def _series_of(traced: dict[float, Beams], settings: Settings) -> list[_Series] 
             phase = pair.phase + math.tau * round(turns)
             cycles = paths / one.emission.nominal_wavelength
             rows.append([weight, 1j * phase, *cycles, *pair.exponents[0], *pair.exponents[1]])
-        found.append(_Series(pairs[0], np.array(rows), tuple(traced)))
+        found.append(_Series(pairs[0], np.array(rows), tuple(traced), middle, half))
     return found
 
 
@@ -318,6 +328,8 @@ def _rule(
     moves = (np.ptp(series.centre, axis=0) + np.ptp(series.sigma, axis=0)) / series.sigma.min(axis=0)
     moving = math.sqrt(-2 * math.log(accuracy * CORE_ERROR)) * float(moves.sum()) / (2 * half) / math.tau
 
+    # The weight turns too, by up to a radian for each point that its series has needed beyond three.
+    moving += max(series.count - 3, 0) / half / math.tau
     plain = exact = 0
     wing_sigmas = math.sqrt(-2 * math.log(accuracy * CORE_ERROR / WING_ERROR))
     for sigmas, allowed in ((CORE_SIGMAS, CORE_ERROR * accuracy), (wing_sigmas, WING_ERROR)):
