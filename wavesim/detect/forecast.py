@@ -144,7 +144,9 @@ class Forecast:
         delays = np.concatenate([[0.0], *pairs])
         longest = float(delays[delays <= resolved].max())
         for_delays = nodes_for(self.spectrum, stretches, longest, COARSE)
-        return resolved, max(math.ceil(density * max(high - low for low, high in stretches)), for_delays, 1)
+        for_openings = math.ceil(density * max(high - low for low, high in stretches))
+        # Where the spectrum slides some fringes by a whole period, two nodes would be wasted.
+        return resolved, max(for_openings, for_delays, 3 if spread * self.spectrum.width > 1 else 1)
 
     @property
     def _step(self) -> float:

@@ -110,6 +110,8 @@ class SpectralSum:
     def _rules(self, stretches: Stretches, fewest: int) -> Iterator[list[tuple[float, Colour]]]:
         most = max(MOST_WAVELENGTHS // len(stretches), 2)
         count = min(fewest, math.floor(most / GROWTH))
+        if count > 1:  # one node costs little. If the next sum is near it, one more that agrees is enough.
+            yield [(colour.weight, colour) for colour in colours_of(self.forecast.spectrum, stretches, 1)]
         while True:
             yield [(colour.weight, colour) for colour in colours_of(self.forecast.spectrum, stretches, count)]
             if count >= most:
