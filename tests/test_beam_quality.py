@@ -9,6 +9,7 @@ import random_benches
 import wavesim as ws
 from validation.benches import camera, error, line, moments, probe
 from wavesim.detect import source_points  # noqa: F401  (it declares the switches)
+from wavesim.detect.incoherent import nodes
 from wavesim.shortcuts import switched_off
 
 WAVELENGTH = 633e-9
@@ -159,3 +160,8 @@ def test_a_quality_of_one_is_the_plain_laser():
 def test_impossible_qualities_are_refused(part, fields, message):
     with pytest.raises(ws.SceneError, match=message):
         part(wavelength=WAVELENGTH, waist=1e-4, **fields)
+
+
+def test_a_sum_over_points_is_judged_by_its_imaginary_part_too():
+    """The density matrix of paths is complex."""
+    assert nodes.distance([np.array([1 + 3j, 0])], [np.array([1, 4])]) == pytest.approx(5)

@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.detect.refinement import NEARLY
+
 Counts = tuple[int, int]
 """The number of nodes along each axis: 1, 3, 5, 9, 17 and so on."""
 Arrays = list[np.ndarray]
@@ -22,8 +24,6 @@ Arrays = list[np.ndarray]
 MOST_NODES = 129
 """Along one axis. The products in Lagrange's polynomials overflow at a few hundred."""
 SUMS_HELD = 4
-NEARLY = 30
-"""Times the error allowed. Two numbers that agree after a greater change may do so by chance."""
 
 
 def chebyshev_nodes(low: float, high: float, count: int) -> np.ndarray:
@@ -126,7 +126,7 @@ def _each_once(sum_over: Callable[[Counts], Arrays]) -> Callable[[Counts], Array
 
 def norm(arrays: Arrays) -> float:
     """The L2 norm of them all."""
-    return math.hypot(*(float(np.linalg.norm(np.ravel(one).astype(float))) for one in arrays))
+    return math.hypot(*(float(np.linalg.norm(np.abs(one).ravel().astype(float))) for one in arrays))
 
 
 def distance(arrays: Arrays, others: Arrays) -> float:

@@ -10,6 +10,7 @@ from wavesim.detect.incoherent.emitters import Emitter
 from wavesim.detect.incoherent.kernels import FEWEST_SAMPLES, FINE_SAMPLES, KernelAxis, Kernels
 from wavesim.detect.incoherent.nodes import Arrays, Counts
 from wavesim.detect.light import Light
+from wavesim.detect.readout import KEPT_SHARE
 from wavesim.detect.waves import Waves
 from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
@@ -21,8 +22,6 @@ NEGLIGIBLE_NODE = 1e-3
 """Times `accuracy`: a node with less than this share of the weight is not traced."""
 KEPT_TRACES = 100
 """Enough for those that a plan looks at more than once."""
-KEPT_SHARE = 1 / 8
-"""Of the memory limit: what the nodes of one sum may take, while they wait for the next."""
 
 
 class Points:
