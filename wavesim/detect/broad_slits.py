@@ -21,11 +21,13 @@ from wavesim.detect.separable import FAINTEST_FACTOR
 from wavesim.devices.backend import Array, Backend
 from wavesim.optics.apertures import Bars, Rectangle
 from wavesim.optics.beam import Beam
+from wavesim.optics.drawing import phasor
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Axis, Grid
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import ray_matrix
-from wavesim.shortcuts import Shortcut, memoized
+from wavesim.propagate.banded import gauss_legendre
+from wavesim.shortcuts import Shortcut
 
 BROAD_SLITS = Shortcut("broad_slits", "the light behind slits is sampled on a grid at every wavelength of a spectrum")
 
@@ -136,21 +138,10 @@ class _Line:
             if self._is_lit(s):
                 at_edge = cmath.exp(0.5j * self.k * (self.q_on_stop + self.a / self.b) * s * s)
                 phase = self.k * (carrier + (self.d * x / 2 - s) * x / self.b)
-                total -= side * at_edge / 2 * sign * _phasor(phase) * scipy.special.wofz(1j * sign * z)
+                total -= side * at_edge / 2 * sign * phasor(phase) * scipy.special.wofz(1j * sign * z)
         inside = np.flatnonzero(lit)  # not in the shadow
         total[inside] += np.exp(1j * self.k * (self.q * x[inside] ** 2 / 2 + carrier[inside]))
         return total
-
-
-def _phasor(phase: np.ndarray) -> np.ndarray:
-    """exp(i·phase), to 1e-7. NumPy's sines are ten times as quick in single precision."""
-    reduced = (phase - math.tau * np.rint(phase / math.tau)).astype(np.float32)
-    return np.cos(reduced) + 1j * np.sin(reduced)
-
-
-@memoized(MOST_POINTS)
-def _gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.polynomial.legendre.leggauss(count)
 
 
 def _mean_products(lines: list[_Line], pixels: Axis) -> np.ndarray | None:
@@ -167,10 +158,10 @@ def _mean_products(lines: list[_Line], pixels: Axis) -> np.ndarray | None:
     count = 2 + int(3 * finest * pixels.step)
     if count > MOST_POINTS:
         return None
-    nodes, shares = _gauss_legendre(count)
-    points = (pixels.points[:, None] + nodes * pixels.step / 2).ravel()
+    nodes, shares = gauss_legendre(count)
+    points = (pixels.points[:, None] + (nodes - 0.5) * pixels.step).ravel()
     fields = np.array([line.field(points) for line in lines]).reshape(len(lines), -1, count)
-    return np.einsum("apn,bpn->abp", fields * shares / 2, fields.conj())
+    return np.einsum("apn,bpn->abp", fields * shares, fields.conj())
 
 
 def _without_denormals(values: np.ndarray) -> np.ndarray:

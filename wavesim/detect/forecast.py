@@ -73,6 +73,7 @@ class Forecast:
         assert spectrum is not None
         self.spectrum: Spectrum = spectrum
         self.whole = spectrum.stretches(accuracy)
+        self._other_paths: dict[tuple[float, float], list[float]] = {}
 
     def is_narrow(self, allowed: float, by_one_trace: bool = False) -> bool:
         """Whether one wavelength errs by less than this, with the spectrum's coherence at the chief rays' delays.
@@ -154,6 +155,12 @@ class Forecast:
 
     def other_paths(self, stretches: Stretches) -> list[float]:
         """Detunings at which the light has other ways to the detector, as when a grating's order sweeps onto it."""
+        ends = stretches[0][0], stretches[-1][1]
+        if ends not in self._other_paths:  # the short cut asks first, and then the general sum
+            self._other_paths[ends] = self._found_by_sweeping(*ends)
+        return self._other_paths[ends]
+
+    def _found_by_sweeping(self, low: float, high: float) -> list[float]:
         if has_only_plain_parts(self.nominal):
             return []
         traced, other = self._two_traces(0.0, self._step)
@@ -162,7 +169,7 @@ class Forecast:
         # The beam is tried at least once on each part that it sweeps over, however far off that stands.
         origin = traced.table.placed[self.name].pose.at
         farthest = max(math.dist(origin, one.pose.at) for one in traced.table.placed.values())
-        swept = turn / self._step * (stretches[-1][1] - stretches[0][0]) * 2 * farthest
+        swept = turn / self._step * (high - low) * 2 * farthest
         if swept < SWEEP_STEP / 2:
             return []
 
@@ -173,7 +180,7 @@ class Forecast:
 
         found = {routes(traced): 0.0}
         count = min(math.ceil(swept / SWEEP_STEP) + 1, MOST_SWEEP_STEPS)
-        for detuning in np.linspace(stretches[0][0], stretches[-1][1], count).tolist():
+        for detuning in np.linspace(low, high, count).tolist():
             found.setdefault(routes(self._trace(detuning)), detuning)
         return list(found.values())[1:MOST_REFERENCES]
 

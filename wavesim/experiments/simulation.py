@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from wavesim.detect.camera import CameraReadout
 from wavesim.detect.light import Light
@@ -55,10 +55,7 @@ class Simulation:
                 return self.start.finished(table, log)
             return trace(table, self.settings.accuracy, log, self.prepare_after, self.dark_paths)
 
-        at_rest = trace_of(lay_out(self.parts))
-        if not self.jitter:
-            return at_rest
-        return mixture(at_rest, [(weight, trace_of(table)) for weight, table in self._jittered_tables])
+        return self._with_jitter(trace_of, lay_out(self.parts))
 
     def _trace_of_part(self, emitted: Emitted, log: Log) -> Trace:
         """That of one wavelength or point of a source, on the table as it was laid out for the nominal light."""
@@ -71,7 +68,10 @@ class Simulation:
                 return start.finished(table, log)
             return trace(table, self.settings.accuracy, log, self.prepare_after, self.dark_paths, emitted)
 
-        at_rest = trace_of(self.traced.table)
+        return self._with_jitter(trace_of, self.traced.table)
+
+    def _with_jitter(self, trace_of: Callable[[OpticalTable], Trace], table_at_rest: OpticalTable) -> Trace:
+        at_rest = trace_of(table_at_rest)
         if not self.jitter:
             return at_rest
         return mixture(at_rest, [(weight, trace_of(table)) for weight, table in self._jittered_tables])

@@ -216,7 +216,7 @@ class PixelRule(NamedTuple):
         order = _nodes_needed(phase / pieces)
         if pixels.size * pieces * order > MOST_NODES:
             raise LimitError("the fringes are too fine, over too wide a detector, to integrate. Make it smaller.")
-        nodes, weights = _gauss_legendre(order)
+        nodes, weights = gauss_legendre(order)
         if pieces > 1:
             nodes = ((np.arange(pieces)[:, None] + nodes) / pieces).ravel()
             weights = np.tile(weights / pieces, pieces)
@@ -237,7 +237,7 @@ def _nodes_needed(phase: float) -> int:
 
 
 @memoized()
-def _gauss_legendre(order: int) -> tuple[np.ndarray, np.ndarray]:
+def gauss_legendre(order: int) -> tuple[np.ndarray, np.ndarray]:
     """The nodes and weights for the interval from 0 to 1."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
