@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavesim.cli.streams import printable
-from wavesim.errors import WavesimError, WavesimWarning, about
+from wavesim.errors import WavesimError, WavesimWarning, about, shown
 
 if TYPE_CHECKING:
     from wavesim.bench import Bench
@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 scene_argument = click.argument("scene")
 set_option = click.option(
     "--set", "changes", multiple=True, metavar="PART.FIELD=VALUE", help="Change a field. May be repeated."
+)
+free_option = click.option(
+    "--free",
+    multiple=True,
+    required=True,
+    metavar="PART.FIELD=RANGE",
+    help="How far a field may be from its present value: 20um, or -5um:20um. May be repeated.",
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -62,6 +69,25 @@ def load_bench(scene: str, changes: tuple[str, ...]) -> "Bench":
     bench = load(scene)
     with about("--set"):
         return bench.set(dict(map(parse_assignment, changes)))
+
+
+def parse_free(texts: tuple[str, ...]) -> dict[str, Any]:
+    """The range at each address, as `wavesim.scene.ranges.read_ranges` takes them.
+
+    Args:
+        texts: The text of each --free, such as "m1.tilt.yaw=0.5mrad".
+    """
+    from wavesim.scene.assignments import parse_assignment
+
+    free: dict[str, Any] = {}
+    for text in texts:
+        address, _, offsets = (side.strip() for side in text.partition("="))
+        if not address or not offsets:
+            raise WavesimError(f"--free {shown(text)} is not of the form PART.FIELD=RANGE, such as m1.tilt.yaw=1mrad.")
+        if address in free:
+            raise WavesimError(f"--free: '{address}' is given twice. Remove one.")
+        free[address] = parse_assignment(text)[1] if offsets.startswith("[") else offsets
+    return free
 
 
 def unused(path: Path) -> Path:

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from wavesim.errors import WavesimError
-from wavesim.parts.addresses import Quantity, is_extinction, numeric_value, split_address
+from wavesim.parts.addresses import is_extinction, numeric_value, split_address
 from wavesim.parts.base import Idealization
 from wavesim.parts.sources import Source
+from wavesim.scene.ranges import dimension_of_field
 from wavesim.scene.scene import Scene
 from wavesim.scene.tolerances import Spread
 from wavesim.studies.imperfections import imperfect
 
 WIDEST = 30.0
 """A limit is sought up to this many times the root mean square of the tolerance that was given."""
-_DIMENSIONS = ("length", "angle", "power", "time", "frequency", "irradiance")
 _OF_THE_SPECTRUM = ("wavelength", "linewidth", "spectrum")
 _OF_THE_INCIDENCE = ("turn", "normal")  # they change the angle of incidence, as `tilt` does
 _HALVINGS = 20  # to find the end of a field's range to a millionth of the widest offset
@@ -82,16 +82,7 @@ def reach_of(bench: Scene, spreads: Mapping[str, Spread], address: str) -> Reach
 
 def dimension_at(bench: Scene, address: str, spread: Spread) -> str | None:
     """That of the field, even if its tolerance was given as a bare number. None for a pure number."""
-    if spread.typical.dimension:
-        return spread.typical.dimension
-    value = numeric_value(bench.parts, address)
-    for dimension in _DIMENSIONS:
-        try:
-            bench.set({address: Quantity(value, dimension).written})
-        except WavesimError:
-            continue
-        return dimension
-    return None
+    return spread.typical.dimension or dimension_of_field(bench, address)
 
 
 def unfelt_by(bench: Scene, address: str) -> tuple[Idealization, ...]:
