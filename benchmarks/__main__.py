@@ -15,6 +15,7 @@ NAMES = (
     "sagnac",
     "dirt",
     "coatings",
+    "lab",
     "cavity",
     "broad",
     "paths",

@@ -5,21 +5,16 @@ that has converged. Each peer runs that script on the quickest of some grids tha
 """
 
 import math
-import statistics
 import tempfile
-import time
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import wavesim as ws
 from benchmarks.dirty_script import DUST_AT, IRIS_AT, PITCH, Dirt, Script, lightpipes_hop, numpy_hop, prysm_hop
-from benchmarks.harness import afresh, error, peak_memory, show, verdict
-from wavesim.devices import threads
+from benchmarks.harness import afresh, cpu_seconds, error, on_one_core, peak_memory, show, verdict
 
 ALL = "figure, ghosts, iris and dust"
 MOST_TIMES_THE_IDEAL = {
@@ -69,20 +64,6 @@ def dirt_of(bench: ws.Bench) -> Dirt:
     )
 
 
-def cpu_seconds(entries: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
-    """The median for each entry. They take turns, so that a busy spell slows all alike."""
-    times: dict[str, list[float]] = {name: [] for name in entries}
-    for _ in range(rounds):
-        for name, work in entries.items():
-            spent: list[float] = []
-            while sum(spent) < 0.1:
-                start = time.process_time()
-                work()
-                spent.append(time.process_time() - start)
-            times[name].append(statistics.median(spent))
-    return {name: statistics.median(values) for name, values in times.items()}
-
-
 def phase_between_the_arms(reference: Script, ideal: np.ndarray) -> float:
     """The one number that is taken from wavesim's frames, and that from the ideal one."""
     quarters = reference.frames(Dirt(), [0, math.pi / 2, math.pi])
@@ -91,12 +72,8 @@ def phase_between_the_arms(reference: Script, ideal: np.ndarray) -> float:
     return math.atan2(*np.linalg.lstsq(columns, (ideal - mean).ravel())[0])
 
 
+@on_one_core()
 def run() -> bool:
-    with warnings.catch_warnings(action="ignore", category=ws.WavesimWarning), mock.patch.object(threads, "THREADS", 1):
-        return _run()
-
-
-def _run() -> bool:
     dirty = benches()
     work = {name: afresh(bench) for name, bench in dirty.items()}
     reference = Script(numpy_hop, 1024, 3 * PITCH, band=25e3)

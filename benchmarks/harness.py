@@ -1,17 +1,22 @@
 """Timing, memory and the printing of results."""
 
+import contextlib
 import itertools
 import statistics
 import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
+from unittest import mock
 
 import numpy as np
+import threadpoolctl
 
 import wavesim as ws
+from wavesim.devices import threads
 
 
 def race(entries: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
@@ -27,6 +32,31 @@ def race(entries: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
                 spent.append(time.perf_counter() - start)
             times[name].append(statistics.median(spent))
     return {name: statistics.median(values) for name, values in times.items()}
+
+
+def cpu_seconds(entries: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """The median for each entry. They take turns, so that a busy spell slows all alike."""
+    times: dict[str, list[float]] = {name: [] for name in entries}
+    for _ in range(rounds):
+        for name, work in entries.items():
+            spent: list[float] = []
+            while sum(spent) < 0.1:
+                start = time.process_time()
+                work()
+                spent.append(time.process_time() - start)
+            times[name].append(statistics.median(spent))
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+@contextlib.contextmanager
+def on_one_core() -> Iterator[None]:
+    """wavesim and BLAS get one thread, as SciPy's FFT has by default. wavesim's warnings are not shown."""
+    with (
+        warnings.catch_warnings(action="ignore", category=ws.WavesimWarning),
+        mock.patch.object(threads, "THREADS", 1),
+        threadpoolctl.threadpool_limits(1),
+    ):
+        yield
 
 
 def afresh(bench: ws.Bench) -> Callable[[], np.ndarray]:
