@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.metadata
+import importlib.util
 import platform
 import sys
 
@@ -31,8 +32,9 @@ NAMES = (
 spell_out_on_streams()
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
-packages = ("numpy", "scipy", "prysm", "hcipy", "LightPipes")
-print(f"{THREADS} threads on {platform.machine()}, Python {platform.python_version()}")
+packages: tuple[str, ...] = ("numpy", "scipy", "prysm", "hcipy", "LightPipes")
+packages += ("torch", "torchoptics") if importlib.util.find_spec("torchoptics") else ()
+print(f"{THREADS} cores of {platform.machine()}, Python {platform.python_version()}")
 print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages))
 results = [importlib.import_module(f"benchmarks.{name}").run() for name in sys.argv[1:] or NAMES]
 sys.exit(0 if all(results) else 1)

@@ -1,8 +1,9 @@
 """Broad light on a camera of 1280 × 1024 pixels, with nothing kept between runs.
 
 Each error is against a closed form, summed over evenly spaced frequencies. The peers loop over Gauss-Hermite
-wavelengths, in single precision where they can. Each gets grey-edged slits, and the fewest wavelengths and the coarsest
-grid that meet wavesim's default accuracy of 1e-3. prysm takes Fresnel's integral as one matrix Fourier transform.
+wavelengths, on one core and in single precision, as wavesim does. Each gets grey-edged slits, and the fewest
+wavelengths and the coarsest grid that meet wavesim's default accuracy of 1e-3. prysm takes Fresnel's integral as one
+matrix Fourier transform.
 LightPipes has one pitch for the slits and the camera. It is timed at the camera's, where it is ten times less accurate.
 """
 
@@ -17,7 +18,7 @@ import prysm.conf
 import prysm.fttools
 
 import wavesim as ws
-from benchmarks.harness import afresh, allocated, error, race, show, verdict
+from benchmarks.harness import afresh, allocated, error, on_one_core, race, show, verdict
 from validation.benches import pixel_mean
 from validation.closed_forms import gaussian_line
 
@@ -104,8 +105,11 @@ def _prysm(columns: int, rows: int, wavelength: float) -> np.ndarray:
 
 
 def _lightpipes(size: int, wavelength: float) -> np.ndarray:
-    field, axis = LightPipes.Begin(size * PITCH, wavelength, size), (np.arange(size) - size // 2) * PITCH
-    field.field = np.outer(*_at_the_slits(axis, axis)[::-1]) + 0j
+    field, axis = (
+        LightPipes.Begin(size * PITCH, wavelength, size, dtype=np.complex64),
+        (np.arange(size) - size // 2) * PITCH,
+    )
+    field.field = np.outer(*(line.astype(np.complex64) for line in _at_the_slits(axis, axis)[::-1]))
     width, height = PIXELS
     return LightPipes.Forvard(field, DISTANCE).field[(size - height) // 2 :, (size - width) // 2 :][:height, :width]
 
@@ -189,5 +193,6 @@ def _ten_times_the_wavelengths() -> bool:
     return met
 
 
+@on_one_core()
 def run() -> bool:
     return all([_white_light(), _slits(), _ten_times_the_wavelengths()])

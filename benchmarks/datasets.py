@@ -1,8 +1,9 @@
 """Noisy Sagnac frames with random misalignment, written to a store with the command's defaults.
 
-The time for one sample is the slope between a short run and a long one, so that starting the worker processes, which
-a real dataset does once, is left out. The LightPipes script is that of the Sagnac benchmark with its splitter's yaw
-drawn at random, and NumPy's Poisson and normal noise. It stores nothing.
+Against the peers, wavesim has one core, as they do, and times are CPU time, that of the store's threads included. The
+time for one sample is the slope between a short run and a long one, which leaves out the set-up.
+The LightPipes script is that of the Sagnac benchmark with its splitter's yaw drawn at random, and NumPy's Poisson and
+normal noise. It stores nothing.
 """
 
 import tempfile
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import wavesim as ws
-from benchmarks.harness import peak_memory, race, show, verdict
+from benchmarks.harness import cpu_seconds, on_one_core, peak_memory, race, show, verdict
 from benchmarks.sagnac import YAW, lightpipes_frame
 from wavesim.devices.threads import THREADS
 
@@ -26,14 +27,17 @@ def noise(frame: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return rng.poisson(frame * (7500 / frame.max()) + 0.07) + 6 * rng.standard_normal(frame.shape)
 
 
-def write(changes: dict[str, object], count: int) -> None:
+def write(changes: dict[str, object], count: int, workers: int = THREADS) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        ws.load("qsi_sagnac").set(changes).dataset(Path(folder) / "set.zarr", count, workers=THREADS, device="cpu")
+        ws.load("qsi_sagnac").set(changes).dataset(Path(folder) / "set.zarr", count, workers=workers, device="cpu")
 
 
+@on_one_core()
 def _per_sample(changes: dict[str, object], few: int, many: int, peer: Callable[[], object]) -> tuple[float, float]:
-    """The seconds for one of our samples, and for the peer. The workers stay alive between runs."""
-    times = race({"few": lambda: write(changes, few), "many": lambda: write(changes, many), "peer": peer})
+    """The seconds for one of our samples, and for the peer."""
+    times = cpu_seconds(
+        {"few": lambda: write(changes, few, 1), "many": lambda: write(changes, many, 1), "peer": peer}, rounds=5
+    )
     return (times["many"] - times["few"]) / (many - few), times["peer"]
 
 
@@ -49,7 +53,9 @@ def run() -> bool:
     ours_small, noise_alone = _per_sample(SMALL, 128, 640, lambda: noise(small, rng))
     times = {"wavesim, 1280 × 1024": ours, "LightPipes, 1280 × 1024": theirs}
     times |= {"wavesim, 256 × 256": ours_small, "NumPy's noise alone, 256 × 256": noise_alone}
-    show("One noisy sample of a dataset", times, {})
+    show("One noisy sample of a dataset, on one core", times, {})
+    in_all = race({"few": lambda: write({}, 12), "many": lambda: write({}, 108)}, rounds=3)
+    print(f"  1280 × 1024 on {THREADS} cores: {1e3 * (in_all['many'] - in_all['few']) / 96:.0f} ms for each sample")
 
     seconds, memory = [], []
     for count in (1000, 10_000):

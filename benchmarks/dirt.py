@@ -4,7 +4,6 @@ Times are CPU time on one thread, in single precision. Errors are against `dirty
 that has converged. Each peer runs that script on the quickest of some grids that is as accurate as wavesim is.
 """
 
-import math
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +12,19 @@ from typing import Any
 import numpy as np
 
 import wavesim as ws
-from benchmarks.dirty_script import DUST_AT, IRIS_AT, PITCH, Dirt, Script, lightpipes_hop, numpy_hop, prysm_hop
+from benchmarks import torch_optics
+from benchmarks.dirty_script import (
+    DUST_AT,
+    IRIS_AT,
+    PITCH,
+    Dirt,
+    Script,
+    lightpipes_hop,
+    numpy_hop,
+    phase_between_the_arms,
+    prysm_hop,
+    torchoptics_hop,
+)
 from benchmarks.harness import afresh, cpu_seconds, error, on_one_core, peak_memory, show, verdict
 
 ALL = "figure, ghosts, iris and dust"
@@ -64,21 +75,13 @@ def dirt_of(bench: ws.Bench) -> Dirt:
     )
 
 
-def phase_between_the_arms(reference: Script, ideal: np.ndarray) -> float:
-    """The one number that is taken from wavesim's frames, and that from the ideal one."""
-    quarters = reference.frames(Dirt(), [0, math.pi / 2, math.pi])
-    mean = (quarters[0] + quarters[2]) / 2
-    columns = np.column_stack([(quarter - mean).ravel() for quarter in quarters[1::-1]])
-    return math.atan2(*np.linalg.lstsq(columns, (ideal - mean).ravel())[0])
-
-
 @on_one_core()
 def run() -> bool:
     dirty = benches()
     work = {name: afresh(bench) for name, bench in dirty.items()}
     reference = Script(numpy_hop, 1024, 3 * PITCH, band=25e3)
-    phase = [phase_between_the_arms(reference, work["ideal"]())]
-    exact = {name: reference.frames(dirt_of(bench), phase)[0] for name, bench in dirty.items()}
+    phase = phase_between_the_arms(lambda phase: reference.frame(Dirt(), phase), work["ideal"]())
+    exact = {name: reference.frame(dirt_of(bench), phase) for name, bench in dirty.items()}
     errors = {name: error(work[name](), exact[name]) for name in dirty}
     times = cpu_seconds(work, rounds=5)
     show("The Sagnac bench with dirt", times, errors)
@@ -106,20 +109,24 @@ def stored_samples(bench: ws.Bench) -> None:
 
 
 def _against_peers(
-    title: str, grids: list[tuple[int, int]], bench: ws.Bench, phase: list[float], exact: np.ndarray
+    title: str, grids: list[tuple[int, int]], bench: ws.Bench, phase: float, exact: np.ndarray
 ) -> list[bool]:
     dirt, race = dirt_of(bench), {"wavesim": afresh(bench)}
     errors = {"wavesim": error(race["wavesim"](), exact)}
-    for size, pixels in grids:  # the two libraries give the same frames, so the quicker one chooses the grid
-        if error(Script(prysm_hop, size, pixels * PITCH).frames(dirt, phase)[0], exact) <= errors["wavesim"]:
+    for size, pixels in grids:  # the libraries give the same frames, so one of them chooses the grid
+        if error(Script(prysm_hop, size, pixels * PITCH).frame(dirt, phase), exact) <= errors["wavesim"]:
             break
     times = cpu_seconds(race, rounds=5)
-    for name, hop in (("LightPipes", lightpipes_hop), ("prysm", prysm_hop)):
+    peers = {"LightPipes": lightpipes_hop, "prysm": prysm_hop}
+    for name, hop in (peers | ({"TorchOptics": torchoptics_hop} if torch_optics.is_installed() else {})).items():
+        hop(np.ones((8, 8), np.complex64), PITCH, 1e-3)  # its import is not timed
         script, frames = Script(hop, size, pixels * PITCH), []
-        times |= cpu_seconds({name: lambda: frames.extend(script.frames(dirt, phase))}, 3 if size < 1000 else 1)  # noqa: B023
+        times |= cpu_seconds({name: lambda: frames.append(script.frame(dirt, phase))}, 3 if size < 1000 else 1)  # noqa: B023
         errors[name] = error(frames[0], exact)
     times["wavesim, a stored noisy sample"] = cpu_seconds({"": lambda: stored_samples(bench)}, rounds=1)[""] / SAMPLES
     show(f"With all of it, against {title}: {size}² samples at {pixels * PITCH * 1e6:.1f} µm", times, errors)
+    if "TorchOptics" in times:
+        print(f"  → against TorchOptics: {times['TorchOptics'] / times['wavesim']:.3g}×")
     return [
         verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 30),
         verdict("against prysm", times["prysm"] / times["wavesim"], 10),

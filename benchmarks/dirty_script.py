@@ -14,6 +14,7 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
+from benchmarks import torch_optics
 from validation.closed_forms import gaussian_line
 
 WAVELENGTH, POWER, PIXELS, PITCH = 632.8e-9, 100e-9, (1280, 1024), 5.2e-6
@@ -23,8 +24,12 @@ K = math.tau / WAVELENGTH
 SAVED = 1 - 1 / GLASS
 """A length of glass diffracts as this much less air."""
 INSIDE = math.asin(math.sin(TILT) / GLASS)
-CROSSING = WINDOW / GLASS * (math.cos(TILT) ** 2 / math.cos(INSIDE) ** 3 + 1 / math.cos(INSIDE)) / 2
-"""The air that one crossing of the window diffracts as: the mean of its two planes."""
+CROSSING_X, CROSSING_Y = WINDOW / GLASS * math.cos(TILT) ** 2 / math.cos(INSIDE) ** 3, WINDOW / GLASS / math.cos(INSIDE)
+"""The air that one crossing of the window diffracts as, in its plane of incidence and across it."""
+CROSSING = (CROSSING_X + CROSSING_Y) / 2
+CUBE_SHIFT = -2 * CUBE * SAVED * YAW + 4 * YAW * (18.7e-3 * SAVED - OFF_CENTRE)
+"""Of the beam that the yawed cube reflects twice. Its glass moves it as a plate would. Each reflection turns it about
+the cube's centre, 6 mm past the diagonal. The script turns it on the diagonal, with 18.7 mm of glass to come."""
 ECHOES = 3
 
 Hop = Callable[[np.ndarray, float, float], np.ndarray]
@@ -67,6 +72,10 @@ def prysm_hop(field: np.ndarray, pitch: float, distance: float) -> np.ndarray:
         config.precision = 32 if before == np.float32 else 64
 
 
+def torchoptics_hop(field: np.ndarray, pitch: float, distance: float) -> np.ndarray:
+    return torch_optics.hop(field, pitch, distance, WAVELENGTH)
+
+
 class Script:
     """One library on one square grid.
 
@@ -85,13 +94,12 @@ class Script:
         self.real: Any = np.float64 if band else np.float32
         self.complex: Any = np.complex128 if band else np.complex64
 
-    def frames(self, dirt: Dirt, phase_zeros: list[float]) -> list[np.ndarray]:
-        """For each of some phases between the two arms, which a script does not model."""
+    def frame(self, dirt: Dirt, phase_zero: float) -> np.ndarray:
+        """For a phase between the two arms, which a script does not model."""
         through, around = self._arms(dirt)
-        h, v = _retarder(math.radians(60), math.pi / 2) @ _retarder(math.radians(15), math.pi) @ [0, 1]
-        unmixed = abs(h) ** 2 * np.abs(around) ** 2
-        sums = (complex(h) * through + complex(v * np.exp(1j * phase)) * around for phase in phase_zeros)
-        return [self._on_pixels((np.abs(total) ** 2 + unmixed).astype(self.real) * (POWER / 4)) for total in sums]
+        h, v = polarization()
+        total = h * through + v * complex(np.exp(1j * phase_zero)) * around
+        return self._on_pixels((np.abs(total) ** 2 + abs(h) ** 2 * np.abs(around) ** 2).astype(self.real) * (POWER / 4))
 
     def _arms(self, dirt: Dirt) -> tuple[np.ndarray, np.ndarray]:
         screens = [(IRIS_AT, self._discs(np.zeros((1, 2)), dirt.iris))] if dirt.iris else []
@@ -122,13 +130,17 @@ class Script:
 
     def _behind_window(self, field: np.ndarray, reflectance: float) -> np.ndarray:
         """The window and the yawed cube shift the beam. Each echo lies farther aside, and has come farther."""
-        shift = -2 * CUBE * SAVED * YAW - WINDOW * math.sin(TILT - INSIDE) / math.cos(INSIDE)
+        shift = CUBE_SHIFT - WINDOW * math.sin(TILT - INSIDE) / math.cos(INSIDE)
         aside = 2 * WINDOW * math.tan(INSIDE) * math.cos(TILT)
-        farther = 2 * CROSSING - aside * math.tan(TILT)
         echo = np.arange(ECHOES + 1 if reflectance else 1)[:, None]
         sizes = (1 - reflectance) * (reflectance * np.exp(2j * K * GLASS * WINDOW * math.cos(INSIDE))) ** echo
-        along_y = np.exp(-1j * math.pi * WAVELENGTH * echo * farther * self.f**2)
-        along_x = sizes * along_y * np.exp(-1j * math.tau * self.f * (shift + echo * aside))
+        along_x, along_y = (
+            np.exp(
+                -1j * math.pi * WAVELENGTH * self.f**2 * (one - CROSSING + echo * (2 * one - aside * math.tan(TILT)))
+            )
+            for one in (CROSSING_X, CROSSING_Y)
+        )
+        along_x = sizes * along_x * np.exp(-1j * math.tau * self.f * (shift + echo * aside))
         return scipy.fft.ifft2(scipy.fft.fft2(field) * (along_y.T.astype(self.complex) @ along_x.astype(self.complex)))
 
     def _discs(self, centres: np.ndarray, radius: float) -> np.ndarray:
@@ -162,6 +174,25 @@ class Script:
         )
         centres = ((np.arange(count) - (count - 1) / 2) * PITCH for count in PIXELS)
         return [(np.exp(1j * math.tau * np.outer(at, self.f)) @ from_samples).real.astype(self.real) for at in centres]
+
+
+def phase_between_the_arms(frame_at: Callable[[float], np.ndarray], ideal: np.ndarray) -> float:
+    """The one number that a script takes from wavesim's frames, and that from the ideal one.
+
+    Args:
+        frame_at: The script's ideal frame, for any such phase in rad.
+        ideal: wavesim's.
+    """
+    quarters = [frame_at(phase) for phase in (0, math.pi / 2, math.pi)]
+    mean = (quarters[0] + quarters[2]) / 2
+    columns = np.column_stack([(quarter - mean).ravel() for quarter in quarters[1::-1]])
+    return math.atan2(*np.linalg.lstsq(columns, (ideal - mean).ravel())[0])
+
+
+def polarization() -> tuple[complex, complex]:
+    """The H and V amplitudes that enter the loop."""
+    h, v = _retarder(math.radians(60), math.pi / 2) @ _retarder(math.radians(15), math.pi) @ [0, 1]
+    return complex(h), complex(v)
 
 
 def _retarder(angle: float, retardance: float) -> np.ndarray:

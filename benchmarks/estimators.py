@@ -8,10 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 import wavesim as ws
-from benchmarks.harness import race, show, verdict
+from benchmarks.harness import on_one_core, race, show, verdict
 from wavesim.reconstruct import Fringes, fit_fringes, fit_slices
 
 
+@on_one_core()
 def run() -> bool:
     bench = ws.load("qsi_sagnac")
     frames = [bench.run(seed, device="cpu")["camera"].counts.values for seed in range(40)]

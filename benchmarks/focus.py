@@ -19,7 +19,7 @@ import prysm.propagation
 import scipy.special
 
 import wavesim as ws
-from benchmarks.harness import afresh, error, race, show, verdict
+from benchmarks.harness import afresh, error, on_one_core, race, show, verdict
 
 PIXELS, PITCH, WAVELENGTH, RADIUS, FOCAL_LENGTH = 512, 5.2e-6, 632.8e-9, 2e-3, 0.2
 
@@ -78,6 +78,7 @@ BENCH = ws.Bench(
 )
 
 
+@on_one_core()
 def run() -> bool:
     nodes = zip(*np.polynomial.legendre.leggauss(4), strict=True)
     lines = [(AXIS + node * PITCH / 2, weight / 2) for node, weight in nodes]

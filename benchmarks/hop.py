@@ -2,8 +2,9 @@
 
 There are two fields: a Gaussian beam, checked against its closed form, and speckle that fills the grid in space and
 in frequency, which leaves wavesim nothing to skip and is checked against a plain FFT in double precision.
-The peers get every thread and no padding. On the Gaussian wavesim runs at its defaults, so its time includes
-checking that no light wraps around; on the speckle it is told to wrap and be paraxial, as the peers are.
+All have one core, and each precision is compared with the same. The peers get no padding. The floor is a bare pair of
+FFTs in place, on padded rows. On the Gaussian wavesim runs at its defaults, so its time includes checking that no
+light wraps around; on the speckle it is told to wrap and be paraxial, as the peers are.
 """
 
 from collections.abc import Callable
@@ -17,11 +18,13 @@ import prysm.propagation
 import scipy.fft
 
 import wavesim as ws
-from benchmarks.harness import allocated, error, race, show, verdict
+from benchmarks import torch_optics
+from benchmarks.harness import allocated, error, on_one_core, race, show, verdict
 from validation.closed_forms import gaussian_line
-from wavesim.devices.threads import THREADS
 
 SIZE, PITCH, WAVELENGTH, WAIST, DISTANCE = 2048, 5e-6, 632.8e-9, 1.2e-3, 0.08
+LEAST_GAIN = {"single": 4, "double": 2.5}
+"""The targets against the fastest peer."""
 Hop = Callable[[], np.ndarray]
 
 
@@ -41,13 +44,10 @@ def _wavesim(values: np.ndarray, precision: str, plain: bool) -> Hop:
     return lambda: field.propagate(DISTANCE, paraxial=plain, periodic=plain).values
 
 
-def _prysm(values: np.ndarray, bits: int) -> Hop:
-    values = values.astype(f"complex{2 * bits}")
-
+def _prysm(values: np.ndarray) -> Hop:
     def hop() -> np.ndarray:
-        prysm.conf.config.precision = bits
-        with scipy.fft.set_workers(THREADS):
-            return prysm.propagation.angular_spectrum(values, WAVELENGTH * 1e6, PITCH * 1e3, DISTANCE * 1e3, Q=1)
+        prysm.conf.config.precision = 4 * values.itemsize
+        return prysm.propagation.angular_spectrum(values, WAVELENGTH * 1e6, PITCH * 1e3, DISTANCE * 1e3, Q=1)
 
     return hop
 
@@ -57,26 +57,23 @@ def _hcipy(values: np.ndarray) -> Hop:
     wavefront = hcipy.Wavefront(hcipy.Field(values.ravel(), grid), WAVELENGTH)
 
     def hop() -> np.ndarray:
-        with scipy.fft.set_workers(THREADS):
-            propagator = hcipy.FresnelPropagator(grid, DISTANCE, num_oversampling=1, zero_padding=1)
-            return np.asarray(propagator(wavefront).electric_field).reshape(SIZE, SIZE)
+        propagator = hcipy.FresnelPropagator(grid, DISTANCE, num_oversampling=1, zero_padding=1)
+        return np.asarray(propagator(wavefront).electric_field).reshape(SIZE, SIZE)
 
     return hop
 
 
 def _lightpipes(values: np.ndarray) -> Hop:
-    field = LightPipes.Begin(SIZE * PITCH, WAVELENGTH, SIZE)
+    field = LightPipes.Begin(SIZE * PITCH, WAVELENGTH, SIZE, dtype=values.dtype.type)
     field.field = values
     return lambda: LightPipes.Forvard(field, DISTANCE).field
 
 
-def _bare_pair(values: np.ndarray, dtype: str, slack: int) -> Hop:
-    """In place, on every thread. Rows that are `slack` longer than 2048 are kinder to the cache."""
-    work = np.zeros((SIZE, SIZE + slack), dtype)[:, :SIZE]
+def _bare_pair(values: np.ndarray) -> Hop:
+    """In place. Rows that are a little longer than 2048 are kinder to the cache."""
+    work = np.zeros((SIZE, SIZE + 8), values.dtype)[:, :SIZE]
     work[:] = values + 1e-9  # no denormal numbers
-    return lambda: scipy.fft.ifft2(
-        scipy.fft.fft2(work, overwrite_x=True, workers=THREADS), overwrite_x=True, workers=THREADS
-    )
+    return lambda: scipy.fft.ifft2(scipy.fft.fft2(work, overwrite_x=True), overwrite_x=True)
 
 
 def _field_error(values: Any, expected: np.ndarray) -> float:
@@ -85,35 +82,34 @@ def _field_error(values: Any, expected: np.ndarray) -> float:
     return error(values * overlap / abs(overlap), expected)
 
 
-def _compare(title: str, values: np.ndarray, expected: np.ndarray, plain: bool) -> bool:
-    entries = {
-        "wavesim, single": _wavesim(values, "single", plain),
-        "wavesim, double": _wavesim(values, "double", plain),
-        "prysm": _prysm(values, 64),
-        "HCIPy": _hcipy(values),
-        "LightPipes": _lightpipes(values),
-        "prysm, set to single": _prysm(values, 32),
-    }
-    errors = {name: _field_error(work(), expected) for name, work in entries.items()}
-    for precision, dtype in (("single", "complex64"), ("double", "complex128")):
-        entries[f"FFT pair, {precision}"] = _bare_pair(values, dtype, 0)
-        entries[f"FFT pair, {precision}, padded rows"] = _bare_pair(values, dtype, 8)
-    times = race(entries, rounds=9)
-    show(title, times, errors)
-    fastest, met = min(times[name] for name in ("prysm", "HCIPy", "LightPipes")), []
-    print(f"  → single, against prysm in single: {times['prysm, set to single'] / times['wavesim, single']:.3g}×")
-    for precision, size, target in (("single", 8, 4), ("double", 16, 2.5)):
-        ours, copies = times[f"wavesim, {precision}"], allocated(entries[f"wavesim, {precision}"]) / (size * SIZE**2)
-        padded = times[f"FFT pair, {precision}, padded rows"]
-        print(f"  → {precision}, over the pair with padded rows: {ours / padded:.3g}×")
-        met += [
-            verdict(f"{precision}, over a bare FFT pair", ours / times[f"FFT pair, {precision}"], 1.2, at_most=True),
-            verdict(f"{precision}, against the fastest peer", fastest / ours, target),
-            verdict(f"{precision}, peak memory with the input", 1 + copies, 3, " copies", at_most=True),
+def _compare(title: str, values: np.ndarray, expected: np.ndarray, plain: bool, precision: str) -> bool:
+    values = values.astype(np.complex64 if precision == "single" else np.complex128)
+    peers = {"prysm": _prysm(values), "HCIPy": _hcipy(values), "LightPipes": _lightpipes(values)}
+    if torch_optics.is_installed():
+        peers["TorchOptics"] = lambda: torch_optics.hop(values, PITCH, DISTANCE, WAVELENGTH)
+    entries = {"wavesim": _wavesim(values, precision, plain)} | peers
+    errors = {}
+    for name, work in entries.items():
+        result = work()
+        assert result.dtype == values.dtype, f"{name} has not kept to {precision} precision"
+        errors[name] = _field_error(result, expected)
+    times = race(entries | {"FFT pair, padded rows": _bare_pair(values)}, rounds=7)
+    show(f"{title}, in {precision} precision", times, errors)
+    ours, fastest = times["wavesim"], min(peers, key=times.__getitem__)
+    copies = 1 + allocated(entries["wavesim"]) / values.nbytes
+    return all(
+        [
+            verdict("over the FFT pair", ours / times["FFT pair, padded rows"], 1.2, at_most=True),
+            verdict(f"against {fastest}, the fastest peer", times[fastest] / ours, LEAST_GAIN[precision]),
+            verdict("peak memory with the input", copies, 3, " copies", at_most=True),
         ]
-    return all(met)
+    )
 
 
+@on_one_core()
 def run() -> bool:
-    smooth = _compare("One 2048² hop of a Gaussian beam", _beam(0), _beam(DISTANCE), plain=False)
-    return _compare("One 2048² hop of speckle", *_speckle(), plain=True) and smooth
+    met = []
+    for precision in LEAST_GAIN:
+        met.append(_compare("One 2048² hop of a Gaussian beam", _beam(0), _beam(DISTANCE), False, precision))
+        met.append(_compare("One 2048² hop of speckle", *_speckle(), True, precision))
+    return all(met)

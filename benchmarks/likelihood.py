@@ -8,6 +8,7 @@ Poisson deviance of each estimate at its best brightness.
 import functools
 import itertools
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import scipy.special
 
-from benchmarks.harness import peak_memory, race, verdict
+from benchmarks.harness import on_one_core, peak_memory, race, verdict
 from wavesim.optics.polarization import KETS
 from wavesim.reconstruct import maximum_likelihood
 
@@ -57,6 +58,7 @@ def _deviance(rho: np.ndarray, kets: np.ndarray, counts: np.ndarray) -> float:
     return 2 * float(scipy.special.kl_div(counts, shares * counts.sum() / shares.sum()).sum())
 
 
+@on_one_core()
 def run() -> bool:
     python = ENVIRONMENT / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     if not python.exists():
@@ -72,7 +74,13 @@ def run() -> bool:
     sent = json.dumps([apart.view(float).tolist(), [counts.tolist() for counts in tables]])
     reply = json.loads(
         subprocess.run(
-            [python, "-c", _PEER], input=sent, capture_output=True, text=True, check=True, encoding="utf-8"
+            [python, "-c", _PEER],
+            input=sent,
+            capture_output=True,
+            text=True,
+            check=True,
+            encoding="utf-8",
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         ).stdout.splitlines()[-1]
     )
     mine, theirs = (

@@ -2,51 +2,61 @@
 
 The LightPipes script is wired by hand for this one table. It propagates one scalar field for each direction, in as
 few hops as the two tilts allow, fills the start from NumPy because that is quicker than its own Gaussian, and
-applies polarization as plain numbers.
+applies polarization as plain numbers. Both run on one core, in single precision. Errors are against the NumPy script of
+`dirty_script` in double precision. The phase between the two arms is matched, as a script does not model it.
 """
 
 import itertools
-import math
 from typing import Any
 
 import LightPipes
 import numpy as np
 
 import wavesim as ws
-from benchmarks.harness import afresh, error, peak_memory, race, show, verdict
+from benchmarks.dirty_script import (
+    CUBE,
+    CUBE_SHIFT,
+    GLASS,
+    PITCH,
+    POWER,
+    SAVED,
+    TILT,
+    WAVELENGTH,
+    YAW,
+    Dirt,
+    Script,
+    numpy_hop,
+    phase_between_the_arms,
+    polarization,
+)
+from benchmarks.harness import afresh, error, on_one_core, peak_memory, race, show, verdict
 from validation.closed_forms import gaussian_line, plate_displacement
 
-WAVELENGTH, WAIST, POWER, PITCH = 632.8e-9, 1e-3, 100e-9, 5.2e-6
-YAW, GLASS, CUBE, WINDOW_TILT = 0.6e-3, 1.51509, 25.4e-3, math.radians(31.018)
-_SAVED = 1 - 1 / GLASS  # a length of glass diffracts as this much less air
-
-
-def _retarder(angle: float, retardance: float) -> np.ndarray:
-    turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
-    return turn @ np.diag([1, np.exp(1j * retardance)]) @ turn.T
+WAIST = 1e-3
 
 
 def _gaussian(x: float, z: float) -> Any:
-    field = LightPipes.Begin(1280 * PITCH, WAVELENGTH, 1280)
-    axis = (np.arange(1280) - 640) * PITCH
-    field.field = np.outer(gaussian_line(axis, WAIST, WAVELENGTH, z), gaussian_line(axis - x, WAIST, WAVELENGTH, z))
+    field = LightPipes.Begin(1280 * PITCH, WAVELENGTH, 1280, dtype=np.complex64)
+    axis = (np.arange(1280) - 639.5) * PITCH
+    field.field = np.outer(*(gaussian_line(t, WAIST, WAVELENGTH, z).astype(np.complex64) for t in (axis, axis - x)))
     return field
 
 
 def lightpipes_frame(phase_zero: float, yaw: float = YAW) -> np.ndarray:
-    h, v = _retarder(math.radians(60), math.pi / 2) @ _retarder(math.radians(15), math.pi) @ [0, 1]
-    to_splitter, loop, to_camera = 0.150 - 6.7e-3 * _SAVED, 0.400 - CUBE * _SAVED, 0.072 - 18.7e-3 * _SAVED
+    h, v = polarization()
+    to_splitter, loop, to_camera = 0.150 - 6.7e-3 * SAVED, 0.400 - CUBE * SAVED, 0.072 - 18.7e-3 * SAVED
     # The window and the yawed cube shift one beam sideways; it is launched with that shift.
-    shift = plate_displacement(3e-3, GLASS, WINDOW_TILT) + 2 * CUBE * _SAVED * yaw
-    through = LightPipes.Forvard(_gaussian(0, to_splitter), loop + to_camera - 12.7e-3 * _SAVED)
+    shift = plate_displacement(3e-3, GLASS, TILT) - CUBE_SHIFT * yaw / YAW
+    through = LightPipes.Forvard(_gaussian(0, to_splitter), loop + to_camera - 12.7e-3 * SAVED)
     around = LightPipes.Tilt(_gaussian(shift, to_splitter), 2 * yaw, 0)
-    around = LightPipes.Forvard(around, loop - 3e-3 * _SAVED)
+    around = LightPipes.Forvard(around, loop - 3e-3 * SAVED)
     around = LightPipes.Forvard(LightPipes.Tilt(around, 2 * yaw, 0), to_camera)
     a, b = (beam.field[128:-128] for beam in (through, around))
-    turn = np.exp(1j * phase_zero) * a[512, 640] / b[512, 640] * abs(b[512, 640] / a[512, 640])
+    turn = complex(np.exp(1j * (phase_zero + np.angle(a[512, 640] / b[512, 640]))))
     return (np.abs(h * a + v * turn * b) ** 2 + np.abs(h * b) ** 2) * POWER / 4
 
 
+@on_one_core()
 def run() -> bool:
     bench = ws.load("qsi_sagnac").set({"camera.sensor": None})
 
@@ -55,17 +65,10 @@ def run() -> bool:
     def another_state() -> np.ndarray:
         return bench.set({"laser.polarization": next(states)}).run(device="cpu")["camera"].irradiance.values
 
-    # The two are compared on LightPipes' grid, half a pixel off, and with the loop's phase zero matched, which a
-    # script does not model. Each error is against wavesim's sampled engine in double precision.
-    moved = bench.set({"camera.shift": [-PITCH / 2, -PITCH / 2]})
-    exact = moved.run(engine="sampled", precision="double", accuracy=1e-5)["camera"].irradiance.values
-    quarters = [lightpipes_frame(phase) for phase in (0, math.pi / 2, math.pi)]
-    mean = (quarters[0] + quarters[2]) / 2
-    phase_zero = math.atan2(*(np.vdot(quarter - mean, exact - mean) for quarter in quarters[1::-1]))
-    errors = {
-        "wavesim": error(moved.run()["camera"].irradiance, exact),
-        "LightPipes": error(lightpipes_frame(phase_zero), exact),
-    }
+    ours, reference = afresh(bench)(), Script(numpy_hop, 512, 4 * PITCH, band=25e3)
+    exact = reference.frame(Dirt(), phase_between_the_arms(lambda phase: reference.frame(Dirt(), phase), ours))
+    phase_zero = phase_between_the_arms(lightpipes_frame, exact)
+    errors = {"wavesim": error(ours, exact), "LightPipes": error(lightpipes_frame(phase_zero), exact)}
     times = race(
         {
             "wavesim": afresh(bench),

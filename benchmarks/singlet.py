@@ -24,7 +24,7 @@ import scipy.ndimage
 from numpy.polynomial import chebyshev
 
 import wavesim as ws
-from benchmarks.harness import afresh, error, race, show, verdict
+from benchmarks.harness import afresh, error, on_one_core, race, show, verdict
 from validation.lens_rays import Bundle, through
 from validation.lenses import SINGLET, WAVELENGTH, focus, summed_focus
 
@@ -96,6 +96,7 @@ def least_work(exact: np.ndarray) -> tuple[int, int, int]:
     raise RuntimeError("the peer does not reach the accuracy")
 
 
+@on_one_core()
 def run() -> bool:
     exact = summed_focus(LENS, ws.Camera(at=CENTRE, pixels=CHECKED, pitch=PITCH), WAIST, math.inf, order=3)
     degree, size, points = least_work(exact)

@@ -2,8 +2,8 @@
 
 wavesim runs the whole study, trace, counting and reconstruction included. The peers are timed on a sample of states
 and projections, and scaled up. Their scripts take patterns from a look-up table, propagate each state to the second
-modulator only once, and leave out the counting and the reconstruction. Errors are the largest in a probability,
-against ordinary wavesim runs in double precision at a tenth of the default error.
+modulator only once, and leave out the counting and the reconstruction. All run on one core, in single
+precision. Errors are the largest in a probability, against Fraunhofer's integrals by Gauss's rule in double precision.
 
 The same study is then timed with modulators that are turned, or that reflect. Those errors are against ordinary runs at
 the default accuracy, which turn the whole field onto each part's axes. Finer ones would pass the memory limit.
@@ -17,13 +17,12 @@ from typing import Any
 
 import LightPipes
 import numpy as np
-import scipy.fft
+import prysm.conf
 from prysm.fttools import mdft
 
 import wavesim as ws
-from benchmarks.harness import peak_memory, race, show, verdict
-from wavesim.devices.cpu import cpu_backend
-from wavesim.devices.threads import THREADS
+from benchmarks.harness import on_one_core, peak_memory, race, show, verdict
+from validation.closed_forms import gaussian_line
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.simulation import Simulation
 from wavesim.experiments.slit_studies import haar_states, random_states
@@ -69,20 +68,58 @@ def study(changes: dict[str, Any] | None = None) -> float:
     return float(np.mean(found["adaptive"]))
 
 
-def _display(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def _display(x: np.ndarray, y: np.ndarray, dtype: type = np.complex64) -> Callable[[np.ndarray], np.ndarray]:
     """The modulator's transmission at these points, for a ket."""
     pattern = ws.load("slit_qudit")["slm_1"].pattern[0]  # type: ignore[attr-defined]
     column, row = np.floor(x / PITCH).astype(int) + 40, np.floor(y / PITCH).astype(int) + 256
     columns = np.where((column >= 0) & (column < 80) & (column % 12 < 8), column // 12, SLITS)
     rows = np.where((row >= 0) & (row < 512), row % 8, 8)
-    return lambda ket: np.exp(1j * np.rint(pattern.phases_for(ket) * 2048 / math.pi) * math.pi / 2048)[:, columns][rows]
+
+    def transmission(ket: np.ndarray) -> np.ndarray:
+        levels = np.rint(pattern.phases_for(ket) * 2048 / math.pi)
+        return np.exp(1j * levels * math.pi / 2048).astype(dtype)[:, columns][rows]
+
+    return transmission
+
+
+def by_quadrature(pairs: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The power in the fibre for each pair of a state and a projector, up to one factor.
+
+    The relay convolves the first modulator's light with the transform of its filter, a sinc along each axis, and turns
+    it over. The fibre takes the second modulator's spectrum within a disc.
+    """
+
+    def nodes(pixels: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+        points, weights = np.polynomial.legendre.leggauss(order)
+        centres = (np.arange(pixels) - (pixels - 1) / 2) * PITCH
+        return (centres[:, None] + points * PITCH / 2).ravel(), np.tile(weights, pixels)
+
+    (x, along_x), (y, along_y) = nodes(150, 6), nodes(480, 3)  # the field stop's width, and 3.8 waists each way
+    display = _display(x, y, np.complex128)
+    row, column = (gaussian_line(t, waist, WAVELENGTH, 0.05) for t, waist in zip((x, y), WAISTS, strict=True))
+    relay_x = np.sinc(2 * PASSED_X * (x[:, None] + x)) * along_x * row
+    apart = -y[:, None] - y
+    relay_y = np.sinc(FIRST_ORDER * apart) * np.exp(2j * math.pi * FIRST_ORDER * apart) * along_y * column
+
+    points, weights = np.polynomial.legendre.leggauss(8)
+    radii, angles = CORE * (points + 1) / 2, np.arange(24) * math.tau / 24
+    core, areas = np.outer(radii, np.exp(1j * angles)).ravel(), np.repeat(weights * radii, angles.size)
+    onto_x, onto_y = np.exp(-2j * math.pi * np.outer(x, core.real)), np.exp(-2j * math.pi * np.outer(y, core.imag))
+    powers = []
+    for state, projector in pairs:
+        leaving = relay_y @ display(state) @ relay_x.T * display(projector) * np.outer(along_y, along_x)
+        powers.append(areas @ np.abs(np.sum(onto_y * (leaving @ onto_x), axis=0)) ** 2)
+    return np.array(powers)
 
 
 def prysm_script() -> Script:
     """Four samples to a pixel across the slits, where the filter passes more than the pixels' own band."""
+    prysm.conf.config.precision = 32
+    mdft.clear()
     x, y = (np.arange(600) - 299.5) * PITCH / 4, (np.arange(384) - 191.5) * PITCH
     display, beam = _display(x, y), np.outer(np.exp(-((y / WAISTS[1]) ** 2)), np.exp(-((x / WAISTS[0]) ** 2)))
-    beam = beam * np.exp(-2j * math.pi * FIRST_ORDER * y)[:, None]
+    untilt = np.exp(-2j * math.pi * FIRST_ORDER * y)[:, None].astype(np.complex64)
+    beam = beam.astype(np.float32) * untilt
     window, sizes = (48, 356), (1.0, 2.0)  # the filter's opening, sampled at 1 and 1/2 of the natural step
     middle = slice(200 - 60, 400 + 60)
     second = _display(x[middle], y)
@@ -91,7 +128,7 @@ def prysm_script() -> Script:
     def prepare(ket: np.ndarray) -> object:
         passed = mdft.dft2(beam * display(ket), sizes, window)
         image = mdft.idft2(passed, (384 / 48 * 1.0, 600 / 356 * 2.0), (384, 600))[::-1, ::-1]
-        return image[:, middle] * np.exp(-2j * math.pi * FIRST_ORDER * y)[:, None]
+        return image[:, middle] * untilt
 
     def project(image: object, ket: np.ndarray) -> float:
         return float(np.sum(np.abs(mdft.dft2(image * second(ket), on_core, 15)) ** 2 * _CORE_WEIGHTS))
@@ -104,19 +141,21 @@ def lightpipes_script() -> Script:
     t = (np.arange(size) - (size - 1) / 2) * pitch
     display, f = _display(t, t), (np.arange(size) - size // 2) / (size * pitch)
     beam = np.outer(np.exp(-((t / WAISTS[1]) ** 2)), np.exp(-((t / WAISTS[0]) ** 2)) * (np.abs(t) < 0.6e-3))
+    beam = beam.astype(np.float32)
     opening = np.outer(np.abs(f - FIRST_ORDER) < FIRST_ORDER / 2, np.abs(f) < PASSED_X)
     # The core is smaller than one sample of the transform, so that is interpolated.
     onto = np.exp(-2j * math.pi * np.outer(_ON_CORE, t)) @ np.exp(2j * math.pi * np.outer(t + pitch / 2, f))
+    onto = onto.astype(np.complex64)
 
     def prepare(ket: np.ndarray) -> object:
-        field = LightPipes.Begin(size * pitch, WAVELENGTH, size)
+        field = LightPipes.Begin(size * pitch, WAVELENGTH, size, dtype=np.complex64)
         field.field = beam * display(ket)
         field = LightPipes.PipFFT(field, 1)
         field.field *= opening
         return LightPipes.PipFFT(field, -1).field[::-1, ::-1]
 
     def project(image: object, ket: np.ndarray) -> float:
-        field = LightPipes.Begin(size * pitch, WAVELENGTH, size)
+        field = LightPipes.Begin(size * pitch, WAVELENGTH, size, dtype=np.complex64)
         field.field = image * display(ket)
         return float(np.sum(np.abs(onto @ LightPipes.PipFFT(field, 1).field @ onto.T) ** 2 * _CORE_WEIGHTS))
 
@@ -138,11 +177,11 @@ def misaligned(title: str, cases: dict[str, dict[str, Any]]) -> bool:
     return verdict("the slowest, over the aligned one", max(others) / aligned, 10, at_most=True)
 
 
+@on_one_core()
 def run() -> bool:
     kets = haar_states(6, SLITS, np.random.default_rng(1))
     pairs = [(kets[0], kets[0].conj()[::-1]), (kets[0], kets[1]), (kets[2], kets[3]), (kets[4], kets[5])]
-    careful = optics(1, Settings(accuracy=1e-4, backend=cpu_backend(precision="double")))
-    exact = np.array([careful.run_alone(*pair) for pair in pairs])
+    exact = by_quadrature(pairs)
     quick = optics(STATES, Settings())
 
     def error(powers: list[float]) -> float:
@@ -150,20 +189,19 @@ def run() -> bool:
 
     errors = {"wavesim": error([quick.powers(first)(second[None])[0] for first, second in pairs])}
     times = race({"wavesim": study}, 3)
-    with scipy.fft.set_workers(THREADS):
-        for name, script in (("prysm", prysm_script), ("LightPipes", lightpipes_script)):
-            start = time.perf_counter()
-            prepare, project = script()
-            image, setup = prepare(kets[0]), time.perf_counter() - start
-            errors[name] = error([project(prepare(first), second) for first, second in pairs])
-            each = race({"state": partial(prepare, kets[0]), "projection": partial(project, image, kets[1])}, 3)
-            times[name] = setup + STATES * (each["state"] + PROJECTIONS * each["projection"])
+    for peer, script in (("prysm", prysm_script), ("LightPipes", lightpipes_script)):
+        name, start = f"{peer}, extrapolated", time.perf_counter()
+        prepare, project = script()
+        image, setup = prepare(kets[0]), time.perf_counter() - start
+        errors[name] = error([project(prepare(first), second) for first, second in pairs])
+        each = race({"state": partial(prepare, kets[0]), "projection": partial(project, image, kets[1])}, 3)
+        times[name] = setup + STATES * (each["state"] + PROJECTIONS * each["projection"])
     show("200 states × 25 projections", times, errors)
     memory = peak_memory("from benchmarks.slits import study; study()")
     return all(
         [
-            verdict("against LightPipes", times["LightPipes"] / times["wavesim"], 50),
-            verdict("against prysm", times["prysm"] / times["wavesim"], 5),
+            verdict("against LightPipes", times["LightPipes, extrapolated"] / times["wavesim"], 50),
+            verdict("against prysm", times["prysm, extrapolated"] / times["wavesim"], 5),
             verdict("peak memory of the whole process", memory / 1e6, 2000, " MB", at_most=True),
             misaligned("The same study, misaligned", {"aligned": {}} | MISALIGNED),
             misaligned("The same study, with the whole first panel lit", WHOLE_PANEL),
