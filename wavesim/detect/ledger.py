@@ -25,6 +25,7 @@ from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
+from wavesim.trace.misplaced import hidden_behind
 from wavesim.trace.tracer import RaysAtPart, Trace
 
 FATES = ("detected", "blocked", "absorbed", "escaped", "dropped")
@@ -180,6 +181,8 @@ def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
         )
     if not ledger.entries:
         return f"{message} The sources have no power."
+    if not arriving and (cover := hidden_behind(placed, traced.table, traced.segments)):
+        message += f" It is hidden behind '{cover}'."
     segments = [segment for segment in traced.segments if name not in segment.ray.route]
     misses = [_nearest_approach(ray, length, placed.pose.origin) for ray, length in segments]
     if misses and min(misses) > 1e-9:

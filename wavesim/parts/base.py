@@ -3,20 +3,34 @@
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
-from wavesim.errors import SceneError
+from wavesim.errors import SceneError, shown
 from wavesim.optics.apertures import Circle, Outline
 from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import Ray
 from wavesim.schema.model import Model
-from wavesim.schema.quantities import Angle, Coordinate, Distance, Number, Offset, OrNone, SmallAngle, quantity, several
+from wavesim.schema.quantities import (
+    Angle,
+    Coordinate,
+    Distance,
+    Number,
+    Offset,
+    OrNone,
+    SmallAngle,
+    quantity,
+    several,
+    whole,
+)
 
 PART_TYPES: dict[str, type["Part"]] = {}
 """Each class by its `type`. A class is entered when it is defined."""
 
 Exits = Iterator[tuple[str, Ray]]
 """The rays that leave a part, each with the name of its port."""
+
+MOST_VISITS = 100
+"""Of a beam to one part, that `visit` may count. A multipass cell has a few dozen."""
 
 
 class FromInside(SceneError):
@@ -56,6 +70,13 @@ class Idealization(NamedTuple):
     what: str
     unfelt: tuple[str, ...] = ()
     remedy: str = ""
+
+
+def _one_or_two_names(value: Any) -> Any:
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if len(names) not in (1, 2) or not all(isinstance(name, str) for name in names):
+        raise SceneError(f"{shown(value)} is not the name of a part, or a list of two whose beams cross.")
+    return names[0] if len(names) == 1 else tuple(names)
 
 
 class Part(Model):
@@ -99,8 +120,12 @@ class Part(Model):
         at: Its position (x, y, z) on the table, in m, with y up. Give this or `after`. Default: none.
         normal: A direction (x, y, z) of any length: the way that light goes through it, or the normal of its
             coating. Default: none, which means +z with `at`, and facing the beam with `after`.
-        after: The name of the part on whose beam it is centred, or "name.port". Default: none.
-        distance: From that part, along the beam, in m. It is needed with `after`. Default: none.
+        after: The name of the part on whose beam it is centred, or "name.port". With two of those, it stands where
+            their beams cross: a splitter then joins them, a mirror sends each back along the other, and any other
+            part faces midway between them. Default: none.
+        distance: From that part, along the beam, in m. It is needed when `after` names one part. Default: none.
+        visit: 2 follows the beam that has come back to the part named by `after`, as at a Michelson's output. With
+            no port named, it takes the one that does not lead back toward the source. Default: 1.
         tilt: An error (yaw, pitch) in rad, which turns the normal toward x′ and then y′. One value is the yaw. The
             other parts do not move with it. Default: [0, 0].
         shift: An error (x′, y′) or (x′, y′, normal) in m. The other parts do not move with it. Default: [0, 0, 0].
@@ -119,7 +144,7 @@ class Part(Model):
     focuses: ClassVar[bool] = False
     """Whether it has optical power. Its rim is then followed even for a beam that clears it, as it shows at a focus."""
     displaces: ClassVar = {
-        "at": ("after", "distance", "turn"),
+        "at": ("after", "distance", "turn", "visit"),
         "after": ("at",),
         "normal": ("turn",),
         "turn": ("normal",),
@@ -127,8 +152,9 @@ class Part(Model):
 
     at: OrNone[Annotated[tuple[Coordinate, Coordinate, Coordinate], several("x", "y", "z")]] = None
     normal: OrNone[Annotated[tuple[Number, Number, Number], several("x", "y", "z")]] = None
-    after: OrNone[str] = None
+    after: OrNone[Annotated[str | tuple[str, str], BeforeValidator(_one_or_two_names)]] = None
     distance: OrNone[Distance] = None
+    visit: Annotated[int, *whole(1, MOST_VISITS)] = 1
     tilt: Annotated[tuple[SmallAngle, SmallAngle], several("yaw", "pitch", single=lambda yaw: [yaw, 0])] = (0, 0)
     shift: Annotated[tuple[Offset, Offset, Offset], several("x", "y", "z", least=2)] = (0, 0, 0)
     diameter: Annotated[float, *quantity("length", 1e-12, 100, bare=2, usual="mm")] = 0.0254
@@ -145,6 +171,12 @@ class Part(Model):
             raise SceneError("fields 'at' and 'after' both place it. Remove one.")
         if self.distance is not None and self.after is None:
             raise SceneError("field 'distance' is measured from the part named by 'after'. Give 'after' too.")
+        if self.visit > 1 and not isinstance(self.after, str):
+            raise SceneError("field 'visit' counts a beam's visits to the part named by 'after'. Name one part there.")
+        if isinstance(self.after, tuple):
+            for field in ("distance", "turn"):
+                if getattr(self, field, None) is not None:
+                    raise SceneError(f"the two beams of 'after' fix its place and its aim. Remove '{field}'.")
         if self.normal is not None and max(map(abs, self.normal)) < 1e-30:
             raise SceneError("field 'normal' is zero. Give a direction, such as [0, 0, 1].")
         return self

@@ -44,7 +44,7 @@ class ParabolicMirror(Mirror):
     """
 
     type: ClassVar = "parabolic_mirror"
-    displaces: ClassVar = {"at": ("after", "distance"), "after": ("at",)}
+    displaces: ClassVar = {"at": ("after", "distance", "visit"), "after": ("at",)}
 
     focal_length: Annotated[Coordinate, AfterValidator(not_zero)]
     collimates: bool = False

@@ -24,7 +24,7 @@ from wavesim.runtime.settings import Settings
 from wavesim.scene.scene_file import ANALYSIS, read_analysis, read_parts
 from wavesim.scene.tolerances import Tolerance, flattened
 from wavesim.schema.model import pick, plain
-from wavesim.trace.layout import references
+from wavesim.trace.outlets import references
 
 REUSED_OPTICS = shortcuts.Shortcut("reused_optics", "each run traces and propagates afresh")
 

@@ -12,7 +12,7 @@ from wavesim.trace.optical_table import OpticalTable, PlacedPart
 def check_contacts(table: OpticalTable, log: Log) -> None:
     """A real plate at a slant moves a beam sideways, which can take it across the plane of a slanted neighbour."""
     for one in table.placed.values():
-        if one.part.distance != 0 or one.part.after is None or not _is_slanted(one):
+        if one.part.distance != 0 or not isinstance(one.part.after, str) or not _is_slanted(one):
             continue
         leader = one.part.after.partition(".")[0]
         for other in table.placed.values():

@@ -37,6 +37,7 @@ from wavesim.trace.contact import check_contacts
 from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters, is_any_unlit, is_swallowed
 from wavesim.trace.faint_light import FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
+from wavesim.trace.misplaced import check_placing
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart
 from wavesim.trace.rims import grazed_mirrors, met_out_of_order, rim_cuts_the_beam
 from wavesim.trace.unused_orders import HeldWarnings, is_order, slants_as_an_order
@@ -185,6 +186,8 @@ def trace(
                 log.warn(warning)
             for note in own_log.sampling:
                 log.note(note)
+            if only is None:
+                check_placing(table, traced.segments, {name: at.arriving for name, at in traced.rays_at.items()}, log)
             return traced
         in_full = needed
 
