@@ -48,10 +48,6 @@ def _six_paths(changes: dict[str, Any]) -> Task:
     return afresh(ws.load("path_tomography").set(paths.CHANGES | changes))
 
 
-def _out_of_focus() -> Task:
-    return afresh(focus.BENCH.set({"iris.radius": "4 mm", "camera.distance": "15 cm", "camera.pixels": 32}))
-
-
 def _wide_focus() -> Task:
     changes = {"iris.radius": "10 mm", "lens.focal_length": "1 m", "camera.distance": "1 m", "camera.pitch": "20 um"}
     return afresh(focus.BENCH.set(changes))
@@ -234,7 +230,6 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "striped_tiles": ("a binary grating given as a function", _binary_grating),
     "repeated_unit": ("a Shack-Hartmann frame", _shack_hartmann),
     "vignetting": ("the image of a slit through two singlets", _relay_of_singlets),
-    "matrix_transform": ("a small camera out of focus", _out_of_focus),
     "plain_fft": ("the focus of a 20 mm beam", _wide_focus),
     "regular_grids": ("a focus", lambda: afresh(focus.BENCH)),
     "complex_rays": ("the focus of a real singlet", lambda: afresh(singlet.BENCH)),

@@ -38,17 +38,14 @@ def route(name, on):
 # Sums and interpolation
 
 
-@pytest.mark.parametrize("by_matrix", [True, False])
 @given(
     st.integers(1, 40), st.integers(1, 40), st.sampled_from([0, 3.3]), st.sampled_from([0, -0.21]), st.integers(0, 1)
 )
-def test_a_fourier_sum_is_the_plain_sum(by_matrix, inputs, outputs, middle, frequency, axis):
+def test_a_fourier_sum_is_the_plain_sum(inputs, outputs, middle, frequency, axis):
     x, f, rng = Axis(inputs, 0.7, middle), Axis(outputs, -0.013, frequency), np.random.default_rng(0)
     values, weights = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((2, inputs, inputs), (inputs,)))
     matrix = weights[:, None] * np.exp(-2j * np.pi * np.outer(x.points, f.points))
-    with route("matrix_transform", by_matrix), spy(transforms, "_matrix_transform") as taken:
-        found = transforms.fourier_sum(values.copy(), weights, x, f, axis, HOST)
-    assert taken.called == by_matrix
+    found = transforms.fourier_sum(values.copy(), weights, x, f, axis, HOST)
     assert error(found, values @ matrix if axis == 0 else matrix.T @ values) < 1e-12
 
 
@@ -106,7 +103,6 @@ def far_field(seed):
 @pytest.mark.parametrize(
     ("name", "quick_way"),
     [
-        ("matrix_transform", (transforms, "_matrix_transform")),
         ("plain_fft", (transforms, "_plain_fft")),
         ("regular_grids", (BandedMatrix, "_of_integrals")),
     ],

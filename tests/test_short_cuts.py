@@ -199,10 +199,8 @@ def test_each_tuned_method_of_the_cpu_is_the_plain_one(shape):
             backend.padded(values, shape[-2] + 3, shape[-1] + 64, (2, 1)),
             backend.clip(values.real, -0.5, None),
             backend.phasor(100 * values.real),
-            backend.scaled_rows(values, along_y),
             backend.power_along(values, 0),
             backend.power_along(values, 1),
-            backend.real_product(np.outer(np.arange(3.0), along_y.real), values),
             backend.fft(values.copy(), (-2, -1), inverse=True),
             backend.filtered(values, along_x, along_y),
         ]

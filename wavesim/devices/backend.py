@@ -171,20 +171,12 @@ class Backend:
 
         self.in_strips(multiply, values.shape, 4)
 
-    def scaled_rows(self, values: Array, factor: np.ndarray) -> Array:
-        """A new array of values[y, x]·factor[y], for a host array `factor`."""
-        return values * self.along(factor, 1)
-
     # Sums and products
 
     def power_along(self, values: Array, axis: int) -> np.ndarray:
         """Σ|values|² at each x (axis 0) or each y (axis 1), on the host."""
         others = (*range(values.ndim - 2), values.ndim - 2 + axis)
         return self.get(self.xp.sum(self.xp.abs(values) ** 2, axis=others)).astype(float)
-
-    def real_product(self, matrix: Array, values: Array) -> Array:
-        """matrix @ values, for a real matrix and complex values."""
-        return self.xp.astype(matrix, self.complex) @ values
 
     def outer_sum(self, columns: Array, rows: Array, non_negative: bool) -> Array:
         """columns @ rows: the sum of a few outer products. With `non_negative`, passed through `at_least_zero`."""

@@ -102,10 +102,6 @@ class CpuBackend(Backend):
         np.sin(reduced, out=out.imag)
         return out
 
-    def scaled_rows(self, values: Array, factor: np.ndarray) -> Array:
-        """The result has contiguous rows, even if `values` is a transposed view."""
-        return np.ascontiguousarray(super().scaled_rows(values, factor))
-
     def power_along(self, values: Array, axis: int) -> np.ndarray:
         """As a dot product of the real and imaginary parts with themselves, which makes no temporary array."""
         if values.strides[-1] != values.itemsize:
@@ -120,10 +116,6 @@ class CpuBackend(Backend):
         if axis == 1:
             return np.concatenate(strips)
         return np.sum(strips, axis=0).reshape(-1, 2).sum(axis=1)
-
-    def real_product(self, matrix: Array, values: Array) -> Array:
-        """The real and imaginary parts are taken as columns of their own, which halves the arithmetic."""
-        return (matrix.copy("K") @ np.ascontiguousarray(values).view(self.real)).view(self.complex)
 
     def outer_sum(self, columns: Array, rows: Array, non_negative: bool) -> Array:
         """With few terms the work is all in writing the result, so each strip is finished while it is in the cache."""

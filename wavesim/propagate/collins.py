@@ -40,7 +40,6 @@ from wavesim.propagate.transforms import (
     periodic_axis,
     roll_off,
     step_for_fft,
-    uses_matrix,
     zero_padded,
 )
 
@@ -152,7 +151,7 @@ class CollinsIntegral:
         for axis in range(2):
             inputs, outputs = grid[axis].size, xi[axis].size
             if self.direct[axis]:
-                samples *= max(inputs, outputs) if uses_matrix(inputs, outputs) else inputs + outputs
+                samples *= inputs + outputs
             elif self._spread[axis] / grid[axis].step + inputs + outputs > ENDLESS:
                 return math.inf
             else:
@@ -179,8 +178,7 @@ class CollinsIntegral:
                 return "non-paraxial angular spectrum" if self.non_paraxial else "paraxial angular spectrum"
             if fft_size(grid[axis], xi[axis].mapped(1 / self.system.wavelength)):
                 return "Collins integral by FFT"
-            transform = "matrix" if uses_matrix(grid[axis].size, xi[axis].size) else "chirp-z"
-            return f"Collins integral by {transform} transform"
+            return "Collins integral by chirp-z transform"
 
         in_x, in_y = along(0), along(1)
         text = in_x if in_x == in_y else f"{in_x} in x, {in_y} in y"

@@ -17,12 +17,8 @@ from wavesim.devices.backend import Array, Backend
 from wavesim.optics.grid import REACH, Axis
 from wavesim.shortcuts import Shortcut
 
-MATRIX_TRANSFORM = Shortcut("matrix_transform", "every Fourier sum is a chirp-z transform, however few its points")
-PLAIN_FFT = Shortcut("plain_fft", "Fourier sums keep the coarsest pitch, and go by matrix or chirp-z transform")
+PLAIN_FFT = Shortcut("plain_fft", "Fourier sums keep the coarsest pitch, and go by chirp-z transform")
 
-MATRIX_BREAK_EVEN = 300
-"""From N points to M, a matrix takes NM products, and a chirp-z transform about as long as this many times N + M.
-So the two are level at 600 points each. The number suits a CPU, and affects only the time."""
 ROUNDING = 1e-14
 """The relative error of a product of a few floats."""
 ROLL_OFF_STEEPNESS = 7
@@ -58,11 +54,6 @@ def periodic_axis(source: Axis, wanted: Axis, spread: float) -> Axis:
     return Axis(size=size, step=source.step, centre=wanted.centre)
 
 
-def uses_matrix(inputs: int, outputs: int) -> bool:
-    """Whether a sum between so many points is taken as a matrix product."""
-    return MATRIX_TRANSFORM.on and inputs * outputs < MATRIX_BREAK_EVEN * (inputs + outputs)
-
-
 def fft_size(x: Axis, f: Axis) -> int | None:
     """1/|Δx·Δf|, if that is a whole number and an FFT of that length pays."""
     rate = abs(x.step * f.step)
@@ -82,12 +73,7 @@ def fourier_sum(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int,
     """Σ_n values[n]·weights[n]·exp(−2πi x_n f_m), along one axis."""
     if size := fft_size(x, f):
         return _plain_fft(values, weights, x, f, size, axis, backend)
-    if not uses_matrix(x.size, f.size):
-        return _chirp_z(values, weights, x, f, axis, backend)
-    if axis == 1:
-        return _matrix_transform(values, weights, x, f, backend)
-    transposed = backend.xp.matrix_transpose
-    return transposed(_matrix_transform(transposed(values), weights, x, f, backend))
+    return _chirp_z(values, weights, x, f, axis, backend)
 
 
 def _suits_fft(length: float, x: Axis, f: Axis) -> bool:
@@ -129,37 +115,3 @@ def _chirp_z(values: Array, weights: np.ndarray, x: Axis, f: Axis, axis: int, ba
     work = backend.fft(work, (-1 - axis,), inverse=True)
     kept = work[..., : f.size] if axis == 0 else work[..., : f.size, :]
     return kept * backend.along(after, axis)
-
-
-def _matrix_transform(values: Array, weights: np.ndarray, x: Axis, f: Axis, backend: Backend) -> Array:
-    """The sum along y. With x and f counted from the centres of their axes,
-
-        F(±f) = Σ_{x ≥ 0} (u(x) + u(−x)) cos 2πxf  ∓  i Σ_{x ≥ 0} (u(x) − u(−x)) sin 2πxf
-
-    which takes two real matrices of half the rows and half the columns: a quarter of the arithmetic.
-    """
-    xp = backend.xp
-    middle_in, middle_out = x.size // 2, f.size // 2
-    positions = x._replace(centre=0.0).points
-    frequencies = f._replace(centre=0.0).points
-
-    weights = weights * np.exp(-1j * math.tau * f.centre * positions)
-    if x.size % 2:
-        weights[middle_in] /= 2  # the sample at x = 0 is in both halves
-    values = backend.scaled_rows(values, weights)
-    positive = values[..., middle_in:, :]
-    negative = values[..., x.size - 1 - middle_in :: -1, :]
-    even = positive + negative
-    odd = positive - negative
-    odd *= 1j
-
-    frequency, position = backend.mesh(frequencies[middle_out:], math.tau * positions[middle_in:])
-    phasors = backend.phasor(position * frequency)
-    cosine_sum = backend.real_product(xp.real(phasors).T, even)
-    sine_sum = backend.real_product(xp.imag(phasors).T, odd)
-
-    out = xp.empty((*values.shape[:-2], f.size, values.shape[-1]), dtype=backend.complex, device=backend.device)
-    below, above = slice(f.size - 1 - middle_out, None, -1), slice(middle_out, None)
-    backend.into(out, (..., below, slice(None)), xp.add, cosine_sum, sine_sum)
-    backend.into(out, (..., above, slice(None)), xp.subtract, cosine_sum, sine_sum)
-    return backend.scaled_rows(out, cis(-x.centre * f.points)) if x.centre else out
