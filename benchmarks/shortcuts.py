@@ -68,6 +68,11 @@ def _dusty_beam() -> Task:
     return afresh(ws.Bench(parts))
 
 
+def _dusty_ledger() -> Task:
+    parts = dirt.benches()["20 specks"].parts
+    return lambda: ws.Bench(parts).run(device="cpu").ledger
+
+
 def _beam_beside_a_mirror() -> Task:
     parts = {
         "laser": ws.Laser(wavelength="632.8 nm", waist="2 mm"),
@@ -225,6 +230,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "split_step": ("a Sagnac frame with figure errors", lambda: afresh(dirt.benches()["figure on three mirrors"])),
     "specks_as_a_screen": ("twenty specks before a camera", _dusty_beam),
     "faint_echoes": ("a Sagnac frame with ghosts", lambda: afresh(dirt.benches()["ghosts of the window"])),
+    "rough_ledger": ("the ledger of a dusty Sagnac bench", _dusty_ledger),
     "grazed_parts": ("a wide beam beside a mirror", _beam_beside_a_mirror),
     "mask_pixels": ("a beam scanned over a 1024² mask", _beam_over_a_mask),
     "striped_tiles": ("a binary grating given as a function", _binary_grating),

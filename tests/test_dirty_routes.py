@@ -105,3 +105,32 @@ def test_rings_from_a_slanted_face_near_the_camera_come_with_a_warning():
     mirror = ws.Mirror, {"turn": "90 deg", "dust": {"count": 30, "spread": 8e-4, "radius": 1e-5}}
     [warning] = line(LASER, (0.05, *mirror), (0.04, *camera(128, 1e-5))).run().warnings
     assert "the rings of its dust are taken as paraxial" in warning
+
+
+def watts(bench):
+    return {(fate, part): power for fate, part, power in bench.run().ledger.entries}
+
+
+@pytest.mark.parametrize("count", [5, 30])
+def test_the_ledger_of_a_dusty_michelson_is_that_of_all_its_scattered_light(count):
+    parts = {
+        "laser": LASER,
+        "dust": ws.Dust(at=[0, 0, 0.08], count=count, spread=6e-4),
+        "splitter": ws.BeamSplitter(at=[0, 0, 0.05], normal=[1, 0, -1]),
+        "near": ws.Mirror(at=[0, 0, 0.1]),
+        "far": ws.Mirror(after="splitter.reflected", distance=0.05 + 633e-9 / 4),
+    }
+    rough = watts(ws.Bench(parts))
+    with switched_off("rough_ledger"):
+        full = watts(ws.Bench(parts))
+    assert max(abs(rough.get(key, 0) - full.get(key, 0)) for key in rough | full) < 3e-3 * LASER.power
+    assert abs(sum(rough.values()) / LASER.power - 1) < 3e-3
+
+
+def test_faint_echoes_pass_soft_openings_in_the_ledger():
+    window = 0.02, ws.Window, {"thickness": 3e-3, "reflectance": 0.04, "tilt": [0.1, 0]}
+    bench = line(LASER, window, (0.02, ws.Iris, {"radius": 5e-4}))
+    rough = watts(bench)
+    with switched_off("rough_ledger"):
+        full = watts(bench)
+    assert 0 < max(abs(rough[key] - full[key]) for key in full) < 1e-3 * LASER.power

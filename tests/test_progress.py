@@ -7,6 +7,7 @@ import pytest
 
 import wavesim as ws
 from validation.benches import camera, line
+from wavesim.detect import refinement
 from wavesim.runtime import progress
 
 
@@ -56,3 +57,11 @@ def test_no_item_is_lost_and_an_error_gives_the_terminal_back(monkeypatch):
 
     assert shown(monkeypatch, Terminal(), -1, work).count("\x1b[?25h") == 1  # the cursor is shown again
     assert seen == [0, 1, 2, 3]
+
+
+def test_the_points_of_a_lamp_and_the_parts_of_a_ledger_are_counted(monkeypatch):
+    lamp = ws.ExtendedSource(wavelength="550 nm", radius="0.1 mm")
+    bench = line(lamp, (0.5, ws.Iris, {"radius": "0.1 mm"}), (0.5, *camera(16, "0.2 mm")))
+    monkeypatch.setattr(refinement, "with_progress", lambda items, description: items)  # its bar would come first
+    assert "Source points" in shown(monkeypatch, Terminal(), -1, bench.run)
+    assert "Parts in the ledger" in shown(monkeypatch, Terminal(), -1, lambda: run().ledger)

@@ -24,6 +24,7 @@ from wavesim.optics.ray import Ray
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
 from wavesim.runtime.log import Log
+from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 from wavesim.trace.misplaced import hidden_behind
 from wavesim.trace.tracer import RaysAtPart, Trace
@@ -87,9 +88,8 @@ def account(
     def of_trace(one: Trace, light: Light, source: str | None = None) -> np.ndarray:
         """[part, fate], as if no detector recorded any light."""
         meter = PowerMeter(light, coarse, Log())
-        rows = [
-            _fates_at(placed.part, one.rays_at[name].of(source), meter) for name, placed in one.table.placed.items()
-        ]
+        parts = with_progress(one.table.placed.values(), "Parts in the ledger")
+        rows = [_fates_at(placed.part, one.rays_at[placed.name].of(source), meter) for placed in parts]
         return np.array([[row.get(fate, 0.0) for fate in FATES] for row in rows])
 
     if mixture is None:

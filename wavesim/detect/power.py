@@ -8,7 +8,7 @@ For Gaussian beams the overlap G is a Gaussian integral, in closed form. For dif
 import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from wavesim.detect.image import Image
 from wavesim.detect.light import Light
 from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.waves import Wave, Waves
-from wavesim.optics.apertures import Aperture
+from wavesim.optics.apertures import Aperture, Circle, Rectangle
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
-from wavesim.optics.blemishes import without_specks
+from wavesim.optics.blemishes import is_blemish, without_specks
 from wavesim.optics.curved_faces import SurfaceMap
 from wavesim.optics.figure import FigureScreen
 from wavesim.optics.gaussian import Gaussian
@@ -36,6 +36,9 @@ from wavesim.propagate.plan import Target
 from wavesim.propagate.split_plan import plan_split_step
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
+from wavesim.shortcuts import Shortcut
+
+ROUGH_LEDGER = Shortcut("rough_ledger", "the ledger samples every echo in full, and all the light that dirt scatters")
 
 CELLS = 512
 """Across a window that light is integrated over. Only cells on an edge err, and they are 1/500 of the width."""
@@ -47,6 +50,8 @@ MOST_PAIRS = 60
 """Of diffracted paths at one part. Each costs an integral, and weaker ones are left to show in the imbalance."""
 WEAK_BESIDE_STRONGEST, WEAK_BESIDE_SOURCE = 1e-4, 1e-7
 """A pair whose interference can move less than either share of the power is far below the grids' own error."""
+BULKS = (1.2, 4.0)
+"""Times their bulk: the windows that are tried for dirty paths."""
 
 
 def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
@@ -122,6 +127,27 @@ def _whole_of(rays: Sequence[Ray], plane: Plane) -> Target:
     return Target(rays[0].last_part, window, 2 * window.half)
 
 
+def _has_only_plain_stops(beam: Beam) -> bool:
+    """Whether it began as a Gaussian beam, and has met only dirt and single openings. Soft ones are then much alike."""
+    plain = (is_blemish(stop) or type(stop.aperture) in (Circle, Rectangle) for stop in beam.stops)
+    return not beam.counted_radius and all(plain)
+
+
+def _targets(rays: Sequence[Ray], plane: Plane) -> Iterator[Target]:
+    """Where their interference is summed, from the first choice on.
+
+    Specks scatter a little light so widely that a grid for all of it would be huge. So dirty beams are taken near their
+    bulk, and the rest of their light is taken to interfere as that does.
+    """
+    if not (ROUGH_LEDGER.on and any(is_blemish(stop) for ray in rays for stop in ray.beam.stops)):
+        yield _whole_of(rays, plane)
+        return
+    beams = [(ray.beam_on(plane), ray.spot(plane)) for ray in rays]
+    for bulks in BULKS:
+        window = Box.holding([beam.moments().box(bulks * beam.sigmas).moved(spot) for beam, spot in beams])
+        yield Target(rays[0].last_part, window, 2 * window.half, sums_power=True)
+
+
 def _met_a_curved_face(ray: Ray) -> bool:
     return any(isinstance(step, ThinLens) and isinstance(step.real, SurfaceMap) for step in ray.beam.steps)
 
@@ -149,6 +175,17 @@ class PowerMeter:
             power += float(np.sum(weights * self._overlaps(group, plane, weights)).real)
             rays = [ray for ray, taken in zip(rays, overlapping, strict=True) if not taken]
         return power
+
+    def _faint_echoes(self, rays: list[Ray], weights: np.ndarray) -> set[int]:
+        """Those of some cut beams whose power is below `accuracy` beside the strongest path's, were they not cut."""
+        uncut = weights.diagonal().real * [ray.beam.gaussian.power for ray in rays]
+        echoes = [i for i, ray in enumerate(rays) if uncut[i] < self.settings.accuracy * uncut.max()]
+        echoes = [i for i in echoes if rays[i].beam.stops and _has_only_plain_stops(rays[i].beam)]
+        if not (ROUGH_LEDGER.on and echoes):
+            return set()
+        strongest = int(uncut.argmax())
+        power = weights[strongest, strongest].real * self._diffracted_power(rays[strongest].beam)
+        return {i for i in echoes if uncut[i] < self.settings.accuracy * power}
 
     def _diffracted_power(self, beam: Beam) -> float:
         """∫|E|² d²r, which has not changed since the last stop. A `Stop` belongs to one history, so it is a key."""
@@ -207,8 +244,10 @@ class PowerMeter:
             return SchellPairs(rays, plane).overlaps()
         if gaussians:
             overlaps[np.ix_(gaussians, gaussians)] = gaussian_overlaps([rays[i] for i in gaussians], plane)
+        faint = self._faint_echoes(rays, weights)
         for i in diffracted:
-            overlaps[i, i] = self._diffracted_power(rays[i].beam)
+            beam = rays[i].beam
+            overlaps[i, i] = self._soft_openings.gaussian(beam).power if i in faint else self._diffracted_power(beam)
         aberrated = self._aberrated(rays, plane)
         gaussians = [i for i in gaussians if i not in aberrated]
         sampled = sorted({*diffracted, *aberrated})
@@ -223,18 +262,19 @@ class PowerMeter:
         if not pairs:
             return overlaps
 
-        target = _whole_of([rays[i] for i in sampled], plane)
-        waves = {
-            i: self._wave(rays[i], plane, target._replace(real_rays=i in aberrated))
-            for i in set(itertools.chain(*pairs))
-        }
-
-        def integral(a: int, b: int) -> complex:
-            return overlap(waves[a], waves[b], self.settings)
+        involved = sorted(set(itertools.chain(*pairs)))
+        for target in _targets([rays[i] for i in sampled], plane):
+            waves = {i: self._wave(rays[i], plane, target._replace(real_rays=i in aberrated)) for i in involved}
+            held = {i: overlap(waves[i], waves[i], self.settings).real for i in involved if i in sampled}
+            lost = {i: max(overlaps[i, i].real - held.get(i, math.inf), 0.0) for i in involved}
+            at_stake = sum(abs(weights[a, b]) * math.sqrt(lost[a] * lost[b]) for a, b in pairs)
+            if at_stake < self.settings.accuracy * np.abs(weights.diagonal()) @ norms**2:
+                break
 
         # Grids leave out the faintest scattered light. Scaling to each path's known power keeps dark ports dark.
-        scale = {i: math.sqrt(overlaps[i, i].real / (integral(i, i).real or math.inf)) for i in sampled if i in waves}
+        scale = {i: math.sqrt(overlaps[i, i].real / (power or math.inf)) for i, power in held.items()}
         for a, b in pairs:
-            overlaps[a, b] = integral(a, b) * (scale[a] * scale[b] if a in scale and b in scale else 1)
+            integral = overlap(waves[a], waves[b], self.settings)
+            overlaps[a, b] = integral * (scale[a] * scale[b] if a in scale and b in scale else 1)
             overlaps[b, a] = overlaps[a, b].conjugate()
         return overlaps

@@ -33,7 +33,7 @@ class Refined(NamedTuple):
 def weighted_sum(terms: Iterable[tuple[float, Node]], measure: Callable[[Node], Values]) -> Values:
     """Σ weight × measure(node)."""
     total: Values = []
-    for weight, node in with_progress(terms, "Wavelengths and source points"):
+    for weight, node in with_progress(terms, "Wavelengths"):
         values = measure(node)
         for index in range(len(values)):
             if weight != 1:

@@ -26,6 +26,7 @@ from wavesim.detect.incoherent.points import KEPT_SHARE, NEGLIGIBLE_NODE, Points
 from wavesim.detect.waves import Waves
 from wavesim.optics.grid import REACH, Axis, Box
 from wavesim.optics.ray import Ray
+from wavesim.runtime.progress import with_progress
 
 NO_SHIFT = 0.25
 """In pixels. A pattern that shifts by less over the whole source is left to the nodes."""
@@ -96,7 +97,8 @@ class Convolution:
         (xs, along_x), (ys, along_y) = (self._kernels.polynomials(axis, counts[axis]) for axis in range(2))
         sizes = self._kernels.weights(np.abs(along_x), np.abs(along_y))
         total: Arrays = []
-        for j, i in np.argwhere(sizes > NEGLIGIBLE_NODE * self.points.accuracy * sizes.sum()).tolist():
+        nodes = np.argwhere(sizes > NEGLIGIBLE_NODE * self.points.accuracy * sizes.sum()).tolist()
+        for j, i in with_progress(nodes, "Source points"):
             if not (spectra := self._spectra_of(float(xs[i]), float(ys[j]))):
                 continue
             kernels = [self._transformed(self._kernels.of(along_x[i], along_y[j], one)) for one in self._brightnesses]

@@ -15,6 +15,7 @@ from wavesim.detect.waves import Waves
 from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Source, SourcePoint
+from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 from wavesim.trace.tracer import Emitted, Trace
 
@@ -118,7 +119,8 @@ class PlainSum:
         weights = self._kernels.weights(along_x, along_y)
         sizes = np.abs(weights)
         total: Arrays = []
-        for j, i in np.argwhere(sizes >= NEGLIGIBLE_NODE * self.points.accuracy * sizes.sum()).tolist():
+        nodes = np.argwhere(sizes >= NEGLIGIBLE_NODE * self.points.accuracy * sizes.sum()).tolist()
+        for j, i in with_progress(nodes, "Source points"):
             terms = [float(weights[j, i]) * one for one in self._of(self.emitter.point(float(xs[i]), float(ys[j])))]
             total = [old + new for old, new in zip(total, terms, strict=True)] if total else terms
         return total
