@@ -25,6 +25,7 @@ from wavesim.parts.base import Exits, Idealization, Part, Turnable
 from wavesim.parts.coating_spread import spread_from_air
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, angle_of_incidence, lost_as, other_substrates
 from wavesim.parts.crystal_coatings import crystal_cautions
+from wavesim.parts.finish import Polished
 from wavesim.parts.materials import CrystalField, GlassField, Material, default_material
 from wavesim.parts.plate_interior import PlateInterior, Sheet, on_s_and_p, retardance_spread
 from wavesim.runtime.settings import EDGE_ALLOWANCE
@@ -42,11 +43,11 @@ This removes those up to 14θ."""
 GARNET_INDEX = 1.95
 """About that of terbium gallium garnet in the near infrared."""
 QUARTZ_INDEX = 1.55
-"""Stands for the index of a plate that is given no material, in a warning of what a tilt would do."""
+"""Stands for the index of a plate that is given no material: for its figure, and in a warning of what a tilt does."""
 
 
-class Plate(Turnable):
-    """A plate in a rotation mount. Its wedge turns with it.
+class Plate(Turnable, Polished):
+    """A plate in a rotation mount. Its wedge, its figure and its dust turn with it.
 
     Args:
         wedge: The angle by which it deviates a beam, in rad. The parts after it do not move with it. Default: 0.
@@ -69,14 +70,40 @@ class Plate(Turnable):
         raise NotImplementedError
 
     def nominal(self) -> Part:
-        if self.wedge or self.spinning:
-            return self.model_copy(update={"wedge": 0.0, "spinning": False})
-        return self
+        part = super().nominal()
+        return part.model_copy(update={"wedge": 0.0, "spinning": False}) if self.wedge or self.spinning else part
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         for angle, share in self._angles(ray, pose):
             for out in self._behind(share, pose, angle):
-                yield "transmitted", self._deviated(out, pose, angle) if self.wedge else out
+                leaving = self._deviated(out, pose, angle) if self.wedge else out
+                yield "transmitted", self._behind_faces(ray, leaving, pose, angle, crossings=1)
+
+    def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        if self.spinning and self.dust:
+            yield (
+                f"its turn is taken in {WEDGED_SPIN_STEPS} steps, so each speck is drawn that many times, faintly, "
+                "where a real one would smear into a ring. Remove 'dust' or 'spinning' if that matters."
+            )
+
+    def _index(self, wavelength: float) -> float:
+        """The refractive index of what it is made of, for the effect of its `figure`."""
+        return QUARTZ_INDEX
+
+    def _behind_faces(self, arriving: Ray, leaving: Ray, pose: Plane, angle: float, crossings: int) -> Ray:
+        """A ray that has crossed the plate so many times, with what the figure and the dust of its faces do to it.
+
+        Each crossing of a thickness d adds the path d·n·cos θ′, and air adds cos θ for each metre that a face recedes.
+        """
+        if not self.is_blemished:
+            return leaving
+        cosine = dot(arriving.frame.w, pose.w)
+        inside = math.copysign(math.sqrt(self._index(arriving.wavelength) ** 2 - 1 + cosine**2), cosine)
+        near, far = (2 - crossings % 2) * cosine - crossings * inside, crossings * inside - crossings % 2 * cosine
+        faces = [(int(cosine < 0), near), (int(cosine > 0), far)]
+        for face, gain in faces if crossings else faces[:1]:
+            leaving = self.blemished(arriving, leaving, pose.rolled(angle - self.angle), face, gain)
+        return leaving
 
     def _behind(self, ray: Ray, pose: Plane, angle: float) -> list[Ray]:
         """The rays behind the ideal plate when it is turned to `angle`, before any wedge."""
@@ -96,7 +123,7 @@ class Plate(Turnable):
         """Each angle that it has within an exposure, with the share of the light that meets it then."""
         if not self.spinning:
             return [(self.angle, ray)]
-        steps = WEDGED_SPIN_STEPS if self.wedge else self._spin_steps(ray, pose)
+        steps = WEDGED_SPIN_STEPS if self.wedge or self.is_blemished else self._spin_steps(ray, pose)
         return [(self.angle + math.tau * step / steps, share) for step, share in ray.in_stages(steps)]
 
 
@@ -113,7 +140,7 @@ class CoatedPlate(Coated, Plate):
 
     @property
     def loss(self) -> str | None:
-        return lost_as([self.coating])
+        return "absorbed" if self.dust else lost_as([self.coating])
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         """What the real plate is made of, when it is turned to `angle`."""
@@ -145,6 +172,7 @@ class CoatedPlate(Coated, Plate):
                 if self.wedge:  # a thickness d adds the path (crossings·n − 1)·d
                     times = (crossings * n - 1) / (n - 1) if n > 1 else 1.0
                     out = self._rest_of_wedge(entering, out.to(pose), pose, angle, times)
+                out = self._behind_faces(ray, out, pose, angle, crossings)
                 yield "transmitted" if crossings % 2 else "reflected", out
 
     def _rest_of_wedge(self, entering: Ray, out: Ray, pose: Plane, angle: float, times: float) -> Ray:
@@ -221,6 +249,7 @@ class WavePlate(CoatedPlate):
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
         if ray.ghost < 1:  # it would only repeat the beam's warning
             return
+        yield from super().cautions(ray, pose, accuracy)
         # A retardance that is out by Δ puts each axis out by Δ/2 from their mean, which is the error in the field.
         if self.is_real:
             thickness = self.thickness or abs(self._net_thickness())
@@ -263,6 +292,9 @@ class WavePlate(CoatedPlate):
             inside = PlateInterior(self._sheets(ray, facing, math.atan2(y, x)), "ideal", ray, facing)
             return [out for _, out in inside.leaving()]
         return [ray.filtered(axis, 1, cmath.exp(1j * (self.retardance + self.retardance_error)))]
+
+    def _index(self, wavelength: float) -> float:
+        return self.material.indices(wavelength)[0] if self.is_real else QUARTZ_INDEX
 
     def _net_thickness(self) -> float:
         """In m. It is positive if the optic axis is the slow one, as in quartz, and negative if it is the fast one."""
@@ -344,12 +376,16 @@ class GlassPlate(CoatedPlate):
 
     @property
     def loss(self) -> str | None:
-        return lost_as([self.coating], self.material if self.is_coated else None)
+        return "absorbed" if self.dust else lost_as([self.coating], self.material if self.is_coated else None)
 
     def cautions(self, ray: Ray, pose: Plane, accuracy: float) -> Iterable[str]:
+        yield from super().cautions(ray, pose, accuracy)
         if self.is_coated:
             yield from other_substrates([self.coating], self.material, ray.wavelength)
             yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
+
+    def _index(self, wavelength: float) -> float:
+        return self.material.indices(wavelength)[0]
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         indices = self.material.indices(ray.wavelength)

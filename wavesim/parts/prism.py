@@ -32,6 +32,7 @@ from wavesim.parts.coatings import (
     lost_as,
     other_substrates,
 )
+from wavesim.parts.finish import Polished
 from wavesim.parts.materials import GlassField, default_material
 from wavesim.parts.solids import ALONG_A_SIDE, Side, Solid, Stretch
 from wavesim.schema.quantities import KEYWORD, OrNone, Size, Wavelength, quantity
@@ -42,7 +43,7 @@ STEEPEST = math.radians(89)
 """The largest angle of incidence at which a prism is placed. A margin short of grazing."""
 
 
-class Prism(Turnable, Coated):
+class Prism(Turnable, Polished, Coated):
     """A prism with three polished faces. It disperses light, or turns it by total internal reflection.
 
     It is placed by the centre of its entrance face, and `distance` onward runs from where the beam leaves it. With
@@ -117,7 +118,11 @@ class Prism(Turnable, Coated):
             outline = Rectangle(math.hypot(along_x, along_z), self.height or self.size)
             coating = self.base_coating if number == base and self.base_coating else self.coating
             sides.append(Side(outward, outline, coating))
-        return Solid(self.material, sides, clips=True)
+        return self._with_blemished_sides(Solid(self.material, sides, clips=True))
+
+    def _figure_radius(self) -> float:
+        longest = self.size * max(1, 2 * math.sin(self.apex_angle / 2))
+        return math.hypot(longest, self.height or self.size) / 2
 
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:

@@ -136,7 +136,7 @@ class Mirror(Reflector, Aberrated, Polished, Curved):
         return s, p
 
 
-class Splitter(Reflector):
+class Splitter(Reflector, Polished):
     """A coating that transmits what it does not reflect: thin, on a plate, or on the diagonal of a glass cube.
 
     `coating` is on what the light meets from the air: the splitting face of a thin one or a plate, which is on the side
@@ -183,7 +183,7 @@ class Splitter(Reflector):
 
     @property
     def loss(self) -> str | None:
-        if self.absorption:
+        if self.absorption or self.dust:
             return "absorbed"
         return lost_as(self._coatings(), self.material if self.cube or self.thickness else None)
 
@@ -239,14 +239,21 @@ class Splitter(Reflector):
         """
         if self.cube is None:
             back = facing_back(wedged(pose.moved(z=-(self.thickness or 0.0)), -self.wedge, self.wedge_angle))
-            outline = self.outline()
-            return Solid(self.material, (Side(pose, outline, self._share), Side(back, outline, self.back_coating)))
+            front = Side(pose, self.outline(), self._share)
+            return Solid(
+                self.material,
+                (front, Side(back, front.outline, self.back_coating)),
+                blemished=lambda before, after, side: self.blemished(before, after, pose, face=int(side is not front)),
+            )
         sides = []
         for face in self.faces(pose):
             faces_out = dot(minus(face.plane.at, pose.at), face.plane.w) > 0
             sides.append(Side(face.plane if faces_out else facing_back(face.plane), face.outline, self.coating))
         diagonal = Side(pose, Rectangle(math.sqrt(2) * self.cube, self.cube), self._share)
-        return Solid(self.material, sides, film=diagonal)
+        return self._with_blemished_sides(Solid(self.material, sides, film=diagonal))
+
+    def _figure_radius(self) -> float:
+        return math.sqrt(3) / 2 * self.cube if self.cube else super()._figure_radius()
 
     def chief(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
         if self.thickness:
@@ -255,9 +262,15 @@ class Splitter(Reflector):
         return self._two_beams(ray, face, pose)
 
     def interact(self, ray: Ray, face: Plane, pose: Plane) -> Exits:
-        if self.thickness or (self.cube and (self.is_coated or self.material.absorbs)):
+        if self.thickness or (self.cube and (self.is_coated or self.material.absorbs or self.is_blemished)):
             return self._through_solid(ray, face, pose)
-        return self._two_beams(ray, face, pose)
+        exits = self._two_beams(ray, face, pose)
+        if not self.is_blemished:
+            return exits
+        # A thin film that is out of shape is as thick as before, so its figure does nothing to what it transmits.
+        return (
+            (port, self.blemished(ray, out, pose, gain=None if port == "reflected" else 0.0)) for port, out in exits
+        )
 
     def _film_field(self) -> str:
         """The name of the field that holds the splitting stack."""
