@@ -75,6 +75,11 @@ class Frame:
         peak = self.irradiance.max() if self.sensed is None else self.backend.xp.max(self.sensed)
         return self._electrons(float(peak), 1.0)
 
+    def counts_per_light(self, exposure: float) -> float:
+        """The mean counts for each unit of `sensed`, or else of the irradiance. `exposure` is in seconds."""
+        electrons = self._electrons(1.0, exposure) - self._electrons(0.0, exposure)
+        return electrons * self.sensor.em_gain * self.sensor.counts_per_electron
+
     def counts(self, exposure: float, seed: np.random.SeedSequence) -> np.ndarray:
         """One recorded frame, on the host. `exposure` is in seconds."""
         backend, xp = self.backend, self.backend.xp
@@ -203,6 +208,11 @@ def exposure_for(camera: Camera, peak_rate: float) -> float:
     return camera.exposure or min(0.5 * camera.sensor.saturation / max(peak_rate, 1e-30), LONGEST_EXPOSURE)
 
 
+def chance_of_a_click(photons: np.ndarray, counting: Counting) -> np.ndarray:
+    """A pulse with n detected photons on average, dark counts included, clicks with the chance 1 − e⁻ⁿ."""
+    return -np.expm1(-photons - counting.dark_counts)
+
+
 def clicks(photons: np.ndarray, counting: Counting, rng: np.random.Generator) -> np.ndarray:
-    """The clicks in all the pulses. A pulse with n detected photons on average clicks with the chance 1 − e⁻ⁿ."""
-    return rng.binomial(counting.pulses, -np.expm1(-photons - counting.dark_counts))
+    """The clicks in all the pulses."""
+    return rng.binomial(counting.pulses, chance_of_a_click(photons, counting))

@@ -15,7 +15,7 @@ from wavesim.detect.acceptance import Accepted, gaussian_within_cone, with_surro
 from wavesim.detect.broad_gaussians import Beams, of_gaussians
 from wavesim.detect.fibre import fibre_mode, overlap
 from wavesim.detect.light import Light
-from wavesim.detect.noise import PLANCK_TIMES_C, clicks
+from wavesim.detect.noise import PLANCK_TIMES_C, chance_of_a_click, clicks
 from wavesim.detect.power import PowerMeter, cell_pitch, lit_window, power_through
 from wavesim.detect.readout import Reading, Readout
 from wavesim.detect.refinement import Values
@@ -44,15 +44,26 @@ class PhotodetectorReadout(Readout):
         return not self._mode_radius
 
     def read(self, light: Light, seed: int) -> xr.Dataset:
-        power, *sensed = (max(float(one), 0.0) for one in self._powers(light))
+        power, photons = self._power_and_photons(light)
         data: dict[str, Any] = {"power": ((), power, {"units": "W"})}
         if counting := self.part.counting:
-            if not sensed:
-                sensed = [power * (self.response(self.rays[0].wavelength) or 0.0) if self.rays else 0.0]
-            photons = np.array(sensed[0] / (counting.repetition_rate * PLANCK_TIMES_C))
             counts = clicks(photons, counting, np.random.default_rng(random_stream(seed, self.name)))
             data["counts"] = (), counts, {"units": "counts"}
         return xr.Dataset(data)
+
+    def mean_clicks(self, light: Light) -> float:
+        """The counts of a detector that has `counting`, with no noise."""
+        assert self.part.counting is not None
+        _, photons = self._power_and_photons(light)
+        return self.part.counting.pulses * float(chance_of_a_click(photons, self.part.counting))
+
+    def _power_and_photons(self, light: Light) -> tuple[float, np.ndarray]:
+        """In watts; and the mean number that a counter detects in one pulse."""
+        power, *sensed = (max(float(one), 0.0) for one in self._powers(light))
+        if not (self.part.counting and (sensed or self.rays)):
+            return power, np.array(0.0)
+        weighed = sensed[0] if sensed else power * (self.response(self.rays[0].wavelength) or 0.0)
+        return power, np.array(weighed / (self.part.counting.repetition_rate * PLANCK_TIMES_C))
 
     def power(self, light: Light) -> float:
         """In watts, when the sources emit `light`."""

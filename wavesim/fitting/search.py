@@ -1,0 +1,222 @@
+"""The search for the fields that explain the data, from a start that may be far away.
+
+1. Where paths interfere, the peaks of the frame's spectrum say where to begin (`carriers.py`).
+2. If that does not explain the data, the fit goes from blurred frames to sharp ones (`views.py`).
+3. If that does not either, it starts again from places that are spread over the ranges.
+
+Then it looks for other solutions that are as good, such as mirror images.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.fitting.carriers import Carriers, with_best_phases
+from wavesim.fitting.fringe_orders import PLAUSIBLE
+from wavesim.fitting.information import RANGE_INFORMATION
+from wavesim.fitting.least_squares import Point, attempt, descend, evaluate
+from wavesim.fitting.model import Model
+from wavesim.fitting.noise import rough_noise
+from wavesim.fitting.observations import Recording
+from wavesim.fitting.verdict import Weighing, weigh
+from wavesim.fitting.views import Blurred, Level, Pixels, Spectral, View
+from wavesim.runtime.progress import with_progress
+
+COARSE_CELLS, FINE_CELLS = (4, 12), (36, 108)
+"""Across the blurred frames. A minimum at one stage lies well within the valley of the next, three times as sharp."""
+SHORTEST_REACH, REACH_GROWTH = 3, 2.5
+"""In pixels, for the first `Spectral` view, and from each to the next. The last reaches a quarter of the frame."""
+ROUGH_GAIN = 0.03
+"""Of the cost. A stage of the search ends when an iteration gains less."""
+NEGLIGIBLE_COARSE_COST = 1e-3
+"""For each recording, whose rows have the norm 1. Uneven backgrounds and noise cost as much."""
+FINAL_GAIN = 0.05
+"""In χ²: a fifth of a standard deviation from the minimum."""
+GUESSES_FOLLOWED = 3
+"""Of those that the fringes give, the best matches first."""
+SURVEYED_PER_START = 8
+"""Points over the ranges that are looked at for each new start."""
+AGREEMENTS = 3
+"""When so many starts have ended at the best cost, a poor fit is taken to be the model's fault."""
+SCAN_POINTS = 5
+"""Along each field's range, in the search for a second minimum."""
+RESEMBLANCE = 0.3
+"""A point may lead to a rival if it leaves less than this share of what the best solution explains."""
+MOST_RIVALS = 4
+"""Descents toward other solutions."""
+
+
+class Found(NamedTuple):
+    """A minimum of χ², and the noise by which it was weighed."""
+
+    point: Point
+    weighing: Weighing
+
+
+class Search:
+    """One search.
+
+    Args:
+        model: The bench and its data.
+        levels: The scale and the background of each recording.
+        noise: The standard deviation of each detector's values, where the user has given it.
+    """
+
+    def __init__(self, model: Model, levels: Mapping[Recording, tuple[Level, Level]], noise: Mapping[str, float]) -> None:
+        self.model = model
+        self.levels = levels
+        self.noise = noise
+        self.rough_noise = {one: noise.get(one.detector) or rough_noise(one) for one in model.recordings}
+        self.even = Pixels({one: one.usable / np.float32(sigma) for one, sigma in self.rough_noise.items()}, levels)
+        self.carriers = Carriers(model)
+        self.has_frames = any(one.is_frame for one in model.recordings)
+        self.rng = np.random.default_rng(0)  # a fit always gives the same answer
+        self.best: Found | None = None
+        self._best_even_cost = math.inf
+        self._agreements = 0
+        self._seen: list[tuple[float, np.ndarray]] = []
+        """The costs in `even`, and the places, of guesses and of minima. Rivals may be among them."""
+
+    def run(self, starts: int) -> Found:
+        """The best minimum from at most so many starts."""
+        start = np.zeros(self.model.size)
+        evaluate(self.model, self.even, start)  # here the engine's errors are the user's to see
+        for x in with_progress(self._ways_down(start, starts), "Searching"):
+            self._finish(x)
+            if self.best and self.has_frames and (self.best.weighing.is_explained or self._agreements >= AGREEMENTS):
+                break
+        assert self.best is not None
+        return self.best
+
+    def _ways_down(self, start: np.ndarray, starts: int) -> Iterator[np.ndarray]:
+        """Points from which the pixels may lead to the solution, the cheapest first."""
+        if self.model.fringes or not self.has_frames:
+            yield from self._by_fringes(start)[:GUESSES_FOLLOWED]
+        self._agreements = 0
+        if self.has_frames:
+            yield from self._coarse_to_fine(start)
+        for x in self._spread_starts(starts - 1):
+            yield from self._coarse_to_fine(x) if self.has_frames else [x]
+
+    def _by_fringes(self, x: np.ndarray) -> list[np.ndarray]:
+        guesses = (with_best_phases(self.model, self.even, one) for one in [*self.carriers.guesses(x, self.rng), x])
+        ranked = sorted(((point.cost, point.x) for point in guesses if point), key=lambda pair: pair[0])
+        self._seen += ranked
+        return [x for _, x in ranked]
+
+    def _coarse_to_fine(self, x: np.ndarray) -> Iterator[np.ndarray]:
+        recordings = self.model.recordings
+        for cells in COARSE_CELLS:
+            x = self._roughly(Blurred(recordings, cells), x)
+        if self.model.fringes:
+            x = next(iter(self._by_fringes(x)), x)
+            yield x
+        longest = max(max(one.values.shape) for one in recordings if one.is_frame)
+        reach = float(SHORTEST_REACH)
+        while self.carriers.any_fringes and reach < longest / 2:
+            x = self._roughly(Spectral(recordings, COARSE_CELLS[-1], round(reach), self.rough_noise), x)
+            reach *= REACH_GROWTH
+        for cells in FINE_CELLS:
+            if cells < longest / 2:
+                x = self._roughly(Blurred(recordings, cells), x)
+        yield x
+
+    def _roughly(self, view: View, x: np.ndarray) -> np.ndarray:
+        """Descend in one of the coarse views."""
+        if (point := with_best_phases(self.model, self.even, x)) is None:
+            return x
+        negligible = NEGLIGIBLE_COARSE_COST * len(self.model.recordings)
+        return descend(self.model, view, point.seen_by(view), lambda cost: ROUGH_GAIN * cost + negligible, negligible).x
+
+    def _spread_starts(self, count: int) -> Iterator[np.ndarray]:
+        """The most promising of many points over the ranges."""
+        from scipy.stats import qmc
+
+        if count < 1:
+            return
+        model, fields = self.model, len(self.model.unknowns)
+        view = Spectral(model.recordings, COARSE_CELLS[-1], 4 * SHORTEST_REACH, self.rough_noise)
+        # A series is quick to simulate and has no coarse view, so it needs more points and can afford them.
+        surveyed = count * SURVEYED_PER_START * (1 if self.has_frames else min(fields, 4))
+        points = np.zeros((surveyed, model.size))
+        shares = qmc.Halton(fields, seed=self.rng).random(surveyed)
+        points[:, :fields] = qmc.scale(shares, model.unknowns.least, model.unknowns.most)
+        tried = (attempt(model, view if self.has_frames else self.even, x) for x in points)
+        costs = np.array([point.cost if point else math.inf for point in tried])
+        yield from points[np.argsort(costs)[: min(count, np.count_nonzero(np.isfinite(costs)))]]
+
+    def _finish(self, x: np.ndarray) -> None:
+        """Descend on the pixels, and if that beats the best so far, to the very minimum of χ²."""
+        if (point := with_best_phases(self.model, self.even, x)) is None:
+            return
+        stiffness = RANGE_INFORMATION + 1e-4 * point.cost
+        point = descend(self.model, self.even, point, lambda cost: ROUGH_GAIN * cost, stiffness, 2 * self._best_even_cost)
+        self._seen.append((point.cost, point.x))
+        if point.cost > (1 - ROUGH_GAIN) * self._best_even_cost:
+            self._agreements += point.cost < (1 + ROUGH_GAIN) * self._best_even_cost
+            return
+        self._best_even_cost, self._agreements = point.cost, 1
+        self.best = self.polished(point)
+
+    def polished(self, point: Point) -> Found:
+        """Measure the noise and descend to the minimum of χ², until the one no longer changes the other."""
+        weighing = weigh(self.model, point, self.levels, self.noise)
+        for _ in range(3):
+            before = point.seen_by(weighing.view)
+            point = self._to_minimum(weighing, before)
+            earlier, weighing = weighing, weigh(self.model, point, self.levels, self.noise)
+            if before.cost - point.cost < ROUGH_GAIN * point.cost and weighing.widening > earlier.widening / 2:
+                break
+        return Found(point.seen_by(weighing.view), weighing)
+
+    def _to_minimum(self, weighing: Weighing, point: Point, to_beat: float = math.inf) -> Point:
+        unit = weighing.widening**2
+        return descend(self.model, weighing.view, point, lambda _: FINAL_GAIN * unit, RANGE_INFORMATION * unit, to_beat)
+
+    def rivals(self, best: Found) -> list[Point]:
+        """Other minima whose χ² is not plainly worse than the best."""
+        point, weighing = best
+        here = point.seen_by(self.even)
+        dark = {one: np.zeros_like(rows) for one, rows in here.rows.items()}
+        near = here.cost + RESEMBLANCE * (self.even.match(dark).cost - here.cost)
+        found = [point]
+        candidates = [*self._seen, *self._dips(here, near)]
+        descents = 0
+        for cost, x in sorted(candidates, key=lambda pair: pair[0]):
+            if cost > near or descents == MOST_RIVALS:
+                break
+            if not all(self._are_apart(x, cost, one) for one in found):
+                continue
+            descents += 1
+            to_beat = point.cost + PLAUSIBLE * weighing.widening**2
+            if (start := with_best_phases(self.model, weighing.view, x)) is not None:
+                found.append(self._to_minimum(weighing, start, to_beat))
+        return [one for one in found[1:] if one.cost < point.cost + PLAUSIBLE * weighing.widening**2]
+
+    def _are_apart(self, x: np.ndarray, cost: float, other: Point) -> bool:
+        """Whether a ridge lies between two points."""
+        fields = len(self.model.unknowns)
+        if np.abs(x - other.x)[:fields].max() < 1e-3:
+            return False
+        middle = with_best_phases(self.model, self.even, np.append((x + other.x)[:fields] / 2, other.x[fields:]))
+        return middle is None or middle.cost > max(cost, other.seen_by(self.even).cost) + PLAUSIBLE
+
+    def _dips(self, here: Point, near: float) -> list[tuple[float, np.ndarray]]:
+        """Mirror images of a solution, and points along each field's range at which the cost falls again."""
+        model, dips = self.model, []
+        shared = [place for place, one in enumerate(model.unknowns.list) if one.shot is None]
+        for place in shared:
+            unknown, value = model.unknowns.list[place], here.x[place]
+            mirrored = [-value, -value - 2 * unknown.range.start / unknown.width]  # about its start, and about zero
+            values = np.unique([*np.linspace(model.least[place], model.most[place], SCAN_POINTS), *mirrored, value])
+            values = values[(values >= model.least[place]) & (values <= model.most[place])]
+            line = [np.where(np.arange(model.size) == place, one, here.x) for one in values]
+            points = (here if x[place] == value else attempt(model, self.even, x) for x in line)
+            costs = [math.inf, *(point.cost if point else math.inf for point in points), math.inf]
+            for x, before, cost, after in zip(line, costs, costs[1:], costs[2:], strict=False):
+                if x[place] != value and cost < near and (cost <= min(before, after) or x[place] in mirrored):
+                    dips.append((cost, x))
+        opposite = with_best_phases(model, self.even, np.clip(-here.x, model.least, model.most))
+        return dips + ([(opposite.cost, opposite.x)] if opposite else [])

@@ -1,0 +1,82 @@
+"""Whether a model explains the data: its noise is measured, and what is left beyond that noise is weighed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.fitting.least_squares import Point
+from wavesim.fitting.model import Model
+from wavesim.fitting.noise import Misfit, frame_weights, misfit_of, series_weights, widening
+from wavesim.fitting.observations import Recording
+from wavesim.fitting.views import Level, Pixels, dot
+
+LEAST_SIGNAL = 100
+"""In χ², or ten standard deviations. A search over all the ranges can find less than this in noise alone."""
+MOST_SCATTER = 0.1
+"""Of a series' own variation. Where its noise is not known, a larger residual cannot be taken for noise."""
+
+
+class Weighing(NamedTuple):
+    """The noise of the data, as it shows beside one model."""
+
+    view: Pixels
+    """It gives χ²."""
+    misfits: dict[Recording, Misfit]
+    hot_pixels: int
+    unjudged: list[Recording]
+    """Series of unknown noise that scatter widely about the model."""
+    has_signal: bool
+    """Whether the model matches anything in the data."""
+    allowed: float
+    """The share of a signal by which the engine itself may be off."""
+
+    @property
+    def widening(self) -> float:
+        """The factor for the errors."""
+        return widening(sum(misfit.excess for misfit in self.misfits.values()))
+
+    @property
+    def misfit(self) -> float:
+        """The largest share of any recording's signal that is not explained."""
+        return max(misfit.share for misfit in self.misfits.values())
+
+    @property
+    def is_explained(self) -> bool:
+        return self.has_signal and not self.unjudged and self.misfit <= self.allowed
+
+
+def expected_values(point: Point, recording: Recording) -> np.ndarray:
+    """The model in the units of the data."""
+    return point.signals[recording] * point.match.scales[recording] + point.match.backgrounds[recording]
+
+
+def weigh(
+    model: Model, point: Point, levels: Mapping[Recording, tuple[Level, Level]], noise: Mapping[str, float]
+) -> Weighing:
+    """Measure the noise about a point, which must have been matched pixel by pixel, and judge what is left."""
+    weights, hot_pixels, unjudged = {}, 0, []
+    for one in model.recordings:
+        expected = expected_values(point, one)
+        if one.is_frame:
+            weights[one], hot = frame_weights(one, expected, noise.get(one.detector))
+            hot_pixels += hot
+            continue
+        fitted = len(model.acting_on(one)) + sum(level.number is not None for level in levels[one])
+        detector = model.unknowns.shots[one.shots[0]].bench[one.detector]
+        weights[one], is_known = series_weights(one, detector, expected, noise.get(one.detector), fitted)
+        values = one.values[one.usable]
+        if not is_known and (values.size <= fitted or 1 / weights[one].max() > MOST_SCATTER * np.std(values)):
+            unjudged.append(one)
+
+    view = Pixels(weights, levels)
+    point = point.seen_by(view)
+    misfits = {}
+    for one, rows in point.rows.items():
+        deviations = view.residual(one, rows, point.match).reshape(one.values.shape)
+        energy = point.match.scales[one] ** 2 * dot(rows, rows)
+        misfits[one] = misfit_of(deviations, energy, int(np.count_nonzero(weights[one])))
+    dark = view.match({one: np.zeros_like(rows) for one, rows in point.rows.items()})
+    has_signal = dark.cost - point.cost > LEAST_SIGNAL
+    allowed = model.settings.edge_accuracy if model.has_edges else model.settings.accuracy
+    return Weighing(view, misfits, hot_pixels, unjudged, has_signal, allowed)
