@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+    from wavesim.fitting.result import Fit
     from wavesim.studies.budget import Budget
     from wavesim.studies.formula import FormulaCheck
 
@@ -247,6 +248,59 @@ class Bench(Scene):
         )
         with Workers(workers, scheduler, device) as pool:
             make_dataset(request, Path(out).absolute(), pool)
+
+    def fit(
+        self,
+        data: Any,
+        free: Mapping[str, Any] | None = None,
+        *,
+        each: Mapping[str, Any] | None = None,
+        tied: Mapping[str, Any] | None = None,
+        mask: Any = None,
+        scale: Any = None,
+        background: Any = None,
+        noise: Any = None,
+        free_phases: bool = False,
+        starts: int = 8,
+        **options: Any,
+    ) -> "Fit[Bench]":
+        """Find the values of some fields that explain what the detectors recorded: data = scale·signal + background.
+
+        The signal is in counts for a counter, or for a camera with a `sensor` (in its `exposure`, or else in one
+        second). Otherwise it is in W, or in W/m².
+
+        Args:
+            data: The reading of each detector by its name; or a list of shots, each (settings, readings), with the
+                settings as for `set`. A camera's is a file's name or an array [y, x] with y rising, and several frames
+                of one shot are averaged. A photodetector's is a number: counts, or watts.
+            free: How far the field at each address may be from its present value: one size, such as "0.5 mrad", or the
+                offsets [least, most]. If the settings name a free field too, the same offset is added to each of them.
+                Default: none, if there is `each`.
+            each: The same, for fields that have another value in each shot. Default: none.
+            tied: Fields that change by as much as a free one: {"m2.tilt.yaw": "m1.tilt.yaw"}, or with a factor,
+                {"m2.tilt.yaw": ("m1.tilt.yaw", -1)}. Default: none.
+            mask: True at the pixels to leave out: an array [y, x], a picture's name, or those by camera. Pixels that
+                are NaN, clipped or hot are left out in any case. Default: none.
+            scale: A number that fixes it; "shared", for one that is fitted to all of a camera's frames; or those by
+                detector. Default: one is fitted for each frame, and for each photodetector.
+            background: Likewise, in the units of the data.
+            noise: The standard deviation of a pixel or a reading, in the units of the data, or those by detector.
+                Default: that of a frame is measured in it, and whole numbers from a photodetector are taken for counts.
+            free_phases: Whether the paths of an interferometer have unknown phases in each frame, as they do if it
+                drifts or its arms are not known to a part of a wavelength. Default: False.
+            starts: The most places from which the search begins. Default: 8.
+            options: Those of `run`, except `seed` and `drift`.
+        """
+        from wavesim.fitting.fit import Request, fit_scene
+
+        log = Log()
+        request = Request(
+            Settings.from_options(**options, warn=log.warn), scale, background, noise, free_phases, starts
+        )
+        fit = fit_scene(self, data, mask, free, each, tied, request)
+        log.warnings += fit.warnings
+        log.announce()
+        return fit
 
     def operators(
         self,

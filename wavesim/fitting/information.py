@@ -80,7 +80,7 @@ def covariance(root: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def undetermined_groups(spread: np.ndarray) -> list[list[int]]:
-    """From a covariance in units of the ranges: the sets of unknowns that share a combination which the data leave open.
+    """From a covariance in units of the ranges: the sets of unknowns that share a combination left open by the data.
 
     A combination is open if the data do not even halve its error. A field belongs to it if most of its variance does.
     """

@@ -75,7 +75,12 @@ def attempt(model: Model, view: View, x: np.ndarray, own_phases: bool = False) -
 
 
 def descend(
-    model: Model, view: View, point: Point, enough: Callable[[float], float], stiffness: float, to_beat: float = math.inf
+    model: Model,
+    view: View,
+    point: Point,
+    enough: Callable[[float], float],
+    stiffness: float,
+    to_beat: float = math.inf,
 ) -> Point:
     """Go downhill to a minimum.
 
@@ -115,7 +120,9 @@ def descend(
     return point
 
 
-def bounded_step(root: np.ndarray, target: np.ndarray, held: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+def bounded_step(
+    root: np.ndarray, target: np.ndarray, held: np.ndarray, least: np.ndarray, most: np.ndarray
+) -> np.ndarray:
     """The δ from `least` to `most` that makes |target − root·δ|² + Σ held·δ² least."""
     matrix = np.vstack([root, np.diag(np.sqrt(held))])
     sizes = np.linalg.norm(matrix, axis=0)
@@ -125,7 +132,7 @@ def bounded_step(root: np.ndarray, target: np.ndarray, held: np.ndarray, least: 
 
 
 def linearize(model: Model, view: View, point: Point, careful: bool = False) -> Information:
-    """JᵀJ and Jᵀr, with the scales and backgrounds taken to follow x. If `careful`, with an estimate of J's own error."""
+    """JᵀJ and Jᵀr, with the scales and backgrounds taken to follow x. If `careful`, with J's own error too."""
     size = model.size + view.linear
     matrix, error, gradient = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
     for recording, rows in point.rows.items():

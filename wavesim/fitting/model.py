@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.detect.noise import Frame
 from wavesim.detect.photodetector import PhotodetectorReadout
 from wavesim.errors import about
 from wavesim.experiments.simulation import Simulation
@@ -17,6 +18,7 @@ from wavesim.fitting.observations import Observations, Recording
 from wavesim.fitting.paths import PathName, ShiftedLight, Wavefront, interfering_paths, wavefronts
 from wavesim.fitting.unknowns import Unknowns
 from wavesim.optics.ray import Ray
+from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
@@ -63,7 +65,6 @@ class Model:
         self.recordings = observations.recordings
         self.unknowns = unknowns
         self.settings = settings
-        self.units: dict[str, float] = {}
         self.steps: dict[tuple[Recording, int], float] = {}
         """Those of the finite differences, which are kept from one iteration to the next."""
         self._simulation = functools.lru_cache(KEPT_SIMULATIONS)(self._new_simulation)
@@ -82,6 +83,7 @@ class Model:
 
         unbounded = np.full(self.size - len(unknowns), math.inf)
         self.least, self.most = np.append(unknowns.least, -unbounded), np.append(unknowns.most, unbounded)
+        self.units = {one.detector: self._unit(one) for one in self.recordings}
         self.has_edges = any(ray.beam.stops for one in self.recordings for ray in self._first_rays(one))
 
     def acting_on(self, recording: Recording) -> list[int]:
@@ -103,10 +105,26 @@ class Model:
         with about(f"part '{readout.name}'"):
             frame = readout.frame(ShiftedLight(simulation.light, shifts) if shifts else simulation.light)
         light = frame.irradiance if frame.sensed is None else frame.backend.get(frame.sensed)
-        factor = frame.counts_per_light(readout.part.exposure or 1.0) if readout.part.sensor else 1.0
-        evenly_lit = simulation.light.power / (math.prod(readout.part.pixels) * math.prod(readout.part.pitch))
-        unit = self.units.setdefault(recording.detector, factor * evenly_lit or 1.0)
-        return np.multiply(light, factor / unit, dtype=np.float32)
+        return np.multiply(light, _counts_per_light(frame) / self.units[recording.detector], dtype=np.float32)
+
+    def warnings(self, x: np.ndarray) -> list[str]:
+        """Those of the engine, for every shot."""
+        found: list[str] = []
+        for recording in self.recordings:
+            for shot in recording.shots:
+                simulation = self.simulation(shot, x)
+                if recording.is_frame:
+                    simulation.camera(recording.detector).frame(simulation.light)
+                else:
+                    self._reading(simulation, recording.detector)
+                found += simulation.log.warnings
+        return list(dict.fromkeys(found))
+
+    def camera_of(self, frame: Recording) -> Camera:
+        """The part that recorded it."""
+        camera = self.unknowns.shots[frame.shots[0]].bench[frame.detector]
+        assert isinstance(camera, Camera)
+        return camera
 
     def simulation(self, shot: int, x: np.ndarray) -> Simulation:
         """That of one shot."""
@@ -142,10 +160,22 @@ class Model:
     def _reading(self, simulation: Simulation, name: str) -> float:
         readout = simulation.readouts[name]
         assert isinstance(readout, PhotodetectorReadout)
-        counting, light = readout.part.counting, simulation.light
-        unit = self.units.setdefault(name, counting.pulses if counting else light.power or 1.0)
         with about(f"part '{name}'"):
-            return (readout.mean_clicks(light) if counting else readout.power(light)) / unit
+            reading = (
+                readout.mean_clicks(simulation.light) if readout.part.counting else readout.power(simulation.light)
+            )
+        return reading / self.units[name]
+
+    def _unit(self, recording: Recording) -> float:
+        """The signal if all the light fell evenly on the detector; or for a counter, if every pulse clicked."""
+        simulation = self._first_simulation(recording)
+        part, power = simulation.parts[recording.detector], simulation.light.power or 1.0
+        if isinstance(part, Photodetector):
+            return part.counting.pulses if part.counting else power
+        camera = self.camera_of(recording)
+        wavelength = next(iter(simulation.light.sources.values())).wavelength
+        factor = _counts_per_light(Frame(camera, np.zeros(0), wavelength, self.settings.backend)) or 1.0
+        return factor * power / (math.prod(camera.pixels) * math.prod(camera.pitch))
 
     def _first_simulation(self, recording: Recording) -> Simulation:
         return self.simulation(recording.shots[0], np.zeros(self.size))
@@ -157,10 +187,15 @@ class Model:
         paths = {recording: interfering_paths(self._first_rays(recording)) for recording in group}
         anchor = max(group, key=lambda recording: len(paths[recording]))
         if paths[anchor]:
-            pitch = np.array(self._first_simulation(anchor).camera(anchor.detector).part.pitch)
+            pitch = np.array(self.camera_of(anchor).pitch)
             places = range(self.size, self.size + len(paths[anchor]) - 1)
             self.fringes.append(Fringes(group, anchor, paths[anchor], _centre_of_light(anchor) * pitch, pitch, places))
             self.size = places.stop
+
+
+def _counts_per_light(frame: Frame) -> float:
+    """A camera that has a sensor but no set exposure is taken to expose for one second."""
+    return frame.counts_per_light(frame.camera.exposure or 1.0) if frame.camera.sensor else 1.0
 
 
 def _centre_of_light(frame: Recording) -> np.ndarray:

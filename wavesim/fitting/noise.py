@@ -71,10 +71,7 @@ def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -
         noise: σ, if the user has given it.
     """
     residual = (frame.values - expected) * frame.usable
-    if noise is None:
-        sigma = np.sqrt(_variance(frame, residual, expected))
-    else:
-        sigma = np.full_like(expected, noise)
+    sigma = np.sqrt(_variance(frame, residual, expected)) if noise is None else np.full_like(expected, noise)
     kept = frame.usable.copy()
     if frame.ceiling is not None:
         kept &= expected + CLIPPING_SIGMAS * sigma < frame.ceiling

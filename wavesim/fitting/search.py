@@ -19,9 +19,8 @@ from wavesim.fitting.information import RANGE_INFORMATION
 from wavesim.fitting.least_squares import Point, attempt, descend, evaluate
 from wavesim.fitting.model import Model
 from wavesim.fitting.noise import rough_noise
-from wavesim.fitting.observations import Recording
 from wavesim.fitting.verdict import Weighing, weigh
-from wavesim.fitting.views import Blurred, Level, Pixels, Spectral, View
+from wavesim.fitting.views import Blurred, Levels, Pixels, Spectral, View
 from wavesim.runtime.progress import with_progress
 
 COARSE_CELLS, FINE_CELLS = (4, 12), (36, 108)
@@ -64,7 +63,7 @@ class Search:
         noise: The standard deviation of each detector's values, where the user has given it.
     """
 
-    def __init__(self, model: Model, levels: Mapping[Recording, tuple[Level, Level]], noise: Mapping[str, float]) -> None:
+    def __init__(self, model: Model, levels: Levels, noise: Mapping[str, float]) -> None:
         self.model = model
         self.levels = levels
         self.noise = noise
@@ -152,7 +151,9 @@ class Search:
         if (point := with_best_phases(self.model, self.even, x)) is None:
             return
         stiffness = RANGE_INFORMATION + 1e-4 * point.cost
-        point = descend(self.model, self.even, point, lambda cost: ROUGH_GAIN * cost, stiffness, 2 * self._best_even_cost)
+        point = descend(
+            self.model, self.even, point, lambda cost: ROUGH_GAIN * cost, stiffness, 2 * self._best_even_cost
+        )
         self._seen.append((point.cost, point.x))
         if point.cost > (1 - ROUGH_GAIN) * self._best_even_cost:
             self._agreements += point.cost < (1 + ROUGH_GAIN) * self._best_even_cost

@@ -84,7 +84,7 @@ def _settled(model: Model, found: Found, free_phases: bool) -> Solution:
         if (reached := attempt(model, view, tied.x, own_phases=True)) is None:
             break
         if reached.cost < allowed:
-            # A field that only the phase shows is known finely, up to a period. Any other has the scatter of the orders.
+            # A field that only the phase shows is known finely, up to a period. Any other scatters with the order.
             only_phase = np.diag(spread) > 0.25 / RANGE_INFORMATION
             scatter = tied.others * ~only_phase
             periods = {}

@@ -64,7 +64,7 @@ class Unknowns:
             self.dimensions = {address: dimension_of_field(bench, address) for address in self.followers}
         self.dimensions |= {one.address: one.range.dimension for one in self.list}
         self._check_followers()
-        self._present = [self._values_in(shot.bench) for shot in shots]
+        self._present = [self.values_in(shot.bench) for shot in shots]
         self.least = np.array([(one.range.least - one.range.start) / one.width for one in self.list])
         self.most = np.array([(one.range.most - one.range.start) / one.width for one in self.list])
 
@@ -84,10 +84,13 @@ class Unknowns:
     def bench_of(self, shot: int | None, offsets: Mapping[str, float]) -> Scene:
         """That of a shot, or the bench as it was given, with these offsets."""
         bench = self.bench if shot is None else self.shots[shot].bench
-        present = self._values_in(bench) if shot is None else self._present[shot]
-        return bench.set({key: Quantity(present[key] + one, self.dimensions[key]).written for key, one in offsets.items()})
+        present = self.values_in(bench) if shot is None else self._present[shot]
+        return bench.set(
+            {key: Quantity(present[key] + one, self.dimensions[key]).written for key, one in offsets.items()}
+        )
 
-    def _values_in(self, bench: Scene) -> dict[str, float]:
+    def values_in(self, bench: Scene) -> dict[str, float]:
+        """Those of the free and the tied fields, in SI units."""
         return {address: numeric_value(bench.parts, address) for address in self.dimensions}
 
     def _check_followers(self) -> None:
@@ -110,6 +113,8 @@ def _read_followers(tied: Any, free: Sequence[str]) -> dict[str, Follower]:
         if address in free:
             raise SceneError(f"'{address}' is free too. Leave only the field that it follows free.")
         if pair[0] not in free:
-            raise SceneError(f"'{address}' follows {shown(pair[0])}, which is not free. Choose from: {', '.join(free)}.")
+            raise SceneError(
+                f"'{address}' follows {shown(pair[0])}, which is not free. Choose from: {', '.join(free)}."
+            )
         followers[address] = Follower(pair[0], float(pair[1]))
     return followers

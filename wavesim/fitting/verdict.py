@@ -9,7 +9,7 @@ from wavesim.fitting.least_squares import Point
 from wavesim.fitting.model import Model
 from wavesim.fitting.noise import Misfit, frame_weights, misfit_of, series_weights, widening
 from wavesim.fitting.observations import Recording
-from wavesim.fitting.views import Level, Pixels, dot
+from wavesim.fitting.views import Levels, Pixels, dot
 
 LEAST_SIGNAL = 100
 """In χ², or ten standard deviations. A search over all the ranges can find less than this in noise alone."""
@@ -51,9 +51,7 @@ def expected_values(point: Point, recording: Recording) -> np.ndarray:
     return point.signals[recording] * point.match.scales[recording] + point.match.backgrounds[recording]
 
 
-def weigh(
-    model: Model, point: Point, levels: Mapping[Recording, tuple[Level, Level]], noise: Mapping[str, float]
-) -> Weighing:
+def weigh(model: Model, point: Point, levels: Levels, noise: Mapping[str, float]) -> Weighing:
     """Measure the noise about a point, which must have been matched pixel by pixel, and judge what is left."""
     weights, hot_pixels, unjudged = {}, 0, []
     for one in model.recordings:

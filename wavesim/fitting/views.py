@@ -67,6 +67,10 @@ class Level(NamedTuple):
     """If it is fixed."""
 
 
+Levels = Mapping[Recording, tuple[Level, Level]]
+"""The scale and the background of each recording."""
+
+
 class Pixels:
     """Pixel by pixel: χ² = Σ (data − scale·signal − background)²/σ². The scales and backgrounds enter linearly.
 
@@ -75,7 +79,7 @@ class Pixels:
         levels: The scale and the background of each recording.
     """
 
-    def __init__(self, weights: Mapping[Recording, np.ndarray], levels: Mapping[Recording, tuple[Level, Level]]) -> None:
+    def __init__(self, weights: Mapping[Recording, np.ndarray], levels: Levels) -> None:
         self.weights = {one: weights[one].astype(one.values.dtype, copy=False).ravel() for one in weights}
         self.levels = levels
         self.data = {one: one.values.ravel() * weight for one, weight in self.weights.items()}
@@ -99,7 +103,9 @@ class Pixels:
         # The fixed levels follow the fitted ones, so that one quadratic form holds them all.
         values, places = [0.0] * self.linear, {}
         for one in sums:
-            places[one] = [len(values) + i if number is None else number for i, (number, _) in enumerate(self.levels[one])]
+            places[one] = [
+                len(values) + i if number is None else number for i, (number, _) in enumerate(self.levels[one])
+            ]
             values += [level.value for level in self.levels[one]]
         levels, normal, right = np.array(values), np.zeros((len(values), len(values))), np.zeros(len(values))
         for one, (with_itself, with_flat, with_data) in sums.items():
@@ -196,7 +202,9 @@ class Spectral(Blurred):
         noise: The standard deviation of a pixel in each frame. It adds to the autocorrelation only at no lag.
     """
 
-    def __init__(self, recordings: Sequence[Recording], cells: int, reach: int, noise: Mapping[Recording, float]) -> None:
+    def __init__(
+        self, recordings: Sequence[Recording], cells: int, reach: int, noise: Mapping[Recording, float]
+    ) -> None:
         super().__init__(recordings, cells)
         self._reach = reach
         self._sizes = {}
