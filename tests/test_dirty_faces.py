@@ -52,7 +52,7 @@ def test_a_plate_adds_the_path_of_its_thickness_and_its_dust(kind, fields, index
 
 
 def test_a_coated_plate_reflects_as_a_window_of_that_shape_does():
-    fields = {"figure": ROUGH, "coating": "uncoated", "material": GLASS, "thickness": 1e-5, "normal": [0.3, 0, 1]}
+    fields = {"figure": ROUGH, "coating": "uncoated", "material": GLASS, "thickness": 5e-7, "normal": [0.3, 0, 1]}
     plate = placed(ws.FaradayRotator, rotation=0, **fields)
     assert error(behind(plate, "reflected"), behind(placed(ws.Window, **fields), "reflected")) < 1e-3
 
