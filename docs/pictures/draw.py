@@ -1,10 +1,19 @@
-"""Draws the manual's pictures again: python docs/pictures/draw.py"""
+"""Draws the manual's pictures again: python docs/pictures/draw.py [WORD ...]
 
+With words, it draws only the pictures of the pages and scenes whose names hold one of them.
+
+In the gallery and the guides, a picture shows the Matplotlib `figure` that the page's code has made by that point.
+"""
+
+import contextlib
 import io
 import re
+import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -12,42 +21,68 @@ import wavesim as ws
 from wavesim.report.figures import fit_figure, frame_figure, gallery_figure
 from wavesim.report.page import analysis_frames
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
+DOCS = HERE.parent
+WIDTH = 800
+"""In pixels, which is about the width of the site's column of text."""
+CODE_OR_PICTURE = re.compile(r"```python\n(.*?)```|^!\[[^\]]*\]\([./]*pictures/(\w+)\.png\)", re.DOTALL | re.MULTILINE)
+SCENES = {
+    "qsi_sagnac": "camera",
+    "qsi_qudit": "camera",
+    "qsi_pair": "frames",
+    "path_tomography": "frames",
+    "slit_qudit": "image_camera",
+    "fourier_tomography_pair": "fit",
+}
+"""What is shown below each scene's table: a detector's frame, the analysis's frames, or its fit."""
 
 
 def save(name: str, *figures: Figure) -> None:
-    """One below another."""
+    """One below another. A palette of 256 colours makes the file a third of the size."""
     pictures = []
     for figure in figures:
-        figure.savefig(buffer := io.BytesIO(), format="png", dpi=min(800 / figure.get_figwidth(), 90))
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=min(WIDTH / figure.get_figwidth(), 100))
         pictures.append(Image.open(buffer))
-    sheet, top = Image.new("RGB", (800, sum(picture.height for picture in pictures)), "white"), 0
+    sheet, top = Image.new("RGB", (WIDTH, sum(picture.height for picture in pictures)), "white"), 0
     for picture in pictures:
-        sheet.paste(picture, ((800 - picture.width) // 2, top))
+        sheet.paste(picture, ((WIDTH - picture.width) // 2, top))
         top += picture.height
-    sheet.save(HERE / f"{name}.png", optimize=True)
+    sheet.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(HERE / f"{name}.png", optimize=True)
 
 
-def main() -> None:
-    for scene, shows in {
-        "qsi_sagnac": "camera",
-        "qsi_qudit": "camera",
-        "qsi_pair": "frames",
-        "path_tomography": "frames",
-        "slit_qudit": "image_camera",
-        "fourier_tomography_pair": "fit",
-    }.items():
-        bench = ws.load(scene)
-        result = bench.run(seed=1)
-        if shows in result:
-            figure = frame_figure(shows, result[shows])
-        elif state := result.state:
-            figure = fit_figure(state.fit) if shows == "fit" else gallery_figure(analysis_frames(state))
-        save(scene, bench.show(), figure)
+def draw_scene(scene: str) -> None:
+    bench, shows = ws.load(scene), SCENES[scene]
+    result = bench.run(seed=1)
+    if shows in result:
+        figure = frame_figure(shows, result[shows])
+    elif state := result.state:
+        figure = fit_figure(state.fit) if shows == "fit" else gallery_figure(analysis_frames(state))
+    save(scene, bench.show(), figure)
+
+
+def draw_page(page: Path) -> None:
+    """Run the page's Python blocks in order, in a scratch folder, and save `figure` wherever a picture stands."""
     names: dict[str, Any] = {}
-    exec(re.findall(r"```python\n(.*?)```", (HERE.parent / "validation.md").read_text("utf-8"), re.DOTALL)[0], names)
-    save("formula_overlap", names["overlap"])
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for code, picture in CODE_OR_PICTURE.findall(page.read_text("utf-8")):
+            if picture:
+                save(picture, names["figure"])
+            else:
+                exec(compile(code, str(page), "exec"), names)
+    plt.close("all")
+
+
+def main(words: list[str]) -> None:
+    def wanted(name: str) -> bool:
+        return not words or any(word in name for word in words)
+
+    plt.switch_backend("agg")
+    for scene in filter(wanted, SCENES):
+        draw_scene(scene)
+    for page in [DOCS / "validation.md", *sorted(DOCS.glob("gallery/*.md")), *sorted(DOCS.glob("guides/*.md"))]:
+        if page.stem != "index" and wanted(page.relative_to(DOCS).as_posix()):
+            draw_page(page)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
