@@ -10,6 +10,7 @@ import io
 import re
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,15 @@ SCENES = {
     "fourier_tomography_pair": "fit",
 }
 """What is shown below each scene's table: a detector's frame, the analysis's frames, or its fit."""
+BANNER: dict[str, Callable[[dict[str, Any]], Any]] = {
+    "airy": lambda names: names["frame"][45:-45, 45:-45].clip(max=names["peak"] / 6),  # overexposed, for its rings
+    "arago": lambda names: names["frame"],
+    "michelson-rings": lambda names: names["frame"],
+    "vortex": lambda names: names["frame"],
+    "dust": lambda names: names["dirty"] ** 2,  # squared, to keep the contrast of its faint rings
+    "cavity-modes": lambda names: names["readings"][9].irradiance[15:-15, 15:-15],
+}
+"""The frame that each of these pages of the gallery gives to the banner, from the page's variables."""
 
 
 def save(name: str, *figures: Figure) -> None:
@@ -60,8 +70,8 @@ def draw_scene(scene: str) -> None:
     save(scene, bench.show(), figure)
 
 
-def draw_page(page: Path) -> None:
-    """Run the page's Python blocks in order, in a scratch folder, and save `figure` wherever a picture stands."""
+def draw_page(page: Path) -> dict[str, Any]:
+    """Run the page's Python blocks in order, and save `figure` wherever a picture stands. Gives its variables."""
     names: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for code, picture in CODE_OR_PICTURE.findall(page.read_text("utf-8")):
@@ -70,6 +80,17 @@ def draw_page(page: Path) -> None:
             else:
                 exec(compile(code, str(page), "exec"), names)
     plt.close("all")
+    return names
+
+
+def draw_banner() -> None:
+    """The picture that opens the README: frames from the gallery, each as the root of its irradiance."""
+    figure = Figure(figsize=(8, 8 / len(BANNER)))
+    panels = figure.subplots(1, len(BANNER), gridspec_kw={"left": 0, "right": 1, "bottom": 0, "top": 1, "wspace": 0.02})
+    for axes, (page, frame) in zip(panels, BANNER.items(), strict=True):
+        axes.imshow(abs(frame(draw_page(DOCS / "gallery" / f"{page}.md"))) ** 0.5, origin="lower", cmap="inferno")
+        axes.set_axis_off()
+    save("banner", figure)
 
 
 def main(words: list[str]) -> None:
@@ -79,6 +100,8 @@ def main(words: list[str]) -> None:
     plt.switch_backend("agg")
     for scene in filter(wanted, SCENES):
         draw_scene(scene)
+    if wanted("banner"):
+        draw_banner()
     for page in [DOCS / "validation.md", *sorted(DOCS.glob("gallery/*.md")), *sorted(DOCS.glob("guides/*.md"))]:
         if page.stem != "index" and wanted(page.relative_to(DOCS).as_posix()):
             draw_page(page)
