@@ -205,7 +205,7 @@ def by_hand(distance, **more):
     [
         (by_hand(0.103), r"'bs2': the beams from 'm.' and 'm.' miss one another by 3 mm.*after = \['m.', 'm.'\]"),
         (by_hand(0.13), r"'bs2': the beams from 'm1' and 'm2' miss one another: the second passes 30 mm"),
-        (michelson().set({"side.tilt.yaw": "10 mrad"}), "'bs'.*miss one another by 2.4 mm.*mirrors"),
+        (michelson((0.1, 0.3)).set({"side.tilt.yaw": "4 mrad"}), "'bs'.*miss one another by 2.4 mm.*mirrors"),
     ],
 )
 def test_beams_that_miss_are_warned_of(bench, message):
@@ -214,8 +214,9 @@ def test_beams_that_miss_are_warned_of(bench, message):
     assert len(caught) == 1
 
 
-def test_beams_that_overlap_anywhere_are_not():
+def test_beams_that_overlap_anywhere_or_are_steered_apart_are_not():
     assert not by_hand(0.1005).run().warnings
+    assert not michelson().set({"side.tilt.yaw": "10 mrad"}).run().warnings  # so large a tilt is meant
     lens = {"b": ws.Lens(after="bs2.reflected", distance=0.05, focal_length=0.2)}
     focus = {"a": ws.Camera(after="b", distance=0.2, pixels=32, pitch="5 um")}
     assert not by_hand(0.103, **lens, **focus).run().warnings

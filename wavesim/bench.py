@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from wavesim.fitting.result import Fit
     from wavesim.studies.budget import Budget
     from wavesim.studies.formula import FormulaCheck
+    from wavesim.studies.optimize import Optimum
 
 
 class Bench(Scene):
@@ -136,6 +137,38 @@ class Bench(Scene):
 
         with Workers(workers, scheduler, device) as pool:
             return sweep(self, fields, metrics, pool, {"seed": checked_seed(seed), **options})
+
+    def optimize(
+        self,
+        free: Mapping[str, Any],
+        metric: Any,
+        *,
+        least: bool = False,
+        samples: int | None = None,
+        max_runs: int = 10_000,
+        seed: int = 0,
+        **options: Any,
+    ) -> "Optimum[Bench]":
+        """Find the values of some fields that make a metric largest, anywhere within their ranges.
+
+        Args:
+            free: How far the field at each address may be from its present value: one size for either way, as in
+                {"fibre.shift.x": "20 um"}, or the offsets [least, most].
+            metric: One number, as for `sweep`.
+            least: Whether to seek its least value instead. Default: False.
+            samples: How many runs survey the ranges, rounded up to a power of two. Default: 64 for each field.
+            max_runs: The search stops, with a warning, after so many. Default: 10,000.
+            seed: Of the survey, and of every run. Default: 0.
+            options: Those of `run`.
+
+        Returns:
+            The best `bench`, the fields' `values` by address in SI units, and the metric's `value`.
+        """
+        from wavesim.studies.optimize import optimize
+
+        best = optimize(self, free, metric, least, samples, max_runs, {"seed": checked_seed(seed), **options})
+        Log(list(best.warnings)).announce()
+        return best
 
     def compare(
         self,

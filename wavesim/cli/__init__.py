@@ -8,13 +8,28 @@ from wavesim import __version__
 from wavesim.cli.analyze import analyze
 from wavesim.cli.benches import catalogue, init, run, scenes, show
 from wavesim.cli.data import reconstruct
+from wavesim.cli.optimize import optimize
 from wavesim.cli.streams import ProgramGroup
 from wavesim.cli.studies import dataset, export, study, sweep, tolerance
 
 
 @click.group(
     cls=ProgramGroup,
-    commands=[run, scenes, init, show, catalogue, sweep, tolerance, study, dataset, export, analyze, reconstruct],
+    commands=[
+        run,
+        scenes,
+        init,
+        show,
+        catalogue,
+        sweep,
+        optimize,
+        tolerance,
+        study,
+        dataset,
+        export,
+        analyze,
+        reconstruct,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="wavesim")

@@ -35,6 +35,8 @@ LEAK = 0.1
 """A beam with less than this share of another's amplitude is a leak, and was not meant to join it."""
 ALONG = math.cos(math.radians(5))
 """The cosine above which two beams are taken to have been meant to go the same way."""
+STEERED = math.cos(0.01)
+"""The cosine of 10 mrad. A `tilt` that crosses two beams more steeply is no slip: it is an off-axis design."""
 NEAR_MISS = 4.0
 """Times a splitter's radius. A beam that passes farther off was not aimed at it."""
 
@@ -118,7 +120,7 @@ def _not_joined(detector: PlacedPart, rays: list[Ray], table: OpticalTable, segm
             continue  # they are round trips of a cavity, which may well walk off
         elif leaving := _leaving_together(meetings, segments):
             pairs_at.setdefault(name, []).append(leaving)
-            if _overlap(*leaving, leaving[0].frame):
+            if _overlap(*leaving, leaving[0].frame) or _are_steered_apart(*leaving, table):
                 joined.add(name)
     for name, pairs in pairs_at.items():
         if name not in joined:
@@ -172,6 +174,11 @@ def _leaving_together(meetings: tuple[History[str], History[str]], segments: Seg
         if dot(one.frame.w, other.frame.w) > ALONG:
             return one, other.to(one.frame)
     return None
+
+
+def _are_steered_apart(one: Ray, other: Ray, table: OpticalTable) -> bool:
+    is_tilted = any(any(table.placed[name].part.tilt) for name in {*one.route, *other.route})
+    return is_tilted and dot(one.frame.w, other.frame.w) < STEERED
 
 
 def _gap(one: Ray, other: Ray) -> float:
