@@ -10,6 +10,7 @@ import pkgutil
 import re
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 
 import wavesim as ws
@@ -18,7 +19,7 @@ from wavesim.schema.model import Model
 FIRST_CELL = re.compile(r"^\| `[^|]*", re.MULTILINE)
 NAME = re.compile(r"`((?:ws|wavesim)\.[\w.]+)`")
 FOR_USERS_OF_A_PART = {"centres", "figure_error", "from_lightpipes", "image", "save_image", "transmission_at"}
-"""The engine calls the other methods of a built-in part. `ws.Part` describes those that a new part may write."""
+"""Only the engine calls the other methods of a built-in part or analysis. `ws.Part` has those that you may write."""
 BEFORE_NAPOLEON = 400
 """A priority. Napoleon, which reads the `Args:` sections, has Sphinx's default of 500."""
 
@@ -36,7 +37,8 @@ def members(kind: type) -> list[str]:
     }
     if kind is ws.Part:
         return sorted(names | {"type", "ports", "ghost_ports", "mounted", "focuses"})
-    return sorted(names & FOR_USERS_OF_A_PART if issubclass(kind, ws.Part) else names)
+    is_scene_entry = issubclass(kind, Model) and kind.__module__.split(".")[1] in ("parts", "experiments")
+    return sorted(names & FOR_USERS_OF_A_PART if is_scene_entry and kind is not ws.Sensor else names)
 
 
 def full_name(name: str) -> str:
@@ -89,8 +91,16 @@ def short_signature(app: Sphinx, what: str, name: str, value: Any, *_: Any) -> t
     return ("(**fields)", None) if inspect.isclass(value) and issubclass(value, Model) else None
 
 
+def set_dashes(app: Sphinx, tree: nodes.document) -> None:
+    """Sphinx puts two hyphens after an argument's name, and leaves it to `smartquotes` to make them a dash."""
+    for text in list(tree.findall(nodes.Text)):
+        if text == " -- ":
+            text.parent.replace(text, nodes.Text(" – "))
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", add_descriptions)
     app.connect("autodoc-process-docstring", as_restructured_text, priority=BEFORE_NAPOLEON)
     app.connect("autodoc-process-signature", short_signature)
+    app.connect("doctree-read", set_dashes)
     return {"parallel_read_safe": True}
