@@ -10,7 +10,7 @@ import wavesim as ws
 from validation.benches import error
 from wavesim.detect.mixed_response import MixedResponse
 from wavesim.experiments.slits import SlitBench
-from wavesim.report.top_view import _traces
+from wavesim.report.table_drawing import traces_to_draw
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 
@@ -143,7 +143,7 @@ def test_a_dataset_labels_the_state_of_the_band_that_a_filter_passes(tmp_path):
 
 def test_a_drawing_and_a_dark_port_follow_the_light_that_a_filter_passes():
     bench = with_filter(SCAN, "laser", cut_on="640 nm").set(BAND)
-    traces = _traces(bench.simulation(Settings(), Log()))
+    traces = traces_to_draw(bench.simulation(Settings(), Log()))
     assert [bool(traced.rays_at["camera"].recorded) for traced in traces] == [False, True]
     lines = with_filter(SCAN, "laser", centre="632.8 nm", width="2 nm").set({"laser.spectrum": ["620 nm", "640 nm"]})
     with pytest.warns(ws.WavesimWarning, match="no light reaches"):

@@ -30,8 +30,10 @@ if TYPE_CHECKING:
 
     from wavesim.fitting.result import Fit
     from wavesim.studies.budget import Budget
+    from wavesim.studies.caustic import Caustic
     from wavesim.studies.formula import FormulaCheck
     from wavesim.studies.optimize import Optimum
+    from wavesim.studies.section import Section
 
 
 class Bench(Scene):
@@ -378,13 +380,62 @@ class Bench(Scene):
         return found
 
     def show(self) -> "Figure":
-        """A top view of the table with its beams, as a Matplotlib figure."""
+        """The table from above, and from the side if its beams leave its plane, as a Matplotlib figure."""
         from wavesim.report.top_view import top_view
 
         log = Log()
         figure = top_view(Simulation(self.parts, Settings(), log), self.title)
         log.announce()
         return figure
+
+    def caustic(self, to: str | None = None, *, via: str | None = None) -> "Caustic":
+        """The beam's radius along its path from the source, with its waists. No field is sampled.
+
+        Args:
+            to: The name of the part at which the path ends. Default: the first detector, or else the last part.
+            via: The name of a part that the path must pass. Default: none, for the first strong beam to arrive.
+
+        Returns:
+            `radius_x` and `radius_y` against `distance`, and the `waists`. Its `show()` gives a picture.
+        """
+        from wavesim.studies.caustic import caustic
+
+        log = Log()
+        found = caustic(Simulation(self.parts, Settings(), log), to, via)
+        log.announce()
+        return found
+
+    def section(
+        self,
+        camera: str | None = None,
+        z: Any = None,
+        *,
+        axis: str = "x",
+        workers: int | None = None,
+        device: str = "auto",
+        **options: Any,
+    ) -> "Section":
+        """The irradiance in a plane along the beam: what one line of a camera's pixels sees as it moves along it.
+
+        Args:
+            camera: Its name. Its pixels set the width and the resolution. Default: the first.
+            z: Distances along the beam from the last part before the camera: a list, or text such as
+                "-5 cm:20 cm:100" (start, stop and count). Default: 100 even steps from that part to the camera.
+            axis: That of the camera which lies in the plane: "x" (the default) or "y".
+            workers: How many processes, as for `sweep`.
+            device: As for `sweep`. Default: "auto".
+            options: Those of `run`: `engine`, `precision`, `accuracy` and `memory_limit`.
+
+        Returns:
+            `irradiance` [z, x] in W/m². Its `show()` gives a picture.
+        """
+        from wavesim.studies.section import section
+        from wavesim.studies.workers import Workers
+
+        with Workers(workers, device=device) as pool:
+            found = section(self, camera, z, axis, pool, options)
+        Log(list(found.warnings)).announce()
+        return found
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write a scene file. Arrays go beside it as .npy files.

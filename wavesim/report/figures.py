@@ -65,7 +65,7 @@ def figure_of(width: float, height: float, margins: tuple[float, float, float, f
     return figure
 
 
-def _length_unit(extent: float) -> str:
+def length_unit(extent: float) -> str:
     """The largest unit that an axis of this many metres spans."""
     for unit, metres in LENGTH_UNITS.items():
         if extent >= metres:
@@ -147,7 +147,7 @@ def frame_figure(name: str, reading: xr.Dataset) -> Figure:
         reading: What it recorded.
     """
     panels = _panels(reading)
-    unit = _length_unit(max(np.ptp(reading.x.values), np.ptp(reading.y.values)))
+    unit = length_unit(max(np.ptp(reading.x.values), np.ptp(reading.y.values)))
     left, right = _outer_edges(reading.x.values) / LENGTH_UNITS[unit]
     bottom, top = _outer_edges(reading.y.values) / LENGTH_UNITS[unit]
     shape = (top - bottom) / (right - left)
@@ -178,7 +178,7 @@ def fit_figure(fit: xr.Dataset) -> Figure:
     coordinate = fit[name].values
     unit = fit[name].attrs["units"]
     if unit == "m":
-        unit = _length_unit(float(np.ptp(coordinate)))
+        unit = length_unit(float(np.ptp(coordinate)))
         coordinate = coordinate / LENGTH_UNITS[unit]
 
     figure = figure_of(9, 4, (1.0, 0.55, 0.15, 0.25), hspace=0.12)
