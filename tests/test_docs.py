@@ -61,7 +61,8 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_every_page_is_listed_in_an_index():
     listed = {file for index in DOCS.rglob("index.md") for file, _ in links(index)}
-    assert not {page.resolve() for page in DOCS.rglob("*.md")} - listed - {(DOCS / "index.md").resolve()}
+    missing = [page.name for page in DOCS.rglob("*.md") if page.resolve() not in listed and page != DOCS / "index.md"]
+    assert not missing, "Add a row for each to a table in docs/index.md."
 
 
 def test_every_picture_is_shown_and_small():
