@@ -38,10 +38,21 @@ MOST_TIMES_THE_IDEAL = {
 }
 GRIDS = {
     "scripts on the camera's own pitch": [(1280, 1), (2048, 1)],
-    "scripts on the coarsest grid that will do": [(512, 5), (512, 4), (640, 4), (768, 4), (1024, 3), (1536, 2)],
+    "scripts on the coarsest grid that will do": [
+        (320, 6),
+        (384, 6),
+        (400, 5),
+        (512, 5),
+        (512, 4),
+        (640, 4),
+        (768, 4),
+        (1024, 3),
+        (1536, 2),
+    ],
 }
 """That a peer may use, from the quickest on: the samples across, and the pitch in pixels. Failing all, the last."""
-SAMPLES = 8
+FEW_SAMPLES, MANY_SAMPLES = 2, 10
+"""The time of one stored sample is the slope between two such sets, which leaves out the set-up."""
 
 
 def benches() -> dict[str, ws.Bench]:
@@ -98,14 +109,14 @@ def run() -> bool:
     return all(met)
 
 
-def stored_samples(bench: ws.Bench) -> None:
-    """`SAMPLES` noisy ones, each with its own dust and figures, on one core."""
+def stored_samples(bench: ws.Bench, count: int) -> None:
+    """So many noisy ones, each with its own dust and figures, on one core."""
     seeds = {
         address: {"random": True} for address in ("dust.seed", *(f"m{number}.figure.seed" for number in (1, 2, 3)))
     }
     noisy = ws.Bench(bench.set({"camera.sensor": {"read_noise": 6}}).parts, tolerance={"fields": seeds})
     with tempfile.TemporaryDirectory() as folder:
-        noisy.dataset(Path(folder) / "set.zarr", SAMPLES, workers=1, device="cpu")
+        noisy.dataset(Path(folder) / "set.zarr", count, workers=1, device="cpu")
 
 
 def _against_peers(
@@ -123,7 +134,9 @@ def _against_peers(
         script, frames = Script(hop, size, pixels * PITCH), []
         times |= cpu_seconds({name: lambda: frames.append(script.frame(dirt, phase))}, 3 if size < 1000 else 1)  # noqa: B023
         errors[name] = error(frames[0], exact)
-    times["wavesim, a stored noisy sample"] = cpu_seconds({"": lambda: stored_samples(bench)}, rounds=1)[""] / SAMPLES
+    sets = {"few": lambda: stored_samples(bench, FEW_SAMPLES), "many": lambda: stored_samples(bench, MANY_SAMPLES)}
+    few, many = cpu_seconds(sets, rounds=3).values()
+    times["wavesim, a stored noisy sample"] = (many - few) / (MANY_SAMPLES - FEW_SAMPLES)
     show(f"With all of it, against {title}: {size}² samples at {pixels * PITCH * 1e6:.1f} µm", times, errors)
     if "TorchOptics" in times:
         print(f"  → against TorchOptics: {times['TorchOptics'] / times['wavesim']:.3g}×")

@@ -134,3 +134,20 @@ def test_faint_echoes_pass_soft_openings_in_the_ledger():
     with switched_off("rough_ledger"):
         full = watts(bench)
     assert 0 < max(abs(rough[key] - full[key]) for key in full) < 1e-3 * LASER.power
+
+
+def test_a_dusty_echo_is_right_beside_its_beam_too():
+    echoing = {"thickness": 3e-3, "material": 1.5, "tilt": [0.5, 0]}
+    parts = {
+        "laser": LASER,
+        "dust": ws.Dust(after="laser", distance=0.02, count=6, spread=5e-4),
+        "window": ws.Window(after="dust", distance=0.02, reflectance=0.04, **echoing),
+        "end": ws.Camera(at=[0, 0, 0.3], pixels=160, pitch=4e-5),
+    }
+    whole = ws.Bench(parts).run()["end"].irradiance
+    with switched_off("faint_echoes"):
+        general = ws.Bench(parts).run()["end"].irradiance
+    assert error(whole.values, general.values) < 1e-3
+    beam = float((general * general.x).sum() / general.sum())
+    echo = abs(general.x - beam) > 1.2e-3
+    assert error(whole.values[:, echo], general.values[:, echo]) < 1e-2

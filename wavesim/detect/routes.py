@@ -35,6 +35,9 @@ LEFT_OUT = 0.1
 """Times `accuracy`: the sum of ρ over the echoes that are left out."""
 WELL_SEEN = 0.25
 """The share of a beam's power that must fall on the detector, for its echoes to be measured against it."""
+FAINT, BRIGHT_SIGMAS = 0.1, 3.5
+"""What an echo with a smaller ρ scatters counts only within so many standard deviations of itself or of a beam. The
+light beyond those has 3 % of the amplitude in all."""
 SAME_POLARIZATION = 1e-6
 """An echo's Jones matrix must be a matrix times its beam's to this much, so that no state lights the echo alone."""
 
@@ -73,7 +76,8 @@ def _plans(
         return dict.fromkeys(range(len(rays)))
     plans: dict[int, SplitPlan | None] = {}
     to_spend, brightest = LEFT_OUT * settings.accuracy * FAINT_ECHOES.on, 0.0
-    for first, *echoes in _with_echoes(rays):
+    groups = _with_echoes(rays)
+    for first, *echoes in groups:
         plans[first] = plan = plan_split_step(beams[first], targets[first], settings, log)
         seen = plan.seen if plan else _share_seen(beams[first], targets[first].box)
         if seen > WELL_SEEN:
@@ -83,13 +87,27 @@ def _plans(
             if share < to_spend:
                 to_spend -= share
             else:
-                plans[index] = plan_split_step(beams[index], targets[index], settings, log, share)
+                lit = [index, *(group[0] for group in groups)]
+                bright = _bright_part(targets[index].box, lit, beams, targets) if share < FAINT else None
+                plans[index] = plan_split_step(beams[index], targets[index], settings, log, share, bright)
     for index in [index for index, plan in plans.items() if brightest and beams[index].stops and not plan]:
         amplitude = rays[index].strength * math.sqrt(beams[index].gaussian.power)
         if (share := amplitude / brightest * _seen_from_aside(beams[index], targets[index])) < to_spend:
             to_spend -= share
             del plans[index]
     return plans
+
+
+def _bright_part(window: Box, lit: list[int], beams: list[Beam], targets: list[Target]) -> Box | None:
+    """The part of the window that the paths `lit` make bright. Each path sees the window from its own chief ray."""
+    boxes = []
+    for index in lit:
+        beam = beams[index]
+        is_gaussian = not beam.counted_radius and all(map(is_blemish, beam.stops))
+        box = beam.moments().box(BRIGHT_SIGMAS if is_gaussian else beam.sigmas)
+        boxes.append(box.moved(window.centre - targets[index].box.centre))
+    bright = window & Box.holding(boxes)
+    return None if bright.empty else bright
 
 
 def _with_echoes(rays: Sequence[Ray]) -> list[list[int]]:

@@ -96,7 +96,9 @@ class CpuBackend(Backend):
 
     def phasor(self, phase: Array) -> Array:
         """The cosine and the sine are written straight into the two halves of each complex number."""
-        reduced = (phase - math.tau * np.rint(phase * (1 / math.tau))).astype(self.real, copy=False)
+        reduced = phase
+        if phase.dtype != np.float32:  # to reduce one that is rounded already would win no digits
+            reduced = (phase - math.tau * np.rint(phase * (1 / math.tau))).astype(self.real, copy=False)
         out = np.empty(reduced.shape, self.complex)
         np.cos(reduced, out=out.real)
         np.sin(reduced, out=out.imag)

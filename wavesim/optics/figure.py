@@ -35,8 +35,6 @@ LARGEST_EXPONENT = 40.0
 """Of sf/2. A bound at such an s is of no use, and is only kept finite."""
 SPARE_DEGREES = 4
 """A wave of ±u radians has the Chebyshev coefficients J_n(u). So many times 1 + ∛u past n = u, they are below 1e-5."""
-ROWS_AT_ONCE = 64
-"""So many rows of phases stay in the cache."""
 SINGLE_PRECISION_PHASE = 100.0
 """In rad. Waves that add up to less are summed in the working precision, and err by 1e-5 rad at most."""
 
@@ -121,8 +119,8 @@ class Relief(NamedTuple):
         if degree > min(WAVES, x.size / 2, y.size / 2):
             return self.factors(x.points, y.points, real)
         (nodes_x, along_x), (nodes_y, along_y) = (chebyshev_interpolation(axis, degree) for axis in grid)
-        left, right = self.factors(nodes_x, nodes_y, np.float64)
-        return (along_y @ (left @ right)).astype(real), along_x.T.astype(real)
+        left, right = self.factors(nodes_x, nodes_y, real)
+        return along_y.astype(real) @ (left @ right), along_x.T.astype(real)
 
     def cumulants(self) -> np.ndarray:
         """K(s) as [rate, (x, y)] at `RATES`, for a relief that is a phase in rad."""
@@ -131,16 +129,21 @@ class Relief(NamedTuple):
 
     def phasor(self, grid: Grid, backend: Backend) -> Array:
         """exp(ih) at a grid's points, for a relief that is a phase in rad."""
-        x, y = grid
+        out = backend.zeros((grid[1].size, grid[0].size), backend.complex) + 1
+        self.shift_phase(out, grid, backend)
+        return out
+
+    def shift_phase(self, values: Array, grid: Grid, backend: Backend) -> None:
+        """Multiply a field on a grid by `phasor`."""
         is_single = backend.precision == "single" and np.abs(self.heights).sum() < SINGLE_PRECISION_PHASE
         real = backend.real if is_single else backend.xp.float64
         factors = self._fewest_factors(grid, np.float32 if is_single else np.float64)
         left, right = (backend.put(factor, real) for factor in factors)
-        out = backend.zeros((y.size, x.size), backend.complex)
-        for start in range(0, y.size, ROWS_AT_ONCE):
-            rows = slice(start, min(start + ROWS_AT_ONCE, y.size))
-            out[rows, :] = backend.phasor(left[rows, :] @ right)
-        return out
+
+        def multiply(rows: slice) -> None:
+            values[rows, :] *= backend.phasor(left[rows, :] @ right)
+
+        backend.in_strips(multiply, values.shape)
 
 
 def band_within(cumulants: np.ndarray, amplitude: float) -> np.ndarray:

@@ -36,9 +36,12 @@ def chebyshev_interpolation(axis: Axis, degree: int) -> tuple[np.ndarray, np.nda
     """Chebyshev's nodes across an axis, and the matrix [point, node] from a polynomial there to the axis's points."""
     orders = np.arange(degree + 1)
     angles = (orders + 0.5) * (math.pi / orders.size)
-    to_coefficients = np.cos(np.outer(orders, angles)) * (np.where(orders, 2, 1) / orders.size)[:, None]
-    terms = np.polynomial.chebyshev.chebvander((axis.points - axis.centre) / axis.half, degree)
-    return axis.centre + axis.half * np.cos(angles), terms @ to_coefficients
+    # Lagrange's formula in barycentric form. At a node, that node's own huge term gives the row its single 1.
+    apart = ((axis.points - axis.centre) / axis.half)[:, None] - np.cos(angles)
+    apart[apart == 0] = 1e-100
+    terms = (-1.0) ** orders * np.sin(angles) / apart
+    terms /= terms.sum(axis=1, keepdims=True)
+    return axis.centre + axis.half * np.cos(angles), terms
 
 
 def polynomial_on(function: Callable[[np.ndarray, np.ndarray], np.ndarray], degree: int, grid: Grid) -> np.ndarray:

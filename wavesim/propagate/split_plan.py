@@ -145,7 +145,9 @@ def _undoes(step: Step, before: Step) -> bool:
     return isinstance(there, Flight) and isinstance(back, Flight) and (there.start, there.end) == (back.end, back.start)
 
 
-def plan_split_step(beam: Beam, target: Target, settings: Settings, log: Log, share: float = 1.0) -> SplitPlan | None:
+def plan_split_step(
+    beam: Beam, target: Target, settings: Settings, log: Log, share: float = 1.0, bright: Box | None = None
+) -> SplitPlan | None:
     """None if the path does not suit this route.
 
     Args:
@@ -154,10 +156,12 @@ def plan_split_step(beam: Beam, target: Target, settings: Settings, log: Log, sh
         settings: They say what error is allowed.
         log: For a path with dust or a figure that does not suit, it is told why.
         share: Its amplitude over that of the brightest path there. A faint one is planned less finely. Default: 1.
+        bright: For a faint path: the part of the window that is bright, with any path's light. What its edges scatter
+            is then right only there. Default: none, for all of the window.
     """
     if not (SPLIT_STEP.on and beam.stops) or target.real_rays or settings.engine != "auto":
         return None
-    plan = _plan_or_reason(beam, target, settings, share)
+    plan = _plan_or_reason(beam, target, settings, share, bright or target.box)
     if isinstance(plan, SplitPlan):
         return plan
     if any(map(is_blemish, beam.stops)):
@@ -165,7 +169,7 @@ def plan_split_step(beam: Beam, target: Target, settings: Settings, log: Log, sh
     return None
 
 
-def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float) -> SplitPlan | str:
+def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float, bright: Box) -> SplitPlan | str:
     stops = [step for step in beam.steps if isinstance(step, Stop)]
     is_dirty = any(type(stop.aperture) in DIRT for stop in stops)
     for stop in stops:
@@ -184,7 +188,7 @@ def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float
     planners: list[_Planner] = []
     for has_defocus in (False, True):
         accuracy = settings.accuracy / min(2 * share, 1)
-        planners += [_Planner(beam, row, target, accuracy, is_faint=share < 0.5) for row in rows if row]
+        planners += [_Planner(beam, row, target, accuracy, share < 0.5, bright) for row in rows if row]
         planners = [planner for planner in planners if planner.suits(is_dirty)]
         # With a single stop, the general route goes to a focus in one hop.
         is_last = has_defocus or not has_lens or len(beam.stops) < 2 or bool(beam.counted_radius)
@@ -205,7 +209,9 @@ def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float
 class _Planner:
     """One path's needs. Boxes, bands and edge densities are in the coordinates ξ of `screens`."""
 
-    def __init__(self, beam: Beam, row: Row, target: Target, accuracy: float, is_faint: bool) -> None:
+    def __init__(self, beam: Beam, row: Row, target: Target, accuracy: float, is_faint: bool, bright: Box) -> None:
+        self.wanted = bright
+        """Where on the detector the light of edges and specks must be right."""
         self.beam, self.row, self.target, self.is_faint = beam, row, target, is_faint
         self.accuracy = min(accuracy, 0.3)
         faintest = self.accuracy / SMOOTH_MARGIN
@@ -327,7 +333,9 @@ class _Planner:
         if (shown := window & light).empty:
             return None
         domain = Box.holding([shown, *needed])
-        no_return = np.maximum(light.high - shown.low, shown.high - light.low)
+        wanted = shown if (shown & self.wanted).empty else shown & self.wanted
+        no_return = np.maximum(light.high - wanted.low, wanted.high - light.low)
+        no_return = np.max([no_return, self.lit[-1].high - shown.low, shown.high - self.lit[-1].low], axis=0)
         domain = Box.around(domain.centre, np.maximum(domain.half, no_return / 2))
 
         band = np.max([self.smooth, *(one.flat for one in self.scatterers)], axis=0)
@@ -385,7 +393,7 @@ class _Planner:
         top, own = flat * 0.5 / PASSBAND, np.minimum(BULK_BANDWIDTH * density, flat)
         if (per_length := _inverse_or_none(screen.distance)) is not None:
             per_length = np.abs(per_length) / row.wavelength
-            zone, window = np.sqrt(per_length.sum(axis=1)), target.box
+            zone, window = np.sqrt(per_length.sum(axis=1)), self.wanted
             steepest = per_length @ (np.abs(window.centre - source.centre) + window.half + source.half)
             reach = steepest + FLAT_ZONES * zone + self.bulk
             beats = np.clip(per_length @ (2 * source.half) - steepest, 0, reach)
@@ -409,7 +417,7 @@ class _Planner:
         if (undone := _inverse_or_none(scatterer.screen.distance)) is None:
             return spread
         done = between @ undone
-        start, end = scatterer.source.mapped(np.eye(2) - done), self.target.box.mapped(done)
+        start, end = scatterer.source.mapped(np.eye(2) - done), self.wanted.mapped(done)
         lever = (np.eye(2) - done) @ between
         margin = CLEAR_ZONES * self.row.zone(lever) + self.row.walk(lever, self.bulk)
         return spread & Box.around(start.centre + end.centre, start.half + end.half + margin)

@@ -44,7 +44,11 @@ def split_step(plan: SplitPlan, settings: Settings, log: Log) -> Profile:
     negligible = NEGLIGIBLE * settings.accuracy
     values = _gaussian(plan, _grid(plan.domain, stages[0].size), negligible, backend)
     for index, stage in enumerate(stages):
-        values *= _transmission(stage.screen, _grid(plan.domain, stage.size), backend)
+        screen, grid = stage.screen, _grid(plan.domain, stage.size)
+        if isinstance(figure := screen.stop.aperture, FigureScreen):
+            figure.phase.seen_through(screen.matrix, screen.stop.offset).shift_phase(values, grid, backend)
+        else:
+            values *= _transmission(screen, grid, backend)
         size = stages[index + 1].size if index + 1 < len(stages) else plan.size
         spectrum = backend.fft(values, (-2, -1))
         _advance(spectrum, plan, index, math.prod(size) / math.prod(stage.size), negligible, backend)
@@ -85,8 +89,6 @@ def _gaussian(plan: SplitPlan, grid: Grid, negligible: float, backend: Backend) 
 def _transmission(screen: Screen, grid: Grid, backend: Backend) -> Array:
     """t at the grid's points."""
     aperture, matrix, offset = screen.stop.aperture, screen.matrix, screen.stop.offset
-    if isinstance(aperture, FigureScreen):
-        return aperture.phase.seen_through(matrix, offset).phasor(grid, backend)
     if isinstance(aperture, Specks):
         return backend.put(aperture.seen_through(matrix, offset, grid, backend))
     if isinstance(aperture, Circle):
