@@ -142,7 +142,7 @@ def test_a_dusty_echo_is_right_beside_its_beam_too():
         "laser": LASER,
         "dust": ws.Dust(after="laser", distance=0.02, count=6, spread=5e-4),
         "window": ws.Window(after="dust", distance=0.02, reflectance=0.04, **echoing),
-        "end": ws.Camera(at=[0, 0, 0.3], pixels=160, pitch=4e-5),
+        "end": ws.Camera(at=[0, 0, 0.6], pixels=100, pitch=6e-5),
     }
     whole = ws.Bench(parts).run()["end"].irradiance
     with switched_off("faint_echoes"):
