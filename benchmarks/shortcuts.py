@@ -258,6 +258,10 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
         "path tomography through real parts",
         lambda: _state("path_tomography_lab", {"camera.pixels": [386, 260], "camera.pitch": "19.2 um"}),
     ),
+    "rescaled_paths": (
+        "path tomography through real parts",
+        lambda: _state("path_tomography_lab", {"camera.pixels": [386, 260], "camera.pitch": "19.2 um"}),
+    ),
     "schell_model": ("a Sagnac frame with M² = 5", _multimode_sagnac),
     "shifted_points": ("Young's fringes from a lamp", _young),
     "flooded_screens": ("Young's fringes behind a lamp's pinhole", _pinhole_before_a_lamp),

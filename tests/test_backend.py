@@ -42,7 +42,7 @@ BENCHES = {
 @pytest.mark.parametrize("scene", sorted(ws.scenes().keys() - {"path_tomography_lab", "slit_qudit_lab"}))
 def test_every_scene_agrees_and_each_frame_comes_back_once(scene, monkeypatch):
     made = []
-    for name in ("frame", "of_paths_at", "counts"):
+    for name in ("frame", "of_paths_at", "interfere", "counts"):
         monkeypatch.setattr(CameraReadout, name, listing(getattr(CameraReadout, name), made))
     bench = ws.load(scene).set(parity.SMALLER.get(scene, {}))
     with strict.transfers() as shapes:

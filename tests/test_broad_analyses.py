@@ -261,10 +261,12 @@ def test_the_glass_leaves_the_dispersion_of_calcite(width):
     for path, crystals in ((1, 1), (2, 1), (3, 2)):
         expected = shares @ np.exp(1j * crystals * (phase_left(wavelengths) - phase_left(808 * NM)))
         assert abs(expected) == pytest.approx(coherence_left(width, crystals), abs=1e-4)
-        found = 4 * state.prepared[0, path] * np.sign(state.prepared[0, path].real)
-        assert found == pytest.approx(expected, abs=3e-4)
+        assert 4 * abs(state.prepared[0, path]) == pytest.approx(1)
         # The fringes have the frequency d/λf, so their peak is spread as if the spacing d were, by this much.
         spacings = math.sqrt(crystals) * walk_off(wavelengths) * 808 * NM / wavelengths
+        overlaps = np.exp(-(((spacings - math.sqrt(crystals) * walk_off(808 * NM)) / (2 * WAIST)) ** 2))
+        seen = shares @ (overlaps * np.exp(1j * crystals * (phase_left(wavelengths) - phase_left(808 * NM))))
+        assert np.angle(state.rho[0, path] / state.prepared[0, path]) == pytest.approx(np.angle(seen), abs=3e-4)
         variance = shares @ spacings**2 - (shares @ spacings) ** 2
         assert 4 * abs(state.rho[0, path]) == pytest.approx(abs(expected) * (1 - variance / (4 * WAIST**2)), abs=5e-4)
 

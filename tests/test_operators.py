@@ -160,9 +160,12 @@ def test_three_photons_in_a_ghz_state():
 
 
 def test_counted_photons_and_a_plate_that_is_not_what_it_says():
-    figures = ws.load("fourier_tomography_pair").set({"plate_a.retardance_error": "10 deg"}).run(1).state.figures
+    bench = ws.load("fourier_tomography_pair").set({"plate_a.retardance_error": "10 deg"})
+    with pytest.warns(ws.WavesimWarning, match="the fit is poor"):
+        figures = bench.run(1).summary()
     assert 1 - figures["fidelity_with_operators"] < min(1e-3, (1 - figures["fidelity_of_formula"]) / 10)
-    assert figures["deviance"] == pytest.approx(figures["degrees_of_freedom"], rel=0.3)
+    informed = bench.reconstruct(figures["counts"])
+    assert informed.deviance == pytest.approx(informed.degrees_of_freedom, rel=0.3) and figures["fidelity"] < 0.99
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,13 @@ import numpy as np
 from wavesim.detect.operators import measurement_operators, region_sums
 from wavesim.detect.weighed_light import as_counted
 from wavesim.errors import SceneError, about, check_choice
+from wavesim.experiments.base import warn
 from wavesim.experiments.simulation import Simulation
 from wavesim.files.writing import staged
 from wavesim.parts.addresses import Quantity
 from wavesim.parts.beam_array import BeamArray
 from wavesim.pipeline import run_scene
+from wavesim.reconstruct.likelihood import LikelihoodEstimate
 from wavesim.result import Result
 from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import checked_seed
@@ -34,6 +36,9 @@ if TYPE_CHECKING:
     from wavesim.studies.formula import FormulaCheck
     from wavesim.studies.optimize import Optimum
     from wavesim.studies.section import Section
+
+MOST_RESAMPLES = 1000
+"""They give an error bar to 1/√(2 × 1000), or 2 %."""
 
 
 class Bench(Scene):
@@ -378,6 +383,34 @@ class Bench(Scene):
             found = measurement_operators(readout, light, source, space, gather)
         log.announce()
         return found
+
+    def reconstruct(self, data: Any, *, resamples: int = 0, accuracy: float = DEFAULT_ACCURACY) -> LikelihoodEstimate:
+        """The likeliest state behind recorded data, with this bench as the model: its operators, faults and all.
+
+        The bench may be a fitted one. Its analysis must be "qsi" or "fourier_tomography".
+
+        Args:
+            data: For Fourier tomography, the counts [bin, outcome]. For QSI, a dictionary like `result.state.frames`:
+                "measurement", and known states such as "reference_D", which fix the brightness. Each is [y, x] or
+                [frame, y, x] with y rising, or for a scan one reading at each step. If the camera has an `exposure`
+                and the source its true power, the unknown state's frames will do alone.
+            resamples: How many fits to counts drawn afresh give error bars, up to 1000. Default: 0, for none.
+            accuracy: As for `run`. Default: 1e-3.
+
+        Returns:
+            As `wavesim.reconstruct.maximum_likelihood` does. Its `good_fit` and `warnings` judge the model.
+        """
+        if self.analysis is None:
+            raise SceneError("this bench reconstructs no state. Give it an analysis.")
+        if not isinstance(resamples, int | np.integer) or not 0 <= resamples <= MOST_RESAMPLES:
+            raise SceneError(f"resamples must be a whole number from 0 to {MOST_RESAMPLES}, not {resamples!r}.")
+        log = Log()
+        with about("analysis"):
+            model = self.simulation(Settings.from_options(accuracy=accuracy), log)
+            estimate = self.analysis.reconstruct(model, data, int(resamples))
+        warn(model, estimate.warnings)
+        log.announce()
+        return estimate
 
     def show(self) -> "Figure":
         """The table from above, and from the side if its beams leave its plane, as a Matplotlib figure."""

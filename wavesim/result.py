@@ -89,6 +89,7 @@ class Result(Mapping[str, xr.Dataset]):
         if state is not None:
             out |= {
                 "method": state.method,
+                "plane": state.plane,
                 "fidelity": state.fidelity,
                 "root_fidelity": state.root_fidelity,
                 "purity": state.purity,
@@ -284,6 +285,7 @@ def _from_stored(stored: StoredResult) -> Result:
             prepared=np.array(summary["prepared_real"]) + 1j * np.array(summary["prepared_imag"]),
             basis=tuple(summary["basis"]),
             comparison=tuple(Comparison(**row) for row in summary["comparison"]),
+            plane=summary.get("plane", ""),
             **analysis._asdict(),
         )
     return result

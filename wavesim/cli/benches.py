@@ -124,12 +124,14 @@ def _print_state(state: "Outcome") -> None:
         rows.append([quantity, *("-" if value is None else f"{value:.5f}" for value in values)])
     print_table(["", "closed form", "noiseless", "from frames"], rows)
     click.echo(f"Fidelity {state.fidelity:.6f} (root {state.root_fidelity:.6f}), purity {state.purity:.5f}")
+    if state.plane:
+        click.echo(f"It is scored against the state {state.plane}, from nominal values and calibration data alone.")
 
     figures = state.figures
     if "fidelity_with_operators" in figures:
         click.echo(
             f"By the paper's formula {figures['fidelity_of_formula']:.6f}; "
-            f"with the bench's operators {figures['fidelity_with_operators']:.6f}"
+            f"by an estimator that knows the true bench {figures['fidelity_with_operators']:.6f}"
         )
     if "published" in figures:
         click.echo(f"Published: {figures['published']}")

@@ -1,20 +1,27 @@
 """What a scene's [analysis] is, and how to write a new one."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator
 
 from wavesim.errors import ReconstructionError, SceneError, about
 from wavesim.experiments.outcome import Comparison, Outcome
 from wavesim.experiments.paper import Paper
 from wavesim.experiments.recorder import Recorder
 from wavesim.experiments.simulation import Simulation
+from wavesim.parts.addresses import flattened, with_changes
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
+from wavesim.reconstruct.likelihood import LikelihoodEstimate
 from wavesim.schema.model import Model, pick
 from wavesim.schema.quantities import OrNone
 
 __all__ = ["ANALYSES", "Analysis", "Comparison", "Outcome", "Recorder", "named_part", "no_light", "one_source", "warn"]
+
+Changes = Annotated[dict[str, Any], BeforeValidator(flattened)]
+"""A field that holds values by address, as `Bench.set` takes them."""
 
 ANALYSES: dict[str, type["Analysis"]] = {}
 """Every analysis that has been defined, by its `method`."""
@@ -35,23 +42,28 @@ class Analysis(Model):
          `simulation.readouts[name].power(simulation.light)` is a photodetector's watts;
        - another `Light` in place of `simulation.light` puts in a known state, with no new trace;
        - `simulation.changed(name, angle=0.3)` is the same bench with a part turned or taken out;
-       - `simulation.calibrated` is the bench before any drift. Take reference frames there.
+       - `simulation.calibrated` is the bench before any drift. Take reference frames there;
+       - `self.nominal_parts(simulation.calibrated.parts)` is what the lab believes. Tell the estimator nothing else.
     5. Turn noiseless frames into counts with a `Recorder`, which holds one exposure for them all. Draw any other
        noise from `random_stream(seed, ...)`, so that a seed repeats the run.
     6. Hand only arrays, and what a lab would know, to a function in `wavesim.reconstruct`. That package may not import
        the engine, so a lab's frames can take the same route. Pass its warnings on with `warn`.
-    7. Return an `Outcome`. The report, the saved result and the sweeps' metrics are all made from it.
+    7. Return an `Outcome`, whose true state is taken ahead of the measuring optics, at the `plane` that it names. The
+       report, the saved result and the sweeps' metrics are all made from it.
 
     Args:
         published: A published figure, as text to be printed beside the result. Default: "".
         paper: A paper's figures, as a dict of the arguments of `wavesim.experiments.paper.Paper`. The result then has a
             `prediction` of them, and ranks what each part costs. Default: none.
+        nominal: What the lab believes at each address where that differs from the bench, such as
+            {"plate.angle": "0 deg"} for a plate that really stands at 2°. Default: none.
     """
 
     method: ClassVar[str] = ""
 
     published: str = ""
     paper: OrNone[Paper] = None
+    nominal: Changes = {}  # noqa: RUF012
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -82,6 +94,38 @@ class Analysis(Model):
             seed: For the noise of each.
         """
         return (self.run(simulation, seed) for simulation in simulations)
+
+    def reconstruct(self, model: Simulation, data: Any, resamples: int) -> LikelihoodEstimate:
+        """The likeliest state behind data, if a bench that is known in full recorded them.
+
+        Args:
+            model: That bench.
+            data: As for `Bench.reconstruct`.
+            resamples: How many give the error bars.
+        """
+        raise SceneError(
+            f"method '{self.method}' cannot take a bench as its model, as 'qsi' and 'fourier_tomography' can. Hand "
+            "the bench's `operators` and the counts to `maximum_likelihood`."
+        )
+
+    def nominal_parts(self, parts: Mapping[str, Part]) -> Mapping[str, Part]:
+        """The parts as the lab believes them to be. An estimator may read their design values, and never an error.
+
+        Args:
+            parts: The bench's before any drift, by name.
+        """
+        with about("field 'nominal'"):
+            return with_changes(parts, self.nominal) if self.nominal else parts
+
+    def slip(self, simulation: Simulation, name: str) -> float:
+        """In rad: how much farther a part is turned than its mount reads. It is off by that at every setting.
+
+        Args:
+            simulation: The bench, before any drift or after it.
+            name: That of a part which the analysis turns.
+        """
+        nominal = self.nominal_parts(simulation.calibrated.parts)
+        return getattr(simulation.parts[name], "angle", 0.0) - getattr(nominal[name], "angle", 0.0)
 
 
 def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: type[Part]) -> str:
@@ -125,6 +169,17 @@ def warn(simulation: Simulation, warnings: Iterable[str]) -> None:
     """
     for warning in warnings:
         simulation.log.warn(f"analysis: {warning}")
+
+
+def leaving(parts: Mapping[str, Part], sources: Iterable[str]) -> str:
+    """An outcome's `plane`, for a state that is given at some sources.
+
+    Args:
+        parts: The bench's, by name.
+        sources: Their names, as the user wrote them.
+    """
+    names = dict.fromkeys(named_part(parts, "source", name) for name in sources)
+    return "as it leaves " + " and ".join(f"'{name}'" for name in names)
 
 
 def no_light(detector: str) -> ReconstructionError:

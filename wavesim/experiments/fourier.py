@@ -9,14 +9,15 @@ Tomography", 2013). Here the counts are made; `reconstruct.fourier` inverts them
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from wavesim.detect.coincidences import Coincidences, expectation, joint_operators
 from wavesim.detect.operators import photon_operators
-from wavesim.errors import SceneError, about
-from wavesim.experiments.base import Analysis, named_part, warn
+from wavesim.errors import ReconstructionError, SceneError, about
+from wavesim.experiments.base import Analysis, leaving, named_part, warn
+from wavesim.experiments.lab_data import as_numbers
 from wavesim.experiments.outcome import Comparison, Outcome, fit_curve
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
 from wavesim.experiments.simulation import Simulation
@@ -24,7 +25,7 @@ from wavesim.parts.base import Part
 from wavesim.parts.detectors import Photodetector
 from wavesim.parts.plates import WavePlate
 from wavesim.parts.sources import Laser
-from wavesim.reconstruct.fourier import FourierDesign, reconstruct_fourier, transmitted_share
+from wavesim.reconstruct.fourier import FourierDesign, reconstruct_fourier, stokes_response, transmitted_share
 from wavesim.reconstruct.likelihood import LikelihoodEstimate, maximum_likelihood, pauli_strings
 from wavesim.reconstruct.metrics import concurrence, fidelity, nearest_state
 from wavesim.runtime.seeds import random_stream
@@ -64,6 +65,17 @@ class Arm(Model):
     ratio: Annotated[int, *whole(-1000, 1000)] = 1
 
 
+class Record(NamedTuple):
+    """Each is [bin, outcome], and the operators have [D, D] more."""
+
+    counts: np.ndarray
+    probabilities: np.ndarray
+    background: np.ndarray | float
+    """The mean accidental counts, which a lab finds from its singles rates."""
+    operators: np.ndarray
+    """Those of the true bench."""
+
+
 class FourierAnalysis(Analysis):
     """`method = "fourier_tomography"`: the polarization state of one to four photons, from plates that turn steadily.
 
@@ -74,6 +86,8 @@ class FourierAnalysis(Analysis):
         bins: Into how many equal times the counts of one period are sorted, from 1 to 5000. Default: 64.
         counting: The source's rate and the counters, as `Coincidences` describes them. Its `duration` is that of one
             bin. Default: none, so that the exact probabilities are used.
+        with_operators: Whether counts are reconstructed a second time, by an estimator that knows the true bench.
+            Default: True.
     """
 
     method: ClassVar = "fourier_tomography"
@@ -82,6 +96,7 @@ class FourierAnalysis(Analysis):
     arms: tuple[Arm, ...]
     bins: Annotated[int, *whole(1, 5000)] = 64
     counting: Annotated[Coincidences | None, OR_NONE] = None
+    with_operators: bool = True
 
     def check(self, parts: Mapping[str, Part]) -> None:
         if len(joint_state(self.state)) != 2 ** len(self.arms):
@@ -91,10 +106,13 @@ class FourierAnalysis(Analysis):
                 named_part(parts, "source", arm.source, Laser)
                 for name in arm.detectors:
                     named_part(parts, "detectors", name, Photodetector)
-            self.design(parts).check()
+                named_part(parts, "plate", arm.plate, WavePlate)
+        nominal = self.nominal_parts(parts)
+        with about("field 'arms'"):
+            self.design(nominal).check()
 
     def design(self, parts: Mapping[str, Part]) -> FourierDesign:
-        """What the lab believes of its plates: their retardance without its error.
+        """The plates' starting angles, and their retardances without any error.
 
         Args:
             parts: The bench's, by name.
@@ -112,22 +130,29 @@ class FourierAnalysis(Analysis):
             start_angles=tuple(start_angles),
         )
 
+    def record(self, simulation: Simulation, seed: int) -> Record:
+        """What the counters see in one period.
+
+        Args:
+            simulation: The bench.
+            seed: For the noise.
+        """
+        prepared = joint_state(self.state)
+        weights, arms = self._weights(simulation), self._arm_operators(simulation)
+        operators = _in_each_bin(arms, weights)
+        probabilities = np.maximum(expectation(operators, prepared), 0)
+        if not self.counting:
+            return Record(probabilities, probabilities, 0.0, operators)
+        true, accidental = self.counting.expected(prepared, arms)
+        background = weights @ accidental
+        counts = np.random.default_rng(random_stream(seed, "coincidences")).poisson(weights @ true + background)
+        return Record(counts, probabilities, background, operators)
+
     def run(self, simulation: Simulation, seed: int) -> Outcome:
         prepared = joint_state(self.state)
-        design = self.design(simulation.calibrated.parts)
-        _, weights = design.angles()  # of the instants that average over a bin
-        size = BYTES_PER_ELEMENT * self.bins * len(weights) * len(prepared) ** 3
-        simulation.settings.require_memory(size, "the operators of every bin", "Use fewer bins")
-
-        arms = self._arm_operators(simulation)
-        operators = _in_each_bin(arms, weights)
-        counts = probabilities = np.maximum(expectation(operators, prepared), 0)
-        background: Any = 0.0
-        if self.counting:
-            true, accidental = self.counting.expected(prepared, arms)
-            background = weights @ accidental
-            counts = np.random.default_rng(random_stream(seed, "coincidences")).poisson(weights @ true + background)
-
+        design = self.design(self.nominal_parts(simulation.calibrated.parts))
+        counts, probabilities, background, operators = self.record(simulation, seed)
+        weights = self._weights(simulation)
         linear = reconstruct_fourier(counts, design, background)
         rho = nearest_state(linear)
         figures: dict[str, Any] = {
@@ -140,13 +165,19 @@ class FourierAnalysis(Analysis):
             "fidelity_of_formula": fidelity(rho, prepared),
         }
         if self.counting:
-            if simulation.before_drift is not None:  # the lab knows its bench only as it was
-                operators = _in_each_bin(self._arm_operators(simulation.calibrated), weights)
             resamples = RESAMPLES if len(self.arms) <= MOST_RESAMPLED_PHOTONS else 0
-            estimate = maximum_likelihood(operators, counts, background, resamples, random_stream(seed, "bootstrap"))
+            stream = random_stream(seed, "bootstrap")
+            estimate = maximum_likelihood(
+                _in_each_bin(_ideal_arms(design), weights), counts, background, resamples, stream
+            )
             warn(simulation, estimate.warnings)
             rho = estimate.rho
-            figures |= _likelihood_figures(estimate, prepared)
+            figures |= _likelihood_figures(estimate)
+        if self.counting and self.with_operators:
+            if simulation.before_drift is not None:  # even this estimator knows the bench only as it was
+                operators = _in_each_bin(self._arm_operators(simulation.calibrated), weights)
+            informed = maximum_likelihood(operators, counts, background, resamples=0)
+            figures["fidelity_with_operators"] = fidelity(informed.rho, prepared)
         if len(self.arms) == 2:
             figures["concurrence"] = concurrence(rho)
 
@@ -163,7 +194,30 @@ class FourierAnalysis(Analysis):
             fit=fit_curve(measured, _signal(design, linear), "share with every photon transmitted", against=times),
             frames={},
             calibration="",
+            plane=leaving(simulation.parts, [arm.source for arm in self.arms]),
         )
+
+    def reconstruct(self, model: Simulation, data: Any, resamples: int) -> LikelihoodEstimate:
+        counts, size = as_numbers(data, "the counts"), 2 ** len(self.arms)
+        if counts.shape != (self.bins, size):
+            raise ReconstructionError(
+                f"the counts have the shape {counts.shape}, and this bench gives {(self.bins, size)}: [bin, outcome]. "
+                "Set 'analysis.bins' to match."
+            )
+        weights, arms = self._weights(model), self._arm_operators(model)
+        operators = _in_each_bin(arms, weights)
+        background: Any = 0.0
+        if self.counting:  # accidentals depend a little on the state, so a first estimate gives them
+            first = maximum_likelihood(operators, counts, resamples=0)
+            background = weights @ self.counting.expected(first.rho, arms)[1]
+        return maximum_likelihood(operators, counts, background, resamples)
+
+    def _weights(self, simulation: Simulation) -> np.ndarray:
+        """Of the instants that average over a bin, if there is room for the operators at all of them."""
+        _, weights = self.design(simulation.parts).angles()
+        size = BYTES_PER_ELEMENT * self.bins * len(weights) * 8 ** len(self.arms)
+        simulation.settings.require_memory(size, "the operators of every bin", "Use fewer bins")
+        return weights
 
     def _arm_operators(self, simulation: Simulation) -> list[np.ndarray]:
         """For each arm, [bin, instant, detector, 2, 2]."""
@@ -204,6 +258,15 @@ def _operators_at(simulation: Simulation, arm: Arm, angle: float) -> list[np.nda
     return [photon_operators(readout, turned.light, named_part(parts, "arms", arm.source)) for readout in readouts]
 
 
+def _ideal_arms(design: FourierDesign) -> list[np.ndarray]:
+    """For each arm, [bin, instant, detector, 2, 2]: M = χ·σ/2 behind a perfect splitter, and 1 − M beside it."""
+    arms = []
+    for retardance, angles in zip(design.retardances, design.angles()[0], strict=True):
+        transmitted = np.tensordot(stokes_response([retardance], angles[None]), pauli_strings(1), 1)
+        arms.append(np.stack([transmitted, np.eye(2) - transmitted], axis=-3))
+    return arms
+
+
 def _in_each_bin(arms: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
     """[bin, outcome, D, D]: the operator of each coincidence, as a mean over the bin."""
     return np.einsum("t,btoij->boij", weights, joint_operators(arms))
@@ -214,9 +277,8 @@ def _signal(design: FourierDesign, rho: np.ndarray) -> np.ndarray:
     return design.matrix @ expectation(pauli_strings(len(design.ratios)), rho)
 
 
-def _likelihood_figures(estimate: LikelihoodEstimate, prepared: np.ndarray) -> dict[str, Any]:
+def _likelihood_figures(estimate: LikelihoodEstimate) -> dict[str, Any]:
     figures: dict[str, Any] = {
-        "fidelity_with_operators": fidelity(estimate.rho, prepared),
         "deviance": estimate.deviance,
         "degrees_of_freedom": estimate.degrees_of_freedom,
     }

@@ -40,8 +40,8 @@ class Outcome:
 
     Args:
         method: That of the analysis, such as "qsi".
-        rho: The reconstructed density matrix, d × d.
-        prepared: The true one.
+        rho: The density matrix, d × d, as an estimator finds it that knows only nominal values and calibration data.
+        prepared: The true one, at `plane`.
         basis: A label for each of the d basis states.
         figures: The method's own numbers by name, ready for JSON. They are in SI units and radians, unless the name
             says otherwise.
@@ -50,6 +50,8 @@ class Outcome:
         frames: What reconstruction saw, by label, each as [frame, y, x]: in counts, or in W/m² with no sensor.
         calibration: As JSON; "" if the method has none.
         second_calibration: That of a second camera. Default: "".
+        plane: Where `prepared` is taken, ahead of the measuring optics, in words that follow "the state": such as
+            "behind 'qwp'". Default: "", as in a stored result that did not record it.
     """
 
     method: str
@@ -62,6 +64,7 @@ class Outcome:
     frames: dict[str, np.ndarray] = field(repr=False)
     calibration: str = field(repr=False)
     second_calibration: str = field(default="", repr=False)
+    plane: str = ""
 
     @property
     def fidelity(self) -> float:

@@ -18,7 +18,7 @@ from wavesim.detect.camera import CameraReadout
 from wavesim.detect.coincidences import expectation
 from wavesim.detect.operators import only, photon_operators
 from wavesim.errors import ReconstructionError, SceneError
-from wavesim.experiments.base import Analysis, named_part, warn
+from wavesim.experiments.base import Analysis, leaving, named_part, warn
 from wavesim.experiments.cuts import fringe_cut
 from wavesim.experiments.outcome import Comparison, Outcome
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
@@ -142,11 +142,13 @@ class PairAnalysis(Analysis):
             frames=a.frames | b.frames,
             calibration=a.calibration.to_json(),
             second_calibration=b.calibration.to_json(),
+            plane=leaving(simulation.parts, self.sources),
         )
 
     def _herald(self, simulation: Simulation, source: str, prepared: np.ndarray, angle: float) -> _Herald:
-        """With the plate at this angle, and photon A in the beam of `source`."""
-        turned = simulation.changed(named_part(simulation.parts, "herald_plate", self.herald_plate), angle=angle)
+        """With the plate's mount set to this angle, and photon A in the beam of `source`."""
+        plate = named_part(simulation.parts, "herald_plate", self.herald_plate)
+        turned = simulation.changed(plate, angle=angle + self.slip(simulation, plate))
         readouts = [turned.readouts[named_part(simulation.parts, "heralds", name)] for name in self.heralds]
         operators = np.array([photon_operators(readout, turned.light, source) for readout in readouts])
         transmitted, reflected = np.maximum(expectation(operators, _state_of_a(prepared)), 0)
@@ -181,7 +183,7 @@ def _observe(
     scenes = {}
     for letter in REFERENCES:
         ket = np.array(KETS[letter], complex)
-        scenes[letter] = calibrated.frame(only(simulation.light, source, ket[:, None]))
+        scenes[letter] = calibrated.frame(only(simulation.calibrated.light, source, ket[:, None]))
     for label, rho in states.items():
         values, vectors = np.linalg.eigh(rho)
         scenes[label] = readout.frame(only(simulation.light, source, vectors * np.sqrt(np.maximum(values, 0))))

@@ -39,9 +39,15 @@ class Preparation:
         self.onward = simulation if simulation.prepare_after == part else simulation.prepared_after(part)
         self.source = source
         self.is_broad = simulation.light.sources[source].colours is not None
+        self._earlier = None if simulation.before_drift is None else Preparation(simulation.calibrated, part, source)
         self._shares: dict[float, float] = {}
         self._lit: set[float] = set()
         """The detunings at which a beam has been seen to leave the part."""
+
+    @property
+    def before_drift(self) -> "Preparation":
+        """The same beam when the references were taken."""
+        return self._earlier or self
 
     @property
     def state(self) -> np.ndarray:

@@ -19,15 +19,17 @@ from wavesim.experiments.base import Analysis, named_part, no_light, one_source,
 from wavesim.experiments.cuts import fringe_cut
 from wavesim.experiments.outcome import Comparison, Outcome
 from wavesim.experiments.preparation import Preparation
-from wavesim.experiments.qsi_operators import state_with_operators
-from wavesim.experiments.qsi_scan import DARK, Shot, scan_phase
+from wavesim.experiments.qsi_operators import REFERENCE, KnownBench
+from wavesim.experiments.qsi_scan import DARK, Shot, scan_phase, stepped
 from wavesim.experiments.recorder import MEASUREMENT, Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.polarization import KETS, qubit_angles
 from wavesim.parts.base import Part
+from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.parts.plates import PhaseShifter
 from wavesim.reconstruct.fringes import Carrier, Fringes, fit_scan
+from wavesim.reconstruct.likelihood import LikelihoodEstimate
 from wavesim.reconstruct.metrics import fidelity
 from wavesim.reconstruct.qsi import QubitEstimate, ideal_fringes, reconstruct_qsi
 from wavesim.reconstruct.qsi_calibration import QsiCalibration, calibrate_qsi, fit_with_carrier, most_coherent
@@ -64,7 +66,7 @@ class QsiAnalysis(Analysis):
         estimator: "fast" fits the whole frame at once, and "slices" is the paper's. Default: "fast".
         calibrate_contrast: If false, only the intensity scale and the phase zero are calibrated, as in the paper.
             Default: True.
-        with_operators: Whether to reconstruct by likelihood too, with the bench's imperfections known. A scan does
+        with_operators: Whether to reconstruct a second time, by an estimator that knows the true bench. A scan does
             not. Default: True.
         scan: The name of a phase shifter to step through one turn, in place of fringes across the camera.
             Default: none.
@@ -125,23 +127,31 @@ class QsiAnalysis(Analysis):
             fit=interferograms.curve,
             frames={_frames_name(label): stack for label, stack in interferograms.frames.items()},
             calibration=calibration.to_json(),
+            plane=f"behind '{preparer}'",
         )
+
+    def reconstruct(self, model: Simulation, data: Any, resamples: int) -> LikelihoodEstimate:
+        detector = named_part(model.parts, "detector", self.detector)
+        preparer = named_part(model.parts, "prepared_after", self.prepared_after)
+        preparation = Preparation(model, preparer, one_source(model.parts, self.method))
+        _check_light(preparation, detector)
+        benches = [preparation.onward]
+        if self.scan:
+            benches = stepped(preparation.onward, named_part(model.parts, "scan", self.scan), self.steps)
+        known = KnownBench([bench.readouts[detector] for bench in benches], preparation.light(preparation.modes()))
+        return known.estimate(*known.sorted_out(data), resamples)
 
     def _shots(self, simulation: Simulation, preparation: Preparation, detector: str) -> dict[str, Shot]:
         """By label: each reference before any drift, and then the prepared state."""
-        preparation.check_one_beam()
-        onward, amplitude = preparation.onward, math.sqrt(max(preparation.share, 0.0))
-        unpolarized = preparation.light(np.eye(2, dtype=complex))
-        readout = onward.readouts[detector]
-        if amplitude < NOTHING or not (readout.rays or arriving(readout, unpolarized, preparation.source).share):
-            raise no_light(detector)
+        _check_light(preparation, detector)
+        before_drift = preparation.before_drift
         shots = {}
         for name in self.references:
-            ket = amplitude * np.array(pick(KETS, name, "state"))[:, None]
-            shots[name.upper()] = Shot(onward.calibrated, preparation.light(ket))
+            ket = math.sqrt(max(before_drift.share, 0.0)) * np.array(pick(KETS, name, "state"))[:, None]
+            shots[name.upper()] = Shot(before_drift.onward, before_drift.light(ket))
         if preparation.is_broad:  # each wavelength has a state of its own, so the light comes all the way
             return shots | {MEASUREMENT: Shot(simulation, simulation.light)}
-        return shots | {MEASUREMENT: Shot(onward, preparation.light(preparation.modes()))}
+        return shots | {MEASUREMENT: Shot(preparation.onward, preparation.light(preparation.modes()))}
 
     def _across_the_camera(
         self, shots: dict[str, Shot], preparation: Preparation, detector: str, seed: int
@@ -163,13 +173,13 @@ class QsiAnalysis(Analysis):
         if readout.part.sensor is not None:
             noiseless = fit_with_carrier({label: scene.irradiance for label, scene in scenes.items()}, clearest)
         with_operators = None
-        if self.with_operators:
-            calibrated = preparation.onward.calibrated
-            believed = preparation.light(preparation.modes())
-            believed.sources = calibrated.light.sources
-            with_operators = state_with_operators(
-                calibrated.camera(detector), believed, frames[MEASUREMENT], recorder.exposure
-            )
+        before_drift = preparation.before_drift
+        if self.with_operators and not isinstance(before_drift.onward.parts[preparation.source], BeamArray):
+            known = KnownBench([before_drift.onward.camera(detector)], before_drift.light(before_drift.modes()))
+            estimate = known.estimate(frames[MEASUREMENT][None], recorder.exposure or 1.0)
+            if not estimate.converged:
+                readout.log.warn(f"analysis: with the bench's own operators, {estimate.warnings[0]}")
+            with_operators = estimate.rho
         curve = fringe_cut(frames[MEASUREMENT][0], measured[MEASUREMENT], readout.part)
         return _Interferograms(measured, noiseless, frames, curve, with_operators)
 
@@ -187,8 +197,18 @@ class QsiAnalysis(Analysis):
         return calibration, reconstruct_qsi(fits[MEASUREMENT], calibration)
 
 
+def _check_light(preparation: Preparation, detector: str) -> None:
+    """Refuse a bench on which no one beam leads from the preparing part to the detector."""
+    preparation.check_one_beam()
+    unpolarized = preparation.light(np.eye(2, dtype=complex))
+    readout = preparation.onward.readouts[detector]
+    is_dark = preparation.share < NOTHING**2
+    if is_dark or not (readout.rays or arriving(readout, unpolarized, preparation.source).share):
+        raise no_light(detector)
+
+
 def _frames_name(label: str) -> str:
-    return label if label in (MEASUREMENT, DARK) else f"reference_{label}"
+    return label if label in (MEASUREMENT, DARK) else REFERENCE + label
 
 
 def _figures(

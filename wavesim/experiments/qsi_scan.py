@@ -49,9 +49,9 @@ class Scan(NamedTuple):
 
 def scan_phase(shots: dict[str, Shot], shifter: str, detector: str, steps: int, seed: int) -> Scan:
     """Scan each of the labelled states."""
-    phases = np.arange(steps) * math.tau / steps
-    stepped = {one: _stepped(one, shifter, phases) for one in {shot.simulation for shot in shots.values()}}
-    benches = {label: stepped[shot.simulation] for label, shot in shots.items()}
+    phases = _phases(steps)
+    at_each_step = {one: stepped(one, shifter, steps) for one in {shot.simulation for shot in shots.values()}}
+    benches = {label: at_each_step[shot.simulation] for label, shot in shots.items()}
     lights = {label: shot.light for label, shot in shots.items()}
 
     if isinstance(shots[MEASUREMENT].simulation.readouts[detector], CameraReadout):
@@ -62,10 +62,14 @@ def scan_phase(shots: dict[str, Shot], shifter: str, detector: str, steps: int, 
     return Scan(phases, signals=powers, noiseless=powers, unit="W", frames={})
 
 
-def _stepped(simulation: Simulation, shifter: str, phases: np.ndarray) -> list[Simulation]:
+def _phases(steps: int) -> np.ndarray:
+    return np.arange(steps) * math.tau / steps
+
+
+def stepped(simulation: Simulation, shifter: str, steps: int) -> list[Simulation]:
     """The lab steps the shifter from wherever it is, so a drift of its own phase is an error in every step."""
     now, before = (getattr(one.parts[shifter], "phase", 0.0) for one in (simulation, simulation.calibrated))
-    return [simulation.changed(shifter, phase=float(phase) + (now - before)) for phase in phases]
+    return [simulation.changed(shifter, phase=float(phase) + (now - before)) for phase in _phases(steps)]
 
 
 def _power(simulation: Simulation, detector: str, light: Light) -> float:

@@ -17,7 +17,7 @@ import xarray as xr
 
 from wavesim.detect.light import Light
 from wavesim.errors import SceneError
-from wavesim.experiments.base import Analysis, named_part, one_source, warn
+from wavesim.experiments.base import Analysis, leaving, named_part, one_source, warn
 from wavesim.experiments.cuts import fringe_cut
 from wavesim.experiments.outcome import Comparison, Outcome, numbered_basis
 from wavesim.experiments.recorder import MEASUREMENT, Recorder
@@ -55,16 +55,18 @@ class QuditAnalysis(Analysis):
     def run(self, simulation: Simulation, seed: int) -> Outcome:
         readout = simulation.camera(named_part(simulation.parts, "detector", self.detector))
         name = one_source(simulation.parts, self.method)
-        source = simulation.parts[name]
-        assert isinstance(source, BeamArray)
+        source, before_drift = simulation.parts[name], simulation.calibrated.parts[name]
+        assert isinstance(source, BeamArray) and isinstance(before_drift, BeamArray)
+        if len(source.centres) != len(before_drift.centres):
+            raise SceneError(f"the drift changes the number of beams of '{name}', so no calibration holds. Use `set`.")
 
         # The noiseless frames: two known states before any drift, and then the source's own.
         k = np.arange(len(source.centres))
         references = {"reference_1": np.ones(len(k)), "reference_2": (k + 1) * 1j**k}
         scenes = {}
         for label, ket in references.items():
-            modes = np.kron(ket[:, None] / np.linalg.norm(ket), source.polarization.modes)
-            light = Light(simulation.light.sources, {name: modes})
+            modes = np.kron(ket[:, None] / np.linalg.norm(ket), before_drift.polarization.modes)
+            light = Light(simulation.calibrated.light.sources, {name: modes})
             scenes[label] = simulation.calibrated.camera(readout.name).frame(light)
         scenes[MEASUREMENT] = readout.frame(simulation.light)
 
@@ -92,6 +94,7 @@ class QuditAnalysis(Analysis):
             fit=_clearest_band(frames[MEASUREMENT], calibration, measured, readout.part),
             frames=frames,
             calibration=calibration.to_json(),
+            plane=leaving(simulation.parts, [name]),
         )
 
 

@@ -35,17 +35,20 @@ class Counter:
     Args:
         counting: Its pulses and dark counts. With none, it reports the probabilities themselves.
         mean_photons: μ: those in a pulse for a probability of 1.
+        nominal: The pulses and dark counts that the lab believes in. Default: those of `counting`.
     """
 
     counting: Counting | None
     mean_photons: float
+    nominal: Counting | None = None
 
     @property
     def known(self) -> dict[str, Any]:
         """What reconstruction is told of the detector."""
         if self.counting is None:
             return {}
-        return {"pulses": self.counting.pulses, "dark": self.counting.pulses * self.counting.dark_counts}
+        believed = self.nominal or self.counting
+        return {"pulses": believed.pulses, "dark": believed.pulses * believed.dark_counts}
 
     def count(self, probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The clicks in all the pulses, for each probability."""

@@ -131,6 +131,7 @@ class SlitAnalysis(Analysis):
             fit=fit_curve(measured, fitted, "probability", against=("projector", np.arange(len(measured)), "number")),
             frames={},
             calibration="",
+            plane=f"that the pattern on '{bench.names[0]}' stands for",
         )
 
 
@@ -190,15 +191,25 @@ class SlitBench:
         self.detector = named_part(parts, "detector", analysis.detector)
         detector = parts[self.detector]
         assert isinstance(detector, Photodetector)
-        self.counter = Counter(detector.counting, analysis.mean_photons)
+        nominal = analysis.nominal_parts(simulation.calibrated.parts)[self.detector]
+        self.counter = Counter(detector.counting, analysis.mean_photons, getattr(nominal, "counting", None))
 
-        # As in a lab: find whether the relay mirrors the slits, and how much light one slit gives on itself.
+        self.order: int
+        self.scale: float
+        if simulation.before_drift is None:
+            self._calibrate()
+        else:
+            calibrated = SlitBench(simulation.calibrated, analysis, dimension=self.dimension)
+            self.order, self.scale = calibrated.order, calibrated.scale
+
+    def _calibrate(self) -> None:
+        """As in a lab: find whether the relay mirrors the slits, and how much light one slit gives on itself."""
         slits = np.eye(self.dimension)
         on_first, on_last = self.powers(slits[0])(slits[[0, -1]])
         self.order = 1 if on_first > on_last else -1
         middle = slits[self.dimension // 2]
         self.scale = float(self.powers(middle)(middle[None, :: self.order])[0])
-        if not self.scale > NO_LIGHT * simulation.light.power:
+        if not self.scale > NO_LIGHT * self.simulation.light.power:
             raise self._no_light()
 
     def serves(self, simulation: Simulation) -> bool:
@@ -206,6 +217,7 @@ class SlitBench:
         own, amplitudes = self.simulation, _slits_on(simulation, self.names[0]).amplitudes
         return (
             len(amplitudes) == self.dimension
+            and own.before_drift is simulation.before_drift is None
             and dict(self._showing(np.array(amplitudes)).parts) == dict(simulation.parts)
             and (own.settings, own.jitter) == (simulation.settings, simulation.jitter)
         )

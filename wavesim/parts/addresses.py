@@ -64,6 +64,23 @@ def split_address(address: Any) -> tuple[str, list[str]]:
     return name.strip(), path
 
 
+def flattened(nested: Any, leaves: frozenset[str] = frozenset()) -> Any:
+    """A dict by address: {"m1": {"tilt": 0}}, as TOML reads an address with no quotes, gives {"m1.tilt": 0}.
+
+    A dict that has any of `leaves` as a key is a value, and is left whole.
+    """
+    if not isinstance(nested, Mapping):
+        return nested
+    out: dict[str, Any] = {}
+    for key, value in nested.items():
+        if isinstance(value, Mapping) and value and not leaves & {str(name).lower() for name in value}:
+            for rest, item in flattened(value, leaves).items():
+                out[f"{key}.{rest}"] = item
+        else:
+            out[key] = value
+    return out
+
+
 def is_extinction(address: str) -> bool:
     """Whether a field is a leak, which may be written as a ratio such as "1000:1"."""
     return address.strip().lower().endswith("extinction")

@@ -93,15 +93,19 @@ class _Uncalibrated(NamedTuple):
     """Of one element."""
 
 
-def calibrate_paths(geometry: PathGeometry, references: Sequence[tuple[Any, Any]]) -> PathCalibration:
+def calibrate_paths(
+    geometry: PathGeometry, references: Sequence[tuple[Any, Any]], mirrored: bool | None = None
+) -> PathCalibration:
     """A calibration from known states: where each pattern lies, the phase of each pair, and the phases' sign.
 
     Args:
         geometry: The paths, the lens and the pixels.
         references: Two or more pairs of a state (a ket or a density matrix) and its frames, as `reconstruct_paths`
             takes them. The first should light every path. Two must have coherences that differ in phase.
+        mirrored: Whether the frames are mirrored against the geometry, if that is known. One reference will then do.
+            Default: none, so that the references tell.
     """
-    known = _known_states([state for state, _ in references], len(geometry.positions))
+    known = _known_states([state for state, _ in references], len(geometry.positions), mirrored is None)
     first_spectra, warnings = _spectra(references[0][1], geometry)
     spots = [spectrum.locate(np.diag(known[0]).real) for spectrum in first_spectra]
     if any(spectrum.lost(spot) > LARGEST_BIAS for spectrum, spot in zip(first_spectra, spots, strict=True)):
@@ -118,7 +122,8 @@ def calibrate_paths(geometry: PathGeometry, references: Sequence[tuple[Any, Any]
     coherences = np.triu(known, 1)
     direct = np.sum(seen * coherences.conj(), axis=0)
     mirror = np.sum(seen.conj() * coherences.conj(), axis=0)
-    mirrored = bool(np.abs(mirror).sum() > np.abs(direct).sum())
+    if mirrored is None:
+        mirrored = bool(np.abs(mirror).sum() > np.abs(direct).sum())
     sums = mirror if mirrored else direct
     weight = np.sum(np.abs(coherences) ** 2, axis=0)
     has_fringes = np.abs(sums) > np.maximum(LEAST_CONTRAST * weight, SIGNAL_SIGMAS * error * np.sqrt(weight))
@@ -137,13 +142,19 @@ def calibrate_paths(geometry: PathGeometry, references: Sequence[tuple[Any, Any]
     )
 
 
-def _known_states(states: list[Any], size: int) -> np.ndarray:
+def fixes_the_sign(states: Sequence[np.ndarray]) -> bool:
+    """Whether some coherence has phases in two of these density matrices that are neither equal nor opposite."""
+    coherences = np.triu(states, 1)
+    return bool(np.abs((coherences[:, None] * coherences.conj()).imag).max() >= LEAST_CROSS_PRODUCT)
+
+
+def _known_states(states: list[Any], size: int, for_the_sign: bool) -> np.ndarray:
     """[reference, i, j], checked."""
     known = [density(state) for state in states]
-    if len(known) < 2 or any(len(rho) != size for rho in known):
-        raise ReconstructionError(f"calibration needs two known states of dimension {size}.")
-    coherences = np.triu(known, 1)
-    if np.abs((coherences[:, None] * coherences.conj()).imag).max() < LEAST_CROSS_PRODUCT:
+    if len(known) < (2 if for_the_sign else 1) or any(len(rho) != size for rho in known):
+        wanted = "two known states" if for_the_sign else "a known state"
+        raise ReconstructionError(f"calibration needs {wanted} of dimension {size}.")
+    if for_the_sign and not fixes_the_sign(known):
         raise ReconstructionError("the reference states do not fix the sign of the phase. Make the second one complex.")
     return np.array(known)
 

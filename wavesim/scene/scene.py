@@ -138,6 +138,7 @@ class Scene:
         with about(ANALYSIS):
             if self.analysis:
                 self.analysis.check(self.parts)
+                self.analysis.nominal_parts(self.parts)
 
     def _read_jitter(self, given: Any, earlier: Mapping[str, Quantity]) -> dict[str, Quantity]:
         """The earlier jitter with that which is given, and without any of size zero."""

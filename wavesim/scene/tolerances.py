@@ -15,6 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.parts.addresses import Quantity, is_extinction, is_seed, numeric_value, with_changes
+from wavesim.parts.addresses import flattened as flattened
 from wavesim.parts.base import Part
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import KEYWORD, Number, OrNone
@@ -25,23 +26,6 @@ RANDOM_SEEDS = 2**31
 """That a `random` one is drawn from. A label holds any of them exactly."""
 SEEDS_ALONE = 8
 """So many seeds are tried for the cost of a `random` one alone. They give its scatter to about a quarter."""
-
-
-def flattened(nested: Any, leaves: frozenset[str] = frozenset()) -> Any:
-    """A dict by address: {"m1": {"tilt": 0}}, as TOML reads an address with no quotes, gives {"m1.tilt": 0}.
-
-    A dict that has any of `leaves` as a key is a value, and is left whole.
-    """
-    if not isinstance(nested, Mapping):
-        return nested
-    out: dict[str, Any] = {}
-    for key, value in nested.items():
-        if isinstance(value, Mapping) and value and not leaves & {str(name).lower() for name in value}:
-            for rest, item in flattened(value, leaves).items():
-                out[f"{key}.{rest}"] = item
-        else:
-            out[key] = value
-    return out
 
 
 def _is_ratio(value: Any) -> bool:

@@ -57,9 +57,20 @@ class Trial:
     def __call__(self, offsets: Offsets) -> Evaluation:
         def run() -> Result:
             built, drift = imperfect(self.bench, self.spreads, offsets)
-            return run_scene(built, self.seed, drift=drift, device=self.device)
+            return run_scene(self._untold(built, offsets), self.seed, drift=drift, device=self.device)
 
         return evaluate(self.bench, run, {"metric": self.metric})
+
+    def _untold(self, built: Scene, offsets: Offsets) -> Scene:
+        """The bench as it was built, with an analysis that still believes in the values that were meant."""
+        static = {address: self.spreads[address] for address in offsets if self.spreads[address].kind == "static"}
+        if built.analysis is None or not static:
+            return built
+        meant = {
+            address: spread.typical._replace(size=value_with(self.bench, address, spread, 0.0)).written
+            for address, spread in static.items()
+        }
+        return built.set({"analysis.nominal": meant | built.analysis.nominal})
 
 
 def metric_of(evaluation: Evaluation) -> float:

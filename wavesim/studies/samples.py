@@ -15,6 +15,7 @@ from wavesim.devices.choice import choose_backend
 from wavesim.errors import DeviceError, SceneError, WavesimError, WavesimWarning, about
 from wavesim.experiments import FourierAnalysis, PathAnalysis, QsiAnalysis, SlitAnalysis
 from wavesim.experiments.base import named_part
+from wavesim.experiments.path_references import frame_of
 from wavesim.experiments.photons import joint_state
 from wavesim.experiments.preparation import Preparation
 from wavesim.experiments.simulation import Simulation
@@ -133,7 +134,7 @@ class Sampler:
         """The state that the scene itself prepares."""
         source, analysis = simulation.light.sources[self.source], self.bench.analysis
         if isinstance(analysis, PathAnalysis):
-            weights = simulation.camera(self.detector or "").path_state(simulation.light)
+            weights = analysis.plane(simulation).state(simulation)
             return weights / np.trace(weights).real
         if isinstance(analysis, QsiAnalysis):
             preparation = self._preparation(simulation, analysis)
@@ -159,9 +160,10 @@ class Sampler:
     def _frame(self, simulation: Simulation, modes: np.ndarray | None) -> Frame:
         readout = simulation.camera(self.detector or "")
         if isinstance(self.bench.analysis, PathAnalysis) and modes is not None:
-            if len(readout.paths()) != self.size:
-                raise SceneError(f"{len(readout.paths())} paths reach the camera, not {self.size}.")
-            return readout.of_paths(modes @ modes.conj().T, simulation.light)
+            plane = self.bench.analysis.plane(simulation)
+            if len(plane.paths) != self.size:
+                raise SceneError(f"there are {len(plane.paths)} paths {plane.name}, not {self.size}.")
+            return frame_of(plane, readout, modes @ modes.conj().T, simulation.light)
         return readout.frame(self._light(simulation, modes))
 
     def __call__(self, index: int) -> Sample:
@@ -173,12 +175,13 @@ class Sampler:
             for address, offset in offsets.items()
         }
         log = Log()
-        measure = self._detect if self.detector else self._record
         try:
             bench, drift = imperfect(self.bench, self.spreads, offsets)
-            bench = bench.set(drift) if drift else bench
             with about(f"sample {index}"):
-                rho, arrays = measure(bench, modes, index, log)
+                if self.detector:
+                    rho, arrays = self._detect(bench.set(drift) if drift else bench, modes, index, log)
+                else:
+                    rho, arrays = self._record(bench, drift, modes, index, log)
         except DeviceError:
             raise
         except WavesimError as error:
@@ -214,7 +217,7 @@ class Sampler:
         return rho, arrays
 
     def _record(
-        self, bench: Scene, modes: np.ndarray | None, index: int, log: Log
+        self, bench: Scene, drift: dict[str, Any], modes: np.ndarray | None, index: int, log: Log
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """The state, and the counts of a whole protocol."""
         analysis = bench.analysis
@@ -222,11 +225,15 @@ class Sampler:
             bench = bench.set({f"{analysis.preparer}.pattern.amplitudes": modes[:, 0]})
         elif modes is not None:
             bench = bench.set({"analysis.state": modes @ modes.conj().T})
+        simulation, seed = bench.simulation(self.settings, log, drift), self._counting_seed(index)
+        if isinstance(bench.analysis, FourierAnalysis):
+            record = bench.analysis.record(simulation, seed)
+            exact = {"probabilities": record.probabilities} if self.noiseless else {}
+            return joint_state(bench.analysis.state), {"counts": record.counts} | exact
         assert bench.analysis is not None
         with warnings.catch_warnings(action="ignore", category=WavesimWarning):
-            outcome = bench.analysis.run(bench.simulation(self.settings, log), self._counting_seed(index))
-        counts = outcome.figures["counts"]
-        arrays = {"counts": np.array(list(counts.values()) if isinstance(counts, dict) else counts)}
+            outcome = bench.analysis.run(simulation, seed)
+        arrays = {"counts": np.array(list(outcome.figures["counts"].values()))}
         if "reference" in outcome.figures:
             arrays["reference"] = np.array(outcome.figures["reference"])
         if self.noiseless:
