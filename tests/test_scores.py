@@ -406,10 +406,27 @@ def test_a_bench_that_can_make_only_one_state():
     assert abs(np.angle(state.prepared[0, 1])) == pytest.approx(0.5) and state.fidelity > 0.999
 
 
+def test_paths_that_have_no_part_in_common_before_the_lens():
+    """A mirror that moves by s at 45° lengthens its path by √2·s. That is ahead of the plane."""
+    parts = {
+        "laser": ws.Laser(wavelength=808 * nm, waist=0.6 * mm),
+        "bs": ws.BeamSplitter(after="laser", distance=0.02, turn="90 deg", diameter=8 * mm, reflectance=0.2),
+        "mirror": ws.Mirror(after="bs.reflected", distance=12 * mm, turn="-90 deg", diameter=8 * mm),
+        "lens": ws.CylindricalLens(at=[6 * mm, 0, 0.05], focal_length=1, diameter=0.05),
+        "camera": ws.Camera(at=[6 * mm, 0, 1.05], pixels=(900, 200), pitch=20 * um),
+    }
+    bench = ws.Bench(parts, two_beams().analysis)
+    own, moved = (bench.run(drift=drift).state for drift in ({}, {"mirror.shift.z": 50 * nm}))
+    assert own.plane == "as it reaches 'lens'" and np.diag(own.prepared) == pytest.approx([0.8, 0.2])
+    gained = np.angle(moved.prepared[0, 1] / own.prepared[0, 1])
+    assert abs(gained) == pytest.approx(math.tau * math.sqrt(2) * 50 / 808, rel=1e-3) and moved.fidelity > 0.98
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"analysis.prepared_after": "crystal_1"}, "6 beams reach the camera, and they come from 2 behind 'crystal_1'"),
+        ({"analysis.prepared_after": "lens"}, "Name an earlier part"),
         ({"analysis.prepared_after": "blok"}, "no part 'blok'"),
         ({"analysis.references": [{"hwp.angle": 0}]}, "field 'references'.*no part 'hwp'"),
         ({"analysis.references": [{"block.present": False}]}, "not those that were calibrated"),

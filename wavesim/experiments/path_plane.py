@@ -25,6 +25,7 @@ from wavesim.experiments.base import no_light, one_source
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.geometry import dot, minus, plus
 from wavesim.optics.ray import Ray
+from wavesim.parts.addresses import split_address
 from wavesim.parts.base import Part
 from wavesim.parts.stops import Obstacle
 from wavesim.runtime.cache import Cache
@@ -87,6 +88,11 @@ class PathPlane:
         """As an outcome's `plane`."""
         return f"behind '{self.part}'" if self.part else f"as it reaches '{self.lens}'"
 
+    @property
+    def ahead(self) -> list[str]:
+        """The parts that the light has met by then."""
+        return list(dict.fromkeys(name for ray in self.paths for name in ray.route))
+
     def numbers(self, simulation: Simulation) -> list[int]:
         """The path that each of the camera's `paths` comes from, in the `central` light, on a bench at rest."""
         family = _Family(_trace_of(simulation, self.central))
@@ -103,12 +109,10 @@ class PathPlane:
 
     def state(self, simulation: Simulation) -> np.ndarray:
         """ρ on any version of the bench. Its trace is the share of the source's power that the paths carry."""
-        moments = [(1.0, simulation)]
-        if simulation.jitter:
-            moments = [
-                (weight, with_parts(at_rest(simulation), parts))
-                for weight, parts in instants(simulation.parts, simulation.jitter)
-            ]
+        still = at_rest(simulation)
+        moments = [(1.0, still)]
+        if any(self._may_move_it(address, simulation.parts) for address in simulation.jitter):
+            moments = [(weight, with_parts(still, parts)) for weight, parts in instants(still.parts, simulation.jitter)]
         return _in_own_polarizations(np.sum([weight * self._over_spectrum(one) for weight, one in moments], axis=0))
 
     def laser_state(self, simulation: Simulation) -> np.ndarray:
@@ -129,6 +133,11 @@ class PathPlane:
         both = sum(self._joint(bench, self.central, self.laser_light(bench))[0] for bench in (one, other))
         weaker, stronger = np.linalg.eigvalsh(np.einsum("ipiq->ipq", both)).T
         return bool(np.all(weaker <= FAINT * stronger))
+
+    def _may_move_it(self, address: str, parts: Mapping[str, Part]) -> bool:
+        """Whether a field could change the state. A part that is lifted off still places those after it."""
+        name = pick({one: one for one in parts}, split_address(address)[0], "part")
+        return name in self.ahead or name == self.part or not parts[name].present
 
     def _over_spectrum(self, simulation: Simulation) -> np.ndarray:
         of_colour, light = functools.partial(self._joint, simulation), simulation.light
@@ -169,8 +178,8 @@ class PathPlane:
         return numbered
 
     def _number(self, ray: Ray) -> int:
-        """That of the nearest path."""
-        return int(np.argmin([_off_line(path, ray) for path in self.paths]))
+        """That of the nearest path that runs the same way."""
+        return int(np.argmin([_off_line(path, ray) if _runs_with(ray, [path]) else math.inf for path in self.paths]))
 
     def _crossing(self, family: "_Family", parts: Mapping[str, Part] | None = None) -> list[Ray]:
         if self.part is None:

@@ -74,7 +74,7 @@ def rescaled_frames(plane: PathPlane, reference: Simulation, traced: Sequence[Tr
         rays = [ray for readout in readouts for ray in readout.at(plane.central).rays]
         if (
             np.abs(state).min() > LEAST_COHERENCE * np.trace(state).real
-            and changed <= set(_ahead(plane))
+            and changed <= set(plane.ahead)
             and all(ray.ghost == 1 and ray.route.count(name) <= 1 for ray in rays for name in changed)
             and plane.has_the_same_modes(simulation, reference)
         ):
@@ -127,7 +127,7 @@ def even_reference(plane: PathPlane) -> dict[str, Any]:
     """The changes that light every path coherently: spinning plates are stopped, and the others turned if need be."""
     parts = plane.simulation.parts
     changes: dict[str, Any] = {
-        f"{name}.spinning": False for name in _ahead(plane) if getattr(parts[name], "spinning", False)
+        f"{name}.spinning": False for name in plane.ahead if getattr(parts[name], "spinning", False)
     }
     if isinstance(source := parts[plane.source], BeamArray):
         changes[f"{plane.source}.amplitudes"] = [1] * len(source.centres)
@@ -147,10 +147,5 @@ def _made_by(plane: PathPlane, changes: Mapping[str, Any]) -> np.ndarray:
     return known_state(plane, making(plane.simulation, changes))
 
 
-def _ahead(plane: PathPlane) -> list[str]:
-    """The parts that light has met by the plane."""
-    return list(dict.fromkeys(name for ray in plane.paths for name in ray.route))
-
-
 def _plates(plane: PathPlane) -> list[str]:
-    return [name for name in _ahead(plane) if isinstance(plane.simulation.parts[name], WavePlate)]
+    return [name for name in plane.ahead if isinstance(plane.simulation.parts[name], WavePlate)]

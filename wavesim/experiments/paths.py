@@ -69,11 +69,11 @@ class PathAnalysis(Analysis):
     references: Annotated[tuple[Changes, ...], LIST] = ()
 
     def check(self, parts: Mapping[str, Part]) -> None:
-        named_part(parts, "detector", self.detector, Camera)
-        named_part(parts, "lens", self.lens, CylindricalLens, Lens, ThickLens)
+        detector = named_part(parts, "detector", self.detector, Camera)
+        lens = named_part(parts, "lens", self.lens, CylindricalLens, Lens, ThickLens)
         one_source(parts, self.method)
-        if self.prepared_after:
-            named_part(parts, "prepared_after", self.prepared_after)
+        if self.prepared_after and named_part(parts, "prepared_after", self.prepared_after) in (lens, detector):
+            raise SceneError("field 'prepared_after': the lens and the camera measure the state. Name an earlier part.")
         with about("field 'references'"):
             for changes in self.references:
                 with_changes(parts, changes)
