@@ -35,6 +35,8 @@ def members(kind: type) -> list[str]:
         and (inspect.isroutine(member) or isinstance(member, property))
         and inspect.getdoc(getattr(kind, name))
     }
+    if "Attributes:" not in (kind.__doc__ or "") and "Args:" not in (kind.__doc__ or ""):
+        names |= set(getattr(kind, "_fields", ()))  # a named tuple that describes each field where it declares it
     if kind is ws.Part:
         return sorted(names | {"type", "ports", "ghost_ports", "mounted", "focuses"})
     is_scene_entry = issubclass(kind, Model) and kind.__module__.split(".")[1] in ("parts", "experiments")
@@ -98,9 +100,15 @@ def set_dashes(app: Sphinx, tree: nodes.document) -> None:
             text.parent.replace(text, nodes.Text(" – "))
 
 
+def no_file_links(app: Sphinx, context: Any, lines: list[str]) -> None:
+    """The FILE:NAME of an option's help is not a web address."""
+    lines[:] = [line.replace("FILE:", r"FILE\:") if line.startswith(" ") else line for line in lines]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", add_descriptions)
     app.connect("autodoc-process-docstring", as_restructured_text, priority=BEFORE_NAPOLEON)
     app.connect("autodoc-process-signature", short_signature)
+    app.connect("sphinx-click-process-options", no_file_links)
     app.connect("doctree-read", set_dashes)
     return {"parallel_read_safe": True}
