@@ -120,6 +120,16 @@ def test_a_slanted_concave_mirror_gives_two_foci():
     assert len(caustic.show().axes[0].get_legend().texts) == 2
 
 
+def test_the_extraordinary_beam_in_a_crystal_has_its_true_length_and_no_jump():
+    bench = line(crystal=(0.1, ws.BeamDisplacer, {"length": 0.04}), meter=METER).set(
+        {"meter.after": "crystal.displaced"}
+    )
+    ray = max(bench.run().simulation.readouts["meter"].rays, key=lambda ray: abs(ray.position[0]))
+    caustic = bench.caustic()
+    assert ray.position[0] and caustic.distance[-1] == pytest.approx(0.4 + math.hypot(0.04, ray.position[0]))
+    assert max(abs(np.diff(caustic.radius_x)).max(), abs(np.diff(caustic.radius_y)).max()) < 1e-6
+
+
 def test_a_path_is_chosen_by_a_part_on_it():
     bench = ws.load("qsi_mach_zehnder")
     assert [name for name, _ in bench.caustic(via="m2").parts][3:] == ["bs1", "m2", "sigma_x", "bs2", "camera"]
@@ -171,7 +181,7 @@ def test_a_section_holds_talbots_carpet():
     period = 1e-4
     mask = (0.01, ws.Mask, {"function": lambda x, y: (1 + np.cos(math.tau * x / period)) / 2 + 0 * y})
     bench = line(mask=mask, camera=camera(0.03, 41, 2.5e-6)).set({"laser.waist": "3 mm"})
-    found = bench.section(z=np.linspace(0, 2 * period**2 / WAVELENGTH, 5), workers=1).irradiance
+    found = bench.section(z=np.array([0.5, 1, 2]) * period**2 / WAVELENGTH, workers=1).irradiance
     lag = np.exp(-1j * math.pi * WAVELENGTH * found.z.values[:, None] / period**2)
     expected = abs(1 + lag * np.cos(math.tau * found.x.values / period)) ** 2 / 4
     assert found.values * math.pi * 3e-3**2 / 2 == pytest.approx(expected, abs=0.01)

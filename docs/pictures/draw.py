@@ -102,7 +102,12 @@ def main(words: list[str]) -> None:
         draw_scene(scene)
     if wanted("banner"):
         draw_banner()
-    for page in [DOCS / "validation.md", *sorted(DOCS.glob("gallery/*.md")), *sorted(DOCS.glob("guides/*.md"))]:
+    for page in [
+        DOCS / "validation.md",
+        DOCS / "pictures.md",
+        *sorted(DOCS.glob("gallery/*.md")),
+        *sorted(DOCS.glob("guides/*.md")),
+    ]:
         if page.stem != "index" and wanted(page.relative_to(DOCS).as_posix()):
             draw_page(page)
 

@@ -174,9 +174,9 @@ class Part(Model):
         if self.visit > 1 and not isinstance(self.after, str):
             raise SceneError("field 'visit' counts a beam's visits to the part named by 'after'. Name one part there.")
         if isinstance(self.after, tuple):
-            for field in ("distance", "turn"):
-                if getattr(self, field, None) is not None:
-                    raise SceneError(f"the two beams of 'after' fix its place and its aim. Remove '{field}'.")
+            given = [f"'{field}'" for field in ("distance", "turn") if getattr(self, field, None) is not None]
+            if given:
+                raise SceneError(f"the two beams of 'after' fix its place and its aim. Remove {' and '.join(given)}.")
         if self.normal is not None and max(map(abs, self.normal)) < 1e-30:
             raise SceneError("field 'normal' is zero. Give a direction, such as [0, 0, 1].")
         return self

@@ -109,6 +109,7 @@ class Source(Turnable):
         normal: The direction (x, y, z) of its light, of any length. Default: none, for +z.
         after: Not for a source, which cannot follow a beam. Default: none.
         distance: Not for a source. Default: none.
+        visit: Not for a source. Default: 1.
     """
 
     ports: ClassVar = ("output",)

@@ -18,7 +18,7 @@ ROUND = 1e-3
 """A beam whose two radii never differ by more than this share is drawn as one curve."""
 MOST_WAISTS_NAMED = 8
 NEAREST_NAMES = 0.018
-"""The share of the axis that a part's upright name takes. Parts that stand closer together share one."""
+"""The share of the axis that a part's upright name takes. Parts that stand closer together share the last one's."""
 LONGEST_NAME = 14
 """Letters."""
 DECADES = 4
@@ -87,13 +87,15 @@ def section_figure(irradiance: xr.DataArray, parts: Sequence[tuple[str, float]],
     if scale == "log":
         norm, values = LogNorm(peak / 10**DECADES, peak), np.maximum(values, peak / 10**DECADES)
 
-    figure = figure_of(WIDTH, HEIGHT + 0.6, (0.85, 0.55, 0.3, 1.0))
+    figure = figure_of(WIDTH, HEIGHT + 0.6, (0.85, 0.55, 0.45, 1.0))
     axes = figure.subplots()
     colours = colormaps["inferno"].with_extremes(bad=GREY)
     mesh = axes.pcolormesh(
         z / LENGTH_UNITS[along], x / LENGTH_UNITS[across], values.T, cmap=colours, norm=norm, rasterized=True
     )
-    figure.colorbar(mesh, label=label, fraction=0.08, pad=0.02)
+    bar = figure.colorbar(mesh, label=label, fraction=0.08, pad=0.02)
+    if scale == "linear":
+        bar.ax.ticklabel_format(axis="y", scilimits=(-2, 4))
     axes.set_xlabel(f"z, from {parts[-1][0]} ({along})", parse_math=False)
     axes.set_ylabel(f"{axis} ({across})")
     _mark_parts(axes, [(name, at / LENGTH_UNITS[along]) for name, at in parts], "white")
@@ -114,7 +116,7 @@ def _mark_parts(axes: Axes, parts: list[tuple[str, float]], colour: str) -> None
         else:
             groups.append((z, [name]))
     axes.set_xlim(left, right)
-    for z, (name, *others) in groups:
+    for z, (*others, name) in groups:
         text = name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…"
         text += f" +{len(others)}" if others else ""
         place = axes.get_xaxis_transform()

@@ -1,6 +1,7 @@
 """A beam's radius along one path, and its waists. `wavesim.trace.widths` has the equation."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +15,7 @@ from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import Beam, Moments
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import FreeSpace, Step
+from wavesim.parts.crystals import Crystal
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.schema.model import pick
 from wavesim.trace.tracer import Trace
@@ -112,14 +114,14 @@ def caustic(simulation: Simulation, to: str | None, via: str | None) -> Caustic:
     launched = Widths(traced.table).launched(ray)
     if launched is None:
         raise SceneError(f"part '{ray.source}': its light goes every way, so it has no radius. Use `section`.")
-    own_steps, moments = launched
-    stretches = _stretches(moments, ray.beam.steps[own_steps:], ray.wavelength)
+    meetings = _meetings(ray, traced)
+    stretches, lengths = _stretches(ray, *launched, _in_crystals(ray.beam.steps, meetings, traced))
     if not stretches:
         raise SceneError(f"part '{ray.last_part}': it stands on the source, so the path has no length. Name another.")
     for warning in _doubts(ray, traced):
         simulation.log.warn(warning)
 
-    parts = _parts_on(ray, traced)
+    parts = ((ray.source, 0.0), *((one.last_part, lengths[_steps_taken(one)]) for one in meetings))
     distances, radii = [], []
     for start, length, spreads in stretches:
         z = np.union1d(*(spread.samples(length, POINTS) for spread in spreads.values()))
@@ -151,32 +153,62 @@ def _chosen_path(simulation: Simulation, to: str | None, via: str | None) -> Ray
     return next(ray for ray, amplitude in zip(rays, amplitudes, strict=True) if amplitude >= STRONG * max(amplitudes))
 
 
-def _stretches(moments: Moments, steps: tuple[Step, ...], wavelength: float) -> list[_Stretch]:
-    stretches: list[_Stretch] = []
-    distance = 0.0
-    for step in steps:
-        if isinstance(step, FreeSpace):
-            if step.length > 0:
-                spreads = {axis: Spread.of(moments, across, step.n) for axis, across in AXES.items()}
-                stretches.append(_Stretch(distance, step.length, spreads))
-            distance += step.length
-            if step.length < 0:  # a plate that is thin on the table steps back over its own glass
-                kept = [one for one in stretches if one.start < distance - SAME_PLACE]
-                stretches = [one._replace(length=min(one.length, distance - one.start)) for one in kept]
-        moments = after_step(moments, step, wavelength)
-    return stretches
-
-
-def _parts_on(ray: Ray, traced: Trace) -> tuple[tuple[str, float], ...]:
+def _meetings(ray: Ray, traced: Trace) -> list[Ray]:
+    """The path as it arrives at each part, in order."""
     met, link = [], ray.parts_met
     while link.before is not None:
-        arrived = next((one for one in traced.rays_at[link.last].arriving if one.parts_met is link), None)
-        if arrived is not None:
-            met.append(
-                (link.last, math.fsum(step.length for step in arrived.beam.steps if isinstance(step, FreeSpace)))
-            )
+        met += [one for one in traced.rays_at[link.last].arriving if one.parts_met is link][:1]
         link = link.before
-    return ((ray.source, 0.0), *reversed(met))
+    return met[::-1]
+
+
+def _steps_taken(ray: Ray) -> int:
+    return ray.beam.history.size if ray.beam.history else 0
+
+
+def _in_crystals(steps: tuple[Step, ...], meetings: list[Ray], traced: Trace) -> dict[int, float]:
+    """The true length, over that of the step, for each step within a crystal.
+
+    An extraordinary wave is followed in a space that is stretched across the optic axis, as `optics.crystal_ray` says.
+    """
+    scales = {}
+    for arrived, later in itertools.pairwise(meetings):
+        if isinstance(traced.table.placed[arrived.last_part].part, Crystal):
+            between = enumerate(steps[_steps_taken(arrived) : _steps_taken(later)], _steps_taken(arrived))
+            spaces = {index: step for index, step in between if isinstance(step, FreeSpace)}
+            inside = {index: step.length for index, step in spaces.items() if step.n != 1}
+            in_air = sum(step.length for step in spaces.values() if step.n == 1)
+            true_length = math.dist(arrived.position, later.position - in_air * later.direction)
+            scales |= {index: true_length / sum(inside.values()) for index in inside}
+    return scales
+
+
+def _stretches(
+    ray: Ray, own_steps: int, moments: Moments, in_crystals: dict[int, float]
+) -> tuple[list[_Stretch], list[float]]:
+    """Those of a path that has these moments after its source's own steps; and its length after each count of steps."""
+    stretches: list[_Stretch] = []
+    distances = [0.0] * (own_steps + 1)
+    for index, step in enumerate(ray.beam.steps[own_steps:], own_steps):
+        start = distances[-1]
+        length = step.length * in_crystals.get(index, 1.0) if isinstance(step, FreeSpace) else 0.0
+        distances.append(start + length)
+        if length > 0 and isinstance(step, FreeSpace):
+            spreads = {axis: Spread.of(moments, across, step.n) for axis, across in AXES.items()}
+            if index in in_crystals and stretches:
+                spreads = {axis: _unstretched(spreads[axis], in_crystals[index], stretches[-1], axis) for axis in AXES}
+            stretches.append(_Stretch(start, length, spreads))
+        elif length < 0:  # a plate that is thin on the table steps back over its own glass
+            kept = [one for one in stretches if one.start < distances[-1] - SAME_PLACE]
+            stretches = [one._replace(length=min(one.length, distances[-1] - one.start)) for one in kept]
+        moments = after_step(moments, step, ray.wavelength)
+    return stretches, distances
+
+
+def _unstretched(spread: Spread, scale: float, before: _Stretch, axis: str) -> Spread:
+    """Within a crystal: against the true distance, and starting as wide as the beam that entered."""
+    factor = float(before.spreads[axis].radius(before.length) / spread.radius(0.0)) ** 2
+    return Spread(factor * spread.constant, factor * spread.linear / scale, factor * spread.quadratic / scale**2)
 
 
 def _waists(stretches: list[_Stretch], parts: tuple[tuple[str, float], ...]) -> tuple[Waist, ...]:
