@@ -14,6 +14,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 import wavesim as ws
+from wavesim.schema.docstrings import read_arguments
 from wavesim.schema.model import Model
 
 FIRST_CELL = re.compile(r"^\| `[^|]*", re.MULTILINE)
@@ -72,6 +73,17 @@ def add_descriptions(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += f"\n```{{eval-rst}}\n{directive(name)}```\n"
 
 
+def shared_fields_once(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    """The entries that a part has unchanged from `ws.Part` become one sentence, which names them and links there."""
+    if not inspect.isclass(value) or not issubclass(value, ws.Part) or value is ws.Part:
+        return
+    text, own = "\n".join(lines) + "\n", read_arguments(value.__doc__)
+    shared = {field: entry for field, entry in read_arguments(ws.Part.__doc__).items() if own.get(field) == entry}
+    for field, entry in shared.items():
+        text = text.replace(f"    {field}:{entry}", "")
+    lines[:] = f"{text}\nIt also has these fields of :class:`wavesim.Part`: `{'`, `'.join(shared)}`.\n".split("\n")
+
+
 def as_restructured_text(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
     """The docstrings are written for `help`: an indented block is an equation or code, and |E| or a* is not markup."""
     converted, in_block, previous = [], False, ""
@@ -107,6 +119,7 @@ def no_file_links(app: Sphinx, context: Any, lines: list[str]) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", add_descriptions)
+    app.connect("autodoc-process-docstring", shared_fields_once, priority=BEFORE_NAPOLEON)
     app.connect("autodoc-process-docstring", as_restructured_text, priority=BEFORE_NAPOLEON)
     app.connect("autodoc-process-signature", short_signature)
     app.connect("sphinx-click-process-options", no_file_links)
