@@ -26,6 +26,7 @@ NAMES = (
     "datasets",
     "scaling",
     "commands",
+    "live",
     "shortcuts",
 )
 

@@ -8,6 +8,7 @@ from wavesim import __version__
 from wavesim.cli.analyze import analyze
 from wavesim.cli.benches import catalogue, init, run, scenes, show
 from wavesim.cli.data import reconstruct
+from wavesim.cli.live import live
 from wavesim.cli.optimize import optimize
 from wavesim.cli.streams import ProgramGroup
 from wavesim.cli.studies import dataset, export, study, sweep, tolerance
@@ -20,6 +21,7 @@ from wavesim.cli.studies import dataset, export, study, sweep, tolerance
         scenes,
         init,
         show,
+        live,
         catalogue,
         sweep,
         optimize,

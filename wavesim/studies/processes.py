@@ -99,10 +99,10 @@ class Processes:
 
 def _become_a_worker(parent: int) -> None:
     threads.THREADS = 1
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=end_with, args=(parent,), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     """A parent that is killed has no chance to tell its workers, so they watch it."""
     import psutil
 
