@@ -406,6 +406,23 @@ def test_a_bench_that_can_make_only_one_state():
     assert abs(np.angle(state.prepared[0, 1])) == pytest.approx(0.5) and state.fidelity > 0.999
 
 
+def test_paths_that_a_second_splitter_sets_side_by_side():
+    """Its other port is no part of the state, and the phase of one arm is."""
+    parts = {
+        "source": ws.Laser(wavelength=808 * nm, waist=0.2 * mm),
+        "bs": ws.BeamSplitter(after="source", distance=0.02, turn="90 deg"),
+        "shifter": ws.PhaseShifter(after="bs.transmitted", distance=0.02, phase=1),
+        "m1": ws.Mirror(after="shifter", distance=0.02, turn="90 deg", shift=[0, 0, 0.7 * mm]),
+        "m2": ws.Mirror(after="bs.reflected", distance=0.04, turn="-90 deg"),
+        "joiner": ws.BeamSplitter(after=["m2", "m1"]),
+        "first": ws.Lens(after="joiner.transmitted", distance=0.17, focal_length=0.25),
+    }
+    bench = ws.Bench({**two_beams().parts, **parts}, two_beams().analysis).set({"camera.pixels": 300})
+    state = bench.run(drift={"shifter.phase": 1.5}).state
+    assert state.plane == "behind 'joiner'" and state.fidelity > 0.999
+    assert abs(np.angle(state.prepared[0, 1])) == pytest.approx(1.5) and np.abs(state.prepared) == pytest.approx(0.5)
+
+
 def test_paths_that_have_no_part_in_common_before_the_lens():
     """A mirror that moves by s at 45° lengthens its path by √2·s. That is ahead of the plane."""
     parts = {

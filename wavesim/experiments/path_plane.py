@@ -277,8 +277,9 @@ def _trace_of(simulation: Simulation, emitted: Emitted) -> Trace:
 
 
 def _leader(parts: Mapping[str, Part], name: str) -> str | None:
+    """The part that it follows; None if it is placed with `at`, or where two beams cross."""
     after = parts[name].after
-    return pick({one: one for one in parts}, after.partition(".")[0], "part") if after else None
+    return pick({one: one for one in parts}, after.partition(".")[0], "part") if isinstance(after, str) else None
 
 
 def _present(parts: Mapping[str, Part], name: str) -> str:
