@@ -4,8 +4,6 @@ The page is divided into cells, a few points wide. A table of running sums then 
 box covers.
 """
 
-import functools
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -125,7 +123,6 @@ def _dots_along(corners: np.ndarray, size: np.ndarray) -> np.ndarray:
     return dots[((dots >= 0) & (dots <= size)).all(axis=1)]
 
 
-@functools.lru_cache(maxsize=1024)
 def _width(text: str) -> float:
     """In points."""
     return text_to_path.get_text_width_height_descent(text, FontProperties(size=FONT_SIZE), ismath=False)[0]

@@ -133,7 +133,8 @@ def draw_table(simulation: Simulation, view: str = "top") -> TableDrawing:
     stub = STUB * (np.ptp(places, axis=0).max() + 2 * max(placed.part.diameter for placed in table.placed.values()))
 
     traces, widths = traces_to_draw(simulation), Widths(table)
-    beams, heights = [], []
+    beams: list[BeamShape] = []
+    heights: list[float] = []
     for ray, length in [segment for traced in traces for segment in traced.segments][:MOST_SEGMENTS]:
         escapes = math.isinf(length)
         length = stub if escapes else length

@@ -34,8 +34,8 @@ ARROW = np.array([[3.5, 0], [-3.5, 2.4], [-2, 0], [-3.5, -2.4]])
 """An arrow's head, along its beam and across it, in points."""
 ARROW_AT = 0.38
 """The share of its stretch at which an arrow stands. It is not half, so that those of a beam and its return differ."""
-SHORTEST_WITH_ARROW = 18
-"""In points."""
+SHORTEST_WITH_ARROW, SAME_ARROW = 18, 4
+"""In points: the shortest stretch that gets one, and the distance within which two are one."""
 FAINTEST_WITH_ARROW = 0.05
 """An amplitude."""
 
@@ -159,6 +159,6 @@ def _arrows(beams: list[BeamShape], point: float) -> list[np.ndarray]:
             continue
         x, y = (end - start) / length
         at = end if beam.escapes else start + ARROW_AT * (end - start)
-        place = np.round([*(at / (len(ARROW) * point)), x, y]).astype(int)  # beams that run together share one
+        place = np.round([*(at / (SAME_ARROW * point)), x, y]).astype(int)  # beams that run together share one
         heads.setdefault(tuple(place), at + point * ARROW @ np.array([[x, y], [-y, x]]))
     return list(heads.values())

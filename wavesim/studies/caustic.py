@@ -171,7 +171,7 @@ def _in_crystals(steps: tuple[Step, ...], meetings: list[Ray], traced: Trace) ->
 
     An extraordinary wave is followed in a space that is stretched across the optic axis, as `optics.crystal_ray` says.
     """
-    scales = {}
+    scales: dict[int, float] = {}
     for arrived, later in itertools.pairwise(meetings):
         if isinstance(traced.table.placed[arrived.last_part].part, Crystal):
             between = enumerate(steps[_steps_taken(arrived) : _steps_taken(later)], _steps_taken(arrived))

@@ -55,8 +55,8 @@ class Spread(NamedTuple):
         if not 0 < waist < length:
             return even
         rayleigh = max(float(self.radius(waist)) / (2 * math.sqrt(self.quadratic)), 1e-9 * length)
-        ends = np.arcsinh(np.array([-waist, length - waist]) / rayleigh)
-        return np.unique([*even, waist, *(waist + rayleigh * np.sinh(np.linspace(*ends, count)[1:-1]))])
+        first, last = math.asinh(-waist / rayleigh), math.asinh((length - waist) / rayleigh)
+        return np.unique([*even, waist, *(waist + rayleigh * np.sinh(np.linspace(first, last, count)[1:-1]))])
 
 
 class Widths:
