@@ -6,6 +6,7 @@ from fresnel_steps import Light
 
 import wavesim as ws
 from validation.benches import camera, error, line
+from wavesim.detect import power
 from wavesim.shortcuts import switched_off
 
 pytestmark = pytest.mark.filterwarnings("ignore::wavesim.WavesimWarning")
@@ -108,7 +109,7 @@ def test_rings_from_a_slanted_face_near_the_camera_come_with_a_warning():
 
 
 def watts(bench):
-    return {(fate, part): power for fate, part, power in bench.run().ledger.entries}
+    return {(entry.fate, entry.part): entry.power for entry in bench.run().ledger.entries}
 
 
 @pytest.mark.parametrize("count", [5, 30])
@@ -140,7 +141,7 @@ def test_a_dusty_echo_is_right_beside_its_beam_too():
     echoing = {"thickness": 3e-3, "material": 1.5, "tilt": [0.5, 0]}
     parts = {
         "laser": LASER,
-        "dust": ws.Dust(after="laser", distance=0.02, count=6, spread=5e-4),
+        "dust": ws.Dust(after="laser", distance=0.02, count=3, radius=6e-5, spread=5e-4),
         "window": ws.Window(after="dust", distance=0.02, reflectance=0.04, **echoing),
         "end": ws.Camera(at=[0, 0, 0.6], pixels=100, pitch=6e-5),
     }
@@ -151,3 +152,40 @@ def test_a_dusty_echo_is_right_beside_its_beam_too():
     beam = float((general * general.x).sum() / general.sum())
     echo = abs(general.x - beam) > 1.2e-3
     assert error(whole.values[:, echo], general.values[:, echo]) < 1e-2
+
+
+def strips(light, centres, width):
+    """[strip, x]: each from its exact spectrum."""
+    spectra = np.sinc(light.f * width) * np.exp(-2j * np.pi * np.outer(np.subtract(centres, light.x[0]), light.f))
+    return np.fft.ifft(spectra * width / light.pitch).real
+
+
+@pytest.mark.parametrize("kind", ["slits", "slits with their own plates", "mask"])
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_a_pattern_between_two_planes_of_dust(kind, is_mirrored):
+    before, after = ({"count": 6, "radius": 4e-5, "spread": 4e-4, "seed": seed} for seed in (1, 2))
+    expected = Light(4e-4, size=640).go(0.02).specks(ws.Dust(**before).centres, 4e-5).go(0.02)
+    if kind == "mask":
+        values = np.exp(2j * np.random.default_rng(0).random((6, 6)))
+        pattern, cells = (ws.Mask, {"array": values, "pitch": 3e-4}), strips(expected, np.arange(-2.5, 3) * 3e-4, 3e-4)
+        expected.times(cells.T @ values @ cells)
+    else:
+        own = {"elements": [{"type": "phase_shifter"}, {"type": "phase_shifter", "phase": 1}]} if "own" in kind else {}
+        pattern = ws.Slits, {"count": 2, "width": 1.5e-4, "separation": 4e-4, "shift": [5e-5, 0], **own}
+        expected.times([1, np.exp(1j * bool(own))] @ strips(expected, [-1.5e-4, 2.5e-4], 1.5e-4))
+    expected = expected.go(0.02).specks(ws.Dust(**after).centres, 4e-5).go(0.08).frame(64)
+
+    last = [(0.04, ws.Mirror, {"turn": "90 deg"}), (0.04, *CAMERA)] if is_mirrored else [(0.08, *CAMERA)]
+    result = line(LASER, (0.02, ws.Dust, before), (0.02, *pattern), (0.02, ws.Dust, after), *last).run()
+    assert all("split-step" in note for note in result.sampling)
+    assert error(result["end"].irradiance.values[:, :: -1 if is_mirrored else 1], expected) < 3e-3
+
+
+def test_a_ledger_leaves_out_the_paths_that_the_state_does_not_light(monkeypatch):
+    monkeypatch.setattr(power, "MANY_RAYS", 1)
+    brewster = {"thickness": 2e-3, "material": 1.5, "tilt": [np.arctan(1.5), 0], "coating": "uncoated"}
+    bench = line(LASER, (0.02, ws.Window, brewster))
+    assert watts(bench) == pytest.approx({("escaped", "end"): LASER.power})
+    with switched_off("rough_ledger"):
+        full = watts(bench.set({"source.polarization": "V"}))
+    assert watts(bench.set({"source.polarization": "V"})) == pytest.approx(full)

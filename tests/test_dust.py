@@ -208,7 +208,7 @@ def test_specks_and_a_figure_before_a_focus(beyond):
 
 def test_a_path_that_leaves_the_quick_route_says_why():
     bench = line(LASER, (0.01, *dust()), (0, ws.Slits, {"width": 3e-4}), (0.3, *CAMERA))
-    assert "slower, since it meets the pattern of 'slits1'" in bench.run().sampling[0]
+    assert "slower, since the pattern of 'slits1' is turned" in bench.set({"slits1.angle": 0.5}).run().sampling[0]
 
 
 def test_specks_between_two_irises():

@@ -50,6 +50,8 @@ MOST_PAIRS = 60
 """Of diffracted paths at one part. Each costs an integral, and weaker ones are left to show in the imbalance."""
 WEAK_BESIDE_STRONGEST, WEAK_BESIDE_SOURCE = 1e-4, 1e-7
 """A pair whose interference can move less than either share of the power is far below the grids' own error."""
+MANY_RAYS, DARK_AMPLITUDE = 200, 1e-8
+"""Among so many, the faintest are left out while their amplitudes add up to less than this share of the largest."""
 BULKS = (1.2, 4.0)
 """Times their bulk: the windows that are tried for dirty paths."""
 
@@ -166,7 +168,7 @@ class PowerMeter:
         """The watts, over the whole plane, of rays that are at one part."""
         if any(map(is_cut_ghost, rays)):
             return self._soft_openings.power(rays, self.light, self.total)
-        power = 0.0
+        power, rays = 0.0, self._lit(rays)
         while rays:
             lead, plane = rays[0], rays[0].frame
             overlapping = [ray.source == lead.source and dot(ray.frame.w, plane.w) > SAME_DIRECTION for ray in rays]
@@ -175,6 +177,16 @@ class PowerMeter:
             power += float(np.sum(weights * self._overlaps(group, plane, weights)).real)
             rays = [ray for ray, taken in zip(rays, overlapping, strict=True) if not taken]
         return power
+
+    def _lit(self, rays: Sequence[Ray]) -> Sequence[Ray]:
+        """Of many rays, those that this state lights. It may leave most dark, as p light does at a Brewster window."""
+        if len(rays) < MANY_RAYS or not ROUGH_LEDGER.on or self.light.is_signed or any(ray.echoes for ray in rays):
+            return rays
+        powers = [self.light.weights([ray]).item().real * _counted_gaussian(ray.beam).power for ray in rays]
+        amplitudes = np.sqrt(np.abs(powers))
+        order = np.argsort(amplitudes)
+        is_lit = np.cumsum(amplitudes[order]) > DARK_AMPLITUDE * amplitudes.max()
+        return [rays[index] for index in np.sort(order[is_lit])]
 
     def _faint_echoes(self, rays: list[Ray], weights: np.ndarray) -> set[int]:
         """Those of some cut beams whose power is below `accuracy` beside the strongest path's, were they not cut."""

@@ -38,6 +38,7 @@ from wavesim.propagate.ray_sampling import EVERYWHERE
 from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, detector_grid
 from wavesim.propagate.stops import ImagedStop, PathStops
 from wavesim.runtime.log import Log
+from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 
 __all__ = ["Hop", "PathPlan", "Target", "allowed_departure", "plan_path", "propagate"]
@@ -86,7 +87,7 @@ def _carried_out(path: PathPlan, beam: Beam, settings: Settings, log: Log) -> Sa
     values = path.start.envelope(path.hops[0].plan.grid, backend)
     if isinstance(path.start, SampledProfile):  # they may be its own, and a second run needs those unchanged
         values = backend.xp.asarray(values, copy=True)
-    for hop in path.hops:
+    for hop in with_progress(path.hops, "Planes"):
         plan = hop.plan
         values *= cmath.exp(1j * plan.phase)
         for stop in plan.stops:

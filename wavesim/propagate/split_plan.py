@@ -8,6 +8,7 @@ reach a mirror, though only the little that reaches the detector counts. Here th
   less if the error allows (edges.py). It passes the later screens, but is not sampled finely enough to be scattered
   by their edges a second time. So openings with bright edges must be wide, and that second wave faint.
 
+One pattern may stand among them: see split_pattern.py.
 A rim is left out if it holds all the light that goes on to the window. A path that does not fit is left to plan.py.
 """
 
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from wavesim.optics.apertures import Circle, Outline, Rectangle
+from wavesim.optics.apertures import Bars, Circle, Outline, Rectangle
 from wavesim.optics.beam import BULK_BANDWIDTH, Beam
 from wavesim.optics.blemishes import is_blemish
 from wavesim.optics.figure import RATES, FigureScreen, band_within
@@ -34,6 +35,7 @@ from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_for_error, cutoff_out
 from wavesim.propagate.planes import ParaxialPath, Target
 from wavesim.propagate.profiles import GaussianProfile, Support
 from wavesim.propagate.screens import Row, Screen, row_of
+from wavesim.propagate.split_pattern import PATTERNS, Pattern
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE, Settings
 from wavesim.shortcuts import Shortcut
@@ -104,10 +106,15 @@ class SplitPlan(NamedTuple):
     exact_hops: list[int]
     """The stages from which the kernel is not paraxial."""
     seen: float
-    """About what share of the uncut beam's power falls in the detector's window."""
+    """About what share of the uncut beam's power falls in the detector's window; 0 behind a pattern, for unknown."""
     name: str
     """Of the detector."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        """In its largest grid."""
+        return max(math.prod(size) for size in (self.size, *(stage.size for stage in self.stages)))
 
 
 class _Scatterer(NamedTuple):
@@ -172,8 +179,11 @@ def plan_split_step(
 def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float, bright: Box) -> SplitPlan | str:
     stops = [step for step in beam.steps if isinstance(step, Stop)]
     is_dirty = any(type(stop.aperture) in DIRT for stop in stops)
-    for stop in stops:
-        if type(stop.aperture) not in (*DIRT, Circle, Rectangle):
+    patterns = [stop for stop in stops if type(stop.aperture) not in (*DIRT, Circle, Rectangle)]
+    if len(patterns) > 1:
+        return f"it meets the patterns of both '{patterns[0].part}' and '{patterns[1].part}'"
+    for stop in patterns:
+        if type(stop.aperture) not in PATTERNS or target.sums_power or not any(map(is_blemish, stops)):
             return f"it meets the pattern of '{stop.part}'"
     has_lens = ThinLens in map(type, beam.steps)
     if not is_dirty and (len(stops) < MANY_STOPS or has_lens):
@@ -194,15 +204,17 @@ def _plan_or_reason(beam: Beam, target: Target, settings: Settings, share: float
         is_last = has_defocus or not has_lens or len(beam.stops) < 2 or bool(beam.counted_radius)
         for error, limit in [(TIGHT, min(cheap, most)), (LOOSE, most)][: 1 + (is_dirty and is_last)]:
             plans = [(plan, planner) for planner in planners if (plan := planner.plan(error))]
-            plans = [(plan, planner) for plan, planner in plans if math.prod(plan.size) <= limit]
+            plans = [(plan, planner) for plan, planner in plans if plan.samples <= limit]
             if plans:
-                plan, planner = min(plans, key=lambda both: math.prod(both[0].size))
+                plan, planner = min(plans, key=lambda both: both[0].samples)
                 return planner.checked(plan, settings, is_dirty) or "its rays are too steep"
         if is_last:
             break
         rows = [row_of(beam, defocus) for defocus in DEFOCUSES]
     if planners:
-        return "one grid for all of them would be too large"
+        return "one grid for all of them would be too large" + ", or a rim cuts its pattern's light" * bool(patterns)
+    if patterns:
+        return f"the pattern of '{patterns[0].part}' is turned, or the light is also focused or cut by an opening"
     return "openings have cut too much of it, or the detector lies in its wings or its focus"
 
 
@@ -247,6 +259,7 @@ class _Planner:
         self.passed = min(self.shares, default=1.0)
         self.seen = self._share_in(self.lit[-1] & target.box, np.zeros((2, 2)))
         self.scatterers: list[_Scatterer] = []
+        self.pattern = next((Pattern.on(one) for one in row.screens if type(one.stop.aperture) in PATTERNS), None)
 
     def _cuts(self, index: int, opening: Outline, light: Box, faintest: float) -> bool:
         """Whether an opening cuts the smooth light. If so, its edges are noted."""
@@ -284,6 +297,10 @@ class _Planner:
         screens = self.row.screens
         if any(box.empty for box in self.lit) or not self.passed:
             return False
+        if self.pattern and (
+            any(screens[index].step > self.pattern.screen.step for index in self.edges) or _is_skew(self.pattern.screen)
+        ):
+            return False
         if len(self.bright) > 1 and not (is_dirty and self.passed > LEAST_PASSED * self.shares[0]):
             return False
         if self.seen < LEAST_SEEN * self.passed and not self.is_faint:
@@ -304,10 +321,30 @@ class _Planner:
         self.scatterers = []
         kept: list[tuple[Screen, np.ndarray, _Scatterer | None]] = []
         needed, sampled = [], self.smooth * PASSBAND / 0.5
+        pattern, no_return, passing = self.pattern, np.zeros(2), list[Box]()
         for index, screen in enumerate(row.screens):
-            useful = [self._on_the_way(one, screen) for one in self.scatterers]
+            useful = [self._on_the_way(one, screen) for one in self._arriving_at(screen.step)]
             useful = [box for box in useful if not box.empty]
             aperture, scatterer = screen.stop.aperture, None
+            is_behind_pattern = pattern is not None and screen.step > pattern.screen.step
+            if pattern and screen is pattern.screen:
+                if (source := Box.holding([self.lit[index], *useful]) & pattern.box).empty:
+                    return None
+                incoming = np.max([np.zeros(2), *(one.flat for one in self.scatterers)], axis=0)
+                scatterer = self._of_pattern(pattern, source, incoming)
+                # No earlier light may come round onto the pattern. What passes it unturned goes on as it came.
+                beyond = _widened(pattern.box, row.walk(screen.distance, scatterer.top) + row.zone(screen.distance))
+                for one in self.scatterers:
+                    no_return = np.maximum(no_return, _period_for(self._spread(one, screen.distance), source))
+                    passing.append(self._spread(one, np.zeros((2, 2))) & beyond)
+                self.scatterers.append(scatterer)
+                drawn = np.maximum(
+                    _band_to_sample(scatterer, self.bulk + np.minimum(incoming, pattern.turned)), sampled
+                )
+                kept.append((screen, np.maximum(drawn, pattern.least_band), scatterer))
+                sampled = _band_to_sample(scatterer, self.bulk)
+                needed += [self.lit[index], *useful]
+                continue
             if index in self.edges:
                 scatterer = self._scatterer(
                     screen, *self.edges[index], error if index in self.bright else FAINT_EDGE_ERROR
@@ -316,39 +353,72 @@ class _Planner:
                 scatterer = self._specks(screen, aperture, Box.holding([self.lit[index], *useful]), error)
                 if scatterer is None:
                     continue
-            elif isinstance(aperture, Outline) and all(_holds(aperture, screen.on_aperture(box)) for box in useful):
-                continue
-            if isinstance(aperture, Rectangle) and abs(screen.matrix - np.diag(screen.matrix.diagonal())).max() > SKEW:
+            elif isinstance(aperture, Outline):
+                if all(_holds(aperture, screen.on_aperture(box)) for box in useful):
+                    continue
+                if is_behind_pattern:  # that light is not faint, so what the rim scatters of it would count
+                    return None
+            if isinstance(aperture, Rectangle) and _is_skew(screen):
                 return None
             if index in self.bright and self._scattered_twice(screen) > TWICE_SCATTERED * self.accuracy:
                 return None
             if scatterer:
+                turned = np.minimum(pattern.turned, sampled) if pattern and is_behind_pattern else 0
                 self.scatterers.append(scatterer)
-                sampled = np.maximum(scatterer.flat + self.bulk, scatterer.top * PASSBAND / 0.5)
+                sampled = _band_to_sample(scatterer, self.bulk + turned)
             kept.append((screen, sampled, scatterer))
             needed += [self.lit[index], *useful]
 
-        arriving = [self.lit[-1], *(self._spread(one, np.zeros((2, 2))) for one in self.scatterers)]
-        light = Box.holding(arriving)
+        last = self._arriving_at(len(self.beam.steps))
+        arriving = [self.lit[-1], *(self._spread(one, np.zeros((2, 2))) for one in last)]
+        light = Box.holding([box for box in arriving + passing if not box.empty])
         if (shown := window & light).empty:
             return None
         domain = Box.holding([shown, *needed])
         wanted = shown if (shown & self.wanted).empty else shown & self.wanted
-        no_return = np.maximum(light.high - wanted.low, wanted.high - light.low)
-        no_return = np.max([no_return, self.lit[-1].high - shown.low, shown.high - self.lit[-1].low], axis=0)
+        no_return = np.max([no_return, _period_for(light, wanted), _period_for(self.lit[-1], shown)], axis=0)
         domain = Box.around(domain.centre, np.maximum(domain.half, no_return / 2))
 
-        band = np.max([self.smooth, *(one.flat for one in self.scatterers)], axis=0)
-        bulk = self.bulk + np.max([np.zeros(2), *(one.own for one in self.scatterers)], axis=0)
+        band = np.max([self.smooth, *(one.flat for one in last)], axis=0)
+        bulk = self.bulk + np.max([np.zeros(2), *(one.own for one in last)], axis=0)
         finest = np.maximum(band + bulk, sampled)
-        if not np.prod(2 * domain.half * finest / PASSBAND) < 1e9:
+        if not np.prod(2 * domain.half * np.max([finest, *(held for _, held, _ in kept)], axis=0) / PASSBAND) < 1e9:
             return None
         stages = [Stage(screen, _size(domain, held), one and (one.flat, one.top)) for screen, held, one in kept]
         output = Support(shown, band, bulk, row.curvature, np.zeros(2), np.zeros(2))
         exact = [index for index in range(len(kept)) if self._is_steep(stages, index, kept[index][1])]
-        return SplitPlan(
-            self.beam, row, stages, domain, _size(domain, finest), output, exact, self.seen, self.target.name
-        )
+        seen = 0.0 if pattern else self.seen
+        return SplitPlan(self.beam, row, stages, domain, _size(domain, finest), output, exact, seen, self.target.name)
+
+    def _arriving_at(self, step: int) -> list[_Scatterer]:
+        """Those whose light comes to a step. Behind a pattern, that of earlier ones counts as the pattern's."""
+        first = self.pattern.screen.step if self.pattern and step > self.pattern.screen.step else 0
+        return [one for one in self.scatterers if one.screen.step >= first]
+
+    def _of_pattern(self, pattern: Pattern, source: Box, incoming: np.ndarray) -> _Scatterer:
+        """For the light that a pattern passes within `source`. Earlier edges have given that the band `incoming`."""
+        screen = pattern.screen
+        has_edges = pattern.has_lit_edges(source, self.accuracy)
+        flat = np.where(has_edges, 1 / self.row.wavelength, np.maximum(self.smooth, incoming) + pattern.bandwidth)
+        top = flat * 0.5 / PASSBAND
+        if reaching := self._reaching(screen.distance, source, self.wanted):
+            steepest, zone = reaching
+            reach = steepest + FLAT_ZONES * zone + self.bulk
+            for later in self.row.screens:
+                if later.step > screen.step and isinstance(specks := later.stop.aperture, Specks):
+                    rings = specks.bandwidth @ np.abs(later.matrix)
+                    reach = np.maximum(reach, np.minimum(pattern.turned, steepest + rings))
+            flat, top = np.minimum(reach, flat), np.where(reach < flat, reach + FADING_ZONES * zone, top)
+        flat, top = np.maximum(flat, self.smooth), np.maximum(top, 1.1 * self.smooth)
+        return _Scatterer(screen, source, pattern.edge_density, flat, top, np.minimum(pattern.turned, flat))
+
+    def _reaching(self, distance: np.ndarray, source: Box, window: Box) -> tuple[np.ndarray, np.ndarray] | None:
+        """The spatial frequencies of the steepest ray between two boxes, and of a Fresnel zone; None in an image."""
+        if (per_length := _inverse_or_none(distance)) is None:
+            return None
+        per_length = np.abs(per_length) / self.row.wavelength
+        widest = np.abs(window.centre - source.centre) + window.half + source.half
+        return per_length @ widest, np.sqrt(per_length.sum(axis=1))
 
     def _scattered_twice(self, screen: Screen) -> float:
         """The amplitude that an opening's edge would send to the detector, of what earlier edges' bands leave out.
@@ -391,12 +461,14 @@ class _Planner:
             present = np.where(is_sharp, cutoff_for_error(weighed, allowed, target.pitch), present)
         flat = self.smooth + np.maximum(present, least)
         top, own = flat * 0.5 / PASSBAND, np.minimum(BULK_BANDWIDTH * density, flat)
-        if (per_length := _inverse_or_none(screen.distance)) is not None:
-            per_length = np.abs(per_length) / row.wavelength
-            zone, window = np.sqrt(per_length.sum(axis=1)), self.wanted
-            steepest = per_length @ (np.abs(window.centre - source.centre) + window.half + source.half)
+        if reaching := self._reaching(screen.distance, source, self.wanted):
+            steepest, zone = reaching
             reach = steepest + FLAT_ZONES * zone + self.bulk
-            beats = np.clip(per_length @ (2 * source.half) - steepest, 0, reach)
+            if (pattern := self.pattern) and screen.step < pattern.screen.step:
+                onto = self._reaching(screen.distance - pattern.screen.distance, source, pattern.box)
+                reach = np.clip(onto[0] + FLAT_ZONES * onto[1] if onto else np.inf, reach, reach + pattern.turned)
+            across = np.abs(inverse(screen.distance)) @ (2 * source.half) / row.wavelength
+            beats = np.clip(across - steepest, 0, reach)
             is_reach = reach < flat
             flat, own = np.where(is_reach, reach, flat), np.where(is_reach, np.maximum(beats, own), own)
             top = np.where(is_reach, reach + FADING_ZONES * zone, top)
@@ -420,7 +492,12 @@ class _Planner:
         start, end = scatterer.source.mapped(np.eye(2) - done), self.wanted.mapped(done)
         lever = (np.eye(2) - done) @ between
         margin = CLEAR_ZONES * self.row.zone(lever) + self.row.walk(lever, self.bulk)
-        return spread & Box.around(start.centre + end.centre, start.half + end.half + margin)
+        if (pattern := self.pattern) and screen.step <= pattern.screen.step:
+            margin = margin + self.row.walk(done @ pattern.screen.distance, pattern.turned)
+        way = Box.around(start.centre + end.centre, start.half + end.half + margin)
+        if pattern and scatterer.screen is pattern.screen:  # with its main lobes, which a rim or a speck may turn
+            way = Box.holding([way, _widened(scatterer.source, self.row.walk(between, pattern.bandwidth))])
+        return spread & way
 
     def _is_steep(self, stages: list[Stage], index: int, band: np.ndarray) -> bool:
         """Whether a hop has no lens, and its plane waves gain a phase kzp⁴/8 that counts."""
@@ -442,6 +519,8 @@ class _Planner:
             return None
 
         sources = {one.screen.step: one for one in self.scatterers if one.edge_density @ one.source.half > allowed**2}
+        if pattern := self.pattern:
+            sources[pattern.screen.step] = self._arriving_at(len(self.beam.steps))[0]
         ends = [*(stage.screen.step for stage in plan.stages), len(self.beam.steps)]
         exact = [(ends[index], ends[index + 1]) for index in plan.exact_hops]
         comparison = Comparison(with_lenses_made_for_it(self.beam).steps, self.row.wavelength, exact)
@@ -450,7 +529,8 @@ class _Planner:
             scatterer = sources.get(stage.screen.step)
             if scatterer or (index == 0 and not self._is_surely_paraxial()):
                 (departure,), _ = comparison.between(self._emitter(stage.screen, scatterer), [receiver])
-                if departure.irradiance <= allowed:
+                is_pattern = pattern is not None and stage.screen is pattern.screen
+                if max(departure.irradiance, departure.phase * (is_pattern and self.target.keeps_phase)) <= allowed:
                     continue
                 stop = stage.screen.stop
                 if not isinstance(stop.aperture, Specks) or departure.irradiance > WARNED_DEPARTURE * allowed:
@@ -479,12 +559,32 @@ class _Planner:
         half = np.minimum(np.sqrt(self._spot(screen).diagonal()), lit.half)
         density = scatterer.edge_density @ per_length if scatterer else np.zeros(2)
         spot = Box.around(np.zeros(2).clip(lit.low, lit.high), half)
-        return Emitter(screen.step, support.within(lit), spot, self.own_bulk @ per_length / self.beam.sigmas, density)
+        bulk = self.own_bulk
+        if self.pattern and screen is self.pattern.screen and scatterer:
+            lit &= scatterer.source.mapped(screen.matrix)
+            spot = Box.around(np.zeros(2).clip(lit.low, lit.high), np.minimum(half, lit.half))
+            bulk = bulk + self.pattern.bandwidth * (type(screen.stop.aperture) is not Bars)  # its edges tell of those
+        return Emitter(screen.step, support.within(lit), spot, bulk @ per_length / self.beam.sigmas, density)
 
 
 def _widened(box: Box, margin: np.ndarray) -> Box:
     x, y = margin.tolist()
     return Box(box.left - x, box.bottom - y, box.right + x, box.top + y)
+
+
+def _is_skew(screen: Screen) -> bool:
+    """Whether its axes are turned from the grid's."""
+    return bool(abs(screen.matrix - np.diag(screen.matrix.diagonal())).max() > SKEW)
+
+
+def _band_to_sample(scatterer: _Scatterer, incoming: np.ndarray) -> np.ndarray:
+    """For its product with light whose bulk has the band `incoming`, and for the fade that follows."""
+    return np.maximum(scatterer.flat + incoming, scatterer.top * PASSBAND / 0.5)
+
+
+def _period_for(light: Box, window: Box) -> np.ndarray:
+    """The least width (x, y) of a periodic grid on which no copy of some light falls in a window."""
+    return np.maximum(light.high - window.low, window.high - light.low)
 
 
 def _holds(opening: Outline, box: Box) -> bool:

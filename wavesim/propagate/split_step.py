@@ -23,8 +23,10 @@ from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.abcd import AbcdSystem
 from wavesim.propagate.profiles import LEAST_FACTOR_EXPONENT, GaussianProfile, Profile, SampledProfile
 from wavesim.propagate.screens import Screen
+from wavesim.propagate.split_pattern import PATTERNS
 from wavesim.propagate.split_plan import SplitPlan
 from wavesim.runtime.log import Log
+from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 
 NEGLIGIBLE = 0.01
@@ -43,7 +45,7 @@ def split_step(plan: SplitPlan, settings: Settings, log: Log) -> Profile:
     backend, stages = settings.backend, plan.stages
     negligible = NEGLIGIBLE * settings.accuracy
     values = _gaussian(plan, _grid(plan.domain, stages[0].size), negligible, backend)
-    for index, stage in enumerate(stages):
+    for index, stage in enumerate(with_progress(stages, "Screens")):
         screen, grid = stage.screen, _grid(plan.domain, stage.size)
         if isinstance(figure := screen.stop.aperture, FigureScreen):
             figure.phase.seen_through(screen.matrix, screen.stop.offset).shift_phase(values, grid, backend)
@@ -54,13 +56,13 @@ def split_step(plan: SplitPlan, settings: Settings, log: Log) -> Profile:
         _advance(spectrum, plan, index, math.prod(size) / math.prod(stage.size), negligible, backend)
         values = backend.fft(_with_zeros(spectrum, size, backend), (-2, -1), inverse=True)
 
-    x, y = _grid(plan.domain, plan.size)
+    x, y = _grid(plan.domain, max(plan.size, *(stage.size for stage in stages), key=math.prod))
     parts = ", ".join(f"'{name}'" for name in dict.fromkeys(stage.screen.stop.part for stage in stages))
     log.note(
         f"{parts} to '{plan.name}': split-step, on up to {x.size} × {y.size} samples at "
         f"{units.pretty(x.step, 'length', 3)} × {units.pretty(y.step, 'length', 3)}"
     )
-    return _on_the_detector(values, (x, y), plan, backend)
+    return _on_the_detector(values, _grid(plan.domain, plan.size), plan, backend)
 
 
 def _grid(domain: Box, size: tuple[int, int]) -> Grid:
@@ -100,9 +102,19 @@ def _transmission(screen: Screen, grid: Grid, backend: Backend) -> Array:
             return aperture.phase(a * x + b * y + offset[0], c * x + d * y + offset[1])
 
         return backend.phasor(backend.put(polynomial_on(phase, aperture.degree, grid), backend.xp.float64))
-    return aperture.amplitude(
-        (grid[0].mapped(matrix[0, 0], offset[0]), grid[1].mapped(matrix[1, 1], offset[1])), backend
+    x, y = grid
+    if type(aperture) not in PATTERNS:
+        return aperture.amplitude((x.mapped(matrix[0, 0], offset[0]), y.mapped(matrix[1, 1], offset[1])), backend)
+    box = screen.in_common(aperture.box)  # to draw a pattern is dear, so the dark around it is left out
+    (columns, x), (rows, y) = (
+        axis.within(box.span(i)[0] - REACH * axis.step, box.span(i)[1] + REACH * axis.step)
+        for i, axis in enumerate(grid)
     )
+    out = backend.zeros((grid[1].size, grid[0].size), backend.complex)
+    out[rows, columns] = aperture.amplitude(
+        (x.mapped(matrix[0, 0], offset[0]), y.mapped(matrix[1, 1], offset[1])), backend
+    )
+    return out
 
 
 def _advance(spectrum: Array, plan: SplitPlan, index: int, gain: float, negligible: float, backend: Backend) -> None:
@@ -139,11 +151,11 @@ def _advance(spectrum: Array, plan: SplitPlan, index: int, gain: float, negligib
 
 
 def _with_zeros(spectrum: Array, size: tuple[int, int], backend: Backend) -> Array:
-    """The spectrum on a grid of this size (x, y), which is no smaller."""
+    """The spectrum on a grid of this size (x, y). If that is smaller, a fade has left nothing beyond it."""
     if spectrum.shape == size[::-1]:
         return spectrum
     out = backend.zeros(size[::-1], backend.complex)
-    high, wide = (count // 2 for count in spectrum.shape)
+    high, wide = (min(counts) // 2 for counts in zip(spectrum.shape, size[::-1], strict=True))
     for rows in (slice(0, high), slice(-high, None)):
         for columns in (slice(0, wide), slice(-wide, None)):
             out[rows, columns] = spectrum[rows, columns]
