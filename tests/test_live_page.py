@@ -319,7 +319,7 @@ def test_a_lab_frame_is_laid_beside_the_model_and_fitted(page, scene, tmp_path):
     expect(card(page)).to_contain_text(re.compile(r"centroid 400\.0, (379\.[89]|380\.[012]) µm"))
     page.keyboard.press("Control+z")
     expect(card(page)).to_contain_text("centroid 400.0, 300.0 µm")
-    card(page).get_by_role("button", name="Close lab frame").click()
+    card(page).get_by_role("button", name="Close lab").click()
     expect(page.locator("#fit")).to_be_hidden()
 
 

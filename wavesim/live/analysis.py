@@ -15,6 +15,7 @@ from wavesim.scene.plainer import noise_addresses
 
 SEED = 1
 """Of the analysis's noise. It is fixed, so that the state moves only when a knob does."""
+_OWN_PHASES = "The phases were free. The model on the page has the bench's own, so its fringes may be out of step."
 
 
 def reconstruct(shot: Shot) -> dict[str, Any]:
@@ -50,5 +51,5 @@ def fit(shot: Shot, lab_frames: Mapping[str, LabFrame], free: Mapping[str, Any],
         "warnings": [
             text.replace("give free_phases=True (--free-phases)", "tick 'Free phases'") for text in found.warnings
         ],
-        "notes": found.notes,
+        "notes": [*found.notes, _OWN_PHASES] if free_phases else found.notes,
     }

@@ -57,6 +57,6 @@ def carried_over(turned: Bench, old_file: Bench, new_file: Bench) -> tuple[Bench
             if field in given and field not in edited + displaced
         }
         with contextlib.suppress(WavesimError):
-            bench = bench.set(changes)
+            bench = bench.set(changes) if changes else bench
             kept += changes
     return bench, kept

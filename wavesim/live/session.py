@@ -38,7 +38,7 @@ class Session:
     ) -> None:
         self.file = BenchFile(scene)
         with about("--set"):
-            self.history = History(self.file.bench.set(changes))
+            self.history = History(self.file.bench.set(changes) if changes else self.file.bench)
         self.scratch = scratch
         self.outbox = Outbox()
         self.runner = Runner(Shot.of(self.bench, 1, noise=False), self.outbox.post)

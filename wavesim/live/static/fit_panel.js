@@ -73,7 +73,9 @@ export class FitPanel {
     const remove = element("button", { title: "Keep it fixed", ariaLabel: `Keep ${address} fixed` }, "×");
     remove.onclick = () => this.#fix(address);
     const [, value, error, remark] = this.#fit.rows?.find(([name]) => name === address) ?? [];
-    const found = value ? [`${value} ± ${error} `, element("span", { className: "problem" }, remark)] : [];
+    const found = value
+      ? [`${value.split(" ")[0]} ± ${error} `, element("span", { className: "problem" }, remark)]
+      : [];
     const cells = [[address], ["± ", box], found, [remove]];
     return element("tr", {}, ...cells.map((children) => element("td", {}, ...children)));
   }

@@ -165,7 +165,7 @@ export class FrameCard {
       pane.draw({ detector, layer: layers[name], scale, viewport, title: titles[name] ?? "", cut: along && this.#cut });
     }
     if (along) this.#plot.draw(detector, this.#scale);
-    setText(this.tools.lab, lab ? "Close lab frame" : "Lab frame…");
+    setText(this.tools.lab, lab ? "Close lab" : "Lab frame…");
     this.tools.lab.title = lab ? lab.name : "Lay a lab's frame beside this one";
     this.#point(this.#pointer);
   }

@@ -185,7 +185,7 @@ export class Knob {
   #number(value) {
     const { kind, dimension } = this.field;
     if (value === null) return "";
-    return kind === "whole" ? String(value) : rounded(value / UNITS[dimension][this.steps.unit], 8);
+    return kind === "whole" ? String(value) : rounded(value / UNITS[dimension][this.steps.unit], 7);
   }
 
   #showChoices() {

@@ -54,7 +54,7 @@ export class KnobPanel {
     const index = parts.findIndex(({ name }) => name === selected);
     chips[index].scrollIntoView({ block: "nearest", inline: "nearest" });
     setText(byId("part-name"), selected);
-    setText(byId("part-type"), parts[index].type.replaceAll("_", " "));
+    setText(byId("part-type"), parts[index].type === selected ? "" : parts[index].type.replaceAll("_", " "));
   }
 
   #build({ knobs, selected }) {
@@ -116,8 +116,8 @@ export class KnobPanel {
   #showSteps() {
     const { steps, field, turns } = this.active;
     byId("stepping").classList.toggle("idle", !turns);
-    const inDegrees = steps.unit === "deg" && steps.step > 0.9e-3 * UNITS.angle.deg;
-    const written = (size) => pretty(size, field.dimension, 3, inDegrees ? "deg" : undefined);
+    const keepsUnit = ["deg", "waves"].includes(steps.unit) && steps.step > 0.9e-3 * UNITS.angle[steps.unit];
+    const written = (size) => pretty(size, field.dimension, 3, keepsUnit ? steps.unit : undefined);
     setText(byId("fine"), written(steps.step));
     setText(byId("coarse"), written(COARSE * steps.step));
   }

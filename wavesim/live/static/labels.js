@@ -7,12 +7,12 @@ const [MOST_NAMES, MOST_BEAMS] = [100, 200];
 
 /** Gives each name's { x, y }, the middle of its baseline. The selected part always has one. All is in pixels. */
 export function placeLabels(parts, beams, selected, { width, height }) {
-  const strokes = [...parts.flatMap(({ shapes }) => shapes.flatMap(sides)), ...beams.slice(0, MOST_BEAMS)];
+  const outlines = parts.flatMap(({ shapes }) => shapes.flatMap(sides));
   const boxes = new Map();
   const isLegible = (box) =>
     box.left >= 0 && box.right <= width && box.top >= 0 && box.bottom <= height &&
-    ![...boxes.values()].some((other) => overlap(box, other));
-  const crossings = (box) => strokes.filter((stroke) => crosses(stroke, box)).length;
+    ![...boxes.values()].some((other) => overlap(box, other)) && !outlines.some((side) => crosses(side, box));
+  const crossings = (box) => beams.slice(0, MOST_BEAMS).filter((stroke) => crosses(stroke, box)).length;
 
   // The names keep their places whichever part is selected, unless that one would have none.
   for (const part of parts.slice(0, MOST_NAMES)) {

@@ -6,6 +6,7 @@ import { INK, Surface, write } from "./surface.js";
 import { watts } from "./units.js";
 
 const READINGS_KEPT = 100;
+const FEWEST_ACROSS = 20;
 
 export class MeterCard {
   #powers = [];
@@ -44,7 +45,7 @@ export class MeterCard {
     for (const y of [top, bottom]) context.fillRect(0, y, width, 1);
 
     const place = (power, index) => [
-      (width - 4) * (1 - (this.#powers.length - 1 - index) / (READINGS_KEPT - 1)),
+      (width - 4) * (1 - (this.#powers.length - 1 - index) / Math.max(this.#powers.length - 1, FEWEST_ACROSS)),
       bottom - (bottom - top) * scale.share(power),
     ];
     const points = this.#powers.map(place);

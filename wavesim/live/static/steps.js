@@ -22,6 +22,7 @@ export function firstSteps({ address, kind, dimension, value }) {
   const size = Math.abs(value ?? 0);
   if (kind === "whole") return { unit: "", step: 1 };
   if (dimension === "angle") {
+    if (field.startsWith(".zernike.")) return { unit: "waves", step: UNITS.angle.waves / 100 };
     // A good mirror mount resolves about 10 µrad, and a rotation mount is marked in degrees.
     if (!/\.(tilt\.\w+|wedge|divergence)$/.test(field)) return { unit: "deg", step: DEGREE };
     return size < DEGREE ? { unit: "mrad", step: 1e-5 } : { unit: "deg", step: DEGREE / 10 };

@@ -7,6 +7,8 @@ import { Viewport } from "./viewport.js";
 
 /** In pixels: room for the names around the parts. */
 const MARGIN = { x: 46, y: 28 };
+/** In pixels. */
+const SMALLEST = 11;
 /** The opacity of a path with next to no light. */
 const FAINTEST = 0.15;
 
@@ -57,7 +59,7 @@ export class TableView {
     const parts = this.#table.parts.map((part) => ({
       name: part.name,
       kind: part.kind,
-      shapes: part.shapes.map(onScreen),
+      shapes: enlarged(part.shapes.map(onScreen)),
     }));
     const beams = this.#table.beams.map(({ line, edges, amplitude, escapes }) => (
       {
@@ -105,6 +107,16 @@ export class TableView {
       svgElement("text", { x: 16 + length * scale, y: y + 2 }, `${pretty(length / 1000, "length")}  ·  z →  x ↑`),
     );
   }
+}
+
+/** On a long table a part would be lost in the beam's line, so it is drawn no smaller than SMALLEST. */
+function enlarged(shapes) {
+  const [xs, ys] = [0, 1].map((axis) => shapes.flat().map((point) => point[axis]));
+  const middle = [xs, ys].map((along) => (Math.min(...along) + Math.max(...along)) / 2);
+  const size = Math.max(...[xs, ys].map((along) => Math.max(...along) - Math.min(...along)));
+  if (size >= SMALLEST || size === 0) return shapes;
+  const moved = (point) => point.map((place, axis) => middle[axis] + (place - middle[axis]) * SMALLEST / size);
+  return shapes.map((shape) => shape.map(moved));
 }
 
 const inQuarters = (pixels) => Math.round(4 * pixels) / 4;

@@ -3,7 +3,7 @@
 /** The size of each in SI units, from small to large. */
 export const UNITS = {
   length: { nm: 1e-9, µm: 1e-6, mm: 1e-3, m: 1 },
-  angle: { nrad: 1e-9, µrad: 1e-6, mrad: 1e-3, deg: Math.PI / 180, rad: 1 },
+  angle: { nrad: 1e-9, µrad: 1e-6, mrad: 1e-3, deg: Math.PI / 180, rad: 1, waves: 2 * Math.PI },
   power: { fW: 1e-15, pW: 1e-12, nW: 1e-9, µW: 1e-6, mW: 1e-3, W: 1 },
   irradiance: { "W/m²": 1 },
   time: { ns: 1e-9, µs: 1e-6, ms: 1e-3, s: 1 },
