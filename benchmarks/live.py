@@ -2,7 +2,8 @@
 
 The time is taken in the browser. It starts before the key's event, and ends in the first task after the browser has
 rendered the page with the new frame. So it holds the WebSocket both ways, the run in another process, the binning, the
-colours, the table, and the wait for a screen of 60 Hz. The knob is the splitter's yaw, so each frame is traced afresh.
+colours, and the wait for a screen of 60 Hz. The knob is the splitter's yaw, so each frame is traced afresh.
+The drawing of the table follows the frame, and is not waited for.
 
 Playwright is not used here, as it has every WebSocket message copied to it, and that takes longer than the frame.
 """

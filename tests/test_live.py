@@ -260,6 +260,8 @@ class Held:
     stop = start
 
     async def run(self, job, shot, *_, is_stale):
+        if job is readings.draw:
+            return {}
         self.versions.append(shot.version)
         await self.let_go.acquire()
         return b"reading" if job is readings.read else {}

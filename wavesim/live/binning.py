@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from wavesim.shortcuts import memoized
+
 
 class Span(NamedTuple):
     """The pixels from `start` up to `stop` along one axis, in bins of `step`."""
@@ -65,6 +67,7 @@ def _widths(span: Span) -> np.ndarray:
     return np.minimum(span.stop - np.arange(span.start, span.stop, span.step), span.step).astype(np.float32)
 
 
+@memoized(16)
 def _weights(span: Span) -> sparse.csr_array:
     """[bin, pixel]. Each pixel is shared between the two nearest bins, and each bin's weights add up to 1."""
     pixel = np.arange(span.stop - span.start)

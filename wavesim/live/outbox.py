@@ -6,7 +6,7 @@ from typing import Any
 
 from wavesim.live.messages import as_json
 
-_LASTING = ("bench", "failure", "state", "fit", "file")
+_LASTING = ("bench", "table", "failure", "state", "fit", "file")
 """The kinds that a page is told again when it is loaded again."""
 
 

@@ -35,30 +35,33 @@ class Shot(NamedTuple):
         return cls(version, noise, dict(bench.parts), bench.jitter, bench.analysis)
 
 
-class _Run(NamedTuple):
-    result: SimulatedResult
-    table: dict[str, Any]
-
-
-_latest: dict[int, _Run] = {}
+_latest: dict[int, SimulatedResult] = {}
 """The last good run by its version, in which the page may zoom."""
+
+
+def _result(shot: Shot) -> SimulatedResult:
+    if shot.version not in _latest:
+        result = run_scene(_to_run(shot), shot.version, device="cpu")
+        _latest.clear()
+        _latest[shot.version] = result
+    return _latest[shot.version]
+
+
+def draw(shot: Shot) -> dict[str, Any]:
+    """The message of the table. The beams' widths are left out, as they would take several times as long as a frame."""
+    return {"is": "table", **draw_table(_result(shot).simulation, most_widths=0).as_json()}
 
 
 def read(shot: Shot, views: Mapping[str, View], lab_frames: Mapping[str, LabFrame]) -> bytes:
     """The message of a reading. The bench is run only if this shot is new."""
-    if shot.version not in _latest:
-        result = run_scene(_to_run(shot), shot.version, device="cpu")
-        run = _Run(result, draw_table(result.simulation).as_json())
-        _latest.clear()
-        _latest[shot.version] = run
-    result, table = _latest[shot.version]
+    result = _result(shot)
     packet = Packet()
     detectors = [
         _detector(name, shot.parts[name], reading, views.get(name, View()), lab_frames.get(name), packet)
         for name, reading in result.items()
     ]
     header = {"version": shot.version, "noise": shot.noise, "warnings": result.warnings}
-    return packet.finished({"is": "reading", **header, "table": table, "detectors": detectors})
+    return packet.finished({"is": "reading", **header, "detectors": detectors})
 
 
 def _to_run(shot: Shot) -> Scene:

@@ -5,6 +5,7 @@ takes many frames, so it waits until the knobs rest, and has a worker of its own
 """
 
 import asyncio
+import functools
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -66,19 +67,19 @@ class Runner:
                 await self._read(shot)
 
     async def _read(self, shot: Shot) -> None:
-        asked = self.shot
+        asked, is_new = self.shot, shot is not self._last_good
+        run = functools.partial(self._reader.run, is_stale=lambda: self.shot is not asked)
         try:
-            message = await self._reader.run(
-                readings.read, shot, dict(self.views), dict(self.lab_frames), is_stale=lambda: self.shot is not asked
-            )
+            self._post(await run(readings.read, shot, dict(self.views), dict(self.lab_frames)))
+            self._last_good = shot
+            if is_new:  # the table is drawn while the browser paints the frames
+                self._post(await run(readings.draw, shot))
         except Abandoned:
             return
         except Exception as error:
             self._failed = asked.version
             self._post({"is": "failure", "version": asked.version, "message": explained(error)})
             return
-        self._last_good = shot
-        self._post(message)
         if shot.analysis and shot.version != self._analysed:
             self._analyst.start()
             self._to_analyse.set()

@@ -115,12 +115,13 @@ class TableDrawing(NamedTuple):
         return plain(self)
 
 
-def draw_table(simulation: Simulation, view: str = "top") -> TableDrawing:
+def draw_table(simulation: Simulation, view: str = "top", most_widths: int = MOST_WIDTHS) -> TableDrawing:
     """The parts and the beams of a simulation's trace.
 
     Args:
         simulation: It is traced, and no field is propagated.
         view: "top" (the default) or "side".
+        most_widths: How many beams get their `edges`, which take most of the time. Default: 200.
     """
     projection, table = VIEWS[view], simulation.traced.table
     parts = []
@@ -140,7 +141,7 @@ def draw_table(simulation: Simulation, view: str = "top") -> TableDrawing:
         length = stub if escapes else length
         start = ray.position + ray.beam.moments().centre[:2] @ ray.frame.axes
         end = start + length * ray.direction
-        edges = _edges(ray, length, widths, projection) if len(beams) < MOST_WIDTHS and ray.ghost == 1 else None
+        edges = _edges(ray, length, widths, projection) if len(beams) < most_widths and ray.ghost == 1 else None
         beams.append(
             BeamShape(projection.on_page(start, end), edges, _amplitude(ray, simulation), ray.wavelength, escapes)
         )
@@ -148,7 +149,7 @@ def draw_table(simulation: Simulation, view: str = "top") -> TableDrawing:
     for entered, left in _inner_paths(traces):
         line = projection.on_page(entered.position, left.position)
         edges = (
-            _inner_edges(entered, left, widths, projection) if len(beams) < MOST_WIDTHS and left.ghost == 1 else None
+            _inner_edges(entered, left, widths, projection) if len(beams) < most_widths and left.ghost == 1 else None
         )
         beams.append(BeamShape(line, edges, _amplitude(left, simulation), left.wavelength, inside=True))
     rise = float(np.ptp(heights)) / MM if heights else 0.0

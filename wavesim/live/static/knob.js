@@ -144,7 +144,9 @@ export class Knob {
 
   #choose(value) {
     this.row.focus();
-    if (value !== this.field.value) this.panel.turn(this.field.address, value, null);
+    if (value === this.field.value) return;
+    this.show({ ...this.field, value });
+    this.panel.turn(this.field.address, value, null);
   }
 
   /** Hand the keys to its box or menu, or flip its switch. */
@@ -163,6 +165,7 @@ export class Knob {
     const unit = typedUnit?.replace(/^[uμ]/, "µ").replace("°", "deg");
     if (unit && Object.hasOwn(UNITS[this.field.dimension], unit)) this.steps.unit = unit;
     this.panel.turn(this.field.address, text, null);
+    this.field = { ...this.field, isTyped: true }; // so that the answer is shown, even if it is the old value
   }
 
   show(field) {

@@ -33,28 +33,30 @@ export class KnobPanel {
     if (!this.connection.isIdle) return;
     for (const field of bench.knobs) {
       const knob = this.#knobs.get(field.address);
-      knob.show(field);
+      if (JSON.stringify(field) !== JSON.stringify(knob.field)) knob.show(field);
       knob.complain(bench.refusal?.address === field.address ? bench.refusal.message : "");
     }
     this.#showSteps();
   }
 
   #showParts({ parts, selected }) {
-    const drawn = JSON.stringify([parts, selected]);
-    if (drawn === this.#drawn.parts) return;
-    this.#drawn.parts = drawn;
-    const chips = parts.map(({ name, type, present, changed }) => {
-      const chip = element("button", { title: type, onclick: () => this.select(name) }, name);
+    const names = JSON.stringify(parts.map(({ name, type }) => [name, type]));
+    if (names !== this.#drawn.parts) {
+      const chip = ({ name, type }) => element("button", { title: type, onclick: () => this.select(name) }, name);
+      byId("parts").replaceChildren(...parts.map(chip));
+      this.#drawn.parts = names;
+    }
+    for (const [index, { name, type, present, changed }] of parts.entries()) {
+      const chip = byId("parts").children[index];
       chip.classList.toggle("absent", !present);
       chip.classList.toggle("changed", changed);
+      const isNewlySelected = name === selected && chip.ariaPressed !== "true";
       setPressed(chip, name === selected);
-      return chip;
-    });
-    byId("parts").replaceChildren(...chips);
-    const index = parts.findIndex(({ name }) => name === selected);
-    chips[index].scrollIntoView({ block: "nearest", inline: "nearest" });
-    setText(byId("part-name"), selected);
-    setText(byId("part-type"), parts[index].type === selected ? "" : parts[index].type.replaceAll("_", " "));
+      if (!isNewlySelected) continue;
+      chip.scrollIntoView({ block: "nearest", inline: "nearest" });
+      setText(byId("part-name"), name);
+      setText(byId("part-type"), type === name ? "" : type.replaceAll("_", " "));
+    }
   }
 
   #build({ knobs, selected }) {
@@ -74,6 +76,7 @@ export class KnobPanel {
     this.activate((isRevisited ? [wanted, ...usual] : usual).map(labelled).find(Boolean) ?? rows[0]);
     if (!this.active.field.near) byId("more").open = true;
     this.active.row.scrollIntoView({ block: "nearest" });
+    if (byId("parts").contains(document.activeElement)) this.active.row.focus();
     this.#showFree();
   }
 

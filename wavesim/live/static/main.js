@@ -25,6 +25,7 @@ const connection = new Connection({
     showState(state);
     notices.take(state);
   },
+  table: (drawing) => table.show(drawing),
   failure: (failure) => notices.take(failure),
   fit: (fit) => fitPanel.show(fit),
   file: (file) => notices.showFile(file),
@@ -71,7 +72,6 @@ function showBench(message) {
 function paint() {
   const reading = unpainted;
   unpainted = null;
-  table.show(reading.table);
   detectors.show(reading);
   fitPanel.setShown(reading.detectors.some(({ layers }) => layers?.lab));
   notices.take(reading);

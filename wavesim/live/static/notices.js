@@ -17,7 +17,7 @@ export class Notices {
     const { bench, reading, failure, state } = this.#latest;
     if (!bench) return;
     const isCurrent = (one) => one?.version >= bench.version;
-    const hasFailed = isCurrent(failure) && !isCurrent(reading);
+    const hasFailed = isCurrent(failure);
     const isBusy = !hasFailed && !isCurrent(reading);
     const isStateBehind = bench.has_analysis && !isCurrent(state);
     document.body.dataset.wanted = bench.version;

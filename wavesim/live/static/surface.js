@@ -6,6 +6,7 @@ import { rounded, ticks, unitFor, UNITS } from "./units.js";
 /** These read well on a light page and on a dark one. */
 export const INK = { axes: "#7b8490", model: "#e8740c", lab: "#3d8be0" };
 const TICK = 4;
+const FONT = "11px system-ui";
 
 export class Surface {
   canvas = element("canvas");
@@ -24,11 +25,12 @@ export class Surface {
   /** Wipe it, and give a context that draws in the page's pixels. */
   begin() {
     const [width, height] = [this.width, this.height].map((size) => Math.round(size * devicePixelRatio));
-    if (this.canvas.width !== width || this.canvas.height !== height) Object.assign(this.canvas, { width, height });
     const context = this.canvas.getContext("2d");
+    if (this.canvas.width !== width || this.canvas.height !== height) Object.assign(this.canvas, { width, height });
+    if (context.font !== FONT) context.font = FONT; // setting it has the browser work out the page's styles
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     context.clearRect(0, 0, this.width, this.height);
-    return Object.assign(context, { font: "11px system-ui", fillStyle: INK.axes, strokeStyle: INK.axes, lineWidth: 1 });
+    return Object.assign(context, { fillStyle: INK.axes, strokeStyle: INK.axes, lineWidth: 1 });
   }
 }
 

@@ -9,6 +9,8 @@ import { Viewport } from "./viewport.js";
 const MARGIN = { x: 46, y: 28 };
 /** In pixels. */
 const SMALLEST = 11;
+/** In pixels, or in percent of opacity. */
+const UNSEEN = 0.3;
 /** The opacity of a path with next to no light. */
 const FAINTEST = 0.15;
 
@@ -17,7 +19,7 @@ export class TableView {
   #viewport = new Viewport();
   #table = null;
   #selected = null;
-  #drawn = "";
+  #drawn = null;
   #size = { width: 0, height: 0 };
 
   /** `select` is called with the name of a part that is clicked. */
@@ -55,29 +57,24 @@ export class TableView {
     byId("whole-table").hidden = viewport.zoom === 1;
 
     const { mapping } = viewport;
-    const onScreen = (points) => points.map((point) => mapping(point).map(inQuarters));
-    const parts = this.#table.parts.map((part) => ({
-      name: part.name,
-      kind: part.kind,
-      shapes: enlarged(part.shapes.map(onScreen)),
+    const onScreen = (points) => points.map(mapping);
+    const parts = this.#table.parts.map(({ name, kind, shapes }) => ({
+      name,
+      kind,
+      shapes: enlarged(shapes.map(onScreen)),
     }));
-    const beams = this.#table.beams.map(({ line, edges, amplitude, escapes }) => (
-      {
-        line: onScreen(line),
-        edges: edges && onScreen(edges),
-        opacity: Math.min(FAINTEST + amplitude, 1).toFixed(2),
-        escapes,
-      }
+    const beams = this.#table.beams.map(({ line, amplitude, escapes }) => (
+      { line: onScreen(line), percent: 100 * Math.min(FAINTEST + amplitude, 1), escapes }
     ));
     // A turn of a few µrad moves nothing that one could see.
-    const drawn = JSON.stringify([parts, beams, this.#selected]);
-    if (drawn === this.#drawn) return;
-    this.#drawn = drawn;
+    const picture = [parts, beams, this.#selected, height];
+    if (looksTheSame(picture, this.#drawn)) return;
+    this.#drawn = picture;
 
     const labels = placeLabels(parts, beams.map(({ line }) => line), this.#selected, this.#size);
     this.#svg.replaceChildren(
       ...parts.map((part) => this.#part(part, labels.get(part.name))),
-      ...beams.flatMap(beamElements),
+      ...beams.map(beamElement),
       this.#ruler(),
     );
   }
@@ -119,7 +116,12 @@ function enlarged(shapes) {
   return shapes.map((shape) => shape.map(moved));
 }
 
-const inQuarters = (pixels) => Math.round(4 * pixels) / 4;
+/** Whether nested arrays and objects differ only in numbers, and in those by less than UNSEEN. */
+function looksTheSame(one, other) {
+  if (typeof one === "number") return Math.abs(one - other) < UNSEEN;
+  if (typeof one !== "object" || !one || !other) return one === other;
+  return one.length === other.length && Object.keys(one).every((key) => looksTheSame(one[key], other[key]));
+}
 
 function extent(points) {
   const box = { left: Infinity, right: -Infinity, bottom: Infinity, top: -Infinity };
@@ -130,10 +132,9 @@ function extent(points) {
   return box;
 }
 
-/** Its axis, and its 1/e² width to scale. */
-function beamElements({ line, edges, opacity, escapes }) {
-  const axis = svgElement("polyline", { points: line.join(" "), class: escapes ? "beam escapes" : "beam", opacity });
-  return edges
-    ? [svgElement("polygon", { points: edges.join(" "), class: "width", opacity: opacity / 4 }), axis]
-    : [axis];
-}
+const beamElement = ({ line, percent, escapes }) =>
+  svgElement("polyline", {
+    points: line.join(" "),
+    class: escapes ? "beam escapes" : "beam",
+    "stroke-opacity": percent / 100,
+  });
