@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+    from wavesim.fitting.diagnosis import Diagnosis
     from wavesim.fitting.result import Fit
     from wavesim.studies.budget import Budget
     from wavesim.studies.caustic import Caustic
@@ -341,6 +342,41 @@ class Bench(Scene):
         log.warnings += fit.warnings
         log.announce()
         return fit
+
+    def diagnose(
+        self,
+        data: Any,
+        suspects: Mapping[str, Any] | None = None,
+        *,
+        mask: Any = None,
+        scale: Any = None,
+        background: Any = None,
+        noise: Any = None,
+        free_phases: bool = False,
+        **options: Any,
+    ) -> "Diagnosis[Bench]":
+        """Find which part is out from what the detectors recorded, and what to turn. This bench is the design.
+
+        Args:
+            data: As for `fit`.
+            suspects: The tolerance of each field that may be at fault, by its address: {"m1.tilt.yaw": "50 urad"}.
+                A fault may be many times as large. Default: the fields of the scene's [tolerance].
+            mask: As for `fit`. Default: none.
+            scale: As for `fit`. Default: fitted.
+            background: As for `fit`. Default: fitted.
+            noise: As for `fit`. Default: measured.
+            free_phases: As for `fit`. Default: False.
+            options: Those of `run`, except `seed` and `drift`.
+        """
+        from wavesim.fitting.diagnosis import diagnose_scene
+        from wavesim.fitting.fit import Request
+
+        log = Log()
+        request = Request(Settings.from_options(**options, warn=log.warn), scale, background, noise, free_phases)
+        diagnosis = diagnose_scene(self, data, mask, suspects, request)
+        log.warnings += diagnosis.warnings
+        log.announce()
+        return diagnosis
 
     def operators(
         self,

@@ -100,7 +100,7 @@ class Carriers:
     def guesses(self, x: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         """Points near x at which the pairs lie on peaks, the best match first."""
         count, here = len(self.model.unknowns), self._of_model(x)
-        if not self._pairs or np.isnan(here).any():
+        if not (self._pairs and count) or np.isnan(here).any():
             return []
         slopes = np.nan_to_num(np.stack([self._slope(x, place, here) for place in range(count)], axis=-1))
         in_fringes = np.array([fringes.anchor.values.shape[::-1] for fringes, _, _ in self._pairs]) / math.tau

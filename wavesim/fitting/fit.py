@@ -14,6 +14,7 @@ from wavesim.fitting.solution import Solved, solve
 from wavesim.fitting.unknowns import Unknowns
 from wavesim.fitting.views import Level, Levels
 from wavesim.runtime.settings import Settings
+from wavesim.scene.ranges import read_ranges
 from wavesim.scene.scene import Scene
 from wavesim.schema.model import pick, plain
 
@@ -36,8 +37,14 @@ class Request(NamedTuple):
 def fit_scene(scene: Scene, data: Any, mask: Any, free: Any, each: Any, tied: Any, request: Request) -> Fit:
     """Read the data, search, settle the solution and describe it. `Bench.fit` describes the arguments."""
     observations = read_observations(scene, data, mask)
-    unknowns = Unknowns(scene, observations.shots, free, each, tied)
-    model, solved = fit_unknowns(observations, unknowns, request)
+    starts = request.starts
+    if not isinstance(starts, int) or isinstance(starts, bool) or not 1 <= starts <= MOST_STARTS:
+        raise WavesimError(f"starts is {shown(starts)}. Give a whole number from 1 to {MOST_STARTS}.")
+    with about("free"):
+        shared = read_ranges(scene, free) if free or not each else {}
+    with about("each"):
+        own = read_ranges(scene, each) if each else {}
+    model, solved = fit_unknowns(observations, Unknowns(scene, observations.shots, shared, own, tied), request)
     return describe(model, solved, observations.notes, request.free_phases)
 
 
@@ -45,14 +52,16 @@ def fit_unknowns(
     observations: Observations, unknowns: Unknowns, request: Request, seek_rivals: bool = True
 ) -> tuple[Model, Solved]:
     """The work of a fit, on data that have been read."""
-    starts = request.starts
-    if not isinstance(starts, int) or isinstance(starts, bool) or not 1 <= starts <= MOST_STARTS:
-        raise WavesimError(f"starts is {shown(starts)}. Give a whole number from 1 to {MOST_STARTS}.")
+    search = search_of(observations, unknowns, request)
+    return search.model, solve(search, request.starts, request.free_phases, seek_rivals)
+
+
+def search_of(observations: Observations, unknowns: Unknowns, request: Request) -> Search:
+    """One that is ready to run."""
     model = Model(observations, unknowns, request.settings, request.free_phases)
     with about("noise"):
         noise = {name: _positive(one) for name, one in _by_detector(model, request.noise).items() if one is not None}
-    search = Search(model, _levels(model, request), noise)
-    return model, solve(search, starts, request.free_phases, seek_rivals)
+    return Search(model, _levels(model, request), noise)
 
 
 def _by_detector(model: Model, given: Any) -> dict[str, Any]:

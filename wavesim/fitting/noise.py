@@ -106,7 +106,8 @@ def _variance(frame: Recording, residual: np.ndarray, expected: np.ndarray) -> n
 def _noise_law(bends: np.ndarray, level: np.ndarray) -> np.ndarray:
     """(a, b, c) of the module's equation."""
     steps = np.minimum((np.sqrt(np.maximum(level, 0)) * LEVELS).astype(int), LEVELS - 1)
-    rows, waiting = [], np.zeros(len(bends), bool)
+    rows: list[tuple[float, ...]] = []
+    waiting = np.zeros(len(bends), bool)
     for step in range(LEVELS - 1, -1, -1):
         waiting |= steps == step
         if np.count_nonzero(waiting) >= LEAST_IN_LEVEL or (step == 0 and not rows):
@@ -135,7 +136,7 @@ def _is_clipped_at_zero(frame: Recording, expected: np.ndarray, sigma: np.ndarra
     dim = frame.usable & (expected < CLIPPING_SIGMAS * sigma) & (expected > 0.5)
     # Photon counts have a variance equal to their mean, and so a chance exp(−mean) of being zero.
     by_poisson = float(np.exp(-expected[dim]).sum())
-    zeros = np.count_nonzero(frame.values[dim] == 0)
+    zeros = int(np.count_nonzero(frame.values[dim] == 0))
     return abs(zeros - by_poisson) > 0.1 * by_poisson + 4 * math.sqrt(by_poisson + 1)
 
 

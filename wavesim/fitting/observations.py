@@ -101,9 +101,9 @@ def _entries(data: Any) -> list[tuple[Mapping[str, Any], Mapping[str, Any]]]:
     listed = [data] if isinstance(data, Mapping) else data
     if isinstance(listed, str | Path | np.ndarray | xr.DataArray | Frames) or not hasattr(listed, "__iter__"):
         raise WavesimError(f"the data do not say which detector recorded them. {_FORM}")
-    entries = []
+    entries: list[tuple[Mapping[str, Any], Mapping[str, Any]]] = []
     for entry in listed:
-        pair = ({}, entry) if isinstance(entry, Mapping) else entry
+        pair: Any = ({}, entry) if isinstance(entry, Mapping) else entry
         if not (isinstance(pair, Sequence) and len(pair) == 2 and all(isinstance(one, Mapping) for one in pair)):
             raise WavesimError(f"shot {len(entries)} is {shown(entry)}. {_FORM}")
         if not pair[1]:

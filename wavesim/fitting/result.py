@@ -179,7 +179,7 @@ def describe(model: Model, solved: Solved, file_notes: list[str], free_phases: b
         benches=[unknowns.bench_of(shot, unknowns.offsets(x, shot)) for shot in range(len(unknowns.shots))],
         good_fit=weighing.is_explained and (best.has_own_phases or free_phases),
         misfit=weighing.misfit,
-        chi_squared=best.point.cost / sum(np.count_nonzero(one) for one in weighing.view.weights.values()),
+        chi_squared=best.point.cost / weighing.count,
         widening=weighing.widening,
         correlations=xr.DataArray(best.covariance / np.outer(sigmas, sigmas), {"field": names, "other": names}),
         undetermined=list(map(list, dict.fromkeys(tuple(_addresses(group)) for group in groups))),

@@ -79,7 +79,7 @@ class Search:
         """The costs in `even`, and the places, of guesses and of minima. Rivals may be among them."""
 
     def run(self, starts: int) -> Found:
-        """The best minimum from at most so many starts."""
+        """The best minimum from at most so many starts. With none, it takes only the first of the module's steps."""
         start = np.zeros(self.model.size)
         evaluate(self.model, self.even, start)  # here the engine's errors are the user's to see
         for x in with_progress(self._ways_down(start, starts), "Searching"):
@@ -91,10 +91,10 @@ class Search:
 
     def _ways_down(self, start: np.ndarray, starts: int) -> Iterator[np.ndarray]:
         """Points from which the pixels may lead to the solution, the cheapest first."""
-        if self.model.fringes or not self.has_frames:
+        if self.model.fringes or not (self.has_frames and starts):
             yield from self._by_fringes(start)[:GUESSES_FOLLOWED]
         self._agreements = 0
-        if self.has_frames:
+        if self.has_frames and starts:
             yield from self._coarse_to_fine(start)
         for x in self._spread_starts(starts - 1):
             yield from self._coarse_to_fine(x) if self.has_frames else [x]
@@ -161,13 +161,17 @@ class Search:
         self._best_even_cost, self._agreements = point.cost, 1
         self.best = self.polished(point)
 
+    def weigh(self, point: Point) -> Weighing:
+        """The noise and the misfit about a point that has been matched pixel by pixel."""
+        return weigh(self.model, point, self.levels, self.noise)
+
     def polished(self, point: Point) -> Found:
         """Measure the noise and descend to the minimum of χ², until the one no longer changes the other."""
-        weighing = weigh(self.model, point, self.levels, self.noise)
+        weighing = self.weigh(point)
         for _ in range(3):
             before = point.seen_by(weighing.view)
             point = self._to_minimum(weighing, before)
-            earlier, weighing = weighing, weigh(self.model, point, self.levels, self.noise)
+            earlier, weighing = weighing, self.weigh(point)
             if before.cost - point.cost < ROUGH_GAIN * point.cost and weighing.widening > earlier.widening / 2:
                 break
         return Found(point.seen_by(weighing.view), weighing)

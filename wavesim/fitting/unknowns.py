@@ -8,7 +8,7 @@ import numpy as np
 from wavesim.errors import LimitError, SceneError, about, shown
 from wavesim.fitting.observations import Shot
 from wavesim.parts.addresses import Quantity, numeric_value
-from wavesim.scene.ranges import Range, dimension_of_field, read_ranges
+from wavesim.scene.ranges import Range, dimension_of_field
 from wavesim.scene.scene import Scene
 
 MOST_UNKNOWNS = 500
@@ -44,15 +44,20 @@ class Unknowns:
     """The vector x of a fit's unknowns, and the bench of each shot for any x.
 
     A shot's settings may name a free field. The offset is then added to each setting, as that of a mount's scale is.
+
+    Args:
+        bench: As it was given.
+        shots: The bench at each setting.
+        shared: The range of each field that has one value in all the shots.
+        own: That of each field that has another value in each.
+        tied: As `Bench.fit` takes it.
     """
 
-    def __init__(self, bench: Scene, shots: Sequence[Shot], free: Any, each: Any = None, tied: Any = None) -> None:
+    def __init__(
+        self, bench: Scene, shots: Sequence[Shot], shared: Mapping[str, Range], own: Mapping[str, Range], tied: Any
+    ) -> None:
         self.bench = bench
         self.shots = shots
-        with about("free"):
-            shared = read_ranges(bench, free) if free or not each else {}
-        with about("each"):
-            own = read_ranges(bench, each) if each else {}
         if both := [address for address in own if address in shared]:
             raise SceneError(f"'{both[0]}' is in both 'free' and 'each'. Remove it from one.")
         self.list = [Unknown(address, one) for address, one in shared.items()]

@@ -37,6 +37,11 @@ class Weighing(NamedTuple):
         return widening(sum(misfit.excess for misfit in self.misfits.values()))
 
     @property
+    def count(self) -> int:
+        """Of the pixels and readings that are compared."""
+        return sum(int(np.count_nonzero(weights)) for weights in self.view.weights.values())
+
+    @property
     def misfit(self) -> float:
         """The largest share of any recording's signal that is not explained."""
         return max(misfit.share for misfit in self.misfits.values())
