@@ -13,8 +13,8 @@ import wavesim as ws
 WAVELENGTH, WAIST = 635e-9, 0.957e-3
 KNOBS = {"mirror.tilt.yaw": 2.6e-3, "mirror.tilt.pitch": 2.6e-3, "second.tilt.yaw": 1.3e-3, "second.tilt.pitch": 1.3e-3}
 """How far each may be out, in rad."""
-FRAMES = 16
-"""In one look, over one period of the phase."""
+FRAMES = 4
+"""In one look, over one period of the phase. Interferobot takes 16, which would make the trials four times as long."""
 PERIOD = WAVELENGTH / math.sqrt(2)
 """The travel of a mirror at 45° that adds one wavelength to its arm, in m."""
 WAIST_ERROR, KNOB_ERROR = 0.2, 0.04
@@ -57,7 +57,9 @@ def visibilities(seed: int) -> list[float]:
     while len(reached) < MOST_MOVES and not (reached and reached[-1] >= GOAL):
         drift = rng.uniform(0, PERIOD)  # the phase is another one at each look
         frames = [real.set({**knobs, "piezo.shift.z": drift + step}).run(int(rng.integers(2**31))) for step in sweep]
-        look = [({"piezo.shift.z": step}, {"camera": one["camera"].counts}) for step, one in zip(sweep, frames, strict=True)]
+        look = [
+            ({"piezo.shift.z": step}, {"camera": one["camera"].counts}) for step, one in zip(sweep, frames, strict=True)
+        ]
         fit = DESIGN.fit(look, free, scale="shared", background="shared")
         for address in knobs:
             knobs[address] -= fit.values[address] * rng.normal(1, KNOB_ERROR)

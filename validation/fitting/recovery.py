@@ -36,9 +36,13 @@ class Outcome(NamedTuple):
     good_fit: bool
 
 
-def _drawn(bench: ws.Bench, free: dict[str, float], far: dict[str, float], rng: np.random.Generator) -> dict[str, float]:
+def _drawn(
+    bench: ws.Bench, free: dict[str, float], far: dict[str, float], rng: np.random.Generator
+) -> dict[str, float]:
     """Values anywhere in the ranges. The fields in `far` are out by at least that much, either way."""
-    offsets = {address: rng.choice([-1, 1]) * rng.uniform(far.get(address, 0), 0.95 * one) for address, one in free.items()}
+    offsets = {
+        address: rng.choice([-1, 1]) * rng.uniform(far.get(address, 0), 0.95 * one) for address, one in free.items()
+    }
     return {address: numeric_value(bench.parts, address) + float(offset) for address, offset in offsets.items()}
 
 
@@ -48,7 +52,7 @@ def _by_engine(bench: ws.Bench, free: dict[str, float], far: dict[str, float], s
 
 
 def sagnac(seed: int) -> Trial:
-    """The splitter is out by 20 to 55 fringes across the 4 mm in which they show, and the window by up to 60 in phase."""
+    """The splitter is out by 20 to 55 fringes across the beam's 4 mm, and the window by up to 60 in phase."""
     bench = ws.load("qsi_sagnac").set({"camera.pixels": [320, 256], "camera.pitch": "15.6 um"})
     free = {
         "bs.tilt.yaw": 2.3e-3,
@@ -83,15 +87,15 @@ def _slits(values: dict[str, float]) -> dict[str, dict[str, Any]]:
     sizes = {"separation": values["slits.separation"], "width": values["slits.width"], "height": 4e-4}
     return {
         "laser": {"type": "laser", "at": (0.0, 0.0, 0.0), "wavelength": 632.8e-9, "waist": (2e-3, 2e-3), "power": 1e-6},
-        "slits": {"type": "slits", "at": place, "count": 2, "angle": values["slits.angle"], **sizes},
+        "slits": {"type": "slits", "at": place, "count": 2, **sizes},
         "camera": {"type": "camera", "at": (0.0, 0.0, 0.35), "pixels": (256, 24), "pitch": (2.6e-5, 5e-5)},
     }
 
 
 def slits(seed: int) -> Trial:
-    """Two slits, whose separation is out by 10 to 30 fringes across the camera. The reference solver makes the frame."""
-    design = {"slits.separation": 1.1e-3, "slits.width": 5e-5, "slits.at.x": 0.0, "slits.angle": 0.0}
-    free = {"slits.separation": 0.9e-3, "slits.width": 1.5e-5, "slits.at.x": 2e-4, "slits.angle": 0.02}
+    """Two slits, whose separation is out by 10 to 30 fringes on the camera. The reference solver makes the frame."""
+    design = {"slits.separation": 1.1e-3, "slits.width": 5e-5, "slits.at.x": 0.0}
+    free = {"slits.separation": 0.9e-3, "slits.width": 1.5e-5, "slits.at.x": 2e-4}
     bench, rng = ws.Bench(_slits(design)), np.random.default_rng(seed)
     truth = _drawn(bench, free, {"slits.separation": 0.3e-3}, rng)
     frame = solve_at_level(Setup(_slits(truth)), SOLVER_LEVEL).frame

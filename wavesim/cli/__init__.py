@@ -8,6 +8,7 @@ from wavesim import __version__
 from wavesim.cli.analyze import analyze
 from wavesim.cli.benches import catalogue, init, run, scenes, show
 from wavesim.cli.data import reconstruct
+from wavesim.cli.fitting import diagnose, fit
 from wavesim.cli.live import live
 from wavesim.cli.optimize import optimize
 from wavesim.cli.streams import ProgramGroup
@@ -31,6 +32,8 @@ from wavesim.cli.studies import dataset, export, study, sweep, tolerance
         export,
         analyze,
         reconstruct,
+        fit,
+        diagnose,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

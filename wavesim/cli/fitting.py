@@ -121,7 +121,9 @@ def _parse_tie(text: str) -> tuple[str, tuple[str, float]]:
     follower, _, rest = (side.strip() for side in text.partition("="))
     factor, _, leader = (side.strip() for side in rest.rpartition("*"))
     if not follower or not leader:
-        raise WavesimError(f"--tie {shown(text)} is not of the form m2.tilt.yaw=m1.tilt.yaw or m2.tilt.yaw=-2*m1.tilt.yaw.")
+        raise WavesimError(
+            f"--tie {shown(text)} is not of the form m2.tilt.yaw=m1.tilt.yaw or m2.tilt.yaw=-2*m1.tilt.yaw."
+        )
     with about("--tie"):
         size = units.parse(factor or 1, "number")
     return follower, (leader.removeprefix("-"), -size if leader.startswith("-") else size)
@@ -152,7 +154,9 @@ def _arguments(
         shots = list(shots[0])
     for address, listed in values.items():
         if len(listed) != len(shots):
-            raise WavesimError(f"--at: '{address}' has {len(listed)} values for {len(shots)} frames. Give one for each.")
+            raise WavesimError(
+                f"--at: '{address}' has {len(listed)} values for {len(shots)} frames. Give one for each."
+            )
     data = [
         ({address: listed[number] for address, listed in values.items()}, {detector or cameras[0]: shot})
         for number, shot in enumerate(shots)
@@ -173,13 +177,15 @@ def _less_dark(frames: Any, dark: Any) -> Any:
 
 
 def _parse_settings(texts: tuple[str, ...]) -> dict[str, list[Any]]:
-    from wavesim.studies.fields import values_of
+    from wavesim.studies.sweep import parse_values
 
     found = {}
     for text in texts:
         address, _, values = (side.strip() for side in text.partition("="))
         if not address or not values:
-            raise WavesimError(f"--at {shown(text)} is not of the form PART.FIELD=VALUES, such as hwp.angle=0deg,20deg.")
+            raise WavesimError(
+                f"--at {shown(text)} is not of the form PART.FIELD=VALUES, such as hwp.angle=0deg,20deg."
+            )
         with about(f"--at '{address}'"):
-            found[address] = values_of(values)
+            found[address] = parse_values(values)
     return found

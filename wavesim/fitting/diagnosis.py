@@ -130,7 +130,9 @@ class _Inquiry:
         self.design = self._trial_of_design()
 
     def _unknowns(self, addresses: Addresses) -> Unknowns:
-        return Unknowns(self.scene, self.observations.shots, {address: self.ranges[address] for address in addresses}, {}, {})
+        return Unknowns(
+            self.scene, self.observations.shots, {address: self.ranges[address] for address in addresses}, {}, {}
+        )
 
     def _trial(self, addresses: Addresses) -> _Trial:
         model, solved = fit_unknowns(self.observations, self._unknowns(addresses), self.request, seek_rivals=False)
@@ -206,7 +208,9 @@ def diagnose_scene(scene: Scene, data: Any, mask: Any, suspects: Any, request: R
     found = []
     for fault in faults:
         alike = inquiry.look_alikes(faults, fault, weighing)
-        group = sorted((_suspect(one, alike[one], tolerances[one]) for one in alike), key=lambda one: abs(one.tolerances))
+        group = sorted(
+            (_suspect(one, alike[one], tolerances[one]) for one in alike), key=lambda one: abs(one.tolerances)
+        )
         benches = [_benches(alike[one.address]) for one in group]
         found.append((group, best_measurement(benches, observations, weighing, alike[fault].point, request.settings)))
     found.sort(key=lambda one: -abs(one[0][0].tolerances))
@@ -271,9 +275,8 @@ def _benches(trial: _Trial) -> Sequence[Scene]:
 def _ranking(inquiry: _Inquiry, faults: Addresses, weighing: Weighing) -> dict[str, float]:
     costs = {address: one.point.seen_by(weighing.view).cost for address, one in inquiry.beside(()).items()}
     design = inquiry.design[0].seen_by(weighing.view).cost
-    if weighing.widening == 1 and len(faults) <= 1:
-        floor = min(costs.values())
-    else:
-        floor = min(weighing.count, *costs.values())
+    floor = min(costs.values())  # the χ² of the noise alone, if one suspect explains everything
+    if weighing.widening > 1 or len(faults) > 1:
+        floor = min(floor, weighing.freedom)
     shares = {address: max(design - cost, 0.0) / max(design - floor, VISIBLE) for address, cost in costs.items()}
     return dict(sorted(shares.items(), key=lambda item: -item[1]))

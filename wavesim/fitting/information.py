@@ -15,6 +15,8 @@ ROUNDING = 1e-14
 """An eigenvalue below this, of a matrix whose diagonal is 1, is only the rounding of double precision."""
 ERROR_MARGIN = 4
 """A change of the frames counts only if it is so many times the error of the finite differences that found it."""
+MOST_TILT = 0.1
+"""A field with this share in a lost direction is part of it, whatever the error of J."""
 
 
 class Information(NamedTuple):
@@ -52,22 +54,30 @@ def _sizes(matrix: np.ndarray) -> np.ndarray:
 
 def square_root(information: Information) -> tuple[np.ndarray, np.ndarray]:
     """(R, t), such that χ² = |t − R·δ|² + a constant. R lacks the directions that are lost in the error of J."""
-    sizes = _sizes(information.matrix)
+    sizes = _sizes(information.matrix + ERROR_MARGIN**2 * information.error)
     scaled = information.along(np.diag(1 / sizes))
-    values, vectors = np.linalg.eigh(scaled.matrix)
-    errors = np.maximum(np.einsum("ik,ij,jk->k", vectors, scaled.error, vectors), 0)
-    lost = values < ROUNDING + ERROR_MARGIN**2 * errors
-    if lost.any() and not lost.all():
-        # The error of J also tilts a lost direction toward fields that have no part in it. That is taken out again.
-        spread = np.sqrt(np.sum(vectors[:, ~lost] ** 2 / values[~lost], axis=1))
-        tilt = ERROR_MARGIN * np.outer(spread, np.sqrt(errors[lost]))
-        blind = vectors[:, lost]
-        blind = np.where(np.abs(blind) < np.minimum(tilt, 0.1 * np.abs(blind).max(axis=0)), 0.0, blind)
-        seen = scipy.linalg.null_space(blind.T)
-        values, within = np.linalg.eigh(seen.T @ scaled.matrix @ seen)
-        vectors, lost = seen @ within, values < ROUNDING
-    roots, vectors = np.sqrt(values[~lost]), vectors[:, ~lost]
+    seen = _seen_directions(scaled) if scaled.error.any() else np.eye(len(sizes))
+    values, vectors = np.linalg.eigh(seen.T @ scaled.matrix @ seen)
+    roots, vectors = np.sqrt(values[values > ROUNDING]), seen @ vectors[:, values > ROUNDING]
     return roots[:, None] * vectors.T * sizes, vectors.T @ scaled.gradient / roots
+
+
+def _seen_directions(scaled: Information) -> np.ndarray:
+    """Orthonormal columns, at right angles to every direction in which J does not stand above its own error."""
+    doubt = ERROR_MARGIN**2 * scaled.error + ROUNDING * np.eye(len(scaled.error))
+    values, vectors = np.linalg.eigh(scaled.matrix + doubt)
+    whitened = vectors / np.sqrt(np.maximum(values, ROUNDING))
+    shares, vectors = np.linalg.eigh(whitened.T @ doubt @ whitened)
+    vectors, lost = whitened @ vectors, shares > 0.5
+    if not lost.any():
+        return np.eye(len(shares))
+
+    # The error of J also tilts a lost direction toward fields that have no part in it. That is taken out again.
+    blind = np.linalg.qr(vectors[:, lost])[0]
+    spread = np.linalg.norm(vectors[:, ~lost] - blind @ (blind.T @ vectors[:, ~lost]), axis=1)
+    tilt = np.outer(spread, np.sqrt(np.einsum("ik,ij,jk->k", blind, doubt, blind)))
+    blind[np.abs(blind) < np.minimum(tilt, MOST_TILT * np.abs(blind).max(axis=0))] = 0.0
+    return scipy.linalg.null_space(blind.T)
 
 
 def covariance(root: np.ndarray, known: np.ndarray) -> np.ndarray:

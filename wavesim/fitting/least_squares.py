@@ -22,6 +22,8 @@ SMOOTH_CHANGE = 1e-3
 """The share by which a finite difference should change a signal: about the root of single precision's rounding."""
 CHANGE_BEHIND_EDGES = 1e-2
 """The same where grids are chosen afresh for each frame, which makes it jump by up to about 1e-3."""
+JUMPS = 10
+"""Times the square of the change that is sought: about the most by which a signal jumps, or is rounded."""
 CENTRAL_STEPS = (4.0, 2.5)
 """Times the forward step. Central differences allow longer ones, and two of them show their own error."""
 STEP_SLACK = 5
@@ -131,10 +133,22 @@ def bounded_step(
     return np.clip(found.x / sizes, least, most)
 
 
-def linearize(model: Model, view: View, point: Point, careful: bool = False) -> Information:
-    """JᵀJ and Jᵀr, with the scales and backgrounds taken to follow x. If `careful`, with J's own error too."""
+def information_at(model: Model, view: View, point: Point) -> Information:
+    """With the error of J. Forward differences do, unless a generous bound on their error hides some direction."""
+    information = linearize(model, view, point, bounded=True)
+    if len(square_root(information)[0]) == model.size:
+        return information
+    return linearize(model, view, point, careful=True)
+
+
+def linearize(model: Model, view: View, point: Point, careful: bool = False, bounded: bool = False) -> Information:
+    """JᵀJ and Jᵀr, with the scales and backgrounds taken to follow x.
+
+    If `careful`, the error of J is measured. If `bounded`, a bound on it is given. Otherwise it is left at zero.
+    """
     size = model.size + view.linear
     matrix, error, gradient = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
+    bound = np.zeros(size)
     for recording, rows in point.rows.items():
         acting, scale = model.acting_on(recording), point.match.scales[recording]
         differences = _Differences(model, view, point, recording)
@@ -149,6 +163,13 @@ def linearize(model: Model, view: View, point: Point, careful: bool = False) -> 
         if careful:
             own = factors[: len(acting)]
             error[np.ix_(acting, acting)] += _products(errors) * np.outer(own, own)
+        else:
+            # A forward difference is off by about its own relative size, and by the jumps of the signal.
+            sizes, energy = np.diag(products)[: len(acting)], dot(rows, rows)
+            bent, jumps = (2 * differences.sought + np.abs(steps)) ** 2 * sizes, differences.sought**4 * energy
+            bound[acting] += (bent + JUMPS**2 * jumps) * factors[: len(acting)] ** 2
+    if bounded:
+        error += np.diag(bound)
     return Information(matrix, gradient, error).without_last(view.linear)
 
 

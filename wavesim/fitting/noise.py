@@ -1,19 +1,18 @@
-"""The noise of the data, and whether what a fit leaves is only that noise.
+"""The noise of the data.
 
 A camera's variance grows with its signal s as a + b·s + c·s²: read noise, shot noise and the pixels' uneven response
 (the standard EMVA 1288). It is measured in the frame itself, from the way that the residual scatters between
-neighbouring pixels, so no data sheet is needed. Noise is white. A misfit is not, and stands out in the spectrum.
+neighbouring pixels, so no data sheet is needed.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 import scipy.optimize
-import scipy.special
 
 from wavesim.fitting.observations import Recording
+from wavesim.fitting.views import dot
 from wavesim.parts.base import Part
 from wavesim.parts.detectors import Photodetector
 from wavesim.reconstruct.blemishes import HOT_SIGMAS, robust_sigma
@@ -26,12 +25,14 @@ LEAST_NOISE = 1e-4
 """Of the data's range. Data with no noise are taken to have this much, which single precision can resolve."""
 DARKEST_VARIANCE = 1e-3
 """Of the brightest pixel's. Shot noise alone would let one stray count in the dark rule the fit."""
+LEAST_OF_A_STEP = 1 / 12
+"""Times the square of one count: the variance of rounding. It also keeps a single photon within four σ."""
+HOT_STEPS = 4
+"""In counts. A pixel that is nearer than this to the model may hold a few photons, and is not hot."""
+MOST_UNEVENNESS = 0.05
+"""Of the pixels' response. Sensors have up to about 3 %, and what looks like more is a misfit."""
 CLIPPING_SIGMAS = 3
 """A pixel whose mean is so near to the end of the converter's range is clipped often enough to be biased."""
-MISFIT_SIGMAS, NOISE_SLACK = 6, 0.1
-"""A band of the spectrum stands out if it is so many of its errors too high, and by this share too."""
-MISFIT_PATTERNS = 16
-"""A misfit is taken to be made of about so many patterns, any one of which a free field may imitate."""
 
 
 def rough_noise(recording: Recording) -> float:
@@ -62,59 +63,83 @@ def _bends(values: np.ndarray, level: np.ndarray, usable: np.ndarray) -> list[tu
     return found
 
 
-def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -> tuple[np.ndarray, int]:
-    """1/σ for each pixel, or 0 for one that is left out; and how many of those are hot or dead.
+class Weights(NamedTuple):
+    """How much each pixel or reading counts."""
+
+    values: np.ndarray
+    """1/σ, or 0 for one that is left out."""
+    freedom: float
+    """The χ² that noise alone would give. Pixels that have less noise than they are allowed add less than 1."""
+    hot_pixels: int = 0
+    """That were left out. Dead ones count too."""
+    is_known: bool = True
+    """Whether σ is known apart from how well the model fits."""
+
+
+def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -> Weights:
+    """Those of a frame.
 
     Args:
         frame: The data.
         expected: The model of them, with its scale and background.
         noise: σ, if the user has given it.
     """
-    residual = (frame.values - expected) * frame.usable
-    sigma = np.sqrt(_variance(frame, residual, expected)) if noise is None else np.full_like(expected, noise)
-    kept = frame.usable.copy()
+    residual, step = (frame.values - expected) * frame.usable, _step(frame)
+    variance = allowed = np.full_like(expected, (noise or 0.0) ** 2)
+    if noise is None:
+        variance = _variance(frame, residual, expected, step)
+        brightest = float(np.max(variance, where=frame.usable, initial=0.0))
+        least = max(DARKEST_VARIANCE * brightest, (LEAST_NOISE * _span(frame)) ** 2, LEAST_OF_A_STEP * step**2)
+        allowed = np.maximum(variance, least)
+    sigma, kept = np.sqrt(allowed), frame.usable.copy()
     if frame.ceiling is not None:
         kept &= expected + CLIPPING_SIGMAS * sigma < frame.ceiling
     if _is_clipped_at_zero(frame, expected, sigma):
         kept &= expected > CLIPPING_SIGMAS * sigma
-    if np.count_nonzero(kept) < np.count_nonzero(frame.usable) / 100:  # the model is far off, or the frame is very dim
+    if np.count_nonzero(kept) < LEAST_IN_LEVEL:  # the model is far off, or the frame is very dim
         kept = frame.usable
     weights = kept / sigma
-    hot = _lone_outliers(residual * weights)
-    weights[hot] = 0
-    return weights, len(hot[0])
+    rows, columns = _lone_outliers(residual * weights)
+    hot = np.abs(residual[rows, columns]) > HOT_STEPS * step
+    weights[rows[hot], columns[hot]] = 0
+    freedom = dot(variance.ravel(), (weights * weights).ravel())
+    return Weights(weights, max(freedom, min(np.count_nonzero(weights), LEAST_IN_LEVEL)), int(np.count_nonzero(hot)))
 
 
-def _variance(frame: Recording, residual: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def _step(frame: Recording) -> float:
+    """From one value that its pixels can have to the next; 0 if they are not counts."""
+    levels = np.unique(frame.values[:: max(frame.values.size // SAMPLED_PIXELS, 1)])
+    return float(np.diff(levels).min()) if levels.size > 1 and np.all(levels == np.rint(levels)) else 0.0
+
+
+def _variance(frame: Recording, residual: np.ndarray, expected: np.ndarray, step: float) -> np.ndarray:
     """Fringes that the model lacks would pass for noise across their direction, so the quieter axis is taken."""
     lowest, span = float(expected.min()), float(np.ptp(expected)) or 1.0
     level = (expected - lowest) / span
     samples = [sample for sample in _bends(residual, level, frame.usable) if sample[0].size]
-    least = (LEAST_NOISE * _span(frame)) ** 2
     if not samples:
-        return np.full_like(expected, max(float(np.mean(residual[frame.usable] ** 2)), least))
-    laws = [_noise_law(*sample) for sample in samples]
-    brightest = min(float(level[frame.usable].max()), 1.0)
-    at_mean = [np.polynomial.polynomial.polyval(brightest / 2, law) for law in laws]
+        return np.full_like(expected, np.mean(residual[frame.usable] ** 2))
+    laws = [_noise_law(*sample, step) for sample in samples]
+    brightest = float(np.max(level, where=frame.usable, initial=0.0))
+    halfway = [np.polynomial.polynomial.polyval(brightest / 2, law) for law in laws]
     # Two measurements of the same noise are averaged, since the smaller of them would be too small.
-    alike = max(at_mean) < 1.3 * min(at_mean)
-    a, b, c = (np.mean(laws, axis=0) if alike else laws[int(np.argmin(at_mean))]).tolist()
-    floor = max(DARKEST_VARIANCE * (a + b * brightest + c * brightest**2), least)
-    return np.maximum(a + level * (b + c * level), floor)
+    alike = max(halfway) < 1.3 * min(halfway)
+    a, b, c = (np.mean(laws, axis=0) if alike else laws[int(np.argmin(halfway))]).tolist()
+    if c > 4 * (a + b):  # rings that the model lacks have no quiet axis, but they grow with the signal
+        c = min(c, (MOST_UNEVENNESS * span) ** 2)
+    return a + level * (b + c * level)
 
 
-def _noise_law(bends: np.ndarray, level: np.ndarray) -> np.ndarray:
+def _noise_law(bends: np.ndarray, level: np.ndarray, step: float) -> np.ndarray:
     """(a, b, c) of the module's equation."""
-    steps = np.minimum((np.sqrt(np.maximum(level, 0)) * LEVELS).astype(int), LEVELS - 1)
+    grades = np.minimum((np.sqrt(np.maximum(level, 0)) * LEVELS).astype(int), LEVELS - 1)
     rows: list[tuple[float, ...]] = []
     waiting = np.zeros(len(bends), bool)
-    for step in range(LEVELS - 1, -1, -1):
-        waiting |= steps == step
-        if np.count_nonzero(waiting) >= LEAST_IN_LEVEL or (step == 0 and not rows):
+    for grade in range(LEVELS - 1, -1, -1):
+        waiting |= grades == grade
+        if np.count_nonzero(waiting) >= LEAST_IN_LEVEL or (grade == 0 and not rows):
             own, light = bends[waiting], level[waiting].astype(float)
-            # Hot pixels are left out. Single photons in the dark are not, though most of their neighbours are equal.
-            typical = robust_sigma(own) or float(np.sqrt(np.mean(own**2)))
-            quiet = own[np.abs(own) <= HOT_SIGMAS * typical]
+            quiet = own[np.abs(own) <= max(HOT_SIGMAS * robust_sigma(own), HOT_STEPS * step)]
             rows.append((np.mean(quiet**2), own.size, 1.0, light.mean(), np.mean(light**2)))
             waiting[:] = False
     table = np.array(rows)
@@ -154,8 +179,8 @@ def _lone_outliers(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def series_weights(
     series: Recording, detector: Part, expected: np.ndarray, noise: float | None, fitted: int
-) -> tuple[np.ndarray, bool]:
-    """1/σ for each reading of a photodetector, and whether σ is known apart from the fit.
+) -> Weights:
+    """Those of a photodetector's readings.
 
     Args:
         series: The data.
@@ -167,52 +192,12 @@ def series_weights(
     values = series.values[series.usable]
     counting = detector.counting if isinstance(detector, Photodetector) else None
     if noise is not None:
-        return series.usable / noise, True
+        return Weights(series.usable / noise, values.size)
     if counting or (np.all(values == np.rint(values)) and values.min() >= 0 and values.max() > 1):
         unclicked = 1 - expected / counting.pulses if counting else 1.0
         # Below one count the variance is held at one, or a single dark count would rule the fit.
-        return series.usable / np.sqrt(np.maximum(expected * unclicked, 1.0)), True
-    scatter = math.sqrt(np.sum((values - expected[series.usable]) ** 2) / max(values.size - fitted, 1))
-    return series.usable / max(scatter, LEAST_NOISE * _span(series)), False
-
-
-class Misfit(NamedTuple):
-    """What a fit leaves of one recording, beyond its noise."""
-
-    excess: float
-    """In χ². It is 0 if nothing stands out."""
-    share: float
-    """Its norm, over that of the model's signal."""
-
-
-def misfit_of(deviations: np.ndarray, energy: float, count: int) -> Misfit:
-    """Look for a band of spatial frequencies, narrow or wide, in which a residual is stronger than noise would be.
-
-    In white noise the powers of M frequencies are exponential, and the mean of the K largest is 1 + H_M − H_K, where
-    H is the harmonic number. Each frequency holds two of the degrees of freedom of χ².
-
-    Args:
-        deviations: (data − model)/σ, in the recording's shape.
-        energy: Σ (signal/σ)², for the model without its background.
-        count: How many pixels or readings were compared.
-    """
-    deviations = np.squeeze(deviations) if deviations.size > 1 else deviations
-    power = (np.abs(scipy.fft.rfftn(deviations)) ** 2).ravel() / max(count, 1)
-    # Where pixels are left out, neighbouring frequencies are not independent.
-    alike = deviations.size / max(count, 1)
-    running = np.cumsum(np.sort(power)[::-1], dtype=float)
-    largest = np.unique(np.geomspace(1, power.size, 12).round().astype(int))
-    usual = 1 + scipy.special.digamma(power.size + 1) - scipy.special.digamma(largest + 1)
-    above = running[largest - 1] / largest - usual
-    errors = np.sqrt((2 - largest / power.size) / np.maximum(largest / alike, 1))
-    stands_out = above > MISFIT_SIGMAS * errors + NOISE_SLACK * usual
-    excess = float(np.max(2 * largest * above * stands_out, initial=0.0)) / alike
-    return Misfit(excess, math.sqrt(excess / max(energy, 1e-30)))
-
-
-def widening(excess: float) -> float:
-    """The factor for a fit's errors, if it leaves this much χ² beyond the noise.
-
-    With it, a field that moves by one error changes the model by a quarter of what the model fails to explain.
-    """
-    return math.sqrt(1 + excess / MISFIT_PATTERNS)
+        return Weights(series.usable / np.sqrt(np.maximum(expected * unclicked, 1.0)), values.size)
+    scatter = _span(series)  # with no reading to spare, the noise may be anything
+    if values.size > fitted:
+        scatter = math.sqrt(np.sum((values - expected[series.usable]) ** 2) / (values.size - fitted))
+    return Weights(series.usable / max(scatter, LEAST_NOISE * _span(series)), values.size, is_known=False)

@@ -26,6 +26,8 @@ AT_BOUND = 0.1
 """In standard deviations. A value so near to the end of its range has been stopped there."""
 OFF_PHASE = 0.02
 """In rad. A smaller gap between a free phase and the bench's own is not worth a mention."""
+LOST = 0.5
+"""A misfit of this share of the signal is what fringes of the wrong period leave."""
 MOST_DIGITS = 12
 """Of a value in a report. Double precision has a few more, which the trace uses up."""
 
@@ -79,11 +81,11 @@ class Fit(Generic[AnyBench]):
     @property
     def verdict(self) -> str:
         """One sentence on whether the model explains the data."""
-        left = f"{self.misfit:.2g}" if self.misfit >= 1 else f"{100 * self.misfit:.2g} %"
+        quality = "Good" if self.good_fit else "Poor"
         if self.widening == 1:
-            return f"{'Good' if self.good_fit else 'Poor'} fit: χ² is {self.chi_squared:.3g} for each value."
+            return f"{quality} fit: χ² is {self.chi_squared:.3g} for each value."
         return (
-            f"{'Good' if self.good_fit else 'Poor'} fit: the model is off by {left} of the signal, beyond the noise. "
+            f"{quality} fit: the model is off by {_percent(self.misfit)} of the signal, beyond the noise. "
             f"The errors are widened {self.widening:.3g} times."
         )
 
@@ -179,7 +181,7 @@ def describe(model: Model, solved: Solved, file_notes: list[str], free_phases: b
         benches=[unknowns.bench_of(shot, unknowns.offsets(x, shot)) for shot in range(len(unknowns.shots))],
         good_fit=weighing.is_explained and (best.has_own_phases or free_phases),
         misfit=weighing.misfit,
-        chi_squared=best.point.cost / weighing.count,
+        chi_squared=best.point.cost / weighing.freedom,
         widening=weighing.widening,
         correlations=xr.DataArray(best.covariance / np.outer(sigmas, sigmas), {"field": names, "other": names}),
         undetermined=list(map(list, dict.fromkeys(tuple(_addresses(group)) for group in groups))),
@@ -259,9 +261,12 @@ def _faults_of_fit(fit: Fit, weighing: Weighing) -> list[str]:
     ]
     if weighing.misfit > weighing.allowed:
         worst = max(weighing.misfits, key=lambda one: weighing.misfits[one].share)
+        remedy = "Look at the residual, and free the field or add the part that it suggests."
+        if weighing.misfit > LOST:
+            remedy = "The values may be far from the truth. Look at the residual, and widen the ranges or free more."
         faults.append(
-            f"the model does not explain the data of {worst.label}: it is off by {100 * weighing.misfit:.2g} % of the "
-            "signal. Look at the residual, and free the field or add the part that it suggests."
+            f"the model does not explain the data of {worst.label}: it is off by {_percent(weighing.misfit)} of the "
+            f"signal. {remedy}"
         )
     if fit.at_bound:
         faults.append(f"{_listed(fit.at_bound)} ended at a bound. Widen the range, if the field can go farther.")
@@ -296,6 +301,10 @@ def _ambiguities(fit: Fit, sigmas: np.ndarray, others: list[Solution], x: np.nda
             texts.append(f"{one.name} = {rounded(value, sigmas[place] * one.width, one.range.dimension)[0]}")
         found.append(f"another solution fits as well, with {', '.join(texts)}. A shot at another setting may decide.")
     return found
+
+
+def _percent(share: float) -> str:
+    return "more than all" if share >= 1 else f"{float(f'{100 * share:.2g}'):g} %"
 
 
 def _listed(addresses: list[str]) -> str:

@@ -7,8 +7,9 @@
 Then it looks for other solutions that are as good, such as mirror images.
 """
 
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from wavesim.fitting.least_squares import Point, attempt, descend, evaluate
 from wavesim.fitting.model import Model
 from wavesim.fitting.noise import rough_noise
 from wavesim.fitting.verdict import Weighing, weigh
-from wavesim.fitting.views import Blurred, Levels, Pixels, Spectral, View
+from wavesim.fitting.views import Blurred, Levels, Pixels, Spectral, View, dot
 from wavesim.runtime.progress import with_progress
 
 COARSE_CELLS, FINE_CELLS = (4, 12), (36, 108)
@@ -29,8 +30,10 @@ SHORTEST_REACH, REACH_GROWTH = 3, 2.5
 """In pixels, for the first `Spectral` view, and from each to the next. The last reaches a quarter of the frame."""
 ROUGH_GAIN = 0.03
 """Of the cost. A stage of the search ends when an iteration gains less."""
-NEGLIGIBLE_COARSE_COST = 1e-3
-"""For each recording, whose rows have the norm 1. Uneven backgrounds and noise cost as much."""
+NEGLIGIBLE_COSTS = (1e-3, 1e-5)
+"""For each recording, whose rows have the norm 1: in the coarse views, where a background costs as much, and after."""
+ALIKE = 0.02
+"""Likewise. Fringes whose autocorrelations are so near lie well within the valley of the next reach."""
 FINAL_GAIN = 0.05
 """In χ²: a fifth of a standard deviation from the minimum."""
 GUESSES_FOLLOWED = 3
@@ -38,7 +41,7 @@ GUESSES_FOLLOWED = 3
 SURVEYED_PER_START = 8
 """Points over the ranges that are looked at for each new start."""
 AGREEMENTS = 3
-"""When so many starts have ended at the best cost, a poor fit is taken to be the model's fault."""
+"""When so many starts have ended at the same frames, a poor fit is taken to be the model's fault."""
 SCAN_POINTS = 5
 """Along each field's range, in the search for a second minimum."""
 RESEMBLANCE = 0.3
@@ -52,6 +55,10 @@ class Found(NamedTuple):
 
     point: Point
     weighing: Weighing
+
+
+def _rough_gain(negligible: float, cost: float) -> float:
+    return ROUGH_GAIN * cost + negligible
 
 
 class Search:
@@ -73,7 +80,7 @@ class Search:
         self.has_frames = any(one.is_frame for one in model.recordings)
         self.rng = np.random.default_rng(0)  # a fit always gives the same answer
         self.best: Found | None = None
-        self._best_even_cost = math.inf
+        self._best_even: Point | None = None
         self._agreements = 0
         self._seen: list[tuple[float, np.ndarray]] = []
         """The costs in `even`, and the places, of guesses and of minima. Rivals may be among them."""
@@ -106,28 +113,42 @@ class Search:
         return [x for _, x in ranked]
 
     def _coarse_to_fine(self, x: np.ndarray) -> Iterator[np.ndarray]:
-        recordings = self.model.recordings
-        for cells in COARSE_CELLS:
-            x = self._roughly(Blurred(recordings, cells), x)
+        x = self._roughly(self._coarse_views, x)
         if self.model.fringes:
             x = next(iter(self._by_fringes(x)), x)
             yield x
+        yield self._roughly(self._finer_views, x)
+
+    @functools.cached_property
+    def _coarse_views(self) -> list[View]:
+        return [Blurred(self.model.recordings, cells) for cells in COARSE_CELLS]
+
+    @functools.cached_property
+    def _finer_views(self) -> list[View]:
+        recordings = self.model.recordings
         longest = max(max(one.values.shape) for one in recordings if one.is_frame)
+        views: list[View] = []
         reach = float(SHORTEST_REACH)
         while self.carriers.any_fringes and reach < longest / 2:
-            x = self._roughly(Spectral(recordings, COARSE_CELLS[-1], round(reach), self.rough_noise), x)
+            views.append(Spectral(recordings, COARSE_CELLS[-1], round(reach), self.rough_noise))
             reach *= REACH_GROWTH
-        for cells in FINE_CELLS:
-            if cells < longest / 2:
-                x = self._roughly(Blurred(recordings, cells), x)
-        yield x
+        return views + [Blurred(recordings, cells) for cells in FINE_CELLS if cells < longest / 2]
 
-    def _roughly(self, view: View, x: np.ndarray) -> np.ndarray:
-        """Descend in one of the coarse views."""
-        if (point := with_best_phases(self.model, self.even, x)) is None:
-            return x
-        negligible = NEGLIGIBLE_COARSE_COST * len(self.model.recordings)
-        return descend(self.model, view, point.seen_by(view), lambda cost: ROUGH_GAIN * cost + negligible, negligible).x
+    def _roughly(self, views: Sequence[View], x: np.ndarray) -> np.ndarray:
+        """Descend in each of some coarse views in turn."""
+        count, point = len(self.model.recordings), with_best_phases(self.model, self.even, x)
+        for view in views:
+            if point is None:
+                break
+            seen = point.seen_by(view)
+            if isinstance(view, Spectral) and seen.cost < ALIKE * count:
+                continue
+            negligible = NEGLIGIBLE_COSTS[view not in self._coarse_views] * count
+            point = descend(self.model, view, seen, functools.partial(_rough_gain, negligible), negligible)
+            x = point.x
+            if self.model.fringes:
+                point = with_best_phases(self.model, self.even, x)
+        return x
 
     def _spread_starts(self, count: int) -> Iterator[np.ndarray]:
         """The most promising of many points over the ranges."""
@@ -136,13 +157,15 @@ class Search:
         if count < 1:
             return
         model, fields = self.model, len(self.model.unknowns)
-        view = Spectral(model.recordings, COARSE_CELLS[-1], 4 * SHORTEST_REACH, self.rough_noise)
+        view: View = self._coarse_views[-1] if self.has_frames else self.even
+        if self.carriers.any_fringes:
+            view = Spectral(model.recordings, COARSE_CELLS[-1], 4 * SHORTEST_REACH, self.rough_noise)
         # A series is quick to simulate and has no coarse view, so it needs more points and can afford them.
         surveyed = count * SURVEYED_PER_START * (1 if self.has_frames else min(fields, 4))
         points = np.zeros((surveyed, model.size))
         shares = qmc.Halton(fields, seed=self.rng).random(surveyed)
         points[:, :fields] = qmc.scale(shares, model.unknowns.least, model.unknowns.most)
-        tried = (attempt(model, view if self.has_frames else self.even, x) for x in points)
+        tried = (attempt(model, view, x) for x in points)
         costs = np.array([point.cost if point else math.inf for point in tried])
         yield from points[np.argsort(costs)[: min(count, np.count_nonzero(np.isfinite(costs)))]]
 
@@ -151,15 +174,22 @@ class Search:
         if (point := with_best_phases(self.model, self.even, x)) is None:
             return
         stiffness = RANGE_INFORMATION + 1e-4 * point.cost
-        point = descend(
-            self.model, self.even, point, lambda cost: ROUGH_GAIN * cost, stiffness, 2 * self._best_even_cost
-        )
+        to_beat = self._best_even.cost if self._best_even else math.inf
+        point = descend(self.model, self.even, point, functools.partial(_rough_gain, 0.0), stiffness, 2 * to_beat)
         self._seen.append((point.cost, point.x))
-        if point.cost > (1 - ROUGH_GAIN) * self._best_even_cost:
-            self._agreements += point.cost < (1 + ROUGH_GAIN) * self._best_even_cost
+        if self._best_even and point.cost > (1 - ROUGH_GAIN) * to_beat:
+            self._agreements += self._give_the_same_frames(point, self._best_even)
             return
-        self._best_even_cost, self._agreements = point.cost, 1
-        self.best = self.polished(point)
+        self.best, self._agreements = self.polished(point), 1
+        self._best_even = min(point, self.best.point.seen_by(self.even), key=lambda one: one.cost)
+
+    def _give_the_same_frames(self, one: Point, other: Point) -> bool:
+        """Whether two poor fits differ from each other by much less than from the data."""
+        apart = 0.0
+        for recording in self.model.recordings:
+            first, second = (self.even.residual(recording, at.rows[recording], at.match) for at in (one, other))
+            apart += dot(first - second, first - second)
+        return apart < ROUGH_GAIN * other.cost
 
     def weigh(self, point: Point) -> Weighing:
         """The noise and the misfit about a point that has been matched pixel by pixel."""

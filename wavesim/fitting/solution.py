@@ -6,7 +6,7 @@ import numpy as np
 
 from wavesim.fitting.fringe_orders import PLAUSIBLE, free_covariance, tie_phases
 from wavesim.fitting.information import RANGE_INFORMATION
-from wavesim.fitting.least_squares import Point, attempt, descend, linearize
+from wavesim.fitting.least_squares import Point, attempt, descend, information_at
 from wavesim.fitting.model import Model
 from wavesim.fitting.search import FINAL_GAIN, Found, Search
 from wavesim.fitting.verdict import Weighing
@@ -40,7 +40,7 @@ class Solved(NamedTuple):
 def solve(search: Search, starts: int, free_phases: bool, seek_rivals: bool = True) -> Solved:
     """Search, and then settle each minimum. Of those that are equally good, the nearest to the start is the best."""
     found = search.run(starts)
-    rivals = search.rivals(found) if seek_rivals else []
+    rivals = search.rivals(found) if seek_rivals and found.weighing.has_signal else []
     unit = found.weighing.widening**2
     if rivals and (lowest := min(rivals, key=lambda point: point.cost)).cost < found.point.cost - PLAUSIBLE * unit:
         found = search.polished(lowest)
@@ -71,7 +71,7 @@ def _settled(model: Model, found: Found, free_phases: bool) -> Solution:
     """Find a minimum's errors, and give its paths their own phases."""
     point, weighing = found
     view, unit, fields = weighing.view, weighing.widening**2, len(model.unknowns)
-    information = linearize(model, view, point, careful=True).widened(weighing.widening)
+    information = information_at(model, view, point).widened(weighing.widening)
     spread = free_covariance(model, information)[:fields, :fields]
     untied = Solution(point, spread, has_own_phases=not model.fringes, periods={})
     if free_phases or not model.fringes:
@@ -96,5 +96,5 @@ def _settled(model: Model, found: Found, free_phases: bool) -> Solution:
         if (nearby := attempt(model, view, tied.x)) is None:
             break
         point = descend(model, view, nearby, lambda _: FINAL_GAIN * unit, RANGE_INFORMATION * unit)
-        information = linearize(model, view, point, careful=True).widened(weighing.widening)
+        information = information_at(model, view, point).widened(weighing.widening)
     return untied

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.fitting.least_squares import Point
+from wavesim.fitting.misfit import Misfit, misfit_of, widening
 from wavesim.fitting.model import Model
-from wavesim.fitting.noise import Misfit, frame_weights, misfit_of, series_weights, widening
+from wavesim.fitting.noise import Weights, frame_weights, series_weights
 from wavesim.fitting.observations import Recording
 from wavesim.fitting.views import Levels, Pixels, dot
 
@@ -23,6 +24,8 @@ class Weighing(NamedTuple):
     view: Pixels
     """It gives χ²."""
     misfits: dict[Recording, Misfit]
+    freedom: float
+    """The χ² that noise alone would give."""
     hot_pixels: int
     unjudged: list[Recording]
     """Series of unknown noise that scatter widely about the model."""
@@ -35,11 +38,6 @@ class Weighing(NamedTuple):
     def widening(self) -> float:
         """The factor for the errors."""
         return widening(sum(misfit.excess for misfit in self.misfits.values()))
-
-    @property
-    def count(self) -> int:
-        """Of the pixels and readings that are compared."""
-        return sum(int(np.count_nonzero(weights)) for weights in self.view.weights.values())
 
     @property
     def misfit(self) -> float:
@@ -58,28 +56,30 @@ def expected_values(point: Point, recording: Recording) -> np.ndarray:
 
 def weigh(model: Model, point: Point, levels: Levels, noise: Mapping[str, float]) -> Weighing:
     """Measure the noise about a point, which must have been matched pixel by pixel, and judge what is left."""
-    weights, hot_pixels, unjudged = {}, 0, []
-    for one in model.recordings:
-        expected = expected_values(point, one)
-        if one.is_frame:
-            weights[one], hot = frame_weights(one, expected, noise.get(one.detector))
-            hot_pixels += hot
-            continue
-        fitted = len(model.acting_on(one)) + sum(level.number is not None for level in levels[one])
-        detector = model.unknowns.shots[one.shots[0]].bench[one.detector]
-        weights[one], is_known = series_weights(one, detector, expected, noise.get(one.detector), fitted)
-        values = one.values[one.usable]
-        if not is_known and (values.size <= fitted or 1 / weights[one].max() > MOST_SCATTER * np.std(values)):
-            unjudged.append(one)
-
-    view = Pixels(weights, levels)
+    weights = {one: _weights(model, point, one, levels, noise.get(one.detector)) for one in model.recordings}
+    unjudged = [
+        one
+        for one in model.recordings
+        if not weights[one].is_known and 1 / weights[one].values.max() > MOST_SCATTER * np.std(one.values[one.usable])
+    ]
+    view = Pixels({one: weights[one].values for one in weights}, levels)
     point = point.seen_by(view)
     misfits = {}
     for one, rows in point.rows.items():
         deviations = view.residual(one, rows, point.match).reshape(one.values.shape)
         energy = point.match.scales[one] ** 2 * dot(rows, rows)
-        misfits[one] = misfit_of(deviations, energy, int(np.count_nonzero(weights[one])))
+        misfits[one] = misfit_of(deviations, energy, weights[one].freedom)
     dark = view.match({one: np.zeros_like(rows) for one, rows in point.rows.items()})
     has_signal = dark.cost - point.cost > LEAST_SIGNAL
     allowed = model.settings.edge_accuracy if model.has_edges else model.settings.accuracy
-    return Weighing(view, misfits, hot_pixels, unjudged, has_signal, allowed)
+    freedom, hot_pixels = sum(one.freedom for one in weights.values()), sum(one.hot_pixels for one in weights.values())
+    return Weighing(view, misfits, freedom, hot_pixels, unjudged, has_signal, allowed)
+
+
+def _weights(model: Model, point: Point, recording: Recording, levels: Levels, noise: float | None) -> Weights:
+    expected = expected_values(point, recording)
+    if recording.is_frame:
+        return frame_weights(recording, expected, noise)
+    fitted = len(model.acting_on(recording)) + sum(level.number is not None for level in levels[recording])
+    detector = model.unknowns.shots[recording.shots[0]].bench[recording.detector]
+    return series_weights(recording, detector, expected, noise, fitted)

@@ -16,6 +16,8 @@ ROW_LENGTH = 1024
 """Single precision sums so many products to about 1e-7. The rows' sums are added in double precision."""
 DARK = 1e-30
 """A sum of squares at or below which single precision has nothing left."""
+SAMPLED_PIXELS = 150_000
+"""Of a larger frame, only some rows enter the autocorrelation. They give it to better than a per cent."""
 LAG_STEPS = 3
 """Lags along each axis, up to the reach of a `Spectral` view. With fewer, other fringes match at all of them."""
 LEAST_DECORRELATION = 0.01
@@ -228,6 +230,13 @@ class Spectral(Blurred):
         flat = ((values - float(values.sum(dtype=float)) / count) * recording.usable).ravel()
         steps = {round(self._reach * step / LAG_STEPS) for step in range(-LAG_STEPS, LAG_STEPS + 1)}
         lags = {dy * width + dx for dy in steps for dx in steps if 2 * abs(dy) < height and 2 * abs(dx) < width}
-        energy = dot(flat, flat)
-        energy = max(energy - count * noise**2, LEAST_DECORRELATION * energy, DARK)
-        return np.array([1 - dot(flat[lag:], flat[:-lag]) / energy for lag in sorted(lags) if lag > 0])
+        rows = slice(0, None, max(values.size // SAMPLED_PIXELS, 1))
+        padded = np.append(flat, np.zeros(max(lags), flat.dtype))
+
+        def correlation(lag: int) -> float:
+            shifted = padded[lag : lag + flat.size].reshape(height, width)
+            return float(np.vecdot(flat.reshape(height, width)[rows], shifted[rows]).sum(dtype=float))
+
+        energy = correlation(0)
+        energy = max(energy - np.count_nonzero(recording.usable[rows]) * noise**2, LEAST_DECORRELATION * energy, DARK)
+        return np.array([1 - correlation(lag) / energy for lag in sorted(lags) if lag > 0])

@@ -32,7 +32,7 @@ from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Idealization, Turnable
 from wavesim.parts.spectrum_field import Linewidth, SpectrumField, colours_of, read_spectrum, relative
 from wavesim.parts.states import Polarization, PolarizationField
-from wavesim.schema.quantities import XY, Size, Wavelength, quantity
+from wavesim.schema.quantities import XY, Coordinate, Size, Wavelength, quantity
 
 STATE_FIELDS = ("polarization", "amplitudes", "density")
 """The fields of a source that no trace depends on."""
@@ -236,7 +236,7 @@ class Source(Turnable):
 
 
 class Laser(Source):
-    """A Gaussian beam with its waist at the part.
+    """A Gaussian beam. Its waist is at the part, unless `waist_distance` puts it elsewhere.
 
         E(x, y) = √(2P / (π·w_x·w_y)) · exp(−x²/w_x² − y²/w_y²),      |E|² in W/m²
 
@@ -250,6 +250,8 @@ class Laser(Source):
             phase exp(ilφ). Indices go up to 30. `waist` is that of the fundamental. Default: "HG00".
         m2: The beam quality M² of ISO 11146: one value, or (M²_x, M²_y). The beam keeps its `waist`, and spreads by the
             half-angle M²λ/πw. Above 1 it is partly coherent: a Gaussian Schell-model beam. Default: 1.
+        waist_distance: From the part to the waist, along the beam, in m. It is negative if the waist lies behind the
+            part, as it does within many lasers. Default: 0.
     """
 
     type: ClassVar = "laser"
@@ -258,6 +260,7 @@ class Laser(Source):
     power: Annotated[float, *quantity("power", 0)] = 1e-3
     mode: Annotated[str, BeforeValidator(_read_mode)] = "HG0,0"
     m2: Annotated[tuple[BeamQuality, BeamQuality], XY] = (1.0, 1.0)
+    waist_distance: Coordinate = 0.0
 
     @model_validator(mode="after")
     def _wider_than_a_wavelength(self) -> "Laser":
@@ -296,11 +299,23 @@ class Laser(Source):
     def emitted_power(self) -> float:
         return self.power
 
+    def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
+        at_waist = pose.moved(z=self.waist_distance)
+        return [self._back_at_the_part(self.chief_ray(name, at_waist, self.profile(sigmas)), pose)]
+
     def emit_point(self, name: str, pose: Plane, sigmas: float, point: Hashable) -> list[Ray]:
         assert isinstance(point, SourcePoint)
-        start = self.schell_beam.copy(point.directions)
-        ray = self.chief_ray(name, pose, Beam(start=start, gaussian=start, sigmas=sigmas))
-        return [point.moved(ray, pose.rolled(self.angle))]
+        start, at_waist = self.schell_beam.copy(point.directions), pose.moved(z=self.waist_distance)
+        ray = self.chief_ray(name, at_waist, Beam(start=start, gaussian=start, sigmas=sigmas))
+        return [self._back_at_the_part(point.moved(ray, at_waist.rolled(self.angle)), pose)]
+
+    def _back_at_the_part(self, ray: Ray, pose: Plane) -> Ray:
+        """A ray that is described at the waist, taken along its own line to the part. Its path counts from there."""
+        if not self.waist_distance:
+            return ray
+        ray = ray.to(pose)
+        length = self.waist_distance
+        return ray._replace(optical_path=ray.optical_path + length, group_path=ray.group_path + length)
 
     def profile(self, sigmas: float) -> Beam:
         if not self.is_spatially_coherent:

@@ -69,7 +69,9 @@ def _draw_frame(panels: Sequence[Axes], frame: xr.Dataset) -> None:
         centres = frame[name].values * 1e3
         half = np.ptp(centres) / (2 * (centres.size - 1)) if centres.size > 1 else 0.5
         extent += [centres[0] - half, centres[-1] + half]
-    aspect: Literal["equal", "auto"] = "equal" if 0.3 < (extent[3] - extent[2]) / (extent[1] - extent[0]) < 3 else "auto"
+    aspect: Literal["equal", "auto"] = (
+        "equal" if 0.3 < (extent[3] - extent[2]) / (extent[1] - extent[0]) < 3 else "auto"
+    )
     both = np.append(frame.data.values, frame.model.values)
     same = {"cmap": "inferno", "vmin": np.nanquantile(both, 0.001), "vmax": np.nanquantile(both, 0.9999)}
     largest = max(float(np.nanquantile(np.abs(np.nan_to_num(frame.deviation.values)), 0.999)), 3.0)
