@@ -1,5 +1,7 @@
 """The short cuts for rims, grazed parts and faint echoes, against the general route."""
 
+import re
+
 import numpy as np
 import pytest
 from fresnel_steps import Light
@@ -189,3 +191,14 @@ def test_a_ledger_leaves_out_the_paths_that_the_state_does_not_light(monkeypatch
     with switched_off("rough_ledger"):
         full = watts(bench.set({"source.polarization": "V"}))
     assert watts(bench.set({"source.polarization": "V"})) == pytest.approx(full)
+
+
+def test_dust_on_the_cover_gets_a_fine_grid_only_where_the_camera_sees():
+    far, near = {"count": 6, "radius": 4e-5, "spread": 4e-4}, [[1e-4, 0], [-2.9e-4, 2e-4], [3.4e-4, 0]]
+    cover = {"positions": near, "radius": 4e-5, "distance": 0.01}
+    wide = ws.Laser(wavelength=633e-9, waist=9e-4, power=1e-3)
+    result = line(wide, (0.02, ws.Dust, far), (0.1, *camera(32, 2e-5, dust=cover))).run()
+    expected = Light(9e-4, size=640).go(0.02).specks(ws.Dust(**far).centres, 4e-5).go(0.09).specks(near, 4e-5)
+    assert error(result["end"].irradiance, expected.go(0.01).frame(32)) < 3e-3
+    samples, pitch = re.search(r"up to (\d+) × \d+ samples at ([\d.]+) µm", result.sampling[0]).groups()
+    assert int(samples) * float(pitch) < 4000  # the beam's own window is 5.5 mm wide

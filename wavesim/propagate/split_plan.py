@@ -61,6 +61,9 @@ FLAT_ZONES, FADING_ZONES = 1.0, 2.0
 """In radii of the first Fresnel zone: how far past the steepest ray the band is kept whole, and then fades out."""
 CLEAR_ZONES = 3
 """In those radii: by how much light must clear a rim that is left out."""
+RINGING, WORTHWHILE_CROP = 6.0, 0.5
+"""A cropped window has a false edge. So many periods of the fade's width away, its ringing is below 1e-4. The crop is
+made if it leaves less than this share of the samples."""
 DEPARTURE_SHARE = 0.7
 """Of the error allowed: the estimated departure from real rays, beyond which the path is left to plan.py."""
 WARNED_DEPARTURE = 5
@@ -86,6 +89,9 @@ class Stage(NamedTuple):
     """A screen as it is applied. Pairs are (x, y)."""
 
     screen: Screen
+    domain: Box
+    """Its window. Light that leaves it comes back on the other side, but not as far as the detector. All the stages
+    share one, but for dust near the detector, whose fine grid need span only what the detector sees."""
     size: tuple[int, int]
     """The samples across the window."""
     fade: tuple[np.ndarray, np.ndarray] | None
@@ -98,10 +104,8 @@ class SplitPlan(NamedTuple):
     beam: Beam
     row: Row
     stages: list[Stage]
-    domain: Box
-    """The window of every grid. Light that leaves it comes back on the other side, but not as far as the detector."""
     size: tuple[int, int]
-    """The samples across it, on the detector."""
+    """The samples across the last stage's window, on the detector."""
     output: Support
     exact_hops: list[int]
     """The stages from which the kernel is not paraxial."""
@@ -382,13 +386,23 @@ class _Planner:
         band = np.max([self.smooth, *(one.flat for one in last)], axis=0)
         bulk = self.bulk + np.max([np.zeros(2), *(one.own for one in last)], axis=0)
         finest = np.maximum(band + bulk, sampled)
-        if not np.prod(2 * domain.half * np.max([finest, *(held for _, held, _ in kept)], axis=0) / PASSBAND) < 1e9:
+        domains = [domain] * max(len(kept), 1)
+        if kept and (near := kept[-1][2]) and isinstance(near.screen.stop.aperture, Specks):
+            distance = near.screen.distance
+            margin = row.walk(distance, near.top) + CLEAR_ZONES * row.zone(distance) + RINGING / (near.top - near.flat)
+            if np.prod(shown.half + margin) < WORTHWHILE_CROP * np.prod(domain.half):
+                domains[-1] = _widened(shown, margin)
+        grids = [(domains[-1], finest), *zip(domains, (held for _, held, _ in kept), strict=False)]
+        if not max(np.prod(2 * box.half * held / PASSBAND) for box, held in grids) < 1e9:
             return None
-        stages = [Stage(screen, _size(domain, held), one and (one.flat, one.top)) for screen, held, one in kept]
+        stages = [
+            Stage(screen, box, _size(box, held), one and (one.flat, one.top))
+            for (screen, held, one), box in zip(kept, domains, strict=False)
+        ]
         output = Support(shown, band, bulk, row.curvature, np.zeros(2), np.zeros(2))
         exact = [index for index in range(len(kept)) if self._is_steep(stages, index, kept[index][1])]
         seen = 0.0 if pattern else self.seen
-        return SplitPlan(self.beam, row, stages, domain, _size(domain, finest), output, exact, seen, self.target.name)
+        return SplitPlan(self.beam, row, stages, _size(domains[-1], finest), output, exact, seen, self.target.name)
 
     def _arriving_at(self, step: int) -> list[_Scatterer]:
         """Those whose light comes to a step. Behind a pattern, that of earlier ones counts as the pattern's."""

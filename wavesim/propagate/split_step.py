@@ -3,7 +3,7 @@
     v_(j+1) = F⁻¹[exp(−iπλ fᵀ(T_j − T_(j+1))f) · F[t_j·v_j]]
 
 This is the Fresnel transfer function (Goodman, Introduction to Fourier Optics, chapter 4), in the coordinates of
-screens.py. All the grids span one window, so a finer one only adds zeros to the spectrum. split_plan.py chooses them.
+screens.py. Grids that span one window differ only by zeros in the spectrum. split_plan.py chooses them.
 """
 
 import math
@@ -44,25 +44,31 @@ def split_step(plan: SplitPlan, settings: Settings, log: Log) -> Profile:
         log.warn(warning)
     backend, stages = settings.backend, plan.stages
     negligible = NEGLIGIBLE * settings.accuracy
-    values = _gaussian(plan, _grid(plan.domain, stages[0].size), negligible, backend)
+    values = _gaussian(plan, _grid(stages[0].domain, stages[0].size), negligible, backend)
     for index, stage in enumerate(with_progress(stages, "Screens")):
-        screen, grid = stage.screen, _grid(plan.domain, stage.size)
+        screen, grid = stage.screen, _grid(stage.domain, stage.size)
         if isinstance(figure := screen.stop.aperture, FigureScreen):
             figure.phase.seen_through(screen.matrix, screen.stop.offset).shift_phase(values, grid, backend)
         else:
             values *= _transmission(screen, grid, backend)
-        size = stages[index + 1].size if index + 1 < len(stages) else plan.size
+        following = stages[index + 1] if index + 1 < len(stages) else stage._replace(size=plan.size)
+        is_cropped = following.domain != stage.domain
+        size = stage.size if is_cropped else following.size
         spectrum = backend.fft(values, (-2, -1))
         _advance(spectrum, plan, index, math.prod(size) / math.prod(stage.size), negligible, backend)
         values = backend.fft(_with_zeros(spectrum, size, backend), (-2, -1), inverse=True)
+        if is_cropped:
+            within = _within(values, grid, following.domain, plan, backend)
+            values = within.envelope(_grid(following.domain, following.size), backend)
 
-    x, y = _grid(plan.domain, max(plan.size, *(stage.size for stage in stages), key=math.prod))
+    last = _grid(stages[-1].domain, plan.size)
+    x, y = max(last, *(_grid(one.domain, one.size) for one in stages), key=lambda grid: grid[0].size * grid[1].size)
     parts = ", ".join(f"'{name}'" for name in dict.fromkeys(stage.screen.stop.part for stage in stages))
     log.note(
         f"{parts} to '{plan.name}': split-step, on up to {x.size} × {y.size} samples at "
         f"{units.pretty(x.step, 'length', 3)} × {units.pretty(y.step, 'length', 3)}"
     )
-    return _on_the_detector(values, _grid(plan.domain, plan.size), plan, backend)
+    return _within(values, last, plan.output.box, plan, backend)
 
 
 def _grid(domain: Box, size: tuple[int, int]) -> Grid:
@@ -122,7 +128,7 @@ def _advance(spectrum: Array, plan: SplitPlan, index: int, gain: float, negligib
     stage, wavelength = plan.stages[index], plan.row.wavelength
     following = plan.stages[index + 1].screen if index + 1 < len(plan.stages) else None
     form = -math.pi * wavelength * (stage.screen.distance - (following.distance if following else 0))
-    frequencies = [np.fft.fftfreq(axis.size, axis.step) for axis in _grid(plan.domain, stage.size)]
+    frequencies = [np.fft.fftfreq(axis.size, axis.step) for axis in _grid(stage.domain, stage.size)]
     factors = [np.exp(1j * form[axis, axis] * f * f) for axis, f in enumerate(frequencies)]
     for axis, f in enumerate(frequencies) if stage.fade else ():
         flat, top = (band[axis] for band in stage.fade or ())
@@ -162,11 +168,11 @@ def _with_zeros(spectrum: Array, size: tuple[int, int], backend: Backend) -> Arr
     return out
 
 
-def _on_the_detector(values: Array, grid: Grid, plan: SplitPlan, backend: Backend) -> SampledProfile:
-    """The samples in the detector's window, with a margin. The field repeats beyond its grid."""
+def _within(values: Array, grid: Grid, window: Box, plan: SplitPlan, backend: Backend) -> SampledProfile:
+    """The samples in a window, with a margin. The field repeats beyond its grid."""
     axes = []
     for axis in (1, 0):
-        points, (low, high) = grid[axis], plan.output.box.span(axis)
+        points, (low, high) = grid[axis], window.span(axis)
         first = math.floor((low - points.first) / points.step) - MARGIN
         last = math.ceil((high - points.first) / points.step) + MARGIN
         indices = backend.put(np.arange(first, last + 1) % points.size, backend.xp.int64)
