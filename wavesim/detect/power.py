@@ -23,7 +23,7 @@ from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam
 from wavesim.optics.blemishes import is_blemish, without_specks
 from wavesim.optics.curved_faces import SurfaceMap
 from wavesim.optics.figure import FigureScreen
-from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.gaussian import Gaussian, gaussian_integral
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.grid import Box
 from wavesim.optics.orders import orders_taken
@@ -59,8 +59,7 @@ BULKS = (1.2, 4.0)
 def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
     """G[a, b] for Gaussian rays that stand on `plane`.
 
-    Each field is exp(−rᵀMr/2 + β·r + γ). So is the product of two, and its integral is
-    2π/√det M · exp(βᵀM⁻¹β/2 + γ).
+    Each field is exp(−rᵀMr/2 + β·r + γ). So is the product of two, which `gaussian_integral` takes.
     """
     forms, linears, constants, powers = [], [], [], []
     for ray in rays:
@@ -79,10 +78,9 @@ def gaussian_overlaps(rays: Sequence[Ray], plane: Plane) -> np.ndarray:
 
     m, beta = np.array(forms), np.array(linears)
     xx, xy, yy = of_product(m[:, 0, 0]), of_product(m[:, 0, 1]), of_product(m[:, 1, 1])
-    bx, by = of_product(beta[:, 0]), of_product(beta[:, 1])
-    det = xx * yy - xy * xy
-    exponent = (yy * bx * bx - 2 * xy * bx * by + xx * by * by) / (2 * det) + of_product(constants)
-    overlaps = math.tau / np.sqrt(det) * np.exp(exponent)
+    overlaps = np.asarray(
+        gaussian_integral(xx, xy, yy, of_product(beta[:, 0]), of_product(beta[:, 1]), of_product(constants))
+    )
     np.fill_diagonal(overlaps, powers)
     return overlaps
 

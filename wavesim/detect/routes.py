@@ -129,10 +129,7 @@ def _with_echoes(rays: Sequence[Ray]) -> list[list[int]]:
 
 def _share_seen(beam: Beam, window: Box) -> float:
     """That of a Gaussian beam's power which falls in a window; 0 for any other beam."""
-    if not beam.is_gaussian:
-        return 0.0
-    lows, highs = np.array([window.low, window.high]) / np.sqrt(2 * beam.gaussian.moments().diagonal()[:2])
-    return math.prod((math.erf(high) - math.erf(low)) / 2 for low, high in zip(lows, highs, strict=True))
+    return window.share_of_gaussian(beam.gaussian.moments().diagonal()[:2]) if beam.is_gaussian else 0.0
 
 
 def _seen_from_aside(beam: Beam, target: Target) -> float:

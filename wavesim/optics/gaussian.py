@@ -9,6 +9,7 @@ holds the Gouy phase (Arnaud and Kogelnik, Appl. Opt. 8, 1687, 1969; Siegman, La
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,53 @@ import numpy as np
 from wavesim.optics.geometry import Matrix, inverted
 from wavesim.optics.records import often_replaced
 
+Complex = complex | np.ndarray
+"""One number, or an array with one for each of many beams."""
+Entries = Sequence[Complex] | np.ndarray
+
 
 def root_of_determinant(trace: complex, determinant: complex) -> complex:
     """√λ₁·√λ₂ for the eigenvalues of a 2 × 2 matrix: the branch of √det that is continuous in the matrix."""
     gap = cmath.sqrt(trace * trace - 4 * determinant)
     larger = (trace + gap) / 2 if abs(trace + gap) >= abs(trace - gap) else (trace - gap) / 2
     return cmath.sqrt(larger) * cmath.sqrt(determinant / larger)
+
+
+def gaussian_integral(
+    xx: Complex, xy: Complex, yy: Complex, beta_x: Complex, beta_y: Complex, gamma: Complex
+) -> Complex:
+    """∫ exp(−rᵀMr/2 + β·r + γ) d²r = 2π/√det M · exp(βᵀM⁻¹β/2 + γ), where M has the entries `xx`, `xy` and `yy`.
+
+    Re M is positive, so det M is never a negative number, and its principal root is the right one.
+    """
+    det = xx * yy - xy * xy
+    exponent = (yy * beta_x**2 - 2 * xy * beta_x * beta_y + xx * beta_y**2) / (2 * det) + gamma
+    if isinstance(exponent, complex):  # on one number, NumPy's functions take as long as all the rest
+        return math.tau / cmath.sqrt(det) * cmath.exp(exponent)
+    return math.tau / np.sqrt(det) * np.exp(exponent)
+
+
+def overlap_integral(q: Entries, other_q: Entries, offset: Entries, slope: Entries, k: float) -> Complex:
+    """∫ u u_other* d²r, for u = exp(ik(p·r + rᵀQr/2)) and u_other = exp(ik(r + d)ᵀQ_other(r + d)/2).
+
+    Args:
+        q: The entries (xx, xy, yy) of Q, in 1/m.
+        other_q: Those of Q_other.
+        offset: d = (x, y), from the other beam's centre to this one's, in m.
+        slope: p = (px, py), this beam's slope less the other's, in rad.
+        k: The vacuum wavenumber, in rad/m.
+    """
+    ik, (x, y), (px, py) = 1j * k, offset, slope
+    xx, xy, yy = other_q[0].conjugate(), other_q[1].conjugate(), other_q[2].conjugate()
+    bend_x, bend_y = xx * x + xy * y, xy * x + yy * y  # Q_other* d
+    return gaussian_integral(
+        ik * (xx - q[0]),
+        ik * (xy - q[1]),
+        ik * (yy - q[2]),
+        beta_x=ik * (px - bend_x),
+        beta_y=ik * (py - bend_y),
+        gamma=-ik * (bend_x * x + bend_y * y) / 2,
+    )
 
 
 @often_replaced

@@ -145,6 +145,15 @@ class Box(NamedTuple):
         """Whether a point (x, y) lies within it."""
         return bool(self.left <= point[0] <= self.right and self.bottom <= point[1] <= self.top)
 
+    def share_of_gaussian(self, variances: np.ndarray) -> float:
+        """The share of a Gaussian spot about the origin that lies within it, from its variances (x, y) in m²."""
+        if self.empty:
+            return 0.0
+        wide, high = np.sqrt(2 * variances).tolist()
+        along_x = (math.erf(self.right / wide) - math.erf(self.left / wide)) / 2
+        along_y = (math.erf(self.top / high) - math.erf(self.bottom / high)) / 2
+        return along_x * along_y
+
     def __and__(self, other: "Box") -> "Box":
         """Where the two overlap."""
         return Box(

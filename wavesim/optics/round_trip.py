@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.optics.beam import Beam
-from wavesim.optics.gaussian import Gaussian
+from wavesim.optics.gaussian import Gaussian, overlap_integral
 from wavesim.optics.geometry import Plane, as_array, dot
 from wavesim.optics.ray import IDENTITY, Ray
 from wavesim.optics.steps import FreeSpace, Stop, ray_matrix
@@ -61,19 +61,11 @@ class Gaussians(NamedTuple):
         return np.sqrt(self.k * np.sqrt(xx * yy - xy * xy) / math.pi) * np.exp(1j * self.gouy)
 
     def overlaps(self, other: "Gaussians") -> np.ndarray:
-        """∫ u u_other* d²r, beam by beam. The integrand is exp(−rᵀMr/2 + β·r + γ), as for `detect.power`."""
-        ik = 1j * self.k
+        """∫ u u_other* d²r, beam by beam."""
         x, y, px, py = self.chief - other.chief
-        qxx, qxy, qyy = other.q.conj()
-        bend_x, bend_y = qxx * x + qxy * y, qxy * x + qyy * y
-        xx, xy, yy = ik * (other.q.conj() - self.q)
-        beta_x, beta_y = ik * (px - bend_x), ik * (py - bend_y)
-        det = xx * yy - xy * xy
-        exponent = (yy * beta_x**2 - 2 * xy * beta_x * beta_y + xx * beta_y**2) / (2 * det)
-        exponent += ik * (
-            self.path - other.path - (bend_x / 2 + other.chief[2]) * x - (bend_y / 2 + other.chief[3]) * y
-        )
-        return self.amplitudes * other.amplitudes.conj() * math.tau / np.sqrt(det) * np.exp(exponent)
+        path = self.path - other.path - other.chief[2] * x - other.chief[3] * y  # on this one's chief ray
+        integral = overlap_integral(self.q, other.q, (x, y), (px, py), self.k)
+        return self.amplitudes * other.amplitudes.conj() * np.exp(1j * self.k * path) * integral
 
 
 class OnPlane(NamedTuple):

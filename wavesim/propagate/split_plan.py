@@ -81,6 +81,7 @@ ARRAYS_ALIVE = 4
 DEFOCUSES = (4.0, -4.0, 16.0, -16.0, 64.0, -64.0)
 """That are tried for a path with a plane near a focus. The best makes the beam's band about that of its scatter."""
 DIRT = Specks, FigureScreen, PhaseScreen
+"""The exact types. `_Planner` bounds the band of each by a rule of its own, so a new one needs a rule there too."""
 SKEW = 1e-4
 """A rectangle whose sides are within this angle of the grid's is drawn as if they were along them."""
 
@@ -288,13 +289,8 @@ class _Planner:
 
     def _share_in(self, box: Box, distance: np.ndarray) -> float:
         """That of the uncut beam's power, on the plane at this distance."""
-        if box.empty:
-            return 0.0
-        widths = np.sqrt(inverse(self.row.gaussian_at(distance)[1].real).diagonal() / 2).tolist()
-        spans = (box.span(axis) for axis in range(2))
-        return math.prod(
-            (math.erf(high / w) - math.erf(low / w)) / 2 for (low, high), w in zip(spans, widths, strict=True)
-        )
+        _, decay = self.row.gaussian_at(distance)  # the irradiance is exp(−2 ξᵀ Re(decay) ξ)
+        return box.share_of_gaussian(inverse(decay.real).diagonal() / 4)
 
     def suits(self, is_dirty: bool) -> bool:
         """Whether the light stays so like the Gaussian beam that it can be planned from that."""

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavesim.optics.beam import accuracy_of
-from wavesim.optics.gaussian import root_of_determinant
+from wavesim.optics.gaussian import overlap_integral
 from wavesim.optics.ray import Ray
 from wavesim.optics.source_spectrum import FWHM_PER_SIGMA
 from wavesim.optics.steps import ray_matrix
@@ -128,23 +128,12 @@ def summed(one: Ray, other: Ray) -> Ray | None:
 
 
 def _projection(b: Ray, a: Ray) -> complex:
-    """c, for the Gaussians of two nearly parallel rays that stand on the plane of a's frame.
-
-    About b's chief ray, u_b u_a* = exp(−rᵀMr/2 + β·r + γ), whose integral is 2π/√det M · exp(βᵀM⁻¹β/2 + γ).
-    """
+    """c, for the Gaussians of two nearly parallel rays that stand on the plane of a's frame."""
     ours, theirs = a.beam.gaussian, b.beam.gaussian
-    ik = 1j * ours.k
-    x, y = a.frame.local(b.frame.at)
     slope_x, slope_y = a.frame.components(b.frame.w)
-    qxx, qxy, qyy = ours.xx.conjugate(), ours.xy.conjugate(), ours.yy.conjugate()
-    bend_x, bend_y = qxx * x + qxy * y, qxy * x + qyy * y
-    xx, xy, yy = ik * (qxx - theirs.xx), ik * (qxy - theirs.xy), ik * (qyy - theirs.yy)
-    beta_x, beta_y = ik * (b.n * slope_x - bend_x), ik * (b.n * slope_y - bend_y)
-    det = xx * yy - xy * xy
-    exponent = (yy * beta_x**2 - 2 * xy * beta_x * beta_y + xx * beta_y**2) / (2 * det)
-    exponent += 1j * (b.phase - a.phase) - ik * (bend_x * x + bend_y * y) / 2
-    integral = math.tau / root_of_determinant(xx + yy, det) * cmath.exp(exponent)
-    return theirs.amplitude * ours.amplitude.conjugate() * integral / ours.power
+    offset, slope = a.frame.local(b.frame.at), (b.n * slope_x, b.n * slope_y)
+    integral = complex(overlap_integral(theirs[:3], ours[:3], offset, slope, ours.k))
+    return theirs.amplitude * ours.amplitude.conjugate() * cmath.exp(1j * (b.phase - a.phase)) * integral / ours.power
 
 
 def _diffract_alike(one: Ray, other: Ray) -> bool:
