@@ -101,6 +101,21 @@ def test_a_faulty_file_is_refused_with_its_cause(text, message, tmp_path):
         ws.Filter(transmission=file)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("about 300.25,0.5\n" + FILES["plain"], "line 1, 'about 300.25 0.5', is taken as a title"),
+        ("about 300.25 50\n" + FILES["unheaded percent"], "line 1, 'about 300.25 50', is taken as a title"),
+        ("about 300 nm\t50%\n" + FILES["symbols"], "'about 300 nm 50%' is taken as the headings"),
+        (FILES["plain"] + "about 700,0.5\n", "line 4, 'about 700 0.5', is taken as a closing line"),
+    ],
+)
+def test_a_spoilt_first_or_last_row_is_not_dropped_in_silence(text, message, tmp_path):
+    (file := tmp_path / "curve.csv").write_text(text, "utf-8")
+    with pytest.warns(ws.WavesimWarning, match=f"curve.csv: {message}"):
+        assert_is_the_curve(ws.Filter(transmission=file).transmission)
+
+
 def test_the_noise_of_a_dark_stretch_does_not_become_light():
     wavelengths = np.linspace(400, 1000, 3001)
     counts = np.exp(-(((wavelengths - 500) / 10) ** 2)) + np.random.default_rng(1).normal(0, 0.01, 3001)

@@ -1,6 +1,7 @@
 """The two columns of a curve against wavelength, from the export of a spectrometer or from a vendor's data sheet."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ class Columns(NamedTuple):
     values: np.ndarray
     wavelength_heading: str = ""
     value_heading: str = ""
+    notes: tuple[str, ...] = ()
+    """One for each line that was passed over, but may have been meant as data."""
 
 
 def read_columns(path: Path, column: int | str | None = None, sheet: str | None = None) -> Columns:
@@ -48,13 +51,15 @@ def read_columns(path: Path, column: int | str | None = None, sheet: str | None 
     if column is None:
         _refuse_split_decimals(table, numeric)
     pairs = []
-    for row in _without_notes(table.rows, of_wavelengths, of_values):
+    rows, closing = _data_and_closing_lines(table.rows, of_wavelengths, of_values)
+    for row in rows:
         with about(f"line {row.line}"):
             if len(row.cells) > max(numeric[-1] + 1, len(table.headings)) and row.is_number(numeric[-1] + 1):
                 raise WavesimError("it has more numbers than the other lines. Check its commas.")
             pairs.append((row.number(of_wavelengths, "wavelength"), row.number(of_values, "value")))
     wavelengths, values = np.array(pairs).reshape(-1, 2).T
-    return Columns(wavelengths, values, headings[of_wavelengths], headings[of_values])
+    notes = [*table.notes, *_doubts(Row(0, table.headings), closing, of_wavelengths, of_values)]
+    return Columns(wavelengths, values, headings[of_wavelengths], headings[of_values], tuple(notes))
 
 
 def _is_reading(cell: str) -> bool:
@@ -130,11 +135,21 @@ def _refuse_split_decimals(table: Spreadsheet, numeric: list[int]) -> None:
         raise WavesimError("it has more columns than headings. If its commas mark decimals, part it by semicolons.")
 
 
-def _without_notes(rows: list[Row], *columns: int) -> list[Row]:
-    """Without the notes beside the data, and the words after it, such as ">>>>>End Spectral Data<<<<<"."""
+def _data_and_closing_lines(rows: list[Row], *columns: int) -> tuple[list[Row], list[Row]]:
+    """The data, without any notes beside it; and the words after it, such as ">>>>>End Spectral Data<<<<<"."""
     rows = [row for row in rows if any(row.cell(index) for index in columns)]
+    closing: list[Row] = []
     while rows and not re.match(r"[+-]?[.,]?\d", rows[-1].cell(columns[0])):
         if not rows[-1].cell(columns[0]):  # a value that has lost its wavelength
             break
-        rows.pop()
-    return rows
+        closing.append(rows.pop())
+    return rows, closing[::-1]
+
+
+def _doubts(headings: Row, closing: list[Row], of_wavelengths: int, of_values: int) -> Iterator[str]:
+    """A first or last row with a spoilt wavelength, such as "about 400", looks like words. Its value gives it away."""
+    if re.search(r"\d", headings.cell(of_wavelengths)) and _is_reading(headings.cell(of_values)):
+        yield f"{shown(' '.join(headings.cells))} is taken as the headings and not as data."
+    for row in closing:
+        if row.is_number(of_values):
+            yield f"line {row.line}, {shown(' '.join(row.cells))}, is taken as a closing line and not as data."

@@ -6,6 +6,7 @@ as a dict of `OPTIONS`. A saved scene keeps it in a .npy file beside it, with th
 
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +15,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from wavesim import units
-from wavesim.errors import LimitError, SceneError, about, shown, suggest
+from wavesim.errors import LimitError, SceneError, WavesimWarning, about, shown, suggest
 from wavesim.files.curves import Columns, read_columns
 from wavesim.files.frames import read_array
 from wavesim.optics.spectral_features import sharp_edges
@@ -138,7 +139,11 @@ def read_curve(given: Any, is_fraction: bool) -> Curve:
         if path.suffix.lower() == ".npy":
             return _curve(_inline({"table": read_array(path)}), options, is_fraction)
         sheet = str(options["sheet"]) if "sheet" in options else None
-        return _curve(read_columns(path, options.get("column"), sheet), options, is_fraction)
+        columns = read_columns(path, options.get("column"), sheet)
+        curve = _curve(columns, options, is_fraction)
+    for note in columns.notes:
+        warnings.warn(f"{path}: {note} Mend it, or remove it.", WavesimWarning, stacklevel=2)
+    return curve
 
 
 def _options(given: Any) -> dict[str, Any]:
