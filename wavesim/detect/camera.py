@@ -52,12 +52,15 @@ class CameraReadout(Readout):
         """The noiseless frame when the sources emit `light`."""
         if self.mixture is None:
             return self.interfere(light.weights(self.rays), light.is_signed)
-        if len(light.sources) == 1 and self.is_one_wavelength(light):
-            return self.of(Emitted(next(iter(light.sources))), self.log).frame(light)
+        (name, source), *others = light.sources.items()
+        is_one_coherent_source = not others and source.is_spatially_coherent
+        if is_one_coherent_source and self.is_one_wavelength(light):
+            return self.of(Emitted(name), self.log).frame(light)
         measure = self._in_closed_form if self._slits_have_a_closed_form(light) else _irradiance
         measurement = self.measurement(measure, sensed=True)._replace(
             over_spectrum=functools.partial(of_gaussians, self, CameraReadout._beams, self.part.grid),
             reading=Reading("irradiance", self.part.grid),
+            is_broad=is_one_coherent_source,
         )
         return self._summed_frame(self.mixture.mean(measurement, light), light)
 

@@ -24,7 +24,7 @@ from wavesim.optics.grid import Box
 from wavesim.optics.ray import Ray
 from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Spectrum
 from wavesim.optics.steps import ray_matrix
-from wavesim.parts.base import Part
+from wavesim.parts.base import Part, is_built_in
 from wavesim.parts.detectors import Detector
 from wavesim.parts.mask import Patterned
 from wavesim.parts.stops import Screen
@@ -34,12 +34,6 @@ MOST_RAYS = 200
 """Of the brightest at one part, whose pairs are looked at."""
 FEWEST_CYCLES = 1000
 """The delay within a coating, which no beam's width bounds. So many make a band of about 0.3 nm."""
-PLAIN_PARTS = {
-    *("laser", "beam_array", "fibre_source", "camera", "photodetector", "probe", "iris", "lens", "cylindrical_lens"),
-    *("mirror", "beam_splitter", "polarizing_beam_splitter", "window", "beam_displacer", "beam_block", "disc", "slits"),
-    *("polarizer", "wave_plate", "half_wave_plate", "quarter_wave_plate", "phase_shifter"),
-}
-"""Those that change with wavelength only by their paths' group delays, unless they are coated or wedged."""
 SECOND_OVER_FIRST_ORDER = 10
 """A bound on λ²·d²n/dλ² over n_group − n. For N-BK7 it is 2.4 at 550 nm, and it grows toward the ultraviolet."""
 OF_ANY_BEAM = 0.5
@@ -87,7 +81,7 @@ def _is_plain(part: Part) -> bool:
     fields = vars(part)  # asking a part for a field that it lacks is slow
     is_coated = any(fields.get(name) not in (None, "ideal") for name in ("coating", "back_coating", "diagonal_coating"))
     absorbs = getattr(fields.get("material"), "absorbs", False)
-    is_known = type(part).__module__.startswith("wavesim.") and part.type in PLAIN_PARTS
+    is_known = is_built_in(part) and part.spectrally_plain
     is_a_lens = part.type != "mirror" and any(map(math.isfinite, fields.get("curvature_radius", ())))
     return is_known and not (is_coated or absorbs or is_a_lens or fields.get("wedge"))
 

@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from wavesim.optics.echoes import coherence_of_trains
 from wavesim.optics.ray import Ray
+from wavesim.optics.wave_trains import coherence_of_trains
 from wavesim.parts.sources import Source
 
 RANK_TOLERANCE = 1e-12
@@ -83,8 +83,8 @@ class Light:
         if colours := self.sources[first.source].colours:
             cycles = np.array([ray.group_path for ray in rays]) / first.emission.nominal_wavelength
             of_delay = self._coherences.get(first.source, colours.coherence)
-            echoes, wavelength = [ray.echoes for ray in rays], first.emission.nominal_wavelength
-            gamma = coherence_of_trains(cycles, echoes, of_delay, wavelength, first.emission.linewidth)
+            trains, wavelength = [ray.train for ray in rays], first.emission.nominal_wavelength
+            gamma = coherence_of_trains(cycles, trains, of_delay, wavelength, first.emission.linewidth)
         for part, count in {(instant.part, instant.stages) for ray in rays for instant in ray.instants}:
             stages = np.array([ray.stage_of(part, default=-1) for ray in rays])
             missed = stages < 0

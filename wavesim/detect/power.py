@@ -178,7 +178,7 @@ class PowerMeter:
 
     def _lit(self, rays: Sequence[Ray]) -> Sequence[Ray]:
         """Of many rays, those that this state lights. It may leave most dark, as p light does at a Brewster window."""
-        if len(rays) < MANY_RAYS or not ROUGH_LEDGER.on or self.light.is_signed or any(ray.echoes for ray in rays):
+        if len(rays) < MANY_RAYS or not ROUGH_LEDGER.on or self.light.is_signed or any(ray.train for ray in rays):
             return rays
         powers = [self.light.weights([ray]).item().real * _counted_gaussian(ray.beam).power for ray in rays]
         amplitudes = np.sqrt(np.abs(powers))

@@ -59,6 +59,8 @@ class Measurement(NamedTuple):
     """Any short cut to its sum over these stretches of a source's spectrum. It gives None where it does not serve."""
     reading: Reading | None = None
     """What `of` gives, if it is one."""
+    is_broad: bool = False
+    """Whether it has been found already that one wavelength will not do."""
 
 
 class MixedLight(Protocol):

@@ -17,7 +17,7 @@ from wavesim.detect.colour import OneColour
 from wavesim.detect.incoherent.closed_form import closed_form, has_closed_form
 from wavesim.detect.incoherent.convolution import Convolution
 from wavesim.detect.incoherent.gauges import gauge_of
-from wavesim.detect.incoherent.nodes import Arrays, Converged, Counts, norm, refined
+from wavesim.detect.incoherent.nodes import Arrays, Converged, Counts, converged_sum, norm
 from wavesim.detect.incoherent.planning import Plan, fibre_cone, plan_for, shift_of
 from wavesim.detect.incoherent.points import PlainSum, Points
 from wavesim.detect.refinement import DARK, Values
@@ -155,7 +155,7 @@ class SourcePoints:
             middle = plan.emitter.point(*plan.emitter.domain.centre.tolist())
             return DARK * norm(points.without_interference(middle)) if len(plan.paths) > 1 and points.readout else 0.0
 
-        return refined(sum_over, allowed, can_afford, plan.emitter.has_corners, least_norm)
+        return converged_sum(sum_over, allowed, can_afford, plan.emitter.has_corners, least_norm)
 
     def _report(
         self, points: Points, plan: Plan, convolution: Convolution | None, counts: Counts, error: float, allowed: float

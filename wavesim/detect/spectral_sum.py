@@ -64,7 +64,7 @@ class SpectralSum:
 
     def mean(self) -> Values:
         """What is measured of all the source's light."""
-        if self.is_narrow():
+        if not self.measurement.is_broad and self.is_narrow():
             return self._at(0.0, self.light)
         whole = self.forecast.whole
         try:

@@ -19,13 +19,13 @@ import numpy as np
 import scipy.linalg
 
 from wavesim.optics.beam import Beam, accuracy_of
-from wavesim.optics.echoes import Echoes, check_count, convolved, have_one_period
 from wavesim.optics.geometry import Plane
 from wavesim.optics.ideal_lenses import with_lenses_made_for_it
 from wavesim.optics.ray import IDENTITY, Ray
 from wavesim.optics.real_rays import Rays, trace_rays
 from wavesim.optics.round_trip import Gaussians, Lap, OnPlane, RoundTrip, afresh
 from wavesim.optics.steps import Stop, ray_matrix
+from wavesim.optics.wave_trains import WaveTrain, check_count, convolved, have_one_period
 from wavesim.shortcuts import Shortcut
 
 SUMMED_ROUND_TRIPS = Shortcut("summed_round_trips", "each round trip of a cavity is traced, and is a path of its own")
@@ -44,7 +44,7 @@ COARSEST = 0.1
 ROUNDING = 1e-11
 """Of the overlaps. No smaller share of a beam's power can be told apart from the chosen beams."""
 NEGLIGIBLE_DELAY = 0.1
-"""Times the accuracy: the loss of coherence, over the time that light is stored, for which it needs no echoes."""
+"""Times the accuracy: the loss of coherence, over the time that light is stored, for which it needs no train."""
 PLANE_WAVE_WALK = 1e-3
 """Of its radius. A plane wave that walks off farther is followed trip by trip."""
 BEAMS_ALONG_REAL_RAYS = 6
@@ -179,7 +179,7 @@ class _Series:
         return ray._replace(group_path=ray.group_path + count * self.trip.group_path, ghost=ghost)
 
     def summed(self, basis: _Basis) -> list[Ray] | None:
-        """The rays of the sum; None if the light already has the echoes of two other cavities, and needs these too."""
+        """The rays of the sum; None if the light already has the trains of two other cavities, and needs these too."""
         count, first = len(basis.shares), self.first
         jones, weights = self.jones[:, :count], self.weights[:count]
         stored = float(np.arange(count) @ weights / weights.sum())  # the mean number of round trips
@@ -191,20 +191,20 @@ class _Series:
             by_phase = (jones * np.arange(count)) @ basis.shares
             builds_up = np.linalg.norm(by_phase @ basis.overlaps) / (np.linalg.norm(sums @ basis.overlaps) or 1.0)
             stored = min(stored, float(builds_up))
-        elif (with_echoes := self._with_echoes(basis)) is not None:
-            rays = with_echoes
+        elif (with_trains := self._with_trains(basis)) is not None:
+            rays = with_trains
         else:
             return None
         error = math.hypot(stored * self._error_of_a_trip(basis), float(np.std(_aberration(first.beam))))
         return [ray._replace(cavity_error=error * first.ghost) for ray in rays]
 
-    def _with_echoes(self, basis: _Basis) -> list[Ray] | None:
+    def _with_trains(self, basis: _Basis) -> list[Ray] | None:
         """The J_n are sums of at most two matrices, as T has two eigenvalues. Each gets a ray for each chosen beam."""
         first, period = self.first, self.trip.group_path
         matrices, sizes, trains = np.linalg.svd(self.jones[:, : len(basis.shares)], full_matrices=False)
         coherence_length = first.wavelength / first.emission.linewidth
-        again, earlier = None, first.echoes
-        if earlier and have_one_period(earlier, Echoes(trains[0], period), coherence_length):
+        again, earlier = None, first.train
+        if earlier and have_one_period(earlier, WaveTrain(trains[0], period), coherence_length):
             again, earlier = earlier, earlier.earlier  # the light has come back into the same cavity
         if earlier and earlier.earlier:
             return None
@@ -216,8 +216,8 @@ class _Series:
             for number, shares in zip(basis.numbers, basis.shares.T, strict=True):
                 amplitudes = convolved(train * shares, again.amplitudes) if again else train * shares
                 total = np.abs(amplitudes).sum()
-                echoes = Echoes(amplitudes / total, period, earlier)
-                rays.append(self.ray(number, matrix * size * total)._replace(echoes=echoes))
+                stored = WaveTrain(amplitudes / total, period, earlier)
+                rays.append(self.ray(number, matrix * size * total)._replace(train=stored))
         return rays
 
     def _error_of_a_trip(self, basis: _Basis) -> float:

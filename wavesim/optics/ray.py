@@ -19,7 +19,6 @@ import numpy as np
 from wavesim.errors import SceneError
 from wavesim.optics.apertures import Aperture, Outline, is_plain_shape
 from wavesim.optics.beam import Beam
-from wavesim.optics.echoes import Echoes
 from wavesim.optics.geometry import (
     Matrix,
     Plane,
@@ -38,6 +37,7 @@ from wavesim.optics.older_names import with_present_names
 from wavesim.optics.real_rays import Flight, RayMap
 from wavesim.optics.records import often_replaced
 from wavesim.optics.steps import FreeSpace, ThinLens
+from wavesim.optics.wave_trains import WaveTrain
 from wavesim.shortcuts import Shortcut
 
 BOUNDING_CONE = Shortcut("bounding_cone", "the beam's own footprint is worked out on every face that it crosses")
@@ -128,7 +128,7 @@ class Ray(NamedTuple):
     """Whether it is a ghost that has run into an edge which the beams clear."""
     is_sum: bool = False
     """Whether it is, or comes from, a sum of ghosts that had come to be one beam."""
-    echoes: Echoes | None = None
+    train: WaveTrain | None = None
     """For light with a spectrum that a cavity has stored: the later round trips that the path stands for too."""
     cavity_error: float = 0.0
     """The estimated relative error of the last sum over a cavity's round trips that it comes from."""

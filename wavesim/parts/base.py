@@ -143,6 +143,9 @@ class Part(Model):
     """Whether a mount catches the wings of a beam that is aimed at the part but overfills it."""
     focuses: ClassVar[bool] = False
     """Whether it has optical power. Its rim is then followed even for a beam that clears it, as it shows at a focus."""
+    spectrally_plain: ClassVar[bool] = False
+    """Whether, with no coating or wedge, it changes with wavelength only by its paths' group delays. A narrow line then
+    needs no second trace. It is believed only of built-in classes, since a user's subclass may do anything."""
     displaces: ClassVar = {
         "at": ("after", "distance", "turn", "visit"),
         "after": ("at",),

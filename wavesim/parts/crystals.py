@@ -109,6 +109,7 @@ class BeamDisplacer(Crystal):
     """
 
     type: ClassVar = "beam_displacer"
+    spectrally_plain: ClassVar = True
     ports: ClassVar = ("transmitted", "displaced", "reflected")
 
     length: Size

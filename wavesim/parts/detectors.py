@@ -87,6 +87,7 @@ class Camera(Detector):
     """
 
     type: ClassVar = "camera"
+    spectrally_plain: ClassVar = True
     ports: ClassVar = ()
 
     pixels: PixelsXY
@@ -136,6 +137,7 @@ class Photodetector(Detector):
     """
 
     type: ClassVar = "photodetector"
+    spectrally_plain: ClassVar = True
     ports: ClassVar = ()
 
     radius: OrNone[Size] = None
@@ -188,6 +190,7 @@ class Probe(Detector):
     """
 
     type: ClassVar = "probe"
+    spectrally_plain: ClassVar = True
 
     pixels: OrNone[PixelsXY] = None
     pitch: OrNone[PitchXY] = None

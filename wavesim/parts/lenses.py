@@ -52,6 +52,7 @@ class Lens(Turnable, Aberrated, Polished, Coated):
     """
 
     type: ClassVar = "lens"
+    spectrally_plain: ClassVar = True
     focuses: ClassVar = True
 
     focal_length: Annotated[Coordinate, AfterValidator(not_zero)]

@@ -44,6 +44,7 @@ class ParabolicMirror(Mirror):
     """
 
     type: ClassVar = "parabolic_mirror"
+    spectrally_plain: ClassVar = False
     displaces: ClassVar = {"at": ("after", "distance", "visit"), "after": ("at",)}
 
     focal_length: Annotated[Coordinate, AfterValidator(not_zero)]

@@ -205,6 +205,7 @@ class WavePlate(CoatedPlate):
     """
 
     type: ClassVar = "wave_plate"
+    spectrally_plain: ClassVar = True
 
     retardance: Phase
     retardance_error: Phase = 0.0
@@ -407,6 +408,7 @@ class Polarizer(GlassPlate):
     """
 
     type: ClassVar = "polarizer"
+    spectrally_plain: ClassVar = True
 
     extinction: Extinction = 0.0
 
@@ -459,6 +461,7 @@ class PhaseShifter(Part):
     """
 
     type: ClassVar = "phase_shifter"
+    spectrally_plain: ClassVar = True
 
     phase: Phase = 0.0
 

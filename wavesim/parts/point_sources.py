@@ -75,6 +75,7 @@ class FibreSource(Source):
     """
 
     type: ClassVar = "fibre_source"
+    spectrally_plain: ClassVar = True
 
     mode_field_diameter: Size
     power: Annotated[float, *quantity("power", 0)] = 1e-3

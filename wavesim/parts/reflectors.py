@@ -83,6 +83,7 @@ class Mirror(Reflector, Aberrated, Polished, Curved):
     """
 
     type: ClassVar = "mirror"
+    spectrally_plain: ClassVar = True
     ports: ClassVar = ("reflected",)
     default_turn: ClassVar = math.pi
 
@@ -366,6 +367,7 @@ class BeamSplitter(Splitter, Curved):
     """
 
     type: ClassVar = "beam_splitter"
+    spectrally_plain: ClassVar = True
 
     reflectance: Fraction = 0.5
     reflectance_s: OrNone[Fraction] = None
@@ -403,6 +405,7 @@ class PolarizingBeamSplitter(Splitter):
     """
 
     type: ClassVar = "polarizing_beam_splitter"
+    spectrally_plain: ClassVar = True
 
     extinction: Extinction = 0.0
     reflected_extinction: Extinction = 0.0

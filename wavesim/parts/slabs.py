@@ -44,6 +44,7 @@ class Window(Slab, Polished, Coated):
     """
 
     type: ClassVar = "window"
+    spectrally_plain: ClassVar = True
     ports: ClassVar = ("transmitted", "reflected")
 
     thickness: Size

@@ -30,7 +30,7 @@ from wavesim.optics.schell_model import SchellBeam
 from wavesim.optics.source_spectrum import GaussianLine, Spectrum
 from wavesim.optics.steps import Stop
 from wavesim.parts.base import Exits, Idealization, Turnable
-from wavesim.parts.spectrum_field import Linewidth, SpectrumField, colours_of, read_spectrum, relative
+from wavesim.parts.spectrum_field import Linewidth, SpectrumField, in_detuning, read_spectrum, relative
 from wavesim.parts.states import Polarization, PolarizationField
 from wavesim.schema.quantities import XY, Coordinate, Size, Wavelength, quantity
 
@@ -156,7 +156,7 @@ class Source(Turnable):
     def colours(self) -> Spectrum | None:
         """Its spectrum about `wavelength`; None if it has that one exact wavelength."""
         if self.spectrum:
-            return colours_of(self.spectrum, self.wavelength)
+            return in_detuning(self.spectrum, self.wavelength)
         return GaussianLine(relative(self.linewidth, self.wavelength)) if self.linewidth else None
 
     @property
@@ -255,6 +255,7 @@ class Laser(Source):
     """
 
     type: ClassVar = "laser"
+    spectrally_plain: ClassVar = True
 
     waist: Annotated[tuple[Size, Size], XY]
     power: Annotated[float, *quantity("power", 0)] = 1e-3

@@ -200,7 +200,7 @@ class SourceSpectrum(Model):
 
 
 @memoized(64)
-def colours_of(spectrum: SourceSpectrum, wavelength: float) -> Spectrum | None:
+def in_detuning(spectrum: SourceSpectrum, wavelength: float) -> Spectrum | None:
     """A spectrum in the detuning about a wavelength in m; None if all the light has just that wavelength."""
     if spectrum.table:
         return _per_frequency(spectrum.table, wavelength)

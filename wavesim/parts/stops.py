@@ -79,6 +79,7 @@ class Iris(Screen):
     """
 
     type: ClassVar = "iris"
+    spectrally_plain: ClassVar = True
 
     radius: Size
 
@@ -112,6 +113,7 @@ class Disc(Obstacle):
     """
 
     type: ClassVar = "disc"
+    spectrally_plain: ClassVar = True
 
     radius: Size
 
@@ -129,6 +131,7 @@ class BeamBlock(Obstacle, Turnable):
     """
 
     type: ClassVar = "beam_block"
+    spectrally_plain: ClassVar = True
 
     width: Size
     height: Size
@@ -190,6 +193,7 @@ class Slits(Screen):
     """
 
     type: ClassVar = "slits"
+    spectrally_plain: ClassVar = True
 
     count: Annotated[int, *whole(1, 1000)] = 1
     width: Size

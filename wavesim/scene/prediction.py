@@ -20,6 +20,7 @@ from wavesim.errors import DeviceError, SceneError, WavesimError, about
 from wavesim.experiments import Outcome
 from wavesim.experiments.paper import SCORES, Paper
 from wavesim.experiments.simulation import Simulation
+from wavesim.parts.addresses import flattened
 from wavesim.parts.base import Part
 from wavesim.parts.ideal import made_ideal
 from wavesim.parts.sources import Source
@@ -29,7 +30,6 @@ from wavesim.runtime.settings import Settings
 from wavesim.scene.plainer import noise_addresses, without_second_estimate
 from wavesim.scene.scene import Scene
 from wavesim.scene.scene_file import write_scene
-from wavesim.scene.tolerances import flattened
 
 _NOT_VALUES = ("type", "after", "source")
 _FAINT = 1e-4

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 from wavesim import units
 from wavesim.errors import SceneError, WavesimError, about, shown
-from wavesim.parts.addresses import Quantity, is_extinction, numeric_value
+from wavesim.parts.addresses import Quantity, flattened, is_extinction, numeric_value
 from wavesim.scene.scene import Scene
-from wavesim.scene.tolerances import flattened
 
 _DIMENSIONS = ("length", "angle", "power", "time", "frequency", "irradiance")
 _HALVINGS = 30  # to find the end of a field's own range to a billionth of the offset

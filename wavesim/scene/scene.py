@@ -11,7 +11,7 @@ from wavesim import shortcuts
 from wavesim.errors import SceneError, about
 from wavesim.experiments import Analysis
 from wavesim.experiments.simulation import Simulation
-from wavesim.parts.addresses import Quantity, change, numeric_value, split_address, with_changes
+from wavesim.parts.addresses import Quantity, change, flattened, numeric_value, split_address, with_changes
 from wavesim.parts.base import Part
 from wavesim.parts.catalogue import Entries, including, read_catalogue
 from wavesim.parts.detectors import Camera, Probe
@@ -22,7 +22,7 @@ from wavesim.runtime.cache import Cache
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 from wavesim.scene.scene_file import ANALYSIS, read_analysis, read_parts
-from wavesim.scene.tolerances import Tolerance, flattened
+from wavesim.scene.tolerances import Tolerance
 from wavesim.schema.model import pick, plain
 from wavesim.trace.outlets import references
 

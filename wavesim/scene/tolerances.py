@@ -14,8 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
-from wavesim.parts.addresses import Quantity, is_extinction, is_seed, numeric_value, with_changes
-from wavesim.parts.addresses import flattened as flattened
+from wavesim.parts.addresses import Quantity, flattened, is_extinction, is_seed, numeric_value, with_changes
 from wavesim.parts.base import Part
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import KEYWORD, Number, OrNone

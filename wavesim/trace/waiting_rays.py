@@ -104,7 +104,7 @@ class WaitingRays:
     def _cell(self, ray: Ray, face: int | None) -> Hashable:
         place = [round(value / CELL) for value in (*ray.frame.at, *ray.frame.u, *ray.frame.w)]
         is_prepared = self.prepare_after is not None and self.prepare_after in ray.route
-        origin = ray.source, ray.emission.beam, ray.instants, ray.echoes, is_prepared
+        origin = ray.source, ray.emission.beam, ray.instants, ray.train, is_prepared
         return face, origin, ray.lens_reflections, ray.beam.stops, *place
 
 

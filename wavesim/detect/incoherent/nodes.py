@@ -56,7 +56,7 @@ class Converged(NamedTuple):
     """An estimate of its relative L2 error, from the sums with half as many nodes."""
 
 
-def refined(
+def converged_sum(
     sum_over: Callable[[Counts], Arrays],
     allowed: float,
     can_afford: Callable[[int], bool],
