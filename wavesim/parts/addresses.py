@@ -151,7 +151,7 @@ def change(fields: dict[str, Any], model: Model, path: Sequence[str], value: Any
         current = {}
     if isinstance(record := getattr(model, field), Model) and isinstance(current, dict):
         current = {key: item for key, item in current.items() if key not in record.displaces.get(deeper[0], ())}
-    fields[field] = _replaced(current, field, deeper, value)
+    fields[field] = _replaced(current, field, deeper, value, record)
 
 
 def _check_field(model: Model, name: str) -> None:
@@ -179,17 +179,25 @@ def _index(items: Sequence[Any], name: str, step: str) -> int:
     return index
 
 
-def _replaced(current: Any, name: str, path: Sequence[str], value: Any) -> Any:
-    """A copy of nested dicts and lists, with `value` at `path`. `name` is their address, for messages."""
+def _replaced(current: Any, name: str, path: Sequence[str], value: Any, held: Any) -> Any:
+    """A copy of nested dicts and lists, with `value` at `path`. `name` is their address, for messages.
+
+    `held` is what the model holds there. It supplies a list that was left at its default.
+    """
     if not path:
         return value
     step, *deeper = path
+    if current is None and isinstance(held, tuple) and held:
+        current = held
     if isinstance(current, dict):
         key = next((key for key in current if plain(key) == step), step)
-        return current | {key: _replaced(current.get(key), f"{name}.{key}", deeper, value)}
+        record = held[0] if isinstance(held, tuple) and len(held) == 1 else held  # a modulator's only pattern
+        inner = getattr(record, step, None) if isinstance(record, Model) else None
+        return current | {key: _replaced(current.get(key), f"{name}.{key}", deeper, value, inner)}
     if isinstance(current, list | tuple):
         items, index = list(current), _index(current, name, step)
-        items[index] = _replaced(items[index], f"{name}.{step}", deeper, value)
+        inner = held[index] if isinstance(held, tuple) and index < len(held) else None
+        items[index] = _replaced(items[index], f"{name}.{step}", deeper, value, inner)
         return items
     if name in ("at", "normal"):
         raise SceneError(
