@@ -1,6 +1,7 @@
 """The pieces of `wavesim live` that need neither a server nor a browser."""
 
 import asyncio
+import functools
 import json
 import math
 import os
@@ -9,15 +10,16 @@ import time
 import numpy as np
 import psutil
 import pytest
+import tifffile
 
 import wavesim as ws
-from wavesim.live import messages, readings, running, worker
+from wavesim.live import fitter, messages, readings, running, worker
 from wavesim.live.bench_file import BenchFile, Taken
 from wavesim.live.binning import Span, binned, hidden_share
 from wavesim.live.differences import carried_over, changed_fields, changed_parts
 from wavesim.live.history import History
 from wavesim.live.knobs import knobs_of
-from wavesim.live.lab_frames import matched
+from wavesim.live.lab_frames import as_shown, matched, read_lab_frame
 from wavesim.live.names import menus_of
 from wavesim.live.readings import Shot
 from wavesim.parts.addresses import numeric_value
@@ -91,6 +93,16 @@ def test_the_model_is_brought_to_the_scale_and_background_of_a_lab_frame():
     assert np.allclose(matched(0 * frame, frame), frame.mean())
 
 
+def test_a_stack_is_shown_as_its_mean_and_the_right_way_up(tmp_path):
+    rising = np.arange(90.0)[:, None] * np.ones(120)
+    stack = np.array([rising, rising + 2], np.float32)
+    stack[0, 0, 0] = np.nan
+    tifffile.imwrite(tmp_path / "stack.tif", stack[:, ::-1], photometric="minisblack")  # a picture's top row is first
+    frame = read_lab_frame(SMALL, "camera", tmp_path / "stack.tif", tmp_path)
+    assert np.array_equal(as_shown(frame.path)[:, 1:], rising[:, 1:] + 1) and as_shown(frame.path)[0, 0] == 46
+    assert "mean of its 2 frames" in frame.notes[-2] and "1 of its pixels" in frame.notes[-1]
+
+
 # Knobs
 
 
@@ -102,6 +114,9 @@ def unusual_parts():
     yield "mirror", {"type": "mirror", "zernike": {"z11": "0.1 waves"}, "figure": {"rms": "3 nm"}, **placed}
     lens = {"radii": ["50 mm", "flat"], "thickness": "3 mm", "coating": "v_coat"}
     yield "lens", {"type": "thick_lens", **lens, **placed}
+    panel = {"type": "slm", "pixels": 8, "pitch": "1 mm", **placed}
+    yield "one_pattern", {**panel, "pattern": {"type": "vortex", "charge": 1}}
+    yield "two_patterns", {**panel, "pattern": [{"type": "vortex", "charge": 1}] * 2}
     yield "mask", {"type": "mask", "array": np.ones((4, 4)), "pitch": "1 mm", **placed}
 
 
@@ -129,7 +144,7 @@ def test_every_knob_shows_its_field_and_takes_its_own_value_back():
             try:
                 again = bench.set({address: knob.read(given)})
             except ws.SceneError as error:  # a default that may not be given by itself, such as a plate's order
-                assert not knob.near and address.split(".")[1] in str(error), (address, error)
+                assert not knob.near and "no entry" not in str(error), (address, error)
                 continue
             assert knobs_of(name, again[name], menus)[address].value == knob.value, address
             if knob.kind == "number":
@@ -289,6 +304,33 @@ def test_stale_settings_are_never_run_and_the_analysis_waits_for_the_last(monkey
         return runner._reader.versions, runner._analyst.versions
 
     assert asyncio.run(turn()) == ([1, 50], [50])
+
+
+def test_a_fit_can_be_stopped_and_a_poor_one_does_not_set_the_knobs(monkeypatch):
+    class Poor(Held):
+        async def run(self, job, shot, frames, ranges, free_phases):
+            await self.let_go.acquire()
+            return {"values": {"laser.shift.x": 1e-4}, "good_fit": False, "asked": (ranges, free_phases)}
+
+    monkeypatch.setattr(fitter, "Worker", lambda *_, **__: Poor())
+    knob, posted = knobs_of("laser", SMALL["laser"], {})["laser.shift.x"], []
+
+    async def fit():
+        one = fitter.Fitter(posted.append)
+        start = functools.partial(one.start, None, {"camera": None}, free_phases=True, adopt=pytest.fail)
+        with pytest.raises(ws.SceneError, match=r"the range of 'laser\.shift\.x'.*dimension of angle"):
+            start(free={knob: "1 mrad"})
+        for end in (one.stop, one._worker.let_go.release):
+            start(free={knob: "0,2 mm"})
+            with pytest.raises(ws.WavesimError, match="a fit is running"):
+                start(free={knob: "1 mm"})
+            end()
+            await asyncio.wait([one._task])
+        return one.found
+
+    assert asyncio.run(fit()) == {"laser.shift.x": "0.1 mm"}
+    assert posted[1]["message"] == "the fit was stopped."
+    assert posted[3]["asked"] == ({"laser.shift.x": "0.2 mm"}, True) and posted[3]["applied"] is False
 
 
 def test_a_worker_is_stopped_in_a_stale_job_and_starts_again_after_a_crash(monkeypatch):

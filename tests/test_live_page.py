@@ -243,6 +243,7 @@ def test_zoom_cut_noise_and_warnings(page):
     type_in(page, "camera.exposure", "1 s")
     page.keyboard.press("n")
     expect(page.locator("#warnings")).to_contain_text("Part 'camera': pixels saturate")
+    expect(page.locator("#warnings")).to_be_in_viewport(ratio=1)
     card(page).locator(".panes canvas").hover()
     expect(card(page).locator("footer")).to_contain_text(re.compile(r"\d+ counts"))
     page.keyboard.press("n")

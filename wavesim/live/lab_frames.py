@@ -51,7 +51,7 @@ def read_lab_frame(bench: Bench, camera: str, file: Path, scratch: Path) -> LabF
     if count > 1:
         notes.append(f"this is the mean of its {count} frames.")
     if missing.any():
-        notes.append(f"{missing.sum()} pixels hold no number. They are shown as the median, and a fit leaves them out.")
+        notes.append(f"a fit leaves out {missing.sum()} of its pixels, which hold no number. They show the median.")
     path = scratch / f"{secrets.token_hex(8)}.npy"
     np.save(path, values)
     return LabFrame(file.name, path, (rows, columns), tuple(notes))

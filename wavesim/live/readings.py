@@ -8,6 +8,7 @@ import xarray as xr
 
 from wavesim.bench import Bench
 from wavesim.experiments import Analysis
+from wavesim.experiments.simulation import Simulation
 from wavesim.live.binning import Span, binned, hidden_share
 from wavesim.live.lab_frames import LabFrame, as_shown, matched
 from wavesim.live.messages import Packet, View
@@ -17,6 +18,8 @@ from wavesim.parts.detectors import Camera, Photodetector, Probe
 from wavesim.pipeline import run_scene
 from wavesim.report.table_drawing import draw_table
 from wavesim.result import SimulatedResult
+from wavesim.runtime.log import Log
+from wavesim.runtime.settings import Settings
 from wavesim.scene.scene import Scene
 
 
@@ -49,7 +52,9 @@ def _result(shot: Shot) -> SimulatedResult:
 
 def draw(shot: Shot) -> dict[str, Any]:
     """The message of the table. The beams' widths are left out, as they would take several times as long as a frame."""
-    return {"is": "table", **draw_table(_result(shot).simulation, most_widths=0).as_json()}
+    result = _latest.get(shot.version)
+    simulation = result.simulation if result is not None else Simulation(shot.parts, Settings(), Log())
+    return {"is": "table", **draw_table(simulation, most_widths=0).as_json()}
 
 
 def read(shot: Shot, views: Mapping[str, View], lab_frames: Mapping[str, LabFrame]) -> bytes:

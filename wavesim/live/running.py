@@ -70,6 +70,8 @@ class Runner:
         asked, is_new = self.shot, shot is not self._last_good
         run = functools.partial(self._reader.run, is_stale=lambda: self.shot is not asked)
         try:
+            if self._last_good is None:  # there is then a table to click on, however long the first run takes
+                self._post(await run(readings.draw, shot))
             self._post(await run(readings.read, shot, dict(self.views), dict(self.lab_frames)))
             self._last_good = shot
             if is_new:  # the table is drawn while the browser paints the frames

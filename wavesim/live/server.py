@@ -162,12 +162,14 @@ async def serving(
 def serve(
     scene: str, changes: Mapping[str, Any], frames: Mapping[str | None, Path], port: int, ready: Callable[[str], None]
 ) -> None:
-    """Serve until Ctrl-C or SIGTERM. `ready` is called with the address; `serving` describes the other arguments."""
+    """Serve until Ctrl-C, SIGTERM or the terminal's end. `ready` is called with the address. See `serving`."""
 
     async def until_stopped() -> None:
         stopped = asyncio.Event()
         with contextlib.suppress(NotImplementedError):  # as on Windows
             asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
+            if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
+                asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, stopped.set)
         async with serving(scene, changes, frames, port) as address:
             ready(address)
             await stopped.wait()

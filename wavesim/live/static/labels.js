@@ -28,7 +28,7 @@ export function placeLabels(parts, beams, selected, { width, height }) {
   return new Map([...boxes].map(([name, box]) => [name, { x: (box.left + box.right) / 2, y: box.bottom - 3 }]));
 }
 
-/** Above, below, to the sides and at the corners; and then a line further up or down. */
+/** Above, below, to the sides and at the corners. */
 function placesFor({ name, shapes }) {
   const [xs, ys] = [0, 1].map((axis) => shapes.flat().map((point) => point[axis]));
   const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
@@ -38,8 +38,7 @@ function placesFor({ name, shapes }) {
   const [before, after] = [left - GAP - halfWidth, right + GAP + halfWidth];
   const near = [[x, above], [x, below], [after, y], [before, y]];
   const corners = [[after, top], [before, top], [after, bottom], [before, bottom]];
-  const far = [[x, above - LINE_HEIGHT], [x, below + LINE_HEIGHT]];
-  return [...near, ...corners, ...far].map(([x, y]) => (
+  return [...near, ...corners].map(([x, y]) => (
     { left: x - halfWidth, right: x + halfWidth, top: y - halfHeight, bottom: y + halfHeight }
   ));
 }
