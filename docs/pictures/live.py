@@ -18,4 +18,4 @@ with served("qsi_sagnac") as address, chromium() as browser:
     page.wait_for_selector("#state-body.faded")
     page.wait_for_selector("#state-body:not(.faded)")
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-picture.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(Path(__file__).with_suffix(".png"), optimize=True)
+picture.quantize(255, dither=Image.Dither.NONE).save(Path(__file__).with_suffix(".png"), optimize=True)
