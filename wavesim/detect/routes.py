@@ -10,6 +10,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from wavesim.detect.doubts import warn_of
 from wavesim.detect.real_rays import needs_real_rays
 from wavesim.detect.waves import Wave, Waves
 from wavesim.optics.apertures import Circle, Rectangle
@@ -22,9 +23,10 @@ from wavesim.optics.steps import Stop, ray_matrix
 from wavesim.propagate.abcd import NO_LENGTH
 from wavesim.propagate.edges import scattered_fraction
 from wavesim.propagate.plan import Target, propagate
+from wavesim.propagate.profiles import Profile
 from wavesim.propagate.split_plan import SplitPlan, plan_split_step, uncut
 from wavesim.propagate.split_step import split_step
-from wavesim.runtime.log import Log
+from wavesim.runtime.log import Doubt, Log
 from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut
@@ -55,16 +57,20 @@ def waves_of(
     if any(choices) and any(plans.values()):  # paths that interfere decide together, and by their true light
         choices = needs_real_rays([rays[i] for i in followed], plane, target, settings, reads_phase)
     waves: list[Wave | None] = [None] * len(rays)
+    doubts: dict[int, list[Doubt]] = {}
     for index, choice in zip(with_progress(followed, "Paths"), choices, strict=True):
         ray, beam, plan = rays[index], beams[index], plans[index]
+        profile: Profile | None
         if plan and not choice:
             profile = split_step(plan, settings, log)
-        elif (general := propagate(beam, targets[index]._replace(real_rays=choice), settings, log)) is not None:
-            profile = general
         else:
+            with log.holding_doubts() as doubts[index]:
+                profile = propagate(beam, targets[index]._replace(real_rays=choice), settings, log)
+        if profile is None:
             continue
         wave = Wave.placed(profile, beam.start.k, ray.spot(plane), ray.slope(plane), ray.phase, target)
         waves[index] = wave._replace(is_mostly_smooth=True) if plan and not choice else wave
+    warn_of(doubts, rays, waves, settings.backend, log)
     return waves
 
 

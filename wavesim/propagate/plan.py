@@ -37,7 +37,7 @@ from wavesim.propagate.ray_integral import RayIntegral
 from wavesim.propagate.ray_sampling import EVERYWHERE
 from wavesim.propagate.sampling import ARRAYS_ALIVE, SamplingPlan, detector_grid
 from wavesim.propagate.stops import ImagedStop, PathStops
-from wavesim.runtime.log import Log
+from wavesim.runtime.log import Doubt, Log
 from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 
@@ -95,11 +95,12 @@ def _carried_out(path: PathPlan, beam: Beam, settings: Settings, log: Log) -> Sa
         if plan.integral.non_paraxial:
             values = times_carrier(values, plan.grid, plan.source, math.tau / beam.start.k, backend)
         values = plan.integral.apply(values, plan.grid, hop.out, backend)
-        if isinstance(plan.integral, RayIntegral) and plan.integral.left_out > allowed_departure(beam, settings):
-            log.warn(
+        if isinstance(plan.integral, RayIntegral):
+            what = (
                 f"part '{plan.name}': on the way to '{hop.to}', the aberrations change too fast across the window to "
-                f"be followed in full (an error of about {plan.integral.left_out:.1%}). Use a smaller detector."
+                "be followed in full"
             )
+            log.doubt(Doubt(what, plan.integral.left_out, allowed_departure(beam, settings), "Use a smaller detector."))
     last = path.hops[-1]
     return SampledProfile(values=values, grid=last.out, support=last.plan.integral.output)
 
@@ -200,10 +201,11 @@ def _sampled_at_lenses(
     frame, other_frame = (np.abs(settings.backend.get(one.values)).astype(float) ** 2 for one in (profile, other))
     change = float(np.linalg.norm(other_frame - frame) / (np.linalg.norm(frame) or 1))
     if change > allowed_departure(beam, settings):
-        log.warn(
+        what = (
             f"part '{target.name}': some rays on their way here{target.by_way_of} are too steep to follow, and are "
-            f"left out (an error of about {error_from_change(change):.1%}). {_GENTLER}"
+            "left out"
         )
+        log.doubt(Doubt(what, error_from_change(change), allowed_departure(beam, settings), _GENTLER))
     return profile
 
 
@@ -249,15 +251,14 @@ def _last_paraxial_step(beam: Beam, accuracy: float) -> int:
 def _warn_of_paraxial(paraxial: ParaxialPath, reason: Exception, log: Log) -> None:
     target, error = paraxial.target, paraxial.departure
     size = error.irradiance if target.real_rays is None else max(error)
-    if size <= allowed_departure(paraxial.beam, paraxial.settings):
-        return
     remedy = _GENTLER
     if isinstance(reason, LimitError):
         remedy = "Following them would pass the memory limit: use a smaller detector, or raise memory_limit."
-    log.warn(
+    what = (
         f"part '{target.name}': rays on their way here{target.by_way_of} are too steep for the paraxial model, which "
-        f"was used all the same (an error of about {size:.1%}). {remedy}"
+        "was used all the same"
     )
+    log.doubt(Doubt(what, size, allowed_departure(paraxial.beam, paraxial.settings), remedy))
 
 
 def _within_memory(
@@ -307,6 +308,8 @@ def _report(hop: Hop, target: Target, log: Log) -> None:
     log.work += for_the_hop + for_a_sample * sum(x.size * y.size for x, y in (plan.grid, hop.out))
     for warning in plan.warnings:
         log.warn(f"part '{plan.name}': on the way to '{target.name}', {warning}")
+    for doubt in plan.doubts:
+        log.doubt(doubt._replace(what=f"part '{plan.name}': on the way to '{target.name}', {doubt.what}"))
     log.note(
         f"'{plan.name}' to '{hop.to}': {plan.integral.method(plan.grid, hop.out)}, from {_described(plan.grid)} "
         f"to {_described(hop.out)}; the pitch is set by {plan.reason}"

@@ -29,6 +29,7 @@ from wavesim.propagate.ray_system import RaySystem, Reach, lattice
 from wavesim.propagate.sampling import BAND_SHARE, SamplingPlan, StopPlane, cost_of
 from wavesim.propagate.transforms import ROLL_OFF_STEEPNESS, roll_off
 from wavesim.propagate.vignetting import DARK, pupil, pupil_box
+from wavesim.runtime.log import Doubt
 
 SUM_SHARE = 0.3
 """Of the error allowed: that of the sum itself. It adds in quadrature to the larger shares of the band and the rims."""
@@ -362,13 +363,9 @@ class RayPlane(StopPlane):
         lost = np.where(cutoff < self.arriving.bulk_bandwidth + self._pattern_band, 1, beyond_cut - beyond_reach)
         # Each side has half of the scattered light, and the edge density is twice that of even light.
         error = min(math.sqrt(np.sum(lost, where=(cutoff < wanted) & ~plan.integral.direct) / 4), 1)
-        if error < self.settings.edge_accuracy:
-            return plan
-        warning = (
-            f"light that it scatters too steeply to follow is left out (an error of about {error:.1%}). "
-            "Slant it less, or move the next part away from it."
-        )
-        return plan._replace(warnings=(*plan.warnings, warning))
+        what = "light that it scatters too steeply to follow is left out"
+        doubt = Doubt(what, error, self.settings.edge_accuracy, "Slant it less, or move the next part away from it.")
+        return plan._replace(doubts=(*plan.doubts, doubt))
 
 
 def _central(reach: Reach) -> np.ndarray:

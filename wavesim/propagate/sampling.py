@@ -39,6 +39,7 @@ from wavesim.propagate.profiles import Support
 from wavesim.propagate.ray_integral import RayIntegral
 from wavesim.propagate.resampling import RINGING
 from wavesim.propagate.stops import ImagedStop
+from wavesim.runtime.log import Doubt
 from wavesim.runtime.settings import Settings
 
 # Shares of the error
@@ -105,6 +106,7 @@ class SamplingPlan(NamedTuple):
     reason: str = _STEEPEST_RAY
     """What set the pitch, in words."""
     warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 def detector_grid(support: Support) -> Grid:
