@@ -16,7 +16,7 @@ from wavesim.optics.grid import PASSBAND
 from wavesim.optics.lit_pattern import LitPattern
 from wavesim.optics.orders import Order, diffracted, orders_taken
 from wavesim.optics.ray import Ray
-from wavesim.optics.steps import Step, Stop, ray_matrix
+from wavesim.optics.steps import CoordinateChange, FreeSpace, Step, Stop, ray_matrix
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Screen
@@ -31,8 +31,8 @@ MOST_ORDERS = 32
 """Of one pattern: all that a Ronchi ruling of 30 lines/mm has. Fainter ones go with their neighbours."""
 FAINTEST_ORDER = 0.1
 """Times `accuracy`: the least share of the light that has a path. Beside an order of 1 %, that is 1 % of a frame."""
-SAME_DIRECTION = 1 - 1e-12
-"""The cosine between two directions that differ by about a microradian."""
+SAME_ANGLE, SAME_DIRECTION = 1.5e-6, 1 - 1e-12
+"""The angle between two directions that are taken to be the same, in rad, and about its cosine."""
 FACING = math.cos(0.1)
 """Of the angle within which a detector faces a beam, or is parallel to a pattern."""
 NEAR_FIELD_SAMPLES = 2e7
@@ -161,10 +161,26 @@ def _may_be_steep(stop: Stop, wavelength: float) -> bool:
 
 
 def goes_straight_on(start: Ray, ray: Ray) -> bool:
-    """Whether a path has been neither turned nor focused since it was `start`."""
+    """Whether a path has been neither turned nor focused since it was `start`.
+
+    Two mirrors or gratings may turn it back into its old direction. A plate only moves it aside, by less than its way
+    through the glass, and only its ghosts are reflected, inside that glass.
+    """
     if dot(start.frame.w, ray.frame.w) < SAME_DIRECTION:
         return False
     since = ray.beam.steps[len(start.beam.steps) :]
+    in_glass, is_reflected = 0.0, False
+    for step in since:
+        if isinstance(step, CoordinateChange):
+            a, b, c, d = step.matrix
+            is_reflected |= a * d < b * c
+        elif isinstance(step, FreeSpace):
+            if is_reflected and (step.n == 1 or ray.ghost == start.ghost):
+                return False
+            in_glass, is_reflected = in_glass + (step.n != 1) * abs(step.length), False
+    aside = math.hypot(*start.frame.local(ray.frame.at))
+    if aside > in_glass + THIN + SAME_ANGLE * math.dist(start.frame.at, ray.frame.at):
+        return False
     return not ray_matrix(since)[2:, :2].any()
 
 
