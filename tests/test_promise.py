@@ -74,6 +74,6 @@ def test_light_that_two_stops_aim_at_a_camera_is_counted_once():
     assert verdict.kind == verdicts.RIGHT, str(verdict)
 
 
-def test_a_slanted_camera_whose_plane_the_beams_axis_crosses_before_its_lens_is_warned_about():
+def test_a_slanted_camera_whose_plane_the_beams_axis_crosses_before_its_lens_gets_its_light():
     verdict = verdicts.judge(case(7069))
-    assert verdict.kind == verdicts.WARNED and "'camera': it lies behind 'lens3_iris'" in verdict.messages[0]
+    assert verdict.kind in (verdicts.RIGHT, verdicts.GLASS_DIFFERS), str(verdict)

@@ -112,6 +112,8 @@ class Order:
     """An estimate of the fraction of the pattern's light that it holds. No frame depends on it being right."""
     aimed: bool = False
     """Whether it repeats faint light that another path carries too, though to no detector."""
+    is_whole: bool = False
+    """Whether its windows hold all of the pattern, so that it only gives a path another chief ray."""
 
     min_bandwidth = np.zeros(2)
 
@@ -218,7 +220,7 @@ def is_smooth(aperture: Aperture) -> bool:
 
 def orders_taken(ray: Ray) -> list[Order]:
     """The orders of patterns by which a path has come."""
-    return [stop.aperture for stop in ray.beam.stops if isinstance(stop.aperture, Order)]
+    return [stop.aperture for stop in ray.beam.stops if isinstance(stop.aperture, Order) and not stop.aperture.is_whole]
 
 
 def is_faint_light(ray: Ray) -> bool:

@@ -29,7 +29,7 @@ from wavesim.optics.steps import Stop
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.parts.stops import Obstacle, Screen
-from wavesim.trace.forks import Scattered, goes_straight_on, may_have_orders, spread_of
+from wavesim.trace.forks import SAME_DIRECTION, Scattered, goes_straight_on, may_have_orders, spread_of
 from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
 
 ASIDE = 0.1
@@ -60,6 +60,16 @@ class _View(NamedTuple):
     """Whether its grids would pass `MOST_SAMPLES` or `MOST_FINE_SAMPLES`, so that it is left out."""
 
 
+class _Former(NamedTuple):
+    """What a stop was before its path got a new chief ray."""
+
+    stop: Stop
+    frame: Plane
+    """Of the old chief ray, where it was replaced."""
+    new_frame: Plane
+    """Of the new one there."""
+
+
 class FaintLight:
     """The stops that light has left, and the paths that are aimed from them.
 
@@ -79,20 +89,40 @@ class FaintLight:
         self._aimed: set[tuple[Stop, str]] = set()
         self._left_out: set[tuple[str, str, str]] = set()
         """The stop's part, the part aimed at and the detector reached, of each path that was too large."""
+        self._former: dict[Stop, _Former] = {}
+
+    def recentre(self, old: Ray, new: Ray) -> None:
+        """Note that a path has a new chief ray. It still gives up the same light to aimed paths as the old one did."""
+        olds = {(stop.part, _pattern_of(stop)): stop for stop in reversed(old.beam.stops)}
+        for stop in new.beam.stops:
+            was = stop if stop in old.beam.stops else olds.get((stop.part, _pattern_of(stop)))
+            if was is not None:
+                was, ray = self._as_it_was(was, old)
+                self._former[stop] = _Former(was, ray.frame, new.frame)
+
+    def _as_it_was(self, stop: Stop, ray: Ray) -> tuple[Stop, Ray]:
+        """One of a ray's stops; and the ray, with its old direction if nothing but `recentre` has turned it."""
+        if (former := self._former.get(stop)) is None:
+            return stop, ray
+        if dot(former.new_frame.w, ray.frame.w) < SAME_DIRECTION:
+            return former.stop, ray
+        return former.stop, ray._replace(frame=former.frame.moved(*former.new_frame.local(ray.frame.at)))
 
     def takes_over(self, hit: Hit, radius: float) -> bool:
         """Whether all within a radius of a part's centre lies aside from this beam. If so, aim its light there."""
-        stops = [stop for stop in hit.ray.beam.stops if stop in self.sources]
+        rays = dict(self._as_it_was(stop, hit.ray) for stop in hit.ray.beam.stops)
+        stops = [stop for stop in rays if stop in self.sources]
         if not stops:
             return False
         widest = self.sources[max(stops, key=spread_of)]
+        ray = rays[widest.stop]
         towards = minus(hit.face.plane.at, widest.ray.frame.at)
         distance, lit = math.hypot(*towards), widest.stop.box
         reach = radius + math.hypot(max(-lit.left, lit.right), max(-lit.bottom, lit.top))
         if distance <= reach:
             return False
-        off_beam = math.acos(max(-1.0, min(dot(towards, hit.ray.frame.w) / distance, 1.0)))
-        if off_beam - math.asin(reach / distance) < ASIDE or not goes_straight_on(widest.ray, hit.ray):
+        off_beam = math.acos(max(-1.0, min(dot(towards, ray.frame.w) / distance, 1.0)))
+        if off_beam - math.asin(reach / distance) < ASIDE or not goes_straight_on(widest.ray, ray):
             return False
         if not isinstance(hit.placed.part, Obstacle):
             if (view := _view(widest, hit.placed)) is None or view.too_large:
@@ -170,6 +200,11 @@ def falls_on(ray: Ray, detector: PlacedPart) -> bool:
     """Whether any of the bulk of a beam, which stands on a detector's plane, is on its sensitive area."""
     assert isinstance(detector.part, Detector)
     return ray.near(detector.pose.rolled(detector.part.angle), detector.part.sensitive(), ray.beam.sigmas)
+
+
+def _pattern_of(stop: Stop) -> type:
+    """Its kind of aperture, which tells a part's outline from its opening or pattern."""
+    return type(stop.aperture.pattern if isinstance(stop.aperture, Order) else stop.aperture)
 
 
 def _on_its_way(start: Ray, target: PlacedPart) -> Callable[[Ray], bool]:

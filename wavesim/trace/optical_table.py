@@ -2,6 +2,8 @@
 
 A ray from s along d meets the plane through c with the normal n after the distance (c − s)·n/(d·n). The faces are
 tried in that order, and the first whose outline the bulk of the beam overlaps is the one that it hits.
+Light that a stop has scattered, or that falls on an edge, may be far from that ray. Its faces are put in order by
+where the light itself meets them: see `sight`.
 """
 
 import functools
@@ -13,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.optics.geometry import Plane, Vector, dot, minus, plus
-from wavesim.optics.ray import BOUNDING_CONE, WELL_INSIDE, Ray
+from wavesim.optics.ray import BOUNDING_CONE, PARALLEL, WELL_INSIDE, Ray
 from wavesim.parts.base import Face, Part
 from wavesim.parts.detectors import Camera, Detector, Photodetector
 from wavesim.parts.sources import Source
+from wavesim.parts.stops import Screen
 from wavesim.shortcuts import Shortcut
+from wavesim.trace.sight import Sight, View
 
 PRESORTED_FACES = Shortcut(
     "presorted_faces", "the distance to every face is worked out in turn, however many there are"
@@ -33,6 +37,17 @@ MANY_FACES, BATCH = 48, 4
 """NumPy's sort costs about as much as this many faces do in turn. The next face is nearly always in the first batch."""
 WELL_BEHIND = 1e-6
 """In metres: far more than NumPy's distances, which are measured from the origin, can be out by rounding."""
+SAME_POINT = 1e-9
+"""In m. Two slanted faces that the light meets this close together are in contact there."""
+CUT_THROUGH = 1e-4
+"""In m. Parts that each lie this far before the other, at their middles, cut through one another. Less than that is
+only the tilt of parts in contact, and no diffraction could tell."""
+NEARLY_PARALLEL = math.cos(0.05)
+"""Of the angle within which parts in contact are taken to share a mount."""
+STEEPEST_SLOPE = math.tan(math.radians(75))
+"""Of light that an edge sends into its own shadow, from the normal: a beam at 60°, and 15° more."""
+LEAST_FACING = 0.05
+"""The cosine of incidence below which the face that a ray has left tells nothing of what lies ahead."""
 
 _PlaneRow = tuple[int, float, float, float, float, float, float, float]
 """A face's number, centre, normal and `least_cosine`, as plain numbers for the inner loop."""
@@ -60,6 +75,26 @@ class Hit(NamedTuple):
     """Which of the table's faces."""
     whole: bool
     """Whether the bulk of the beam lies inside the outline."""
+    cuts_through: str | None = None
+    """The name of a part that some of the light meets before this one, and some after it."""
+
+
+class Start(NamedTuple):
+    """Where light has left a part."""
+
+    ray: Ray
+    face: int | None
+    """Its number; None at a source."""
+
+
+class _Seen(NamedTuple):
+    """A face that lies ahead of the light."""
+
+    least_depth: float
+    """Of any point of it, along the chief ray, in m."""
+    greatest_depth: float
+    number: int
+    view: View
 
 
 _Crossing = tuple[int, float, int, bool]
@@ -83,6 +118,9 @@ class OpticalTable:
         self._radius = max(reaches, default=0.0)
         """No face is farther than this from the origin."""
         self._contact = max(CONTACT, ROUNDING * self._radius)
+        normals = [face.plane.w for _, face in self._faces]
+        self._normal = normals[0] if normals and all(abs(dot(w, normals[0])) > PARALLEL for w in normals) else None
+        """That of all the faces, if they are parallel."""
 
     def with_wider_detector(self, name: str, wide: float, high: float) -> "OpticalTable":
         """The table on which a detector records at least within these half-widths, in m."""
@@ -94,8 +132,136 @@ class OpticalTable:
         wider = part.model_copy(update={"pixels": (1, 1), "pitch": (2 * wide, 2 * high)})
         return OpticalTable({**self.placed, name: placed._replace(part=wider)})
 
-    def next_hit(self, ray: Ray, last: int | None, passed: Container[int] = ()) -> Hit | None:
-        """The first face that the beam, wings included, falls on after leaving face number `last`; not of `passed`."""
+    def next_hit(
+        self, ray: Ray, last: int | None, passed: Container[int] = (), start: Start | None = None
+    ) -> Hit | None:
+        """The first face that the beam, wings included, falls on.
+
+        Args:
+            ray: The beam.
+            last: The number of the face that it has left; None at a source.
+            passed: Faces that it is known to pass by.
+            start: If it has only passed beside `last`: where it last left a part that acted on it.
+        """
+        if self._normal and abs(dot(self._normal, ray.frame.w)) > PARALLEL:  # then all rays meet them in one order
+            return self._along_chief_ray(ray, last, passed)
+        if start is None and ray.beam.diffracted is None:
+            hit = self._along_chief_ray(ray, last, passed)
+            if hit is None or hit.whole:
+                return hit
+        return self._along_the_light(ray, start or Start(ray, last), passed)
+
+    def covered_by(self, number: int) -> list[int]:
+        """The faces that lie so close behind one, and so far within its outline, that light beside it misses them."""
+        cover, covered = self._faces[number][1], []
+        for other, (_, face) in enumerate(self._faces):
+            gap = abs(dot(minus(face.plane.at, cover.plane.at), cover.plane.w))
+            cosine, outer = abs(dot(face.plane.w, cover.plane.w)), self._outer[other]
+            if gap > self._contact or cosine < NEARLY_PARALLEL:
+                outer += STEEPEST_SLOPE * (gap + outer * math.sqrt(max(1 - cosine**2, 0.0)))
+            aside = math.hypot(*cover.plane.local(face.plane.at))
+            if other != number and aside + outer <= cover.outline.inner + self._contact:
+                covered.append(other)
+        return covered
+
+    def first_face(self, name: str) -> int:
+        """The number of a part's first face."""
+        return next(number for number, (placed, _) in enumerate(self._faces) if placed.name == name)
+
+    # In the order of the light
+
+    def _along_the_light(self, ray: Ray, start: Start, passed: Container[int]) -> Hit | None:
+        sight = Sight(ray, self._plane_left(start))
+        first: tuple[_Seen, Hit] | None = None
+        for seen in sorted(self._faces_ahead(sight, start, passed)):
+            if first and seen.least_depth > first[0].greatest_depth + self._contact:
+                break
+            comes_first, cuts_through = self._comes_before(sight, seen, first[0]) if first else (True, False)
+            if (comes_first or cuts_through) and (hit := self._lit(sight, seen)):
+                if first and cuts_through:
+                    hit = hit._replace(cuts_through=first[1].placed.name)
+                    first = first[0], first[1]._replace(cuts_through=hit.placed.name)
+                if comes_first:
+                    first = seen, hit
+        return first[1] if first else None
+
+    def _plane_left(self, start: Start) -> Plane:
+        """The face that light has left, with its normal along the light; or for a thick part, the ray's own plane."""
+        frame = start.ray.frame
+        if start.face is not None:
+            plane = self._faces[start.face][1].plane
+            cosine = dot(frame.w, plane.w)
+            if abs(cosine) > LEAST_FACING and abs(dot(minus(frame.at, plane.at), plane.w)) <= self._contact:
+                return Plane.facing(frame.at, plane.spanned(0.0, 0.0, math.copysign(1.0, cosine)))
+        return frame
+
+    def _faces_ahead(self, sight: Sight, start: Start, passed: Container[int]) -> Iterator[_Seen]:
+        """Those near the light that lie beyond the plane which it has left."""
+        ray = sight.ray
+        just_left = None if start.face is None else self._faces[start.face][0]
+        for number, (placed, face) in enumerate(self._faces):
+            cosine, outer = abs(dot(ray.frame.w, face.plane.w)), self._outer[number]
+            if placed is just_left or number in passed or cosine < face.least_cosine:
+                continue
+            if sight.height(face.plane.at) < -outer - abs(face.ranked_at):
+                continue
+            apart, radius = sight.reach_to(face.plane.at)
+            if apart > outer + _reach(ray, placed) * radius:
+                continue
+            view = sight.view(face, face.plane._replace(at=_ranked(face)))
+            points = [view.middle, view.nearest] if view.holds_centre else [view.middle]
+            is_ahead = [self._lies_ahead(sight.height(point), number, start) for point in points]
+            # If the planes cross within the beam, a part is met once all the same.
+            if all(is_ahead) or (any(is_ahead) and placed.name not in ray.route):
+                depth, extent = sight.depth(view.plane.at), outer * math.sqrt(max(1 - cosine**2, 0.0))
+                yield _Seen(depth - extent, depth + extent, number, view)
+
+    def _lies_ahead(self, height: float, number: int, start: Start) -> bool:
+        """Whether a point of a face does, at this height over the plane that the light has left."""
+        if abs(height) > self._contact:
+            return height > 0
+        return start.face is None or (number - start.face) * self._sense(number, start.ray) > 0
+
+    def _sense(self, number: int, ray: Ray) -> int:
+        """1 if a ray meets faces in contact with this one in the order of their numbers, and −1 if the other way."""
+        return 1 if dot(self._faces[number][0].forward, ray.frame.w) > 0.0 else -1
+
+    def _comes_before(self, sight: Sight, one: _Seen, other: _Seen) -> tuple[bool, bool]:
+        """Whether the light meets one face before another; and whether some of it does the opposite."""
+        ray, placed, rival = sight.ray, self._faces[one.number][0], self._faces[other.number][0]
+        cuts_through = False
+        if placed is rival or abs(dot(one.view.plane.w, other.view.plane.w)) > PARALLEL:
+            lead, contact = ray.distance_to(other.view.plane) - ray.distance_to(one.view.plane), self._contact
+        else:
+            (lead, overlaps), (lag, overlapped) = sight.lead(one.view, other.view), sight.lead(other.view, one.view)
+            cuts_through = overlaps and overlapped and lead * lag > 0 and min(abs(lead), abs(lag)) > CUT_THROUGH
+            if overlapped > overlaps or (overlapped == overlaps and opening_of(rival) < opening_of(placed)):
+                lead = -lag  # the light that counts is that which goes to the smaller opening
+            contact = max(SAME_POINT, self._contact)
+        if abs(lead) > contact:
+            return lead > 0, cuts_through
+        return one.number * self._sense(one.number, ray) < other.number * self._sense(other.number, ray), False
+
+    def _lit(self, sight: Sight, seen: _Seen) -> Hit | None:
+        """The hit on a face, if the light touches it. The chief ray may have to go back to its plane."""
+        ray, (placed, face) = sight.ray, self._faces[seen.number]
+        distance = ray.distance_to(face.plane)
+        distance = distance if abs(distance) > self._contact else 0.0
+        if isinstance(placed.part, Source):
+            return self._touched(ray, max(distance, 0.0), seen.number, holds_cone=False)
+        arrived = ray.advance(distance, placed.name)
+        if arrived.is_well_inside(face.plane, face.outline):
+            return Hit(arrived, placed, face, seen.number, True)
+        clearances = arrived.clearance(face.plane, face.outline), sight.clearance(arrived, face, seen.view)
+        if max(clearances) <= -_reach(ray, placed) * ray.beam.sigmas:
+            return None
+        if face.shares_edges and clearances[0] < 0 and _centre_enters(ray, placed):
+            return None
+        return Hit(arrived, placed, face, seen.number, whole=min(clearances) > ray.beam.sigmas)
+
+    # In the order of the chief ray
+
+    def _along_chief_ray(self, ray: Ray, last: int | None, passed: Container[int]) -> Hit | None:
         start, direction = ray.frame.at, ray.frame.w
         just_left = None if last is None else self._faces[last][0]
         # The bulk stays within radius + slope·z of the chief ray, and so within `widest` all across the table.
@@ -124,10 +290,6 @@ class OpticalTable:
                 contact_ends = distance + self._contact
             in_contact.append((number * sense, distance, number, holds_cone))
         return self._first_touched(ray, in_contact)
-
-    def first_face(self, name: str) -> int:
-        """The number of a part's first face."""
-        return next(number for number, (placed, _) in enumerate(self._faces) if placed.name == name)
 
     def _planes_ahead(self, ray: Ray) -> Iterable[tuple[float, int, float]]:
         """The distance, number and cosine of each face that the ray crosses, nearest first."""
@@ -180,7 +342,7 @@ class OpticalTable:
                 return None
         elif not holds_cone:
             # A beam that spreads can be wide where it crosses the plane of a part that it passed when it was narrow.
-            reach = HALO if ray.beam.diffracted and isinstance(placed.part, Detector) else 1.0
+            reach = _reach(ray, placed)
             apart, radius = _closest_approach(ray, face)
             if apart > face.outline.outer + reach * radius:
                 return None
@@ -194,6 +356,19 @@ class OpticalTable:
                 return None
             return Hit(arrived, placed, face, number, whole=clearance > ray.beam.sigmas)
         return Hit(ray.advance(distance, placed.name), placed, face, number, True)
+
+
+def _reach(ray: Ray, placed: PlacedPart) -> float:
+    """Times the bulk of a beam: how far from its centre a part looks for light."""
+    return HALO if ray.beam.diffracted and isinstance(placed.part, Detector) else 1.0
+
+
+def opening_of(placed: PlacedPart) -> float:
+    """The radius within which a part passes or records light, in m."""
+    part = placed.part
+    if isinstance(part, Detector):
+        return part.sensitive().outer
+    return (isinstance(part, Screen) and part.reach) or part.outline().outer
 
 
 def _centre_enters(ray: Ray, placed: PlacedPart) -> bool:

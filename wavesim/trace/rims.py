@@ -7,7 +7,7 @@ about √(2η/(1 + 2η)). Where the beam goes on to a detector, η is taken of t
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +21,10 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Stop
 from wavesim.parts.detectors import Detector
 from wavesim.parts.reflectors import Reflector
-from wavesim.trace.optical_table import CONTACT, Hit, OpticalTable, PlacedPart
+from wavesim.trace.optical_table import Hit, OpticalTable, PlacedPart
 
 FAINT_ORDER = 0.01
 """An order with less than this share of a pattern's light may fall on a rim without a warning. Some always will."""
-BRIGHT_ORDER = 0.1
-"""The same for meeting parts out of order, as any order that is far off them may."""
 GRAZING = 0.25
 """The sine of the largest angle between a beam and a mirror at which its rays are checked, about 14°."""
 RAYS = 2**16
@@ -71,36 +69,6 @@ def _geometrical(beam: Beam) -> Beam:
             opening = _Unscattering(step.box.moved(step.offset))
             out = out.cut(opening, step.offset, step.part) or out  # type: ignore[arg-type]
     return out
-
-
-def met_out_of_order(table: OpticalTable, arriving: Iterable[Ray], touched: set[str]) -> Iterator[str]:
-    """A warning for each part that a wide beam has met before the part that hides it.
-
-    The trace takes parts in the order in which the chief ray crosses their planes. For slanted ones that stand beside
-    that ray, it need not be the order in which light gets to them.
-
-    Args:
-        table: The placed parts.
-        arriving: Rays that stand on a part.
-        touched: The parts whose outlines a beam touches.
-    """
-    for ray in arriving if touched else ():
-        before, name = ray.route[-2:]
-        if before not in touched or math.prod(order.share for order in orders_taken(ray)) < BRIGHT_ORDER:
-            continue
-        hidden, front = table.placed[before], table.placed[name]
-        aside = math.hypot(*ray.frame.components(minus(hidden.pose.at, ray.frame.at)))
-        cosine = dot(ray.frame.w, front.pose.w)
-        if not (cosine and hidden.part.outline().outer < aside < ray.beam.cone()[0]):
-            continue
-        back = dot(minus(front.pose.at, hidden.pose.at), front.pose.w) / cosine
-        shadow = math.dist(plus(hidden.pose.at, back, ray.frame.w), front.pose.at)
-        if back < -CONTACT and shadow < front.part.outline().inner:
-            yield (
-                f"part '{before}': it lies behind '{name}', but the beam's axis passes beside it and crosses its plane "
-                f"first. So its light has not gone by way of '{name}', and frames may be wholly wrong. Move the two "
-                "toward that axis, or slant them less."
-            )
 
 
 def grazed_mirrors(table: OpticalTable, segments: Sequence[tuple[Ray, float]], allowed: float) -> Iterator[str]:

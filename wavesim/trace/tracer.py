@@ -5,7 +5,7 @@ field at a detector is then a sum over paths, E = Σ_a J_a·e·u_a·exp(ik·L_a)
 
 Light that passes around an obstacle is two paths, by Babinet's principle: the whole beam, less the part of it that
 falls on the obstacle (Hecht, Optics, chapter 10). Light that a stop sends far off the beam takes paths of its own too:
-see `forks` and `faint_light`.
+see `forks` and `faint_light`. A path that is left with only such light gets a new chief ray: see `recentring`.
 """
 
 import contextlib
@@ -22,24 +22,27 @@ from wavesim.errors import LimitError, WavesimError, about
 from wavesim.optics.apertures import is_plain_shape
 from wavesim.optics.beam import Beam, clear_sigmas
 from wavesim.optics.blemishes import is_blemish
-from wavesim.optics.geometry import Vector, dot
-from wavesim.optics.orders import Order, orders_taken
+from wavesim.optics.geometry import Vector, dot, minus
+from wavesim.optics.orders import orders_taken
 from wavesim.optics.ray import FAR_OUTSIDE, IDENTITY, Ray, TooSteep
+from wavesim.optics.steps import FreeSpace
 from wavesim.parts.base import FromInside
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.parts.sources import Source, SourcePoint
-from wavesim.parts.stops import Screen
+from wavesim.parts.stops import Obstacle, Screen
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.cavities import BUSY, Cavities, Limits
 from wavesim.trace.contact import check_contacts
 from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters, is_any_unlit, is_swallowed
-from wavesim.trace.faint_light import FaintLight
+from wavesim.trace.faint_light import STEEPEST, FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
+from wavesim.trace.meetings import Meeting, Way, centre_offset, faces_passed, is_shaded, shadow_of
 from wavesim.trace.misplaced import check_placing
-from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart
-from wavesim.trace.rims import grazed_mirrors, met_out_of_order, rim_cuts_the_beam
+from wavesim.trace.optical_table import HALO, Hit, OpticalTable, PlacedPart, Start, opening_of
+from wavesim.trace.recentring import is_unsure, misfit, recentred
+from wavesim.trace.rims import grazed_mirrors, rim_cuts_the_beam
 from wavesim.trace.unused_orders import HeldWarnings, is_order, slants_as_an_order
 from wavesim.trace.waiting_rays import WaitingRays
 
@@ -68,6 +71,10 @@ SAME_PLACE = 1e-6
 CLIPS = "the beam is wide enough for its rim to clip and diffract. If that is not meant, raise its diameter."
 STRADDLES = (
     "a beam straddles its edge, and part of it passes by. If that is not meant, move the part or change its diameter."
+)
+OFF_THE_AXIS = (
+    "the light that it takes lies far off the axis of its beam, and the trace cannot tell for sure where that light "
+    "goes on to: frames may lack it. Move it toward that axis, or slant it less."
 )
 
 
@@ -233,6 +240,8 @@ class _Tracer:
         self.held = HeldWarnings(table)
         self.edges_in_use: set[str] = set()
         """The parts whose outlines touch a beam that is no ghost."""
+        self.meetings: dict[int, Meeting] = {}
+        """The latest of each path that has any, by the `id` of the ray that left it."""
 
     def run(self) -> Trace:
         self.launch()
@@ -249,9 +258,6 @@ class _Tracer:
         if self.held:
             for warning in self.held.that_matter({name: rays.recorded for name, rays in self.out.rays_at.items()}):
                 self.log.warn(warning)
-        arriving = (ray for rays in self.out.rays_at.values() for ray in rays.arriving)
-        for warning in met_out_of_order(self.table, arriving, self.edges_in_use):
-            self.log.warn(warning)
         for warning in grazed_mirrors(self.table, self.out.segments, EDGE_ALLOWANCE * self.accuracy):
             self.log.warn(warning)
         return self.out
@@ -294,18 +300,21 @@ class _Tracer:
             ray, last_face = self.queue.popleft()
             if len(self.out.rays_at[ray.last_part].leaving) > BUSY and self.goes_round_a_cavity(ray, last_face):
                 continue
-            hit = None if self.point and ray.last_part == self.point.ends_at else self.table.next_hit(ray, last_face)
-            passed = []
+            last = self.meetings.get(id(ray))
+            start = last.start if last and last.way == "beside" else None
+            passed = faces_passed(last, self.table)
+            ends = self.point and ray.last_part == self.point.ends_at
+            hit = None if ends else self.table.next_hit(ray, last_face, passed, start)
             while hit is not None and not hit.whole and self.passes_by(hit):
                 passed.append(hit.number)
-                hit = self.table.next_hit(ray, last_face, passed)
+                hit = self.table.next_hit(ray, last_face, passed, start)
             if hit is None:
                 self.out.rays_at[ray.last_part].escaped.append(ray)
                 self.out.segments.append(Segment(ray, math.inf))
                 continue
             self.out.segments.append(Segment(ray, (hit.ray.optical_path - ray.optical_path) / ray.n))
             with about(f"part '{hit.placed.name}'"):
-                for leaving in self.meet(hit):
+                for leaving in self.meet(hit, start or Start(ray, last_face), last):
                     self.send(leaving, hit.number)
         busiest = sorted(self.out.rays_at, key=lambda name: -len(self.out.rays_at[name].arriving))[:3]
         raise LimitError(
@@ -324,7 +333,7 @@ class _Tracer:
                 assert hit is not None
                 self.out.segments.append(Segment(beam, (hit.ray.optical_path - beam.optical_path) / beam.n))
                 with about(f"part '{hit.placed.name}'"):
-                    exits = self.meet(hit)
+                    exits = self.meet(hit, Start(beam, before.face))
                 self.out.rays_at[hit.placed.name].leaving += exits
                 beam = exits.pop(leg.exit)
                 for leaving in exits:  # however faint, as little gets out between resonances
@@ -360,24 +369,39 @@ class _Tracer:
                     emission = ray.emission._replace(s_axes=s_axes, follows_dust=self.follows_dust)
                     self.send(ray._replace(emission=emission), face)
 
-    def meet(self, hit: Hit) -> list[Ray]:
-        """The rays that leave a part, or pass beside it."""
+    def meet(self, hit: Hit, start: Start, last: Meeting | None = None) -> list[Ray]:
+        """The rays that leave a part, or pass beside it, given where the light started and its last meeting."""
         name, part, pose, _ = hit.placed
         rays_at = self.out.rays_at[name]
         rays_at.arriving.append(hit.ray)
-        if isinstance(part, Detector) and _is_recorded(hit, part) and not self.is_aside(hit, part):
+        if hit.cuts_through and hit.ray.ghost == 1:
+            self.warn(
+                hit,
+                f"it cuts through '{hit.cuts_through}' within the beam, and all the light is taken to meet it first. "
+                "Move the two apart, slant them less, or give them smaller diameters.",
+            )
+        is_unlit = isinstance(part, Screen | Detector) and (is_shaded(hit, last) or _is_too_far_off(hit, start))
+        if isinstance(part, Detector) and _is_recorded(hit, part) and not (self.is_aside(hit, part) or is_unlit):
             rays_at.recorded.append(part.recorded(hit.ray, pose))
-        inside, beside = self.split_at_outline(hit)
+        inside, beside = self.split_at_outline(hit, last)
+        ways: tuple[Way, Way] = ("beside", "shadow")
+        for way, ray in zip(ways, beside, strict=False):
+            self.meetings[id(ray)] = Meeting(start, hit, hit.ray, way, ray, last)
         if inside is None:
             rays_at.unclipped += beside
             return beside
         rays_at.unclipped.append(hit.ray if beside else inside)
+        if is_unlit and isinstance(part, Screen):
+            return beside
+        arrived = hit
+        if not isinstance(part, Detector | Obstacle | Source) and (better := self.recentred(hit, inside, last)):
+            (hit, inside), last = better, None
         # A source's outer points always meet a lens at a slant. The rays that stand for it all have been judged.
         for caution in () if self.point and part.focuses else part.cautions(inside, pose, self.accuracy):
             if not (part.focuses and slants_as_an_order(inside, pose)):
                 self.warn(hit, caution)
         try:
-            rays = beside + [leaving for _, leaving in part.interact(inside, hit.face.plane, pose)]
+            exits = [leaving for _, leaving in part.interact(inside, hit.face.plane, pose)]
         except (FromInside, TooSteep):  # stray light is then lost, but a beam shows a mistake on the table
             if inside.ghost == 1 and not is_order(inside, self.table):
                 raise
@@ -385,12 +409,26 @@ class _Tracer:
             rays_at.clipped = True
             return beside
         paths = []
-        for ray in rays:
-            if ray.beam.stops is hit.ray.beam.stops or isinstance(part, Detector):
-                paths.append(ray)
-            else:
-                paths += self.paths_behind_stop(hit, ray)
+        for ray in beside:
+            is_uncut = ray.beam.stops is arrived.ray.beam.stops or isinstance(part, Detector)
+            paths += [ray] if is_uncut else self.paths_behind_stop(arrived, ray)
+        for index, ray in enumerate(exits):
+            is_uncut = ray.beam.stops is hit.ray.beam.stops or isinstance(part, Detector)
+            for path in [ray] if is_uncut else self.paths_behind_stop(hit, ray):
+                paths.append(path)
+                if path.beam.stops:
+                    self.meetings[id(path)] = Meeting(start, hit, inside, index if path is ray else "order", path, last)
         return paths
+
+    def recentred(self, hit: Hit, inside: Ray, last: Meeting | None) -> tuple[Hit, Ray] | None:
+        """A hit and the light that its part acts on, about a new chief ray; None if the old one is to serve."""
+        if inside.beam.diffracted is None or inside.ghost < 1 or misfit(hit, inside) <= 1:
+            return None
+        if better := recentred(hit, inside, last, self.accuracy):
+            self.faint.recentre(hit.ray, better[0].ray)
+        elif is_unsure(hit, inside):
+            self.warn(hit, OFF_THE_AXIS)
+        return better
 
     def paths_behind_stop(self, hit: Hit, ray: Ray) -> list[Ray]:
         """A ray that leaves a part; or its orders, if a pattern there sends its light far off the beam."""
@@ -444,7 +482,7 @@ class _Tracer:
         tracer.follow_queue()
         return {name: rays_at.recorded for name, rays_at in tracer.out.rays_at.items() if rays_at.recorded}
 
-    def split_at_outline(self, hit: Hit) -> tuple[Ray | None, list[Ray]]:
+    def split_at_outline(self, hit: Hit, last: Meeting | None) -> tuple[Ray | None, list[Ray]]:
         """The light that the part acts on, and the rays that pass beside it."""
         ray = hit.ray
         if hit.whole and ray.beam.is_gaussian:
@@ -471,17 +509,17 @@ class _Tracer:
             return (ray.past_rim(plane, outline) if has_faint_wings and part.mounted and rim_matters else ray), []
 
         # The mount takes the wings; and what a source's outer points send past a part that its whole light is aimed at.
-        if part.mounted and (_is_aimed(hit) or (self.point and name in self.point.aimed_at)):
+        if part.mounted and (_is_aimed(hit, last) or (self.point and name in self.point.aimed_at)):
             if not rim_matters:
                 return ray, []
             self.out.rays_at[name].clipped = True
             source = self.table.placed[ray.source].part
             is_meant = ray.ghost < 1 or (isinstance(source, Source) and source.overfills)  # as a lens's ghosts do
-            if not is_meant:
+            if not is_meant and shadow_of(last) is None:
                 self.warn_of_rim(hit, CLIPS)
             return ray.through(plane, outline), []
 
-        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector):
+        if part.mounted and ray.ghost == 1 and not isinstance(part, Detector) and shadow_of(last) is None:
             self.warn_of_rim(hit, STRADDLES)
         inside = ray.through(plane, outline)
         if inside is None:
@@ -565,6 +603,9 @@ class _FaintTracer(_Tracer):
         self.faint.sources.clear()
         return paths
 
+    def recentred(self, hit: Hit, inside: Ray, last: Meeting | None) -> tuple[Hit, Ray] | None:
+        return None  # its chief ray has been aimed already
+
     def send(self, ray: Ray, face: int | None) -> None:
         if self.keeps(ray):
             super().send(ray, face)
@@ -578,7 +619,8 @@ def _is_smooth_order(ray: Ray) -> bool:
 
 def _straight_from_an_order(ray: Ray) -> bool:
     """Whether the last part that a path has left is a pattern, by one of its orders."""
-    return any(isinstance(stop.aperture, Order) and stop.part == ray.route[-2] for stop in ray.beam.stops)
+    orders = orders_taken(ray)
+    return any(stop.aperture in orders and stop.part == ray.route[-2] for stop in ray.beam.stops)
 
 
 def _stops_in_a_loop(ray: Ray) -> int:
@@ -608,12 +650,29 @@ def _is_recorded(hit: Hit, part: Detector) -> bool:
     if not dot(ray.frame.w, plane.w) > 0:
         return False
     reach = ray.beam.sigmas * (FAR_OUTSIDE if ray.beam.is_gaussian or _is_smooth_order(ray) else HALO)
-    return ray.near(plane.rolled(part.angle), part.sensitive(), reach)
+    if ray.near(plane.rolled(part.angle), part.sensitive(), reach):
+        return True
+    # A slanted detector that stands beside the chief ray meets the light sooner or later than that ray.
+    later = FreeSpace(dot(minus(plane.at, ray.frame.at), ray.frame.w), ray.n)
+    return ray._replace(beam=ray.beam.then(later)).near(plane.rolled(part.angle), part.sensitive(), reach)
 
 
-def _is_aimed(hit: Hit) -> bool:
+def _is_too_far_off(hit: Hit, start: Start) -> bool:
+    """Whether an order would have to turn by more than any light is followed, to come to a part's opening."""
+    if hit.whole or not orders_taken(hit.ray):
+        return False
+    towards = minus(hit.face.plane.at, start.ray.frame.at)
+    lit = start.ray.beam.moments().box(start.ray.beam.sigmas)
+    distance, reach = math.hypot(*towards), opening_of(hit.placed) + math.hypot(*lit.centre) + float(lit.half.max())
+    if distance <= reach:
+        return False
+    off_beam = math.acos(max(-1.0, min(dot(towards, start.ray.frame.w) / distance, 1.0)))
+    return off_beam - math.asin(reach / distance) > math.acos(STEEPEST)
+
+
+def _is_aimed(hit: Hit, last: Meeting | None = None) -> bool:
     """Whether the beam's centre lies in the inner half of the outline."""
-    return hit.ray.centre_offset(hit.face.plane) < hit.face.outline.inner / 2
+    return centre_offset(hit, last) < hit.face.outline.inner / 2
 
 
 def _plane_wave_fills(hit: Hit) -> bool:

@@ -10,7 +10,8 @@ from wavesim.optics.ray import Ray
 from wavesim.runtime.log import Log
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.dirt import has_dust
-from wavesim.trace.optical_table import Hit, OpticalTable
+from wavesim.trace.meetings import Meeting
+from wavesim.trace.optical_table import Hit, OpticalTable, Start
 from wavesim.trace.tracer import Emitted, Trace, _Tracer
 
 SHARED_START = Shortcut("shared_start", "the whole bench is traced anew at each angle of a lens")
@@ -35,14 +36,14 @@ class TraceUpTo(_Tracer):
         self._of_parts: dict[Emitted, TraceUpTo] = {}
         self.name = name
         self.cavities.beams_left = 0  # a loop may hold the part
-        self.stopped: list[Hit] = []
+        self.stopped: list[tuple[Hit, Start, Meeting | None]] = []
         self.launch()
         self.follow_queue()
 
-    def meet(self, hit: Hit) -> list[Ray]:
+    def meet(self, hit: Hit, start: Start, last: Meeting | None = None) -> list[Ray]:
         if hit.placed.name != self.name:
-            return super().meet(hit)
-        self.stopped.append(hit)
+            return super().meet(hit, start, last)
+        self.stopped.append((hit, start, last))
         return []
 
     def of(self, emitted: Emitted) -> "TraceUpTo | None":
@@ -83,6 +84,6 @@ class _Onward(_Tracer):
         for name, rays_at in start.out.rays_at.items():
             vars(self.out.rays_at[name]).update({key: copy.copy(value) for key, value in vars(rays_at).items()})
         with about(f"part '{start.name}'"):
-            for hit in start.stopped:
-                for leaving in self.meet(hit._replace(placed=self.table.placed[start.name])):
+            for hit, left, last in start.stopped:
+                for leaving in self.meet(hit._replace(placed=self.table.placed[start.name]), left, last):
                     self.send(leaving, hit.number)
