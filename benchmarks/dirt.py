@@ -1,11 +1,14 @@
 """The scene qsi_sagnac with dirt on it: a noiseless 1280 × 1024 frame, traced afresh each time.
 
 Times are CPU time on one thread, in single precision. Errors are against `dirty_script` in double precision, on a grid
-that has converged. Each peer runs that script on the quickest of some grids that is as accurate as wavesim is.
+that has converged. Each peer runs that script on three grids: at the camera's pitch, on the coarsest that is as
+accurate as wavesim is, and on the coarsest that meets wavesim's default accuracy. It may draw its edges either way.
 """
 
+import itertools
 import tempfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,21 +39,17 @@ MOST_TIMES_THE_IDEAL = {
     "20 specks": 25,
     ALL: 60,
 }
+COARSE = [(256, 8), (320, 6), (384, 6), (400, 5), (512, 5), (512, 4), (640, 4), (768, 4), (1024, 3)]
 GRIDS = {
-    "scripts on the camera's own pitch": [(1280, 1), (2048, 1)],
-    "scripts on the coarsest grid that will do": [
-        (320, 6),
-        (384, 6),
-        (400, 5),
-        (512, 5),
-        (512, 4),
-        (640, 4),
-        (768, 4),
-        (1024, 3),
-        (1536, 2),
-    ],
+    "scripts on the camera's own pitch": ([(1280, 1), (2048, 1)], None),
+    "scripts on the coarsest grid that is as accurate": (COARSE, None),
+    "scripts on the coarsest grid that is right to 1e-3": (COARSE, 1e-3),
 }
-"""That a peer may use, from the quickest on: the samples across, and the pitch in pixels. Failing all, the last."""
+"""That a peer may use, from the quickest on: the samples across, and the pitch in pixels. It takes the first that
+meets the error beside them, or wavesim's own for None. Failing all, it takes the most accurate."""
+BANDS, WIDEST_BAND = (0.4, 0.5), 20e3
+"""Up to which it may draw edges from their spectra: in cycles per sample, and at most this in cycles/m. Light that is
+steeper misses the camera."""
 FEW_SAMPLES, MANY_SAMPLES = 2, 10
 """The time of one stored sample is the slope between two such sets, which leaves out the set-up."""
 
@@ -90,7 +89,7 @@ def dirt_of(bench: ws.Bench) -> Dirt:
 def run() -> bool:
     dirty = benches()
     work = {name: afresh(bench) for name, bench in dirty.items()}
-    reference = Script(numpy_hop, 1024, 3 * PITCH, band=25e3)
+    reference = Script(numpy_hop, 1024, 3 * PITCH, band=25e3, double=True)
     phase = phase_between_the_arms(lambda phase: reference.frame(Dirt(), phase), work["ideal"]())
     exact = {name: reference.frame(dirt_of(bench), phase) for name, bench in dirty.items()}
     errors = {name: error(work[name](), exact[name]) for name in dirty}
@@ -104,8 +103,12 @@ def run() -> bool:
     memory = peak_memory(f"from benchmarks.dirt import benches; benches()[{ALL!r}].run()")
     met.append(verdict("peak memory of the whole process, with all of it", memory / 1e6, 1000, " MB", at_most=True))
 
-    for title, grids in GRIDS.items():
-        met += _against_peers(title, grids, dirty[ALL], phase, exact[ALL])
+    stored_samples(dirty[ALL], 1)  # the import of the store is not timed
+    sets = {str(count): partial(stored_samples, dirty[ALL], count) for count in (FEW_SAMPLES, MANY_SAMPLES)}
+    few, many = cpu_seconds(sets, rounds=3).values()
+    sample = (many - few) / (MANY_SAMPLES - FEW_SAMPLES)
+    for title, (grids, allowed) in GRIDS.items():
+        met += _against_peers(title, grids, allowed, sample, dirty[ALL], phase, exact[ALL])
     return all(met)
 
 
@@ -120,24 +123,35 @@ def stored_samples(bench: ws.Bench, count: int) -> None:
 
 
 def _against_peers(
-    title: str, grids: list[tuple[int, int]], bench: ws.Bench, phase: float, exact: np.ndarray
+    title: str,
+    grids: list[tuple[int, int]],
+    allowed: float | None,
+    sample: float,
+    bench: ws.Bench,
+    phase: float,
+    exact: np.ndarray,
 ) -> list[bool]:
     dirt, race = dirt_of(bench), {"wavesim": afresh(bench)}
     errors = {"wavesim": error(race["wavesim"](), exact)}
-    for size, pixels in grids:  # the libraries give the same frames, so one of them chooses the grid
-        if error(Script(prysm_hop, size, pixels * PITCH).frame(dirt, phase), exact) <= errors["wavesim"]:
+    tried: dict[tuple[int, float, float | None], float] = {}
+    for (size, pixels), band in itertools.product(grids, (None, *BANDS)):
+        # The libraries give the same frames, so plain NumPy chooses the grid.
+        choice = size, pixels * PITCH, band and min(band / (pixels * PITCH), WIDEST_BAND)
+        if choice not in tried:
+            tried[choice] = error(Script(numpy_hop, *choice).frame(dirt, phase), exact)
+        if tried[choice] <= (allowed or errors["wavesim"]):
             break
+    size, pitch, band = min(tried, key=tried.__getitem__)
     times = cpu_seconds(race, rounds=5)
     peers = {"LightPipes": lightpipes_hop, "prysm": prysm_hop}
     for name, hop in (peers | ({"TorchOptics": torchoptics_hop} if torch_optics.is_installed() else {})).items():
         hop(np.ones((8, 8), np.complex64), PITCH, 1e-3)  # its import is not timed
-        script, frames = Script(hop, size, pixels * PITCH), []
+        script, frames = Script(hop, size, pitch, band), []
         times |= cpu_seconds({name: lambda: frames.append(script.frame(dirt, phase))}, 3 if size < 1000 else 1)  # noqa: B023
         errors[name] = error(frames[0], exact)
-    sets = {"few": lambda: stored_samples(bench, FEW_SAMPLES), "many": lambda: stored_samples(bench, MANY_SAMPLES)}
-    few, many = cpu_seconds(sets, rounds=3).values()
-    times["wavesim, a stored noisy sample"] = (many - few) / (MANY_SAMPLES - FEW_SAMPLES)
-    show(f"With all of it, against {title}: {size}² samples at {pixels * PITCH * 1e6:.1f} µm", times, errors)
+    times["wavesim, a stored noisy sample"] = sample
+    edges = f"edges up to {band / 1e3:.0f} cycles/mm" if band else "grey edges"
+    show(f"With all of it, against {title}: {size}² samples at {pitch * 1e6:.1f} µm, {edges}", times, errors)
     if "TorchOptics" in times:
         print(f"  → against TorchOptics: {times['TorchOptics'] / times['wavesim']:.3g}×")
     return [

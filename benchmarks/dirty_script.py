@@ -83,16 +83,17 @@ class Script:
         hop: The library's free space.
         size: The samples across the grid.
         pitch: In m.
-        band: With this spatial frequency, in cycles/m, edges are drawn from their exact spectra up to it, in double
-            precision. Default: none, for the share of each cell that is open, in single precision.
+        band: With this spatial frequency, in cycles/m, edges are drawn from their exact spectra up to it. Default:
+            none, for the share of each cell that is open.
+        double: Whether it works in double precision. Default: False.
     """
 
-    def __init__(self, hop: Hop, size: int, pitch: float, band: float | None = None) -> None:
+    def __init__(self, hop: Hop, size: int, pitch: float, band: float | None = None, double: bool = False) -> None:
         self.hop, self.pitch, self.band = hop, pitch, band
         self.x = (np.arange(size) - (size - 1) / 2) * pitch
         self.f = np.fft.fftfreq(size, pitch)
-        self.real: Any = np.float64 if band else np.float32
-        self.complex: Any = np.complex128 if band else np.complex64
+        self.real: Any = np.float64 if double else np.float32
+        self.complex: Any = np.complex128 if double else np.complex64
 
     def frame(self, dirt: Dirt, phase_zero: float) -> np.ndarray:
         """For a phase between the two arms, which a script does not model."""
@@ -122,8 +123,10 @@ class Script:
     def _loop(self, field: np.ndarray, dirt: Dirt, lengths: tuple[float, ...], mirrors: Any, sign: int) -> np.ndarray:
         if dirt.figures is None:
             return self.hop(field, self.pitch, sum(lengths))
+        # The yawed cube moves each beam aside on its way in, and again on its way out. The script does both at once.
+        aside = -CUBE * SAVED * YAW if sign > 0 else -CUBE_SHIFT / 2
         for number, (length, mirror) in enumerate(zip(lengths[:-1], mirrors, strict=True)):
-            across = sign * (-1) ** number * math.sqrt(2) * (self.x + OFF_CENTRE)
+            across = sign * (-1) ** number * math.sqrt(2) * (self.x + OFF_CENTRE + aside)
             phase = (-math.sqrt(2) * K * dirt.figures[mirror](across, self.x[:, None])).astype(self.real)
             field = self.hop(field, self.pitch, length) * (np.cos(phase) + 1j * np.sin(phase))
         return self.hop(field, self.pitch, lengths[-1])
@@ -145,10 +148,11 @@ class Script:
 
     def _discs(self, centres: np.ndarray, radius: float) -> np.ndarray:
         if self.band:
-            u = np.maximum(math.tau * radius * np.hypot(self.f, self.f[:, None]), 1e-9)
+            u = np.maximum(math.tau * radius * np.hypot(self.f, self.f[:, None]), 1e-9).astype(self.real)
             fade = np.cos(math.pi / 2 * np.clip(5 * np.abs(self.f) / self.band - 4, 0, 1)) ** 2
             x, y = (fade * np.exp(-1j * math.tau * np.outer(along - self.x[0], self.f)) for along in centres.T)
-            return scipy.fft.ifft2(math.tau * (radius / self.pitch) ** 2 * scipy.special.j1(u) / u * (y.T @ x)).real
+            spectrum = math.tau * (radius / self.pitch) ** 2 * scipy.special.j1(u) / u * (y.T @ x)
+            return scipy.fft.ifft2(spectrum.astype(self.complex)).real
         out = np.zeros((self.x.size, self.x.size), self.real)
         for x, y in centres:
             columns, rows = (

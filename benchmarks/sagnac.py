@@ -65,7 +65,7 @@ def run() -> bool:
     def another_state() -> np.ndarray:
         return bench.set({"laser.polarization": next(states)}).run(device="cpu")["camera"].irradiance.values
 
-    ours, reference = afresh(bench)(), Script(numpy_hop, 512, 4 * PITCH, band=25e3)
+    ours, reference = afresh(bench)(), Script(numpy_hop, 512, 4 * PITCH, band=25e3, double=True)
     exact = reference.frame(Dirt(), phase_between_the_arms(lambda phase: reference.frame(Dirt(), phase), ours))
     phase_zero = phase_between_the_arms(lightpipes_frame, exact)
     errors = {"wavesim": error(ours, exact), "LightPipes": error(lightpipes_frame(phase_zero), exact)}
