@@ -23,7 +23,7 @@ from wavesim.runtime.settings import DEFAULT_ACCURACY, DEFAULT_MEMORY_LIMIT, Set
 from wavesim.scene.library import locate
 from wavesim.scene.scene import Scene
 from wavesim.scene.scene_file import read_scene, write_scene
-from wavesim.schema.model import pick, plain
+from wavesim.schema.model import exact_name, pick, plain
 
 # Studies and reports are imported where they are used, so that a plain run does not wait for their libraries.
 if TYPE_CHECKING:
@@ -406,10 +406,10 @@ class Bench(Scene):
         log = Log()
         simulation = self.simulation(Settings.from_options(precision="double", accuracy=accuracy), log)
         readout = pick(simulation.readouts, detector, "detector")
-        sources = {name: name for name in simulation.light.sources}
+        sources = list(simulation.light.sources)
         if source is None and len(sources) != 1:
             raise SceneError(f"there are {len(sources)} sources. Say which with source=: {', '.join(sources)}.")
-        source = pick(sources, source or next(iter(sources)), "source")
+        source = exact_name(sources, source or sources[0], "source")
         check_choice("space", space, ("polarization", "paths"))
         if space == "paths" and not isinstance(self.parts[source], BeamArray):
             raise SceneError(f"part '{source}' has only one path. space='paths' needs a beam_array.")

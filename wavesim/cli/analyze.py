@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from wavesim.cli.common import friendly, json_option, overwrite_option
-from wavesim.cli.frame_reader import PATH, FrameReader, dark_option, key_option, region_option
+from wavesim.cli.common import PATH, friendly, json_option, overwrite_option
+from wavesim.cli.frame_reader import FrameReader, dark_option, key_option, region_option
 from wavesim.cli.output import report
 from wavesim.errors import WavesimError, about, shown
 
@@ -83,7 +83,7 @@ def beam(
 ) -> None:
     """Its centre, as the file's column and row, and its diameters by second moments (D4σ) and by a Gaussian fit."""
     from wavesim.reconstruct.beam_size import measure_beam
-    from wavesim.reconstruct.fringes import as_stack
+    from wavesim.reconstruct.stacks import as_stack
     from wavesim.reconstruct.survey import beam_report, mean_frame, read_pitch
 
     pitch = _pitch(pixel_pitch)

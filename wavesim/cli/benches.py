@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavesim.cli.common import (
+    PATH,
     friendly,
     load_bench,
     out_folder,
@@ -18,7 +19,7 @@ from wavesim.cli.common import (
     print_table,
     scene_argument,
     set_option,
-    unused,
+    unused_name,
 )
 from wavesim.cli.out_folder import own_folder
 from wavesim.cli.output import print_json
@@ -166,7 +167,7 @@ def catalogue() -> None:
 
 @click.command()
 @scene_argument
-@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="[default: SCENE.toml]")
+@click.option("--out", type=PATH, metavar="FILE", help="[default: SCENE.toml]")
 @overwrite_option
 @friendly
 def init(scene: str, out: Path | None, overwrite: bool) -> None:
@@ -190,7 +191,7 @@ def init(scene: str, out: Path | None, overwrite: bool) -> None:
 @set_option
 @click.option(
     "--out",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="A .png, .svg or .pdf. [default: SCENE.png]",
 )
@@ -202,7 +203,7 @@ def show(scene: str, changes: tuple[str, ...], out: Path | None, overwrite: bool
     from wavesim.trace.layout import lay_out
 
     bench = load_bench(scene, changes)
-    out = out or unused(Path(f"{Path(scene).stem}.png"))
+    out = out or unused_name(Path(f"{Path(scene).stem}.png"))
     if out.suffix.lower() not in PICTURE_SUFFIXES:
         raise WavesimError(f"{out}: the picture's name must end in .png, .svg or .pdf.")
     with about(scene):

@@ -14,6 +14,8 @@ from wavesim.errors import WavesimError, WavesimWarning, about, shown
 if TYPE_CHECKING:
     from wavesim.bench import Bench
 
+PATH = click.Path(path_type=Path)
+
 scene_argument = click.argument("scene")
 set_option = click.option(
     "--set", "changes", multiple=True, metavar="PART.FIELD=VALUE", help="Change a field. May be repeated."
@@ -27,9 +29,7 @@ free_option = click.option(
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-out_folder = click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new folder under results/]"
-)
+out_folder = click.option("--out", type=PATH, metavar="DIR", help="[default: a new folder under results/]")
 
 
 class _BadInput(click.ClickException):
@@ -90,7 +90,7 @@ def parse_free(texts: tuple[str, ...]) -> dict[str, Any]:
     return free
 
 
-def unused(path: Path) -> Path:
+def unused_name(path: Path) -> Path:
     """`path` if nothing has that name, and otherwise the first that is free of name-2, name-3 and so on."""
     candidate = path
     number = 1

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavesim.cli import frames
-from wavesim.cli.common import friendly, json_option, print_table
-from wavesim.cli.frame_reader import PATH
+from wavesim.cli.common import PATH, friendly, json_option, print_table
 from wavesim.cli.output import print_density, print_json, print_warnings, real_and_imaginary, report
 from wavesim.errors import WavesimError, about
 

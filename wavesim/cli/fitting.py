@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavesim.cli.common import (
+    PATH,
     friendly,
     json_option,
     load_bench,
@@ -16,7 +17,7 @@ from wavesim.cli.common import (
     scene_argument,
     set_option,
 )
-from wavesim.cli.frame_reader import PATH, FrameReader, dark_option, key_option
+from wavesim.cli.frame_reader import FrameReader, dark_option, key_option
 from wavesim.cli.out_folder import own_folder
 from wavesim.cli.output import print_json
 from wavesim.errors import WavesimError, about, shown

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from wavesim.cli.common import PATH
 from wavesim.errors import WavesimError, shown
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
     from wavesim.files.frames import Frames
 
-PATH = click.Path(path_type=Path)
 dark_option = click.option(
     "--dark", type=PATH, help="A frame with no light, to be taken off. FILE:NAME names an array in a file."
 )
@@ -54,7 +54,7 @@ class FrameReader:
 
     def one(self, path: Path) -> "Frames":
         """The region of a file's frames, less the dark frame. Once that is off, they have no one full scale."""
-        from wavesim.reconstruct.fringes import saturation_warnings
+        from wavesim.reconstruct.stacks import saturation_warnings
 
         frames, dark = self.with_dark(path)
         if dark is None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from wavesim.cli.common import friendly, json_option, overwrite_option
-from wavesim.cli.frame_reader import PATH, FrameReader, dark_option, key_option
+from wavesim.cli.common import PATH, friendly, json_option, overwrite_option
+from wavesim.cli.frame_reader import FrameReader, dark_option, key_option
 from wavesim.cli.output import report
 from wavesim.errors import WavesimError, about, shown
 

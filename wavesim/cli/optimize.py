@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from wavesim.cli.common import (
+    PATH,
     free_option,
     friendly,
     json_option,
@@ -25,7 +26,7 @@ from wavesim.errors import WavesimError, about
 @click.option("--metric", required=True, help="One number, such as fidelity or camera.power.")
 @click.option("--least", is_flag=True, help="Seek its least value, and not its largest.")
 @set_option
-@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the best bench as a scene file.")
+@click.option("--out", type=PATH, metavar="FILE", help="Save the best bench as a scene file.")
 @click.option("--samples", type=click.IntRange(1, 1_000_000), help="Runs that survey the ranges. [default: 64 a field]")
 @click.option("--max-runs", type=click.IntRange(1, 1_000_000), default=10_000, show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavesim.cli.common import (
+    PATH,
     friendly,
     json_option,
     load_bench,
@@ -213,7 +214,7 @@ def _print_budget(budget: "Budget") -> None:
 @click.command()
 @scene_argument
 @click.option("--count", type=int, required=True, metavar="N")
-@click.option("--out", type=click.Path(path_type=Path), required=True, metavar="STORE")
+@click.option("--out", type=PATH, required=True, metavar="STORE")
 @_seed
 @click.option("--states", default="haar", show_default=True, help="haar, hilbert_schmidt, or the scene's own: scene.")
 @click.option("--noiseless", is_flag=True, help="Store the noiseless target too.")
@@ -232,8 +233,8 @@ def dataset(scene: str, changes: tuple[str, ...], out: Path, **options: Any) -> 
 
 
 @click.command()
-@click.argument("store", type=click.Path(path_type=Path))
-@click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR")
+@click.argument("store", type=PATH)
+@click.option("--out", type=PATH, required=True, metavar="DIR")
 @click.option("--split", type=click.Choice(["all", "train", "test"]), default="all", show_default=True)
 @overwrite_option
 @friendly

@@ -232,10 +232,10 @@ def _product(
     columns, rows, owners = np.empty((y.size, count), real), np.empty((count, x.size), real), np.empty(count, int)
     done = 0
     for start in range(0, len(pairs), AT_ONCE):
-        factors = SeparableSum(pairs[start : start + AT_ONCE], pixels, settings).factors(
-            weights[start : start + AT_ONCE]
-        )
-        terms = slice(done, done := done + len(factors.pairs))
+        some = slice(start, start + AT_ONCE)
+        factors = SeparableSum(pairs[some], pixels, settings).factors(weights[some])
+        terms = slice(done, done + len(factors.pairs))
+        done = terms.stop
         columns[:, terms], rows[terms], owners[terms] = factors.columns, factors.rows, start + np.array(factors.pairs)
     on_device = backend.put(rows)
     frames = [backend.outer_sum(backend.put(columns), on_device, non_negative=False)]

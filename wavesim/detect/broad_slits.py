@@ -106,7 +106,7 @@ class _Line:
         """Each as its place s, and 1 where the opening ends or −1 where it begins."""
         if beam.stops:
             [stop] = beam.stops
-            onward = ray_matrix(beam.steps[next(i for i, step in enumerate(beam.steps) if step is stop) :])
+            onward = beam.matrix_from(stop)
             (self.a, self.b), (_, self.d) = onward[axis::2, axis::2].tolist()
             self.q_on_stop = complex(beam.before(stop).gaussian.matrix[axis, axis])
             opening = stop.aperture

@@ -249,9 +249,8 @@ def _across_openings(ray: Ray, lit: Box, plane: Plane) -> float:
     """The cycles between the two ends of a path's stops, as seen from the farthest point of `lit`."""
     beam, cycles = ray.beam_on(plane), 0.0
     farthest = np.abs(lit.centre) + np.maximum(lit.half, 0)
-    steps = beam.steps
     for stop in beam.stops:
-        onward = ray_matrix(steps[next(i for i, step in enumerate(steps) if step is stop) :])
+        onward = beam.matrix_from(stop)
         a, b = np.abs(onward[:2]).max(axis=0).reshape(2, 2)
         half = np.minimum(stop.box.half, beam.before(stop)._replace(diffracted=None, halo=None).lit().half)
         seen = (farthest.max() + a * (np.abs(stop.box.centre) + half)) / (ray.wavelength * np.maximum(b, 1e-15))

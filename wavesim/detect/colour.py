@@ -1,6 +1,6 @@
 """One source at one wavelength, and what is to be measured of it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import NamedTuple
 
 from wavesim.detect.light import Light
@@ -10,17 +10,17 @@ from wavesim.trace.tracer import Emitted, Trace
 
 
 class OneColour(NamedTuple):
-    """A source at one wavelength. A point is as for `Source.emit_point`, or None for the rays of `Source.emit`."""
+    """A source at one wavelength, with the rays of `Source.emit`. `incoherent.points` takes its points one by one."""
 
     emitted: Emitted
     light: Light
     measurement: Measurement
     trace_of: Callable[[Emitted], Trace]
 
-    def trace(self, point: Hashable = None) -> Trace:
-        """The paths from a point."""
-        return self.trace_of(self.emitted._replace(point=point))
+    def trace(self) -> Trace:
+        """Its paths."""
+        return self.trace_of(self.emitted)
 
-    def measured(self, point: Hashable = None) -> Values:
-        """What is measured of a point."""
-        return self.measurement.of(self.emitted._replace(point=point), self.light)
+    def measured(self) -> Values:
+        """What is measured of it."""
+        return self.measurement.of(self.emitted, self.light)

@@ -15,7 +15,7 @@ from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
 from wavesim.reconstruct.likelihood import LikelihoodEstimate
-from wavesim.schema.model import Model, pick
+from wavesim.schema.model import Model, exact_name
 from wavesim.schema.quantities import OrNone
 
 __all__ = ["ANALYSES", "Analysis", "Comparison", "Outcome", "Recorder", "named_part", "no_light", "one_source", "warn"]
@@ -117,7 +117,7 @@ class Analysis(Model):
         with about("field 'nominal'"):
             return with_changes(parts, self.nominal) if self.nominal else parts
 
-    def slip(self, simulation: Simulation, name: str) -> float:
+    def mount_error(self, simulation: Simulation, name: str) -> float:
         """In rad: how much farther a part is turned than its mount reads. It is off by that at every setting.
 
         Args:
@@ -138,7 +138,7 @@ def named_part(parts: Mapping[str, Part], field_name: str, name: str, *kinds: ty
         *kinds: The classes that the part may be of. Default: any.
     """
     with about(f"field '{field_name}'"):
-        name = pick({key: key for key in parts}, name, "part")
+        name = exact_name(parts, name, "part")
         if kinds and not isinstance(parts[name], kinds):
             wanted = " or ".join(kind.type or kind.__name__.lower() for kind in kinds)
             raise SceneError(f"'{name}' is a {parts[name].type}, and a {wanted} is needed.")
@@ -171,7 +171,7 @@ def warn(simulation: Simulation, warnings: Iterable[str]) -> None:
         simulation.log.warn(f"analysis: {warning}")
 
 
-def leaving(parts: Mapping[str, Part], sources: Iterable[str]) -> str:
+def leaving_sources(parts: Mapping[str, Part], sources: Iterable[str]) -> str:
     """An outcome's `plane`, for a state that is given at some sources.
 
     Args:

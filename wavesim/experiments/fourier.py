@@ -16,7 +16,7 @@ import numpy as np
 from wavesim.detect.coincidences import Coincidences, expectation, joint_operators
 from wavesim.detect.operators import photon_operators
 from wavesim.errors import ReconstructionError, SceneError, about
-from wavesim.experiments.base import Analysis, leaving, named_part, warn
+from wavesim.experiments.base import Analysis, leaving_sources, named_part, warn
 from wavesim.experiments.lab_data import as_numbers
 from wavesim.experiments.outcome import Comparison, Outcome, fit_curve
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
@@ -30,7 +30,7 @@ from wavesim.reconstruct.likelihood import LikelihoodEstimate, maximum_likelihoo
 from wavesim.reconstruct.metrics import concurrence, fidelity, nearest_state
 from wavesim.runtime.seeds import random_stream
 from wavesim.schema.model import Model
-from wavesim.schema.quantities import OR_NONE, several, whole
+from wavesim.schema.quantities import OrNone, several, whole
 from wavesim.shortcuts import Shortcut
 
 PLATE_HARMONICS = Shortcut("plate_harmonics", "the bench is traced at every angle that a turning plate takes")
@@ -95,7 +95,7 @@ class FourierAnalysis(Analysis):
     state: JointState
     arms: tuple[Arm, ...]
     bins: Annotated[int, *whole(1, 5000)] = 64
-    counting: Annotated[Coincidences | None, OR_NONE] = None
+    counting: OrNone[Coincidences] = None
     with_operators: bool = True
 
     def check(self, parts: Mapping[str, Part]) -> None:
@@ -194,7 +194,7 @@ class FourierAnalysis(Analysis):
             fit=fit_curve(measured, _signal(design, linear), "share with every photon transmitted", against=times),
             frames={},
             calibration="",
-            plane=leaving(simulation.parts, [arm.source for arm in self.arms]),
+            plane=leaving_sources(simulation.parts, [arm.source for arm in self.arms]),
         )
 
     def reconstruct(self, model: Simulation, data: Any, resamples: int) -> LikelihoodEstimate:
@@ -222,10 +222,10 @@ class FourierAnalysis(Analysis):
     def _arm_operators(self, simulation: Simulation) -> list[np.ndarray]:
         """For each arm, [bin, instant, detector, 2, 2]."""
         angles, _ = self.design(simulation.parts).angles()
-        return [_turning(simulation, arm, of_arm) for arm, of_arm in zip(self.arms, angles, strict=True)]
+        return [_operators_at_angles(simulation, arm, of_arm) for arm, of_arm in zip(self.arms, angles, strict=True)]
 
 
-def _turning(simulation: Simulation, arm: Arm, angles: np.ndarray) -> np.ndarray:
+def _operators_at_angles(simulation: Simulation, arm: Arm, angles: np.ndarray) -> np.ndarray:
     """[..., detector, 2, 2]: the arm's operators at any angles of its plate."""
     if not PLATE_HARMONICS.on:
         operators = np.array([_operators_at(simulation, arm, float(angle)) for angle in angles.flat])

@@ -18,7 +18,7 @@ from wavesim.detect.camera import CameraReadout
 from wavesim.detect.coincidences import expectation
 from wavesim.detect.operators import only, photon_operators
 from wavesim.errors import ReconstructionError, SceneError
-from wavesim.experiments.base import Analysis, leaving, named_part, warn
+from wavesim.experiments.base import Analysis, leaving_sources, named_part, warn
 from wavesim.experiments.cuts import fringe_cut
 from wavesim.experiments.outcome import Comparison, Outcome
 from wavesim.experiments.photons import JointState, basis_labels, joint_state
@@ -34,7 +34,7 @@ from wavesim.reconstruct.metrics import concurrence, entropy
 from wavesim.reconstruct.pair import reconstruct_pair
 from wavesim.reconstruct.qsi import QsiCalibration, QubitEstimate, calibrate_qsi, fit_with_carrier, reconstruct_qsi
 from wavesim.runtime.seeds import random_stream
-from wavesim.schema.quantities import OR_NONE, several, whole
+from wavesim.schema.quantities import OrNone, several, whole
 
 REFERENCES = "HVDR"
 """The known states with which each camera is calibrated."""
@@ -87,7 +87,7 @@ class PairAnalysis(Analysis):
     herald_plate: str
     heralds: Annotated[tuple[str, str], several("transmitted", "reflected")]
     interferograms: Annotated[int, *whole(3, 4)] = 4
-    herald_counts: Annotated[Annotated[int, *whole(1, 10**15)] | None, OR_NONE] = 10_000_000
+    herald_counts: OrNone[Annotated[int, *whole(1, 10**15)]] = 10_000_000
 
     def check(self, parts: Mapping[str, Part]) -> None:
         if len(joint_state(self.state)) != 4:
@@ -142,13 +142,13 @@ class PairAnalysis(Analysis):
             frames=a.frames | b.frames,
             calibration=a.calibration.to_json(),
             second_calibration=b.calibration.to_json(),
-            plane=leaving(simulation.parts, self.sources),
+            plane=leaving_sources(simulation.parts, self.sources),
         )
 
     def _herald(self, simulation: Simulation, source: str, prepared: np.ndarray, angle: float) -> _Herald:
         """With the plate's mount set to this angle, and photon A in the beam of `source`."""
         plate = named_part(simulation.parts, "herald_plate", self.herald_plate)
-        turned = simulation.changed(plate, angle=angle + self.slip(simulation, plate))
+        turned = simulation.changed(plate, angle=angle + self.mount_error(simulation, plate))
         readouts = [turned.readouts[named_part(simulation.parts, "heralds", name)] for name in self.heralds]
         operators = np.array([photon_operators(readout, turned.light, source) for readout in readouts])
         transmitted, reflected = np.maximum(expectation(operators, _state_of_a(prepared)), 0)

@@ -29,7 +29,7 @@ from wavesim.parts.addresses import split_address
 from wavesim.parts.base import Part
 from wavesim.parts.stops import Obstacle
 from wavesim.runtime.cache import Cache
-from wavesim.schema.model import pick
+from wavesim.schema.model import exact_name
 from wavesim.trace.jitter import instants
 from wavesim.trace.tracer import Emitted, Trace
 
@@ -136,7 +136,7 @@ class PathPlane:
 
     def _may_move_it(self, address: str, parts: Mapping[str, Part]) -> bool:
         """Whether a field could change the state. A part that is lifted off still places those after it."""
-        name = pick({one: one for one in parts}, split_address(address)[0], "part")
+        name = exact_name(parts, split_address(address)[0], "part")
         return name in self.ahead or name == self.part or not parts[name].present
 
     def _over_spectrum(self, simulation: Simulation) -> np.ndarray:
@@ -279,7 +279,7 @@ def _trace_of(simulation: Simulation, emitted: Emitted) -> Trace:
 def _leader(parts: Mapping[str, Part], name: str) -> str | None:
     """The part that it follows; None if it is placed with `at`, or where two beams cross."""
     after = parts[name].after
-    return pick({one: one for one in parts}, after.partition(".")[0], "part") if isinstance(after, str) else None
+    return exact_name(parts, after.partition(".")[0], "part") if isinstance(after, str) else None
 
 
 def _present(parts: Mapping[str, Part], name: str) -> str:

@@ -48,7 +48,7 @@ class Traced(NamedTuple):
     readouts: list[CameraReadout]
 
 
-def making(simulation: Simulation, changes: Mapping[str, Any]) -> Simulation:
+def set_for_reference(simulation: Simulation, changes: Mapping[str, Any]) -> Simulation:
     """The bench as it is set for a reference."""
     return with_parts(simulation, with_changes(simulation.parts, changes)) if changes else simulation
 
@@ -97,7 +97,7 @@ def frame_of(plane: PathPlane, readout: CameraReadout, state: np.ndarray, light:
     if not share_at_camera > FAINT:
         raise no_light(plane.detector)
     if not np.abs(at_plane[seen]).min() > LEAST_COHERENCE * share:
-        bench = making(bench, even_reference(plane))
+        bench = set_for_reference(bench, even_reference(plane))
         at_plane, at_camera = plane.state(bench), bench.camera(plane.detector).path_state(bench.light)
     if not np.abs(at_plane[seen]).min() > LEAST_COHERENCE * np.trace(at_plane).real:
         raise SceneError(
@@ -144,7 +144,7 @@ def even_reference(plane: PathPlane) -> dict[str, Any]:
 
 
 def _made_by(plane: PathPlane, changes: Mapping[str, Any]) -> np.ndarray:
-    return known_state(plane, making(plane.simulation, changes))
+    return known_state(plane, set_for_reference(plane.simulation, changes))
 
 
 def _plates(plane: PathPlane) -> list[str]:

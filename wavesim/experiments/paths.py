@@ -20,7 +20,13 @@ from wavesim.experiments.base import Analysis, Changes, named_part, no_light, on
 from wavesim.experiments.cuts import band_cut
 from wavesim.experiments.outcome import Comparison, Outcome, numbered_basis
 from wavesim.experiments.path_plane import PathPlane, at_rest
-from wavesim.experiments.path_references import Traced, known_state, making, rescaled_frames, usual_references
+from wavesim.experiments.path_references import (
+    Traced,
+    known_state,
+    rescaled_frames,
+    set_for_reference,
+    usual_references,
+)
 from wavesim.experiments.recorder import BYTES_PER_PIXEL, MEASUREMENT, Recorder
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.geometry import Plane
@@ -120,10 +126,10 @@ class PathAnalysis(Analysis):
         mount = _Mount(lens, lens_out, settings, lay_out(before.parts).placed[lens].pose)
 
         made = list(self.references) or usual_references(plane)
-        readouts = mount.at_each_setting(before, self.slip(before, lens))
+        readouts = mount.at_each_setting(before, self.mount_error(before, lens))
         calibration = self._calibrate(plane, geometry, mount, Traced(before, readouts), made, seed)
         if after is not before:
-            readouts = mount.at_each_setting(after, self.slip(simulation, lens))
+            readouts = mount.at_each_setting(after, self.mount_error(simulation, lens))
         scenes = (readout.frame(simulation.light) for readout in readouts)
         frames = np.stack(list(_recorded(MEASUREMENT, scenes, readouts, settings, seed)))
         estimate = reconstruct_paths(frames, calibration)
@@ -162,13 +168,13 @@ class PathAnalysis(Analysis):
         mount.check_paths([readout.at(plane.central) for readout in own.readouts])
         traced, references = [own], []
         for number, changes in enumerate(made, 1):
-            bench = making(own.simulation, changes)
+            bench = set_for_reference(own.simulation, changes)
             if not (state := known_state(plane, bench)).any():
                 raise SceneError(f"field 'references': number {number} lights none of the paths. Turn its plates.")
             scenes = rescaled_frames(plane, bench, traced)
             if scenes is None:
                 turning = _for_turning(bench, mount.lens)
-                readouts = mount.at_each_setting(turning, self.slip(own.simulation, mount.lens))
+                readouts = mount.at_each_setting(turning, self.mount_error(own.simulation, mount.lens))
                 traced.append(Traced(bench, readouts))
                 scenes = _scenes_of(plane.laser_light(bench), [readout.at(plane.central) for readout in readouts])
             references.append((state, _recorded(f"reference_{number}", scenes, own.readouts, mount.settings, seed)))
@@ -186,15 +192,15 @@ class _Mount(NamedTuple):
     pose: Plane
     """The lens's, at calibration."""
 
-    def at_each_setting(self, simulation: Simulation, slip: float) -> list[CameraReadout]:
-        """The camera with the lens taken out, or turned to each angle and by `slip` radians more."""
+    def at_each_setting(self, simulation: Simulation, mount_error: float) -> list[CameraReadout]:
+        """The camera with the lens taken out, or turned to each angle and by `mount_error` radians more."""
         readouts = []
         for setting in self.settings:
             if setting.angle is None:
                 changed = simulation.changed(self.lens, present=False)
             else:
                 x, y = self.pose.components(self.lens_out.plane.along(setting.angle))  # from the camera's axes
-                changed = simulation.changed(self.lens, angle=math.atan2(y, x) + slip)
+                changed = simulation.changed(self.lens, angle=math.atan2(y, x) + mount_error)
             readouts.append(changed.camera(self.lens_out.name))
         return readouts
 

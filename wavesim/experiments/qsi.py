@@ -28,13 +28,14 @@ from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.parts.plates import PhaseShifter
-from wavesim.reconstruct.fringes import Carrier, Fringes, fit_scan
+from wavesim.reconstruct.carrier import Carrier
+from wavesim.reconstruct.fringes import Fringes, fit_scan
 from wavesim.reconstruct.likelihood import LikelihoodEstimate
 from wavesim.reconstruct.metrics import fidelity
 from wavesim.reconstruct.qsi import QubitEstimate, ideal_fringes, reconstruct_qsi
 from wavesim.reconstruct.qsi_calibration import QsiCalibration, calibrate_qsi, fit_with_carrier, most_coherent
 from wavesim.schema.model import pick
-from wavesim.schema.quantities import KEYWORD, OR_NONE, whole
+from wavesim.schema.quantities import KEYWORD, OrNone, whole
 
 NOTHING = 1e-9
 """An amplitude, relative to the source's, or an angle between two beams, that only rounding leaves."""
@@ -82,7 +83,7 @@ class QsiAnalysis(Analysis):
     estimator: Annotated[Literal["fast", "slices"], KEYWORD] = "fast"
     calibrate_contrast: bool = True
     with_operators: bool = True
-    scan: Annotated[str | None, OR_NONE] = None
+    scan: OrNone[str] = None
     steps: Annotated[int, *whole(4, 1000)] = 16
 
     def check(self, parts: Mapping[str, Part]) -> None:
@@ -139,7 +140,7 @@ class QsiAnalysis(Analysis):
         if self.scan:
             benches = stepped(preparation.onward, named_part(model.parts, "scan", self.scan), self.steps)
         known = KnownBench([bench.readouts[detector] for bench in benches], preparation.light(preparation.modes()))
-        return known.estimate(*known.sorted_out(data), resamples)
+        return known.estimate(*known.readings_and_exposure(data), resamples)
 
     def _shots(self, simulation: Simulation, preparation: Preparation, detector: str) -> dict[str, Shot]:
         """By label: each reference before any drift, and then the prepared state."""

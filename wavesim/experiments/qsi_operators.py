@@ -92,7 +92,7 @@ class KnownBench:
             resamples,
         )
 
-    def sorted_out(self, data: Any) -> tuple[np.ndarray, float]:
+    def readings_and_exposure(self, data: Any) -> tuple[np.ndarray, float]:
         """The unknown state's readings and their exposure, from data as `Bench.reconstruct` takes them."""
         labelled = data if isinstance(data, Mapping) else {MEASUREMENT: data}
         if MEASUREMENT not in labelled:

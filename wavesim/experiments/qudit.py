@@ -17,7 +17,7 @@ import xarray as xr
 
 from wavesim.detect.light import Light
 from wavesim.errors import SceneError
-from wavesim.experiments.base import Analysis, leaving, named_part, one_source, warn
+from wavesim.experiments.base import Analysis, leaving_sources, named_part, one_source, warn
 from wavesim.experiments.cuts import fringe_cut
 from wavesim.experiments.outcome import Comparison, Outcome, numbered_basis
 from wavesim.experiments.recorder import MEASUREMENT, Recorder
@@ -26,7 +26,13 @@ from wavesim.parts.base import Part
 from wavesim.parts.beam_array import BeamArray
 from wavesim.parts.detectors import Camera
 from wavesim.reconstruct.qudit import QuditEstimate, reconstruct_qudit
-from wavesim.reconstruct.qudit_calibration import MeasuredBands, QuditCalibration, calibrate_qudit, ideal_bands, upright
+from wavesim.reconstruct.qudit_calibration import (
+    MeasuredBands,
+    QuditCalibration,
+    calibrate_qudit,
+    ideal_bands,
+    with_level_bands,
+)
 from wavesim.schema.quantities import whole
 
 NO_FRINGES = 1e-6
@@ -94,7 +100,7 @@ class QuditAnalysis(Analysis):
             fit=_clearest_band(frames[MEASUREMENT], calibration, measured, readout.part),
             frames=frames,
             calibration=calibration.to_json(),
-            plane=leaving(simulation.parts, [name]),
+            plane=leaving_sources(simulation.parts, [name]),
         )
 
 
@@ -128,6 +134,6 @@ def _compare(modes: np.ndarray, noiseless: MeasuredBands, measured: MeasuredBand
 def _clearest_band(
     frames: np.ndarray, calibration: QuditCalibration, measured: MeasuredBands, camera: Camera
 ) -> xr.Dataset:
-    stack = upright(frames, calibration.transposed)
+    stack = with_level_bands(frames, calibration.transposed)
     band = calibration.bands[1 + int(np.argmax(np.abs(measured.amplitudes[1:-1])))]
     return fringe_cut(stack[0, slice(*band.rows)], band.fit(stack), camera)

@@ -18,6 +18,7 @@ from wavesim.experiments.slits import SlitAnalysis, SlitBench
 from wavesim.parts.detectors import Counting
 from wavesim.parts.dicts import part_from_dict, part_to_dict
 from wavesim.reconstruct.metrics import root_fidelity
+from wavesim.reconstruct.primes import is_prime
 
 DIMENSIONS = (2, 4, 7, 16, 32, 64)
 """Those at which counting noise is studied. The paper's experiment has 7."""
@@ -47,13 +48,12 @@ def random_states(
 ) -> dict[str, list[float]]:
     """The root fidelity of each protocol through the optics. Unbiased bases are left out unless d is prime."""
     d = bench.dimension
-    is_prime = all(d % divisor for divisor in range(2, d))
     found: dict[str, list[float]] = {"adaptive": [], "unbiased_bases": []}
     for ket in progress(haar_states(count, d, rng), "Random states"):
         project = bench.preparing(ket)
         estimate, _ = measure_adaptively(project, d, bench.counter, rng)
         found["adaptive"].append(abs(np.vdot(estimate.ket, ket)))
-        if unbiased and is_prime:
+        if unbiased and is_prime(d):
             rho, _ = measure_unbiased(project, d, bench.counter, rng)
             found["unbiased_bases"].append(root_fidelity(rho, ket))
     return found

@@ -173,6 +173,11 @@ class Beam(NamedTuple):
         """The beam that arrived at one of its stops, for propagation only: its moments are still those of the end."""
         return self.first_steps(next(i for i, step in enumerate(self.steps) if step is stop))
 
+    def matrix_from(self, stop: Stop) -> np.ndarray:
+        """The ray matrix from one of its stops to where it is now."""
+        steps = self.steps
+        return ray_matrix(steps[next(i for i, step in enumerate(steps) if step is stop) :])
+
     def first_steps(self, count: int) -> "Beam":
         """The same, after so many of its steps."""
         steps = self.steps[:count]

@@ -381,11 +381,6 @@ def s_and_p(ray: Ray, plane: Plane, s: complex, p: complex) -> Ray:
     return ray.filtered(ray.s_direction(plane), s, p)
 
 
-def is_faint(ghost: Ray) -> bool:
-    """Whether a ray that has been reflected inside a part is too weak to follow."""
-    return ghost.ghost < faintest_ghost(ghost)
-
-
 def faintest_ghost(ray: Ray) -> float:
     """The least `Ray.ghost` that is followed, in the run that a ray belongs to."""
     return (FAINTEST_SUM if ray.is_sum else FAINTEST_GHOST) * accuracy_of(ray.beam.sigmas)

@@ -25,7 +25,7 @@ import numpy as np
 from wavesim import units
 from wavesim.errors import LimitError, SceneError, about, shown, suggest
 from wavesim.files.text import read_text
-from wavesim.schema.model import pick, plain
+from wavesim.schema.model import exact_name, plain
 
 MOST_NODES = 5000
 """Keys and values in a file. A block of rows is one value, and a glass's data sheet has about a hundred."""
@@ -179,7 +179,7 @@ def look_up_page(name: str) -> dict[str, Any]:
 
 
 def _one_of(names: tuple[str, ...], name: str, what: str) -> str:
-    return pick({one: one for one in names}, name, f"{what} called")
+    return exact_name(names, name, f"{what} called")
 
 
 def _as_published(values: Any) -> list[float]:

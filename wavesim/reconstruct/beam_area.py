@@ -16,8 +16,8 @@ import scipy  # its subpackages are imported when they are first used
 from wavesim.reconstruct.background import Background, fit_background, rough_background
 from wavesim.reconstruct.beam_search import Bins, Guess, reach_of_light
 from wavesim.reconstruct.blemishes import Mended, robust_sigma
-from wavesim.reconstruct.ellipse import Ellipse, second_moments, too_faint
-from wavesim.reconstruct.ghosts import Sorted, sort_light, without_stray
+from wavesim.reconstruct.ellipse import PIXEL_VARIANCE, Ellipse, second_moments, too_faint
+from wavesim.reconstruct.ghosts import LightMasks, sort_light, without_stray
 
 ISO_RADII = 3.0
 """The widest area, in beam radii from the centre: three diameters across."""
@@ -68,7 +68,7 @@ class BeamArea(NamedTuple):
     background: Background
     light: np.ndarray
     """The counts above the background, with stray light replaced by the beam's own."""
-    sorted: Sorted
+    masks: LightMasks
     summed: np.ndarray
     """True within the area."""
     moments: Ellipse
@@ -88,7 +88,7 @@ class BeamArea(NamedTuple):
 
     def moments_of(self, light: np.ndarray) -> Ellipse:
         """The second moments of any light over the bins, in the frame's pixels."""
-        return _unbinned(second_moments(light), self.bins)
+        return self.bins.unbinned(second_moments(light))
 
 
 class _Window(NamedTuple):
@@ -121,7 +121,7 @@ def measure_area(mended: Mended, guess: Guess) -> BeamArea:
         if round_number > 0 and change < SETTLED and growth < SETTLED_REACH:
             return area
         moments, radii = area.moments, min(area.radii, ISO_RADII)
-        light, stray = area.light, area.sorted.stray
+        light, stray = area.light, area.masks.stray
         diameters.append(moments.diameters)
     return area._replace(wavering=float(np.ptp(np.log(diameters[-4:]), axis=0).max()))
 
@@ -147,7 +147,7 @@ def _alike(old: Bins, new: Bins) -> bool:
 
 def _covered(window: _Window, moments: Ellipse, radii: float, halo: bool) -> np.ndarray:
     """The bins that are kept out of the background's fit. If there may be a halo, they reach past the known light."""
-    distance = window.bins.from_frame(moments).widened(1 / 12).radii(window.counts.shape)
+    distance = window.bins.from_frame(moments).widened(PIXEL_VARIANCE).radii(window.counts.shape)
     ample, most = np.quantile(distance, [AMPLE_COVER, 1 - LEAST_FREE])
     if halo:
         radii = max(radii, min(HALO_REACH * radii, ample))
@@ -188,7 +188,7 @@ def _smoothed(light: np.ndarray, beam: Ellipse, bright: np.ndarray, dark: np.nda
 def _one_round(window: _Window, moments: Ellipse, covered: np.ndarray, background: Background) -> BeamArea:
     """Sort the light above a background, see how far the beam's reaches, and take its moments."""
     bins, counts = window.bins, window.counts
-    beam = bins.from_frame(moments).widened(1 / 12)
+    beam = bins.from_frame(moments).widened(PIXEL_VARIANCE)
     distance = beam.radii(counts.shape)
     light = np.where(window.stamped & ~covered, 0, counts - background.total)
 
@@ -204,13 +204,8 @@ def _one_round(window: _Window, moments: Ellipse, covered: np.ndarray, backgroun
 
     reach = reach_of_light(beam.widened(blur**2).radii(counts.shape)[found.beam], threshold / peak)
     summed = distance < min(reach, ISO_RADII)
-    measured = _unbinned(second_moments(light * summed), bins)
+    measured = bins.unbinned(second_moments(light * summed))
     if not measured.diameters[1] > 0:
         raise too_faint()
     reach *= math.sqrt(np.prod(bins.to_frame(beam).diameters) / np.prod(measured.diameters))
     return BeamArea(bins, counts, background, light, found, summed, measured, reach, peak)
-
-
-def _unbinned(ellipse: Ellipse, bins: Bins) -> Ellipse:
-    """Sheppard's correction: bins of n pixels add (n² − 1)/12 to a variance."""
-    return bins.to_frame(ellipse).widened(-(bins.size**2 - 1) / 12)

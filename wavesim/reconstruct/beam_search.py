@@ -9,7 +9,7 @@ import scipy  # its subpackages are imported when they are first used
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.background import rough_background
 from wavesim.reconstruct.blemishes import pixel_noise, robust_sigma
-from wavesim.reconstruct.ellipse import Ellipse, second_moments
+from wavesim.reconstruct.ellipse import PIXEL_VARIANCE, Ellipse, second_moments
 from wavesim.reconstruct.ghosts import joined_or_around, opposite
 
 SEARCHED_BINS = 80_000
@@ -64,6 +64,10 @@ class Bins(NamedTuple):
         """An ellipse in squares, given in the frame's pixels."""
         return ellipse.scaled(1 / self.size, -self.origin / self.size)
 
+    def unbinned(self, ellipse: Ellipse) -> Ellipse:
+        """`to_frame`, with Sheppard's correction: squares of n × n pixels add (n² − 1)/12 to a variance."""
+        return self.to_frame(ellipse).widened(-(self.size**2 - 1) / 12)
+
 
 class Guess(NamedTuple):
     """In the frame's pixels."""
@@ -108,7 +112,7 @@ def _search(bins: Bins, counts: np.ndarray, noise: float) -> Guess | None:
     beam, others = _strongest_group(np.maximum(light - level, 0))
     faintest = min(max(RING_LEVEL * peak, least), level)
     lit = _with_wings(light, beam, faintest)
-    guess = second_moments(light * lit).widened(1 / 12)
+    guess = second_moments(light * lit).widened(PIXEL_VARIANCE)
     radii = reach_of_light(guess.radii(lit.shape)[lit], faintest / peak)
     return Guess(bins.to_frame(guess), radii, [bins.origin + bins.size * spot for spot in others])
 

@@ -14,7 +14,7 @@ from wavesim.reconstruct.beam_area import ISO_RADII, BeamArea, measure_area
 from wavesim.reconstruct.beam_search import find_beam
 from wavesim.reconstruct.blemishes import Mended, mend
 from wavesim.reconstruct.clipping import clipped_pixels
-from wavesim.reconstruct.ellipse import Ellipse
+from wavesim.reconstruct.ellipse import PIXEL_VARIANCE, Ellipse
 from wavesim.reconstruct.gaussian_fit import GaussianFit, fit_gaussian
 from wavesim.reconstruct.motion import beam_motion
 
@@ -52,7 +52,7 @@ class BeamMeasurement(NamedTuple):
         """The fitted Gaussian's ellipse in the frame's pixels, without the width that binning added."""
         if self.fit is None:
             return None
-        return self.area.bins.to_frame(self.fit.ellipse).widened(-(self.area.bins.size**2 - 1) / 12)
+        return self.area.bins.unbinned(self.fit.ellipse)
 
     @property
     def misfit(self) -> float | None:
@@ -86,12 +86,12 @@ def measure_beam(stack: np.ndarray, frame: np.ndarray, full_scale: float | None)
     _check_above_dark(mended.frame)
     guess = find_beam(mended.frame)
     area = measure_area(mended, guess)
-    in_beam = _in_frame(area, area.summed & ~area.sorted.stray, frame.shape)
+    in_beam = _in_frame(area, area.summed & ~area.masks.stray, frame.shape)
     clipped = clipped_pixels(stack, in_beam & ~mended.blemished, full_scale)
 
-    start = area.bins.from_frame(area.moments).widened(1 / 12)
+    start = area.bins.from_frame(area.moments).widened(PIXEL_VARIANCE)
     hidden = area.bins.means(clipped | mended.stamped) > 0
-    used = (start.radii(area.light.shape) < ISO_RADII) & ~area.sorted.stray & ~hidden
+    used = (start.radii(area.light.shape) < ISO_RADII) & ~area.masks.stray & ~hidden
     found = BeamMeasurement(frame, mended, area, clipped, fit_gaussian(area.light, used, start))
 
     apart = [spot for spot in guess.other_spots if not in_beam[round(spot[1]), round(spot[0])]]
@@ -139,7 +139,7 @@ def _light_at_edge(area: BeamArea) -> float:
     Beyond one radius it is weighed by the square of its distance in radii, as it is in the second moments.
     """
     distance = area.bins.from_frame(area.moments).radii(area.light.shape)
-    light = area.light * (area.sorted.beam & area.summed) * np.maximum(distance, 1) ** 2
+    light = area.light * (area.masks.beam & area.summed) * np.maximum(distance, 1) ** 2
     length = max(round(area.moments.diameters[1] / area.bins.size / 4), 1)
     edges = (light[0], light[-1], light[:, 0], light[:, -1])
     return max(float(scipy.ndimage.uniform_filter1d(edge, length).max()) for edge in edges) / area.peak
@@ -171,7 +171,7 @@ def _uncertainty(area: BeamArea) -> float:
     An error δ over N bins of an area of ρ radii, whose own variance is ρ²σ², changes σ² by (ρ² − 1)σ²·Nδ/P, for the
     power P. δ is the scatter of the background's means over patches a quarter of the area in size.
     """
-    free = ~area.summed & ~area.sorted.stray
+    free = ~area.summed & ~area.masks.stray
     count = np.count_nonzero(area.summed)
     side = max(round(math.sqrt(count) / 2), 1)
     share = scipy.ndimage.uniform_filter(free.astype(float), side, mode="constant")
@@ -252,7 +252,7 @@ def _what_was_left_out(found: BeamMeasurement, spots_apart: int) -> list[str]:
 def _ghost_note(area: BeamArea) -> list[str]:
     """One frame cannot tell a ghost from a tail on one side of the beam, so the diameters with it are given too."""
     own = area.light * area.summed
-    stray = (area.counts - area.background.total - own) * area.sorted.ghosts
+    stray = (area.counts - area.background.total - own) * area.masks.ghosts
     share = stray.sum() / own.sum()
     major, minor = area.moments_of(own + stray).diameters
     if share < NOTABLE_SHARE and major < (1 + 2 * NOTABLE_SHARE) * area.moments.diameters[0]:

@@ -13,6 +13,9 @@ import numpy as np
 
 from wavesim.errors import ReconstructionError
 
+PIXEL_VARIANCE = 1 / 12
+"""In pixels², along each axis: that of light spread evenly over one pixel. With it added, no ellipse is flat."""
+
 
 class Ellipse(NamedTuple):
     """A centre (x, y) and a 2 × 2 covariance. In an array, x counts the columns and y the rows."""

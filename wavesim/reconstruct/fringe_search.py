@@ -15,7 +15,9 @@ import numpy as np
 import scipy.fft
 
 from wavesim.errors import ReconstructionError
-from wavesim.reconstruct.fringes import Fringes, find_carrier, fit_fringes, pixel_coordinates
+from wavesim.reconstruct.carrier import find_carrier
+from wavesim.reconstruct.fringes import Fringes, fit_fringes
+from wavesim.reconstruct.stacks import pixel_coordinates
 
 LEAST_FRINGES = 2.5
 """Across the frame. Fewer cannot be told from the shape of the light."""

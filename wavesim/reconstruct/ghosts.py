@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its subpackages are imported when they are first used
 
-from wavesim.reconstruct.ellipse import second_moments
+from wavesim.reconstruct.ellipse import PIXEL_VARIANCE, second_moments
 
 BRIGHTEST_GHOST = 0.3
 """Of the beam's peak. Brighter light that touches the beam is its core."""
@@ -22,7 +22,7 @@ FAINTEST_SPOT = 0.02
 """Of the beam's peak. Fainter light that stands apart, and has a partner opposite it, is a flaw in the background."""
 
 
-class Sorted(NamedTuple):
+class LightMasks(NamedTuple):
     """Masks over a frame, and the point (x, y) about which the beam is taken to be symmetric."""
 
     beam: np.ndarray
@@ -39,20 +39,19 @@ def opposite(values: np.ndarray, centre: np.ndarray) -> np.ndarray:
         below = np.floor(places).astype(int)
         share = places[0] - below[0]
         padded = np.pad(values, [(1, 1) if index == axis else (0, 0) for index in range(2)])
-        values = (1 - share) * padded.take(below + 1, axis, mode="clip") + share * padded.take(
-            below + 2, axis, mode="clip"
-        )
+        lower, upper = padded.take(below + 1, axis, mode="clip"), padded.take(below + 2, axis, mode="clip")
+        values = (1 - share) * lower + share * upper
     return values
 
 
-def without_stray(light: np.ndarray, found: Sorted) -> np.ndarray:
+def without_stray(light: np.ndarray, found: LightMasks) -> np.ndarray:
     """The light with each stray pixel replaced by the one opposite it, or by the fainter if both are stray."""
     across = opposite(light, found.centre)
     both_stray = opposite(found.stray.astype(float), found.centre) > 0
     return np.where(found.stray, np.where(both_stray, np.maximum(np.minimum(light, across), 0), across), light)
 
 
-def sort_light(light: np.ndarray, threshold: float, expected: np.ndarray, blur: float) -> Sorted:
+def sort_light(light: np.ndarray, threshold: float, expected: np.ndarray, blur: float) -> LightMasks:
     """Sort the pixels that differ from the background into the beam's and stray ones.
 
     Args:
@@ -64,7 +63,7 @@ def sort_light(light: np.ndarray, threshold: float, expected: np.ndarray, blur: 
     lit = light > threshold
     peak = light[expected].max()
     joined = _patches_with(lit, expected & (light > BRIGHTEST_GHOST * peak))
-    core = second_moments(np.maximum(light - BRIGHTEST_GHOST * peak, 0) * joined).widened(1 / 12)
+    core = second_moments(np.maximum(light - BRIGHTEST_GHOST * peak, 0) * joined).widened(PIXEL_VARIANCE)
     across = opposite(light, core.centre)
 
     reach = 2 * round(2 * blur) + 1
@@ -80,7 +79,7 @@ def sort_light(light: np.ndarray, threshold: float, expected: np.ndarray, blur: 
     # Spots that stand apart are not the beam's even in pairs, such as a grating gives.
     ghosts |= _patches_with(lit & ~beam, light > max(FAINTEST_SPOT * peak, 2 * threshold))
     stray |= scipy.ndimage.maximum_filter(ghosts, reach)  # whose wings go on below the threshold
-    return Sorted(beam, ghosts, scipy.ndimage.maximum_filter(stray, reach) & ~beam, core.centre)
+    return LightMasks(beam, ghosts, scipy.ndimage.maximum_filter(stray, reach) & ~beam, core.centre)
 
 
 def _patches_with(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:

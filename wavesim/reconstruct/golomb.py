@@ -4,9 +4,9 @@ For an odd prime p, the marks x_i = 2pi + (i² mod p), with i from 0 to p − 1,
 """
 
 import itertools
-import math
 
 from wavesim.errors import ReconstructionError, shown
+from wavesim.reconstruct.primes import is_prime
 
 MOST_MARKS = 10_000
 """Far more than any camera could resolve. It bounds the search for a prime."""
@@ -40,9 +40,5 @@ def golomb_ruler(marks: int, erdos_turan: bool = False) -> list[int]:
         )
     if marks <= len(_SHORTEST) and not erdos_turan:
         return list(_SHORTEST[marks - 1])
-    prime = next(n for n in itertools.count(max(marks, 3)) if _is_prime(n))
+    prime = next(n for n in itertools.count(max(marks, 3)) if is_prime(n))
     return [2 * prime * i + i * i % prime for i in range(marks)]
-
-
-def _is_prime(number: int) -> bool:
-    return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))

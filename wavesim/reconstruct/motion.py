@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from wavesim.reconstruct.beam_area import BeamArea
+from wavesim.reconstruct.ellipse import PIXEL_VARIANCE
 from wavesim.reconstruct.stacks import pixel_coordinates
 
 MOST_BLUR = 0.02
@@ -28,7 +29,7 @@ def beam_motion(stack: np.ndarray, area: BeamArea) -> list[str]:
     """A warning if the beam in an area of the mean frame is elsewhere in each of the frames [frame, row, column]."""
     if len(stack) < 2:
         return []
-    bins, beam = area.bins, area.bins.from_frame(area.moments).widened(1 / 12)
+    bins, beam = area.bins, area.bins.from_frame(area.moments).widened(PIXEL_VARIANCE)
     rows, columns = np.nonzero(area.summed)
     # In units of the beam's own σ along each axis.
     places = np.linalg.solve(np.linalg.cholesky(beam.covariance), np.array([columns, rows]) - beam.centre[:, None])

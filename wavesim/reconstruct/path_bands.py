@@ -16,7 +16,7 @@ import numpy as np
 
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.path_geometry import Pair, PathGeometry, Setting
-from wavesim.reconstruct.spectrum import PEAK_SIGMAS, Bins, Peak, Spectrum
+from wavesim.reconstruct.spectrum import PEAK_SIGMAS, FrequencyBins, Peak, SpatialSpectrum
 
 LEAST_OVERLAP = 1e-4
 """Beams in different bands that overlap by less than this add less than that to ρ, and their fringes are not fitted."""
@@ -104,7 +104,7 @@ class FrameSpectrum:
 
         finest_fringes = float(np.ptp(self.positions @ self.focused, axis=0).max()) / self.lambda_f
         widest_peak = 1 / (math.pi * min(geometry.waist, self.focal_radius))  # its standard deviation
-        self.spectrum = Spectrum(frame, geometry.pitch, highest=finest_fringes + PEAK_SIGMAS * widest_peak)
+        self.spectrum = SpatialSpectrum(frame, geometry.pitch, highest=finest_fringes + PEAK_SIGMAS * widest_peak)
 
     def measure(self, spot: Spot) -> Bands:
         """The light in each band, and the coherences that this setting measures."""
@@ -154,7 +154,7 @@ class FrameSpectrum:
                 break
         return spot
 
-    def _best_match(self, spot: Spot, populations: np.ndarray, bins: Bins) -> Spot:
+    def _best_match(self, spot: Spot, populations: np.ndarray, bins: FrequencyBins) -> Spot:
         """The spot moved to the top of the frame's cross-correlation with the expected pattern."""
         expected = np.zeros_like(bins.values)
         for population, place in zip(populations, self.landing_places, strict=True):
@@ -167,7 +167,7 @@ class FrameSpectrum:
             raise ReconstructionError("a reference frame shows no beams.")
         return spot._replace(x=float(x[column]), y=float(y[row]))
 
-    def _refined(self, spot: Spot, pairs: list[Pair], bins: Bins) -> tuple[Spot, float]:
+    def _refined(self, spot: Spot, pairs: list[Pair], bins: FrequencyBins) -> tuple[Spot, float]:
         """After one step of Gauss and Newton's method, with the amounts fitted afresh; and that step's length."""
         fit = self._linear_fit(spot, pairs, bins)
         values = bins.about(spot.x, spot.y)
@@ -217,7 +217,7 @@ class FrameSpectrum:
             peaks += [peak, peak._replace(frequency=-peak.frequency)]
         return peaks
 
-    def _linear_fit(self, spot: Spot, pairs: list[Pair], bins: Bins) -> _LinearFit:
+    def _linear_fit(self, spot: Spot, pairs: list[Pair], bins: FrequencyBins) -> _LinearFit:
         covariance = self._covariance(spot)
         shapes = np.array([bins.of_peak(peak, covariance) for peak in self._peaks(spot, pairs)])
         ridges = [MEASURED_RIDGE if pair in self.setting.pairs else LEAKING_RIDGE for pair in pairs]

@@ -11,15 +11,21 @@ and Lundeen, arXiv:1906.04122).
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from wavesim import units
 from wavesim.errors import ReconstructionError
 from wavesim.schema.model import Model
-from wavesim.schema.quantities import KEYWORD, XY, Coordinate, Offset, Pitch, Size, Wavelength, several
+from wavesim.schema.quantities import (
+    KEYWORD,
+    Coordinate,
+    PitchXY,
+    Positions,
+    Size,
+    Wavelength,
+)
 
 Pair = tuple[int, int]
 """The numbers i < j of two paths."""
@@ -56,10 +62,6 @@ class Setting(NamedTuple):
         return "no_lens" if self.angle is None else f"{math.degrees(self.angle):06.2f}".replace(".", "_") + "_deg"
 
 
-def _as_lists(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
 class PathGeometry(Model):
     """The paths as the camera sees them with the lens taken out, and the lens one focal length before it.
 
@@ -74,11 +76,11 @@ class PathGeometry(Model):
         lens: "cylindrical" or "spherical". Default: "cylindrical".
     """
 
-    positions: Annotated[tuple[Annotated[tuple[Offset, Offset], several("x", "y")], ...], BeforeValidator(_as_lists)]
+    positions: Positions
     waist: Size
     wavelength: Wavelength
     focal_length: Coordinate
-    pitch: Annotated[tuple[Pitch, Pitch], XY]
+    pitch: PitchXY
     lens: Annotated[Literal["cylindrical", "spherical"], KEYWORD] = "cylindrical"
 
     @property

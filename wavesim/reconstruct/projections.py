@@ -19,6 +19,7 @@ import numpy as np
 
 from wavesim.errors import ReconstructionError, WavesimWarning
 from wavesim.reconstruct.metrics import nearest_state
+from wavesim.reconstruct.primes import is_prime
 from wavesim.reconstruct.projection_files import read_projector_rows
 from wavesim.reconstruct.projectors import STEPS, Projector
 
@@ -206,7 +207,7 @@ def unbiased_bases(dimension: int) -> np.ndarray:
     Args:
         dimension: The number of slits d, which must be prime.
     """
-    if dimension < 2 or any(dimension % n == 0 for n in range(2, math.isqrt(dimension) + 1)):
+    if not is_prime(dimension):
         raise ReconstructionError(f"these mutually unbiased bases need a prime dimension, and {dimension} is not one.")
     basis, state, k = np.ogrid[:dimension, :dimension, :dimension]
     quadratic = basis * k * k / (2 if dimension == 2 else 1)  # for d = 2, k² = k would only repeat the first basis

@@ -15,7 +15,8 @@ import numpy as np
 from wavesim.errors import ReconstructionError
 from wavesim.optics.polarization import KETS, density
 from wavesim.reconstruct.calibration import Calibration
-from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes, fit_scan
+from wavesim.reconstruct.carrier import Carrier
+from wavesim.reconstruct.fringes import Fringes, fit_fringes, fit_scan
 from wavesim.reconstruct.slices import fit_slices
 from wavesim.reconstruct.stacks import as_stack
 from wavesim.schema.model import pick

@@ -14,7 +14,8 @@ import numpy as np
 
 from wavesim.errors import ReconstructionError
 from wavesim.reconstruct.calibration import Calibration, Complex
-from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes
+from wavesim.reconstruct.carrier import Carrier
+from wavesim.reconstruct.fringes import Fringes, fit_fringes
 from wavesim.reconstruct.stacks import as_stack
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import NonNegative, Positive
@@ -104,7 +105,7 @@ class QuditCalibration(Calibration):
         Args:
             frames: [y, x] or [frame, y, x], in the references' unit.
         """
-        stack = upright(as_stack(frames), self.transposed)
+        stack = with_level_bands(as_stack(frames), self.transposed)
         return self._normalized([band.fit(stack) for band in self.bands])
 
     def _normalized(self, fits: Sequence[Fringes]) -> MeasuredBands:
@@ -118,7 +119,7 @@ class QuditCalibration(Calibration):
         )
 
 
-def upright(stack: np.ndarray, transposed: bool) -> np.ndarray:
+def with_level_bands(stack: np.ndarray, transposed: bool) -> np.ndarray:
     """Frames [frame, y, x] with their bands one above another."""
     return stack.transpose(0, 2, 1) if transposed else stack
 
@@ -137,8 +138,8 @@ def calibrate_qudit(references: Sequence[tuple[Any, Any]]) -> QuditCalibration:
     first_stack, second_stack = (as_stack(frames) for _, frames in references)
 
     spans, transposed = _find_bands(first_stack, len(first_ket) + 1)
-    bands, first_fits = _fit_bands(upright(first_stack, transposed), spans)
-    second_fits = [band.fit(upright(second_stack, transposed)) for band in bands]
+    bands, first_fits = _fit_bands(with_level_bands(first_stack, transposed), spans)
+    second_fits = [band.fit(with_level_bands(second_stack, transposed)) for band in bands]
 
     candidates = []
     for order, mirrored in itertools.product((1, -1), (False, True)):
@@ -168,7 +169,7 @@ def _find_bands(stack: np.ndarray, count: int) -> tuple[list[tuple[int, int]], b
     import scipy.signal  # slow to import, and only a qudit's calibration needs it
 
     for transposed in (False, True):
-        frame = upright(stack, transposed).mean(axis=0)
+        frame = with_level_bands(stack, transposed).mean(axis=0)
         profile = scipy.ndimage.gaussian_filter1d(frame.mean(axis=1, dtype=float), len(frame) / (SMOOTHING * count))
         peaks, _ = scipy.signal.find_peaks(profile, prominence=LEAST_PROMINENCE * np.ptp(profile))
         spacings = np.diff(peaks)

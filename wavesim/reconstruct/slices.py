@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesim.errors import ReconstructionError
-from wavesim.reconstruct.fringes import Carrier, Fringes, fit_fringes
+from wavesim.reconstruct.carrier import Carrier
+from wavesim.reconstruct.fringes import Fringes, fit_fringes
 from wavesim.reconstruct.stacks import as_stack, pixel_coordinates
 
 HALF_MAXIMUM = 1.18

@@ -37,7 +37,7 @@ class Peak(NamedTuple):
     """The spot's sum."""
 
 
-class Bins(NamedTuple):
+class FrequencyBins(NamedTuple):
     """A frame's spectrum about its centre, at some of the crossings of the frequencies `fx` and `fy`."""
 
     fx: np.ndarray
@@ -75,7 +75,7 @@ class Bins(NamedTuple):
         return np.exp(1j * math.tau * np.outer(y, self.fy)) @ dense @ np.exp(1j * math.tau * np.outer(self.fx, x))
 
 
-class Spectrum:
+class SpatialSpectrum:
     """The transform of one frame, less its mean. `size`, `pitch` and `extent` are (x, y), of what was transformed.
 
     Args:
@@ -99,7 +99,7 @@ class Spectrum:
         blocks = _summed_in_blocks(frame[trimmed[1] :, trimmed[0] :], block, self.size)
         self._values = scipy.fft.rfft2(blocks - np.mean(blocks), workers=threads.THREADS, overwrite_x=True)
 
-    def bins_near(self, frequencies: list[np.ndarray], covariance: np.ndarray) -> Bins:
+    def bins_near(self, frequencies: list[np.ndarray], covariance: np.ndarray) -> FrequencyBins:
         """Those within `PEAK_SIGMAS` of peaks at these frequencies, without the bin at zero."""
         last_x, last_y = (self.size - 1) // 2
         wanted = self._near(frequencies, covariance)
@@ -114,7 +114,7 @@ class Spectrum:
         fx, fy = index_x / self.extent[0], index_y / self.extent[1]
         values = self._values[index_y[rows], index_x[columns]]
         values = values * self._correction(fx, axis=0)[columns] * self._correction(fy, axis=1)[rows]
-        return Bins(fx, fy, columns, rows, values)
+        return FrequencyBins(fx, fy, columns, rows, values)
 
     def _near(self, frequencies: list[np.ndarray], covariance: np.ndarray) -> np.ndarray:
         """[y, x], with zero frequency in the middle: whether each bin is near a peak."""

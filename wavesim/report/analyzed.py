@@ -64,7 +64,7 @@ def beam_figure(title: str, found: BeamMeasurement, origin: tuple[int, int], top
         _outline(axes, area.moments.scaled(1, shift), color=_MOMENTS)
         if found.gaussian is not None:
             _outline(axes, found.gaussian.scaled(1, shift), color=_FITTED, linestyle="--")
-    masks = {_AREA: area.summed, _STRAY: area.sorted.stray, _CLIPPED: area.bins.means(found.clipped) > 0}
+    masks = {_AREA: area.summed, _STRAY: area.masks.stray, _CLIPPED: area.bins.means(found.clipped) > 0}
     for colour, mask in masks.items():
         _contour(panels["b"], mask, corner, area.bins.size, colour)
 

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import pydantic
@@ -41,6 +41,11 @@ def pick(choices: Mapping[str, T], name: object, what: str) -> T:
     if len(found) != 1:
         raise SceneError(f"there is no {what} {shown(name)}. {suggest(str(name), choices)}")
     return found[0]
+
+
+def exact_name(names: Iterable[str], name: object, what: str) -> str:
+    """The one of `names` that `name` stands for, in any letter case. It fails as `pick` does."""
+    return pick({one: one for one in names}, name, what)
 
 
 if TYPE_CHECKING:

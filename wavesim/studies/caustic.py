@@ -17,7 +17,7 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.steps import FreeSpace, Step
 from wavesim.parts.crystals import Crystal
 from wavesim.parts.detectors import Detector, Probe
-from wavesim.schema.model import pick
+from wavesim.schema.model import exact_name
 from wavesim.trace.tracer import Trace
 from wavesim.trace.widths import Spread, Widths, after_step
 
@@ -135,15 +135,14 @@ def caustic(simulation: Simulation, to: str | None, via: str | None) -> Caustic:
 def _chosen_path(simulation: Simulation, to: str | None, via: str | None) -> Ray:
     """The ray that arrives at its end."""
     placed = simulation.traced.table.placed
-    names = {name: name for name in placed}
     if to is None:
         detectors = [name for name, one in placed.items() if isinstance(one.part, Detector)]
         ends = [name for name in detectors if not isinstance(placed[name].part, Probe)]
         to = ends[0] if ends else list(placed)[-1]
-    to = pick(names, to, "part on the table")
+    to = exact_name(placed, to, "part on the table")
     rays = [ray for ray in simulation.traced.rays_at[to].arriving if ray.ghost == 1]
     if via is not None:
-        via = pick(names, via, "part on the table")
+        via = exact_name(placed, via, "part on the table")
         rays = [ray for ray in rays if via in ray.route[:-1]]
     if not rays:
         by_way_of = f" by way of '{via}'" if via else ""

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from wavesim.errors import SceneError
-from wavesim.runtime.settings import DEFAULT_ACCURACY
+from wavesim.runtime.settings import DEFAULT_ACCURACY, FINEST_ACCURACY
 from wavesim.scene.scene import Scene, work_of_a_run
 from wavesim.studies.metrics import Metric, named
 from wavesim.studies.sweep import checked_axes, sweep
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _REFINEMENT = 10  # so that the finer run's own error is a small part of the difference between the two
-_FINEST_ACCURACY = 1e-6  # the least that a run accepts
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def compare(
     """`Bench.compare` describes the arguments. `options` are those of each run, but for the device."""
     axes = checked_axes(bench, fields)
     workers.settle_device(2 * work_of_a_run(bench) * math.prod(len(values) for values in axes.values()))
-    accuracy = max(options.get("accuracy", DEFAULT_ACCURACY) / _REFINEMENT, _FINEST_ACCURACY)
+    accuracy = max(options.get("accuracy", DEFAULT_ACCURACY) / _REFINEMENT, FINEST_ACCURACY)
     rough = sweep(bench, axes, {"simulation": metric}, workers, options)
     fine = sweep(bench, axes, {"simulation": metric}, workers, options | {"accuracy": accuracy, "precision": "double"})
     simulation = fine.simulation

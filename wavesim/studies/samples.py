@@ -26,11 +26,11 @@ from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import random_stream
 from wavesim.runtime.settings import Settings
 from wavesim.scene.scene import Scene
-from wavesim.schema.model import pick
+from wavesim.schema.model import exact_name
 from wavesim.studies.imperfections import draw_offsets, imperfect, value_with
 
 STATES = ("haar", "hilbert_schmidt", "scene")
-_GOLDEN_RATIO = 0.6180339887498949  # (√5 − 1)/2. Its multiples, modulo 1, fill the interval most evenly
+_GOLDEN_FRACTION = 0.6180339887498949  # (√5 − 1)/2. Its multiples, modulo 1, fill the interval most evenly
 _SPLITS = 997  # how many starting points the seed chooses among; any large number would do
 
 
@@ -85,15 +85,12 @@ class Sampler:
         return {name: axis.points for name, axis in zip("xy", camera.grid, strict=True)}
 
     def _chosen_detector(self) -> str:
-        able = {
-            name: name
-            for name, part in self.bench.parts.items()
-            if isinstance(part, Camera) or getattr(part, "counting", None)
-        }
+        parts = self.bench.parts
+        able = [name for name, part in parts.items() if isinstance(part, Camera) or getattr(part, "counting", None)]
         if not able:
             raise SceneError("a dataset needs a camera, or a photodetector with 'counting'. Add one.")
-        wanted = self.detector or getattr(self.bench.analysis, "detector", None) or next(iter(able))
-        return pick(able, wanted, "camera or counter")
+        wanted = self.detector or getattr(self.bench.analysis, "detector", None) or able[0]
+        return exact_name(able, wanted, "camera or counter")
 
     def _prepare_detector(self, name: str) -> None:
         """Find the source that lights it, the dimension of that source's state, and a camera's exposure."""
@@ -252,4 +249,4 @@ def _source_that_lights(simulation: Simulation, detector: str) -> str:
 def is_test(seed: int, index: int, share: float) -> bool:
     """Whether a sample is held out. That does not depend on how many there are."""
     start = math.fmod(seed, _SPLITS) / _SPLITS
-    return (start + index * _GOLDEN_RATIO) % 1 < share
+    return (start + index * _GOLDEN_FRACTION) % 1 < share

@@ -122,9 +122,8 @@ class _Search:
         batch = 2 ** math.ceil(math.log2(samples))  # Sobol points are even only in powers of two
         self(self.start)
         while True:
-            near = self.start + NEAREST_SCALE ** rng.random((batch // 4, 1)) * rng.uniform(
-                -1, 1, (batch // 4, len(self.axes))
-            )
+            scales = NEAREST_SCALE ** rng.random((batch // 4, 1))
+            near = self.start + scales * rng.uniform(-1, 1, (batch // 4, len(self.axes)))
             evenly = [self(point) for point in sobol.random(batch)]
             for point in np.clip(near, 0, 1):
                 self(point)
@@ -179,10 +178,9 @@ class _Search:
     def descend(self, point: np.ndarray, tolerance: float = ROUGHLY) -> np.ndarray:
         """To the nearest minimum."""
         for _ in range(MOST_RESTARTS):
-            before, point = (
-                point,
-                self.simplex(point, {axis: self.first_step(point, axis) for axis in self.axes}, tolerance),
-            )
+            before = point
+            steps = {axis: self.first_step(point, axis) for axis in self.axes}
+            point = self.simplex(point, steps, tolerance)
             if not self.is_lower(point, before):
                 break
         return point

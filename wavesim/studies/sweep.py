@@ -17,7 +17,7 @@ from wavesim.files.writing import distinct_names, write_netcdf
 from wavesim.parts.addresses import Quantity, split_address
 from wavesim.pipeline import run_scene
 from wavesim.scene.scene import Scene, work_of_a_run
-from wavesim.schema.model import pick, plain
+from wavesim.schema.model import exact_name, plain
 from wavesim.studies.metrics import Evaluation, Metric, default_metrics, evaluate, named, troubles
 from wavesim.studies.workers import Workers
 
@@ -76,11 +76,11 @@ def checked_axes(bench: Scene, fields: Mapping[str, Any]) -> dict[str, list[Any]
 
 def refuse_repeats(bench: Scene, addresses: Sequence[str]) -> None:
     """Of two axes for one field only the last would act, and the other would label nothing."""
-    owners = {name: name for name in (*bench.parts, "analysis")}
+    owners = (*bench.parts, "analysis")
     seen = set()
     for address in addresses:
         name, path = split_address(address)
-        field = (pick(owners, name, "part"), *map(plain, path))
+        field = (exact_name(owners, name, "part"), *map(plain, path))
         if field in seen:
             raise SceneError(f"'{address}' is varied twice. Give all its values at once.")
         seen.add(field)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wavesim.errors import SceneError, about
 from wavesim.parts.base import Part
 from wavesim.parts.sources import Source
-from wavesim.schema.model import pick
+from wavesim.schema.model import exact_name
 
 
 class Outlet(NamedTuple):
@@ -22,7 +22,6 @@ class Outlet(NamedTuple):
 def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[Outlet, ...]], list[str]]:
     """The one or two beams that each `after` names, and the parts' order. Checks that all can be placed."""
     follows: dict[str, tuple[Outlet, ...]] = {}
-    names = {name: name for name in parts}
     for name, part in parts.items():
         if part.after is None:
             if part.at is None and not isinstance(part, Source):
@@ -30,9 +29,9 @@ def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[Outlet, ...]]
             continue
         with about(f"part '{name}': field 'after'"):
             if isinstance(part.after, str):
-                follows[name] = (_outlet(parts, names, part.after, part.visit),)
+                follows[name] = (_outlet(parts, part.after, part.visit),)
                 continue
-            first, second = follows[name] = tuple(_outlet(parts, names, text, 1) for text in part.after)
+            first, second = follows[name] = tuple(_outlet(parts, text, 1) for text in part.after)
             if first.leader == second.leader:
                 raise SceneError(f"both beams leave '{first.leader}', so they cross nowhere else. Name two parts.")
     order = _leaders_first(parts, follows)
@@ -42,9 +41,9 @@ def references(parts: Mapping[str, Part]) -> tuple[dict[str, tuple[Outlet, ...]]
     return follows, order
 
 
-def _outlet(parts: Mapping[str, Part], names: Mapping[str, str], text: str, visit: int) -> Outlet:
+def _outlet(parts: Mapping[str, Part], text: str, visit: int) -> Outlet:
     name, _, port = text.partition(".")
-    name = pick(names, name, "part")
+    name = exact_name(parts, name, "part")
     leader = parts[name]
     ports = leader.ports
     if not ports:
@@ -53,7 +52,7 @@ def _outlet(parts: Mapping[str, Part], names: Mapping[str, str], text: str, visi
         raise SceneError(f"the {leader.type} '{name}' stops the light that comes back to it. Remove 'visit'.")
     if not port:
         return Outlet(name, ports[0] if visit == 1 else None, visit)
-    port = pick({one: one for one in ports}, port, "port")
+    port = exact_name(ports, port, "port")
     if port in leader.ghost_ports and getattr(leader, "coating", None) == "ideal":
         raise SceneError(f"the faces of '{name}' are ideal, so it has no port '{port}'. Give it a 'coating'.")
     return Outlet(name, port, visit)

@@ -67,9 +67,8 @@ def closed_form(gauge: FrameGauge, rays: Sequence[Ray], light: Light) -> Values 
     if (window := lit_window(rays, plane) & area.box).empty:
         return [np.zeros(())]
     backend, (x, y) = settings.backend, window.pixels(CELLS)
-    passed = _SchellImage(pairs, (x, y), settings).irradiance(weights[0], signed=True) * area.transmittance(
-        (x, y), backend
-    )
+    irradiance = _SchellImage(pairs, (x, y), settings).irradiance(weights[0], signed=True)
+    passed = irradiance * area.transmittance((x, y), backend)
     return [np.array(float(backend.xp.sum(passed, dtype=backend.xp.float64)) * x.step * y.step)]
 
 
@@ -91,17 +90,15 @@ def paraxial_error(rays: Sequence[Ray], plane: Plane, pairs: SchellPairs, reads_
         if reads_phase:
             errors.append(share**2 * FRAME_PER_RAY_ERROR * _rms(astray[2:] / np.sqrt(whole.diagonal()[2:, None])))
         # A paraxial ray's path is half the growth of r·p. The real one is taken back to where the paraxial ray ends.
-        path = real.path - np.sum(
-            paraxial[2:] * (astray[:2] + paraxial[:2] / 2) - leaving[2:] * leaving[:2] / 2, axis=0
-        )
+        of_paraxial = paraxial[2:] * (astray[:2] + paraxial[:2] / 2) - leaving[2:] * leaving[:2] / 2
+        path = real.path - np.sum(of_paraxial, axis=0)
         if first_path is None:
             first_path = path
         else:
             places = paraxial[:2] + ray.spot(plane)[:, None]
             term, own, other = (pairs.term(*ab) for ab in ((index, brightest[0]), (index, index), (brightest[0],) * 2))
-            contrast = np.exp(
-                np.minimum(term.at(*places).real - np.maximum(own.at(*places).real, other.at(*places).real), 0)
-            )
+            brighter = np.maximum(own.at(*places).real, other.at(*places).real)  # a logarithm, as the terms are
+            contrast = np.exp(np.minimum(term.at(*places).real - brighter, 0))
             fringes = (term.form @ places + term.linear[:, None]).imag
             phase = beam.start.k * (path - first_path) + np.sum(fringes * astray[:2], axis=0)
             errors.append(share * _rms((contrast * phase)[None]) / 2)
@@ -139,19 +136,16 @@ class _SchellImage(Image):
 
     def _pair(self, a: int, b: int) -> Pair | SeparablePair | None:
         term, accuracy = self._schell.term(a, b), self.settings.accuracy
-        if (
-            a != b
-            and term.peak()[1] < FAINTEST + (self._schell.term(a, a).peak()[1] + self._schell.term(b, b).peak()[1]) / 2
-        ):
-            return None
+        if a != b:
+            own, other = self._schell.term(a, a).peak()[1], self._schell.term(b, b).peak()[1]
+            if term.peak()[1] < FAINTEST + (own + other) / 2:
+                return None
         root = _root(term, self._schell.k, Box.of(self.pixels), accuracy)
         if root.box.empty:
             return None
-        one = (
-            root
-            if a == b
-            else root._replace(phase=term.constant.imag, gradient=term.linear.imag, curvature=term.form.imag)
-        )
+        one = root
+        if a != b:  # one of the two waves carries all of the term's phase
+            one = root._replace(phase=term.constant.imag, gradient=term.linear.imag, curvature=term.form.imag)
         return separable(one, root, root.box, accuracy) or Pair(one, root, root.box, self.pixels, self.settings)
 
 

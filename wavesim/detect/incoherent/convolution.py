@@ -155,7 +155,7 @@ class Convolution:
         if gauge.is_sampled and not is_resolved.all():
             return False
         if not is_resolved.all():
-            self._use(2 * steps, is_resolved & False)
+            self._use(2 * steps, np.zeros(2, bool))  # the sum on cells twice as wide tells the grid's error
             coarse = self.sum_over((1, 1))
         self._use(steps, is_resolved)
         if not is_resolved.all():
@@ -207,7 +207,10 @@ class Convolution:
         start, end = self.window.span(axis)
         whole_start, whole_end = widened(self.gauge.box, mirrored(self.spread)).span(axis)
         # Where the window has not been cropped, J is wanted for the kernel's margins too.
-        start, end = start if start > whole_start else low - most, end if end < whole_end else high - least
+        if start <= whole_start:
+            start = low - most
+        if end >= whole_end:
+            end = high - least
         pattern = _cells(start, end, step, on_pattern)
         out = _cells(max(low, pattern.first + least), min(high, pattern.points[-1] + most), step, on_out)
         first = round((out.first - pattern.first - least) / step)

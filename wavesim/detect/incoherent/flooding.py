@@ -131,12 +131,10 @@ def _part_used(seen: Box, opening: Opening, later: Sequence[Opening], wavelength
         return opening.box
     from_opening = onto.b @ np.linalg.inv(opening.b)
     lever = np.abs(opening.to(onto)[:2, 2:])
-    frequency = opening.stop.aperture.bandwidth + opening.stop.edge_density / (
-        2 * math.pi**2 * WINGS_LEFT_OUT * accuracy
-    )
-    blur = wavelength * lever @ frequency + FRESNEL_ZONES * np.sqrt(
-        wavelength * lever.sum(axis=1) * np.abs(from_opening).sum(axis=1)
-    )
+    of_edges = opening.stop.edge_density / (2 * math.pi**2 * WINGS_LEFT_OUT * accuracy)
+    frequency = opening.stop.aperture.bandwidth + of_edges
+    fresnel_zone = np.sqrt(wavelength * lever.sum(axis=1) * np.abs(from_opening).sum(axis=1))
+    blur = wavelength * lever @ frequency + FRESNEL_ZONES * fresnel_zone
     target = widened(Box.around(onto.box.centre, onto.box.half + blur), seen.mapped(from_opening @ opening.a - onto.a))
     used = narrowed(opening.box, from_opening, target)
     return opening.box if used.empty else used

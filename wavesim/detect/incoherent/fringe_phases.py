@@ -127,9 +127,8 @@ class Arms(NamedTuple):
         arm = np.array([self.of_route.get(ray.route, 0) for ray in rays])
         factors = [np.equal.outer(arm, arm) + 0j]
         for pair in self.pairs:
-            block = np.outer(arm == pair[0], arm == pair[1]) * np.exp(
-                -1j * self.phase(pair, np.array([x]), np.array([y]))
-            )
+            phase = self.phase(pair, np.array([x]), np.array([y]))
+            block = np.outer(arm == pair[0], arm == pair[1]) * np.exp(-1j * phase)
             factors += [block + block.conj().T, 1j * block + (1j * block).conj().T]
         return factors
 

@@ -64,11 +64,9 @@ class FrameGauge:
 
     def bandwidths(self, waves: Sequence[Wave]) -> tuple[np.ndarray, np.ndarray]:
         """Of the map's bulk, and of all of it, in cycles/m."""
-        supports = [wave.profile.support for wave in waves]
         beats = [a.beat(b, box) for a in waves for b in waves if not (box := a.box & b.box).empty]
-        bulk, whole = (
-            np.max(bands, axis=0) for bands in zip(*((s.bulk_bandwidth, s.bandwidth) for s in supports), strict=True)
-        )
+        bulk = np.max([wave.profile.support.bulk_bandwidth for wave in waves], axis=0)
+        whole = np.max([wave.profile.support.bandwidth for wave in waves], axis=0)
         return 2 * bulk + np.max(beats, axis=0), bulk + whole + np.max(beats, axis=0)
 
     def map_of(self, waves: Waves, rays: Sequence[Ray], cells: Grid) -> Map:
@@ -118,9 +116,8 @@ class AreaGauge(FrameGauge):
         if lit.empty:
             return [np.zeros(())]
         x, y = fine = lit.pixels(CELLS)
-        passed = _resampled(maps[0], cells, fine, at_points=False) * self.readout.part.sensitive().transmittance(
-            fine, HOST
-        )
+        irradiance = _resampled(maps[0], cells, fine, at_points=False)
+        passed = irradiance * self.readout.part.sensitive().transmittance(fine, HOST)
         return [np.array(passed.sum() * x.step * y.step)]
 
 
@@ -159,9 +156,12 @@ class ModeGauge(FrameGauge):
                 smoothed = scipy.ndimage.gaussian_filter(field, self.radius / math.sqrt(2) / steps, radius=margin)
                 coupled[index] = smoothed[margin[0] : -margin[0], margin[1] : -margin[1]]
         coupled *= math.sqrt(math.tau) * self.radius  # the mode's integral, since the filter's is 1
-        return lambda weights: (np.tensordot(weights.astype(np.complex64), coupled.conj(), 1) * coupled).real.sum(
-            axis=0
-        )
+
+        def power(weights: np.ndarray) -> np.ndarray:
+            """Σ W_ab c_a c_b*, where c is each path's amplitude in the mode."""
+            return (np.tensordot(weights.astype(np.complex64), coupled.conj(), 1) * coupled).real.sum(axis=0)
+
+        return power
 
     def read(self, maps: list[np.ndarray], cells: Grid) -> Values:
         centre = [[-cells[1].first / cells[1].step], [-cells[0].first / cells[0].step]]
@@ -175,11 +175,9 @@ def gauge_of(measurement: Measurement) -> FrameGauge | None:
         return None
     if isinstance(readout.part, Photodetector):
         fibre = readout.part.fibre
-        return (
-            ModeGauge(readout, fibre.mode_radius)
-            if fibre and fibre.mode_radius
-            else AreaGauge(readout, fibre.na if fibre else None)
-        )
+        if fibre and fibre.mode_radius:
+            return ModeGauge(readout, fibre.mode_radius)
+        return AreaGauge(readout, fibre.na if fibre else None)
     assert reading.grid is not None
     return (StokesGauge if reading.kind == "stokes" else FrameGauge)(readout, reading.grid)
 

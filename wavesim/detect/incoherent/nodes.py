@@ -24,6 +24,7 @@ Arrays = list[np.ndarray]
 MOST_NODES = 129
 """Along one axis. The products in Lagrange's polynomials overflow at a few hundred."""
 SUMS_HELD = 4
+"""The three that a step compares, and the one that it makes for the next."""
 
 
 def chebyshev_nodes(low: float, high: float, count: int) -> np.ndarray:

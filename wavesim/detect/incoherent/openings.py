@@ -77,9 +77,9 @@ class Opening(NamedTuple):
 
     def moved(self, offset: np.ndarray) -> "Opening":
         """As seen from a chief ray that passes −`offset` from the present one."""
-        return (
-            self._replace(box=self.box.moved(offset), outer=self.outer + math.hypot(*offset)) if offset.any() else self
-        )
+        if not offset.any():
+            return self
+        return self._replace(box=self.box.moved(offset), outer=self.outer + math.hypot(*offset))
 
 
 def stops_of(beam: Beam, table: OpticalTable) -> list[Opening]:

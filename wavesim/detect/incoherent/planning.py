@@ -166,10 +166,8 @@ def _first_tries(points: Points, lamp: Emitter) -> Iterator[tuple[Emitter, np.nd
         toward = minus(placed.pose.at, plane.at)
         x, y = plane.components(toward)
         if 0 < math.hypot(x, y) < 20 * (ahead := dot(toward, plane.w)):
-            yield (
-                dataclasses.replace(lamp, template=lamp.template._replace(move=(0.0, 0.0, x / ahead, y / ahead))),
-                middle,
-            )
+            aimed = lamp.template._replace(move=(0.0, 0.0, x / ahead, y / ahead))
+            yield dataclasses.replace(lamp, template=aimed), middle
     across = np.linspace(-1, 1, SEARCHED_POINTS)
     for step in sorted(itertools.product(across, across), key=lambda step: math.hypot(*step))[1:]:
         yield lamp, middle + lamp.domain.half * step
@@ -278,27 +276,21 @@ def _as_a_lamp(points: Points, lamp: Emitter, arriving: Ray, allowed: float) -> 
     if stop is None or stop.part != name or (isinstance(part, Lens) and not opening.is_mount):
         return None
     screen = LitScreen(plane, arriving.route, leaving[0].jones_matrix)
-    plan = _of_lamp(
-        points,
-        dataclasses.replace(
-            lamp, template=lamp.template._replace(screen=screen), domain=stop.aperture.box, shape=stop.aperture
-        ),
-    )
+    template = lamp.template._replace(screen=screen)
+    plan = _of_lamp(points, dataclasses.replace(lamp, template=template, domain=stop.aperture.box, shape=stop.aperture))
     if pivot_of(plan.paths, SLOPES) is None:  # the screen is the only stop, and the lamp's own points are exact
         return None
-    shadows = [one for one in earlier if casts_sharp_shadow(one, opening, points.wavelength)]
+    if not all(casts_sharp_shadow(one, opening, points.wavelength) for one in earlier):
+        return None
     chief = np.concatenate([stop.offset, leaving[0].slope(plane)])
-    is_lit = lit_by(points.source.shape, opening, earlier, chief) if len(shadows) == len(earlier) else None
+    is_lit = lit_by(points.source.shape, opening, earlier, chief)
     if is_lit is None:
         return None
     seen = plan.emitter.domain.mapped(plan.emitter.turn) & stop.aperture.box
     is_round = not plan.emitter.has_corners
     found = []
-    for path in _paths_from(
-        points,
-        dataclasses.replace(plan.emitter, template=plan.emitter.template._replace(cone=SEARCH_CONE)),
-        plan.emitter.domain.centre,
-    ):
+    searching = dataclasses.replace(plan.emitter, template=plan.emitter.template._replace(cone=SEARCH_CONE))
+    for path in _paths_from(points, searching, plan.emitter.domain.centre):
         ways = (
             flooded(stop, seen, rays, is_lit, points.wavelength, allowed)
             for rays in rays_taken(seen, is_round, path, points.wavelength, points.accuracy)
