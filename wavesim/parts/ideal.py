@@ -8,7 +8,8 @@ from wavesim.parts.base import Exits, Face, Part
 from wavesim.parts.cardinal_points import cardinal_points
 from wavesim.parts.filters import Filter
 from wavesim.parts.lenses import CylindricalLens, Lens
-from wavesim.parts.plates import Plate, WavePlate
+from wavesim.parts.plate_base import Plate
+from wavesim.parts.plates import WavePlate
 from wavesim.parts.reflectors import BeamSplitter, Mirror, Reflector, Splitter
 from wavesim.parts.slabs import Window
 from wavesim.parts.slm import Slm

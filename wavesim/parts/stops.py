@@ -20,7 +20,8 @@ from wavesim.optics.grid import Axis
 from wavesim.optics.ray import Ray
 from wavesim.parts.base import Exits, Face, Idealization, Part, Turnable
 from wavesim.parts.dicts import part_from_dict, part_to_dict
-from wavesim.parts.plates import PhaseShifter, Plate
+from wavesim.parts.plate_base import Plate
+from wavesim.parts.plates import PhaseShifter
 from wavesim.schema.quantities import OrNone, Size, whole
 
 FEWEST_WAVELENGTHS = 2

@@ -25,7 +25,8 @@ from wavesim.optics.ray import IDENTITY, Emission, Ray
 from wavesim.optics.steps import Stop, ThinLens, ray_matrix
 from wavesim.parts.base import Part
 from wavesim.parts.lenses import Lens
-from wavesim.parts.plates import PhaseShifter, Plate
+from wavesim.parts.plate_base import Plate
+from wavesim.parts.plates import PhaseShifter
 from wavesim.parts.stops import Obstacle, Screen
 from wavesim.propagate.banded import interpolate
 from wavesim.propagate.profiles import Support, times_carrier

@@ -3,7 +3,7 @@
 import math
 
 from wavesim.optics.ray import NORMAL_INCIDENCE
-from wavesim.parts.plates import CoatedPlate
+from wavesim.parts.plate_base import CoatedPlate
 from wavesim.runtime.log import Log
 from wavesim.schema.model import plain
 from wavesim.trace.optical_table import OpticalTable, PlacedPart
