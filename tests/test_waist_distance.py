@@ -40,3 +40,11 @@ def test_a_stop_before_the_waist_cuts_a_converging_beam(fields):
     }
     ours, theirs = (ws.Bench(source | rest).run()["camera"].irradiance.values for source in (direct, focused))
     assert error(ours, theirs) < 1e-2
+
+
+def test_the_beams_of_an_array_have_their_waists_there_too():
+    source = ws.BeamArray(wavelength=633e-9, waist=2e-4, count=2, spacing=3e-3, waist_distance=0.5)
+    camera = ws.Camera(at=[0, 0, 0.5], pixels=[200, 500], pitch=1e-5)
+    frame = ws.Bench({"source": source, "camera": camera}).run()["camera"].irradiance
+    assert 2 * float((frame * frame.x**2).sum() / frame.sum()) ** 0.5 == pytest.approx(2e-4, rel=1e-3)
+    assert float((frame * abs(frame.y)).sum() / frame.sum()) == pytest.approx(1.5e-3, rel=1e-3)

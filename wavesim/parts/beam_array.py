@@ -117,7 +117,7 @@ class BeamArray(Laser):
         return self.power * float(np.sum(rho * overlaps).real)
 
     def emit(self, name: str, pose: Plane, sigmas: float) -> list[Ray]:
-        chief = self.chief_ray(name, pose, self.profile(sigmas))
+        (chief,) = super().emit(name, pose, sigmas)
         plane = pose.rolled(self.angle)
         centres = self.centres.tolist()
         return [
