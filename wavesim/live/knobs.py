@@ -5,7 +5,6 @@ number, a switch's position or one of the names that were offered, and never the
 """
 
 import dataclasses
-import functools
 import math
 import re
 import types
@@ -26,6 +25,7 @@ from wavesim.parts.sensors import Sensor
 from wavesim.schema.docstrings import read_arguments
 from wavesim.schema.model import Model, plain
 from wavesim.schema.quantities import XY, complex_number
+from wavesim.shortcuts import memoized
 
 MOST_ENTRIES = 16
 """A longer list, such as a modulator's response, is data and no row of knobs."""
@@ -134,8 +134,8 @@ def _of_record(menus: Menus, record: _Field, kind: type[Model], value: Model | N
         yield from _of_value(menus, field, annotation, None if value is None else getattr(value, name))
 
 
-@functools.cache
-def _fields(kind: Any) -> dict[str, tuple[Any, str]]:
+@memoized()
+def _fields(kind: type[Model]) -> dict[str, tuple[Any, str]]:
     """Each field's annotation and help. Those that a class adds come before those that it inherits."""
     helps = read_arguments(kind.__doc__)
     names = [name for base in kind.__mro__ for name in vars(base).get("__annotations__", {})]

@@ -1,6 +1,5 @@
 """A lab's frame, to be laid beside a camera's."""
 
-import functools
 import secrets
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from wavesim.files.frames import read_frames, split_key
 from wavesim.files.text import read_bytes
 from wavesim.parts.detectors import Camera
 from wavesim.schema.model import pick
+from wavesim.shortcuts import memoized
 
 
 class LabFrame(NamedTuple):
@@ -57,7 +57,7 @@ def read_lab_frame(bench: Bench, camera: str, file: Path, scratch: Path) -> LabF
     return LabFrame(file.name, path, (rows, columns), tuple(notes))
 
 
-@functools.lru_cache(maxsize=4)
+@memoized(4)
 def as_shown(path: Path) -> np.ndarray:
     """The one frame [y, x] that the page shows of a `LabFrame`."""
     frame = np.load(path, allow_pickle=False).mean(axis=0, dtype=np.float32)
