@@ -202,3 +202,11 @@ def test_dust_on_the_cover_gets_a_fine_grid_only_where_the_camera_sees():
     assert error(result["end"].irradiance, expected.go(0.01).frame(32)) < 3e-3
     samples, pitch = re.search(r"up to (\d+) × \d+ samples at ([\d.]+) µm", result.sampling[0]).groups()
     assert int(samples) * float(pitch) < 4000  # the beam's own window is 5.5 mm wide
+
+
+def test_an_opaque_speck_that_is_met_twice_casts_the_shadow_of_one():
+    narrow, speck = ws.Laser(wavelength=633e-9, waist=2e-4), {"positions": [[5e-5, 0]], "radius": 4e-5}
+    once, twice = (
+        line(narrow, (0.02, ws.Dust, speck), *again, (0.05, *camera(32, 2e-5))) for again in ([], [(0, ws.Dust, speck)])
+    )
+    assert error(frame(twice), frame(once)) < 5e-3

@@ -12,6 +12,7 @@ One pattern may stand among them: see split_pattern.py.
 A rim is left out if it holds all the light that goes on to the window. A path that does not fit is left to plan.py.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens
 from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.departure import Comparison, Emitter
 from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_for_error, cutoff_out_of_focus, scattered_fraction
+from wavesim.propagate.met_twice import band_between
 from wavesim.propagate.planes import ParaxialPath, Target
 from wavesim.propagate.profiles import GaussianProfile, Support
 from wavesim.propagate.screens import Row, Screen, row_of
@@ -134,6 +136,10 @@ class _Scatterer(NamedTuple):
     """None is kept beyond this."""
     own: np.ndarray
     """The part of its band that can beat with itself on the detector."""
+
+
+_Kept = tuple[Screen, np.ndarray, _Scatterer | None]
+"""A screen that is applied, the band that its grid holds, and its lit edges if it has any."""
 
 
 def uncut(beam: Beam) -> Beam:
@@ -319,7 +325,7 @@ class _Planner:
         """With each screen's band cut where that makes this error, in units of `accuracy`."""
         row, window = self.row, self.target.box
         self.scatterers = []
-        kept: list[tuple[Screen, np.ndarray, _Scatterer | None]] = []
+        kept: list[_Kept] = []
         needed, sampled = [], self.smooth * PASSBAND / 0.5
         pattern, no_return, passing = self.pattern, np.zeros(2), list[Box]()
         for index, screen in enumerate(row.screens):
@@ -382,6 +388,7 @@ class _Planner:
         band = np.max([self.smooth, *(one.flat for one in last)], axis=0)
         bulk = self.bulk + np.max([np.zeros(2), *(one.own for one in last)], axis=0)
         finest = np.maximum(band + bulk, sampled)
+        kept = self._with_specks_met_twice(kept, min(error * self.accuracy, 1.0))
         domains = [domain] * max(len(kept), 1)
         if kept and (near := kept[-1][2]) and isinstance(near.screen.stop.aperture, Specks):
             distance = near.screen.distance
@@ -399,6 +406,26 @@ class _Planner:
         exact = [index for index in range(len(kept)) if self._is_steep(stages, index, kept[index][1])]
         seen = 0.0 if pattern else self.seen
         return SplitPlan(self.beam, row, stages, _size(domains[-1], finest), output, exact, seen, self.target.name)
+
+    def _with_specks_met_twice(self, kept: list[_Kept], error: float) -> list[_Kept]:
+        """The screens, with wider bands between those whose specks lie in each other's shadow. See met_twice.py."""
+        dusty = [(i, one) for i, (screen, _, one) in enumerate(kept) if one and type(screen.stop.aperture) is Specks]
+        wider = list(kept)
+        for (first, one), (second, other) in itertools.combinations(dusty, 2):
+            flat = band_between(one.screen, other.screen, one.flat, error, self.row.wavelength)
+            if np.all(flat <= one.flat):
+                continue
+            for index in range(first, second + 1):
+                screen, sampled, scatterer = wider[index]
+                if scatterer and index < second:
+                    top = np.maximum(scatterer.top, flat * 0.5 / PASSBAND)
+                    scatterer = scatterer._replace(flat=np.maximum(scatterer.flat, flat), top=top)
+                wider[index] = (
+                    screen,
+                    np.maximum(sampled, flat + (other.flat if index == second else self.bulk)),
+                    scatterer,
+                )
+        return wider
 
     def _arriving_at(self, step: int) -> list[_Scatterer]:
         """Those whose light comes to a step. Behind a pattern, that of earlier ones counts as the pattern's."""
