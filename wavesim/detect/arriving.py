@@ -10,7 +10,7 @@ import numpy as np
 from wavesim.detect.light import Light
 from wavesim.detect.readout import NO_LIGHT, Readout
 from wavesim.detect.refinement import Values
-from wavesim.trace.tracer import Emitted
+from wavesim.trace.traced import Emitted
 
 ROUGHLY = 0.01
 """The tolerance of the sums here. They are of whole rays, so they may have steps where a ray leaves the detector."""

@@ -31,7 +31,7 @@ from wavesim.propagate.profiles import GaussianProfile
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
 from wavesim.shortcuts import Shortcut, memoized
-from wavesim.trace.tracer import Emitted
+from wavesim.trace.traced import Emitted
 
 R = TypeVar("R", bound=Readout)
 

@@ -24,7 +24,7 @@ from wavesim.runtime.log import Log
 from wavesim.runtime.seeds import random_stream
 from wavesim.shortcuts import Shortcut
 from wavesim.trace.jitter import jitter_instant
-from wavesim.trace.tracer import Emitted
+from wavesim.trace.traced import Emitted
 
 SHARED_PROFILES = Shortcut("shared_profiles", "each path is propagated by itself, even if another has its profile")
 BLANK_READINGS = Shortcut("blank_readings", "each reading's labelled dataset is built from nothing")

@@ -28,7 +28,7 @@ from wavesim.parts.base import Part, is_built_in
 from wavesim.parts.detectors import Detector
 from wavesim.parts.mask import Patterned
 from wavesim.parts.stops import Screen
-from wavesim.trace.tracer import Trace
+from wavesim.trace.traced import Trace
 
 MOST_RAYS = 200
 """Of the brightest at one part, whose pairs are looked at."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wavesim.detect.light import Light
 from wavesim.detect.readout import Measurement
 from wavesim.detect.refinement import Values
-from wavesim.trace.tracer import Emitted, Trace
+from wavesim.trace.traced import Emitted, Trace
 
 
 class OneColour(NamedTuple):

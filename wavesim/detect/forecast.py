@@ -21,7 +21,7 @@ from wavesim.optics.source_spectrum import FWHM_PER_SIGMA, Spectrum, Stretches
 from wavesim.optics.spectral_rules import colours_of, is_exact, nodes_for, split_at
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import Source
-from wavesim.trace.tracer import Emitted, Trace
+from wavesim.trace.traced import Emitted, Trace
 
 NEVER_NARROW = 0.02
 """Δν/ν. Across a wider line, even a plain beam's spread changes by about the default accuracy."""

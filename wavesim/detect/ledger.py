@@ -27,7 +27,7 @@ from wavesim.runtime.log import Log
 from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
 from wavesim.trace.misplaced import hidden_behind
-from wavesim.trace.tracer import RaysAtPart, Trace
+from wavesim.trace.traced import RaysAtPart, Trace
 
 FATES = ("detected", "blocked", "absorbed", "escaped", "dropped")
 COARSEST_ACCURACY, CHEAP_SAMPLES = 3e-3, 256

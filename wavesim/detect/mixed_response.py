@@ -13,7 +13,7 @@ from wavesim.detect.readout import KEPT_SHARE
 from wavesim.detect.refinement import Values
 from wavesim.detect.response import Response
 from wavesim.runtime.log import Log
-from wavesim.trace.tracer import Emitted
+from wavesim.trace.traced import Emitted
 
 
 class MixedResponse:

@@ -18,7 +18,7 @@ from wavesim.detect.spectral_sum import SpectralSum, SumOfTraces
 from wavesim.runtime.cache import Cache
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
-from wavesim.trace.tracer import Emitted, Trace
+from wavesim.trace.traced import Emitted, Trace
 
 KEPT_TRACES = 100
 """Beyond so many, a trace is made anew for each detector, so that memory does not grow with the wavelengths."""

@@ -24,7 +24,7 @@ from wavesim.propagate.profiles import SampledProfile
 from wavesim.runtime.cache import Cache
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
-from wavesim.trace.tracer import Emitted, Trace
+from wavesim.trace.traced import Emitted, Trace
 
 NO_LIGHT = 1e-24
 """A share of the source's power that only rounding leaves: the square of an amplitude of 1e-12."""

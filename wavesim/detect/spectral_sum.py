@@ -22,7 +22,7 @@ from wavesim.errors import SceneError
 from wavesim.optics.source_spectrum import Stretches
 from wavesim.optics.spectral_rules import Colour, colours_of, is_exact
 from wavesim.shortcuts import Shortcut
-from wavesim.trace.tracer import Emitted
+from wavesim.trace.traced import Emitted
 
 NARROW_LINES = Shortcut("narrow_lines", "a line is summed over wavelengths, however narrow it is")
 

@@ -31,7 +31,7 @@ from wavesim.parts.stops import Obstacle
 from wavesim.runtime.cache import Cache
 from wavesim.schema.model import exact_name
 from wavesim.trace.jitter import instants
-from wavesim.trace.tracer import Emitted, Trace
+from wavesim.trace.traced import Emitted, Trace
 
 ON_THE_LINE = 1e-9
 """In m: how far rounding may put a ray from where it was heading."""

@@ -17,7 +17,7 @@ from wavesim.detect.weighed_light import WeighedLight
 from wavesim.errors import SceneError
 from wavesim.experiments.simulation import Simulation
 from wavesim.optics.ray import Ray
-from wavesim.trace.tracer import Emitted
+from wavesim.trace.traced import Emitted
 
 PLACE_DECIMALS = 6
 """Rays whose positions agree to so many decimals of a metre are one beam."""

@@ -20,7 +20,8 @@ from wavesim.runtime.settings import Settings
 from wavesim.trace.jitter import instants, mixture
 from wavesim.trace.layout import lay_out
 from wavesim.trace.optical_table import OpticalTable
-from wavesim.trace.tracer import Emitted, Trace, trace
+from wavesim.trace.traced import Emitted, Trace
+from wavesim.trace.tracer import trace
 from wavesim.trace.turning import SHARED_START, TraceUpTo
 
 

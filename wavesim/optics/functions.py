@@ -24,6 +24,8 @@ BANDWIDTH_MARGIN, FEWEST_CYCLES = 1.5, 50
 margins, and are not derived."""
 POINTS_PER_CELL = 3
 """Along each axis, for the mean of |t|², whose bandwidth is twice that of t."""
+FAR_RIM = 3
+"""A `FunctionAperture` needs a rim. At this many times the reach of its light or of its part, it cuts nothing."""
 
 
 class Detail(NamedTuple):

@@ -18,7 +18,7 @@ from pydantic import BeforeValidator, PlainSerializer
 from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.optics.apertures import Circle
-from wavesim.optics.functions import FunctionAperture
+from wavesim.optics.functions import FAR_RIM, FunctionAperture
 from wavesim.optics.geometry import Plane
 from wavesim.optics.grid import Box
 from wavesim.optics.modes import ZERNIKE_NAMES, polynomial_on, radial_order, zernike
@@ -36,8 +36,6 @@ BULK_MARGIN = 1.05
 """A round beam's slopes are taken out to this many times its radius, so that the samples at its edge count."""
 SLOPE_MARGIN = 1.2
 """On the steepest slope that those samples show, as finite differences fall short of it. A margin, not derived."""
-FAR_RIM = 3
-"""A `FunctionAperture` needs a rim. At this many times the part's own, it cuts nothing."""
 
 
 class Term(NamedTuple):

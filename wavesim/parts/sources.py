@@ -19,7 +19,7 @@ from wavesim import units
 from wavesim.errors import SceneError, about, shown
 from wavesim.optics.apertures import Circle
 from wavesim.optics.beam import PLANE_WAVE_WAIST, Beam, Moments
-from wavesim.optics.functions import FunctionAperture
+from wavesim.optics.functions import FAR_RIM, FunctionAperture
 from wavesim.optics.gaussian import Gaussian
 from wavesim.optics.geometry import Plane, product
 from wavesim.optics.grid import Box
@@ -40,8 +40,6 @@ HIGHEST_MODE = 30
 """The largest index of a mode."""
 MODE_MARGIN = 0.7
 """A higher mode is sampled this many waists beyond its bulk, and as far in its spectrum. A margin, not derived."""
-FAR_RIM = 3
-"""A `FunctionAperture` needs a rim. At this many times the half-width that is sampled, it cuts nothing."""
 
 BeamQuality = Annotated[float, *quantity("number", 1, 1000)]
 

@@ -25,7 +25,7 @@ from wavesim.parts.stops import Obstacle, Screen
 from wavesim.parts.thick_lens import ThickLens
 from wavesim.parts.two_faces import Slab
 from wavesim.report.part_shapes import MM, VIEWS, View, shapes_of
-from wavesim.trace.tracer import Trace
+from wavesim.trace.traced import Trace
 from wavesim.trace.widths import Spread, Widths
 
 KINDS = {

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from wavesim import units
@@ -65,6 +65,17 @@ def dimension_of_field(scene: Scene, address: str) -> str | None:
             scene.set({address: Quantity(value, dimension).written})
             return dimension
     return None
+
+
+def bisected(is_allowed: Callable[[float], bool], good: float, bad: float, halvings: int) -> tuple[float, float]:
+    """A value that is allowed and one that is not, closer together than those given by so many halvings."""
+    for _ in range(halvings):
+        middle = (good + bad) / 2
+        if is_allowed(middle):
+            good = middle
+        else:
+            bad = middle
+    return good, bad
 
 
 def _read_range(scene: Scene, address: str, offsets: Any) -> Range:
@@ -137,13 +148,7 @@ def _farthest_allowed(scene: Scene, address: str, wanted: Range, end: float) -> 
 
     if allowed(end):
         return end
-    good, bad = wanted.start, end
-    for _ in range(_HALVINGS):
-        middle = (good + bad) / 2
-        if allowed(middle):
-            good = middle
-        else:
-            bad = middle
+    good, bad = bisected(allowed, wanted.start, end, _HALVINGS)
     for usual_end in (0.0, 1.0):
         if min(good, bad) <= usual_end <= max(good, bad) and allowed(usual_end):
             return usual_end

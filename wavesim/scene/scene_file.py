@@ -102,7 +102,7 @@ def read_analysis(given: Any) -> Analysis | None:
 
 
 def write_scene(data: dict[str, Any], stem: str) -> tuple[str, dict[str, np.ndarray]]:
-    """The TOML text of `Scene.to_dict`, and the arrays that it names as files beside it. Their names begin `stem`."""
+    """The TOML text of `Scene.tables`, and the arrays that it names as files beside it. Their names begin `stem`."""
     arrays: dict[str, np.ndarray] = {}
     parts = {}
     for name, file in file_names(data["parts"]).items():

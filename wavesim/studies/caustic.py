@@ -18,7 +18,7 @@ from wavesim.optics.steps import FreeSpace, Step
 from wavesim.parts.crystals import Crystal
 from wavesim.parts.detectors import Detector, Probe
 from wavesim.schema.model import exact_name
-from wavesim.trace.tracer import Trace
+from wavesim.trace.traced import Trace
 from wavesim.trace.widths import Spread, Widths, after_step
 
 if TYPE_CHECKING:

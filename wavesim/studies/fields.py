@@ -8,7 +8,7 @@ from wavesim.errors import WavesimError
 from wavesim.parts.addresses import is_extinction, numeric_value, split_address
 from wavesim.parts.base import Idealization
 from wavesim.parts.sources import Source
-from wavesim.scene.ranges import dimension_of_field
+from wavesim.scene.ranges import bisected, dimension_of_field
 from wavesim.scene.scene import Scene
 from wavesim.scene.tolerances import Spread
 from wavesim.studies.imperfections import imperfect
@@ -62,19 +62,14 @@ def reach_of(bench: Scene, spreads: Mapping[str, Spread], address: str) -> Reach
         return True
 
     def farthest(sign: float) -> float:
-        good, bad = 0.0, WIDEST * spread.typical.size
+        bad = WIDEST * spread.typical.size
         if spread.side == -sign:
             return 0.0
         if sign > 0 and is_extinction(address):  # a leak above 1 would be read as a ratio
             bad = min(bad, 1 - numeric_value(bench.parts, address))
         if allowed(sign * bad):
             return bad
-        for _ in range(_HALVINGS):
-            middle = (good + bad) / 2
-            if allowed(sign * middle):
-                good = middle
-            else:
-                bad = middle
+        good, _ = bisected(lambda size: allowed(sign * size), 0.0, bad, _HALVINGS)
         return good
 
     return Reach(down=farthest(-1), up=farthest(1))

@@ -25,7 +25,7 @@ from wavesim.schema.model import pick, plain
 from wavesim.studies.metrics import Evaluation, troubles
 from wavesim.studies.sweep import parse_values
 from wavesim.studies.workers import Workers
-from wavesim.trace.tracer import Trace
+from wavesim.trace.traced import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,7 +21,7 @@ from wavesim.parts.base import Part
 from wavesim.parts.detectors import Detector
 from wavesim.parts.sources import STATE_FIELDS
 from wavesim.trace.optical_table import PlacedPart
-from wavesim.trace.tracer import Trace
+from wavesim.trace.traced import Trace
 
 MAX_FIELDS = 12
 """They take 24 traces, about as many as three fields do."""

@@ -34,7 +34,6 @@ FEWEST_SEEN, DIFFRACTED_IN = 30, 0.1
 the mirror also diffract light to where no ray goes."""
 MOST_CHECKS = 50
 """The first paths are the strongest. The later ones of a cavity only repeat them."""
-_SIDES = np.exp(1j * math.tau * np.arange(64) / 64).view(float).reshape(-1, 2)  # the normals of a 64-sided outline
 
 
 class _Unscattering(NamedTuple):

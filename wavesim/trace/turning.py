@@ -12,7 +12,8 @@ from wavesim.shortcuts import Shortcut
 from wavesim.trace.dirt import has_dust
 from wavesim.trace.meetings import Meeting
 from wavesim.trace.optical_table import Hit, OpticalTable, Start
-from wavesim.trace.tracer import Emitted, Trace, _Tracer
+from wavesim.trace.traced import Emitted, Trace
+from wavesim.trace.tracer import _Tracer
 
 SHARED_START = Shortcut("shared_start", "the whole bench is traced anew at each angle of a lens")
 

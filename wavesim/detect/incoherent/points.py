@@ -17,7 +17,7 @@ from wavesim.optics.ray import Ray
 from wavesim.parts.sources import Source, SourcePoint
 from wavesim.runtime.progress import with_progress
 from wavesim.runtime.settings import Settings
-from wavesim.trace.tracer import Emitted, Trace
+from wavesim.trace.traced import Emitted, Trace
 
 NEGLIGIBLE_NODE = 1e-3
 """Times `accuracy`: a node with less than this share of the weight is not traced."""
