@@ -52,7 +52,8 @@ def test_a_plate_adds_the_path_of_its_thickness_and_its_dust(kind, fields, index
 
 
 def test_a_coated_plate_reflects_as_a_window_of_that_shape_does():
-    fields = {"figure": ROUGH, "coating": "uncoated", "material": GLASS, "thickness": 5e-7, "normal": [0.3, 0, 1]}
+    figure = {"rms": "20 nm", "exponent": 2, "seed": 3}
+    fields = {"figure": figure, "coating": "uncoated", "material": GLASS, "thickness": 5e-7, "normal": [0.3, 0, 1]}
     plate = placed(ws.FaradayRotator, rotation=0, **fields)
     assert error(behind(plate, "reflected"), behind(placed(ws.Window, **fields), "reflected")) < 1e-3
 
