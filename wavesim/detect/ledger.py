@@ -194,8 +194,7 @@ def why_dark(name: str, traced: Trace, ledger: Ledger) -> str:
         where = f"is {fate} {'at' if fate == 'dropped' else 'by'} '{part}'"
         if fate == "escaped":
             ray = max(traced.rays_at[part].escaped, key=lambda ray: ray.strength)
-            where = (
-                f"leaves the table after '{part}', heading [{', '.join(f'{round(c, 3) + 0:g}' for c in ray.direction)}]"
-            )
+            heading = ", ".join(f"{round(component, 3):zg}" for component in ray.direction)  # "z" prints −0 as 0
+            where = f"leaves the table after '{part}', heading [{heading}]"
         fates.append(f"{power / ledger.launched:.1%} {where}")
     return f"{message} Of the light, {'; '.join(fates)}."

@@ -124,8 +124,7 @@ def _chooses_light(meeting: Meeting) -> bool:
 
 def _to_face(stop: Stop, ray: Ray) -> np.ndarray:
     """B, from one of a ray's stops to where it is."""
-    steps = ray.beam.steps
-    return ray_matrix(steps[next(index for index, step in enumerate(steps) if step is stop) :])[:2, 2:]
+    return ray.beam.matrix_from(stop)[:2, 2:]
 
 
 def _lever(stop: Scattered, ray: Ray) -> float:
