@@ -210,3 +210,12 @@ def test_an_opaque_speck_that_is_met_twice_casts_the_shadow_of_one():
         line(narrow, (0.02, ws.Dust, speck), *again, (0.05, *camera(32, 2e-5))) for again in ([], [(0, ws.Dust, speck)])
     )
     assert error(frame(twice), frame(once)) < 5e-3
+
+
+def test_one_very_dusty_plane_turns_the_steep_light_of_another_back():
+    dense = {"count": 150, "radius": 3e-5, "spread": 7e-4, "opacity": 0, "optical_path": 633e-9 / 2}
+    expected, steps = Light(4e-4, size=800), []
+    for seed in (1, 2):
+        expected.go(0.02).specks(ws.Dust(seed=seed, **dense).centres, 3e-5, transmission=-1)
+        steps.append((0.02, ws.Dust, {"seed": seed, **dense}))
+    assert error(frame(line(LASER, *steps, (0.2, *camera(32, 2e-5)))), expected.go(0.2).frame(32)) < 5e-3

@@ -1,5 +1,6 @@
-"""The band that the light of a speck needs, if it soon meets that speck again, as an echo in a window does.
+"""The band that the light of specks needs, if later specks turn it back toward the detector.
 
+That counts if both planes are very dusty, or if it soon meets the same speck again, as an echo in a window does.
 An opaque speck twice is that speck once, t² = t. With its spectrum cut off at F that no longer holds: the second
 meeting should turn steeper light back toward the detector. The share of a disc's area that is then missing is its
 power beyond F, 1/(π²Fa) for the radius a. But light steeper than (a₁ + a₂)/λz has moved off the speck within the
@@ -12,12 +13,30 @@ import numpy as np
 
 from wavesim.optics.geometry import inverse
 from wavesim.optics.specks import Specks
+from wavesim.propagate.edges import scattered_fraction
 from wavesim.propagate.screens import Screen
 
 OVERLAP = 1.5
 """Times the sum of their radii: specks whose centres are nearer, as the beam sees them, are in each other's shadow."""
 ZONES = 2
 """In radii of the first Fresnel zone: by how much light must miss the second speck."""
+TURNED_BACK = 0.25
+"""Times the amplitude that two planes scatter in turn: what a frame errs by without it. It is a margin, from trials
+with two planes of 500 phase specks."""
+WIDE_RINGS = 1.5
+"""Times their `bandwidth`: by how much specks may turn light. That takes in three rings."""
+
+
+def band_for_dense_dust(first: Screen, second: Screen, kept: np.ndarray, error: float) -> np.ndarray:
+    """The same as `band_between`, for specks that lie anywhere. Light that is turned by more is left out."""
+    one, other = first.stop.aperture, second.stop.aperture
+    assert isinstance(one, Specks) and isinstance(other, Specks)
+    spot, later_spot = first.light.moments()[:2, :2], second.light.moments()[:2, :2]
+    density = one.edge_density(first.stop.offset, spot) @ np.abs(first.matrix)
+    steep = min(scattered_fraction(density, kept).sum(), one.shares(first.stop.offset, spot).sum())
+    if TURNED_BACK * math.sqrt(steep * other.shares(second.stop.offset, later_spot).sum()) < error:
+        return kept
+    return kept + WIDE_RINGS * other.bandwidth @ np.abs(second.matrix)
 
 
 def band_between(first: Screen, second: Screen, kept: np.ndarray, error: float, wavelength: float) -> np.ndarray:

@@ -33,7 +33,7 @@ from wavesim.optics.steps import CoordinateChange, Step, Stop, ThinLens
 from wavesim.parts.aberrations import PhaseScreen
 from wavesim.propagate.departure import Comparison, Emitter
 from wavesim.propagate.edges import BLURRED_PIXELS, cutoff_for_error, cutoff_out_of_focus, scattered_fraction
-from wavesim.propagate.met_twice import band_between
+from wavesim.propagate.met_twice import band_between, band_for_dense_dust
 from wavesim.propagate.planes import ParaxialPath, Target
 from wavesim.propagate.profiles import GaussianProfile, Support
 from wavesim.propagate.screens import Row, Screen, row_of
@@ -408,11 +408,15 @@ class _Planner:
         return SplitPlan(self.beam, row, stages, _size(domains[-1], finest), output, exact, seen, self.target.name)
 
     def _with_specks_met_twice(self, kept: list[_Kept], error: float) -> list[_Kept]:
-        """The screens, with wider bands between those whose specks lie in each other's shadow. See met_twice.py."""
+        """The screens, with wider bands between those whose specks scatter each other's light. See met_twice.py."""
         dusty = [(i, one) for i, (screen, _, one) in enumerate(kept) if one and type(screen.stop.aperture) is Specks]
         wider = list(kept)
         for (first, one), (second, other) in itertools.combinations(dusty, 2):
             flat = band_between(one.screen, other.screen, one.flat, error, self.row.wavelength)
+            dense = band_for_dense_dust(one.screen, other.screen, one.flat, max(error, LOOSE * self.accuracy))
+            if onto := self._reaching(one.screen.distance - other.screen.distance, one.source, other.source):
+                dense = np.minimum(dense, onto[0] + FLAT_ZONES * onto[1])
+            flat = np.maximum(flat, dense)
             if np.all(flat <= one.flat):
                 continue
             for index in range(first, second + 1):
@@ -574,7 +578,7 @@ class _Planner:
                     return None
                 warning = (
                     f"part '{stop.part}': the rings of its dust are taken as paraxial on the way to '{plan.name}', "
-                    f"though they are slanted or steep (an error of about {departure.irradiance:.0%}). A finer "
+                    f"though they are slanted or steep (an error of about {100 * departure.irradiance:.2g}%). A finer "
                     "accuracy follows them along real rays, which is far slower."
                 )
                 plan = plan._replace(warnings=(*plan.warnings, warning))
