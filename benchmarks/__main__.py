@@ -24,6 +24,7 @@ NAMES = (
     "estimators",
     "likelihood",
     "datasets",
+    "fitting",
     "scaling",
     "commands",
     "live",

@@ -17,6 +17,7 @@ import numpy as np
 import wavesim as ws
 from benchmarks import broad, cavity, dirt, focus, paths, scaling, singlet, slits
 from benchmarks.harness import afresh, verdict
+from validation.fitting import recovery
 from wavesim.experiments import SlitAnalysis
 from wavesim.experiments.slit_studies import random_states
 from wavesim.experiments.slits import SlitBench
@@ -184,6 +185,12 @@ def _state_from_path_frames() -> Task:
     return lambda: reconstruct_paths(state.frames["measurement"], calibration)
 
 
+def _fit_of_a_michelson() -> Task:
+    trial = recovery.michelson(0)
+    free = {address: reach for address, reach in trial.free.items() if address != "near.shift.z"}
+    return lambda: trial.bench.fit({"camera": trial.counts}, free, free_phases=True)
+
+
 def _multimode_sagnac() -> Task:
     return afresh(ws.load("qsi_sagnac").set({"camera.sensor": None, "laser.m2": 5}))
 
@@ -265,6 +272,7 @@ TASKS: dict[str, tuple[str, Callable[[], Task]]] = {
     "schell_model": ("a Sagnac frame with M² = 5", _multimode_sagnac),
     "shifted_points": ("Young's fringes from a lamp", _young),
     "flooded_screens": ("Young's fringes behind a lamp's pinhole", _pinhole_before_a_lamp),
+    "kept_traces": ("a fit to Michelson fringes", _fit_of_a_michelson),
     "path_binning": ("a state from the frames of six paths", _state_from_path_frames),
 }
 """For each short cut, a task and what makes it."""

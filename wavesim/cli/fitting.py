@@ -81,7 +81,7 @@ def fit(
     from wavesim.report.fit import FILES
 
     bench = load_bench(scene, changes)
-    fields = {"free": parse_free(free), "each": parse_free(each), "tied": dict(map(_parse_tie, tie))}
+    fields: dict[str, Any] = {"free": parse_free(free), "each": parse_free(each), "tied": dict(map(_parse_tie, tie))}
     with own_folder(out, scene, "-fit", FILES, overwrite) as out:
         found = bench.fit(**_arguments(bench, **options), **fields, starts=starts)
         found.save(out, overwrite)

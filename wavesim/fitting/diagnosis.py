@@ -6,21 +6,21 @@ with it. If one fault does not explain the data, a second is sought beside the f
 
 import contextlib
 import dataclasses
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from wavesim.errors import SceneError, about
-from wavesim.fitting.fit import Request, fit_unknowns, search_of
+from wavesim.fitting.fit import Request, search_of
 from wavesim.fitting.fringe_orders import PLAUSIBLE
-from wavesim.fitting.least_squares import Point, attempt, evaluate
+from wavesim.fitting.least_squares import Point, evaluate
 from wavesim.fitting.model import Model
 from wavesim.fitting.next_measurement import Measurement, best_measurement
 from wavesim.fitting.observations import Observations, read_observations
 from wavesim.fitting.result import AnyBench, Fit, describe, plain_data, rounded
-from wavesim.fitting.solution import Solved
+from wavesim.fitting.search import Found, Search
+from wavesim.fitting.solution import Solved, solve
 from wavesim.fitting.unknowns import Unknowns
 from wavesim.fitting.verdict import Weighing, expected_values
 from wavesim.fitting.views import dot
@@ -33,6 +33,10 @@ REACH = 10
 """Times its tolerance: how far a suspect may be out. The range is widened by as much again if nothing fits."""
 VISIBLE = 25
 """In χ², or five standard deviations: the least that a fault must explain. Among many suspects, chance gives 10."""
+PROMISING = 0.2
+"""Of what it leaves unexplained: the least that a suspect must explain, for a further fault to be sought beside it."""
+NO_BETTER = 1.2
+"""Of searches that leave misfits within this factor of the least, the plainest is taken."""
 MOST_FAULTS = 4
 """Each further one costs a fit for every suspect. Past these, `fit` with all of them free is the better tool."""
 _VERBS = {"angle": "turn", "length": "move"}
@@ -119,6 +123,8 @@ class _Trial(NamedTuple):
     solved: Solved
     point: Point
     """With the paths' own phases, unless those are free."""
+    weighing: Weighing
+    """About that point."""
 
 
 class _Inquiry:
@@ -126,57 +132,73 @@ class _Inquiry:
 
     def __init__(self, scene: Scene, observations: Observations, ranges: Mapping[str, Range], request: Request) -> None:
         self.scene, self.observations, self.ranges, self.request = scene, observations, ranges, request
-        self.trial = functools.cache(self._trial)
-        self.design = self._trial_of_design()
+        self._trials: dict[Addresses, _Trial] = {}
+        search = self._search(())
+        self.has_fringes = bool(search.model.fringes)
+        if request.free_phases and self.has_fringes:
+            self.design = search.run(starts=0)
+        else:
+            point = evaluate(search.model, search.even, np.zeros(search.model.size), own_phases=True)
+            self.design = Found(point, search.weigh(point))
+        self.faults = self._select()
+        self.weighing = self.found(self.faults).weighing
 
-    def _unknowns(self, addresses: Addresses) -> Unknowns:
-        return Unknowns(
-            self.scene, self.observations.shots, {address: self.ranges[address] for address in addresses}, {}, {}
-        )
+    def _search(self, addresses: Addresses) -> Search:
+        ranges = {address: self.ranges[address] for address in addresses}
+        return search_of(self.observations, Unknowns(self.scene, self.observations.shots, ranges, {}, {}), self.request)
 
-    def _trial(self, addresses: Addresses) -> _Trial:
-        model, solved = fit_unknowns(self.observations, self._unknowns(addresses), self.request, seek_rivals=False)
-        point = solved.best.point
-        if not (self.request.free_phases or solved.best.has_own_phases):
-            point = attempt(model, solved.weighing.view, point.x, own_phases=True) or point
-        return _Trial(model, solved, point)
+    def trial(self, addresses: Iterable[str]) -> _Trial:
+        """The fit with these suspects free."""
+        key = tuple(sorted(addresses))
+        if key not in self._trials:
+            search = self._search(key)
+            solved = solve(search, self.request.starts, self.request.free_phases, seek_rivals=False)
+            point, weighing = solved.best.point, solved.weighing
+            if not (self.request.free_phases or solved.best.has_own_phases):
+                point = evaluate(search.model, weighing.view, point.x, own_phases=True)
+                weighing = search.weigh(point)
+            self._trials[key] = _Trial(search.model, solved, point, weighing)
+        return self._trials[key]
 
-    def _trial_of_design(self) -> tuple[Point, Weighing]:
-        search = search_of(self.observations, self._unknowns(()), self.request)
-        start = np.zeros(search.model.size)
-        if self.request.free_phases and search.model.fringes:
-            return search.run(0)
-        point = evaluate(search.model, search.even, start, own_phases=True)
-        return point, search.weigh(point)
+    def found(self, addresses: Addresses) -> Found:
+        """The same; or with no suspect, the design."""
+        return Found(self.trial(addresses).point, self.trial(addresses).weighing) if addresses else self.design
 
     def beside(self, kept: Addresses) -> dict[str, _Trial]:
         """The fit of each other suspect together with these."""
         others = [address for address in self.ranges if address not in kept]
-        return {one: self.trial(tuple(sorted((*kept, one)))) for one in with_progress(others, "Trying suspects")}
+        return {one: self.trial((*kept, one)) for one in with_progress(others, "Trying suspects")}
 
-    def select(self) -> tuple[Addresses, Weighing, bool]:
-        """The faults; the noise as it shows beside them; and whether they explain the data."""
+    def _select(self) -> Addresses:
+        """The faults. One that leaves much unexplained stands only if a later one then explains the rest."""
         faults: Addresses = ()
-        point, weighing = self.design
-        is_explained = weighing.is_explained
+        sure: Addresses = ()
         while len(faults) < min(MOST_FAULTS, len(self.ranges)):
             trials = self.beside(faults)
-            own = min((one.solved.weighing for one in trials.values()), key=lambda one: one.widening)
-            costs = {address: one.point.seen_by(own.view).cost for address, one in trials.items()}
+            weighing = min((one.weighing for one in trials.values()), key=lambda one: one.widening)
+            costs = {address: one.point.seen_by(weighing.view).cost for address, one in trials.items()}
             best = min(costs, key=lambda address: costs[address])
-            # Where much is left unexplained, a further fault must account for a good part of it.
-            if point.seen_by(own.view).cost - costs[best] < VISIBLE * own.widening**2:
+            gain = self.found(faults).point.seen_by(weighing.view).cost - costs[best]
+            if gain < VISIBLE + PROMISING * weighing.excess:
                 break
-            faults, (_, solved, point) = (*faults, best), trials[best]
-            weighing = solved.weighing
-            is_explained = weighing.is_explained and (solved.best.has_own_phases or self.request.free_phases)
-            if is_explained and weighing.widening == 1:
+            faults = (*faults, best)
+            if gain > VISIBLE * weighing.widening**2:
+                sure = faults
+            if trials[best].weighing.is_explained and not trials[best].weighing.excess:
                 break
-        return faults, weighing, is_explained
 
-    def look_alikes(self, faults: Addresses, fault: str, weighing: Weighing) -> dict[str, _Trial]:
+        # An early choice may have only imitated the later ones.
+        for fault in sure[:-1]:
+            fewer, (point, weighing) = tuple(one for one in sure if one != fault), self.found(sure)
+            if self.found(fewer).point.seen_by(weighing.view).cost - point.seen_by(weighing.view).cost < (
+                VISIBLE * weighing.widening**2
+            ):
+                sure = fewer
+        return sure
+
+    def look_alikes(self, fault: str) -> dict[str, _Trial]:
         """The suspects that can take the place of one fault, with their fits."""
-        trials = self.beside(tuple(one for one in faults if one != fault))
+        trials, weighing = self.beside(tuple(one for one in self.faults if one != fault)), self.weighing
         points = {address: one.point.seen_by(weighing.view) for address, one in trials.items()}
 
         def distance(point: Point) -> float:
@@ -195,38 +217,55 @@ def diagnose_scene(scene: Scene, data: Any, mask: Any, suspects: Any, request: R
     observations = read_observations(scene, data, mask)
     tolerances = _tolerances(scene, suspects)
 
-    # A quick search settles nearly every case. The others get a full one, and then one over wider ranges.
-    outcomes = []
-    for reach, starts in ((REACH, 0), (REACH, 1), (REACH**2, 1)):
-        ranges = read_ranges(scene, {address: _within(one, reach) for address, one in tolerances.items()})
-        inquiry = _Inquiry(scene, observations, ranges, request._replace(starts=starts))
-        outcomes.append((inquiry, *inquiry.select()))
-        if outcomes[-1][-1]:
-            break
-    inquiry, faults, weighing, is_explained = min(outcomes, key=lambda one: (not one[3], round(one[2].widening)))
+    inquiry = _best_inquiry(scene, observations, tolerances, request)
 
     found = []
-    for fault in faults:
-        alike = inquiry.look_alikes(faults, fault, weighing)
-        group = sorted(
-            (_suspect(one, alike[one], tolerances[one]) for one in alike), key=lambda one: abs(one.tolerances)
-        )
-        benches = [_benches(alike[one.address]) for one in group]
-        found.append((group, best_measurement(benches, observations, weighing, alike[fault].point, request.settings)))
+    for fault in inquiry.faults:
+        alike = inquiry.look_alikes(fault)
+        group = [_suspect(address, trial, tolerances[address]) for address, trial in alike.items()]
+        group.sort(key=lambda one: abs(one.tolerances))
+        rivals = [_benches(alike[one.address]) for one in group]
+        found.append((group, best_measurement(rivals, observations, inquiry.found(inquiry.faults), request.settings)))
     found.sort(key=lambda one: -abs(one[0][0].tolerances))
 
     fit = None
     if found:
-        model, solved, _ = inquiry.trial(tuple(sorted({group[0].address for group, _ in found})))
-        fit = describe(model, solved, observations.notes, request.free_phases)
+        trial = inquiry.trial({group[0].address for group, _ in found})
+        fit = describe(trial.model, trial.solved, observations.notes, inquiry.request.free_phases)
     warnings = list(fit.warnings if fit else observations.notes)
-    if not is_explained:
+    phase_is_off = inquiry.request.free_phases and not request.free_phases
+    if phase_is_off:
         warnings.append(
-            "the suspects do not explain all of the data, so the fault may lie elsewhere. Add the fields that you "
-            "doubt to [tolerance.fields]. If the phase of the fringes is not known, give free_phases=True."
+            "no suspect gives the fringes the phase that the data show, so it was left free. If the arms are not "
+            "known to a part of a wavelength, give free_phases=True (--free-phases)."
+        )
+    if not inquiry.weighing.is_explained:
+        warnings.append(
+            "the suspects do not explain all of the data, so the fault may lie elsewhere. "
+            "Add the fields that you doubt to the suspects, or to [tolerance.fields]."
         )
     groups, measurements = [one for one, _ in found], [one for _, one in found]
-    return Diagnosis(groups, measurements, _ranking(inquiry, faults, weighing), fit, is_explained, warnings)
+    is_explained = inquiry.weighing.is_explained and not phase_is_off
+    return Diagnosis(groups, measurements, _ranking(inquiry), fit, is_explained, warnings)
+
+
+def _best_inquiry(
+    scene: Scene, observations: Observations, tolerances: Mapping[str, Range], request: Request
+) -> _Inquiry:
+    """A quick search settles nearly every case. The others get a full one, and then one over wider ranges."""
+    tried: list[_Inquiry] = []
+    for reach, starts in ((REACH, 0), (REACH, 1), (REACH**2, 1)):
+        ranges = read_ranges(scene, {address: _within(one, reach) for address, one in tolerances.items()})
+        for free_phases in dict.fromkeys((request.free_phases, True)):
+            tried.append(
+                _Inquiry(scene, observations, ranges, request._replace(starts=starts, free_phases=free_phases))
+            )
+            if tried[-1].weighing.is_explained:
+                return tried[-1]
+            if not tried[-1].has_fringes:
+                break
+    least = min(one.weighing.widening for one in tried)
+    return next(one for one in tried if one.weighing.widening < NO_BETTER * least)
 
 
 def _tolerances(scene: Scene, suspects: Any) -> dict[str, Range]:
@@ -272,11 +311,10 @@ def _benches(trial: _Trial) -> Sequence[Scene]:
     return [unknowns.bench_of(shot, unknowns.offsets(x, shot)) for shot in range(len(unknowns.shots))]
 
 
-def _ranking(inquiry: _Inquiry, faults: Addresses, weighing: Weighing) -> dict[str, float]:
+def _ranking(inquiry: _Inquiry) -> dict[str, float]:
+    weighing = inquiry.weighing
     costs = {address: one.point.seen_by(weighing.view).cost for address, one in inquiry.beside(()).items()}
-    design = inquiry.design[0].seen_by(weighing.view).cost
-    floor = min(costs.values())  # the χ² of the noise alone, if one suspect explains everything
-    if weighing.widening > 1 or len(faults) > 1:
-        floor = min(floor, weighing.freedom)
-    shares = {address: max(design - cost, 0.0) / max(design - floor, VISIBLE) for address, cost in costs.items()}
+    design = inquiry.design.point.seen_by(weighing.view).cost
+    noise = min(inquiry.found(inquiry.faults).point.seen_by(weighing.view).cost - weighing.excess, *costs.values())
+    shares = {address: max(design - cost, 0.0) / max(design - noise, VISIBLE) for address, cost in costs.items()}
     return dict(sorted(shares.items(), key=lambda item: -item[1]))

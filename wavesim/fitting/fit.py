@@ -10,7 +10,7 @@ from wavesim.fitting.model import Model
 from wavesim.fitting.observations import Observations, read_observations
 from wavesim.fitting.result import Fit, describe
 from wavesim.fitting.search import Search
-from wavesim.fitting.solution import Solved, solve
+from wavesim.fitting.solution import solve
 from wavesim.fitting.unknowns import Unknowns
 from wavesim.fitting.views import Level, Levels
 from wavesim.runtime.settings import Settings
@@ -44,16 +44,9 @@ def fit_scene(scene: Scene, data: Any, mask: Any, free: Any, each: Any, tied: An
         shared = read_ranges(scene, free) if free or not each else {}
     with about("each"):
         own = read_ranges(scene, each) if each else {}
-    model, solved = fit_unknowns(observations, Unknowns(scene, observations.shots, shared, own, tied), request)
-    return describe(model, solved, observations.notes, request.free_phases)
-
-
-def fit_unknowns(
-    observations: Observations, unknowns: Unknowns, request: Request, seek_rivals: bool = True
-) -> tuple[Model, Solved]:
-    """The work of a fit, on data that have been read."""
-    search = search_of(observations, unknowns, request)
-    return search.model, solve(search, request.starts, request.free_phases, seek_rivals)
+    search = search_of(observations, Unknowns(scene, observations.shots, shared, own, tied), request)
+    solved = solve(search, starts, request.free_phases)
+    return describe(search.model, solved, observations.notes, request.free_phases)
 
 
 def search_of(observations: Observations, unknowns: Unknowns, request: Request) -> Search:

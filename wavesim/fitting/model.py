@@ -21,6 +21,9 @@ from wavesim.optics.ray import Ray
 from wavesim.parts.detectors import Camera, Photodetector
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import Settings
+from wavesim.shortcuts import Shortcut
+
+KEPT_TRACES = Shortcut("kept_traces", "a fit traces the bench again for every phase and every frame")
 
 KEPT_SIMULATIONS = 3
 """Each may hold large fields. They serve again when only a phase ψ has changed."""
@@ -67,8 +70,8 @@ class Model:
         self.settings = settings
         self.steps: dict[tuple[Recording, int], float] = {}
         """Those of the finite differences, which are kept from one iteration to the next."""
-        self._simulation = functools.lru_cache(KEPT_SIMULATIONS)(self._new_simulation)
-        self._wavefronts = functools.lru_cache(KEPT_WAVEFRONTS)(self._new_wavefronts)
+        self._simulation = functools.lru_cache(KEPT_SIMULATIONS * KEPT_TRACES.on)(self._new_simulation)
+        self._wavefronts = functools.lru_cache(KEPT_WAVEFRONTS * KEPT_TRACES.on)(self._new_wavefronts)
 
         self.size = len(unknowns)
         self.fringes: list[Fringes] = []

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesim.errors import LimitError, SceneError
-from wavesim.fitting.least_squares import Point
 from wavesim.fitting.observations import Observations
-from wavesim.fitting.verdict import Weighing
+from wavesim.fitting.search import Found
 from wavesim.fitting.views import dot
 from wavesim.parts.detectors import Camera, Detector
 from wavesim.parts.sources import Source
@@ -45,20 +44,20 @@ class Measurement(NamedTuple):
 
 
 def best_measurement(
-    rivals: Sequence[Sequence[Scene]], observations: Observations, weighing: Weighing, point: Point, settings: Settings
+    rivals: Sequence[Sequence[Scene]], observations: Observations, found: Found, settings: Settings
 ) -> Measurement | None:
     """None if nothing tells any two apart. The new data are taken to be as good as those so far.
 
     Args:
         rivals: For each explanation of the data, its bench in each shot.
         observations: The data so far.
-        weighing: Their noise.
-        point: One of the explanations.
+        found: One of the explanations, with the noise of the data.
         settings: Of the engine.
     """
     if len(rivals) < 2:
         return None
-    recording, point = observations.recordings[0], point.seen_by(weighing.view)
+    recording, weighing = observations.recordings[0], found.weighing
+    point = found.point.seen_by(weighing.view)
     signal = point.match.scales[recording] ** 2 * dot(point.rows[recording], point.rows[recording])
     rivals = [[benches[shot] for shot in recording.shots] for benches in rivals]
     _, power = _observe(rivals[0], Measurement("", {}, recording.detector), settings)

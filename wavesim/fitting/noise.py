@@ -95,7 +95,7 @@ def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -
     if frame.ceiling is not None:
         kept &= expected + CLIPPING_SIGMAS * sigma < frame.ceiling
     if _is_clipped_at_zero(frame, expected, sigma):
-        kept &= expected > CLIPPING_SIGMAS * sigma
+        kept &= (expected > CLIPPING_SIGMAS * sigma) | (residual > HOT_SIGMAS * sigma)  # light that the model lacks
     if np.count_nonzero(kept) < LEAST_IN_LEVEL:  # the model is far off, or the frame is very dim
         kept = frame.usable
     weights = kept / sigma
@@ -103,7 +103,9 @@ def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -
     hot = np.abs(residual[rows, columns]) > HOT_STEPS * step
     weights[rows[hot], columns[hot]] = 0
     freedom = dot(variance.ravel(), (weights * weights).ravel())
-    return Weights(weights, max(freedom, min(np.count_nonzero(weights), LEAST_IN_LEVEL)), int(np.count_nonzero(hot)))
+    return Weights(
+        weights, max(freedom, min(int(np.count_nonzero(weights)), LEAST_IN_LEVEL)), int(np.count_nonzero(hot))
+    )
 
 
 def _step(frame: Recording) -> float:

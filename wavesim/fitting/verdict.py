@@ -35,9 +35,14 @@ class Weighing(NamedTuple):
     """The share of a signal by which the engine itself may be off."""
 
     @property
+    def excess(self) -> float:
+        """The χ² that is not noise."""
+        return sum(misfit.excess for misfit in self.misfits.values())
+
+    @property
     def widening(self) -> float:
         """The factor for the errors."""
-        return widening(sum(misfit.excess for misfit in self.misfits.values()))
+        return widening(self.excess)
 
     @property
     def misfit(self) -> float:
