@@ -84,3 +84,22 @@ def test_the_command_takes_its_suspects_from_the_scene(tmp_path, monkeypatch):
 def test_with_no_suspects_it_asks_for_some():
     with pytest.raises(ws.SceneError, match=r"\[tolerance.fields\]"):
         SPOT.diagnose({"camera": noisy(gaussian())})
+
+
+def test_a_fault_whose_sign_does_not_show_is_listed_with_both():
+    """Before a polarizer, a half-wave plate passes cos²2θ."""
+    parts = {
+        "laser": laser(),
+        "plate": ws.HalfWavePlate(after="laser", distance=0.05),
+        "polarizer": ws.Polarizer(after="plate", distance=0.05),
+        "camera": camera(after="polarizer", distance=0.05, sensor={"read_noise": 5, "offset": 30}, exposure="1 ms"),
+    }
+    bench = ws.Bench(parts)
+    found = bench.diagnose(frame_of(bench, {"plate.angle": -0.12}), {"plate.angle": 0.02}, scale=1)
+    assert sorted(one.offset for one in found.groups[0]) == pytest.approx([-0.12, 0.12], rel=0.02)
+    assert found.measurements[0].settings
+
+
+def test_faults_that_explain_nothing_alone_are_found_together():
+    found = SPOT.diagnose({"camera": noisy(gaussian(6e-4, -5e-4, 4.2e-4))}, dict.fromkeys(SUSPECTS, 1e-4))
+    assert found.explained and sorted(group[0] for group in addresses(found)) == sorted(SUSPECTS)

@@ -348,3 +348,32 @@ GOOD = {"camera": noisy(gaussian())}
 def test_bad_input_is_named(data, arguments, message):
     with pytest.raises(ws.WavesimError, match=message):
         SPOT.fit(data, **{"free": PLACE} | arguments)
+
+
+# Cases that are easy to get wrong
+
+
+def test_a_beam_seen_at_two_planes_has_two_waists():
+    """The same two radii follow from a narrow waist between the planes, and from a wider one elsewhere."""
+    bench = SPOT.set({"laser.waist": 3e-4})
+    radii = {z: 1.8e-4 * math.hypot(1, (z - 0.33) * WAVELENGTH / (math.pi * 1.8e-4**2)) for z in (0.2, 0.8)}
+    shots = [({"camera.distance": z}, {"camera": noisy(gaussian(waist=w))}) for z, w in radii.items()]
+    fit = bench.fit(shots, {"laser.waist": 2e-4, "laser.waist_distance": 0.5})
+    waists = sorted(one["laser.waist"] for one in (fit.values, *fit.alternatives))
+    assert len(waists) == 2 and waists[0] == pytest.approx(1.8e-4, rel=0.02)
+
+
+def test_noise_that_is_cut_off_at_zero_does_not_bias_it():
+    frames = (noisy(gaussian(), seed, peak=200, read=3, offset=0).clip(0) for seed in range(8))
+    fits = [SPOT.fit({"camera": frame}, {"laser.waist": 1e-4}) for frame in frames]
+    deviations = [(fit.values["laser.waist"] - WAIST) / fit.errors["laser.waist"] for fit in fits]
+    assert all(fit.good_fit for fit in fits) and np.abs(deviations).max() < 3.5
+
+
+def test_where_many_orders_are_plausible_the_error_is_that_of_a_free_phase():
+    bench = MICHELSON.set({"laser.waist": 5e-5, "far.shift.z": 0.02})
+    data = frame_of(bench, {"far.shift.z": 0.021})
+    tied, free = (
+        bench.fit(data, {"far.shift.z": 5e-3}, free_phases=one).errors["far.shift.z"] for one in (False, True)
+    )
+    assert free > 20 * WAVELENGTH and tied == pytest.approx(free, rel=0.1)

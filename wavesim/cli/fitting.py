@@ -187,6 +187,8 @@ def _parse_settings(texts: tuple[str, ...]) -> dict[str, list[Any]]:
             raise WavesimError(
                 f"--at {shown(text)} is not of the form PART.FIELD=VALUES, such as hwp.angle=0deg,20deg."
             )
+        if address in found:
+            raise WavesimError(f"--at: '{address}' is given twice. Give all its values at once.")
         with about(f"--at '{address}'"):
             found[address] = parse_values(values)
     return found

@@ -86,6 +86,8 @@ class Carriers:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.peaks = {one: spectral_peaks(one) for one in model.recordings if one.is_frame}
+        self.steering: set[int] = set()
+        """The places in x of the unknowns that can move the fringes plainly off their peaks."""
         self._pairs = [
             (fringes, *pair)
             for fringes in model.fringes
@@ -105,6 +107,7 @@ class Carriers:
         slopes = np.nan_to_num(np.stack([self._slope(x, place, here) for place in range(count)], axis=-1))
         in_fringes = np.array([fringes.anchor.values.shape[::-1] for fringes, _, _ in self._pairs]) / math.tau
         matrix = (slopes * in_fringes[..., None]).reshape(-1, count)
+        self.steering |= set(np.flatnonzero(np.abs(matrix).max(axis=0) > FAR).tolist())
         # Fields that hardly move the fringes stay where they are.
         inverse = np.linalg.solve(matrix.T @ matrix + NEAR**2 * np.eye(count), matrix.T) * in_fringes.ravel()
         least, most = (self.model.least - x)[:count], (self.model.most - x)[:count]

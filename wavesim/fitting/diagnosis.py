@@ -2,6 +2,7 @@
 
 The suspect that leaves the least χ² is the fault. Others that give the same frames, to within the noise, are grouped
 with it. If one fault does not explain the data, a second is sought beside the first, and so on: forward selection.
+If that fails too, all the suspects are fitted together, and the needless ones dropped: backward elimination.
 """
 
 import contextlib
@@ -18,9 +19,9 @@ from wavesim.fitting.least_squares import Point, evaluate
 from wavesim.fitting.model import Model
 from wavesim.fitting.next_measurement import Measurement, best_measurement
 from wavesim.fitting.observations import Observations, read_observations
-from wavesim.fitting.result import AnyBench, Fit, describe, plain_data, rounded
+from wavesim.fitting.result import ANOTHER, AnyBench, Fit, describe, plain_data, rounded
 from wavesim.fitting.search import Found, Search
-from wavesim.fitting.solution import Solved, solve
+from wavesim.fitting.solution import DISTINCT, Solution, Solved, solve
 from wavesim.fitting.unknowns import Unknowns
 from wavesim.fitting.verdict import Weighing, expected_values
 from wavesim.fitting.views import dot
@@ -38,7 +39,7 @@ PROMISING = 0.2
 NO_BETTER = 1.2
 """Of searches that leave misfits within this factor of the least, the plainest is taken."""
 MOST_FAULTS = 4
-"""Each further one costs a fit for every suspect. Past these, `fit` with all of them free is the better tool."""
+"""That are sought one by one. Each costs a fit for every suspect."""
 _VERBS = {"angle": "turn", "length": "move"}
 
 Addresses = tuple[str, ...]
@@ -74,7 +75,7 @@ class Diagnosis(Generic[AnyBench]):
     Attributes:
         groups: One for each fault that was found, the worst first; none if the bench is as designed. Any one suspect
             of a group explains that fault, and the data cannot say which. The one that needs the fewest tolerances
-            comes first.
+            comes first. A field is there twice if two of its values look alike.
         measurements: For each group, the one that would tell its suspects apart: its `text`, its `settings` as for
             `set`, and its `detector`. None if the group has one suspect, or if nothing that was tried would help.
         ranking: For every suspect, the best first: the share of the difference from the design that it explains alone.
@@ -102,7 +103,7 @@ class Diagnosis(Generic[AnyBench]):
             if measurement:
                 lines.append(f"  To tell them apart: {measurement.text}")
             elif len(group) > 1:
-                lines.append("  No other view that was tried tells them apart. Mending any one restores the frame.")
+                lines.append("  No other view that was tried tells them apart. Try the first, and take another frame.")
         return lines
 
     def __repr__(self) -> str:
@@ -141,6 +142,8 @@ class _Inquiry:
             point = evaluate(search.model, search.even, np.zeros(search.model.size), own_phases=True)
             self.design = Found(point, search.weigh(point))
         self.faults = self._select()
+        if request.starts and not self.found(self.faults).weighing.is_explained:
+            self.faults = self._eliminate() or self.faults
         self.weighing = self.found(self.faults).weighing
 
     def _search(self, addresses: Addresses) -> Search:
@@ -152,7 +155,8 @@ class _Inquiry:
         key = tuple(sorted(addresses))
         if key not in self._trials:
             search = self._search(key)
-            solved = solve(search, self.request.starts, self.request.free_phases, seek_rivals=False)
+            hopeless = 1 + self.design.weighing.widening / 2
+            solved = solve(search, self.request.starts, self.request.free_phases, hopeless)
             point, weighing = solved.best.point, solved.weighing
             if not (self.request.free_phases or solved.best.has_own_phases):
                 point = evaluate(search.model, weighing.view, point.x, own_phases=True)
@@ -196,6 +200,24 @@ class _Inquiry:
                 sure = fewer
         return sure
 
+    def _eliminate(self) -> Addresses:
+        """If all the suspects together explain the data: those that are left when the needless ones are dropped."""
+        joint = self.trial(self.ranges)
+        if not joint.weighing.is_explained:
+            return ()
+        addresses = [one.address for one in joint.model.unknowns.list]
+        x, spread = joint.point.x[: len(addresses)], joint.solved.best.covariance
+        while addresses and (costs := x**2 / np.diag(spread)).min() < VISIBLE:
+            # The others, given that this one is not out after all
+            dropped = int(np.argmin(costs))
+            following, kept = spread[dropped] / spread[dropped, dropped], np.arange(len(x)) != dropped
+            x, spread = (
+                (x - following * x[dropped])[kept],
+                (spread - np.outer(following, spread[dropped]))[kept][:, kept],
+            )
+            del addresses[dropped]
+        return tuple(addresses if addresses and self.trial(addresses).weighing.is_explained else self.ranges)
+
     def look_alikes(self, fault: str) -> dict[str, _Trial]:
         """The suspects that can take the place of one fault, with their fits."""
         trials, weighing = self.beside(tuple(one for one in self.faults if one != fault)), self.weighing
@@ -221,10 +243,13 @@ def diagnose_scene(scene: Scene, data: Any, mask: Any, suspects: Any, request: R
 
     found = []
     for fault in inquiry.faults:
-        alike = inquiry.look_alikes(fault)
-        group = [_suspect(address, trial, tolerances[address]) for address, trial in alike.items()]
-        group.sort(key=lambda one: abs(one.tolerances))
-        rivals = [_benches(alike[one.address]) for one in group]
+        options = [
+            (_suspect(address, trial.model, solution, tolerances[address]), _benches(trial.model, solution))
+            for address, trial in inquiry.look_alikes(fault).items()
+            for solution in _solutions_for(address, trial)
+        ]
+        options.sort(key=lambda option: abs(option[0].tolerances))
+        group, rivals = [suspect for suspect, _ in options], [benches for _, benches in options]
         found.append((group, best_measurement(rivals, observations, inquiry.found(inquiry.faults), request.settings)))
     found.sort(key=lambda one: -abs(one[0][0].tolerances))
 
@@ -232,7 +257,8 @@ def diagnose_scene(scene: Scene, data: Any, mask: Any, suspects: Any, request: R
     if found:
         trial = inquiry.trial({group[0].address for group, _ in found})
         fit = describe(trial.model, trial.solved, observations.notes, inquiry.request.free_phases)
-    warnings = list(fit.warnings if fit else observations.notes)
+    # The groups already list the other solutions.
+    warnings = [one for one in fit.warnings if not one.startswith(ANOTHER)] if fit else list(observations.notes)
     phase_is_off = inquiry.request.free_phases and not request.free_phases
     if phase_is_off:
         warnings.append(
@@ -294,8 +320,15 @@ def _within(tolerance: Range, reach: float) -> list[str | float]:
     return [tolerance.written(reach * (end - tolerance.start)) for end in (tolerance.least, tolerance.most)]
 
 
-def _suspect(address: str, trial: _Trial, tolerance: Range) -> Suspect:
-    unknowns, best = trial.model.unknowns, trial.solved.best
+def _solutions_for(address: str, trial: _Trial) -> list[Solution]:
+    """The best, and any mirror image in which this suspect has another value."""
+    best, place = trial.solved.best, [one.address for one in trial.model.unknowns.list].index(address)
+    apart = DISTINCT * np.sqrt(best.covariance[place, place])
+    return [best, *(one for one in trial.solved.others if abs(one.point.x[place] - best.point.x[place]) > apart)]
+
+
+def _suspect(address: str, model: Model, best: Solution, tolerance: Range) -> Suspect:
+    unknowns = model.unknowns
     offset = unknowns.offsets(best.point.x, None)[address]
     error = unknowns.offsets(np.sqrt(np.diag(best.covariance)), None)[address]
     change, within = rounded(-offset, error, tolerance.dimension)
@@ -306,8 +339,8 @@ def _suspect(address: str, trial: _Trial, tolerance: Range) -> Suspect:
     return Suspect(address, offset, error, offset / _size(tolerance), advice)
 
 
-def _benches(trial: _Trial) -> Sequence[Scene]:
-    unknowns, x = trial.model.unknowns, trial.point.x
+def _benches(model: Model, solution: Solution) -> Sequence[Scene]:
+    unknowns, x = model.unknowns, solution.point.x
     return [unknowns.bench_of(shot, unknowns.offsets(x, shot)) for shot in range(len(unknowns.shots))]
 
 

@@ -27,7 +27,7 @@ PLAUSIBLE = 16
 MOST_ORDERS, ORDERS_EITHER_WAY = 200, 30
 """Sets of orders that are kept while the next phase is rounded, and the orders that are tried for that phase."""
 MOST_TRIED = 4
-"""Sets of orders, the likeliest first, that are solved for within the bounds."""
+"""Sets of orders, the likeliest first, that are tried until one can be had within the bounds."""
 NEWTON_STEPS, CLOSED = 6, 1e-7
 """On the true φ; and the change of a phase, in rad, at which they have converged."""
 
@@ -70,15 +70,16 @@ def tie_phases(model: Model, x: np.ndarray, information: Information) -> Tied | 
     costs = costs + np.sum(np.maximum(beyond, 0) ** 2 / np.diag(spread)[:count] * 1e2, axis=1)  # those come last
     ranking = np.argsort(costs, kind="stable")
 
-    solved = [_solve(model, x, information, seen, orders[index]) for index in ranking[:MOST_TRIED]]
-    best = min(range(len(solved)), key=lambda index: solved[index][0])
-    cost, tied, tied_spread = solved[best]
-    if not cost < PLAUSIBLE + 2 * len(seen):
+    for best in ranking[:MOST_TRIED]:
+        cost, tied, tied_spread = _solve(model, x, information, seen, orders[best], slopes)
+        if cost < PLAUSIBLE + 2 * len(seen):
+            break
+    else:
         return None
-    plausible = (costs < costs[ranking[best]] + PLAUSIBLE) & (beyond.max(axis=1) <= 0)
-    plausible[ranking[best]] = True
+    plausible = (costs < costs[best] + PLAUSIBLE) & (beyond.max(axis=1) <= 0)
+    plausible[best] = True
     chances = np.exp(-(costs[plausible] - costs[plausible].min()) / 2)
-    return Tied(tied, tied_spread, steps[plausible] - steps[ranking[best]], chances / chances.sum())
+    return Tied(tied, tied_spread, steps[plausible] - steps[best], chances / chances.sum())
 
 
 def _slopes(model: Model, x: np.ndarray) -> np.ndarray:
@@ -125,9 +126,12 @@ def _likeliest_orders(gap: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _solve(
-    model: Model, x: np.ndarray, information: Information, seen: np.ndarray, orders: np.ndarray
+    model: Model, x: np.ndarray, information: Information, seen: np.ndarray, orders: np.ndarray, at_x: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """For one set of orders: the rise in χ² by its quadratic form, the solution, and the covariance of the unknowns."""
+    """For one set of orders: the rise in χ² by its quadratic form, the solution, and the covariance of the unknowns.
+
+    `at_x` holds the `_slopes` there.
+    """
     count = len(model.unknowns)
     known = np.full(count, RANGE_INFORMATION)
     tied, slopes = x.copy(), np.zeros((model.size - count, count))
@@ -136,8 +140,8 @@ def _solve(
         tied[count + seen] = _phases(model, tied)[seen] - math.tau * orders
 
     close_gap()
-    for _ in range(NEWTON_STEPS):
-        slopes[seen] = _slopes(model, tied)[seen]
+    for iteration in range(NEWTON_STEPS):
+        slopes[seen] = (_slopes(model, tied) if iteration else at_x)[seen]
         here = information._replace(gradient=information.gradient - information.matrix @ (tied - x))
         root, target = square_root(here.along(np.vstack([np.eye(count), slopes])))
         step = bounded_step(root, target, known, (model.least - tied)[:count], (model.most - tied)[:count])

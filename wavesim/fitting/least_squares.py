@@ -22,7 +22,9 @@ SMOOTH_CHANGE = 1e-3
 """The share by which a finite difference should change a signal: about the root of single precision's rounding."""
 CHANGE_BEHIND_EDGES = 1e-2
 """The same where grids are chosen afresh for each frame, which makes it jump by up to about 1e-3."""
-JUMPS = 10
+LONGEST_FORWARD = 5e-3
+"""In units of a field's range. A longer step may bend too much to show which combinations the data leave open."""
+JUMPS = 3
 """Times the square of the change that is sought: about the most by which a signal jumps, or is rounded."""
 CENTRAL_STEPS = (4.0, 2.5)
 """Times the forward step. Central differences allow longer ones, and two of them show their own error."""
@@ -134,25 +136,25 @@ def bounded_step(
 
 
 def information_at(model: Model, view: View, point: Point) -> Information:
-    """With the error of J. Forward differences do, unless a generous bound on their error hides some direction."""
-    information = linearize(model, view, point, bounded=True)
+    """With the error of J. Short forward differences do, unless a generous bound on their error hides a direction."""
+    information = linearize(model, view, point, longest_forward=LONGEST_FORWARD)
     if len(square_root(information)[0]) == model.size:
         return information
-    return linearize(model, view, point, careful=True)
+    return linearize(model, view, point, longest_forward=0.0)
 
 
-def linearize(model: Model, view: View, point: Point, careful: bool = False, bounded: bool = False) -> Information:
+def linearize(model: Model, view: View, point: Point, longest_forward: float | None = None) -> Information:
     """JᵀJ and Jᵀr, with the scales and backgrounds taken to follow x.
 
-    If `careful`, the error of J is measured. If `bounded`, a bound on it is given. Otherwise it is left at zero.
+    With `longest_forward`, the error of J is given too. It is measured for each unknown whose step is longer than that,
+    and bounded for the others.
     """
     size = model.size + view.linear
     matrix, error, gradient = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    bound = np.zeros(size)
     for recording, rows in point.rows.items():
         acting, scale = model.acting_on(recording), point.match.scales[recording]
         differences = _Differences(model, view, point, recording)
-        columns, errors, steps = zip(*map(differences.central if careful else differences.forward, acting), strict=True)
+        columns, errors, steps = zip(*(differences.of(place, longest_forward) for place in acting), strict=True)
         linear = view.linear_columns(recording, rows)
         places = [*acting, *(model.size + number for number in linear)]
         factors = np.append(scale / np.array(steps), np.ones(len(linear)))
@@ -160,16 +162,13 @@ def linearize(model: Model, view: View, point: Point, careful: bool = False, bou
         products = _products([*columns, *linear.values(), view.residual(recording, rows, point.match)])
         matrix[np.ix_(places, places)] += products[:-1, :-1] * np.outer(factors, factors)
         gradient[places] += products[-1, :-1] * factors
-        if careful:
-            own = factors[: len(acting)]
-            error[np.ix_(acting, acting)] += _products(errors) * np.outer(own, own)
-        else:
+        if longest_forward is not None:
             # A forward difference is off by about its own relative size, and by the jumps of the signal.
-            sizes, energy = np.diag(products)[: len(acting)], dot(rows, rows)
-            bent, jumps = (2 * differences.sought + np.abs(steps)) ** 2 * sizes, differences.sought**4 * energy
-            bound[acting] += (bent + JUMPS**2 * jumps) * factors[: len(acting)] ** 2
-    if bounded:
-        error += np.diag(bound)
+            bent = (differences.sought + np.abs(steps)) ** 2 * np.diag(products)[: len(acting)]
+            own = np.diag(bent + (JUMPS * differences.sought**2) ** 2 * dot(rows, rows))
+            if measured := [index for index, one in enumerate(errors) if one is not None]:
+                own[np.ix_(measured, measured)] = _products([errors[index] for index in measured])
+            error[np.ix_(acting, acting)] += own * np.outer(factors, factors)[: len(acting), : len(acting)]
     return Information(matrix, gradient, error).without_last(view.linear)
 
 
@@ -193,6 +192,10 @@ class _Differences:
         self.x, self.signal, self.rows = point.x, point.signals[recording], point.rows[recording]
         self.sought = CHANGE_BEHIND_EDGES if model.has_edges else SMOOTH_CHANGE
         self.energy = max(dot(self.signal.ravel(), self.signal.ravel()), DARK)
+
+    def of(self, place: int, longest_forward: float | None) -> tuple[np.ndarray, np.ndarray | None, float]:
+        step = self.model.steps.get((self.recording, place), math.inf)
+        return self.forward(place) if longest_forward is None or step <= longest_forward else self.central(place)
 
     def forward(self, place: int) -> tuple[np.ndarray, None, float]:
         key, step = (self.recording, place), 0.0

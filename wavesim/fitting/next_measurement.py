@@ -70,7 +70,9 @@ def best_measurement(
             continue
         if min(light for _, light in views) <= LEAST_LIGHT * power:
             continue
-        apart = [signal * _unlike(one, other) for (one, _), (other, _) in itertools.combinations(views, 2)]
+        apart = [
+            signal * _unlike(one, other, scale_is_free) for (one, _), (other, _) in itertools.combinations(views, 2)
+        ]
         told = [distance for distance in apart if distance > PLAINLY_APART * weighing.widening**2]
         if (score := (len(told), min(told, default=0.0))) > best_score:
             best, best_score = measurement, score

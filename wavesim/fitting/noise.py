@@ -29,6 +29,10 @@ LEAST_OF_A_STEP = 1 / 12
 """Times the square of one count: the variance of rounding. It also keeps a single photon within four σ."""
 HOT_STEPS = 4
 """In counts. A pixel that is nearer than this to the model may hold a few photons, and is not hot."""
+FEW_PHOTONS = 10
+"""Below so many in a pixel, the noise is far from normal, and single photons stand out."""
+LEAST_FREEDOM = 4
+"""Readings beyond the number of unknowns. With fewer, their scatter gives the noise to no better than a half."""
 MOST_UNEVENNESS = 0.05
 """Of the pixels' response. Sensors have up to about 3 %, and what looks like more is a misfit."""
 CLIPPING_SIGMAS = 3
@@ -84,18 +88,16 @@ def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -
         expected: The model of them, with its scale and background.
         noise: σ, if the user has given it.
     """
-    residual, step = (frame.values - expected) * frame.usable, _step(frame)
-    variance = allowed = np.full_like(expected, (noise or 0.0) ** 2)
-    if noise is None:
-        variance = _variance(frame, residual, expected, step)
-        brightest = float(np.max(variance, where=frame.usable, initial=0.0))
-        least = max(DARKEST_VARIANCE * brightest, (LEAST_NOISE * _span(frame)) ** 2, LEAST_OF_A_STEP * step**2)
-        allowed = np.maximum(variance, least)
-    sigma, kept = np.sqrt(allowed), frame.usable.copy()
+    residual = (frame.values - expected) * frame.usable
+    step, kept = _step(frame, residual, expected), frame.usable.copy()
+    variance, sigma = _noise(frame, kept, residual, expected, step, noise)
+    if _is_clipped_at_zero(frame, residual, expected, step):
+        for _ in range(2):  # clipped pixels seem quieter than they are, so the noise is measured again without them
+            kept = frame.usable & (expected > CLIPPING_SIGMAS * sigma)
+            variance, sigma = _noise(frame, kept, residual, expected, step, noise)
+        kept |= residual > HOT_SIGMAS * sigma  # light that the model lacks
     if frame.ceiling is not None:
         kept &= expected + CLIPPING_SIGMAS * sigma < frame.ceiling
-    if _is_clipped_at_zero(frame, expected, sigma):
-        kept &= (expected > CLIPPING_SIGMAS * sigma) | (residual > HOT_SIGMAS * sigma)  # light that the model lacks
     if np.count_nonzero(kept) < LEAST_IN_LEVEL:  # the model is far off, or the frame is very dim
         kept = frame.usable
     weights = kept / sigma
@@ -108,21 +110,41 @@ def frame_weights(frame: Recording, expected: np.ndarray, noise: float | None) -
     )
 
 
-def _step(frame: Recording) -> float:
-    """From one value that its pixels can have to the next; 0 if they are not counts."""
-    levels = np.unique(frame.values[:: max(frame.values.size // SAMPLED_PIXELS, 1)])
-    return float(np.diff(levels).min()) if levels.size > 1 and np.all(levels == np.rint(levels)) else 0.0
+def _noise(
+    frame: Recording, kept: np.ndarray, residual: np.ndarray, expected: np.ndarray, step: float, noise: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of each pixel, as those that are kept show it; and the σ that it is allowed, which is no less."""
+    if noise is not None:
+        return np.full_like(expected, noise**2), np.full_like(expected, noise)
+    kept = kept if np.count_nonzero(kept) >= LEAST_IN_LEVEL else frame.usable
+    variance = _variance(kept, residual, expected, step)
+    brightest = float(np.max(variance, where=kept, initial=0.0))
+    least = max(DARKEST_VARIANCE * brightest, (LEAST_NOISE * _span(frame)) ** 2, LEAST_OF_A_STEP * step**2)
+    return variance, np.sqrt(np.maximum(variance, least))
 
 
-def _variance(frame: Recording, residual: np.ndarray, expected: np.ndarray, step: float) -> np.ndarray:
+def _step(frame: Recording, residual: np.ndarray, expected: np.ndarray) -> float:
+    """The least by which a pixel can change: one count; or one photon, where the brightest pixel has only a few."""
+    every = max(frame.values.size // SAMPLED_PIXELS, 1)
+    levels = np.unique(frame.values[::every])
+    count = float(np.diff(levels).min()) if levels.size > 1 and np.all(levels == np.rint(levels)) else 0.0
+    signal = expected[::every] - expected[::every].min()
+    bright = frame.usable[::every] & (signal > signal.max() / 2)
+    if not bright.any():
+        return count
+    photon = float(np.mean(residual[::every][bright] ** 2) / np.mean(signal[bright]))  # shot noise: variance over mean
+    return max(count, photon) if photon < signal.max() < FEW_PHOTONS * photon else count
+
+
+def _variance(kept: np.ndarray, residual: np.ndarray, expected: np.ndarray, step: float) -> np.ndarray:
     """Fringes that the model lacks would pass for noise across their direction, so the quieter axis is taken."""
     lowest, span = float(expected.min()), float(np.ptp(expected)) or 1.0
     level = (expected - lowest) / span
-    samples = [sample for sample in _bends(residual, level, frame.usable) if sample[0].size]
+    samples = [sample for sample in _bends(residual, level, kept) if sample[0].size]
     if not samples:
-        return np.full_like(expected, np.mean(residual[frame.usable] ** 2))
+        return np.full_like(expected, np.mean(residual[kept] ** 2))
     laws = [_noise_law(*sample, step) for sample in samples]
-    brightest = float(np.max(level, where=frame.usable, initial=0.0))
+    brightest = float(np.max(level, where=kept, initial=0.0))
     halfway = [np.polynomial.polynomial.polyval(brightest / 2, law) for law in laws]
     # Two measurements of the same noise are averaged, since the smaller of them would be too small.
     alike = max(halfway) < 1.3 * min(halfway)
@@ -155,16 +177,17 @@ def _noise_law(bends: np.ndarray, level: np.ndarray, step: float) -> np.ndarray:
     return np.append(law, np.zeros(3 - terms))
 
 
-def _is_clipped_at_zero(frame: Recording, expected: np.ndarray, sigma: np.ndarray) -> bool:
+def _is_clipped_at_zero(frame: Recording, residual: np.ndarray, expected: np.ndarray, step: float) -> bool:
     """Whether read noise or rounding piles dark pixels up at zero. Counts of single photons are zero with no bias."""
-    values = frame.values[frame.usable]
-    if values.min() != 0 or np.count_nonzero(values == 0) < 0.01 * values.size or np.any(values != np.rint(values)):
+    if not step or frame.values.min() != 0:
         return False
-    dim = frame.usable & (expected < CLIPPING_SIGMAS * sigma) & (expected > 0.5)
-    # Photon counts have a variance equal to their mean, and so a chance exp(−mean) of being zero.
-    by_poisson = float(np.exp(-expected[dim]).sum())
-    zeros = int(np.count_nonzero(frame.values[dim] == 0))
-    return abs(zeros - by_poisson) > 0.1 * by_poisson + 4 * math.sqrt(by_poisson + 1)
+    if np.count_nonzero(frame.usable & (frame.values == 0)) < 0.01 * np.count_nonzero(frame.usable):
+        return False
+    # Photon counts are known by a variance that equals their mean, down to the dark, and by steps of one photon.
+    dim = frame.usable & (expected < FEW_PHOTONS * step)
+    variance, mean = float(np.sum(residual[dim] ** 2, dtype=float)), float(np.sum(frame.values[dim], dtype=float))
+    count = float(frame.values[frame.values > 0].min())
+    return not abs(variance - count * mean) < count * (0.2 * mean + 4 * math.sqrt(count * mean))
 
 
 def _lone_outliers(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -199,7 +222,7 @@ def series_weights(
         unclicked = 1 - expected / counting.pulses if counting else 1.0
         # Below one count the variance is held at one, or a single dark count would rule the fit.
         return Weights(series.usable / np.sqrt(np.maximum(expected * unclicked, 1.0)), values.size)
-    scatter = _span(series)  # with no reading to spare, the noise may be anything
-    if values.size > fitted:
-        scatter = math.sqrt(np.sum((values - expected[series.usable]) ** 2) / (values.size - fitted))
+    scatter = math.sqrt(np.sum((values - expected[series.usable]) ** 2) / max(values.size - fitted, 1))
+    if values.size < fitted + LEAST_FREEDOM:  # the noise may then be almost anything
+        scatter = max(scatter, _span(series) / 2)
     return Weights(series.usable / max(scatter, LEAST_NOISE * _span(series)), values.size, is_known=False)

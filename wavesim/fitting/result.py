@@ -28,6 +28,7 @@ OFF_PHASE = 0.02
 """In rad. A smaller gap between a free phase and the bench's own is not worth a mention."""
 LOST = 0.5
 """A misfit of this share of the signal is what fringes of the wrong period leave."""
+ANOTHER = "another solution fits as well"
 MOST_DIGITS = 12
 """Of a value in a report. Double precision has a few more, which the trace uses up."""
 
@@ -255,11 +256,11 @@ def _faults_of_fit(fit: Fit, weighing: Weighing) -> list[str]:
             "in the scene, and widen the ranges."
         ]
     faults = [
-        f"the readings of {one.label} scatter widely about the model, and their noise is not known. "
+        f"the noise of {one.label} is not known, and its readings are too few or scatter too widely to show it. "
         "Give `noise`, or more readings."
         for one in weighing.unjudged
     ]
-    if weighing.misfit > weighing.allowed:
+    if weighing.is_off:
         worst = max(weighing.misfits, key=lambda one: weighing.misfits[one].share)
         remedy = "Look at the residual, and free the field or add the part that it suggests."
         if weighing.misfit > LOST:
@@ -299,7 +300,7 @@ def _ambiguities(fit: Fit, sigmas: np.ndarray, others: list[Solution], x: np.nda
             one = unknowns.list[place]
             value = one.range.start + other.point.x[place] * one.width
             texts.append(f"{one.name} = {rounded(value, sigmas[place] * one.width, one.range.dimension)[0]}")
-        found.append(f"another solution fits as well, with {', '.join(texts)}. A shot at another setting may decide.")
+        found.append(f"{ANOTHER}, with {', '.join(texts)}. A shot at another setting may decide.")
     return found
 
 

@@ -4,7 +4,7 @@
 2. If that does not explain the data, the fit goes from blurred frames to sharp ones (`views.py`).
 3. If that does not either, it starts again from places that are spread over the ranges.
 
-Then it looks for other solutions that are as good, such as mirror images.
+`rivals.py` then looks for other solutions that are as good, such as mirror images.
 """
 
 import functools
@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.fitting.carriers import Carriers, with_best_phases
-from wavesim.fitting.fringe_orders import PLAUSIBLE
 from wavesim.fitting.information import RANGE_INFORMATION
 from wavesim.fitting.least_squares import Point, attempt, descend, evaluate
 from wavesim.fitting.model import Model
@@ -42,12 +41,6 @@ SURVEYED_PER_START = 8
 """Points over the ranges that are looked at for each new start."""
 AGREEMENTS = 3
 """When so many starts have ended at the same frames, a poor fit is taken to be the model's fault."""
-SCAN_POINTS = 5
-"""Along each field's range, in the search for a second minimum."""
-RESEMBLANCE = 0.3
-"""A point may lead to a rival if it leaves less than this share of what the best solution explains."""
-MOST_RIVALS = 4
-"""Descents toward other solutions."""
 
 
 class Found(NamedTuple):
@@ -82,7 +75,9 @@ class Search:
         self.best: Found | None = None
         self._best_even: Point | None = None
         self._agreements = 0
-        self._seen: list[tuple[float, np.ndarray]] = []
+        self.restarts = 0
+        """From places that are spread over the ranges."""
+        self.seen: list[tuple[float, np.ndarray]] = []
         """The costs in `even`, and the places, of guesses and of minima. Rivals may be among them."""
 
     def run(self, starts: int) -> Found:
@@ -104,23 +99,24 @@ class Search:
         if self.has_frames and starts:
             yield from self._coarse_to_fine(start)
         for x in self._spread_starts(starts - 1):
+            self.restarts += 1
             yield from self._coarse_to_fine(x) if self.has_frames else [x]
 
     def _by_fringes(self, x: np.ndarray) -> list[np.ndarray]:
         guesses = (with_best_phases(self.model, self.even, one) for one in [*self.carriers.guesses(x, self.rng), x])
         ranked = sorted(((point.cost, point.x) for point in guesses if point), key=lambda pair: pair[0])
-        self._seen += ranked
+        self.seen += ranked
         return [x for _, x in ranked]
 
     def _coarse_to_fine(self, x: np.ndarray) -> Iterator[np.ndarray]:
-        x = self._roughly(self._coarse_views, x)
+        x = self.roughly(self.coarse_views, x)
         if self.model.fringes:
             x = next(iter(self._by_fringes(x)), x)
             yield x
-        yield self._roughly(self._finer_views, x)
+        yield self.roughly(self._finer_views, x)
 
     @functools.cached_property
-    def _coarse_views(self) -> list[View]:
+    def coarse_views(self) -> list[View]:
         return [Blurred(self.model.recordings, cells) for cells in COARSE_CELLS]
 
     @functools.cached_property
@@ -134,7 +130,7 @@ class Search:
             reach *= REACH_GROWTH
         return views + [Blurred(recordings, cells) for cells in FINE_CELLS if cells < longest / 2]
 
-    def _roughly(self, views: Sequence[View], x: np.ndarray) -> np.ndarray:
+    def roughly(self, views: Sequence[View], x: np.ndarray) -> np.ndarray:
         """Descend in each of some coarse views in turn."""
         count, point = len(self.model.recordings), with_best_phases(self.model, self.even, x)
         for view in views:
@@ -143,7 +139,7 @@ class Search:
             seen = point.seen_by(view)
             if isinstance(view, Spectral) and seen.cost < ALIKE * count:
                 continue
-            negligible = NEGLIGIBLE_COSTS[view not in self._coarse_views] * count
+            negligible = NEGLIGIBLE_COSTS[view not in self.coarse_views] * count
             point = descend(self.model, view, seen, functools.partial(_rough_gain, negligible), negligible)
             x = point.x
             if self.model.fringes:
@@ -157,7 +153,7 @@ class Search:
         if count < 1:
             return
         model, fields = self.model, len(self.model.unknowns)
-        view: View = self._coarse_views[-1] if self.has_frames else self.even
+        view: View = self.coarse_views[-1] if self.has_frames else self.even
         if self.carriers.any_fringes:
             view = Spectral(model.recordings, COARSE_CELLS[-1], 4 * SHORTEST_REACH, self.rough_noise)
         # A series is quick to simulate and has no coarse view, so it needs more points and can afford them.
@@ -176,7 +172,7 @@ class Search:
         stiffness = RANGE_INFORMATION + 1e-4 * point.cost
         to_beat = self._best_even.cost if self._best_even else math.inf
         point = descend(self.model, self.even, point, functools.partial(_rough_gain, 0.0), stiffness, 2 * to_beat)
-        self._seen.append((point.cost, point.x))
+        self.seen = [one for one in self.seen if one[1] is not x] + [(point.cost, point.x)]
         if self._best_even and point.cost > (1 - ROUGH_GAIN) * to_beat:
             self._agreements += self._give_the_same_frames(point, self._best_even)
             return
@@ -200,58 +196,12 @@ class Search:
         weighing = self.weigh(point)
         for _ in range(3):
             before = point.seen_by(weighing.view)
-            point = self._to_minimum(weighing, before)
+            point = self.to_minimum(weighing, before)
             earlier, weighing = weighing, self.weigh(point)
             if before.cost - point.cost < ROUGH_GAIN * point.cost and weighing.widening > earlier.widening / 2:
                 break
         return Found(point.seen_by(weighing.view), weighing)
 
-    def _to_minimum(self, weighing: Weighing, point: Point, to_beat: float = math.inf) -> Point:
+    def to_minimum(self, weighing: Weighing, point: Point, to_beat: float = math.inf) -> Point:
         unit = weighing.widening**2
         return descend(self.model, weighing.view, point, lambda _: FINAL_GAIN * unit, RANGE_INFORMATION * unit, to_beat)
-
-    def rivals(self, best: Found) -> list[Point]:
-        """Other minima whose χ² is not plainly worse than the best."""
-        point, weighing = best
-        here = point.seen_by(self.even)
-        dark = {one: np.zeros_like(rows) for one, rows in here.rows.items()}
-        near = here.cost + RESEMBLANCE * (self.even.match(dark).cost - here.cost)
-        found = [point]
-        candidates = [*self._seen, *self._dips(here, near)]
-        descents = 0
-        for cost, x in sorted(candidates, key=lambda pair: pair[0]):
-            if cost > near or descents == MOST_RIVALS:
-                break
-            if not all(self._are_apart(x, cost, one) for one in found):
-                continue
-            descents += 1
-            to_beat = point.cost + PLAUSIBLE * weighing.widening**2
-            if (start := with_best_phases(self.model, weighing.view, x)) is not None:
-                found.append(self._to_minimum(weighing, start, to_beat))
-        return [one for one in found[1:] if one.cost < point.cost + PLAUSIBLE * weighing.widening**2]
-
-    def _are_apart(self, x: np.ndarray, cost: float, other: Point) -> bool:
-        """Whether a ridge lies between two points."""
-        fields = len(self.model.unknowns)
-        if np.abs(x - other.x)[:fields].max() < 1e-3:
-            return False
-        middle = with_best_phases(self.model, self.even, np.append((x + other.x)[:fields] / 2, other.x[fields:]))
-        return middle is None or middle.cost > max(cost, other.seen_by(self.even).cost) + PLAUSIBLE
-
-    def _dips(self, here: Point, near: float) -> list[tuple[float, np.ndarray]]:
-        """Mirror images of a solution, and points along each field's range at which the cost falls again."""
-        model, dips = self.model, []
-        shared = [place for place, one in enumerate(model.unknowns.list) if one.shot is None]
-        for place in shared:
-            unknown, value = model.unknowns.list[place], here.x[place]
-            mirrored = [-value, -value - 2 * unknown.range.start / unknown.width]  # about its start, and about zero
-            values = np.unique([*np.linspace(model.least[place], model.most[place], SCAN_POINTS), *mirrored, value])
-            values = values[(values >= model.least[place]) & (values <= model.most[place])]
-            line = [np.where(np.arange(model.size) == place, one, here.x) for one in values]
-            points = (here if x[place] == value else attempt(model, self.even, x) for x in line)
-            costs = [math.inf, *(point.cost if point else math.inf for point in points), math.inf]
-            for x, before, cost, after in zip(line, costs, costs[1:], costs[2:], strict=False):
-                if x[place] != value and cost < near and (cost <= min(before, after) or x[place] in mirrored):
-                    dips.append((cost, x))
-        opposite = with_best_phases(model, self.even, np.clip(-here.x, model.least, model.most))
-        return dips + ([(opposite.cost, opposite.x)] if opposite else [])

@@ -1,14 +1,16 @@
 """From the minima of a search to the solution: its values, their covariance, and the others that are as good."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.fitting.fringe_orders import PLAUSIBLE, free_covariance, tie_phases
+from wavesim.fitting.fringe_orders import ORDERS_EITHER_WAY, PLAUSIBLE, free_covariance, tie_phases
 from wavesim.fitting.information import RANGE_INFORMATION
 from wavesim.fitting.least_squares import Point, attempt, descend, information_at
 from wavesim.fitting.model import Model
-from wavesim.fitting.search import FINAL_GAIN, Found, Search
+from wavesim.fitting.rivals import find_rivals
+from wavesim.fitting.search import FINAL_GAIN, ROUGH_GAIN, Found, Search
 from wavesim.fitting.verdict import Weighing
 
 DISTINCT = 4
@@ -37,14 +39,21 @@ class Solved(NamedTuple):
     weighing: Weighing
 
 
-def solve(search: Search, starts: int, free_phases: bool, seek_rivals: bool = True) -> Solved:
-    """Search, and then settle each minimum. Of those that are equally good, the nearest to the start is the best."""
+def solve(search: Search, starts: int, free_phases: bool, hopeless: float = math.inf) -> Solved:
+    """Search, and then settle each minimum. Of those that are equally good, the nearest to the start is the best.
+
+    No rivals are sought for a fit whose errors must be widened by more than `hopeless`.
+    """
     found = search.run(starts)
-    rivals = search.rivals(found) if seek_rivals and found.weighing.has_signal else []
+    rivals = (
+        find_rivals(search, found, starts) if found.weighing.has_signal and found.weighing.widening < hopeless else []
+    )
     unit = found.weighing.widening**2
-    if rivals and (lowest := min(rivals, key=lambda point: point.cost)).cost < found.point.cost - PLAUSIBLE * unit:
+    lowest = min([found.point, *rivals], key=lambda point: point.cost)
+    if lowest.cost < found.point.cost - PLAUSIBLE - ROUGH_GAIN * found.weighing.excess:
+        search.seen.append((found.point.seen_by(search.even).cost, found.point.x))
         found = search.polished(lowest)
-        rivals, unit = search.rivals(found), found.weighing.widening**2
+        rivals, unit = find_rivals(search, found, starts), found.weighing.widening**2
 
     fields = len(search.model.unknowns)
 
@@ -86,13 +95,14 @@ def _settled(model: Model, found: Found, free_phases: bool) -> Solution:
         if reached.cost < allowed:
             # A field that only the phase shows is known finely, up to a period. Any other scatters with the order.
             only_phase = np.diag(spread) > 0.25 / RANGE_INFORMATION
-            scatter = tied.others * ~only_phase
+            scatter = (tied.others.T * tied.chances) @ tied.others if len(tied.chances) < ORDERS_EITHER_WAY else spread
+            scatter = scatter * np.outer(~only_phase, ~only_phase)
             periods = {}
             for place in np.flatnonzero(only_phase).tolist():
                 steps = np.abs(tied.others[:, place])
                 if (steps := steps[steps > DISTINCT * np.sqrt(tied.covariance[place, place])]).size:
                     periods[place] = float(steps.min())
-            return Solution(reached, tied.covariance + (scatter.T * tied.chances) @ scatter, True, periods)
+            return Solution(reached, tied.covariance + scatter, True, periods)
         if (nearby := attempt(model, view, tied.x)) is None:
             break
         point = descend(model, view, nearby, lambda _: FINAL_GAIN * unit, RANGE_INFORMATION * unit)

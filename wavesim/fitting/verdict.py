@@ -14,6 +14,8 @@ from wavesim.fitting.views import Levels, Pixels, dot
 
 LEAST_SIGNAL = 100
 """In χ², or ten standard deviations. A search over all the ranges can find less than this in noise alone."""
+LEAST_EXCESS = 30
+"""In χ². A misfit that only just stands out widens the errors, but may be chance, and does not make the fit poor."""
 MOST_SCATTER = 0.1
 """Of a series' own variation. Where its noise is not known, a larger residual cannot be taken for noise."""
 
@@ -28,7 +30,7 @@ class Weighing(NamedTuple):
     """The χ² that noise alone would give."""
     hot_pixels: int
     unjudged: list[Recording]
-    """Series of unknown noise that scatter widely about the model."""
+    """Series of unknown noise that are too short, or scatter widely about the model."""
     has_signal: bool
     """Whether the model matches anything in the data."""
     allowed: float
@@ -50,8 +52,13 @@ class Weighing(NamedTuple):
         return max(misfit.share for misfit in self.misfits.values())
 
     @property
+    def is_off(self) -> bool:
+        """Whether the model plainly differs from the data."""
+        return self.misfit > self.allowed and self.excess > LEAST_EXCESS
+
+    @property
     def is_explained(self) -> bool:
-        return self.has_signal and not self.unjudged and self.misfit <= self.allowed
+        return self.has_signal and not self.unjudged and not self.is_off
 
 
 def expected_values(point: Point, recording: Recording) -> np.ndarray:
