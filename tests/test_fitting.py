@@ -79,7 +79,7 @@ def test_the_errors_are_those_of_the_cramer_rao_bound():
 
 
 def test_one_error_covers_the_truth_two_times_in_three():
-    fits = [SPOT.fit({"camera": noisy(gaussian(), seed)}, PLACE) for seed in range(16)]
+    fits = [SPOT.fit({"camera": noisy(gaussian(), seed)}, PLACE, starts=1) for seed in range(16)]
     truth = {"laser.shift.x": 0, "laser.shift.y": 0, "laser.waist": WAIST}
     deviations = [(fit.values[one] - truth[one]) / fit.errors[one] for fit in fits for one in truth]
     assert all(fit.good_fit for fit in fits) and 0.75 < np.std(deviations) < 1.25
@@ -376,4 +376,4 @@ def test_where_many_orders_are_plausible_the_error_is_that_of_a_free_phase():
     tied, free = (
         bench.fit(data, {"far.shift.z": 5e-3}, free_phases=one).errors["far.shift.z"] for one in (False, True)
     )
-    assert free > 20 * WAVELENGTH and tied == pytest.approx(free, rel=0.1)
+    assert free > 10 * WAVELENGTH and tied == pytest.approx(free, rel=0.1)

@@ -30,6 +30,8 @@ RANDOM_STARTS, MATCHING_ROUNDS = 300, 4
 """From each start, every pair takes its nearest peak and the fields move to suit. It needs no simulation."""
 MOST_GUESSES = 8
 """Two signs for each of four aliases."""
+PLAINLY_WORSE = 0.9
+"""A guess that misses about one more peak than the best is not simulated."""
 NEWTON_STEPS = 2
 """On the true K. They mend what the linear map missed."""
 SLOPE_STEP = 1e-3
@@ -122,7 +124,8 @@ class Carriers:
         missed = self._missed(reached, targets[distinct], in_fringes) + 0.01 * np.sum(steps[distinct] ** 2, axis=1)
 
         guesses = []
-        for index in distinct[np.argsort(missed)[:MOST_GUESSES]]:
+        ranking = np.argsort(missed)[:MOST_GUESSES]
+        for index in distinct[ranking[missed[ranking] < missed.min() + PLAINLY_WORSE]]:
             guess = x.copy()
             guess[:count] += steps[index]
             for _ in range(NEWTON_STEPS):

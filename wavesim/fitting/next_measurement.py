@@ -62,6 +62,8 @@ def best_measurement(
     rivals = [[benches[shot] for shot in recording.shots] for benches in rivals]
     _, power = _observe(rivals[0], Measurement("", {}, recording.detector), settings)
 
+    scale_is_free = weighing.view.levels[recording][0].number is not None
+
     best, best_score = None, (0, 0.0)
     for measurement in _options(rivals[0][0], recording.detector):
         try:
@@ -110,8 +112,10 @@ def _observe(benches: Sequence[Scene], measurement: Measurement, settings: Setti
     return np.concatenate(values, dtype=float), max(powers)
 
 
-def _unlike(one: np.ndarray, other: np.ndarray) -> float:
-    """The share of |one|² that no scale and background of `other` can match."""
+def _unlike(one: np.ndarray, other: np.ndarray, scale_is_free: bool) -> float:
+    """The share of |one|² that `other` cannot match with any background, and with any scale if that is free."""
     varying, rival = one - one.mean(), other - other.mean()
+    if not scale_is_free:
+        return float(np.sum((varying - rival) ** 2) / one.dot(one))
     matched = max(varying.dot(rival), 0.0) ** 2 / rival.dot(rival) if rival.any() else 0.0
     return float((varying.dot(varying) - matched) / one.dot(one))
