@@ -271,6 +271,8 @@ def test_a_phase_that_no_field_explains_is_reported():
 def test_a_field_at_its_bound_and_a_frame_of_noise():
     fit = SPOT.fit({"camera": noisy(gaussian(2e-4))}, {"laser.shift.x": [-4e-4, 1e-4]}, starts=1)
     assert fit.at_bound == ["laser.shift.x"] and fit.values["laser.shift.x"] == pytest.approx(1e-4)
+    narrow = SPOT.fit({"camera": noisy(gaussian(waist=4e-4))}, {"laser.waist": 1e-5}, starts=1)
+    assert narrow.at_bound == ["laser.waist"] and not narrow.undetermined
     dark = SPOT.fit({"camera": noisy(0 * X)}, PLACE, starts=1)
     assert not dark.good_fit and "matches nothing" in dark.warnings[0]
 

@@ -36,8 +36,6 @@ MOST_STEP_TRIALS = 5
 """Each can alter the step a thousandfold."""
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e-12, 1e2
 """Marquardt's λ. At the most, a step is a hundredth of the way down the gradient."""
-NEARLY_THERE = 0.01
-"""Of the cost. A descent that can gain no more than this begins with no damping."""
 MOST_ITERATIONS = 30
 """Near a minimum each gains several digits. Only a narrow, curved valley needs more than ten."""
 COLUMN_CHUNK = 8192
@@ -109,8 +107,6 @@ def descend(
         hoped = float(target.dot(target) - np.sum((target - root @ undamped) ** 2))
         if hoped < enough(point.cost) or (iteration and point.cost - 2 * hoped > to_beat):
             break
-        if not iteration and hoped < NEARLY_THERE * point.cost:
-            damping = LEAST_DAMPING
         while damping <= MOST_DAMPING:
             held = stiff + damping * (np.diag(information.matrix) + point.cost * np.isfinite(model.least))
             trial = attempt(model, view, point.x + bounded_step(root, target, held, least, most))

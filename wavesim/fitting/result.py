@@ -170,10 +170,14 @@ def describe(model: Model, solved: Solved, file_notes: list[str], free_phases: b
     names = [one.name for one in unknowns.list]
     groups = [[unknowns.list[place] for place in group] for group in undetermined_groups(best.covariance)]
     is_open = {one for group in groups for one in group}
-    room = np.minimum(x - model.least, model.most - x)[: len(names)]
-    stopped = [
-        one for one, near in zip(unknowns.list, room < AT_BOUND * sigmas, strict=True) if near and one not in is_open
+    rooms = np.minimum(x - model.least, model.most - x)[: len(names)]
+    # A misfit can widen an error past the field's whole range. It has then been stopped only if it is at the very end.
+    nearness = [
+        sigma * AT_BOUND if one not in is_open else 1e-9 * weighing.is_off
+        for one, sigma in zip(unknowns.list, sigmas, strict=True)
     ]
+    stopped = [one for one, room, near in zip(unknowns.list, rooms, nearness, strict=True) if room < near]
+    groups = [group for group in groups if not set(group) <= set(stopped)]
 
     fit = Fit(
         values=_values(unknowns, x),

@@ -25,7 +25,7 @@ RESEMBLANCE = 0.3
 MOST_RIVALS = 4
 """Descents on the pixels toward other solutions."""
 WORK_PER_START = 8
-"""In small frames for each iteration. A small fit gets all its `starts`, and a large one fewer, but at least two."""
+"""In small frames for each iteration. A small fit gets all its `starts`, and a large one fewer, but at least one."""
 PIXELS_PER_FRAME, FRAMES_BEHIND_EDGES = 3e5, 10
 """So many pixels cost as much as the trace of a small frame, and a frame behind hard edges about so many of those."""
 
@@ -75,9 +75,8 @@ def _leads(search: Search, here: Point, starts: int) -> Iterator[Point | None]:
             if model.least[place] <= value <= model.most[place]:
                 yield with_best_phases(model, search.even, _with(here.x, [place], value))
 
-    count = (
-        min(max(round(starts * WORK_PER_START / _work_of_an_iteration(search)), 2), max(starts, 2)) - search.restarts
-    )
+    count = min(max(round(starts * WORK_PER_START / _work_of_an_iteration(search)), 1), max(starts, 2))
+    count -= search.restarts
     if bending and count > 0 and search.has_frames:
         views = [search.coarse_views[-1], Blurred(model.recordings, FINE_CELLS[0])]
         shares = qmc.LatinHypercube(len(bending), scramble=False, seed=search.rng).random(count)
