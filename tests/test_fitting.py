@@ -129,6 +129,9 @@ def test_white_light_fixes_the_order_that_a_laser_leaves_open():
     sharp = MICHELSON.fit(frame_of(MICHELSON, truth), free)
     assert sharp.periods == {"near.shift.z": pytest.approx(WAVELENGTH / 2, rel=1e-3)}
     assert abs(math.remainder(sharp.values["near.shift.z"] - 1e-6, WAVELENGTH / 2)) < 4 * sharp.errors["near.shift.z"]
+    loose = MICHELSON.fit(frame_of(MICHELSON, truth), {"near.tilt.yaw": 2e-3}, free_phases=True)
+    wide = MICHELSON.fit(frame_of(MICHELSON, truth), free | {"near.shift.z": 1e-5})
+    assert wide.errors["near.tilt.yaw"] == pytest.approx(loose.errors["near.tilt.yaw"], rel=0.05)
     white = MICHELSON.set({"laser.linewidth": "40 nm"})
     broad = white.fit(frame_of(white, truth), free)
     assert broad.good_fit and not broad.periods

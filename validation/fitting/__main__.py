@@ -72,7 +72,7 @@ TRIALS |= {"faults": _faults, "alignment": _alignment, "caustic": _caustic}
 
 @click.command(cls=Program, help=__doc__)
 @click.argument("names", nargs=-1, type=click.Choice(list(TRIALS)))
-@click.option("--first", type=click.IntRange(0), default=1000, show_default=True, help="Seed.")
+@click.option("--first", type=click.IntRange(0), default=2000, show_default=True, help="Seed.")
 @click.option("--count", type=click.IntRange(1), default=100, show_default=True, help="Of trials of each kind.")
 def main(names: tuple[str, ...], first: int, count: int) -> None:
     warnings.simplefilter("ignore", ws.WavesimWarning)  # each trial judges the result itself

@@ -95,7 +95,9 @@ def _settled(model: Model, found: Found, free_phases: bool) -> Solution:
         if reached.cost < allowed:
             # A field that only the phase shows is known finely, up to a period. Any other scatters with the order.
             only_phase = np.diag(spread) > 0.25 / RANGE_INFORMATION
-            scatter = (tied.others.T * tied.chances) @ tied.others if len(tied.chances) < ORDERS_EITHER_WAY else spread
+            scatter = (tied.others.T * tied.chances) @ tied.others
+            if len(tied.chances) >= ORDERS_EITHER_WAY:  # they were too many to list, so the phase has added nothing
+                scatter = spread - tied.covariance
             scatter = scatter * np.outer(~only_phase, ~only_phase)
             periods = {}
             for place in np.flatnonzero(only_phase).tolist():
