@@ -126,10 +126,16 @@ def _fates_at(part: Part, rays: RaysAtPart, meter: PowerMeter) -> dict[str, floa
         return {"escaped": fates["escaped"] - meter.total(rays.leaving)}
     if rays.clipped:
         fates["blocked"] = meter.total(rays.arriving) - meter.total(rays.unclipped)
-    if part.loss or rays.dropped:
+    if part.loss or rays.dropped or rays.lost_inside:
         onward = meter.total(rays.leaving + rays.dropped)
         if rays.dropped:
             fates["dropped"] = onward - meter.total(rays.leaving)
+        if rays.lost_inside:
+            into_its_side = meter.total(rays.leaving + rays.dropped + rays.lost_inside) - onward
+            # Ghosts that a wedge or a cube has stopped itself are not among them, and may have cancelled some.
+            into_its_side = min(into_its_side, meter.total(rays.unclipped) - onward)
+            fates["blocked"] = fates.get("blocked", 0) + into_its_side
+            onward += into_its_side
         if part.loss:
             fates[part.loss] = fates.get(part.loss, 0) + meter.total(rays.unclipped) - onward
     if rays.unfollowed:

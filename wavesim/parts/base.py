@@ -1,13 +1,13 @@
 """What every part has: a place on the table, an outline, and a way of acting on a ray."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BeforeValidator, model_validator
 
 from wavesim.errors import SceneError, shown
 from wavesim.optics.apertures import Circle, Outline
-from wavesim.optics.geometry import Plane, Vector
+from wavesim.optics.geometry import Plane, Vector, dot, minus
 from wavesim.optics.ray import Ray
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import (
@@ -110,7 +110,7 @@ class Part(Model):
 
     - `ports`, if light leaves in other ways, such as ("transmitted", "reflected").
     - `loss`, if the light that is lost is not absorbed, or if none is lost.
-    - `outline`, if it is not round; `faces`, if it is thick.
+    - `outline`, if it is not round; `faces` and `has_exit_rim`, if it is thick.
     - `chief`, if it can stop the centre of a beam, or yields several rays by one port.
     - `nominal`, if it has errors that must not move the parts after it.
     - `focuses`, if it has optical power; `mounted`, if light can pass around it.
@@ -245,6 +245,24 @@ class Part(Model):
             pose: The part's centre and axes on the table.
         """
         return [Face(pose, self.outline())]
+
+    @property
+    def has_exit_rim(self) -> bool:
+        """Whether the trace cuts the light that leaves it by the outline of its `exit_face`. Default: False."""
+        return False
+
+    def exit_face(self, arriving: Ray, leaving: Ray, faces: Sequence[Face]) -> Face | None:
+        """The face by which a ray has come out; None if it has not been inside. Default: the one that it stands on.
+
+        Args:
+            arriving: The light that `interact` was given.
+            leaving: One of the rays that it has yielded.
+            faces: The part's own, on the table.
+        """
+        at = leaving.frame.at
+        if at == arriving.frame.at and leaving.optical_path == arriving.optical_path:
+            return None
+        return min(faces, key=lambda face: abs(dot(minus(at, face.plane.at), face.plane.w)))
 
     # How it, and the parts after it, are placed
 

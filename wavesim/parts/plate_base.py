@@ -4,12 +4,12 @@
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 from wavesim.optics.geometry import Plane, Vector, dot, minus
 from wavesim.optics.ray import NORMAL_INCIDENCE, Ray
-from wavesim.parts.base import Exits, Idealization, Part, Turnable
+from wavesim.parts.base import Exits, Face, Idealization, Part, Turnable
 from wavesim.parts.coatings import NO_REFLECTIONS, Coated, angle_of_incidence, lost_as
 from wavesim.parts.finish import Polished
 from wavesim.parts.plate_interior import PlateInterior, Sheet
@@ -123,6 +123,22 @@ class CoatedPlate(Coated, Plate):
     @property
     def loss(self) -> str | None:
         return "absorbed" if self.dust else lost_as([self.coating])
+
+    @property
+    def has_exit_rim(self) -> bool:
+        return self.is_real
+
+    def exit_face(self, arriving: Ray, leaving: Ray, faces: Sequence[Face]) -> Face | None:
+        """It takes up no room, but a ray that goes on is in line with where it would leave the real far face."""
+        (face,) = faces
+        cosine = dot(arriving.frame.w, face.plane.w)
+        if cosine * dot(leaving.frame.w, face.plane.w) < 0:
+            return face
+        return face._replace(plane=face.plane.moved(z=math.copysign(self._depth(), cosine)))
+
+    def _depth(self) -> float:
+        """From one face of the real plate to the other, in m."""
+        raise NotImplementedError
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         """What the real plate is made of, when it is turned to `angle`."""

@@ -103,8 +103,7 @@ class WavePlate(CoatedPlate):
         yield from super().cautions(ray, pose, accuracy)
         # A retardance that is out by Δ puts each axis out by Δ/2 from their mean, which is the error in the field.
         if self.is_real:
-            thickness = self.thickness or abs(self._net_thickness())
-            yield from crystal_cautions(self.coating, self.material, thickness, ray.wavelength, accuracy)
+            yield from crystal_cautions(self.coating, self.material, self._depth(), ray.wavelength, accuracy)
             yield from spread_from_air(self.coating, ray, pose, self.material, accuracy)
             spread = retardance_spread(self._sheets(ray, pose, self.angle), ray, pose)
             if spread / 2 > accuracy * (1 if ray.beam.diffracted is None else EDGE_ALLOWANCE):
@@ -146,6 +145,9 @@ class WavePlate(CoatedPlate):
 
     def _index(self, wavelength: float) -> float:
         return self.material.indices(wavelength)[0] if self.is_real else QUARTZ_INDEX
+
+    def _depth(self) -> float:
+        return self.thickness or abs(self._net_thickness())
 
     def _net_thickness(self) -> float:
         """In m. It is positive if the optic axis is the slow one, as in quartz, and negative if it is the fast one."""
@@ -237,6 +239,9 @@ class GlassPlate(CoatedPlate):
 
     def _index(self, wavelength: float) -> float:
         return self.material.indices(wavelength)[0]
+
+    def _depth(self) -> float:
+        return self.thickness
 
     def _sheets(self, ray: Ray, pose: Plane, angle: float) -> list[Sheet]:
         indices = self.material.indices(ray.wavelength)

@@ -219,6 +219,10 @@ class Splitter(Reflector, Polished):
     def setback(self) -> float:
         return (self.cube or 0.0) / 2
 
+    @property
+    def has_exit_rim(self) -> bool:
+        return bool(self.cube or self.thickness)
+
     def faces(self, pose: Plane) -> list[Face]:
         if self.thickness:
             return [Face(side.plane, side.outline) for side in self.solid(pose).sides]

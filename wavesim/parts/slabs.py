@@ -62,6 +62,10 @@ class Window(Slab, Polished, Coated):
     def loss(self) -> str | None:
         return "absorbed" if self.dust else lost_as(self._coatings(), self.material)
 
+    @property
+    def has_exit_rim(self) -> bool:
+        return True
+
     def faces(self, pose: Plane) -> list[Face]:
         front, back = super().faces(pose)
         if self.wedge:

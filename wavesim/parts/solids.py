@@ -16,7 +16,7 @@ from wavesim.errors import LimitError
 from wavesim.optics.apertures import Outline
 from wavesim.optics.circulating import Circulating, circulating
 from wavesim.optics.geometry import Plane, dot, minus
-from wavesim.optics.ray import Ray
+from wavesim.optics.ray import PARALLEL, Ray
 from wavesim.parts.base import FromInside
 from wavesim.parts.coatings import FaceCoating, Split, faintest_ghost, split_at_face
 from wavesim.parts.materials import Material
@@ -192,11 +192,17 @@ class Solid(NamedTuple):
                 ahead.append(film)
         return min(ahead, key=lambda side: ray.distance_to(side.plane), default=None)
 
+    def _is_parallel_plate(self) -> bool:
+        return len(self.sides) == 2 and dot(self.sides[0].plane.w, self.sides[1].plane.w) < -PARALLEL
+
     def _carried(self, ray: Ray, side: Side, is_ghost: bool) -> Ray | None:
-        """The ray on a side; None if it misses that side's outline."""
+        """The ray on a side; None if it misses that side's outline.
+
+        Between two parallel sides it goes on all the same. The trace stops it where it leaves, and so knows its power.
+        """
         arrived = through_glass(ray, side.plane, self.material)
         if is_ghost:
-            return arrived if side.holds(arrived) else None
+            return arrived if self._is_parallel_plate() or side.holds(arrived) else None
         if self.clips and not ray.beam.unbounded:
             return arrived.through(side.plane, side.outline)
         return arrived

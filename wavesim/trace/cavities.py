@@ -21,6 +21,7 @@ from wavesim.optics.ray import Ray
 from wavesim.optics.round_trip import afresh
 from wavesim.parts.detectors import Probe
 from wavesim.runtime.log import Log
+from wavesim.trace import exit_rims
 from wavesim.trace.optical_table import Hit, OpticalTable
 
 BUSY = 4
@@ -224,7 +225,7 @@ class Cavities:
         least_gain = GAIN_OF_A_FAINT_GHOST if ray.ghost < FAINT_GHOST else LEAST_GAIN
         for _ in range(MOST_PARTS):
             hit = self.table.next_hit(afresh(ray), last)
-            if hit is None or not _centre_meets(hit) or not (exits := _exits(hit)):
+            if hit is None or not _centre_meets(hit) or not (exits := _exits(hit, self.table)):
                 return None
             brightest = max(range(len(exits)), key=lambda index: exits[index].strength)
             ray, last = exits[brightest], hit.number
@@ -245,7 +246,7 @@ class Cavities:
         last = loop.legs[-1].face
         for leg in loop.legs:
             hit = self.table.next_hit(ray, last)
-            if hit is None or hit.number != leg.face or len(exits := _exits(hit)) <= leg.exit:
+            if hit is None or hit.number != leg.face or len(exits := _exits(hit, self.table)) <= leg.exit:
                 return None
             ray, last = exits[leg.exit], leg.face
             if not self._stays_gaussian(hit, ray):
@@ -256,11 +257,10 @@ class Cavities:
         return (isinstance(hit.placed.part, Probe) or self.is_uncut(hit)) and not leaving.beam.stops
 
 
-def _exits(hit: Hit) -> list[Ray]:
+def _exits(hit: Hit, table: OpticalTable) -> list[Ray]:
     """The rays that leave a part. Any refusal is left to the trace itself."""
-    _, part, pose, _ = hit.placed
     try:
-        return [ray for _, ray in part.interact(hit.ray, hit.face.plane, pose)]
+        return exit_rims.leaving(hit, hit.ray, table.faces_of[hit.placed.name]).rays
     except SceneError:
         return []
 

@@ -107,7 +107,9 @@ class OpticalTable:
 
     def __init__(self, placed: Mapping[str, PlacedPart]) -> None:
         self.placed = dict(placed)
-        self._faces = [(one, face) for one in placed.values() for face in one.part.faces(one.pose)]
+        self.faces_of = {name: one.part.faces(one.pose) for name, one in placed.items()}
+        """By the part's name."""
+        self._faces = [(one, face) for name, one in placed.items() for face in self.faces_of[name]]
         self._planes: list[_PlaneRow] = [
             (number, *_ranked(face), *face.plane.w, face.least_cosine) for number, (_, face) in enumerate(self._faces)
         ]
@@ -152,15 +154,18 @@ class OpticalTable:
         return self._along_the_light(ray, start or Start(ray, last), passed)
 
     def covered_by(self, number: int) -> list[int]:
-        """The faces that lie so close behind one, and so far within its outline, that light beside it misses them."""
-        cover, covered = self._faces[number][1], []
-        for other, (_, face) in enumerate(self._faces):
+        """The faces that lie so close behind one, and so far within its outline, that light beside it misses them.
+
+        The other faces of its own part are among them: light that has gone beside a slab does not meet its back.
+        """
+        (owner, cover), covered = self._faces[number], []
+        for other, (placed, face) in enumerate(self._faces):
             gap = abs(dot(minus(face.plane.at, cover.plane.at), cover.plane.w))
             cosine, outer = abs(dot(face.plane.w, cover.plane.w)), self._outer[other]
             if gap > self._contact or cosine < NEARLY_PARALLEL:
                 outer += STEEPEST_SLOPE * (gap + outer * math.sqrt(max(1 - cosine**2, 0.0)))
             aside = math.hypot(*cover.plane.local(face.plane.at))
-            if other != number and aside + outer <= cover.outline.inner + self._contact:
+            if other != number and (placed is owner or aside + outer <= cover.outline.inner + self._contact):
                 covered.append(other)
         return covered
 

@@ -26,6 +26,7 @@ from wavesim.optics.orders import Border, Order, Window, diffracted, orders_take
 from wavesim.optics.ray import Ray
 from wavesim.optics.steps import Stop, ray_matrix
 from wavesim.parts.stops import Screen
+from wavesim.trace import exit_rims
 from wavesim.trace.faint_light import STEEPEST
 from wavesim.trace.forks import Scattered, goes_straight_on, spread_of
 from wavesim.trace.meetings import Meeting
@@ -200,7 +201,7 @@ def _repeated(start: Ray, meetings: list[Meeting]) -> Ray | None:
             ray = shadow and shadow.scaled(-1)
         elif isinstance(meeting.way, int):
             inside = _within_outline(ray, meeting)
-            exits = [leaving for _, leaving in part.interact(inside, face.plane, pose)] if inside else []
+            exits = exit_rims.leaving(meeting.hit, inside, part.faces(pose)).rays if inside else []
             ray = exits[meeting.way] if meeting.way < len(exits) else None
     return ray
 

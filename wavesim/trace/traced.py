@@ -59,6 +59,8 @@ class RaysAtPart:
         self.unclipped: list[Ray] = []
         """What is left of `arriving` once the mount has taken its share."""
         self.leaving: list[Ray] = []
+        self.lost_inside: list[Ray] = []
+        """Their sum is the light that would leave too, had it not run into the side of a thick part."""
         self.dropped: list[Ray] = []
         """Those that leave too, but are not followed."""
         self.unfollowed: list[Ray] = []

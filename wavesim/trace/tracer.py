@@ -32,6 +32,7 @@ from wavesim.parts.stops import Obstacle, Screen
 from wavesim.runtime.log import Log
 from wavesim.runtime.settings import EDGE_ALLOWANCE
 from wavesim.shortcuts import Shortcut
+from wavesim.trace import exit_rims
 from wavesim.trace.cavities import BUSY, Cavities, Limits
 from wavesim.trace.contact import check_contacts
 from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters, is_any_unlit, is_swallowed
@@ -71,6 +72,10 @@ SAME_PLACE = 1e-6
 CLIPS = "the beam is wide enough for its rim to clip and diffract. If that is not meant, raise its diameter."
 STRADDLES = (
     "a beam straddles its edge, and part of it passes by. If that is not meant, move the part or change its diameter."
+)
+INTO_ITS_SIDE = (
+    "inside it, some or all of a beam runs into its side, and is blocked there. If that is not meant, make it wider "
+    "or thinner, or tilt it less."
 )
 OFF_THE_AXIS = (
     "the light that it takes lies far off the axis of its beam, and the trace cannot tell for sure where that light "
@@ -318,13 +323,17 @@ class _Tracer:
             if not (part.focuses and slants_as_an_order(inside, pose)):
                 self.warn(hit, caution)
         try:
-            exits = [leaving for _, leaving in part.interact(inside, hit.face.plane, pose)]
-        except (FromInside, TooSteep):  # stray light is then lost, but a beam shows a mistake on the table
-            if inside.ghost == 1 and not is_order(inside, self.table):
+            exits, lost, cuts_a_beam = exit_rims.leaving(hit, inside, self.table.faces_of[name])
+        except (FromInside, TooSteep):  # stray light or a wing is then lost, but a beam shows a mistake on the table
+            is_a_wing = beside and hit.ray.clearance(hit.face.plane, hit.face.outline) < 0
+            if inside.ghost == 1 and not (is_a_wing or is_order(inside, self.table)):
                 raise
             rays_at.unclipped[-1:] = beside
             rays_at.clipped = True
             return beside
+        rays_at.lost_inside += lost
+        if cuts_a_beam:
+            self.warn(hit, INTO_ITS_SIDE)
         paths = []
         for ray in beside:
             is_uncut = ray.beam.stops is arrived.ray.beam.stops or isinstance(part, Detector)
