@@ -208,6 +208,24 @@ def test_saving_changes_only_the_lines_of_the_knobs(sagnac):
     assert sorted(path.name for path in sagnac.parent.iterdir()) == ["mine.toml", "other.toml"]
 
 
+def test_saving_keeps_the_unit_and_the_one_value_that_the_file_had(tmp_path):
+    scene = """format = 1
+    [parts.laser]
+    type = "laser"
+    wavelength = "0.633 µm"
+    waist = "0.06 cm"  # measured
+    tilt = 0
+    shift = ["2000 um", "1 mm"]
+    """
+    (tmp_path / "a.toml").write_text(scene, "utf-8")
+    file = BenchFile(tmp_path / "a.toml")
+    changes = {"wavelength": "532 nm", "waist": "550.14 um", "tilt": ["1 mrad", "1 mrad"], "shift.x": "3 mm"}
+    path, _ = file.save(file.bench.set({f"laser.{key}": value for key, value in changes.items()}), "b", overwrite=False)
+    saved = path.read_text("utf-8")
+    for line in ('"0.532 µm"', 'waist = "0.055014 cm"  # measured', '["1 mrad", "1 mrad"]', '["3000 um", "1 mm"'):
+        assert line in saved
+
+
 def test_a_saved_scene_still_names_its_files_and_its_catalogue_parts(tmp_path):
     np.save(tmp_path / "hole.npy", np.eye(4))
     scene = """format = 1
@@ -310,7 +328,12 @@ def test_a_fit_can_be_stopped_and_a_poor_one_does_not_set_the_knobs(monkeypatch)
     class Poor(Held):
         async def run(self, job, shot, frames, ranges, free_phases):
             await self.let_go.acquire()
-            return {"values": {"laser.shift.x": 1e-4}, "good_fit": False, "asked": (ranges, free_phases)}
+            return {
+                "values": {"laser.shift.x": 1.000312e-4},
+                "resolutions": {"laser.shift.x": 3e-7},
+                "good_fit": False,
+                "asked": (ranges, free_phases),
+            }
 
     monkeypatch.setattr(fitter, "Worker", lambda *_, **__: Poor())
     knob, posted = knobs_of("laser", SMALL["laser"], {})["laser.shift.x"], []

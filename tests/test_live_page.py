@@ -216,6 +216,8 @@ def test_a_bad_value_shows_its_message_and_keeps_the_last_good_frame(page):
     expect(knob(page, "laser.waist").locator(".problem")).to_contain_text("must be greater than zero")
     expect(knob(page, "laser.waist").locator("input[type=text]")).to_have_value("200")
     assert np.array_equal(picture(page), good)
+    page.keyboard.press("Escape")
+    expect(knob(page, "laser.waist").locator(".problem")).to_be_hidden()
 
     type_in(page, "camera.pixels", "900000")  # valid, but the run refuses it
     expect(page.locator("#failure")).to_contain_text("memory limit")
@@ -315,6 +317,10 @@ def test_a_lab_frame_is_laid_beside_the_model_and_fitted(page, scene, tmp_path):
     select(page, "laser")
     knob(page, "laser.shift.y").locator(".free").check()
     expect(page.get_by_label("The range of laser.shift.y")).to_have_value("200 µm")
+    box = page.get_by_label("The range of laser.shift.y")
+    box.fill("0.00349 mrad")
+    assert box.evaluate("(box) => box.scrollWidth <= box.clientWidth")
+    box.fill("200 µm")
     page.locator("#start-fit").click()
     expect(page.locator("#verdict")).to_contain_text(re.compile("Good fit.*The knobs are set to it"))
     expect(card(page)).to_contain_text(re.compile(r"centroid 400\.0, (379\.[89]|380\.[012]) µm"))

@@ -1,5 +1,6 @@
 """A worker's slow jobs: the reconstructed state, and a fit to a lab's frames."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,8 @@ from wavesim.scene.plainer import noise_addresses
 
 SEED = 1
 """Of the analysis's noise. It is fixed, so that the state moves only when a knob does."""
+KEPT_SHARE = 0.1
+"""Of a fitted value's error: the coarsest step to which it is rounded. That changes χ² by far less than 1."""
 _OWN_PHASES = "The phases were free. The model on the page has the bench's own, so its fringes may be out of step."
 
 
@@ -43,8 +46,14 @@ def fit(shot: Shot, lab_frames: Mapping[str, LabFrame], free: Mapping[str, Any],
     frames = {camera: np.load(frame.path, allow_pickle=False) for camera, frame in lab_frames.items()}
     with warnings.catch_warnings(action="ignore", category=WavesimWarning):
         found = Bench(shot.parts, jitter=shot.jitter).fit(frames, free, free_phases=free_phases, device="cpu")
+    # Values that are correlated must be kept more finely than their own errors say.
+    least_variance = np.linalg.eigvalsh(np.nan_to_num(found.correlations.values, nan=1.0)).min()
+    share = 0.0 if found.undetermined else KEPT_SHARE * math.sqrt(max(least_variance, 0.0))
     return {
         "values": {address: float(value) for address, value in found.values.items()},
+        "resolutions": {
+            address: share * float(np.nan_to_num(error, posinf=0)) for address, error in found.errors.items()
+        },
         "rows": found.table(),
         "good_fit": bool(found.good_fit),
         "verdict": found.verdict,

@@ -1,6 +1,7 @@
 """A fit from the page. It has a worker of its own, so the knobs work meanwhile."""
 
 import asyncio
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,6 +13,9 @@ from wavesim.live.lab_frames import LabFrame
 from wavesim.live.readings import Shot
 from wavesim.live.running import Post, explained
 from wavesim.live.worker import Worker
+
+MOST_DIGITS = 12
+"""Of a value that the data fix very finely, or only together with another."""
 
 
 class Fitter:
@@ -57,7 +61,10 @@ class Fitter:
         async def fit() -> None:
             try:
                 found = await self._worker.run(analysis.fit, shot, frames, ranges, free_phases)
-                self.found = {knob.address: units.write(found["values"][knob.address], knob.dimension) for knob in free}
+                self.found = {
+                    knob.address: _written(knob, found["values"][knob.address], found["resolutions"][knob.address])
+                    for knob in free
+                }
                 self._post({"is": "fit", **found, "applied": found["good_fit"] and adopt()})
             except Exception as error:
                 self._post({"is": "fit", "message": explained(error)})
@@ -69,3 +76,11 @@ class Fitter:
         if self._task and self._task.cancel():
             self._post({"is": "fit", "message": "the fit was stopped."})
         self._worker.stop()
+
+
+def _written(knob: Knob, value: float, resolution: float) -> str | float:
+    """A fitted value, with no digits finer than `resolution` needs. It is round in the unit that the knob had."""
+    _, _, unit = str(units.write(knob.value or value, knob.dimension)).partition(" ")
+    size = units.parse(f"1 {unit}", knob.dimension) if unit else 1.0
+    number = round(value / size, -math.floor(math.log10(resolution / size))) if resolution else value / size
+    return units.write(units.parse(f"{number:.{MOST_DIGITS}g} {unit}", knob.dimension), knob.dimension)

@@ -20,7 +20,7 @@ export class Knob {
 
   /**
    * `field` is the server's description, and `steps` a { unit, step } that outlasts the row.
-   * `panel` has turn(address, value, gesture), activate(knob) and setFree(knob, isFree).
+   * `panel` has turn(address, value, gesture), activate(knob), dismiss(knob) and setFree(knob, isFree).
    */
   constructor(field, steps, panel) {
     this.field = field;
@@ -41,6 +41,7 @@ export class Knob {
     this.row.dataset.address = field.address;
     this.row.classList.toggle("turns", this.turns);
     this.row.onpointerdown = () => panel.activate(this);
+    this.row.addEventListener("keydown", ({ key }) => key === "Escape" && !this.problem.hidden && panel.dismiss(this));
     this.row.addEventListener("focusin", () => panel.activate(this));
     if (this.#input) this.#input.ariaLabel = this.label;
     this.show(field);

@@ -129,6 +129,12 @@ export class KnobPanel {
     this.connection.send({ do: "turn", address, value, gesture }, gesture && `${address} ${gesture}`);
   }
 
+  /** Take away a knob's message. The server repeats a refusal until it is asked something else. */
+  dismiss(knob) {
+    knob.complain("");
+    this.select(this.#bench.selected);
+  }
+
   setFree(knob, isFree) {
     if (knob.field.kind === "number") this.fitPanel.setFree(knob.field, knob.steps, isFree);
   }
