@@ -245,6 +245,12 @@ def test_a_cavity_whose_curved_mirror_is_a_defocus_returns_all_the_light():
     assert ws.Bench(parts).run().ledger.total("blocked") == pytest.approx(1, abs=1e-4)
 
 
+def test_a_speck_in_the_wing_of_the_mode_is_refused_without_the_advice_for_an_iris():
+    speck = ws.Dust(at=[0, 0, 0.05], positions=[[0.4 * mm, 0]], radius=25e-6)
+    with pytest.raises(ws.LimitError, match=r"'inside' cuts.*to follow. Dust and figure errors count even in"):
+        plano_concave(300, resonant(), inside=speck).run()
+
+
 def test_an_iris_that_the_mode_clears_changes_nothing_and_one_that_cuts_it_is_refused():
     assert power(plano_concave(300, resonant(), inside=ws.Iris(at=[0, 0, 0.05], radius=0.6 * mm))) > 0.9999
     with pytest.raises(ws.LimitError, match=r"'inside' cuts.*finesse of 300.*clear it by 2.8 radii"):

@@ -205,6 +205,7 @@ def by_hand(distance, **more):
     [
         (by_hand(0.103), r"'bs2': the beams from 'm.' and 'm.' miss one another by 3 mm.*after = \['m.', 'm.'\]"),
         (by_hand(0.13), r"'bs2': the beams from 'm1' and 'm2' miss one another: the second passes 30 mm"),
+        (mach_zehnder().set({"m1.shift.z": "3 mm"}), "'bs2'.*miss one another.*check the 'tilt' and 'shift'"),
         (michelson((0.1, 0.3)).set({"side.tilt.yaw": "4 mrad"}), "'bs'.*miss one another by 2.4 mm.*mirrors"),
     ],
 )

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.errors import LimitError, SceneError
+from wavesim.optics.blemishes import is_blemish
 from wavesim.optics.circulating import FEWEST_TRIPS, LEAST_GAIN, LEFT_OUT, SUMMED_ROUND_TRIPS, Circulating, circulating
 from wavesim.optics.geometry import Plane, dot
 from wavesim.optics.history import History
@@ -64,6 +65,8 @@ class Loop(NamedTuple):
     """The part of each meeting at which an opening or a pattern makes it other than Gaussian."""
     back: Ray
     """The ray after one round trip."""
+    has_flaws: bool
+    """Whether dust or a figure error is among `stops`."""
 
     @property
     def names(self) -> str:
@@ -187,10 +190,14 @@ class Cavities:
         straddles = any(hit.ray.centre_offset(hit.face.plane) > hit.face.outline.inner / 2 for hit in loop.rims)
         cutting = _names(loop.stops + [hit.placed.name for hit in loop.rims])
         if loop.stops and missed > HOPELESS:
+            remedy = (
+                "Dust and figure errors count even in the beam's far wing. Take them off"
+                if loop.has_flaws
+                else f"Let the beam clear it by {ray.beam.sigmas / 2:.1f} radii"
+            )
             raise LimitError(
                 f"{where}: {cutting} cuts or scatters the beam in each round trip, and {finesse} has too many of those "
-                f"to follow. Let the beam clear it by {ray.beam.sigmas / 2:.1f} radii, or take its flaws off, and put "
-                "any loss into a reflectance."
+                f"to follow. {remedy}, and put any loss into a reflectance."
             )
         is_lost = straddles or missed > HOPELESS * share
         self._warn(
@@ -222,6 +229,7 @@ class Cavities:
     def _loop(self, ray: Ray, face: int) -> Loop | None:
         """Along the brightest branch, with the beam as if no edge cut it."""
         start, last, legs, parts, rims, stops = ray, face, [], [], [], []
+        has_flaws = False
         least_gain = GAIN_OF_A_FAINT_GHOST if ray.ghost < FAINT_GHOST else LEAST_GAIN
         for _ in range(MOST_PARTS):
             hit = self.table.next_hit(afresh(ray), last)
@@ -235,10 +243,11 @@ class Cavities:
             parts.append(hit.placed.name)
             if ray.beam.stops:
                 stops.append(hit.placed.name)
+                has_flaws = has_flaws or any(map(is_blemish, ray.beam.stops))
             elif not self._stays_gaussian(hit, ray):
                 rims.append(hit)
             if last == face and dot(ray.frame.w, start.frame.w) > SAME_DIRECTION:
-                return Loop(legs, hit.face.plane, ray.strength / start.strength, parts, rims, stops, ray)
+                return Loop(legs, hit.face.plane, ray.strength / start.strength, parts, rims, stops, ray, has_flaws)
         return None
 
     def _lap(self, loop: Loop, ray: Ray) -> Ray | None:

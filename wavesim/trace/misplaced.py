@@ -127,7 +127,7 @@ def _not_joined(detector: PlacedPart, rays: list[Ray], table: OpticalTable, segm
             gap, one, other = min(((_gap(*pair), *pair) for pair in pairs), key=lambda found: found[0])
             yield (
                 f"part '{name}': the beams from '{one.route[-2]}' and '{other.route[-2]}' miss one another by "
-                f"{units.pretty(gap, 'length', 2)}, so they do not interfere. {_remedy(one, other, name)}"
+                f"{units.pretty(gap, 'length', 2)}, so they do not interfere. {_remedy(one, other, table.placed[name])}"
             )
 
 
@@ -147,16 +147,26 @@ def _passed_by(splitter: PlacedPart, ray: Ray, table: OpticalTable, segments: Se
         if dot(towards, other.frame.w) > 0 and gap < NEAR_MISS * splitter.part.outline().outer:
             return (
                 f"part '{splitter.name}': the beams from '{ray.route[-2]}' and '{other.last_part}' miss one another: "
-                f"the second passes {units.pretty(gap, 'length', 2)} from its centre, and leaves the table. To put it "
-                f"where they cross, give it after = ['{ray.route[-2]}', '{other.last_part}']."
+                f"the second passes {units.pretty(gap, 'length', 2)} from its centre, and leaves the table. "
+                f"{_where_they_cross(splitter, ray.route[-2], other.last_part)}"
             )
     return None
 
 
-def _remedy(one: Ray, other: Ray, name: str) -> str:
-    if one.route.count(name) > 1:  # they have come back to it, so it is not the splitter that is out of place
+def _remedy(one: Ray, other: Ray, splitter: PlacedPart) -> str:
+    if one.route.count(splitter.name) > 1:  # they have come back to it, so it is not the splitter that is out of place
         return "Check the places and the aim of the mirrors that send them back."
-    return f"To put it where they cross, give it after = ['{one.route[-2]}', '{other.route[-2]}']."
+    return _where_they_cross(splitter, one.route[-2], other.route[-2])
+
+
+def _where_they_cross(splitter: PlacedPart, one: str, other: str) -> str:
+    """How to bring together the beams from two parts."""
+    if isinstance(splitter.part.after, tuple):
+        return (
+            "It stands where the nominal beams cross, so check the 'tilt' and 'shift' of it and of the parts before "
+            "it, and the offset that any thick plate gives."
+        )
+    return f"To put it where they cross, give it after = ['{one}', '{other}']."
 
 
 def _where_joined(one: Ray, other: Ray) -> tuple[History[str], History[str]]:
