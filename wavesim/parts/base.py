@@ -1,5 +1,6 @@
 """What every part has: a place on the table, an outline, and a way of acting on a ray."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple
 
@@ -7,7 +8,7 @@ from pydantic import BeforeValidator, model_validator
 
 from wavesim.errors import SceneError, shown
 from wavesim.optics.apertures import Circle, Outline
-from wavesim.optics.geometry import Plane, Vector, dot, minus
+from wavesim.optics.geometry import Plane, Vector
 from wavesim.optics.ray import Ray
 from wavesim.schema.model import Model
 from wavesim.schema.quantities import (
@@ -262,7 +263,12 @@ class Part(Model):
         at = leaving.frame.at
         if at == arriving.frame.at and leaving.optical_path == arriving.optical_path:
             return None
-        return min(faces, key=lambda face: abs(dot(minus(at, face.plane.at), face.plane.w)))
+        (x, y, z), nearest, least = at, None, math.inf
+        for face in faces:  # in plain numbers, as it is asked for every ray
+            (cx, cy, cz), (nx, ny, nz) = face.plane.at, face.plane.w
+            if (height := abs((x - cx) * nx + (y - cy) * ny + (z - cz) * nz)) < least:
+                nearest, least = face, height
+        return nearest
 
     # How it, and the parts after it, are placed
 

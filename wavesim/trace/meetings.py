@@ -59,8 +59,10 @@ def faces_passed(last: Meeting | None, table: OpticalTable) -> list[int]:
     They are those that it has passed beside since a part last acted on it, and those that they cover. And a beam that
     goes straight on crosses a plane only once, though two planes may cross within it.
     """
+    if last is None:
+        return []
     faces = [face for hit in _passed(last) for face in (hit.number, *table.covered_by(hit.number))]
-    for meeting in itertools.islice(last.backwards() if last else (), MOST_REMEMBERED):
+    for meeting in itertools.islice(last.backwards(), MOST_REMEMBERED):
         if dot(meeting.hit.ray.frame.w, meeting.leaving.frame.w) < STRAIGHT_ON:
             break
         faces.append(meeting.hit.number)

@@ -38,7 +38,7 @@ from wavesim.trace.contact import check_contacts
 from wavesim.trace.dirt import dust_light_strays, grazes, grazing_matters, is_any_unlit, is_swallowed
 from wavesim.trace.faint_light import STEEPEST, FaintLight
 from wavesim.trace.forks import Scattered, steep_orders
-from wavesim.trace.meetings import Meeting, Way, centre_offset, faces_passed, is_shaded, shadow_of
+from wavesim.trace.meetings import Meeting, centre_offset, faces_passed, is_shaded, shadow_of
 from wavesim.trace.misplaced import check_placing
 from wavesim.trace.optical_table import HALO, Hit, OpticalTable, Start, opening_of
 from wavesim.trace.recentring import is_unsure, misfit, recentred
@@ -302,13 +302,13 @@ class _Tracer:
                 f"it cuts through '{hit.cuts_through}' within the beam, and all the light is taken to meet it first. "
                 "Move the two apart, slant them less, or give them smaller diameters.",
             )
-        is_unlit = isinstance(part, Screen | Detector) and (is_shaded(hit, last) or _is_too_far_off(hit, start))
+        may_be_unlit = (last is not None or not hit.whole) and isinstance(part, Screen | Detector)
+        is_unlit = may_be_unlit and (is_shaded(hit, last) or _is_too_far_off(hit, start))
         if isinstance(part, Detector) and _is_recorded(hit, part) and not (self.is_aside(hit, part) or is_unlit):
             rays_at.recorded.append(part.recorded(hit.ray, pose))
         inside, beside = self.split_at_outline(hit, last)
-        ways: tuple[Way, Way] = ("beside", "shadow")
-        for way, ray in zip(ways, beside, strict=False):
-            self.meetings[id(ray)] = Meeting(start, hit, hit.ray, way, ray, last)
+        for index, ray in enumerate(beside):
+            self.meetings[id(ray)] = Meeting(start, hit, hit.ray, "shadow" if index else "beside", ray, last)
         if inside is None:
             rays_at.unclipped += beside
             return beside
@@ -316,7 +316,8 @@ class _Tracer:
         if is_unlit and isinstance(part, Screen):
             return beside
         arrived = hit
-        if not isinstance(part, Detector | Obstacle | Source) and (better := self.recentred(hit, inside, last)):
+        may_recentre = inside.beam.diffracted is not None and not isinstance(part, Detector | Obstacle | Source)
+        if may_recentre and (better := self.recentred(hit, inside, last)):
             (hit, inside), last = better, None
         # A source's outer points always meet a lens at a slant. The rays that stand for it all have been judged.
         for caution in () if self.point and part.focuses else part.cautions(inside, pose, self.accuracy):
@@ -348,7 +349,7 @@ class _Tracer:
 
     def recentred(self, hit: Hit, inside: Ray, last: Meeting | None) -> tuple[Hit, Ray] | None:
         """A hit and the light that its part acts on, about a new chief ray; None if the old one is to serve."""
-        if inside.beam.diffracted is None or inside.ghost < 1 or misfit(hit, inside) <= 1:
+        if inside.ghost < 1 or misfit(hit, inside) <= 1:
             return None
         if better := recentred(hit, inside, last, self.accuracy):
             self.faint.recentre(hit.ray, better[0].ray)
