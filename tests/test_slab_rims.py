@@ -81,6 +81,20 @@ def test_a_beam_that_rises_through_a_cube_runs_into_its_top(coating):
     assert warns_of_its_side(result)
 
 
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [
+        (ws.HalfWavePlate, {"design_wavelength": WAVELENGTH, "thickness": 0.02}),
+        (ws.BeamDisplacer, {"length": 0.02}),
+        (ws.ThickLens, {"radii": [1, "flat"], "thickness": 0.02}),
+    ],
+)
+def test_no_light_leaves_a_crystal_or_a_lens_beyond_its_exit_face(kind, fields):
+    result = through(kind, diameter=0.01, tilt="45 deg", **fields)
+    assert float(result["meter"].power) == 0
+    assert blocked(result) == pytest.approx(1, abs=1e-4)
+
+
 def test_a_beam_that_clears_both_rims_is_left_alone():
     result = through(ws.Window, thickness=0.02, material=N, diameter=0.03, tilt="45 deg")
     assert float(result["meter"].power) == pytest.approx(1, abs=1e-9)

@@ -129,7 +129,7 @@ class CoatedPlate(Coated, Plate):
         return self.is_real
 
     def exit_face(self, arriving: Ray, leaving: Ray, faces: Sequence[Face]) -> Face | None:
-        """It takes up no room, but a ray that goes on is in line with where it would leave the real far face."""
+        # It takes up no room, but a ray that goes on is in line with where it would leave the real far face.
         (face,) = faces
         cosine = dot(arriving.frame.w, face.plane.w)
         if cosine * dot(leaving.frame.w, face.plane.w) < 0:

@@ -208,6 +208,11 @@ class ThickLens(Turnable, Aberrated, Polished, Coated):
 
     # What it does to light
 
+    @property
+    def loss(self) -> str:
+        is_clear = not (self.is_coated or self.dust or any(glass.absorbs for glass in self.material))
+        return "blocked" if is_clear else "absorbed"  # clear glass with ideal faces loses light only to its rim
+
     def idealizations(self) -> Iterable[Idealization]:
         if not self.is_coated:
             yield Idealization("faces that reflect nothing", remedy="give 'coating'")
