@@ -39,7 +39,8 @@ def find_rivals(search: Search, best: Found, starts: int) -> list[Point]:
     to_beat = point.cost + PLAUSIBLE * weighing.widening**2
 
     candidates = search.seen + [(one.cost, one.x) for one in _leads(search, here, starts) if one]
-    known, rivals = [here], []
+    known = [here]
+    rivals: list[Point] = []
     for cost, x in sorted(candidates, key=lambda pair: pair[0]):
         if cost > near or len(rivals) == MOST_RIVALS:
             break
